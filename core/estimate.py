@@ -1,0 +1,36 @@
+"""What the pipeline says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from .measurements import Sensor
+from .pose import Pose
+from .ramp import Ramp, rounded
+
+State: TypeAlias = Literal["level", "approaching", "on_ramp"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The car's situation at one instant: a line of `frames.jsonl`."""
+
+    time_s: float
+    state: State
+    level: int  # 0 at the start; one step for each ramp driven
+    height_m: float  # of this level above the first
+    grade_deg: float | None
+    health: Mapping[Sensor, str]  # "ok", "absent", or a word for the fault
+    ramps: tuple[Ramp, ...]  # nearest first
+    odom_from_vehicle: Pose  # dead reckoning: z is up, and the origin is where the drive began
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "time_s": self.time_s,
+            "state": self.state,
+            "level": self.level,
+            "height_m": rounded(self.height_m),
+            "grade_deg": rounded(self.grade_deg),
+            "health": dict(self.health),
+            "ramps": [ramp.to_json() for ramp in self.ramps],
+        }

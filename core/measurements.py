@@ -1,0 +1,61 @@
+"""What the sensors deliver: SI units, one clock, each in its own sensor's frame."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeAlias, get_args
+
+from .arrays import Floats, Pixels, Vector
+
+Sensor: TypeAlias = Literal["lidar", "camera", "imu", "wheels"]
+SENSORS: tuple[Sensor, ...] = get_args(Sensor)
+
+GRAVITY_MPS2 = 9.80665
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One LiDAR sweep."""
+
+    sensor: ClassVar[Sensor] = "lidar"
+
+    time_s: float
+    points: Floats  # (N, 3) metres
+    intensity: Floats | None = None  # (N,) on the sensor's own scale
+    offsets_s: Floats | None = None  # (N,) when each point was taken, after (+) or before (−) time_s
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """One camera frame."""
+
+    sensor: ClassVar[Sensor] = "camera"
+
+    time_s: float
+    rgb: Pixels  # (H, W, 3)
+    depth_m: Floats | None = None  # (H, W) along the optical axis, NaN where unknown
+    name: str | None = None  # the file's stem, where it came from a file
+
+
+@dataclass(frozen=True, slots=True)
+class ImuSample:
+    """Specific force and turn rate. An axis that the recording lacks is NaN."""
+
+    sensor: ClassVar[Sensor] = "imu"
+
+    time_s: float
+    accel_mps2: Vector  # z reads +9.81 at rest on a level floor
+    gyro_rps: Vector  # right-handed, so y is negative while the nose rises
+
+
+@dataclass(frozen=True, slots=True)
+class WheelSample:
+    """The speed of the rear axle's middle, before the rig's scale and lag are applied."""
+
+    sensor: ClassVar[Sensor] = "wheels"
+
+    time_s: float
+    speed_mps: float  # negative in reverse, where the source says so
+    yaw_rate_rps: float | None = None  # left positive
+    steering_wheel_deg: float | None = None
+
+
+Measurement: TypeAlias = Scan | Image | ImuSample | WheelSample

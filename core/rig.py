@@ -1,0 +1,131 @@
+"""The car, where its sensors sit, and what counts as a ramp: `rig.yaml`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, field_validator
+
+from .arrays import Vector
+from .camera import Intrinsics
+from .errors import InputError
+from .files import write_text
+from .pose import Pose
+from .settings import Settings, parse_settings
+from .text import read_yaml
+
+RIG_VERSION = 1
+
+
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError("give [least, most]")
+    return bounds
+
+
+Bounds = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)]
+
+
+class Vehicle(Settings):
+    """The defaults describe a compact car."""
+
+    wheelbase_m: PositiveFloat = 2.63
+    track_m: PositiveFloat = 1.52
+    front_m: NonNegativeFloat = 3.53  # rear axle to front bumper
+
+
+class Mount(Settings):
+    """A sensor's place in the vehicle frame, and its topic."""
+
+    xyz_m: Vector | None = None
+    rpy_deg: Vector | None = None
+    topic: str | None = None
+
+    @property
+    def vehicle_from_sensor(self) -> Pose:
+        """What is not given counts as zero."""
+        return Pose.from_xyz_rpy(self.xyz_m or (0, 0, 0), self.rpy_deg or (0, 0, 0))
+
+
+class ImuMount(Mount):
+    gyro_bias_rps: Vector = (0.0, 0.0, 0.0)  # in the IMU's axes; subtracted from its readings
+
+
+class CameraMount(Mount):
+    intrinsics: Intrinsics | None = None
+    time_offset_s: float = 0.0  # added to an image's stamp, it gives the exposure on the LiDAR's clock
+
+
+class Wheels(Settings):
+    topic: str | None = None
+    scale: PositiveFloat = 1.0  # true speed over reported speed
+    lag_s: float | None = None  # how late the speed is against the IMU; None: not known
+
+
+class RampLimits(Settings):
+    """What counts as a ramp. Angles are without their sign."""
+
+    angle_deg: Bounds = (3.0, 15.0)
+    width_m: Bounds = (2.0, 8.0)
+    min_rise_m: PositiveFloat = 0.4
+
+
+class Rig(Settings):
+    version: int = RIG_VERSION
+    vehicle: Vehicle = Vehicle()
+    lidar: Mount = Mount()
+    imu: ImuMount = ImuMount()
+    camera: CameraMount = CameraMount()
+    wheels: Wheels = Wheels()
+    ramp: RampLimits = RampLimits()
+
+    @field_validator("version")
+    @classmethod
+    def _is_known(cls, version: int) -> int:
+        if version != RIG_VERSION:
+            raise ValueError(f"this release reads rigs of version {RIG_VERSION}, not {version}")
+        return version
+
+    @classmethod
+    def load(cls, path: str | Path, *, over: Rig | None = None) -> Rig:
+        """Read a rig file. Its keys replace those of `over`, such as a bag's transforms, one by one."""
+        content = read_yaml(Path(path))
+        if isinstance(content, Mapping):
+            rig = parse_settings(cls, _merge(over.given() if over else {}, content), path)
+            if "version" in content:
+                return rig
+        raise InputError(path, "has no `version` key", f"A rig file starts with `version: {RIG_VERSION}`.")
+
+    def save(self, path: str | Path) -> None:
+        write_text(Path(path), self.to_yaml())
+
+    def to_yaml(self) -> str:
+        content = {"version": self.version, **self.given()}
+        return yaml.safe_dump(content, default_flow_style=None, sort_keys=False, width=110)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, without the defaults."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+    def updated(self, changes: Mapping[str, Any]) -> Rig:
+        """A copy with these nested keys replaced: `rig.updated({"lidar": {"topic": "/points"}})`."""
+        return parse_settings(Rig, _merge(self.given(), changes), "rig")
+
+    @property
+    def bumper_m(self) -> float:
+        """Where `distance_m` counts from. With nothing placed, the origin under the LiDAR is all there is."""
+        placed = self.lidar.xyz_m or self.camera.xyz_m or "front_m" in self.vehicle.model_fields_set
+        return self.vehicle.front_m if placed else 0.0
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and isinstance(base.get(key), Mapping):
+            merged[key] = _merge(base[key], value)
+        elif value is not None or key not in Rig.model_fields:  # a bare `lidar:` changes nothing
+            merged[key] = value
+    return merged

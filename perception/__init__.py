@@ -1,0 +1,1 @@
+"""The estimators and the `Pipeline`: arrays in, dataclasses out."""
