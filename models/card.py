@@ -1,0 +1,73 @@
+"""What a model file says about itself, and how it wants its images. Needs no torch."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import cv2
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from ..core.arrays import Floats, Pixels, Vector
+from ..core.errors import InputError
+from ..core.settings import Settings, parse_settings
+
+SHIPPED_MODEL = Path(__file__).with_name("ramp.onnx")
+MODEL_VERSION = 1
+METADATA_KEY = "rampsight"
+INPUT_NAME, OUTPUT_NAME = "image", "probability"  # (1, 3, H, W) and (1, 1, H, W), both float32
+MODEL_REMEDY = "Give a file that `rampsight export` wrote."
+
+Side = Annotated[int, Field(ge=32, le=4096)]
+
+
+class ModelCard(Settings):
+    """Stored as JSON in the ONNX file's metadata."""
+
+    version: int = MODEL_VERSION
+    architecture: str
+    width: Side
+    height: Side
+    mean: Vector  # the input is (RGB on 0 to 255 − mean) / std
+    std: tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+    threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    precision: str = "float32"
+    trained_on: str = ""
+
+    @classmethod
+    def from_metadata(cls, metadata: Mapping[str, str], source: Path) -> ModelCard:
+        try:
+            content = json.loads(metadata[METADATA_KEY])
+            version = content["version"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(source, "is not a RampSight model (no model card)", MODEL_REMEDY) from error
+        if version != MODEL_VERSION:
+            cause = f"is a model of format {version}, and this release reads format {MODEL_VERSION}"
+            raise InputError(source, cause, "Export it again with this release.")
+        return parse_settings(cls, content, source)
+
+    def to_metadata(self) -> dict[str, str]:
+        return {METADATA_KEY: self.model_dump_json()}
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.width, self.height
+
+    def resize(self, rgb: Pixels) -> Pixels:
+        """Stretch an image to the network's size. Training and the car share this, so they blur alike."""
+        image = rgb
+        # OpenCV's area filter is only quick at exactly one half; a linear step does not alias above that.
+        while image.shape[1] >= 2 * self.width and image.shape[0] >= 2 * self.height:
+            half = image.shape[1] // 2, image.shape[0] // 2
+            image = cv2.resize(image, half, interpolation=cv2.INTER_AREA)
+        return np.asarray(cv2.resize(image, self.size, interpolation=cv2.INTER_LINEAR), dtype=np.uint8)
+
+    def normalise(self, images: Pixels) -> Floats:
+        """The network's input (N, 3, H, W) for images (N, H, W, 3)."""
+        planes = images.transpose(0, 3, 1, 2).astype(np.float32, order="C")
+        planes -= np.array(self.mean, np.float32)[:, None, None]
+        planes /= np.array(self.std, np.float32)[:, None, None]
+        return planes

@@ -1,0 +1,106 @@
+"""Image in, ramp probability out, through ONNX Runtime."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import cv2
+import numpy as np
+import onnxruntime
+
+from ...core.arrays import Floats, Pixels
+from ...core.errors import InputError
+from ...models.card import INPUT_NAME, MODEL_REMEDY, OUTPUT_NAME, SHIPPED_MODEL, ModelCard
+
+PROVIDERS = {
+    "cpu": "CPUExecutionProvider",
+    "cuda": "CUDAExecutionProvider",
+    "tensorrt": "TensorrtExecutionProvider",
+    "openvino": "OpenVINOExecutionProvider",
+    "coreml": "CoreMLExecutionProvider",
+}
+_AUTOMATIC = ("cuda", "cpu")  # TensorRT builds its engine for minutes, so it has to be asked for
+_LOG_FATAL_ONLY = 4  # ONNX Runtime would print each error that it also raises
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """Where one image shows a ramp."""
+
+    probability: Floats  # (h, w) at the network's size, stretched over the whole image
+    image_size: tuple[int, int]  # width, height
+    threshold: float = 0.5
+
+    @cached_property
+    def mask(self) -> Pixels:
+        """255 on the ramp and 0 elsewhere, at the image's size."""
+        probability = cv2.resize(self.probability, self.image_size, interpolation=cv2.INTER_LINEAR)
+        return (probability > self.threshold).view(np.uint8) * np.uint8(255)
+
+
+class Segmenter:
+    """Runs a model that `rampsight export` wrote; by default the shipped one.
+
+    `provider` is "auto" or a key of PROVIDERS. The attribute of that name holds the one really in use.
+    """
+
+    def __init__(self, model: str | Path | None = None, provider: str = "auto", threads: int = 1) -> None:
+        self.path = Path(model or SHIPPED_MODEL)
+        wanted = _choose_provider(provider)
+        self._session = _open_session(self.path, wanted, threads)
+        self.card = ModelCard.from_metadata(self._session.get_modelmeta().custom_metadata_map, self.path)
+        self.provider: str = self._session.get_providers()[0]
+        if self.provider != wanted:  # ONNX Runtime falls back to the CPU without a word
+            if provider != "auto":
+                remedy = "Check its driver and libraries, or choose cpu."
+                raise InputError(f"provider {provider}", "is installed but did not start", remedy)
+            _log.warning("%s did not start; the network runs on %s", wanted, self.provider)
+        self._try_out()
+
+    def segment(self, rgb: Pixels) -> Segmentation:
+        if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or not rgb.size:
+            raise InputError("image", f"is {rgb.dtype} of shape {rgb.shape}", "Give (H, W, 3) uint8 RGB.")
+        probability = self._infer(self.card.resize(rgb))[0, 0]
+        return Segmentation(probability, (rgb.shape[1], rgb.shape[0]), self.card.threshold)
+
+    def _infer(self, image: Pixels) -> Floats:
+        return np.asarray(self._session.run([OUTPUT_NAME], {INPUT_NAME: self.card.normalise(image[None])})[0])
+
+    def _try_out(self) -> None:
+        """Find a damaged model now and not on the road. This also pays for the slow first run."""
+        width, height = self.card.size
+        try:
+            output = self._infer(np.full((height, width, 3), 128, np.uint8))
+        except Exception as error:  # ONNX Runtime's errors share no other base
+            raise InputError(self.path, "does not take the input its card describes", MODEL_REMEDY) from error
+        if output.shape != (1, 1, height, width) or not np.all(np.abs(output - 0.5) < 0.501):
+            raise InputError(self.path, "is damaged (its output is no probability map)", MODEL_REMEDY)
+
+
+def _choose_provider(name: str) -> str:
+    installed = [key for key, full in PROVIDERS.items() if full in onnxruntime.get_available_providers()]
+    if name == "auto":
+        name = next(key for key in _AUTOMATIC if key in installed)
+    if name not in installed:
+        remedy = f"Choose from auto, {', '.join(installed)}, or install an ONNX Runtime build that has it."
+        raise InputError(f"provider {name}", "is not in this ONNX Runtime", remedy)
+    return PROVIDERS[name]
+
+
+def _open_session(path: Path, provider: str, threads: int) -> onnxruntime.InferenceSession:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", MODEL_REMEDY) from error
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = _LOG_FATAL_ONLY
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the LiDAR needs the cores too
+    providers = list(dict.fromkeys([provider, PROVIDERS["cpu"]]))
+    try:
+        return onnxruntime.InferenceSession(content, options, providers=providers)
+    except Exception as error:
+        raise InputError(path, "is damaged, or is not an ONNX model", MODEL_REMEDY) from error
