@@ -62,6 +62,7 @@ class CameraMount(Mount):
 class Wheels(Settings):
     topic: str | None = None
     scale: PositiveFloat = 1.0  # true speed over reported speed
+    radius_m: PositiveFloat | None = None  # of a rolling tyre; only JointState messages need it
     lag_s: float | None = None  # how late the speed is against the IMU; None: not known
 
 

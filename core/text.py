@@ -1,6 +1,7 @@
 """Text and YAML files, read in one place."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,21 @@ import yaml
 from .errors import InputError
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, or UTF-16 where a byte-order mark says so."""
+def read_lines(path: Path) -> Iterator[str]:
+    """Stream the lines of UTF-8 text, or of UTF-16 where a byte-order mark says so."""
     try:
-        data = path.read_bytes()
-        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if utf16 else "utf-8-sig")
+        with path.open("rb") as file:
+            utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        with path.open(encoding="utf-16" if utf16 else "utf-8-sig") as text:
+            yield from text
     except OSError as error:
         raise InputError(path, f"cannot be read ({error.strerror})", "Check the path.") from error
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         raise InputError(path, "is not text", "Check the path, or save the file as UTF-8.") from error
+
+
+def read_text(path: Path) -> str:
+    return "".join(read_lines(path))
 
 
 def read_yaml(path: Path) -> Any:

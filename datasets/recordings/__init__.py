@@ -1,0 +1,1 @@
+"""Recordings in every format, as one stream of measurements."""

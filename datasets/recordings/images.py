@@ -1,0 +1,77 @@
+"""One picture in one file or one buffer."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core import Image
+from ...core.arrays import Floats, Pixels
+from .files import reading, time_in_name
+
+IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp")
+
+_JPEG_QUALITY = 95  # its artefacts stay under a camera's noise
+_MM_PER_M = 1000
+
+
+def read_image(path: str | Path) -> Image:
+    """Read a picture as 8-bit RGB. Its time is the number in its name, or 0."""
+    path = Path(path)
+    with reading(path, "image"):
+        return Image(time_in_name(path) or 0.0, decode_rgb(path.read_bytes()), name=path.stem)
+
+
+def read_depth_m(path: Path) -> Floats:
+    with reading(path, "depth image"):
+        return depth_in_metres(decode(path.read_bytes()))
+
+
+def decode(data: bytes | memoryview, flags: int = cv2.IMREAD_UNCHANGED) -> NDArray[Any]:
+    try:
+        pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    except cv2.error:
+        pixels = None
+    if pixels is None:
+        raise ValueError("it is damaged, or not a JPEG or PNG picture")
+    return pixels
+
+
+def decode_rgb(data: bytes | memoryview) -> Pixels:
+    bgr = decode(data, cv2.IMREAD_COLOR)
+    return np.asarray(cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB, dst=bgr), np.uint8)
+
+
+def depth_in_metres(depth: NDArray[Any]) -> Floats:
+    """As in REP 118: floats are metres and 16-bit integers millimetres. Unknown becomes NaN."""
+    if depth.ndim != 2 or depth.dtype.itemsize == 1:
+        raise ValueError("depth is one channel of 16-bit millimetres or float metres")
+    depth_m = depth.astype(np.float32)
+    if depth.dtype.kind != "f":
+        depth_m /= _MM_PER_M
+    depth_m[np.isinf(depth_m) | (depth_m <= 0)] = np.nan
+    return depth_m
+
+
+def encode_jpeg(rgb: Pixels) -> bytes:
+    bgr = cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR)
+    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1].tobytes()
+
+
+def encode_depth_png(depth_m: Floats) -> bytes:
+    """In millimetres; 0 where unknown or beyond the 65.5 m that 16 bits hold."""
+    depth_mm = np.rint(depth_m * _MM_PER_M)
+    fits = (depth_mm > 0) & (depth_mm <= np.iinfo(np.uint16).max)
+    return cv2.imencode(".png", np.where(fits, depth_mm, 0).astype(np.uint16))[1].tobytes()
+
+
+def with_depth(image: Image, depth_m: Floats) -> Image:
+    """The ZED can publish depth at a lower resolution than its pictures."""
+    height, width = image.rgb.shape[:2]
+    if depth_m.shape != (height, width):
+        resized = cv2.resize(depth_m, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
+        depth_m = np.asarray(resized, np.float32)
+    return replace(image, depth_m=depth_m)

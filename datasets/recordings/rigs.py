@@ -1,0 +1,35 @@
+"""The rigs that override what a recording says about itself."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core import Intrinsics, Rig
+from ...core.rig import CameraMount
+
+RIG_FILE = "rig.yaml"
+
+# Lets a rig that gives only some intrinsics be read before the recording has supplied the others.
+_ANY_LENS = Rig(camera=CameraMount(intrinsics=Intrinsics(width=1, height=1, fx=1, fy=1, cx=0, cy=0)))
+
+
+@dataclass(frozen=True)
+class RigOverrides:
+    """Each layer replaces the keys of those before it."""
+
+    layers: tuple[Path | Rig, ...] = ()
+
+    @classmethod
+    def of(cls, recording: Path, rig: str | Path | Rig | None) -> "RigOverrides":
+        """The recording's own rig file, if it has one, and then the user's."""
+        own = [recording / RIG_FILE] if (recording / RIG_FILE).is_file() else []
+        given = [] if rig is None else [rig if isinstance(rig, Rig) else Path(rig)]
+        return cls((*own, *given))
+
+    def over(self, rig: Rig) -> Rig:
+        for layer in self.layers:
+            rig = rig.updated(layer.given()) if isinstance(layer, Rig) else Rig.load(layer, over=rig)
+        return rig
+
+    def preview(self) -> Rig:
+        """Topics, mounts and dimensions, for opening the recording. Its intrinsics mean nothing."""
+        return self.over(_ANY_LENS)

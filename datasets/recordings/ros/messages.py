@@ -1,0 +1,191 @@
+"""ROS messages to measurements. Any object with a message's fields will do: from a bag or from rclpy.
+
+A message that contradicts itself raises ValueError.
+"""
+
+import math
+import re
+import struct
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core import Image, ImuSample, Intrinsics, Rig, Scan, WheelSample
+from ....core.arrays import Floats, Vector
+from ..images import decode, decode_rgb, depth_in_metres
+from ..points import check_point_count, scan_from_fields
+from ..wheels import axle_motion
+
+POINT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8"}
+
+# For each encoding: a channel's type, the channels, and the conversion to RGB.
+_PICTURES: dict[str, tuple[str, int, int | None]] = {
+    **{
+        f"{name}{bits}": (f"u{bits // 8}", channels, conversion)
+        for bits in (8, 16)
+        for name, channels, conversion in (
+            ("rgb", 3, None),
+            ("bgr", 3, cv2.COLOR_BGR2RGB),
+            ("rgba", 4, cv2.COLOR_RGBA2RGB),
+            ("bgra", 4, cv2.COLOR_BGRA2RGB),
+            ("mono", 1, cv2.COLOR_GRAY2RGB),
+            ("bayer_rggb", 1, cv2.COLOR_BayerRGGB2RGB),
+            ("bayer_bggr", 1, cv2.COLOR_BayerBGGR2RGB),
+            ("bayer_gbrg", 1, cv2.COLOR_BayerGBRG2RGB),
+            ("bayer_grbg", 1, cv2.COLOR_BayerGRBG2RGB),
+        )
+    },
+    "8uc1": ("u1", 1, cv2.COLOR_GRAY2RGB),
+    "8uc3": ("u1", 3, cv2.COLOR_BGR2RGB),
+    "8uc4": ("u1", 4, cv2.COLOR_BGRA2RGB),
+    **dict.fromkeys(("yuv422", "uyvy"), ("u1", 2, cv2.COLOR_YUV2RGB_UYVY)),
+    **dict.fromkeys(("yuv422_yuy2", "yuyv"), ("u1", 2, cv2.COLOR_YUV2RGB_YUY2)),
+}
+_DEPTHS = {"32fc1": "f4", "16uc1": "u2", "mono16": "u2"}
+_DEPTH_HEADER = struct.Struct("<iff")  # compressedDepth: format, and a and b of depth = a / (value − b)
+
+
+def stamp_s(message: Any) -> float:
+    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+
+
+def to_scan(cloud: Any, time_s: float) -> Scan:
+    """From a PointCloud2, whatever its fields' order, types and padding."""
+    check_point_count(cloud.height * cloud.width)
+    if cloud.height * cloud.width == 0:
+        return Scan(time_s, np.empty((0, 3), np.float32))
+    fields = {
+        field.name: field for field in cloud.fields if field.datatype in POINT_TYPES and field.count <= 1
+    }
+    order = ">" if cloud.is_bigendian else "<"
+    dtype = np.dtype(
+        {
+            "names": list(fields),
+            "formats": [order + POINT_TYPES[field.datatype] for field in fields.values()],
+            "offsets": [field.offset for field in fields.values()],
+            "itemsize": cloud.point_step,
+        }
+    )
+    rows = _rows(cloud.data, cloud.height, cloud.width * cloud.point_step, cloud.row_step)
+    return scan_from_fields(np.frombuffer(np.ascontiguousarray(rows), dtype), time_s)
+
+
+def to_image(message: Any, time_s: float) -> Image:
+    """From an Image or a CompressedImage."""
+    if hasattr(message, "format"):
+        return Image(time_s, decode_rgb(memoryview(message.data)))
+    if message.encoding.lower() not in _PICTURES:
+        raise ValueError(f"the encoding {message.encoding!r} is not a picture's")
+    kind, channels, conversion = _PICTURES[message.encoding.lower()]
+    pixels = _pixels(message, kind, channels)
+    if kind == "u2":
+        pixels = (pixels >> 8).astype(np.uint8)
+    try:
+        rgb = pixels.copy() if conversion is None else cv2.cvtColor(pixels, conversion)
+    except cv2.error as error:
+        raise ValueError(f"{message.encoding} cannot be {message.width}×{message.height}") from error
+    return Image(time_s, np.asarray(rgb, np.uint8))
+
+
+def to_depth_m(message: Any) -> Floats:
+    """From a depth Image, or image_transport's compressedDepth PNG."""
+    if not hasattr(message, "format"):
+        if message.encoding.lower() not in _DEPTHS:
+            raise ValueError(f"the encoding {message.encoding!r} is not a depth's")
+        return depth_in_metres(_pixels(message, _DEPTHS[message.encoding.lower()], 1)[..., 0])
+    data = memoryview(message.data)
+    if "compressedDepth" not in message.format:
+        return depth_in_metres(decode(data))
+    values = decode(data[_DEPTH_HEADER.size :])
+    if not message.format.startswith("32F"):
+        return depth_in_metres(values)
+    _, a, b = _DEPTH_HEADER.unpack_from(data)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return depth_in_metres(np.where(values > 0, a / (values - b), np.nan))
+
+
+def to_imu(message: Any, time_s: float) -> ImuSample:
+    accel = _reading(message.linear_acceleration, message.linear_acceleration_covariance)
+    return ImuSample(time_s, accel, _reading(message.angular_velocity, message.angular_velocity_covariance))
+
+
+def to_wheels(message: Any, time_s: float, rig: Rig) -> WheelSample:
+    """From a TwistStamped, TwistWithCovarianceStamped, Odometry or JointState."""
+    if hasattr(message, "twist"):
+        twist = getattr(message.twist, "twist", message.twist)
+        return WheelSample(time_s, twist.linear.x, None if math.isnan(twist.angular.z) else twist.angular.z)
+    rates_rps, radius_m = wheel_rates_rps(message), rig.wheels.radius_m
+    if not rates_rps:
+        raise ValueError("it gives no wheel's velocity")
+    if radius_m is None:
+        raise ValueError("joint velocities need the tyres' radius in the rig: `wheels: {radius_m: 0.31}`")
+    speeds_mps = {wheel: rate_rps * radius_m for wheel, rate_rps in rates_rps.items()}
+    steering = (
+        math.degrees(position)
+        for name, position in zip(message.name, message.position, strict=False)
+        if "steeringwheel" in name.lower().replace("_", "")
+    )
+    return WheelSample(time_s, *axle_motion(speeds_mps, rig.vehicle.track_m), next(steering, None))
+
+
+def wheel_rates_rps(joints: Any) -> dict[str, float]:
+    """The road wheels of a JointState: by corner ("rl") where the name tells it, or else by name."""
+    rates = {}
+    for name, velocity in zip(joints.name, joints.velocity, strict=False):
+        words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower())
+        if "wheel" in words and not {"steer", "steering", "caster", "suspension"} & set(words):
+            side = (
+                "l"
+                if {"left", "fl", "rl"} & set(words)
+                else "r"
+                if {"right", "fr", "rr"} & set(words)
+                else ""
+            )
+            axle = "f" if {"front", "fl", "fr"} & set(words) else "r"
+            rates[axle + side if side else name] = float(velocity)
+    return rates
+
+
+def to_intrinsics(info: Any, *, rectified: bool) -> Intrinsics | None:
+    """From a CameraInfo: its P for a rectified picture, or else K and D. None if it is not calibrated."""
+    k, d, p = (np.ravel(getattr(info, name if hasattr(info, name) else name.upper())) for name in "kdp")
+    rectified = rectified and p[0] > 0
+    (fx, _, cx), (_, fy, cy) = (p.reshape(3, 4) if rectified else k.reshape(3, 3))[:2, :3].tolist()
+    if not fx > 0:
+        return None
+    lens = {"width": info.width, "height": info.height, "fx": fx, "fy": fy, "cx": cx, "cy": cy}
+    if rectified:
+        return Intrinsics(**lens)
+    if info.distortion_model in ("equidistant", "fisheye"):
+        return Intrinsics(**lens, model="fisheye", distortion=tuple(_trimmed(d, 4)))
+    return Intrinsics(**lens, distortion=tuple(_trimmed(d, 8)))
+
+
+def _trimmed(coefficients: Floats, most: int) -> list[float]:
+    """Drivers pad the distortion with zeros."""
+    if not coefficients.any():
+        return []
+    return (coefficients if coefficients[most:].any() else coefficients[:most]).tolist()
+
+
+def _reading(vector: Any, covariance: Any) -> Vector:
+    absent = covariance[0] == -1  # how sensor_msgs/Imu says that it does not measure this
+    return (math.nan, math.nan, math.nan) if absent else (vector.x, vector.y, vector.z)
+
+
+def _pixels(image: Any, kind: str, channels: int) -> NDArray[Any]:
+    dtype = np.dtype((">" if image.is_bigendian else "<") + kind)
+    rows = _rows(image.data, image.height, image.width * channels * dtype.itemsize, image.step)
+    return np.ascontiguousarray(rows).view(dtype).reshape(image.height, image.width, channels)
+
+
+def _rows(data: Any, height: int, row_bytes: int, step: int) -> NDArray[np.uint8]:
+    """The bytes of each row, without the padding after it."""
+    flat = np.frombuffer(data, np.uint8)
+    if step < row_bytes or len(flat) == height * row_bytes:  # some drivers leave the step unset or stale
+        step = row_bytes
+    if not 0 < height * step <= len(flat):
+        raise ValueError(f"it holds {len(flat):,} bytes, and its header promises {height * step:,}")
+    return flat[: height * step].reshape(height, step)[:, :row_bytes]
