@@ -1,0 +1,5 @@
+"""Ramps from LiDAR scans."""
+
+from .detector import LidarDetector
+
+__all__ = ["LidarDetector"]

@@ -1,0 +1,78 @@
+"""A lane seen from above: a centre line of constant curvature, and a width."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Floats
+
+Line = tuple[float, float, float, float, float]  # for kernels: x, y, cos, sin, curvature
+
+
+@dataclass(frozen=True)
+class Lane:
+    """Gives each place a distance `s` along the centre line from (x, y), and `t` to the left of it."""
+
+    x_m: float
+    y_m: float
+    heading_rad: float
+    curvature_per_m: float = 0.0
+    width_m: float = math.inf
+
+    @property
+    def line(self) -> Line:
+        return (
+            self.x_m,
+            self.y_m,
+            math.cos(self.heading_rad),
+            math.sin(self.heading_rad),
+            self.curvature_per_m,
+        )
+
+    def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
+        return lane_coordinates(points, self.line)
+
+    def position(self, s_m: float, t_m: float = 0.0) -> tuple[float, float]:
+        turn = self.curvature_per_m * s_m
+        chord_m = s_m * math.sin(turn / 2) / (turn / 2) if turn else s_m
+        midway, there = self.heading_rad + turn / 2, self.heading_rad + turn
+        return (
+            self.x_m + chord_m * math.cos(midway) - t_m * math.sin(there),
+            self.y_m + chord_m * math.sin(midway) + t_m * math.cos(there),
+        )
+
+    def starting_at(self, s_m: float) -> Lane:
+        """The same lane, with `s` counted from there."""
+        x_m, y_m = self.position(s_m)
+        return replace(self, x_m=x_m, y_m=y_m, heading_rad=self.heading_rad + self.curvature_per_m * s_m)
+
+    def between(self, right_m: float, left_m: float, skew: float, bend_per_m: float) -> Lane:
+        """The lane whose edges run along t = right or left + skew·s + bend·s²/2."""
+        middle_m = (left_m + right_m) / 2
+        curvature = self.curvature_per_m + bend_per_m
+        curvature /= max(1 - self.curvature_per_m * middle_m, 0.5)
+        width_m = (left_m - right_m) / math.hypot(1, skew)
+        return Lane(*self.position(0, middle_m), self.heading_rad + math.atan(skew), curvature, width_m)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def unbend(u: float, v: float, curvature: float) -> tuple[float, float]:
+    """(s, t) of a place u ahead of the lane's start and v to the left of it."""
+    if abs(curvature) < 1e-6:
+        return u, v
+    along, inward = curvature * u, 1 - curvature * v
+    return math.atan2(along, inward) / curvature, (1 - math.sqrt(along**2 + inward**2)) / curvature
+
+
+@njit(cache=True, nogil=True)
+def lane_coordinates(xy: Floats, line: Line) -> tuple[Floats, Floats]:
+    x, y, cos, sin, curvature = line
+    s, t = np.empty(len(xy)), np.empty(len(xy))
+    for i in range(len(xy)):
+        dx, dy = xy[i, 0] - x, xy[i, 1] - y
+        s[i], t[i] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
+    return s, t

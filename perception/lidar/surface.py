@@ -1,0 +1,73 @@
+"""A lane's surface: a smooth profile along it, and a crossfall that may twist."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Bools, Floats
+
+_KNOT_M, _REACH_M = 1.0, 16.0  # the profile is straight between knots, and beyond the last
+_KNOTS = round(2 * _REACH_M / _KNOT_M) + 1
+_HALF_WIDTH_M = 4.0  # the crossfall is not carried further aside
+
+
+def _stiffness() -> Floats:
+    """A kink between knots costs as much as missing one ring by that height."""
+    bends = np.diff(np.eye(_KNOTS), 2, axis=0)
+    penalty = np.diag(np.r_[np.full(_KNOTS, 1e-9), 0.1, 10.0])
+    penalty[:_KNOTS, :_KNOTS] += 30 * bends.T @ bends
+    return penalty
+
+
+_STIFFNESS = _stiffness()
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """z = profile(s) + crossfall·t + twist·s·t."""
+
+    coefficients: Floats  # the knots' heights, the crossfall, the twist
+
+    @classmethod
+    def fit(cls, s_m: Floats, t_m: Floats, z_m: Floats, chosen: Bools) -> Surface:
+        moments = surface_moments(s_m, t_m, z_m, chosen)
+        return cls(np.linalg.solve(moments[:, :-1] + _STIFFNESS, moments[:, -1]))
+
+    def height_m(self, s_m: Floats, t_m: Floats) -> Floats:
+        return surface_height(s_m, t_m, self.coefficients)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
+    """Which four coefficients give the height here, and the weight of each."""
+    place = (s + _REACH_M) / _KNOT_M
+    knot = min(max(int(place), 0), _KNOTS - 2)
+    t = min(max(t, -_HALF_WIDTH_M), _HALF_WIDTH_M)
+    return (knot, knot + 1, _KNOTS, _KNOTS + 1), (knot + 1 - place, place - knot, t, s * t)
+
+
+@njit(cache=True, nogil=True)
+def surface_moments(s: Floats, t: Floats, z: Floats, chosen: Bools) -> Floats:
+    """The normal equations, with the right-hand side as their last column."""
+    moments = np.zeros((_KNOTS + 2, _KNOTS + 3))
+    for i in range(len(s)):
+        if chosen[i]:
+            index, weight = _terms(s[i], t[i])
+            for j in range(4):
+                moments[index[j], -1] += weight[j] * z[i]
+                for k in range(4):
+                    moments[index[j], index[k]] += weight[j] * weight[k]
+    return moments
+
+
+@njit(cache=True, nogil=True)
+def surface_height(s: Floats, t: Floats, coefficients: Floats) -> Floats:
+    z = np.zeros(len(s))
+    for i in range(len(s)):
+        index, weight = _terms(s[i], t[i])
+        for j in range(4):
+            z[i] += weight[j] * coefficients[index[j]]
+    return z
