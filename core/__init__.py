@@ -6,6 +6,7 @@ from .estimate import Estimate
 from .measurements import Image, ImuSample, Measurement, Scan, WheelSample
 from .pose import Pose
 from .ramp import Ramp, Sigma
+from .ramp_map import MappedRamp, RampMap
 from .rig import Rig
 
 __all__ = [
@@ -14,9 +15,11 @@ __all__ = [
     "ImuSample",
     "InputError",
     "Intrinsics",
+    "MappedRamp",
     "Measurement",
     "Pose",
     "Ramp",
+    "RampMap",
     "RampSightError",
     "Rig",
     "Scan",

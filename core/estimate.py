@@ -18,7 +18,7 @@ class Estimate:
     time_s: float
     state: State
     level: int  # 0 at the start; one step for each ramp driven
-    height_m: float  # of this level above the first
+    height_m: float | None  # of this level above the first; None after a ramp of unknown rise
     grade_deg: float | None
     health: Mapping[Sensor, str]  # "ok", "absent", or a word for the fault
     ramps: tuple[Ramp, ...]  # nearest first

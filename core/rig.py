@@ -35,6 +35,7 @@ class Vehicle(Settings):
     wheelbase_m: PositiveFloat = 2.63
     track_m: PositiveFloat = 1.52
     front_m: NonNegativeFloat = 3.53  # rear axle to front bumper
+    squat_deg_per_mps2: NonNegativeFloat = 0.3  # how far the nose rises as the car speeds up
 
 
 class Mount(Settings):

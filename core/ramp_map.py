@@ -1,0 +1,65 @@
+"""The ramps of a drive, each once: `ramps.json`."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from .arrays import Vector
+from .errors import InputError
+from .files import write_json
+from .ramp import Ramp, rounded
+from .text import read_text
+
+MAP_VERSION = 1
+
+
+@dataclass(frozen=True)
+class MappedRamp:
+    """A ramp with its best figures, and where and when the drive met it."""
+
+    ramp: Ramp  # in the vehicle frame at `time_s`
+    time_s: float  # when it was last seen from outside, or else entered
+    level: int  # of the floor at its entry
+    odom_entry_m: Vector  # by dead reckoning from where the drive began
+    odom_heading_deg: float | None = None
+    entered_s: float | None = None  # None if not driven
+    left_s: float | None = None  # None if not left
+    level_after: int | None = None  # where the car came off it: `level` again if it backed out
+
+    def to_json(self) -> dict[str, Any]:
+        place = {key: value for key, value in vars(self).items() if key != "ramp"}
+        return {**self.ramp.to_json(), **rounded(place), "time_s": self.time_s}
+
+
+@dataclass(frozen=True)
+class RampMap:
+    ramps: tuple[MappedRamp, ...] = ()  # in the order they were found
+
+    def to_json(self) -> dict[str, Any]:
+        return {"version": MAP_VERSION, "ramps": [ramp.to_json() for ramp in self.ramps]}
+
+    def save(self, path: str | Path) -> None:
+        write_json(Path(path), self.to_json())
+
+    @classmethod
+    def load(cls, path: str | Path) -> RampMap:
+        remedy = "Give a ramps.json that `rampsight run` wrote."
+        try:
+            content = json.loads(read_text(Path(path)))
+            version = content["version"]
+            if version != MAP_VERSION:
+                cause = f"is a map of version {version}, and this release reads version {MAP_VERSION}"
+                raise InputError(path, cause, remedy)
+            nested = [{**row, "ramp": row} for row in content["ramps"]]
+            return cls(TypeAdapter(tuple[MappedRamp, ...]).validate_python(nested))
+        except ValidationError as error:
+            problem = error.errors()[0]
+            key = ".".join(str(part) for part in problem["loc"] if part != "ramp")
+            raise InputError(path, f"`ramps.{key}`: {problem['msg']}", remedy) from error
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(path, "is not JSON with a `version` and a list of `ramps`", remedy) from error

@@ -1,0 +1,75 @@
+"""IMU samples, checked and turned into the vehicle's axes."""
+
+import logging
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Vector
+from ...core.measurements import GRAVITY_MPS2, ImuSample
+from ...core.plane import Plane
+from ...core.rig import ImuMount
+
+_MAX_ACCEL_MPS2 = 5 * GRAVITY_MPS2  # beyond these a reading is a fault, not a car
+_MAX_TURN_RPS = 5.0
+_MAX_SLOPE_DEG = 35.0  # a steep ramp and hard braking together; more is the mount
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Inertial:
+    """A sample in the vehicle's axes. Forward force and pitch rate are always there; the rest may be None."""
+
+    time_s: float
+    forward_mps2: float
+    left_mps2: float | None
+    x_rps: float | None
+    y_rps: float
+    z_rps: float | None
+
+
+class ImuAxes:
+    def __init__(self, mount: ImuMount) -> None:
+        self._rotation: list[Vector] = mount.vehicle_from_sensor.rotation.tolist()
+        self._bias_rps = mount.gyro_bias_rps
+        self._is_aligned = mount.rpy_deg is not None
+
+    def to_vehicle(self, sample: ImuSample) -> Inertial | None:
+        """None if the sample is unusable."""
+        if not self._is_aligned:
+            self._level_on(sample.accel_mps2)
+        (x, y, z), (bias_x, bias_y, bias_z) = sample.gyro_rps, self._bias_rps
+        gyro_rps = (x - bias_x, y - bias_y, z - bias_z)
+        ahead, left, up = self._rotation
+        forward_mps2 = _along(ahead, sample.accel_mps2, _MAX_ACCEL_MPS2, up)
+        y_rps = _along(left, gyro_rps, _MAX_TURN_RPS)
+        if forward_mps2 is None or y_rps is None:
+            return None
+        left_mps2 = _along(left, sample.accel_mps2, _MAX_ACCEL_MPS2, up)
+        x_rps, z_rps = _along(ahead, gyro_rps, _MAX_TURN_RPS), _along(up, gyro_rps, _MAX_TURN_RPS)
+        return Inertial(sample.time_s, forward_mps2, left_mps2, x_rps, y_rps, z_rps)
+
+    def _level_on(self, accel_mps2: Vector) -> None:
+        """With no mount given, the axes are the vehicle's, unless no road could tilt a car that far."""
+        norm = math.hypot(*accel_mps2)
+        if not 0.8 < norm / GRAVITY_MPS2 < 1.2:
+            return
+        self._is_aligned = True
+        if accel_mps2[2] < norm * math.cos(math.radians(_MAX_SLOPE_DEG)):
+            self._rotation = Plane(np.array(accel_mps2) / norm, 0.0).level_from_sensor().rotation.tolist()
+            _log.warning("The IMU is not upright, so it was levelled on its first sample. Give imu.rpy_deg.")
+
+
+def _along(axis: Vector, reading: Vector, limit: float, up: Vector = (0.0, 0.0, 0.0)) -> float | None:
+    """The reading along an axis, if mostly measured. What is missing is taken as at rest on the level."""
+    x, y, z = reading
+    if abs(x) < limit and abs(y) < limit and abs(z) < limit:
+        return axis[0] * x + axis[1] * y + axis[2] * z
+    total = measured = 0.0
+    for share, value, upward in zip(axis, reading, up, strict=True):
+        is_sound = abs(value) < limit
+        total += share * (value if is_sound else upward * GRAVITY_MPS2)
+        measured += share * share * is_sound
+    return total if measured > 0.5 else None

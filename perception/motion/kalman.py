@@ -1,0 +1,198 @@
+"""An extended Kalman filter for the body's tilt, the gyro's bias, the speed and the wheels' lag.
+
+The gyro turns the tilt. The forward accelerometer, less gravity, drives the speed. Where that speed parts
+from the wheels' the pitch must be wrong, so the wheels are never differentiated.
+
+Noises are densities, so one set serves a 10 Hz logger and a 400 Hz IMU.
+"""
+
+import math
+
+import numpy as np
+
+from ...core.measurements import GRAVITY_MPS2 as G
+from ...core.rig import Rig
+from .imu import Inertial
+
+PITCH, ROLL, SPEED, BIAS_X, BIAS_Y, BIAS_Z, LAG = range(7)  # rad, nose and left side up; m/s; rad/s; s
+
+_START_TILT_RAD = math.radians(6.0)  # the first sample may be taken while braking
+_START_BIAS_RPS = math.radians(0.2)  # a consumer MEMS gyro after its factory calibration
+_START_LAG_S = 0.1  # CAN transport and the ABS unit's own smoothing
+_UNSEEN_ROLL_RAD = math.radians(1.0)  # crossfall and mounting, where nothing measures roll
+
+_GYRO_NOISE = math.radians(0.02)  # rad/√s, with vibration
+_GYRO_SCALE_NOISE = 0.02  # √s: scale and timing errors grow with the rate
+_SAMPLING_NOISE = 0.5  # share of a step's change that sampling may have missed
+_UNSEEN_YAW_NOISE = math.radians(0.06)  # rad/√s: turns leak into pitch where no yaw rate is known
+_UNSEEN_ROLL_NOISE = math.radians(0.3)  # rad/√s
+_BIAS_WALK = math.radians(0.002)  # rad/s/√s
+_ACCEL_NOISE = 0.02  # m/s/√s, with vibration
+_UNKNOWN_LEVER_M = 1.5  # an unplaced IMU is about this far from the rear axle
+
+_WHEEL_NOISE = 0.015  # m/s·√s: slip and tooth counting
+_CRAWL_MPS = 0.3  # wheel sensors read zero below about this
+_SIDEWAYS_NOISE = 0.15  # m/s²·√s: side slip and the lever arm
+_COASTING_NOISE = 0.1  # m/s²·√s about zero acceleration, for a car with no wheel speed
+_STEADY_NOISE = math.radians(0.05)  # rad/s·√s about zero turn rate
+_OUTLIER_SIGMAS = 3.0
+_SMOOTHING_S = 0.15  # about a suspension's response time
+_MAX_STEP_S = 0.5  # a longer gap is not integrated across
+
+
+def blend(old: float, new: float, step_s: float, time_constant_s: float) -> float:
+    """One step of a first-order low-pass filter."""
+    return old + (new - old) * step_s / (time_constant_s + step_s)
+
+
+class TiltFilter:
+    def __init__(self, rig: Rig, first: Inertial) -> None:
+        self._lever_m = rig.imu.xyz_m or (0.0, 0.0, 0.0)
+        self._lever_doubt_m = 0.0 if rig.imu.xyz_m else _UNKNOWN_LEVER_M
+        self._last = first
+        self._lever_mps = 0.0  # the IMU's forward speed over the rear axle's
+        self._sideways_mps2 = self._smooth_y_rps = 0.0
+        self.step_s = self.accel_mps2 = self.yaw_rate_rps = 0.0
+
+        self._x = np.zeros(7)
+        self._x[PITCH], self._x[ROLL] = tilt_rad(first.forward_mps2), tilt_rad(first.left_mps2 or 0.0)
+        self._x[LAG] = rig.wheels.lag_s or 0.0
+        roll_rad = _UNSEEN_ROLL_RAD if first.left_mps2 is None else _START_TILT_RAD
+        lag_s = _START_LAG_S if rig.wheels.lag_s is None else 0.0
+        self._p = np.diag(np.square([_START_TILT_RAD, roll_rad, 0.0, *[_START_BIAS_RPS] * 3, lag_s]))
+        self._jacobian = np.eye(7)
+
+    @property
+    def pitch_rad(self) -> float:
+        return self._x.item(PITCH)
+
+    @property
+    def pitch_sigma_rad(self) -> float:
+        return math.sqrt(self._p.item(PITCH, PITCH))
+
+    @property
+    def roll_rad(self) -> float:
+        return self._x.item(ROLL)
+
+    @property
+    def speed_mps(self) -> float:
+        """Of the rear axle. It means something only while the wheels correct it."""
+        return self._x.item(SPEED) - self._lever_mps
+
+    @property
+    def lag_s(self) -> float:
+        return self._x.item(LAG)
+
+    def predict(self, now: Inertial) -> None:
+        last, self._last = self._last, now
+        self.step_s = dt = now.time_s - last.time_s
+        if not 0 < dt <= _MAX_STEP_S:
+            self.step_s = 0.0
+            self._p[PITCH, PITCH] += _START_TILT_RAD**2
+            self._p[SPEED, SPEED] += G**2
+            return
+        pitch, roll, _, bias_x, bias_y, bias_z, _ = self._x.tolist()
+        p = _mean(last.x_rps, now.x_rps, bias_x)
+        q = _mean(last.y_rps, now.y_rps, bias_y)
+        r = _mean(last.z_rps, now.z_rps, bias_z)
+        sin_roll, cos_roll = math.sin(roll), math.cos(roll)
+        pitch_rps, turn_rps = r * sin_roll - q * cos_roll, q * sin_roll + r * cos_roll
+        x_m, y_m, z_m = self._lever_m
+        centripetal_mps2 = r * (r * x_m - p * z_m) - q * (p * y_m - q * x_m)
+        force_mps2 = (last.forward_mps2 + now.forward_mps2) / 2
+        gain_mps = (force_mps2 + centripetal_mps2 - G * math.sin(pitch + pitch_rps * dt / 2)) * dt
+        has_x, has_z = now.x_rps is not None, now.z_rps is not None
+
+        self._x[PITCH] += pitch_rps * dt
+        self._x[ROLL] += has_x * (p - turn_rps * math.tan(pitch)) * dt
+        self._x[SPEED] += gain_mps
+        f = self._jacobian
+        f[PITCH, ROLL], f[PITCH, BIAS_Y] = turn_rps * dt, cos_roll * dt
+        f[PITCH, BIAS_Z] = -sin_roll * dt * has_z
+        f[ROLL, PITCH], f[ROLL, BIAS_X] = -turn_rps * dt * has_x, -dt * has_x
+        f[SPEED, PITCH] = -G * math.cos(pitch) * dt
+        self._p = f @ self._p @ f.T
+        self._add_noise(last, now, q, r)
+
+        lever_mps = (now.y_rps - bias_y) * z_m - r * y_m
+        axle_mps2 = (gain_mps - lever_mps + self._lever_mps) / dt
+        self.accel_mps2 = blend(self.accel_mps2, axle_mps2, dt, _SMOOTHING_S)
+        self._lever_mps, self.yaw_rate_rps = lever_mps, turn_rps / math.cos(pitch)
+
+    def restart_speed(self, speed_mps: float) -> None:
+        """For the first wheel sample, and the first after a silence."""
+        self._x[SPEED] = speed_mps + self._lever_mps
+        self._p[SPEED, :] = self._p[:, SPEED] = 0.0
+        self._p[SPEED, SPEED] = _CRAWL_MPS**2
+
+    def correct_speed(self, time_s: float, speed_mps: float, step_s: float) -> None:
+        """A wheel sample counts at its own stamp less the lag, whether it comes early or late."""
+        age_s = self._last.time_s - time_s + self.lag_s
+        error_mps = speed_mps - (self.speed_mps - age_s * self.accel_mps2)
+        noise = _WHEEL_NOISE if abs(speed_mps) > _CRAWL_MPS else _CRAWL_MPS / 3
+        self._correct(error_mps, noise**2 / step_s, SPEED, 1.0, LAG, -self.accel_mps2)
+
+    def correct_roll(self, has_speed: bool) -> None:
+        """Sideways force, less the turn's, is gravity."""
+        left_mps2, z_rps = self._last.left_mps2, self._last.z_rps
+        if left_mps2 is None or not self.step_s:
+            return
+        speed_mps = self._x.item(SPEED) if has_speed and z_rps is not None else 0.0
+        gravity_mps2 = G * math.cos(self.pitch_rad)
+        turn_mps2 = speed_mps * ((z_rps or 0.0) - self._x.item(BIAS_Z))
+        error_mps2 = left_mps2 - turn_mps2 - gravity_mps2 * math.sin(self.roll_rad)
+        self._sideways_mps2 = blend(self._sideways_mps2, error_mps2, self.step_s, _SMOOTHING_S)
+        unexplained_mps2 = 0.0 if speed_mps else _OUTLIER_SIGMAS * self._sideways_mps2
+        variance = (_SIDEWAYS_NOISE**2 + unexplained_mps2**2) / self.step_s
+        self._correct(error_mps2, variance, ROLL, gravity_mps2, BIAS_Z, -speed_mps)
+
+    def assume_standing(self) -> None:
+        """A standing car does not turn, which shows the yaw gyro's bias."""
+        if self._last.z_rps is not None and self.step_s:
+            self._assume_steady(BIAS_Z, self._last.z_rps, self.yaw_rate_rps)
+
+    def assume_coasting(self) -> None:
+        """With no wheels: a car mostly holds its speed and its pitch. Each counts less, the less it fits."""
+        if not self.step_s:
+            return
+        error_mps2 = self._last.forward_mps2 - G * math.sin(self.pitch_rad)
+        variance = (_COASTING_NOISE**2 + (_OUTLIER_SIGMAS * self.accel_mps2) ** 2) / self.step_s
+        self._correct(error_mps2, variance, PITCH, G * math.cos(self.pitch_rad))
+        self._smooth_y_rps = blend(self._smooth_y_rps, self._last.y_rps, self.step_s, _SMOOTHING_S)
+        self._assume_steady(BIAS_Y, self._last.y_rps, self._smooth_y_rps - self._x.item(BIAS_Y))
+
+    def _assume_steady(self, bias: int, reading_rps: float, rate_rps: float) -> None:
+        variance = (_STEADY_NOISE**2 + (_OUTLIER_SIGMAS * rate_rps) ** 2) / self.step_s
+        self._correct(reading_rps - self._x.item(bias), variance, bias, 1.0)
+
+    def _add_noise(self, last: Inertial, now: Inertial, q: float, r: float) -> None:
+        dt, p = self.step_s, self._p
+        leak = _UNSEEN_YAW_NOISE if now.z_rps is None else 0.0
+        missed_rad = _SAMPLING_NOISE * (now.y_rps - last.y_rps) * dt
+        missed_mps = _SAMPLING_NOISE * (now.forward_mps2 - last.forward_mps2) * dt
+        p[PITCH, PITCH] += (_GYRO_NOISE**2 + leak**2 + (_GYRO_SCALE_NOISE * q) ** 2) * dt + missed_rad**2
+        if now.x_rps is None or last.x_rps is None:
+            room = max(1 - p.item(ROLL, ROLL) / _UNSEEN_ROLL_RAD**2, 0.0)
+            p[ROLL, ROLL] += _UNSEEN_ROLL_NOISE**2 * dt * room
+        else:
+            p[ROLL, ROLL] += _GYRO_NOISE**2 * dt + (_SAMPLING_NOISE * (now.x_rps - last.x_rps) * dt) ** 2
+        p[SPEED, SPEED] += (_ACCEL_NOISE**2 + (self._lever_doubt_m * r * r) ** 2) * dt + missed_mps**2
+        for bias in (BIAS_X, BIAS_Y, BIAS_Z):
+            p[bias, bias] += _BIAS_WALK**2 * dt
+
+    def _correct(self, error: float, variance: float, i: int, di: float, j: int = 0, dj: float = 0.0) -> None:
+        """Update with a scalar measurement whose derivatives are `di` and `dj` along states i and j."""
+        spread = self._p[i] * di + self._p[j] * dj
+        expected = spread.item(i) * di + spread.item(j) * dj + variance
+        gain = spread / max(expected, (error / _OUTLIER_SIGMAS) ** 2)  # a spike moves the state only so far
+        self._x += gain * error
+        self._p -= gain[:, None] * spread
+
+
+def tilt_rad(force_mps2: float) -> float:
+    """The tilt at which gravity alone gives this force: Saalfrank's equation 5.10."""
+    return math.asin(max(-1.0, min(force_mps2 / G, 1.0)))
+
+
+def _mean(before: float | None, after: float | None, bias: float) -> float:
+    return 0.0 if before is None or after is None else (before + after) / 2 - bias

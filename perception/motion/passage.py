@@ -1,0 +1,218 @@
+"""Notices the car driving onto a slope and off it, and measures the slope from the motion."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.ramp import Direction, Ramp, Sigma
+from ...core.rig import Rig
+from .estimator import Motion
+from .odometry import Odometry, Place
+from .profile import Slope, measure_slope
+
+_SLOPED_DEG = 1.5  # above drainage falls, and half the gentlest ramp
+_ANGLE_MARGIN_DEG = 0.3  # a ramp at the rig's limit may read this much beyond it
+_BUMP_M = 0.25  # no speed bump or kerb lifts an axle this high
+_SETTLED_DEG = 1.0  # until the filter is this sure of the pitch, a slope may be an acceleration
+_MAX_SPEED_MPS = 8.5  # a slope taken faster than 30 km/h is a road
+_NOMINAL_MPS = 1.5  # stands in for the wheels in the thresholds below, never in a figure
+
+_STEP_M = 0.1
+_LEAD_IN_M = 2.5  # the foot begins at most this far before the grade shows
+_FLOOR_M = 6.0  # of floor before that gives the grade to measure against
+_RUN_OUT_M = 2.0  # of floor ends a ramp
+_GENTLE_RUN_OUT_M = 8.0  # and so does this much of a slope too gentle to be one
+_PARKED_S = 2.0  # or a stop this long on the floor
+_MAX_MARKS = 4000  # beyond this every other one is dropped
+
+_GRADE_SIGMA_DEG = 0.1  # of one stretch against the next, with wheels
+_BLIND_SIGMA_DEG = 0.5  # without
+_PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
+_WHEEL_SIGMA = 0.01  # of a distance
+_ENTRY_SIGMA_M = (0.2, 1.0, 0.05)  # the car need not drive on the centre line
+_ROUGH_ENTRY_SIGMA_M = (1.0, 1.0, 0.1)
+_UNSEEN_ENTRY_SIGMA_M = (6.0, 1.0, 0.8)  # the drive began somewhere on the ramp
+_HEADING_SIGMA_DEG = 8.0
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The car's time on one slope, so far."""
+
+    ramp: Ramp  # in the vehicle frame at `place`
+    place: Place  # as the leading axle reached the entry
+    entered_s: float
+    is_ramp: bool  # steep and high enough to be one without another sensor's word
+    left_s: float | None = None
+    is_through: bool = False  # left at the far end, on another level
+
+
+class _Mark(NamedTuple):
+    along_m: float  # in the direction of travel
+    grade_deg: float  # nose up
+    place: Place
+    has_wheels: bool
+
+
+class PassageDetector:
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self._marks: list[_Mark] = []
+        self._travel = 1  # −1 in reverse
+        self._path_m, self._time_s = 0.0, math.nan
+        self._floor_deg = 0.0
+        self._onset: _Mark | None = None  # the first on the slope
+        self._sign = 1  # of the grade on it
+        self._has_foot = True
+        self._passage: Passage | None = None
+        self._farthest_m = self._top_m = 0.0
+
+    def update(self, motion: Motion, odometry: Odometry) -> Passage | None:
+        """The passage, whenever there is news of it. The last news has `left_s`."""
+        if motion.grade_deg is None or (motion.pitch_sigma_deg or 0.0) > _SETTLED_DEG:
+            return None
+        step_s, self._time_s = motion.time_s - self._time_s, motion.time_s
+        if 0 < step_s < 1:
+            self._path_m += step_s * (_NOMINAL_MPS if motion.speed_mps is None else motion.speed_mps)
+        along_m = self._travel * self._path_m
+        if self._marks and abs(along_m - self._marks[-1].along_m) < _STEP_M:
+            return self._end_if_parked(motion.time_s)
+        mark = _Mark(along_m, motion.grade_deg, odometry.at(motion.time_s), motion.speed_mps is not None)
+        if self._onset is None:
+            return self._on_floor(mark, is_slow=abs(motion.speed_mps or 0.0) < _MAX_SPEED_MPS)
+        return self._on_slope(mark, self._onset)
+
+    def _on_floor(self, mark: _Mark, *, is_slow: bool) -> Passage | None:
+        if self._marks and mark.along_m < self._marks[-1].along_m:
+            mark = self._turn_back(mark)
+        self._marks = [each for each in self._marks if each.along_m > mark.along_m - _LEAD_IN_M - _FLOOR_M]
+        self._marks.append(mark)
+        floor = [each.grade_deg for each in self._marks if each.along_m < mark.along_m - _LEAD_IN_M]
+        if floor and abs(floor_deg := sorted(floor)[len(floor) // 2]) < self._gentlest_deg:
+            self._floor_deg = floor_deg
+        slope_deg = mark.grade_deg - self._floor_deg
+        if not is_slow or abs(slope_deg) < _SLOPED_DEG or slope_deg * mark.grade_deg < 0:
+            return None
+        self._onset, self._sign = mark, 1 if slope_deg > 0 else -1
+        self._has_foot = any(not self._is_sloped(each, _SLOPED_DEG) for each in self._marks)
+        self._farthest_m, self._top_m, self._passage = mark.along_m, 0.0, None
+        return self._measure(mark)
+
+    def _on_slope(self, mark: _Mark, onset: _Mark) -> Passage | None:
+        if mark.along_m < onset.along_m and not self._has_foot:  # begun on the slope, and leaving in reverse
+            mark = self._turn_back(mark)
+            self._marks, self._farthest_m = [mark], mark.along_m
+            self._onset = mark._replace(place=onset.place)
+            return self._measure(self._onset)
+        while self._marks and self._marks[-1].along_m >= mark.along_m:
+            self._marks.pop()
+        if len(self._marks) > _MAX_MARKS:
+            del self._marks[1::2]
+        self._marks.append(mark)
+        if mark.along_m < onset.along_m:
+            return self._back_out(mark)
+        if mark.along_m - self._last_sloped(_SLOPED_DEG).along_m > _RUN_OUT_M:
+            return self._end(onset, _SLOPED_DEG)
+        if mark.along_m - self._last_sloped(self._gentlest_deg).along_m > _GENTLE_RUN_OUT_M:
+            return self._end(onset, self._gentlest_deg)
+        if mark.along_m < self._farthest_m + 2 * _STEP_M:
+            return None
+        self._farthest_m = mark.along_m
+        return self._measure(onset)
+
+    def _turn_back(self, mark: _Mark) -> _Mark:
+        self._travel, self._marks = -self._travel, []
+        return mark._replace(along_m=-mark.along_m)
+
+    def _end_if_parked(self, time_s: float) -> Passage | None:
+        last = self._marks[-1]
+        if self._onset is None or time_s - last.place.time_s < _PARKED_S:
+            return None
+        is_over = not self._is_sloped(last, _SLOPED_DEG) and self._top_m >= self._rig.ramp.min_rise_m
+        is_backing = last.along_m < self._onset.along_m + self._rig.vehicle.wheelbase_m
+        return self._end(self._onset, _SLOPED_DEG) if is_over and not is_backing else None
+
+    def _back_out(self, mark: _Mark) -> Passage | None:
+        self._onset = None
+        if self._passage is None:
+            return None
+        is_ramp = self._passage.is_ramp and self._top_m >= self._rig.ramp.min_rise_m
+        return replace(self._passage, left_s=mark.place.time_s, is_ramp=is_ramp)
+
+    def _end(self, onset: _Mark, threshold_deg: float) -> Passage:
+        left_s = self._last_sloped(threshold_deg).place.time_s
+        passage = self._measure(onset, is_whole=True)
+        self._onset, self._marks = None, self._marks[-1:]
+        if abs(self._marks[0].grade_deg) < self._gentlest_deg:
+            self._floor_deg = self._marks[0].grade_deg
+        is_through = self._top_m >= self._rig.ramp.min_rise_m
+        return replace(passage, left_s=left_s, is_ramp=passage.is_ramp and is_through, is_through=is_through)
+
+    def _measure(self, onset: _Mark, *, is_whole: bool = False) -> Passage:
+        marks = [mark for mark in self._marks if mark.along_m >= onset.along_m - _LEAD_IN_M]
+        along_m = np.array([mark.along_m for mark in marks])
+        grade_deg = np.array([mark.grade_deg for mark in marks]) - self._floor_deg
+        wheelbase_m = self._rig.vehicle.wheelbase_m
+        slope = measure_slope(along_m, self._travel * np.radians(grade_deg), wheelbase_m, is_whole=is_whole)
+        height_m = slope.rise_m * self._sign * self._travel if slope else 0.0
+        self._top_m = height_m if is_whole else max(self._top_m, height_m)
+
+        steepest_deg = float((self._sign * grade_deg).max())
+        is_ramp = steepest_deg >= self._gentlest_deg and (self._top_m > _BUMP_M or not self._has_foot)
+        has_wheels = all(mark.has_wheels for mark in marks)
+        entry = onset
+        if slope and has_wheels and self._has_foot:
+            entry = marks[int(np.abs(along_m - slope.start_m).argmin())]
+        ramp = self._ramp_at(entry, slope if is_ramp else None, has_wheels, is_whole)
+        if is_ramp and not self._has_foot:  # the profile needs a level start; the grade itself does not
+            angle_deg = self._travel * float(np.median(grade_deg[self._sign * grade_deg > steepest_deg / 2]))
+            ramp = replace(ramp, angle_deg=angle_deg, sigma=replace(ramp.sigma, angle_deg=_PARTIAL_SIGMA_DEG))
+        self._passage = Passage(ramp, entry.place, onset.place.time_s, is_ramp)
+        return self._passage
+
+    def _ramp_at(self, entry: _Mark, slope: Slope | None, has_wheels: bool, is_whole: bool) -> Ramp:
+        x_m = self._rig.vehicle.wheelbase_m if self._travel > 0 else 0.0
+        direction: Direction = "up" if self._sign * self._travel > 0 else "down"
+        rough_m = _ROUGH_ENTRY_SIGMA_M if self._has_foot else _UNSEEN_ENTRY_SIGMA_M
+        ramp = Ramp(
+            (x_m, 0.0, -x_m * math.sin(math.radians(entry.grade_deg - self._floor_deg)) * self._has_foot),
+            x_m - self._rig.bumper_m,
+            direction,
+            heading_deg=0.0 if self._travel > 0 else 180.0,
+            confidence=0.99 if is_whole else 0.9,
+            sources=("imu", "wheels") if has_wheels else ("imu",),
+            sigma=Sigma(entry_m=rough_m, heading_deg=_HEADING_SIGMA_DEG),
+        )
+        if slope is None or not self._has_foot:
+            return ramp
+        if is_whole and has_wheels:
+            return _with_size(ramp, slope)
+        sigma = replace(ramp.sigma, angle_deg=_BLIND_SIGMA_DEG if is_whole else _PARTIAL_SIGMA_DEG)
+        return replace(ramp, angle_deg=slope.angle_deg, sigma=sigma)
+
+    @property
+    def _gentlest_deg(self) -> float:
+        return max(self._rig.ramp.angle_deg[0] - _ANGLE_MARGIN_DEG, _SLOPED_DEG)
+
+    def _is_sloped(self, mark: _Mark, threshold_deg: float) -> bool:
+        return self._sign * (mark.grade_deg - self._floor_deg) >= threshold_deg
+
+    def _last_sloped(self, threshold_deg: float) -> _Mark:
+        sloped = (mark for mark in reversed(self._marks) if self._is_sloped(mark, threshold_deg))
+        return next(sloped, self._onset or self._marks[0])
+
+
+def _with_size(ramp: Ramp, slope: Slope) -> Ramp:
+    """The ramp with the figures that take wheels and a drive from floor to floor."""
+    length_m = slope.rise_m / math.sin(math.radians(slope.angle_deg))
+    tilt_m = (length_m + _LEAD_IN_M + _RUN_OUT_M) * math.radians(_GRADE_SIGMA_DEG)
+    sigma = replace(
+        ramp.sigma,
+        entry_m=_ENTRY_SIGMA_M,
+        angle_deg=math.hypot(_GRADE_SIGMA_DEG, _WHEEL_SIGMA * slope.angle_deg),
+        length_m=math.hypot(_STEP_M, _WHEEL_SIGMA * length_m),
+        rise_m=math.hypot(tilt_m, _WHEEL_SIGMA * slope.rise_m),
+    )
+    return replace(ramp, angle_deg=slope.angle_deg, length_m=length_m, rise_m=slope.rise_m, sigma=sigma)

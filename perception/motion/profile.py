@@ -1,0 +1,49 @@
+"""The road's profile from the grade that the car felt, and a ramp's figures from that profile."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+
+_STEPS_PER_WHEELBASE = 26
+_MIDDLE = (0.2, 0.8)  # the share of the rise over which a ramp's angle is defined
+
+
+@dataclass(frozen=True)
+class Slope:
+    start_m: float  # along the path, where the slope, extended, meets the floor before it
+    angle_deg: float
+    rise_m: float
+
+
+def road_profile(path_m: Floats, grade_rad: Floats, wheelbase_m: float) -> tuple[Floats, Floats]:
+    """The path, evenly spaced, and the height under the leading axle there, from a level start.
+
+    The grade is that of the chord between the axles, which smears every kink over a wheelbase L.
+    h(s) = h(s − L) + L·sin γ(s) undoes that exactly.
+    """
+    step_m = wheelbase_m / _STEPS_PER_WHEELBASE
+    even_m = np.arange(path_m[0], path_m[-1] + step_m / 2, step_m)
+    chords_m = wheelbase_m * np.sin(np.interp(even_m, path_m, grade_rad))
+    laps = np.pad(chords_m, (0, -len(even_m) % _STEPS_PER_WHEELBASE)).reshape(-1, _STEPS_PER_WHEELBASE)
+    return even_m, laps.cumsum(axis=0).ravel()[: len(even_m)]
+
+
+def measure_slope(path_m: Floats, grade_rad: Floats, wheelbase_m: float, *, is_whole: bool) -> Slope | None:
+    """The line through the middle of the rise. Of a ramp not driven to its end, through the upper part."""
+    even_m, height_m = road_profile(path_m, grade_rad, wheelbase_m)
+    # Errors in the grade repeat every wheelbase, so the far floor's height is a mean over one.
+    rise_m = float(height_m[-_STEPS_PER_WHEELBASE:].mean() if is_whole else height_m[-1])
+    if not rise_m:
+        return None
+    share = height_m / rise_m
+    first = int((share < _MIDDLE[0]).sum())
+    last = int((share <= _MIDDLE[1]).sum()) if is_whole else len(share)
+    if last - first < 3:
+        return None
+    sine, offset_m = np.polyfit(even_m[first:last] - even_m[first], height_m[first:last], 1).tolist()
+    if not 0 < sine * math.copysign(1, rise_m) < 1:
+        return None
+    return Slope(float(even_m[first]) - offset_m / sine, math.degrees(math.asin(sine)), rise_m)

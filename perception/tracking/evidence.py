@@ -1,0 +1,63 @@
+"""When a track counts as a ramp, and when it is given up."""
+
+import math
+
+from ...core.ramp import Ramp
+from ...core.rig import RampLimits
+from .track import Track
+
+_HITS = 3  # one or two may be a passing car's bonnet
+_FIRM_HITS = 10  # after these, a ramp that is missed is hidden, not false
+_MISSES = 10
+_CAMERA_CONFIDENCE = 0.5
+_CAMERA_CONFIDENCE_BESIDE_LIDAR = 0.8
+_CAMERA_HITS_BESIDE_LIDAR = 5
+
+_PLAIN_VIEW_M = (1.0, 15.0)  # from the bumper: here a LiDAR finds a ramp that is there
+_APPROACH_M = 20.0
+_LANE_M = 2.0  # half the width of what counts as ahead, at the car
+_SPREAD = 0.5  # and how that widens with distance
+_MAX_HEADING_DEG = 60.0
+
+
+def is_confirmed(track: Track, limits: RampLimits, *, has_lidar: bool) -> bool:
+    """Whether it has been seen enough to stay a ramp when out of sight."""
+    if track.hits["lidar"]:
+        return track.hits["lidar"] >= _HITS or (track.hits["lidar"] > 1 and track.hits["camera"] > 1)
+    if not has_lidar:
+        return track.hits["camera"] >= _HITS and track.confidence >= _CAMERA_CONFIDENCE
+    least_deg, most_deg = limits.angle_deg
+    return (
+        track.hits["camera"] >= _CAMERA_HITS_BESIDE_LIDAR
+        and track.confidence >= _CAMERA_CONFIDENCE_BESIDE_LIDAR
+        and least_deg <= abs(track.value("angle_deg") or 0.0) <= most_deg
+        and not track.misses
+    )
+
+
+def is_reported(track: Track) -> bool:
+    """A detection that no other frame could check, such as a lone scan's, is reported as it is."""
+    is_credible = track.hits["lidar"] > 0 or track.confidence >= _CAMERA_CONFIDENCE
+    return track.is_confirmed or (track.is_unchecked and is_credible)
+
+
+def is_refuted(track: Track) -> bool:
+    """Whether the LiDAR has had it in plain view for long, and has seldom or never found it."""
+    return track.entered_s is None and track.misses >= _MISSES and track.hits["lidar"] < _FIRM_HITS
+
+
+def is_in_plain_view(ramp: Ramp) -> bool:
+    return _is_ahead(ramp) and _PLAIN_VIEW_M[0] < ramp.distance_m < _PLAIN_VIEW_M[1]
+
+
+def is_approached(ramp: Ramp) -> bool:
+    return _is_ahead(ramp) and ramp.distance_m < _APPROACH_M
+
+
+def is_faced(ramp: Ramp) -> bool:
+    return abs(ramp.heading_deg or 0.0) < _MAX_HEADING_DEG
+
+
+def _is_ahead(ramp: Ramp) -> bool:
+    x_m, y_m, _ = ramp.entry_m
+    return x_m > 0 and math.fabs(y_m) < _LANE_M + _SPREAD * x_m and is_faced(ramp)

@@ -1,0 +1,182 @@
+"""One ramp, held in the odom frame, with all that each sensor has said of it."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.measurements import SENSORS, Sensor
+from ...core.pose import as_vector
+from ...core.ramp import Ramp, RampState, Sigma
+from ..motion.odometry import Place
+from .figures import Average, Figure, Position
+
+# The figures that are averaged, each with the sigma of a detection that gives none.
+_SIGMAS = {
+    "heading_deg": 5.0,
+    "angle_deg": 1.0,
+    "width_m": 0.4,
+    "length_m": 1.5,
+    "rise_m": 0.2,
+    "curvature_per_m": 0.02,
+}
+_ENTRY_SIGMA_M = (1.0, 0.5, 0.2)
+_LEAST_SIGMA = 1e-3
+_DRIFT_SHAPE = np.diag([1.0, 1.0, 0.01])  # a car strays less in height
+_TURN_DEG2_PER_M2 = 10.0  # drift in heading that goes with drift in position
+
+_GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
+_GATE_SIGMAS = 2.0
+_LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matched to a track
+
+
+class Track:
+    def __init__(self, first: Ramp, place: Place, level: int) -> None:
+        self.direction, self.level = first.direction, level
+        self.id: int | None = None  # given when it is first reported
+        self.hits: Counter[Sensor] = Counter()
+        self.misses = 0  # scans since the LiDAR last found it that should have
+        self.is_unchecked = False  # found with no frame before it, and not missed since
+        self.is_confirmed = False
+        self.seen = place  # where the car last saw it from, or else entered it
+        self.entered_s: float | None = None
+        self.left_s: float | None = None
+        self.level_after: int | None = None
+        self.felt: tuple[Ramp, Place] | None = None  # the latest word of the IMU
+        self._confidence: dict[Sensor, float] = {}
+        self._averages: dict[tuple[Sensor, str], Average] = {}
+        self._entry = Position(*_entry_in_odom(first, place))
+        self._outline_m = np.empty((0, 3))
+
+    @property
+    def step(self) -> int:
+        return 1 if self.direction == "up" else -1
+
+    @property
+    def entry_m(self) -> Floats:
+        """In the odom frame."""
+        return self._entry.point_m
+
+    @property
+    def confidence(self) -> float:
+        """That at least one sensor is right."""
+        doubt = math.prod(1 - each for each in self._confidence.values())
+        return 1 - doubt * (1 - self.felt[0].confidence if self.felt else 1.0)
+
+    def mismatch(self, ramp: Ramp, place: Place) -> float:
+        """Under 1 if a detection may be of this ramp."""
+        drift_m2 = abs(place.drift_m2 - self.seen.drift_m2)
+        if ramp.direction != self.direction or drift_m2 > _LOST_M2:
+            return math.inf
+        point_m, covariance = _entry_in_odom(ramp, place)
+        heading = self.figure("heading_deg")
+        axes = _level_axes(math.radians(heading.value) if heading else place.yaw_rad)
+        variance = np.diag(axes @ (covariance + self._entry.covariance) @ axes.T) + drift_m2
+        gate_m = np.hypot(_GATE_M, _GATE_SIGMAS * np.sqrt(variance))
+        return math.hypot(*(axes @ (point_m - self.entry_m) / gate_m))
+
+    def see(self, ramp: Ramp, place: Place, sensor: Sensor) -> None:
+        """Take in a detection by the LiDAR or the camera."""
+        self._drift_to(place)
+        if not self.hits["lidar"] and (sensor == "lidar" or not self.hits):
+            self._entry = Position(*_entry_in_odom(ramp, place))
+        elif sensor == "lidar" or not self.hits["lidar"]:
+            self._entry.add(*_entry_in_odom(ramp, place))
+        for name in _SIGMAS:
+            if (figure := self._read(ramp, place, name)) is None:
+                continue
+            if (sensor, name) in self._averages:
+                self._averages[sensor, name].add(figure)
+            else:
+                self._averages[sensor, name] = Average(figure)
+        if ramp.outline_m and (sensor == "lidar" or not self.hits["lidar"]):
+            self._outline_m = place.odom_from_vehicle.apply(ramp.outline_m)
+        self.hits[sensor] += 1
+        before = self._confidence.get(sensor, 0.0)
+        self._confidence[sensor] = before + (ramp.confidence - before) / min(self.hits[sensor], 5)
+
+    def feel(self, ramp: Ramp, place: Place) -> None:
+        """Take in the drive over it, which replaces the earlier word of the same drive."""
+        if not (self.felt and self.felt[0].length_m and ramp.length_m is None):
+            self.felt = ramp, place
+        if not self.hits:
+            self._entry, self.seen = Position(*_entry_in_odom(ramp, place)), place
+
+    def figure(self, name: str) -> Figure | None:
+        """The camera's figures rest on the LiDAR's points, so they count only where the LiDAR has none."""
+        seen = self._averages.get(("lidar", name)) or self._averages.get(("camera", name))
+        felt = self._read(*self.felt, name) if self.felt else None
+        if seen is None or felt is None:
+            return seen.figure if seen else felt
+        return seen.figure.fused(felt) if self.felt and self.felt[0].length_m else seen.figure
+
+    def value(self, name: str) -> float | None:
+        figure = self.figure(name)
+        return figure.value if figure else None
+
+    def offset_m(self, point_m: Floats, place: Place) -> tuple[float, float]:
+        """How far a point of the vehicle frame is past the entry, and to the left of the centre line."""
+        heading_deg = self.value("heading_deg")
+        axes = _level_axes(self.seen.yaw_rad if heading_deg is None else math.radians(heading_deg))
+        along_m, across_m = (axes @ (place.odom_from_vehicle.apply(point_m) - self.entry_m)).tolist()
+        return along_m, across_m
+
+    def view(self, place: Place, bumper_m: float, state: RampState) -> Ramp:
+        """The ramp as it lies from the car at this place."""
+        vehicle_from_odom = place.odom_from_vehicle.inverse()
+        rotation, entry_m = vehicle_from_odom.rotation, as_vector(vehicle_from_odom.apply(self.entry_m))
+        covariance = self._entry.covariance + abs(place.drift_m2 - self.seen.drift_m2) * _DRIFT_SHAPE
+        entry_sigma_m = as_vector(np.sqrt(np.diag(rotation @ covariance @ rotation.T)))
+        figures = {name: figure for name in _SIGMAS if (figure := self.figure(name))}
+        values = {name: figure.value for name, figure in figures.items()}
+        sigmas = {name: figure.sigma for name, figure in figures.items() if name != "curvature_per_m"}
+        if "heading_deg" in values:
+            values["heading_deg"] = _wrapped_deg(values["heading_deg"] - math.degrees(place.yaw_rad))
+        felt_by = self.felt[0].sources if self.felt else ()
+        return Ramp(
+            entry_m=entry_m,
+            distance_m=entry_m[0] - bumper_m,
+            direction=self.direction,
+            confidence=self.confidence,
+            sources=tuple(sensor for sensor in SENSORS if self.hits[sensor] or sensor in felt_by),
+            sigma=Sigma(entry_m=entry_sigma_m, distance_m=entry_sigma_m[0], **sigmas),
+            outline_m=tuple(map(as_vector, vehicle_from_odom.apply(self._outline_m))),
+            id=self.id,
+            state=state,
+            **values,
+        )
+
+    def _drift_to(self, place: Place) -> None:
+        if (drift_m2 := place.drift_m2 - self.seen.drift_m2) < 0:  # a late frame
+            return
+        self.seen = place
+        self._entry.loosen(drift_m2 * _DRIFT_SHAPE)
+        for (_, name), average in self._averages.items():
+            if name == "heading_deg":
+                average.loosen(drift_m2 * _TURN_DEG2_PER_M2)
+
+    def _read(self, ramp: Ramp, place: Place, name: str) -> Figure | None:
+        """A detection's figure; its heading in the odom frame, on the same turn as the track's."""
+        if (value := getattr(ramp, name)) is None:
+            return None
+        if name == "heading_deg":
+            value += math.degrees(place.yaw_rad)
+            if known := self._averages.get(("lidar", name)) or self._averages.get(("camera", name)):
+                value = known.figure.value + _wrapped_deg(value - known.figure.value)
+        return Figure(value, max(getattr(ramp.sigma, name, None) or _SIGMAS[name], _LEAST_SIGMA))
+
+
+def _entry_in_odom(ramp: Ramp, place: Place) -> tuple[Floats, Floats]:
+    pose = place.odom_from_vehicle
+    spread = pose.rotation * np.maximum(ramp.sigma.entry_m or _ENTRY_SIGMA_M, _LEAST_SIGMA)
+    return pose.apply(ramp.entry_m), spread @ spread.T
+
+
+def _level_axes(heading_rad: float) -> Floats:
+    cos, sin = math.cos(heading_rad), math.sin(heading_rad)
+    return np.array([[cos, sin, 0.0], [-sin, cos, 0.0]])
+
+
+def _wrapped_deg(angle_deg: float) -> float:
+    return math.remainder(angle_deg, 360.0)
