@@ -35,7 +35,7 @@ def open_recording(
     return Recording(path, source, notes)
 
 
-def is_bag_folder(path: Path) -> bool:
+def _is_bag_folder(path: Path) -> bool:
     stored = (file for file in path.iterdir() if file.suffix in (*BAG_SUFFIXES, ".zstd"))
     return (path / "metadata.yaml").is_file() and any(stored)
 
@@ -44,7 +44,7 @@ def _open_source(path: Path, overrides: RigOverrides, use: Collection[Sensor], n
     suffix = path.suffix.lower()
     if not path.exists():
         raise InputError(path, "does not exist", "Check the path.")
-    if is_bag_folder(path) if path.is_dir() else suffix in BAG_SUFFIXES:
+    if _is_bag_folder(path) if path.is_dir() else suffix in BAG_SUFFIXES:
         from .ros.bag import BagSource  # late: the bag libraries take 0.3 s to load
 
         return BagSource(path, overrides, use, notes)

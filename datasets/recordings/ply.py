@@ -7,20 +7,9 @@ import numpy as np
 from .points import Fields
 from .records import binary_records, text_records
 
-_BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+_ENCODINGS = ("ascii", "binary_little_endian", "binary_big_endian")
 _OLD_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
-_SIZED_TYPES = (
-    "int8",
-    "uint8",
-    "int16",
-    "uint16",
-    "int32",
-    "uint32",
-    "int64",
-    "uint64",
-    "float32",
-    "float64",
-)
+_SIZED_TYPES = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)] + ["float32", "float64"]
 _TYPES = _OLD_TYPES | {"float": "f4", "double": "f8"} | {name: name for name in _SIZED_TYPES}
 
 
@@ -29,7 +18,7 @@ def parse_ply(data: bytes) -> Fields:
     if not data.startswith(b"ply") or end is None:
         raise ValueError("it has no PLY header")
     encoding, count, properties = _vertex_header(data[: end.start()].decode("latin-1"))
-    dtype = np.dtype(properties).newbyteorder(_BYTE_ORDERS[encoding])  # pyright: ignore[reportArgumentType]
+    dtype = np.dtype(properties).newbyteorder(">" if encoding == "binary_big_endian" else "<")
     records = text_records if encoding == "ascii" else binary_records
     return records(data[end.end() :], dtype, count)
 
@@ -38,7 +27,7 @@ def _vertex_header(header: str) -> tuple[str, int, list[tuple[str, str]]]:
     encoding, count, properties = "", None, []
     for line in header.splitlines():
         match line.split():
-            case ["format", name, _] if name in _BYTE_ORDERS:
+            case ["format", name, _] if name in _ENCODINGS:
                 encoding = name
             case ["element", "vertex", number]:
                 count = int(number)

@@ -14,6 +14,7 @@ MAX_POINTS = 20_000_000  # a 128-beam LiDAR with two returns gives half a millio
 _INTENSITY_NAMES = ("intensity", "reflectivity", "reflectance", "i", "scalar_intensity")
 _TIME_NAMES = ("time", "t", "timestamp", "time_stamp", "offset_time", "time_offset")
 _LONGEST_SWEEP_S = 1.0  # sweeps take 0.05 to 0.2 s, and the possible units are a factor of 1000 apart
+_RELATIVE_S = 0.25  # times that begin within a slow sweep of zero count from the stamp
 
 
 def check_point_count(count: int) -> None:
@@ -65,8 +66,8 @@ def _offsets_s(times: Floats, stamp_s: float) -> Floats | None:
     if unit_s is None:
         return None
     first_s = times.min() * unit_s
-    if first_s < span * unit_s:  # relative times begin near zero, or before it
-        origin_s = 0.0 if first_s > -_LONGEST_SWEEP_S else first_s
+    if abs(first_s) < _RELATIVE_S:
+        origin_s = 0.0
     else:  # on a clock that is not the stamp's, the sweep is taken to begin at the stamp
         origin_s = stamp_s if abs(first_s - stamp_s) < _LONGEST_SWEEP_S else first_s
     return (times * unit_s - origin_s).astype(np.float32)

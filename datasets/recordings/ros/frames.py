@@ -37,7 +37,8 @@ class FrameTree:
         return root_from_target.inverse() @ root_from_source if root == other_root else None
 
     def vehicle_from(self, frame: str) -> Pose | None:
-        known = sorted({*self._parents, *(parent for parent, _ in self._parents.values()), frame.lstrip("/")})
+        """A base_link that no transform mentions does not count: it is only a driver's default name."""
+        known = sorted({*self._parents, *(parent for parent, _ in self._parents.values())})
         bases = (name for base in _VEHICLE_FRAMES for name in known if _leaf(name) == base)
         return next((pose for base in bases if (pose := self.between(base, frame)) is not None), None)
 

@@ -23,7 +23,7 @@ def find_topics(bag: Bag, wanted: Rig, use: Collection[Sensor], notes: Notes) ->
         name: kind for name, kind in bag.topics.items() if kind != JOINT_STATE or _has_wheels(bag, name)
     }
     chosen: dict[Sensor, str] = {}
-    for sensor in (sensor for sensor in SENSORS if sensor in use):
+    for sensor in sorted(set(use), key=SENSORS.index):
         if topic := choose_topic(bag.path, sensor, usable, getattr(wanted, sensor).topic):
             chosen[sensor] = topic
             notes.add(f"The {sensor} topic is {topic}.")

@@ -68,9 +68,12 @@ def depth_topic(image_topic: str, topics: Topics) -> str | None:
     """Depth that the same device registered to these pictures. A ZED registers it to its left eye."""
     if "right" in _words(image_topic) or not is_rectified(image_topic):
         return None
-    pattern = re.escape(_device(image_topic)) + r"/depth/depth_registered(/compressedDepth)?"
-    found = (name for name, kind in topics.items() if kind in TYPES["camera"] and re.fullmatch(pattern, name))
-    return min(found, default=None)
+    names = (depth_beside(image_topic) + transport for transport in ("", "/compressedDepth"))
+    return next((name for name in names if topics.get(name) in TYPES["camera"]), None)
+
+
+def depth_beside(image_topic: str) -> str:
+    return f"{_device(image_topic)}/depth/depth_registered"
 
 
 def is_rectified(image_topic: str) -> bool:

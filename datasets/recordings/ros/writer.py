@@ -20,9 +20,11 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from ....core import Image, ImuSample, Intrinsics, Measurement, Pose, Rig, Scan, WheelSample
 from ....core.arrays import Floats, Vector
 from ....core.camera import OPTICAL_FROM_BODY
+from ....core.rig import CameraMount
 from ..images import encode_jpeg
 from ..points import fields_from_scan
 from .storage import typestore
+from .topics import depth_beside
 
 _BAG_VERSION = 8  # Humble cannot parse the QoS of version 9
 _FLOAT32 = 7  # in a PointField
@@ -69,22 +71,24 @@ def _messages(measurement: Measurement, rig: Rig) -> dict[str, Any]:
         case WheelSample():
             return {rig.wheels.topic or "/vehicle/twist": _twist(measurement)}
         case Image():
-            return _camera_messages(measurement, rig.camera.intrinsics)
+            return _camera_messages(measurement, rig.camera)
 
 
-def _camera_messages(image: Image, lens: Intrinsics | None) -> dict[str, Any]:
-    header = _header(image.time_s, _OPTICAL)
+def _camera_messages(image: Image, camera: CameraMount) -> dict[str, Any]:
+    header, lens = _header(image.time_s, _OPTICAL), camera.intrinsics
     name = "image_raw" if lens and (lens.model == "fisheye" or any(lens.distortion)) else "image_rect_color"
     jpeg = np.frombuffer(encode_jpeg(image.rgb), np.uint8)
     picture = _make("sensor_msgs/CompressedImage", header, "bgr8; jpeg compressed bgr8", jpeg)
-    published = {f"/camera/left/{name}/compressed": picture}
+    topic = camera.topic or f"/camera/left/{name}/compressed"
+    published = {topic: picture}
     if lens:
-        published["/camera/left/camera_info"] = _camera_info(header, lens)
+        beside = topic.removesuffix("/compressed").rpartition("/")[0]
+        published[f"{beside}/camera_info"] = _camera_info(header, lens)
     if image.depth_m is not None:
         height, width = image.depth_m.shape
         data = np.ascontiguousarray(image.depth_m, "<f4").view(np.uint8).ravel()
         depth = _make("sensor_msgs/Image", header, height, width, "32FC1", 0, 4 * width, data)
-        published["/camera/depth/depth_registered"] = depth
+        published[depth_beside(topic)] = depth
     return published
 
 
