@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from ..core.measurements import Sensor
 
 Input = Annotated[
     Path, typer.Argument(metavar="INPUT", help="A ROS bag, a recording folder, one scan or one image.")
@@ -16,3 +19,13 @@ ModelFile = Annotated[
 ]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def parse_sensors(names: str) -> "tuple[Sensor, ...]":
+    """The value of `--use`."""
+    from ..core.measurements import SENSORS
+
+    asked = {name.strip() for name in names.split(",")}
+    if not asked <= set(SENSORS):
+        raise typer.BadParameter(f"choose from {','.join(SENSORS)}", param_hint="--use")
+    return tuple(sensor for sensor in SENSORS if sensor in asked)

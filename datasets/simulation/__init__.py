@@ -1,0 +1,1 @@
+"""Ray-cast garages, a car that drives through them, its sensors, and the exact truth."""

@@ -1,0 +1,148 @@
+"""The camera: lights the scene, mirrors it in glossy surfaces, and spoils the picture as a real one does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ...core import Intrinsics, Pose
+from ...core.arrays import Bools, Floats, Pixels
+from .imaging import Film, blurred
+from .mesh import FIRST_RAMP, Hits, Scene
+from .scenario import Random, Scenario, pick
+from .shading import illuminate
+from .texture import GLOSS, GLOW, reflectance
+
+_LAMPS = 48  # the nearest ones light a frame
+_MIRROR_STEP = 3  # pixels between reflected rays; a floor blurs what it mirrors anyway
+_DEPTH_RANGE_M = (0.3, 20.0)  # a ZED 2i's
+_DEPTH_NOISE_PER_M = 0.002  # stereo error grows with the square of the depth: 5 cm at 5 m
+
+
+@dataclass(frozen=True)
+class Lighting:
+    uplight: float  # what a lamp sends sideways and up, against what it sends down
+    bounce: float
+    ambient: float
+    headlights: float
+    roughness: float  # how far reflections smear, as a share of the picture's height
+
+    @classmethod
+    def draw(cls, rng: Random, dark: bool) -> Lighting:
+        headlights = rng.uniform(20, 50) if dark else pick(rng, [0, 1, 1]) * rng.uniform(1, 9)
+        ambient = pick(rng, [0.002, 0.01, 0.06]) * rng.uniform(0.5, 1.5)
+        return cls(
+            rng.uniform(0.25, 1), rng.uniform(0.08, 0.5), ambient, headlights, rng.uniform(0.006, 0.03)
+        )
+
+
+class Camera:
+    def __init__(self, scenario: Scenario, lens: Intrinsics, scene: Scene) -> None:
+        self._scenario, self._lens, self._scene = scenario, lens, scene
+        self._shape = (lens.height, lens.width)
+        rng = scenario.random("camera")
+        self._lighting, self._film = (
+            Lighting.draw(rng, scenario.light == "dark"),
+            Film.draw(rng, scenario.light),
+        )
+
+    @cached_property
+    def _rays(self) -> Floats:
+        """Through each pixel, in the camera's axes."""
+        rows, columns = np.indices(self._shape).reshape(2, -1)
+        return self._lens.rays(np.column_stack([columns, rows]).astype(float)).astype(np.float32)
+
+    def mask(self, plan_from_camera: Pose) -> Bools:
+        return self._ramp_pixels(self._cast(plan_from_camera)[0])
+
+    def shoot(
+        self, plan_from_camera: Pose, plan_from_vehicle: Pose, time_s: float
+    ) -> tuple[Pixels, Floats | None, Bools]:
+        """The picture, its depth if the scenario asks for it, and its ramp pixels."""
+        rng = self._scenario.random("image", time_s)
+        hits, rays = self._cast(plan_from_camera)
+        lamps = self._nearest_lamps(plan_from_vehicle)
+        light = self._light(hits, rays, lamps) + self._headlights(hits, plan_from_vehicle)
+        radiance = self._radiance(hits, light * self._openness(hits, rays)).reshape(*self._shape, 3)
+        radiance += self._reflections(hits, rays, lamps)
+        depth_m = self._depth_m(hits, rng) if self._scenario.depth else None
+        return self._film.develop(radiance, rng), depth_m, self._ramp_pixels(hits)
+
+    def _cast(self, plan_from_camera: Pose) -> tuple[Hits, Floats]:
+        rays = self._rays @ plan_from_camera.rotation.T.astype(np.float32)
+        return self._scene.cast(plan_from_camera.translation.astype(np.float32), rays), rays
+
+    def _ramp_pixels(self, hits: Hits) -> Bools:
+        return (self._scene.roles >= FIRST_RAMP)[hits.faces].reshape(self._shape)
+
+    def _nearest_lamps(self, plan_from_vehicle: Pose) -> Floats:
+        lamps = self._scene.lamps
+        distances_m = np.linalg.norm(lamps[:, :3] - plan_from_vehicle.apply((18, 0, 2)), axis=1)
+        return np.ascontiguousarray(lamps[np.argsort(distances_m)[:_LAMPS]].T)
+
+    def _light(self, hits: Hits, rays: Floats, lamps: Floats) -> Floats:
+        look = self._lighting
+        normals = self._scene.normals
+        return (
+            illuminate(hits.points_m, rays, hits.faces, normals, lamps, look.uplight, look.bounce)
+            + look.ambient
+        )
+
+    def _headlights(self, hits: Hits, plan_from_vehicle: Pose) -> Floats | float:
+        """Two dipped beams, with a sharp upper edge."""
+        if not self._lighting.headlights:
+            return 0.0
+        origin_m = plan_from_vehicle.apply((3.4, 0, 0.65)).astype(np.float32)
+        axes = plan_from_vehicle.rotation.T.astype(np.float32)
+        x, y, z = axes @ hits.points_m.T - (axes @ origin_m)[:, None]
+        x = np.maximum(x, np.float32(0.1))
+        dipped = np.clip(0.3 - 40 * z / x, 0.02, 1) / (1 + (5 * z / x) ** 4)
+        spread = 1 / (1 + (3.5 * (np.abs(y) - 0.6) / x) ** 2)
+        upright = (1 - 0.75 * np.abs(self._scene.normals[:, 2]))[hits.faces]
+        return self._lighting.headlights * dipped * spread * upright / (x * x + 12)
+
+    def _openness(self, hits: Hits, rays: Floats) -> Floats:
+        """Less light gets under cars and into corners: a ray off the surface there does not fly far."""
+        few, _, normals, shape = self._sparse(hits, rays)
+        slant = np.random.default_rng(0).standard_normal(normals.shape, np.float32)
+        away = normals + 0.8 * slant / np.linalg.norm(slant, axis=1, keepdims=True)
+        away /= np.linalg.norm(away, axis=1, keepdims=True)
+        flown = self._scene.cast(few.points_m + 0.01 * normals, away)
+        openness = np.where(flown.faces < 0, np.float32(1), np.minimum(0.1 + flown.ranges_m, 1))
+        return cv2.resize(blurred(openness.reshape(shape), 1.3), self._shape[::-1]).ravel()
+
+    def _radiance(self, hits: Hits, light: Floats) -> Floats:
+        glow = self._scene.materials[self._scene.material_of, GLOW][hits.faces]
+        return reflectance(self._scene, hits) * (light + 0.3 * glow)[:, None]
+
+    def _sparse(self, hits: Hits, rays: Floats) -> tuple[Hits, Floats, Floats, tuple[int, ...]]:
+        """Every few pixels' hit, ray and normal on the camera's side, and the shape of their grid."""
+        middle = _MIRROR_STEP // 2
+        grid = np.arange(len(rays)).reshape(self._shape)[middle::_MIRROR_STEP, middle::_MIRROR_STEP]
+        chosen = grid.ravel()
+        few, rays = Hits(hits.faces[chosen], hits.ranges_m[chosen], hits.points_m[chosen]), rays[chosen]
+        normals = self._scene.normals[few.faces]
+        return few, rays, normals * -np.sign(np.einsum("ni,ni->n", normals, rays))[:, None], grid.shape
+
+    def _reflections(self, hits: Hits, rays: Floats, lamps: Floats) -> Floats:
+        gloss = self._scene.materials[self._scene.material_of, GLOSS]
+        few, rays, normals, shape = self._sparse(hits, rays)
+        facing = -np.einsum("ni,ni->n", normals, rays)
+        glossy = np.flatnonzero(gloss[few.faces] > 0)
+        mirrored = (rays + 2 * facing[:, None] * normals)[glossy]
+        seen = self._scene.cast((few.points_m + 0.01 * normals)[glossy], mirrored)
+        fresnel = 0.05 + 0.7 * (1 - facing[glossy]) ** 5
+        image = np.zeros((len(rays), 3), np.float32)
+        image[glossy] = self._radiance(seen, self._light(seen, mirrored, lamps)) * fresnel[:, None]
+        smear = self._lighting.roughness * shape[0]
+        smeared = cv2.GaussianBlur(image.reshape(*shape, 3), (0, 0), 0.5 + smear / 3, sigmaY=smear)
+        return cv2.resize(smeared, self._shape[::-1]) * gloss[hits.faces].reshape(*self._shape, 1)
+
+    def _depth_m(self, hits: Hits, rng: Random) -> Floats:
+        depth_m = (hits.ranges_m * self._rays[:, 0]).reshape(self._shape)
+        patches = cv2.resize(rng.standard_normal((24, 40), np.float32), self._shape[::-1])
+        known = (depth_m > _DEPTH_RANGE_M[0]) & (depth_m < _DEPTH_RANGE_M[1])
+        return np.where(known, depth_m + _DEPTH_NOISE_PER_M * depth_m**2 * patches, np.float32(np.nan))

@@ -1,0 +1,168 @@
+"""One simulated drive. Nothing is built until it is asked for, and nothing depends on the order of asking."""
+
+from __future__ import annotations
+
+import heapq
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
+
+import numpy as np
+
+from ...core import Image, InputError, Measurement, Pose, Rig, Scan
+from ...core.arrays import Bools, Floats
+from ...core.files import writing_to
+from ...core.measurements import SENSORS, Sensor
+from ...core.settings import parse_settings
+from ..recordings.writing import write_bag, write_folder
+from ..truth import Truth, is_surveyed, write_mask
+from .camera import Camera
+from .garage import build_garage
+from .inertial import draw_errors, imu_samples, wheel_samples
+from .layout import Layout, draw_layout
+from .lidar import Lidar
+from .mesh import FIRST_RAMP, Scene
+from .motion import Motion, drive_route
+from .rigs import RigChoice, choose_rig
+from .scenario import Scenario
+from .survey import survey_drive
+
+_HEADROOM_M = 2.05  # or, for a taller car, this much over its highest sensor:
+_OVER_SENSOR_M = 0.15
+
+
+def simulate(seed: int = 0, kind: str = "up", *, rig: RigChoice = "paper", **options: Any) -> SimulatedDrive:
+    """A garage and a drive through it. The options are the fields of `Scenario`."""
+    scenario = parse_settings(Scenario, {"seed": seed, "kind": kind, **options}, "simulate").with_one_kind()
+    return SimulatedDrive(scenario, choose_rig(rig, scenario))
+
+
+class SimulatedDrive:
+    def __init__(self, scenario: Scenario, rig: Rig) -> None:
+        self.scenario, self.rig = scenario, rig
+        self.errors = draw_errors(scenario, rig)
+        self._lidar = Lidar(scenario, rig.lidar.vehicle_from_sensor)
+        self._last_mask: tuple[float, Bools] | None = None  # saves casting a picture's rays twice
+
+    def __reduce__(self) -> tuple[type[SimulatedDrive], tuple[Scenario, Rig]]:
+        return SimulatedDrive, (self.scenario, self.rig)  # a worker builds its own scene
+
+    @property
+    def kind(self) -> str:
+        return self.scenario.kind
+
+    @property
+    def duration_s(self) -> float:
+        return float(self._motion.times_s[-1])
+
+    @cached_property
+    def truth(self) -> Truth:
+        return survey_drive(self._layout, self._motion, self.rig.vehicle, self._mask)
+
+    def scan(self, time_s: float) -> Scan:
+        """The sweep that ends at this time."""
+        return self._lidar.scan(self._scene, self._motion, time_s)
+
+    def image(self, time_s: float) -> Image:
+        """The picture with this stamp. It is exposed the rig's `time_offset_s` later."""
+        rgb, depth_m, mask = self._camera.shoot(*self._exposure(time_s), time_s)
+        self._last_mask = (time_s, mask)
+        return Image(time_s, rgb, depth_m)
+
+    def measurements(self, sensors: Collection[Sensor] = SENSORS) -> Iterator[Measurement]:
+        """In order of time."""
+        scenario, motion = self.scenario, self._motion
+        streams: dict[Sensor, Iterator[Measurement]] = {
+            "wheels": wheel_samples(scenario, motion, self.rig, self.errors),
+            "imu": imu_samples(scenario, motion, self._layout.world_from_plan, self.rig, self.errors),
+            "camera": map(self.image, self.stamps_s(scenario.camera_hz)),
+            "lidar": map(self.scan, self.stamps_s(scenario.lidar_hz)),
+        }
+        return heapq.merge(
+            *(streams[name] for name in streams if name in sensors), key=lambda each: each.time_s
+        )
+
+    def stamps_s(self, rate_hz: float) -> list[float]:
+        """From the end of the first whole sweep."""
+        return np.arange(0.1, self.duration_s, 1 / rate_hz).round(3).tolist()
+
+    def time_at(self, distance_m: float) -> float:
+        """When the front bumper first comes this near the first ramp's entry, or a decoy's mouth."""
+        ramps, motion = self._layout.ramps, self._motion
+        entry_m = ramps[0].points(ramps[0].profile.span_m[0]) if ramps else np.zeros(3)
+        gaps_m = np.linalg.norm(motion.xyz_m + self.rig.vehicle.front_m * motion.road_ahead - entry_m, axis=1)
+        return float(motion.times_s[np.argmax(gaps_m <= max(distance_m, gaps_m.min()))])
+
+    def returns_on_ramps(self, time_s: float) -> list[int]:
+        """How many of a sweep's firings land on each ramp of the truth: whether the LiDAR could see it."""
+        roles = self._scene.roles[self._lidar.cast(self._scene, self._motion, time_s)[0].faces]
+        return [int(np.sum(roles == FIRST_RAMP + index)) for index in range(len(self._layout.ramps))]
+
+    def surface_below(self, points_m: Floats, time_s: float) -> Floats:
+        """The first surface under each point (N, 3), both in the vehicle frame; NaN where there is none."""
+        plan_from_vehicle = self._motion.pose_at(time_s)
+        hits = self._scene.cast(plan_from_vehicle.apply(points_m), -plan_from_vehicle.rotation[:, 2])
+        return np.where(hits.faces[:, None] >= 0, plan_from_vehicle.inverse().apply(hits.points_m), np.nan)
+
+    def write(
+        self,
+        path: str | Path,
+        format: Literal["bag", "folder"] = "bag",
+        sensors: Collection[Sensor] = SENSORS,
+        on_progress: Callable[[float], None] | None = None,
+    ) -> None:
+        """Write the recording, and the truth into its `truth` folder. `on_progress` gets the share done."""
+        folder = Path(path)
+        if is_surveyed(folder / "truth"):
+            raise InputError(
+                folder, "holds a truth that was not simulated", "Choose another place with --out."
+            )
+
+        def recorded(truth_folder: Path) -> Iterator[Measurement]:
+            for measurement in self.measurements(sensors):
+                if isinstance(measurement, Image):
+                    write_mask(truth_folder, measurement.time_s, self._mask(measurement.time_s))
+                if on_progress:
+                    on_progress(measurement.time_s / self.duration_s)
+                yield measurement
+
+        with writing_to(folder):
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            with TemporaryDirectory(prefix=".truth.", dir=folder.parent) as drafts:
+                self.truth.save(draft := Path(drafts, "truth"))
+                {"bag": write_bag, "folder": write_folder}[format](folder, self.rig, recorded(draft))
+                shutil.rmtree(folder / "truth", ignore_errors=True)
+                shutil.move(draft, folder / "truth")
+
+    @cached_property
+    def _layout(self) -> Layout:
+        top_m = max(mount.vehicle_from_sensor.xyz_m[2] for mount in (self.rig.lidar, self.rig.camera))
+        return draw_layout(self.scenario, self.rig.vehicle.front_m, max(_HEADROOM_M, top_m + _OVER_SENSOR_M))
+
+    @cached_property
+    def _scene(self) -> Scene:
+        return build_garage(self._layout, self.scenario.random("garage"))
+
+    @cached_property
+    def _motion(self) -> Motion:
+        return drive_route(
+            self.scenario, self._layout, self._scene, self.rig.vehicle, self.errors.squat_deg_per_mps2
+        )
+
+    @cached_property
+    def _camera(self) -> Camera:
+        assert self.rig.camera.intrinsics is not None  # choose_rig gives every rig a lens
+        return Camera(self.scenario, self.rig.camera.intrinsics, self._scene)
+
+    def _exposure(self, time_s: float) -> tuple[Pose, Pose]:
+        """`plan_from_camera` and `plan_from_vehicle` when the picture with this stamp is taken."""
+        plan_from_vehicle = self._motion.pose_at(time_s + self.rig.camera.time_offset_s)
+        return plan_from_vehicle @ self.rig.camera.vehicle_from_sensor, plan_from_vehicle
+
+    def _mask(self, time_s: float) -> Bools:
+        if self._last_mask and self._last_mask[0] == time_s:
+            return self._last_mask[1]
+        return self._camera.mask(self._exposure(time_s)[0])

@@ -1,0 +1,112 @@
+"""Gathers a garage's faces, and casts rays at them with Embree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import Pose
+from ...core.arrays import Floats, Ints
+from ...core.errors import require
+from .materials import Material
+
+# A face's role. The surface of ramp number n has the role FIRST_RAMP + n.
+NOTHING, SOLID, GROUND, FIRST_RAMP = -1, 0, 1, 2
+
+_CORNERS = np.array([[x, y, z] for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
+_BOX = _CORNERS[[[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]]
+_HEXAGON = np.exp(1j * np.linspace(0, 2 * np.pi, 7))[:, None, None]
+
+
+class Mesh:
+    """Two-sided quadrilaterals and the lamps that light them."""
+
+    def __init__(self) -> None:
+        self._plan_from_local = Pose()
+        self._quads: list[Floats] = []
+        self._tags: list[tuple[int, int]] = []
+        self._materials: dict[Material, int] = {}
+        self._lamps: list[Floats] = [np.zeros((0, 4))]
+
+    @contextmanager
+    def placed(self, pose: Pose) -> Iterator[None]:
+        """Within the block, coordinates are in this frame."""
+        outer = self._plan_from_local
+        self._plan_from_local = outer @ pose
+        yield
+        self._plan_from_local = outer
+
+    def quads(self, corners_m: ArrayLike, material: Material, role: int = SOLID) -> None:
+        self._quads.append(self._plan_from_local.apply(np.reshape(corners_m, (-1, 3))).reshape(-1, 4, 3))
+        self._tags.append((self._materials.setdefault(material, len(self._materials)), role))
+
+    def sheet(self, grid_m: ArrayLike, material: Material, role: int = SOLID) -> None:
+        """The surface through a grid (rows, columns, ..., 3) of points."""
+        grid = np.asarray(grid_m)
+        corners = [grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]]
+        self.quads(np.stack(corners, axis=-2), material, role)
+
+    def flat(self, x_m: ArrayLike, y_m: ArrayLike, z_m: float, material: Material, role: int = SOLID) -> None:
+        """A level rectangle between two x and two y."""
+        (x0, x1), (y0, y1) = np.asarray(x_m), np.asarray(y_m)
+        self.quads([[x0, y0, z_m], [x1, y0, z_m], [x1, y1, z_m], [x0, y1, z_m]], material, role)
+
+    def boxes(self, centres_m: ArrayLike, sizes_m: ArrayLike, material: Material) -> None:
+        self.quads(np.reshape(centres_m, (-1, 1, 1, 3)) + np.reshape(sizes_m, (-1, 1, 1, 3)) * _BOX, material)
+
+    def tubes(self, starts_m: ArrayLike, ends_m: ArrayLike, radius_m: float, material: Material) -> None:
+        starts, ends = np.reshape(starts_m, (-1, 3)), np.reshape(ends_m, (-1, 3))
+        across = _unit(np.cross(ends - starts, (0.31, 0.57, 0.76)))  # any direction that no tube takes
+        ring = radius_m * (_HEXAGON.real * across + _HEXAGON.imag * _unit(np.cross(ends - starts, across)))
+        self.sheet([starts + ring, ends + ring], material)
+
+    def lamps(self, places_m: ArrayLike, powers: ArrayLike) -> None:
+        places = self._plan_from_local.apply(np.reshape(places_m, (-1, 3)))
+        self._lamps.append(np.column_stack([places, np.broadcast_to(powers, len(places))]))
+
+    def scene(self) -> Scene:
+        tags = np.repeat(self._tags, [len(quads) for quads in self._quads], axis=0)
+        table = [np.hstack(astuple(material)) for material in self._materials]
+        return Scene(np.concatenate(self._quads), tags, np.array(table), np.concatenate(self._lamps))
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Where rays end. A ray that meets nothing has the face −1 and no range."""
+
+    faces: Ints
+    ranges_m: Floats
+    points_m: Floats
+
+
+class Scene:
+    """Each array of faces ends in a spare row, which the face −1 of a miss selects."""
+
+    def __init__(self, quads_m: Floats, tags: Ints, materials: Floats, lamps: Floats) -> None:
+        normals = _unit(np.cross(quads_m[:, 2] - quads_m[:, 0], quads_m[:, 3] - quads_m[:, 1]))
+        self.normals = np.vstack([normals, [0, 0, 1]]).astype(np.float32)
+        self.material_of = np.append(tags[:, 0], len(materials))
+        self.roles = np.append(tags[:, 1], NOTHING)
+        self.materials = np.vstack([materials, np.zeros(materials.shape[1])]).astype(np.float32)
+        self.lamps = lamps.astype(np.float32)  # x, y, z and power
+        self._embree = require("embreex.rtcore_scene", "sim").EmbreeScene(robust=True)
+        triangles_m = quads_m[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3).astype(np.float32)
+        require("embreex.mesh_construction", "sim").TriangleMesh(self._embree, triangles_m)
+
+    def cast(self, origins_m: ArrayLike, directions: ArrayLike) -> Hits:
+        """Directions are of unit length. One origin, or one direction, can serve all rays."""
+        origins, rays = (
+            np.ascontiguousarray(each, np.float32) for each in np.broadcast_arrays(origins_m, directions)
+        )
+        found = self._embree.run(origins, rays, output=1)
+        faces = found["primID"] >> 1
+        ranges_m = np.where(faces >= 0, found["tfar"], np.float32(0))
+        return Hits(faces, ranges_m, origins + ranges_m[:, None] * rays)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)

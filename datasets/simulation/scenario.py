@@ -1,0 +1,85 @@
+"""What can be asked of the simulator. Whatever is left open is drawn from the seed."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, TypeAlias, TypeVar, get_args
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
+
+from ...core.settings import Settings
+
+RampKind: TypeAlias = Literal[
+    "up", "down", "angled", "offset", "pair", "steep", "gentle", "helix", "helix-down", "hidden", "double"
+]
+DecoyKind: TypeAlias = Literal[
+    "level", "corridor", "bumps", "stairs", "wheelchair", "sloped-ceiling", "drainage", "dock", "stairwell",
+    "braking",
+]  # fmt: skip
+Manoeuvre: TypeAlias = Literal["through", "approach", "turn", "slalom", "stop", "back-out", "slope-start"]
+Light: TypeAlias = Literal["normal", "dark", "glare"]
+
+RAMP_KINDS: tuple[RampKind, ...] = get_args(RampKind)
+DECOY_KINDS: tuple[DecoyKind, ...] = get_args(DecoyKind)
+
+_RAMP_SHARE = 0.7  # of the garages of kind "any"
+
+Random: TypeAlias = np.random.Generator
+T = TypeVar("T")
+
+
+def pick(rng: Random, choices: Sequence[T]) -> T:
+    return choices[rng.integers(len(choices))]
+
+
+def given(value: T | None, drawn: T) -> T:
+    """The draw is made either way, so that fixing one figure leaves the others as they were."""
+    return drawn if value is None else value
+
+
+class Scenario(Settings):
+    seed: NonNegativeInt = 0
+    kind: Literal[RampKind, DecoyKind, "ramp", "decoy", "any"] = "up"
+
+    angle_deg: Annotated[float, Field(ge=-20, le=20)] | None = None  # of the steepest stretch; < 0 goes down
+    width_m: Annotated[float, Field(ge=2.2, le=12)] | None = None
+    rise_m: Annotated[float, Field(ge=0.3, le=6)] | None = None  # without its sign
+    transition_m: Annotated[float, Field(ge=0, le=8)] | None = None  # at the foot and at the crest
+    tilt_deg: Annotated[float, Field(ge=0, le=3)] | None = None  # of the whole garage, in a random direction
+
+    manoeuvre: Manoeuvre = "through"
+    approach_m: Annotated[float, Field(ge=3, le=60)] | None = (
+        None  # from the bumper to the foot, at the start
+    )
+    heading_deg: Annotated[float, Field(ge=-60, le=60)] | None = None  # of the ramp, seen from the start
+    speed_mps: Annotated[float, Field(ge=0.3, le=10)] | None = None
+    rest_s: Annotated[float, Field(ge=0, le=600)] = 2.0  # before the car sets off
+
+    lidar: str = "vlp32c"
+    columns: Annotated[int, Field(ge=16, le=36_000)] = 1800  # firings in a sweep
+    range_noise_m: NonNegativeFloat = 0.015
+    ring_scatter_m: NonNegativeFloat = 0.015  # each laser's own range offset
+    skew: bool = True
+    imu: Literal["zed2i", "myahrs", "ideal"] = "zed2i"
+    image_size: tuple[Annotated[int, Field(ge=32, le=4096)], Annotated[int, Field(ge=32, le=4096)]] | None = (
+        None
+    )
+    light: Light = "normal"
+    depth: bool = False
+
+    lidar_hz: Annotated[float, Field(gt=0, le=20)] = 10.0
+    camera_hz: Annotated[float, Field(gt=0, le=100)] = 10.0
+    imu_hz: Annotated[float, Field(gt=0, le=1000)] = 100.0
+    wheels_hz: Annotated[float, Field(gt=0, le=1000)] = 50.0
+
+    def random(self, purpose: str, time_s: float = 0.0) -> Random:
+        """A stream for each purpose and instant, so that no result depends on the order of calls."""
+        return np.random.default_rng(
+            [self.seed, round(abs(time_s) * 1e6), *f"{self.kind}/{purpose}".encode()]
+        )
+
+    def with_one_kind(self) -> "Scenario":
+        if self.kind not in ("ramp", "decoy", "any"):
+            return self
+        rng = self.random("kind")
+        has_ramp = self.kind == "ramp" or (self.kind == "any" and rng.random() < _RAMP_SHARE)
+        return self.model_copy(update={"kind": pick(rng, RAMP_KINDS if has_ramp else DECOY_KINDS)})

@@ -1,0 +1,78 @@
+"""The colour of a surface at a point: its paint, its pattern and its dirt. Camera and LiDAR see the same."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Floats, Ints
+from .materials import Pattern
+from .mesh import Hits, Scene
+
+PATTERN, PERIOD, STAINS, STREAKS, GLOSS, GLOW = range(6, 12)  # columns of a material, after its two colours
+_SIZE = 256  # of the noise; a power of two
+
+
+def reflectance(scene: Scene, hits: Hits) -> Floats:
+    """Linear RGB (N, 3); black where a ray met nothing."""
+    colours = np.empty_like(hits.points_m)
+    _paint(hits.points_m, hits.faces, scene.normals, scene.material_of, scene.materials, noise(), colours)
+    return colours
+
+
+@cache
+def noise() -> Floats:
+    """A tile of unit variance with detail at every scale."""
+    frequency = np.hypot(*np.meshgrid(np.fft.fftfreq(_SIZE), np.fft.fftfreq(_SIZE)))
+    white = np.random.default_rng(0).normal(size=(_SIZE, _SIZE))
+    tile = np.fft.ifft2(np.fft.fft2(white) / (frequency + 0.01) ** 1.4).real
+    return cv2.copyMakeBorder((tile - tile.mean()) / tile.std(), 0, 1, 0, 1, cv2.BORDER_WRAP).astype(
+        np.float32
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sample(tile: Floats, u: float, v: float) -> float:
+    column, row = np.floor(u), np.floor(v)
+    i, j, a, b = int(column) & (_SIZE - 1), int(row) & (_SIZE - 1), u - column, v - row
+    near, far = tile[i, j] * (1 - b) + tile[i, j + 1] * b, tile[i + 1, j] * (1 - b) + tile[i + 1, j + 1] * b
+    return near * (1 - a) + far * a
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _is_second_colour(pattern: int, u: float, v: float, period_m: float) -> bool:
+    """u and v count periods."""
+    a, b = u - np.floor(u), v - np.floor(v)
+    if pattern == Pattern.HAZARD:
+        return 0.5 < a + b < 1 or a + b > 1.5
+    if pattern == Pattern.JOINTS:
+        return min(a, b) * period_m < 0.025
+    if pattern == Pattern.LETTERS:
+        stroke = (int(np.floor(u * 5)) * 7919 + int(np.floor(v * 5)) * 104729) ** 2 % 11
+        return a > 0.2 and b > 0.4 and stroke < 5
+    return (a if pattern == Pattern.RIBS else b) < 0.25
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _paint(
+    points_m: Floats,
+    faces: Ints,
+    normals: Floats,
+    material_of: Ints,
+    materials: Floats,
+    tile: Floats,
+    out: Floats,
+) -> None:
+    for i in range(len(faces)):
+        face, x, y, z = faces[i], points_m[i, 0], points_m[i, 1], points_m[i, 2]
+        m, level = material_of[face], abs(normals[face, 2]) > 0.7
+        u, v = (x, y) if level else (x + y, z)
+        pattern, period_m = int(materials[m, PATTERN]), materials[m, PERIOD]
+        first = 3 if pattern and _is_second_colour(pattern, u / period_m, v / period_m, period_m) else 0
+        shift = 700 * materials[m, STAINS]  # each material has its own part of the tile
+        blotch, grain = _sample(tile, 7 * u + shift, 7 * v + shift), _sample(tile, 53 * v, 53 * u)
+        dirt = materials[m, STAINS] * (0.45 * blotch + 0.2 * grain - 2 * max(blotch - 1.4, 0))
+        dirt += 0.6 * materials[m, STREAKS] * _sample(tile, 0.8 * u, 22 * v + shift)
+        for channel in range(3):
+            out[i, channel] = materials[m, first + channel] * max(1 + dirt, 0.15)

@@ -1,0 +1,180 @@
+"""What really happened on a drive, from the simulator or a survey. It lies in `<recording>/truth/`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import cv2
+import numpy as np
+import yaml
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from ..core import InputError, Pose, Ramp
+from ..core.arrays import Bools, Floats, Vector
+from ..core.files import replacing, write_text
+from ..core.pose import as_vector
+from ..core.ramp import rounded
+from ..core.rig import Vehicle
+from ..core.settings import Settings, parse_settings
+from ..core.text import read_text, read_yaml
+from ..core.trajectory import Trajectory
+
+_POSE_COLUMNS = ("time_s", "x", "y", "z", "qx", "qy", "qz", "qw")
+_GRADE_COLUMNS = ("time_s", "pitch_deg", "grade_deg", "level")
+
+
+class SurveyedRamp(Settings):
+    """A ramp in the trajectory's world frame. The figures mean what they do in `core.Ramp`."""
+
+    entry_m: Vector
+    heading_deg: float
+    angle_deg: float
+    width_m: PositiveFloat
+    length_m: PositiveFloat
+    rise_m: float
+    curvature_per_m: float = 0.0
+    level: int = 0  # of the floor before it
+    entered_s: float | None = None  # when the middle of the wheelbase passed the entry
+    left_s: float | None = None  # and the far end; None if the car never did
+    outline_m: tuple[Vector, ...] = ()  # up the left edge, back down the right
+
+    def seen_from(self, vehicle_from_world: Pose, front_m: float, number: int) -> Ramp:
+        entry_m = as_vector(vehicle_from_world.apply(self.entry_m))
+        heading = math.radians(self.heading_deg)
+        ahead = vehicle_from_world.rotation @ (math.cos(heading), math.sin(heading), 0)
+        outline_m = vehicle_from_world.apply(np.reshape(self.outline_m, (-1, 3)))
+        return Ramp(
+            entry_m=entry_m,
+            distance_m=entry_m[0] - front_m,
+            direction="up" if self.rise_m > 0 else "down",
+            heading_deg=math.degrees(math.atan2(ahead[1], ahead[0])),
+            angle_deg=self.angle_deg,
+            width_m=self.width_m,
+            length_m=self.length_m,
+            rise_m=self.rise_m,
+            curvature_per_m=self.curvature_per_m,
+            outline_m=tuple(map(as_vector, outline_m)),
+            id=number,
+        )
+
+
+class Survey(Settings):
+    """`ramps.yaml`."""
+
+    version: Literal[1]
+    kind: str = "surveyed"  # free text that results are grouped by
+    simulated: bool = False
+    front_m: NonNegativeFloat = Vehicle().front_m  # from the trajectory's origin to the front bumper
+    ramps: tuple[SurveyedRamp, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Grades:
+    """`grade.csv`: columns of equal length."""
+
+    times_s: Floats
+    pitch_deg: Floats
+    grade_deg: Floats
+    level: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    survey: Survey
+    trajectory: Trajectory
+    grades: Grades | None
+    mask: Callable[[float], Bools | None]  # the ramps' pixels in the image with this stamp, where known
+
+    @property
+    def ramps(self) -> tuple[SurveyedRamp, ...]:
+        return self.survey.ramps
+
+    def ramps_at(self, time_s: float) -> list[Ramp]:
+        """Every ramp, in sight or not, in the vehicle frame. `id` is its index in `ramps`."""
+        vehicle_from_world = self.trajectory.at(time_s).inverse()
+        front_m = self.survey.front_m
+        return [ramp.seen_from(vehicle_from_world, front_m, index) for index, ramp in enumerate(self.ramps)]
+
+    def level_at(self, time_s: float) -> int:
+        left = (ramp for ramp in self.ramps if ramp.left_s is not None and ramp.left_s <= time_s)
+        return sum(1 if ramp.rise_m > 0 else -1 for ramp in left)
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Truth:
+        """Read a truth folder, or the one inside a recording."""
+        folder = Path(folder, "truth") if Path(folder, "truth").is_dir() else Path(folder)
+        survey = _read_survey(folder)
+        csv, tum, grade = folder / "trajectory.csv", folder / "trajectory.tum", folder / "grade.csv"
+        grades = Grades(*_read_table(grade, _GRADE_COLUMNS).T) if grade.exists() else None
+        trajectory = read_trajectory(csv if csv.exists() else tum)
+        return cls(survey, trajectory, grades, partial(_read_mask, folder))
+
+    def save(self, folder: Path) -> None:
+        """Everything but the masks; `write_mask` adds those."""
+        survey = rounded(self.survey.model_dump(exclude_none=True))
+        write_text(folder / "ramps.yaml", yaml.safe_dump(survey, default_flow_style=None, sort_keys=False))
+        path = self.trajectory
+        with replacing(folder / "trajectory.tum") as draft:
+            poses = np.column_stack([path.times_s, path.xyz_m, path.xyzw])
+            np.savetxt(draft, poses, "%.7f", header=" ".join(_POSE_COLUMNS))
+        if grades := self.grades:
+            with replacing(folder / "grade.csv") as draft:
+                rows = np.column_stack([grades.times_s, grades.pitch_deg, grades.grade_deg, grades.level])
+                np.savetxt(draft, rows, "%.4f,%.4f,%.4f,%d", header=",".join(_GRADE_COLUMNS), comments="")
+
+
+def write_mask(folder: Path, time_s: float, mask: Bools) -> None:
+    with replacing(_mask_path(folder, time_s)) as draft:
+        draft.write_bytes(cv2.imencode(".png", mask.astype(np.uint8) * 255)[1].tobytes())
+
+
+def is_surveyed(folder: Path) -> bool:
+    """Whether the folder holds anything but a simulator's truth, which can always be made again."""
+    try:
+        return not _read_survey(folder).simulated
+    except InputError:
+        return folder.is_file() or any(folder.glob("*"))
+
+
+def _read_survey(folder: Path) -> Survey:
+    return parse_settings(Survey, read_yaml(folder / "ramps.yaml"), folder / "ramps.yaml")
+
+
+def read_trajectory(path: Path) -> Trajectory:
+    """`world_from_vehicle` in TUM's columns, split by spaces or commas."""
+    rows = _read_table(path, _POSE_COLUMNS)
+    if np.any(np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1) > 0.01):
+        raise InputError(path, "holds a quaternion that is not of unit length", "Check the columns' order.")
+    return Trajectory(rows[:, 0], rows[:, 1:4], rows[:, 4:])
+
+
+def _read_table(path: Path, columns: tuple[str, ...]) -> Floats:
+    remedy = f"Each row needs the numbers {', '.join(columns)}, in order of time."
+    rows = [line.partition("#")[0].replace(",", " ").split() for line in read_text(path).splitlines()]
+    try:
+        table = np.array([row for row in rows if row and tuple(row) != columns], dtype=float)
+    except ValueError as error:
+        raise InputError(path, "is not a table of numbers", remedy) from error
+    if table.shape[1:] != (len(columns),) or not np.isfinite(table).all():
+        raise InputError(path, f"does not hold {len(columns)} numbers a row", remedy)
+    if np.any(np.diff(table[:, 0]) < 0):
+        raise InputError(path, "goes back in time", remedy)
+    return table
+
+
+def _mask_path(folder: Path, time_s: float) -> Path:
+    return folder / "masks" / f"{round(time_s, 6):.3f}.png"
+
+
+def _read_mask(folder: Path, time_s: float) -> Bools | None:
+    path = _mask_path(folder, time_s)
+    if not path.exists():
+        return None
+    if (pixels := cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)) is None:
+        raise InputError(path, "is not a picture", "Save the mask as a PNG, with 255 on the ramp.")
+    return np.asarray(pixels) > 127
