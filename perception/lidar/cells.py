@@ -44,11 +44,18 @@ class Cells:
     def open(self) -> Bools:
         return self.stack_m == 0
 
+    def elevation(self, xyz_m: Floats) -> Floats:
+        """The tangent of the beam to each place. It tells rings apart, so that a scan needs no ring numbers."""
+        seen = (xyz_m - self.sensor_m) @ self.frame_from_lidar.rotation
+        return seen[:, 2] / np.maximum(np.hypot(seen[:, 0], seen[:, 1]), 1e-6)
+
     def where(self, keep: Bools) -> Cells:
         return Cells(self.xyz_m.compress(keep, axis=0), self.stack_m.compress(keep), self.frame_from_lidar)
 
-    def moved(self, new_from_old: Pose) -> Cells:
-        return Cells(new_from_old.apply(self.xyz_m), self.stack_m, new_from_old @ self.frame_from_lidar)
+    def ahead(self, new_from_old: Pose) -> Cells:
+        """The cells in front of the sensor, in another frame."""
+        front = self.where(self.xyz_m[:, 0] > self.sensor_m[0])
+        return Cells(new_from_old.apply(front.xyz_m), front.stack_m, new_from_old @ self.frame_from_lidar)
 
 
 @njit(cache=True, nogil=True)

@@ -12,11 +12,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.pose import Pose
+from .apron import Apron
 from .cells import Cells
 from .ground import Ground
 from .lane import Lane
 from .measuring import Sighting, rings_along
-from .planes import ON_PLANE_M, Patch, find_patches
+from .planes import LEVEL, ON_PLANE_M, Patch, find_patches
 from .profile import RING_SCATTER_M, Rings, next_floor_m
 from .slopes import find_slopes
 from .tracing import trace
@@ -30,13 +31,12 @@ _KINK_SIGMA_M = 0.2  # the ceiling starts to fall about where the floor does
 _CURVE_M = 1.0  # a rounded crest still looks like floor this far past the entry
 
 
-def find_descents(points: Floats, cells: Cells, floor_m: Floats) -> list[Sighting]:
-    """`cells` and the ground sample `floor_m` are in the floor's frame; `points` is the scan itself."""
-    cells = cells.where(cells.xyz_m[:, 0] > cells.sensor_m[0])
+def find_descents(points: Floats, cells: Cells, apron: Apron) -> list[Sighting]:
+    """`cells` and `apron` are in the floor's frame; `points` is the scan itself."""
     if np.count_nonzero(cells.xyz_m[:, 2] < -_BELOW_FLOOR_M) < _MIN_RETURNS:
         return []
     announced = [_where_floor_ends(ceiling, cells) for ceiling in _falling_ceilings(points, cells)]
-    return [_with_surface(each, cells, floor_m) or each for each in announced if each is not None]
+    return [_with_surface(each, cells, apron) or each for each in announced if each is not None]
 
 
 def _falling_ceilings(points: Floats, cells: Cells) -> list[Sighting]:
@@ -52,9 +52,13 @@ def _falling_ceilings(points: Floats, cells: Cells) -> list[Sighting]:
     height_m = float(np.median(overhead_m[abs(overhead_m - commonest_m) < 2 * ON_PLANE_M]))
     upturned = Cells.of(points, Pose.from_xyz_rpy((0, 0, height_m), (180, 0, 0)) @ cells.frame_from_lidar)
     ground = Ground.of(upturned)
-    patches = find_patches(ground, Patch(np.zeros(3), np.empty((0, 3))))
+    patches = find_patches(ground, LEVEL)
     rising = [each for each in patches if each.abc[0] > 0]
-    return [_upright(each) for each in find_slopes(upturned, ground.xyz_m, rising) if each.sign > 0]
+    return [
+        _upright(each)
+        for each in find_slopes(upturned, Apron.of(upturned, ground.xyz_m), rising)
+        if each.sign > 0
+    ]
 
 
 def _upright(ceiling: Sighting) -> Sighting:
@@ -83,7 +87,7 @@ def _where_floor_ends(ceiling: Sighting, cells: Cells) -> Sighting | None:
     return replace(ceiling, slope=replace(slope, entry_m=entry_m, entry_sigma_m=sigma_m))
 
 
-def _with_surface(announced: Sighting, cells: Cells, floor_m: Floats) -> Sighting | None:
+def _with_surface(announced: Sighting, cells: Cells, apron: Apron) -> Sighting | None:
     """One ring on a surface that runs parallel to the ceiling, and on to something deeper, measures the ramp."""
     lane, slope, z_m = announced.lane, announced.slope, cells.xyz_m[:, 2]
     s_m, t_m = lane.coordinates(cells.xyz_m)
@@ -104,7 +108,7 @@ def _with_surface(announced: Sighting, cells: Cells, floor_m: Floats) -> Sightin
     traced = trace(cells, Patch(np.r_[ab, np.mean(sample_m[:, 2] - sample_m[:, :2] @ ab)], sample_m), lane)
     if traced is None:
         return None
-    rings = rings_along(traced, floor_m)
+    rings, floor_error = rings_along(traced, apron)
     entries_m = rings.s_m - rings.rise_m / slope.gradient
     if not len(rings):
         return None
@@ -115,4 +119,10 @@ def _with_surface(announced: Sighting, cells: Cells, floor_m: Floats) -> Sightin
     slope = replace(
         slope, entry_m=float(entries_m[on_slope].mean()), entry_sigma_m=entry_sigma_m, gradient_sigma=sigma
     )
-    return Sighting(traced.edges, slope, -1.0, rings, next_floor_m(rings, slope))
+    return Sighting(
+        replace(traced.edges, covariance=announced.edges.covariance),
+        slope.against(floor_error),
+        -1.0,
+        rings,
+        next_floor_m(rings, slope),
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,14 @@ from ...core.errors import InputError
 from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
+from .apron import Apron
 from .cells import Cells
 from .descent import find_descents
 from .floors import find_up, slopes_by_floor
 from .ground import Ground
 from .levelling import level_on_floor
 from .measuring import Sighting
-from .planes import Patch, find_floor, find_patches
+from .planes import LEVEL, Patch, find_floor, find_patches
 from .slopes import find_slopes
 
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
@@ -59,10 +61,15 @@ class LidarDetector:
         ramps = []
         for n, (floor, sloped) in enumerate(slopes_by_floor(under_car, patches, vertical)):
             floor_from_frame = floor.level_from_frame()
+            ahead = cells.ahead(floor_from_frame)
+            expected = LEVEL.moved(floor_from_frame) if floor is under_car else LEVEL
+            apron = Apron.of(ahead, floor_from_frame.apply(ground.xyz_m), expected.abc)
+            found = find_slopes(ahead, apron, [patch.moved(floor_from_frame) for patch in sloped])
+            found = [each for each in found if self._admits(each) and _is_no_mere_drop(each)]
+            if n == 0:
+                found = _merged(found, filter(self._admits, find_descents(points, ahead, apron)))
             vehicle_from_floor = (floor_from_frame @ frame_from_vehicle).inverse()
-            if sloped or n == 0:
-                found = self._leaving(floor_from_frame, points if n == 0 else None, cells, ground, sloped)
-                ramps += [each.as_ramp(vehicle_from_floor, self._rig.bumper_m) for each in found]
+            ramps += [each.as_ramp(vehicle_from_floor, self._rig.bumper_m) for each in found]
         return sorted(ramps, key=lambda ramp: math.hypot(*ramp.entry_m[:2]))
 
     def _survey(self, points: Floats) -> tuple[Cells, Ground, Patch]:
@@ -78,23 +85,7 @@ class LidarDetector:
         if level is not None and not self._placed:
             self._mount, self._levelled = mount, True
         cells, ground, floor = _look(points, mount)
-        return cells, ground, floor or Patch(np.zeros(3), np.empty((0, 3)))
-
-    def _leaving(
-        self, floor_from_frame: Pose, points: Floats | None, cells: Cells, ground: Ground, sloped: list[Patch]
-    ) -> list[Sighting]:
-        """The ramps that leave one floor. With the scan's points, hidden down-ramps as well."""
-        cells, ground_m = cells.moved(floor_from_frame), floor_from_frame.apply(ground.xyz_m)
-        found = find_slopes(cells, ground_m, [patch.moved(floor_from_frame) for patch in sloped])
-        found = [each for each in found if self._admits(each) and _is_no_mere_drop(each)]
-        for descent in [] if points is None else filter(self._admits, find_descents(points, cells, ground_m)):
-            middle = np.array([[*descent.lane.position(descent.slope.entry_m + 3), 0.0]])
-            twin = next((each for each in found if each.sign < 0 and each.covers(middle, 0.0).any()), None)
-            if twin is None:
-                found.append(descent)
-            elif len(descent.rings) and descent.slope.gradient_sigma < twin.slope.gradient_sigma:
-                found[found.index(twin)] = descent
-        return found
+        return cells, ground, floor or LEVEL
 
     def _admits(self, sighting: Sighting) -> bool:
         """Within the rig's limits, as far as the scan can tell."""
@@ -120,3 +111,16 @@ def _is_no_mere_drop(sighting: Sighting) -> bool:
     if sighting.sign > 0:
         return True
     return np.count_nonzero(abs(sighting.slope.past_crest_m(sighting.rings)) < 1.0) >= 3
+
+
+def _merged(slopes: list[Sighting], descents: Iterable[Sighting]) -> list[Sighting]:
+    """A down-ramp found both by its surface and by its ceiling is kept once, with the better figures."""
+    found = list(slopes)
+    for descent in descents:
+        middle = np.array([[*descent.lane.position(descent.slope.entry_m + 3), 0.0]])
+        twin = next((each for each in found if each.sign < 0 and each.covers(middle, 0.0).any()), None)
+        if twin is None:
+            found.append(descent)
+        elif len(descent.rings) and descent.slope.gradient_sigma < twin.slope.gradient_sigma:
+            found[found.index(twin)] = descent
+    return found

@@ -18,6 +18,10 @@ _BINS = round(2 * _HALF_SPAN_M / _BIN_M)
 _SLICE_M, _SLICES = 0.5, 80
 _HIDDEN_M = 2.0  # how much of the road's side may be out of sight, with its edge still known
 _MIN_CURVATURE_PER_M = 1 / 60  # straighter than this is straight
+_SLICE_SIGMA_M = 0.06  # of where one slice puts an edge
+_FREE = np.diag([0.01, 0.01, 0.5, 2.0])  # damping of right, left, skew and bend, in slices
+_BEND_HELD = _FREE + np.diag([0, 0, 0, 1e12])
+_COURSE_HELD = _BEND_HELD + np.diag([0, 0, 1e12, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,43 +33,48 @@ class Evidence:
     kind: Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Edges:
     """A lane, and how well each side of it is known: infinite where the road merely ends in the unseen."""
 
     lane: Lane
     right_sigma_m: float
     left_sigma_m: float
-    heading_sigma_rad: float
+    covariance: Floats  # of right, left, skew and bend
+
+    def sigmas_at(self, s_m: float) -> tuple[float, float]:
+        """Of the centre line's place across the lane, in metres, and of its heading, in radians."""
+        asked = np.array([[0, 0, s_m, s_m * s_m / 2], [0, 0, 1, s_m]])
+        place_m, heading = np.sqrt(np.diag(asked @ self.covariance @ asked.T)).tolist()
+        return math.hypot(place_m, min(math.hypot(self.right_sigma_m, self.left_sigma_m) / 2, 0.7)), heading
 
 
 def find_edges(lane: Lane, evidence: Evidence, skews: Floats, bends_per_m: Floats) -> Edges | None:
-    """Try these changes of heading and curvature, take the corridor with the most road, and fit its sides."""
+    """Try these changes of heading and curvature, take the corridor with the most road, and fit its sides.
+
+    Where only one change is offered, the lane keeps its course.
+    """
     s_m, t_m, kind = evidence.s_m, evidence.t_m, evidence.kind
     guess = best_corridor(s_m, t_m, kind, skews, bends_per_m)
     if not guess[0] < guess[1]:
         return None
-    sides = innermost(s_m, t_m, kind, guess)
-    fit, support = _fit_sides(sides, guess, None)
-    if abs(lane.curvature_per_m + fit[3]) < _MIN_CURVATURE_PER_M:
-        fit, support = _fit_sides(sides, fit, -lane.curvature_per_m)
-    right_m, left_m, skew, bend = fit.tolist()
-    right_sigma_m, left_sigma_m = side_sigmas(sides, fit)
-    heading_sigma_rad = 0.05 / math.sqrt(support[2, 2])
-    return Edges(lane.between(right_m, left_m, skew, bend), right_sigma_m, left_sigma_m, heading_sigma_rad)
+    sides, held = innermost(s_m, t_m, kind, guess), len(skews) == 1
+    fit, covariance = _fit_sides(sides, guess, _COURSE_HELD if held else _FREE)
+    curvature = abs(lane.curvature_per_m + fit[3])
+    if not held and curvature < max(_MIN_CURVATURE_PER_M, 3 * math.sqrt(covariance[3, 3])):
+        fit[3] = -lane.curvature_per_m
+        fit, covariance = _fit_sides(sides, fit, _BEND_HELD)
+    return Edges(lane.between(*fit.tolist()), *side_sigmas(sides, fit), covariance)
 
 
-def _fit_sides(sides: Floats, guess: Floats, bend: float | None) -> tuple[Floats, Floats]:
-    """Iteratively reweighted least squares of (right, left, skew, bend), and its information matrix."""
-    fit, prior = guess.copy(), np.diag([0.01, 0.01, 0.5, 5.0])
-    if bend is not None:
-        fit[3], prior[3, 3] = bend, 1e12
-    information = prior
+def _fit_sides(sides: Floats, guess: Floats, damping: Floats) -> tuple[Floats, Floats]:
+    """Iteratively reweighted least squares of (right, left, skew, bend), and its covariance."""
+    fit, inverse = guess.copy(), damping
     for scale_m in (0.12, 0.05):
         moments = side_moments(sides, fit, scale_m)
-        information = moments[:, :4] + prior
-        fit += np.linalg.solve(information, moments[:, 4])
-    return fit, information
+        inverse = np.linalg.inv(moments[:, :4] + damping)
+        fit += inverse @ moments[:, 4]
+    return fit, _SLICE_SIGMA_M**2 * inverse
 
 
 @njit(cache=True, nogil=True)

@@ -54,7 +54,7 @@ def slopes_by_floor(under_car: Patch, patches: list[Patch], up: Floats) -> list[
     for patch in patches:
         if patch not in floors:
             starts[next((floor for floor in floors[1:] if _lies_before(floor, patch)), first)].append(patch)
-    return list(starts.items())
+    return [(floor, sloped) for floor, sloped in starts.items() if sloped or floor is first]
 
 
 def _lies_before(floor: Patch, slope: Patch) -> bool:

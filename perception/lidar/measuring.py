@@ -10,14 +10,15 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp, Sigma
+from .apron import Apron, FloorError
 from .edges import HOLE, RAISED, ROAD, Edges
 from .lane import Lane
-from .planes import ON_PLANE_M, fit_plane
+from .planes import ON_PLANE_M
 from .profile import Rings, Slope, fit_profile
 from .tracing import Trace
 
-_FLOOR_SIGMA_M, _FLOOR_SIGMA_DEG = 0.01, 0.07  # of the floor's height at the entry, and of its tilt
-_TRANSITION_M = 2.0  # this close to the entry, the floor may already curve
+_HEIGHT_SIGMA_M = 0.02
+_FOLLOW_M = 7.0  # past the last road, a slope that has not levelled out is lost
 _MAX_SCATTER_M = 0.07  # rougher than this is not a road
 _MAX_HOLES = 0.2  # beams through the surface, for each that it stopped
 _MAX_BLOCKED = 0.8  # of the lane's width, by things that stand on its foot
@@ -47,8 +48,8 @@ class Sighting:
         entry_m = as_vector(vehicle_from_floor.apply((foot.x_m, foot.y_m, 0.0)))
         x, y, _ = vehicle_from_floor.rotation @ (math.cos(foot.heading_rad), math.sin(foot.heading_rad), 0)
         width_sigma_m = math.hypot(edges.left_sigma_m, edges.right_sigma_m)
-        along_m = math.hypot(slope.entry_sigma_m, _FLOOR_SIGMA_M / slope.gradient)
-        across_m = math.hypot(min(width_sigma_m / 2, 0.7), edges.heading_sigma_rad * slope.entry_m)
+        along_m = slope.entry_sigma_m
+        across_m, heading_sigma_rad = edges.sigmas_at(slope.entry_m)
         across_m = across_m if len(self.rings) else math.hypot(across_m, 0.2)  # walls are not kerbs
         sigma_x, sigma_y = math.hypot(along_m * x, across_m * y), math.hypot(along_m * y, across_m * x)
         announced = Ramp(
@@ -60,9 +61,9 @@ class Sighting:
             confidence=0.6,
             sources=("lidar",),
             sigma=Sigma(
-                entry_m=(sigma_x, sigma_y, 2 * _FLOOR_SIGMA_M),
+                entry_m=(sigma_x, sigma_y, _HEIGHT_SIGMA_M),
                 distance_m=sigma_x,
-                heading_deg=math.degrees(edges.heading_sigma_rad * (3 if self.lane.curvature_per_m else 1)),
+                heading_deg=math.degrees(heading_sigma_rad),
             ),
         )
         return (
@@ -71,7 +72,7 @@ class Sighting:
 
     def _with_figures(self, ramp: Ramp, width_sigma_m: float, vehicle_from_floor: Pose) -> Ramp:
         angle = math.atan(self.slope.gradient)
-        angle_sigma_deg = math.hypot(math.degrees(self.slope.gradient_sigma), _FLOOR_SIGMA_DEG)
+        angle_sigma_deg = math.degrees(self.slope.gradient_sigma)
         figures = {"angle_deg": (self.sign * math.degrees(angle), angle_sigma_deg)}
         if math.isfinite(width_sigma_m):
             figures["width_m"] = self.lane.width_m, width_sigma_m
@@ -99,48 +100,36 @@ class Sighting:
         return np.array(left + [(*self.lane.position(s, -half_m), z) for s, z in reversed(steps)])
 
 
-def measure(trace: Trace, floor_m: Floats) -> Sighting | None:
-    """`floor_m` samples the ground; the part of it just before the lane is the floor that counts."""
-    rings = rings_along(trace, floor_m)
+def measure(trace: Trace, apron: Apron) -> Sighting | None:
+    rings, floor_error = rings_along(trace, apron)
     profile = fit_profile(rings)
     if profile is None:
         return None
     slope, rise_m = profile
     if slope.scatter_m > _MAX_SCATTER_M or not _is_solid_and_open(trace, slope):
         return None
-    return Sighting(trace.edges, slope, trace.sign, rings, rise_m)
+    return Sighting(trace.edges, slope.against(floor_error), trace.sign, rings, rise_m)
 
 
-def rings_along(trace: Trace, floor_m: Floats) -> Rings:
-    """The rings on the road and on what follows it, against the floor before it."""
+def rings_along(trace: Trace, apron: Apron) -> tuple[Rings, FloorError]:
+    """The rings on the road and on what follows it, above the floor before it; and how well that is known."""
     xyz_m, s_m, t_m, road = trace.cells.xyz_m, trace.s_m, trace.t_m, trace.road
-    if not road.any():
-        return Rings(*np.empty((3, 0)))
-    last = np.flatnonzero(road)[np.argmax(s_m[road])]
+    last, foot_m = np.argmax(np.where(road, s_m, -np.inf)), _foot_m(trace)
     climb_m, run_m = trace.sign * (xyz_m[:, 2] - xyz_m[last, 2]), s_m - s_m[last]
-    gradient = abs(xyz_m[last, 2]) / max(s_m[last] - _foot_m(trace), 1.0)
-    follows = (
-        trace.cells.open & (run_m > 0) & (climb_m > -ON_PLANE_M) & (climb_m < gradient * np.minimum(run_m, 7))
-    )
+    steepest_m = abs(xyz_m[last, 2]) / max(s_m[last] - foot_m, 1.0) * np.minimum(run_m, _FOLLOW_M)
+    follows = trace.cells.open & (run_m > 0) & (climb_m > -ON_PLANE_M) & (climb_m < steepest_m)
     chosen = np.flatnonzero((road | follows) & (abs(t_m) < trace.lane.width_m / 2 - 0.15))
     xyz_m, s_m, t_m = xyz_m.take(chosen, axis=0), s_m[chosen], t_m[chosen]
-    on_centre_m = np.minimum(s_m, trace.s_m[last])
-    crossfall_m = trace.surface.height_m(on_centre_m, t_m) - trace.surface.height_m(on_centre_m, 0 * t_m)
-    a, b, c = _floor_before(trace, floor_m)
-    rise_m = trace.sign * (xyz_m[:, 2] - crossfall_m - (a * xyz_m[:, 0] + b * xyz_m[:, 1] + c))
-    return Rings.of(xyz_m, s_m, t_m, rise_m, trace.cells.frame_from_lidar)
+    crossfall_m = trace.surface.crossfall_m(s_m, t_m) * road[chosen]
+    (a, b, c), floor_error = apron.before(trace.lane.starting_at(foot_m))
+    rise_m = trace.sign * (xyz_m @ (-a, -b, 1.0) - c - crossfall_m)
+    return Rings.of(trace.cells.elevation(xyz_m), s_m, t_m, rise_m), floor_error
 
 
 def _foot_m(trace: Trace) -> float:
     """Roughly where the surface meets the floor."""
     before_m, here_m = trace.sign * trace.surface.height_m(np.array([-2.0, 0.0]), np.zeros(2))
     return -2 * here_m / max(here_m - before_m, 0.05)
-
-
-def _floor_before(trace: Trace, floor_m: Floats) -> Floats:
-    s_m, t_m = replace(trace.lane.starting_at(_foot_m(trace)), curvature_per_m=0.0).coordinates(floor_m)
-    before = (s_m < -_TRANSITION_M) & (abs(t_m) < 10) & (abs(floor_m[:, 2]) < 1.5 * ON_PLANE_M)
-    return fit_plane(floor_m, before, np.zeros(3), prior_weight=10.0)
 
 
 def _is_solid_and_open(trace: Trace, slope: Slope) -> bool:

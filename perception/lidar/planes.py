@@ -58,6 +58,9 @@ class Patch:
         return Plane(normal, float(-self.abc[2] * normal[2])).level_from_sensor()
 
 
+LEVEL = Patch(np.zeros(3), np.empty((0, 3)))
+
+
 def find_floor(ground: Ground) -> Patch | None:
     """The plane that the wheels stand on: close to z = 0."""
     range_m = np.hypot(*(ground.xyz_m[:, :2] - ground.sensor_m[:2]).T)
@@ -90,10 +93,10 @@ def find_patches(ground: Ground, floor: Patch) -> list[Patch]:
     return patches
 
 
-def fit_plane(xyz_m: Floats, chosen: Bools, prior: Floats, prior_weight: float = 1e-3) -> Floats:
+def fit_plane(xyz_m: Floats, chosen: Bools, prior: Floats) -> Floats:
     """Least squares on the chosen points; the prior decides what they leave open."""
     moments = plane_moments(xyz_m, chosen, prior)
-    return prior + np.linalg.solve(moments[:, :3] + prior_weight * np.eye(3), moments[:, 3])
+    return prior + np.linalg.solve(moments[:, :3] + 1e-3 * np.eye(3), moments[:, 3])
 
 
 @njit(cache=True, nogil=True)

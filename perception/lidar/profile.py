@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
 
 from ...core.arrays import Bools, Floats
-from ...core.pose import Pose
+from .apron import FloorError
 
 RING_SCATTER_M = 0.02  # assumed of a ring's height, until enough rings say otherwise
 
@@ -27,10 +27,7 @@ class Rings:
     across_m: Floats  # how much of the lane's width it covers
 
     @classmethod
-    def of(cls, xyz_m: Floats, s_m: Floats, t_m: Floats, rise_m: Floats, frame_from_lidar: Pose) -> Rings:
-        """Beams are told apart by their elevation, so that a scan needs no ring numbers."""
-        seen = (xyz_m - frame_from_lidar.translation) @ frame_from_lidar.rotation
-        elevation = seen[:, 2] / np.maximum(np.hypot(seen[:, 0], seen[:, 1]), 1e-6)
+    def of(cls, elevation: Floats, s_m: Floats, t_m: Floats, rise_m: Floats) -> Rings:
         rings = pool_rings(np.argsort(elevation), elevation, s_m, t_m, rise_m)
         return cls(*rings[np.argsort(rings[:, 0])].T)
 
@@ -88,6 +85,14 @@ class Slope:
         entry_sigma_m = scatter_m * math.sqrt(1 / total + run_m**2 / spread) / gradient
         return cls(
             mean_s - run_m, gradient, entry_sigma_m, scatter_m / math.sqrt(spread), scatter_m, len(rings)
+        )
+
+    def against(self, floor: FloorError) -> Slope:
+        """With the floor's uncertainty added to its own."""
+        return replace(
+            self,
+            entry_sigma_m=math.hypot(self.entry_sigma_m, floor.height_m / self.gradient),
+            gradient_sigma=math.hypot(self.gradient_sigma, floor.gradient),
         )
 
     def past_crest_m(self, rings: Rings) -> Floats:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Floats
+from .apron import Apron
 from .cells import Cells
 from .measuring import Sighting, measure
 from .planes import Patch
@@ -16,7 +17,7 @@ _MAX_TURN = math.radians(75)  # a lane that runs across the view, or back, is no
 _WALKWAY_M = 1.0  # a patch this close beside a ramp belongs to it
 
 
-def find_slopes(cells: Cells, ground_m: Floats, patches: list[Patch]) -> list[Sighting]:
+def find_slopes(cells: Cells, apron: Apron, patches: list[Patch]) -> list[Sighting]:
     """Trace and measure each patch that leads off the floor z = 0 and is no part of an earlier one."""
     found: list[Sighting] = []
     for patch in patches:
@@ -24,8 +25,8 @@ def find_slopes(cells: Cells, ground_m: Floats, patches: list[Patch]) -> list[Si
         if taken or not _leads_off_the_floor(patch):
             continue
         traced = trace(cells, patch)
-        sighting = None if traced is None else measure(traced, ground_m)
-        if sighting is not None and _is_new_and_ahead(sighting, found):
+        sighting = None if traced is None else measure(traced, apron)
+        if sighting is not None and _is_ahead(sighting, cells.sensor_m) and _is_new(sighting, found):
             found.append(sighting)
     return found
 
@@ -35,7 +36,11 @@ def _leads_off_the_floor(patch: Patch) -> bool:
     return math.hypot(a, b) > MIN_GRADIENT and a * patch.xyz_m[:, 2].mean() > 0
 
 
-def _is_new_and_ahead(sighting: Sighting, found: list[Sighting]) -> bool:
+def _is_ahead(sighting: Sighting, sensor_m: Floats) -> bool:
     foot = sighting.lane.starting_at(sighting.slope.entry_m)
+    return foot.x_m > sensor_m[0] and abs(foot.heading_rad) < _MAX_TURN
+
+
+def _is_new(sighting: Sighting, found: list[Sighting]) -> bool:
     middle = np.array([[sighting.lane.x_m, sighting.lane.y_m, 0.0]])
-    return abs(foot.heading_rad) < _MAX_TURN and not any(each.covers(middle, 0.0).any() for each in found)
+    return not any(each.covers(middle, 0.0).any() for each in found)

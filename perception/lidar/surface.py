@@ -14,15 +14,14 @@ _KNOTS = round(2 * _REACH_M / _KNOT_M) + 1
 _HALF_WIDTH_M = 4.0  # the crossfall is not carried further aside
 
 
-def _stiffness() -> Floats:
-    """A kink between knots costs as much as missing one ring by that height."""
-    bends = np.diff(np.eye(_KNOTS), 2, axis=0)
-    penalty = np.diag(np.r_[np.full(_KNOTS, 1e-9), 0.1, 10.0])
-    penalty[:_KNOTS, :_KNOTS] += 30 * bends.T @ bends
-    return penalty
+def _priors() -> tuple[Floats, Floats]:
+    """Penalties in units of one cell's miss: stiff enough to pass between rings, and sloped where none is."""
+    steps, bends = (np.diff(np.eye(_KNOTS, _KNOTS + 2), order, axis=0) for order in (1, 2))
+    stiffness = 300 * bends.T @ bends + steps.T @ steps + np.diag(np.r_[np.zeros(_KNOTS), 0.1, 10.0])
+    return stiffness, _KNOT_M * steps.sum(axis=0)
 
 
-_STIFFNESS = _stiffness()
+_STIFFNESS, _PULL = _priors()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +31,17 @@ class Surface:
     coefficients: Floats  # the knots' heights, the crossfall, the twist
 
     @classmethod
-    def fit(cls, s_m: Floats, t_m: Floats, z_m: Floats, chosen: Bools) -> Surface:
+    def fit(cls, s_m: Floats, t_m: Floats, z_m: Floats, chosen: Bools, gradient: float) -> Surface:
+        """To the chosen cells. Where they say nothing, the profile has this gradient."""
         moments = surface_moments(s_m, t_m, z_m, chosen)
-        return cls(np.linalg.solve(moments[:, :-1] + _STIFFNESS, moments[:, -1]))
+        return cls(np.linalg.solve(moments[:, :-1] + _STIFFNESS, moments[:, -1] + gradient * _PULL))
 
     def height_m(self, s_m: Floats, t_m: Floats) -> Floats:
         return surface_height(s_m, t_m, self.coefficients)
+
+    def crossfall_m(self, s_m: Floats, t_m: Floats) -> Floats:
+        """The height above the centre line."""
+        return t_m * (self.coefficients[-2] + self.coefficients[-1] * s_m)
 
 
 @njit(cache=True, nogil=True, inline="always")

@@ -11,6 +11,7 @@ from numba import njit
 from ...core.arrays import Bools, Floats, Ints
 from .cells import Cells
 from .edges import HOLE, RAISED, ROAD, Edges, Evidence, find_edges
+from .kerbs import on_kerbs
 from .lane import Lane, Line, unbend
 from .planes import ON_PLANE_M, Patch
 from .surface import Surface
@@ -55,6 +56,8 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
     lane = lane if course is None else course
     s_m, t_m = lane.coordinates(cells.xyz_m)
     cells = cells.where((abs(t_m) < 10) & (s_m < 20) & (cells.xyz_m[:, 0] > cells.sensor_m[0]))
+    cells.stack_m[on_kerbs(cells, patch)] = ON_PLANE_M
+    gradient = sign * math.hypot(*patch.abc[:2])
     z_m = np.ascontiguousarray(cells.xyz_m[:, 2])
     road = on_patch(cells.xyz_m, cells.stack_m, patch.abc, patch.xyz_m)
     eye = (*cells.sensor_m[:2].tolist(), max(float(patch.height_m(cells.sensor_m)), 0.1))
@@ -63,7 +66,7 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
         if np.count_nonzero(road) < 8:
             return None
         s_m, t_m = lane.coordinates(cells.xyz_m)
-        surface = Surface.fit(s_m, t_m, z_m, road)
+        surface = Surface.fit(s_m, t_m, z_m, road, gradient)
         expected_m = surface.height_m(s_m, t_m)
         road = grow_road(s_m, t_m, z_m, cells.stack_m, expected_m, road, lane.width_m / 2, sign)
         evidence = Evidence(
