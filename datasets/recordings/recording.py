@@ -2,9 +2,10 @@
 
 import logging
 import math
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Protocol
@@ -15,6 +16,8 @@ from ...core.measurements import SENSORS, Sensor
 log = logging.getLogger(__name__)
 
 _TRIES = 10  # a sensor whose first ten measurements are all unreadable is wrong, not merely damaged
+_PICTURES_AHEAD = 3  # more than lie between two scans, so decoding goes on while a scan is worked on
+_ENTRIES_AHEAD = 100  # 0.2 s of a fast IMU; bounds the queue while the camera is silent
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +74,7 @@ class Recording:
         skipped: Counter[Sensor] = Counter()
         first_errors: dict[Sensor, InputError] = {}
         previous_s, steps_back = -math.inf, 0
-        for entry in self._source.entries(self.sensors):
+        for entry in _decoding_ahead(self._source.entries(self.sensors)):
             try:
                 measurement = entry.read()
             except InputError as error:
@@ -98,3 +101,19 @@ class Recording:
             except InputError as error:
                 errors.append(error)
         raise errors[0] if errors else InputError(self.path, f"holds no {sensor} data", "Record it again.")
+
+
+def _decoding_ahead(entries: Iterable[Entry]) -> Iterator[Entry]:
+    """Pictures are most of the cost of reading, and OpenCV releases the GIL: decode them on a second core."""
+    ahead: deque[Entry] = deque()
+    pictures = 0
+    with ThreadPoolExecutor(1, thread_name_prefix="rampsight-decode") as decoder:
+        for entry in entries:
+            if entry.sensor == "camera":
+                entry = replace(entry, read=decoder.submit(entry.read).result)
+                pictures += 1
+            ahead.append(entry)
+            while ahead and (not 0 < pictures <= _PICTURES_AHEAD or len(ahead) > _ENTRIES_AHEAD):
+                pictures -= ahead[0].sensor == "camera"
+                yield ahead.popleft()
+        yield from ahead

@@ -119,6 +119,16 @@ def test_files_come_in_the_order_of_their_times_and_strays_are_ignored(tmp_path)
     assert recording.notes == []
 
 
+def test_pictures_are_read_only_a_few_frames_ahead_and_keep_their_order(tmp_path):
+    write_folder(tmp_path, RIG, [Image(step, RED) for step in range(12)])
+    recording = open_recording(tmp_path)
+    images = iter(recording)
+    assert next(images).time_s == 0
+    (tmp_path / "camera" / "6.000000.jpg").write_text("damaged after the reading began")
+    assert [image.time_s for image in images] == [1, 2, 3, 4, 5, 7, 8, 9, 10, 11]
+    assert "Skipped 1 damaged camera" in recording.notes[0]
+
+
 def test_a_lone_image_is_a_recording_in_rgb(tmp_path):
     cv2.imwrite(str(tmp_path / "ramp.png"), RED[..., ::-1])
     (image,) = open_recording(tmp_path / "ramp.png")
