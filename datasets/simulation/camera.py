@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ...core import Intrinsics, Pose
-from ...core.arrays import Bools, Floats, Pixels
+from ...core.arrays import Bools, Floats, Pixels, Vector
 from .imaging import Film, blurred
 from .mesh import FIRST_RAMP, Hits, Scene
 from .scenario import Random, Scenario, pick
 from .shading import illuminate
 from .texture import GLOSS, GLOW, reflectance
 
-_LAMPS = 48  # the nearest ones light a frame
-_MIRROR_STEP = 3  # pixels between reflected rays; a floor blurs what it mirrors anyway
+_LAMPS = 32  # the nearest ones light a frame
+_SPARSE_STEP = 3  # pixels between secondary rays, whose results are blurred anyway
 _DEPTH_RANGE_M = (0.3, 20.0)  # a ZED 2i's
 _DEPTH_NOISE_PER_M = 0.002  # stereo error grows with the square of the depth: 5 cm at 5 m
 
@@ -28,15 +29,25 @@ class Lighting:
     bounce: float
     ambient: float
     headlights: float
+    headlight_tint: Vector
     roughness: float  # how far reflections smear, as a share of the picture's height
 
     @classmethod
     def draw(cls, rng: Random, dark: bool) -> Lighting:
-        headlights = rng.uniform(20, 50) if dark else pick(rng, [0, 1, 1]) * rng.uniform(1, 9)
+        headlights = rng.uniform(20, 50) if dark else pick(rng, [0, 1, 1]) * rng.uniform(1, 14)
         ambient = pick(rng, [0.002, 0.01, 0.06]) * rng.uniform(0.5, 1.5)
-        return cls(
-            rng.uniform(0.25, 1), rng.uniform(0.08, 0.5), ambient, headlights, rng.uniform(0.006, 0.03)
-        )
+        blue = rng.uniform(-0.25, 0.45)  # from halogen to xenon
+        uplight, bounce, roughness = rng.uniform((0.15, 0.06, 0.008), (1, 0.45, 0.055)).tolist()
+        return cls(uplight, bounce, ambient, headlights, (1 - 0.7 * blue, 1, 1 + blue), roughness)
+
+
+class _Sparse(NamedTuple):
+    """Every few pixels."""
+
+    hits: Hits
+    rays: Floats
+    normals: Floats  # on the camera's side
+    shape: tuple[int, ...]
 
 
 class Camera:
@@ -65,9 +76,12 @@ class Camera:
         rng = self._scenario.random("image", time_s)
         hits, rays = self._cast(plan_from_camera)
         lamps = self._nearest_lamps(plan_from_vehicle)
-        light = self._light(hits, rays, lamps) + self._headlights(hits, plan_from_vehicle)
-        radiance = self._radiance(hits, light * self._openness(hits, rays)).reshape(*self._shape, 3)
-        radiance += self._reflections(hits, rays, lamps)
+        sparse = self._sparse(hits, rays)
+        overhead = self._light(hits, rays, lamps) * self._openness(sparse) + self._column(GLOW, hits)
+        beams = self._headlights(hits, plan_from_vehicle)
+        light = np.column_stack([overhead + tint * beams for tint in self._lighting.headlight_tint])
+        radiance = (reflectance(self._scene, hits) * light).reshape(*self._shape, 3)
+        radiance += self._reflections(sparse, lamps) * self._column(GLOSS, hits).reshape(*self._shape, 1)
         depth_m = self._depth_m(hits, rng) if self._scenario.depth else None
         return self._film.develop(radiance, rng), depth_m, self._ramp_pixels(hits)
 
@@ -104,9 +118,9 @@ class Camera:
         upright = (1 - 0.75 * np.abs(self._scene.normals[:, 2]))[hits.faces]
         return self._lighting.headlights * dipped * spread * upright / (x * x + 12)
 
-    def _openness(self, hits: Hits, rays: Floats) -> Floats:
+    def _openness(self, sparse: _Sparse) -> Floats:
         """Less light gets under cars and into corners: a ray off the surface there does not fly far."""
-        few, _, normals, shape = self._sparse(hits, rays)
+        few, _, normals, shape = sparse
         slant = np.random.default_rng(0).standard_normal(normals.shape, np.float32)
         away = normals + 0.8 * slant / np.linalg.norm(slant, axis=1, keepdims=True)
         away /= np.linalg.norm(away, axis=1, keepdims=True)
@@ -114,32 +128,32 @@ class Camera:
         openness = np.where(flown.faces < 0, np.float32(1), np.minimum(0.1 + flown.ranges_m, 1))
         return cv2.resize(blurred(openness.reshape(shape), 1.3), self._shape[::-1]).ravel()
 
-    def _radiance(self, hits: Hits, light: Floats) -> Floats:
-        glow = self._scene.materials[self._scene.material_of, GLOW][hits.faces]
-        return reflectance(self._scene, hits) * (light + 0.3 * glow)[:, None]
+    def _column(self, column: int, hits: Hits) -> Floats:
+        return self._scene.materials[self._scene.material_of, column].take(hits.faces)
 
-    def _sparse(self, hits: Hits, rays: Floats) -> tuple[Hits, Floats, Floats, tuple[int, ...]]:
-        """Every few pixels' hit, ray and normal on the camera's side, and the shape of their grid."""
-        middle = _MIRROR_STEP // 2
-        grid = np.arange(len(rays)).reshape(self._shape)[middle::_MIRROR_STEP, middle::_MIRROR_STEP]
+    def _sparse(self, hits: Hits, rays: Floats) -> _Sparse:
+        middle = _SPARSE_STEP // 2
+        grid = np.arange(len(rays)).reshape(self._shape)[middle::_SPARSE_STEP, middle::_SPARSE_STEP]
         chosen = grid.ravel()
         few, rays = Hits(hits.faces[chosen], hits.ranges_m[chosen], hits.points_m[chosen]), rays[chosen]
         normals = self._scene.normals[few.faces]
-        return few, rays, normals * -np.sign(np.einsum("ni,ni->n", normals, rays))[:, None], grid.shape
+        return _Sparse(
+            few, rays, normals * -np.sign(np.einsum("ni,ni->n", normals, rays))[:, None], grid.shape
+        )
 
-    def _reflections(self, hits: Hits, rays: Floats, lamps: Floats) -> Floats:
-        gloss = self._scene.materials[self._scene.material_of, GLOSS]
-        few, rays, normals, shape = self._sparse(hits, rays)
+    def _reflections(self, sparse: _Sparse, lamps: Floats) -> Floats:
+        few, rays, normals, shape = sparse
         facing = -np.einsum("ni,ni->n", normals, rays)
-        glossy = np.flatnonzero(gloss[few.faces] > 0)
+        glossy = np.flatnonzero(self._column(GLOSS, few))
         mirrored = (rays + 2 * facing[:, None] * normals)[glossy]
         seen = self._scene.cast((few.points_m + 0.01 * normals)[glossy], mirrored)
         fresnel = 0.05 + 0.7 * (1 - facing[glossy]) ** 5
         image = np.zeros((len(rays), 3), np.float32)
-        image[glossy] = self._radiance(seen, self._light(seen, mirrored, lamps)) * fresnel[:, None]
+        light = self._light(seen, mirrored, lamps) + self._column(GLOW, seen)
+        image[glossy] = reflectance(self._scene, seen) * (light * fresnel)[:, None]
         smear = self._lighting.roughness * shape[0]
-        smeared = cv2.GaussianBlur(image.reshape(*shape, 3), (0, 0), 0.5 + smear / 3, sigmaY=smear)
-        return cv2.resize(smeared, self._shape[::-1]) * gloss[hits.faces].reshape(*self._shape, 1)
+        smeared = cv2.GaussianBlur(image.reshape(*shape, 3), (0, 0), 0.5 + smear / 4, sigmaY=smear)
+        return np.asarray(cv2.resize(smeared, self._shape[::-1]))
 
     def _depth_m(self, hits: Hits, rng: Random) -> Floats:
         depth_m = (hits.ranges_m * self._rays[:, 0]).reshape(self._shape)

@@ -1,6 +1,6 @@
 """What stands on a floor or is painted on it: pillars, bays, cars, doors, lines and arrows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ...core import Pose
 from ...core.arrays import Floats
 from .lanes import Lane
 from .layout import Hall
-from .materials import RED, RUBBER, Material, Palette, draw_sign, grey, vivid
+from .materials import RED, RUBBER, Material, Palette, draw_sign, grey, shaded, vivid
 from .mesh import GROUND, Mesh
 from .props import CAR_M, build_car, build_person
 from .scenario import Random, pick
@@ -42,7 +42,9 @@ class Furnisher:
         self._pillars(aisle_m)
         self._side_bays(aisle_m, occupancy)
         self._far_bays(occupancy)
+        self._pavements()
         self._doors_and_signs()
+        self._patches()
         self._markings(aisle_m)
         for _ in range(pick(self.rng, [0, 0, 1, 2])):
             x_m, y_m = self.rng.uniform(1, self.hall.depth_m - 1), self.rng.uniform(*self.hall.edges_m)
@@ -105,9 +107,34 @@ class Furnisher:
                 with mesh.placed(Pose.from_xyz_rpy((*rng.normal(0, 0.1, 2), 0), (0, 0, yaw_deg))):
                     build_car(mesh, rng)
 
+    def _pavements(self) -> None:
+        """Raised islands before the far wall, where no car fits."""
+        hall, rng = self.hall, self.rng
+        for right_m, left_m, side in far_bays(hall):
+            if side is None or side.recess_m >= 3.5 or rng.random() < 0.5:
+                continue
+            x_m = (hall.depth_m - (0 if side.recess_m else rng.uniform(0.4, 1)), hall.depth_m + side.recess_m)
+            size_m = (x_m[1] - x_m[0], left_m - right_m, side.kerb_height_m)
+            self.mesh.boxes((sum(x_m) / 2, (right_m + left_m) / 2, size_m[2] / 2), size_m, self.palette.kerb)
+            self.mesh.flat(
+                (x_m[0] + 0.12, x_m[1]), (right_m, left_m), size_m[2] + _PAINT_M, self.palette.walkway
+            )
+
+    def _patches(self) -> None:
+        """Repairs and recoated stretches, some as wide as a lane: a change of colour is no sign of a ramp."""
+        hall, rng = self.hall, self.rng
+        for layer in range(pick(rng, [0, 0, 1, 3])):
+            x_m = np.sort(rng.uniform(0, hall.depth_m, 2))
+            y_m = np.clip(rng.normal(0, 2) + np.array([-1, 1]) * rng.uniform(0.4, 2.2), *hall.edges_m)
+            floor = self.palette.floor
+            coat = pick(
+                rng, [self.palette.lane, replace(floor, colour=shaded(floor.colour, rng.uniform(0.7, 1.4)))]
+            )
+            self.mesh.flat(x_m, y_m, _PAINT_M * (layer + 1) / 4, coat, GROUND)
+
     def _doors_and_signs(self) -> None:
         hall, rng = self.hall, self.rng
-        for _ in range(rng.integers(3, 12)):
+        for _ in range(rng.integers(4, 20)):
             door = Material(pick(rng, [grey(rng, 0.03, 0.6), grey(rng, 0.2, 0.5), vivid(rng)]), gloss=0.2)
             width_m, low_m, high_m, material = pick(
                 rng,
@@ -115,6 +142,8 @@ class Furnisher:
                     (rng.uniform(0.9, 2.5), 0, 2.05, door),
                     (rng.uniform(0.4, 2.5), 1.3, rng.uniform(1.6, 2.1), draw_sign(rng)),
                     (0.4, 0.8, 1.5, pick(rng, [door, Material(RED)])),
+                    (rng.uniform(0.04, 0.12), rng.uniform(0, 1.2), hall.height_m, self.palette.pipe),
+                    (rng.uniform(0.3, 0.8), 0, hall.height_m, self.palette.pillar),
                 ],
             )
             z_m, tall_m = (low_m + high_m) / 2, high_m - low_m

@@ -18,6 +18,7 @@ from .scenario import RAMP_KINDS, Random, Scenario, given, pick
 
 _SLAB_M = 0.25
 _RUN_OUT_M = 7.0  # the rear axle's way into the last hall
+_LAST_HALL_M = (5.0, 22.0)  # its depth, beyond a car's length
 _ON_FOOT = ("level", "stairs", "wheelchair", "dock", "stairwell")  # the car stops short of these
 
 
@@ -66,19 +67,19 @@ def draw_layout(scenario: Scenario, front_m: float, headroom_m: float) -> Layout
     reach_m = [*approach_m[:, 1], *(each.points(0, y)[1] for each in exits for y in each.edges_m)]
     edges_m = (min(reach_m) - rng.uniform(3, 15), max(reach_m) + rng.uniform(3, 15))
     halls = [Hall(Pose.from_xyz_rpy((-depth_m, 0, 0)), depth_m, edges_m, height_m, None, exits)]
-    halls += [_hall_after(each, halls[0], rng.uniform(14, 30)) for each in exits]
+    halls += [_hall_after(each, halls[0], front_m + rng.uniform(*_LAST_HALL_M)) for each in exits]
     driven = () if kind in _ON_FOOT else exits[:1]
     if kind == "double":
         landing_m = rng.uniform(5, 12)
         second = replace(lane, plan_from_lane=halls[1].plan_from_hall @ Pose.from_xyz_rpy((landing_m, 0, 0)))
         halls[1] = replace(halls[1], depth_m=landing_m, exits=(second,))
-        halls.append(_hall_after(second, halls[0], rng.uniform(14, 30)))
+        halls.append(_hall_after(second, halls[0], front_m + rng.uniform(*_LAST_HALL_M)))
         driven = (lane, second)
     legs_m = [each.points(np.linspace(0, each.profile.run_m, 200)) for each in driven]
-    run_out_m = (
-        [halls[-1 if kind == "double" else 1].plan_from_hall.apply([[_RUN_OUT_M, 0, 0]])] if driven else []
-    )
-    route_m = join([approach_m, *legs_m, *run_out_m])
+    if driven:
+        last = halls[len(driven)]
+        legs_m.append(last.plan_from_hall.apply([[min(_RUN_OUT_M, last.depth_m - front_m - 0.7), 0, 0]]))
+    route_m = join([approach_m, *legs_m])
     blocked_m = -5.5 if kind == "hidden" else None if driven else -0.8
     return Layout(kind, tuple(halls), driven, route_m, blocked_m, headroom_m, _draw_tilt(scenario))
 
@@ -146,7 +147,11 @@ def _decoy_profile(kind: str, rng: Random, height_m: float) -> Profile:
 
 def _draw_side(rng: Random, profile: Profile, height_m: float, curved: bool) -> Side:
     kerb_m = pick(rng, [rng.uniform(0.15, 0.35), rng.uniform(0.2, 0.5), rng.uniform(0.6, 1.1)])
-    recess_m = 0.0 if curved else min(pick(rng, [0, rng.uniform(1, 6), math.inf, math.inf]), profile.run_m)
+    recess_m = (
+        0.0
+        if curved
+        else min(pick(rng, [0, rng.uniform(1, 3), rng.uniform(3, 7), math.inf, math.inf]), profile.run_m)
+    )
     barrier = pick(rng, ("wall", "railing", "railing", "parapet")) if recess_m else "wall"
     sill_m = max(profile.rise_m, 0) + rng.uniform(0.05, 0.4)
     lintel_m = height_m + min(float(profile.ceiling_lift_m[-1]), 0)

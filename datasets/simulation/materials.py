@@ -29,6 +29,13 @@ class Material:
     streaks: float = 0.0  # and of wear along the lane
     gloss: float = 0.0
     glow: float = 0.0  # its own light
+    tracks: float = 0.0  # how much tyres have darkened it, either side of the lane's axis
+
+    @property
+    def row(self) -> tuple[float, ...]:
+        """As the kernels read it."""
+        finish = (self.stains, self.streaks, self.gloss, self.glow, self.tracks)
+        return (*self.colour, *self.second, self.pattern, self.period_m, *finish)
 
 
 BLACK, WHITE, YELLOW, RED = (0.02, 0.02, 0.02), (0.8, 0.8, 0.78), (0.8, 0.55, 0.03), (0.42, 0.04, 0.02)
@@ -66,7 +73,7 @@ def grey(rng: Random, least: float, most: float) -> Vector:
 
 def vivid(rng: Random) -> Vector:
     hue = pick(rng, [0.0, 0.03, 0.11, 0.35, 0.6, rng.random()])
-    return colorsys.hsv_to_rgb(hue, rng.uniform(0.6, 0.98), rng.uniform(0.2, 0.75))
+    return colorsys.hsv_to_rgb(hue, rng.uniform(0.5, 0.95), rng.uniform(0.2, 0.75))
 
 
 def shaded(colour: Vector, factor: float) -> Vector:
@@ -76,32 +83,35 @@ def shaded(colour: Vector, factor: float) -> Vector:
 
 def _concrete(rng: Random, colour: Vector, patterns: list[Pattern], period_m: float) -> Material:
     second = shaded(colour, rng.uniform(0.45, 0.9))
-    return Material(colour, second, pick(rng, patterns), period_m, rng.uniform(0.03, 0.3))
+    return Material(colour, second, pick(rng, patterns), period_m, 0.02 + 0.25 * rng.random() ** 2)
 
 
 def _flooring(rng: Random) -> Material:
     colour = vivid(rng) if rng.random() < 0.1 else grey(rng, 0.1, 0.5)
     floor = _concrete(rng, colour, [Pattern.NONE, Pattern.NONE, Pattern.JOINTS], rng.uniform(2, 6))
     gloss = pick(rng, [0.05, 0.3, 0.6, 0.9]) * rng.uniform(0.5, 1.1)
-    return replace(floor, stains=rng.uniform(0.05, 0.5), streaks=rng.uniform(0, 0.3), gloss=gloss)
+    stains, tracks = 0.04 + 0.4 * rng.random() ** 2, pick(rng, [0, 1]) * rng.uniform(-0.15, 0.5)
+    return replace(floor, stains=stains, streaks=rng.uniform(0, 0.2), gloss=gloss, tracks=tracks)
 
 
 def draw_palette(rng: Random) -> Palette:
     floor, accent = _flooring(rng), Material(vivid(rng))
-    worn = replace(floor, colour=shaded(floor.colour, rng.uniform(0.7, 1.5)), streaks=rng.uniform(0.1, 0.5))
+    worn = replace(floor, colour=shaded(floor.colour, rng.uniform(0.7, 1.8)), streaks=rng.uniform(0.05, 0.35))
     ribbed = replace(worn, pattern=Pattern.RIBS, period_m=rng.uniform(0.15, 0.6), gloss=0.1)
     wall_colour = (
         vivid(rng) if rng.random() < 0.06 else pick(rng, [grey(rng, 0.6, 0.85)] * 2 + [grey(rng, 0.25, 0.6)])
     )
     wall = _concrete(rng, wall_colour, [Pattern.NONE, Pattern.JOINTS], pick(rng, [0.3, 1.2, 2.5]))
-    overhead = pick(rng, [wall_colour] * 3 + [grey(rng, 0.3, 0.7)] * 3 + [grey(rng, 0.02, 0.12), vivid(rng)])
-    ceiling = _concrete(rng, overhead, [Pattern.NONE, Pattern.JOINTS, Pattern.STRIPS], rng.uniform(0.4, 3))
+    overhead = pick(rng, [wall_colour, grey(rng, 0.3, 0.7)] * 5 + [grey(rng, 0.02, 0.12)] * 2 + [vivid(rng)])
+    ceiling = _concrete(
+        rng, overhead, [Pattern.NONE, Pattern.JOINTS] * 2 + [Pattern.STRIPS], rng.uniform(0.4, 3)
+    )
     stripes = pick(rng, [(YELLOW, BLACK), (YELLOW, BLACK), (WHITE, RED)])
     hazard = Material(*stripes, Pattern.HAZARD, rng.uniform(0.25, 0.7))
     white, yellow = (
         Material(each, stains=rng.uniform(0.1, 0.5), gloss=floor.gloss) for each in (WHITE, YELLOW)
     )
-    kerb = pick(rng, [worn, worn, white, white, wall, yellow, hazard])
+    kerb = pick(rng, [floor, worn, worn, white, white, wall, yellow, hazard])
     return Palette(
         floor=floor,
         lane=pick(rng, [floor, floor, floor, worn, worn, ribbed, _flooring(rng)]),
@@ -118,12 +128,12 @@ def draw_palette(rng: Random) -> Palette:
         accent=accent,
         railing=pick(rng, [STEEL, STEEL, white, yellow, accent, Material(grey(rng, 0.02, 0.2))]),
         pipe=pick(rng, [Material(RED, gloss=0.3), Material(RED, gloss=0.3), STEEL, ceiling]),
-        lamp=Material((1.0, 1.0, 1.0), stains=0, glow=rng.uniform(15, 60)),
+        lamp=Material((1.0, 1.0, 1.0), stains=0, glow=rng.uniform(5, 25)),
     )
 
 
 def draw_sign(rng: Random) -> Material:
     ground, letters = pick(rng, [(WHITE, BLACK), (YELLOW, BLACK), (vivid(rng), WHITE), (BLACK, WHITE)])
     return Material(
-        ground, letters, Pattern.LETTERS, rng.uniform(0.15, 0.3), 0.05, glow=pick(rng, [0, 0, 0.8])
+        ground, letters, Pattern.LETTERS, rng.uniform(0.2, 0.4), 0.05, glow=pick(rng, [0, 0, 0.25])
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +70,7 @@ class Mesh:
 
     def scene(self) -> Scene:
         tags = np.repeat(self._tags, [len(quads) for quads in self._quads], axis=0)
-        table = [np.hstack(astuple(material)) for material in self._materials]
+        table = [material.row for material in self._materials]
         return Scene(np.concatenate(self._quads), tags, np.array(table), np.concatenate(self._lamps))
 
 
@@ -93,9 +93,12 @@ class Scene:
         self.roles = np.append(tags[:, 1], NOTHING)
         self.materials = np.vstack([materials, np.zeros(materials.shape[1])]).astype(np.float32)
         self.lamps = lamps.astype(np.float32)  # x, y, z and power
-        self._embree = require("embreex.rtcore_scene", "sim").EmbreeScene(robust=True)
-        triangles_m = quads_m[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3).astype(np.float32)
-        require("embreex.mesh_construction", "sim").TriangleMesh(self._embree, triangles_m)
+        self._embree = require("embreex.rtcore_scene", "sim").EmbreeScene()
+        corners_m = quads_m.reshape(-1, 3).astype(np.float32)
+        triangles = (
+            np.arange(len(corners_m), dtype=np.int32).reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        )
+        require("embreex.mesh_construction", "sim").TriangleMesh(self._embree, corners_m, triangles)
 
     def cast(self, origins_m: ArrayLike, directions: ArrayLike) -> Hits:
         """Directions are of unit length. One origin, or one direction, can serve all rays."""

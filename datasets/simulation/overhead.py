@@ -43,7 +43,7 @@ def fit_lane_ceiling(mesh: Mesh, lane: Lane, height_m: float, palette: Palette, 
         mesh.tubes(
             under_roof(along_m, left_m, 0.08), under_roof(along_m + 1.2, left_m, 0.08), 0.04, palette.lamp
         )
-        mesh.lamps(under_roof(along_m + 0.6, left_m, 0.25), np.exp(rng.normal(0, 0.7)))
+        mesh.lamps(under_roof(along_m + 0.6, left_m, 0.25), np.exp(rng.normal(0.2, 0.9)))
 
 
 def _beams(mesh: Mesh, hall: Hall, room_m: float, palette: Palette, rng: Random) -> None:

@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints
 from .materials import Pattern
 from .mesh import Hits, Scene
 
-PATTERN, PERIOD, STAINS, STREAKS, GLOSS, GLOW = range(6, 12)  # columns of a material, after its two colours
+PATTERN, PERIOD, STAINS, STREAKS, GLOSS, GLOW, TRACKS = range(6, 13)  # columns of `Material.row`
 _SIZE = 256  # of the noise; a power of two
 
 
@@ -74,5 +74,7 @@ def _paint(
         blotch, grain = _sample(tile, 7 * u + shift, 7 * v + shift), _sample(tile, 53 * v, 53 * u)
         dirt = materials[m, STAINS] * (0.45 * blotch + 0.2 * grain - 2 * max(blotch - 1.4, 0))
         dirt += 0.6 * materials[m, STREAKS] * _sample(tile, 0.8 * u, 22 * v + shift)
+        if level and abs(abs(y) - 0.75) < 0.55:
+            dirt -= materials[m, TRACKS] * (1 - ((abs(y) - 0.75) / 0.55) ** 2) ** 2 * (1 + 0.3 * blotch)
         for channel in range(3):
             out[i, channel] = materials[m, first + channel] * max(1 + dirt, 0.15)
