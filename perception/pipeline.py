@@ -90,7 +90,7 @@ class Pipeline:
         return self.estimate(time_s)
 
     def push_segmentation(self, time_s: float, segmentation: Segmentation | None) -> None:
-        """Fuse the mask of the image with this stamp: for a caller that runs the network in its own thread."""
+        """Fuse the mask of the image with this stamp: for a caller that runs the network in a thread."""
         self._health.note("camera", time_s, is_usable=True)
         self.segmentation = segmentation
         if segmentation is not None:

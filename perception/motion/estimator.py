@@ -71,7 +71,10 @@ class MotionEstimator:
         time_s, speed_mps = sample.time_s, sample.speed_mps * self._rig.wheels.scale
         if not abs(speed_mps) < _MAX_SPEED_MPS or _is_stale(time_s, self._wheels.time_s):
             return False
-        yaw_rate_rps = sample.yaw_rate_rps if math.isfinite(sample.yaw_rate_rps or 0.0) else None
+        yaw_rate_rps = sample.yaw_rate_rps
+        is_filled_in = yaw_rate_rps or self._wheels.yaw_rate_rps is not None  # an unused Twist field is 0
+        if not (is_filled_in and math.isfinite(yaw_rate_rps or 0.0)):
+            yaw_rate_rps = None
         self._wheels = WheelSample(time_s, speed_mps, yaw_rate_rps)
         if speed_mps or time_s < self._rolling_s:
             self._rolling_s = time_s

@@ -1,4 +1,4 @@
-"""An extended Kalman filter for the body's tilt, the gyro's bias, the speed and the wheels' lag.
+"""An extended Kalman filter for tilt, gyro bias, the speed, and the wheels' lag and scale.
 
 The gyro turns the tilt. The forward accelerometer, less gravity, drives the speed. Where that speed parts
 from the wheels' the pitch must be wrong, so the wheels are never differentiated.
@@ -12,13 +12,17 @@ import numpy as np
 
 from ...core.measurements import GRAVITY_MPS2 as G
 from ...core.rig import Rig
+from .covariance import OUTLIER_SIGMAS, correct, propagate
 from .imu import Inertial
 
-PITCH, ROLL, SPEED, BIAS_X, BIAS_Y, BIAS_Z, LAG = range(7)  # rad, nose and left side up; m/s; rad/s; s
+_STATES = 8
+# In rad (nose and left side up), m/s at the IMU, rad/s, s, and the share by which the wheels read too fast.
+PITCH, ROLL, SPEED, BIAS_X, BIAS_Y, BIAS_Z, LAG, SCALE = range(_STATES)
 
 _START_TILT_RAD = math.radians(6.0)  # the first sample may be taken while braking
 _START_BIAS_RPS = math.radians(0.2)  # a consumer MEMS gyro after its factory calibration
 _START_LAG_S = 0.1  # CAN transport and the ABS unit's own smoothing
+_START_SCALE = 0.01  # tyre wear and pressure
 _UNSEEN_ROLL_RAD = math.radians(1.0)  # crossfall and mounting, where nothing measures roll
 
 _GYRO_NOISE = math.radians(0.02)  # rad/√s, with vibration
@@ -32,10 +36,11 @@ _UNKNOWN_LEVER_M = 1.5  # an unplaced IMU is about this far from the rear axle
 
 _WHEEL_NOISE = 0.015  # m/s·√s: slip and tooth counting
 _CRAWL_MPS = 0.3  # wheel sensors read zero below about this
+_CRAWL_NOISE = 0.05  # m/s·√s
 _SIDEWAYS_NOISE = 0.15  # m/s²·√s: side slip and the lever arm
 _COASTING_NOISE = 0.1  # m/s²·√s about zero acceleration, for a car with no wheel speed
 _STEADY_NOISE = math.radians(0.05)  # rad/s·√s about zero turn rate
-_OUTLIER_SIGMAS = 3.0
+_LASTING_S = 5.0  # no parking car accelerates one way for much longer
 _SMOOTHING_S = 0.15  # about a suspension's response time
 _MAX_STEP_S = 0.5  # a longer gap is not integrated across
 
@@ -51,16 +56,17 @@ class TiltFilter:
         self._lever_doubt_m = 0.0 if rig.imu.xyz_m else _UNKNOWN_LEVER_M
         self._last = first
         self._lever_mps = 0.0  # the IMU's forward speed over the rear axle's
-        self._sideways_mps2 = self._smooth_y_rps = 0.0
+        self._sideways_mps2 = self._smooth_y_rps = self._lasting_mps2 = 0.0
         self.step_s = self.accel_mps2 = self.yaw_rate_rps = 0.0
 
-        self._x = np.zeros(7)
+        self._x = np.zeros(_STATES)
         self._x[PITCH], self._x[ROLL] = tilt_rad(first.forward_mps2), tilt_rad(first.left_mps2 or 0.0)
         self._x[LAG] = rig.wheels.lag_s or 0.0
         roll_rad = _UNSEEN_ROLL_RAD if first.left_mps2 is None else _START_TILT_RAD
         lag_s = _START_LAG_S if rig.wheels.lag_s is None else 0.0
-        self._p = np.diag(np.square([_START_TILT_RAD, roll_rad, 0.0, *[_START_BIAS_RPS] * 3, lag_s]))
-        self._jacobian = np.eye(7)
+        sigmas = [_START_TILT_RAD, roll_rad, 0.0, *[_START_BIAS_RPS] * 3, lag_s, _START_SCALE]
+        self._p = np.diag(np.square(sigmas))
+        self._jacobian = np.eye(_STATES)
 
     @property
     def pitch_rad(self) -> float:
@@ -91,7 +97,7 @@ class TiltFilter:
             self._p[PITCH, PITCH] += _START_TILT_RAD**2
             self._p[SPEED, SPEED] += G**2
             return
-        pitch, roll, _, bias_x, bias_y, bias_z, _ = self._x.tolist()
+        pitch, roll, _, bias_x, bias_y, bias_z, *_ = self._x.tolist()
         p = _mean(last.x_rps, now.x_rps, bias_x)
         q = _mean(last.y_rps, now.y_rps, bias_y)
         r = _mean(last.z_rps, now.z_rps, bias_z)
@@ -111,7 +117,7 @@ class TiltFilter:
         f[PITCH, BIAS_Z] = -sin_roll * dt * has_z
         f[ROLL, PITCH], f[ROLL, BIAS_X] = -turn_rps * dt * has_x, -dt * has_x
         f[SPEED, PITCH] = -G * math.cos(pitch) * dt
-        self._p = f @ self._p @ f.T
+        propagate(self._p, f)
         self._add_noise(last, now, q, r)
 
         lever_mps = (now.y_rps - bias_y) * z_m - r * y_m
@@ -123,14 +129,17 @@ class TiltFilter:
         """For the first wheel sample, and the first after a silence."""
         self._x[SPEED] = speed_mps + self._lever_mps
         self._p[SPEED, :] = self._p[:, SPEED] = 0.0
-        self._p[SPEED, SPEED] = _CRAWL_MPS**2
+        self._p[SPEED, SPEED] = _CRAWL_MPS**2 + (_START_SCALE * speed_mps) ** 2
 
     def correct_speed(self, time_s: float, speed_mps: float, step_s: float) -> None:
         """A wheel sample counts at its own stamp less the lag, whether it comes early or late."""
         age_s = self._last.time_s - time_s + self.lag_s
-        error_mps = speed_mps - (self.speed_mps - age_s * self.accel_mps2)
-        noise = _WHEEL_NOISE if abs(speed_mps) > _CRAWL_MPS else _CRAWL_MPS / 3
-        self._correct(error_mps, noise**2 / step_s, SPEED, 1.0, LAG, -self.accel_mps2)
+        scale = 1 + self._x.item(SCALE)
+        error_mps = speed_mps - scale * (self.speed_mps - age_s * self.accel_mps2)
+        variance = _WHEEL_NOISE**2
+        if abs(speed_mps) < _CRAWL_MPS:  # either standing, or pulling away unseen
+            variance += _CRAWL_NOISE**2 + self.accel_mps2**2
+        self._correct(error_mps, variance / step_s, {SPEED: scale, LAG: -self.accel_mps2, SCALE: speed_mps})
 
     def correct_roll(self, has_speed: bool) -> None:
         """Sideways force, less the turn's, is gravity."""
@@ -142,13 +151,16 @@ class TiltFilter:
         turn_mps2 = speed_mps * ((z_rps or 0.0) - self._x.item(BIAS_Z))
         error_mps2 = left_mps2 - turn_mps2 - gravity_mps2 * math.sin(self.roll_rad)
         self._sideways_mps2 = blend(self._sideways_mps2, error_mps2, self.step_s, _SMOOTHING_S)
-        unexplained_mps2 = 0.0 if speed_mps else _OUTLIER_SIGMAS * self._sideways_mps2
+        unexplained_mps2 = 0.0 if speed_mps else OUTLIER_SIGMAS * self._sideways_mps2
         variance = (_SIDEWAYS_NOISE**2 + unexplained_mps2**2) / self.step_s
-        self._correct(error_mps2, variance, ROLL, gravity_mps2, BIAS_Z, -speed_mps)
+        self._correct(error_mps2, variance, {ROLL: gravity_mps2, BIAS_Z: -speed_mps})
 
     def assume_standing(self) -> None:
-        """A standing car does not turn, which shows the yaw gyro's bias."""
-        if self._last.z_rps is not None and self.step_s:
+        """A standing car does not turn, which shows the gyro's bias."""
+        if not self.step_s:
+            return
+        self._assume_steady_pitch()
+        if self._last.z_rps is not None:
             self._assume_steady(BIAS_Z, self._last.z_rps, self.yaw_rate_rps)
 
     def assume_coasting(self) -> None:
@@ -156,14 +168,19 @@ class TiltFilter:
         if not self.step_s:
             return
         error_mps2 = self._last.forward_mps2 - G * math.sin(self.pitch_rad)
-        variance = (_COASTING_NOISE**2 + (_OUTLIER_SIGMAS * self.accel_mps2) ** 2) / self.step_s
-        self._correct(error_mps2, variance, PITCH, G * math.cos(self.pitch_rad))
+        self._lasting_mps2 = blend(self._lasting_mps2, error_mps2, self.step_s, _LASTING_S)
+        passing_mps2 = min(abs(self.accel_mps2), abs(self.accel_mps2 - self._lasting_mps2))
+        variance = (_COASTING_NOISE**2 + (OUTLIER_SIGMAS * passing_mps2) ** 2) / self.step_s
+        self._correct(error_mps2, variance, {PITCH: G * math.cos(self.pitch_rad)})
+        self._assume_steady_pitch()
+
+    def _assume_steady_pitch(self) -> None:
         self._smooth_y_rps = blend(self._smooth_y_rps, self._last.y_rps, self.step_s, _SMOOTHING_S)
         self._assume_steady(BIAS_Y, self._last.y_rps, self._smooth_y_rps - self._x.item(BIAS_Y))
 
     def _assume_steady(self, bias: int, reading_rps: float, rate_rps: float) -> None:
-        variance = (_STEADY_NOISE**2 + (_OUTLIER_SIGMAS * rate_rps) ** 2) / self.step_s
-        self._correct(reading_rps - self._x.item(bias), variance, bias, 1.0)
+        variance = (_STEADY_NOISE**2 + (OUTLIER_SIGMAS * rate_rps) ** 2) / self.step_s
+        self._correct(reading_rps - self._x.item(bias), variance, {bias: 1.0})
 
     def _add_noise(self, last: Inertial, now: Inertial, q: float, r: float) -> None:
         dt, p = self.step_s, self._p
@@ -180,13 +197,11 @@ class TiltFilter:
         for bias in (BIAS_X, BIAS_Y, BIAS_Z):
             p[bias, bias] += _BIAS_WALK**2 * dt
 
-    def _correct(self, error: float, variance: float, i: int, di: float, j: int = 0, dj: float = 0.0) -> None:
-        """Update with a scalar measurement whose derivatives are `di` and `dj` along states i and j."""
-        spread = self._p[i] * di + self._p[j] * dj
-        expected = spread.item(i) * di + spread.item(j) * dj + variance
-        gain = spread / max(expected, (error / _OUTLIER_SIGMAS) ** 2)  # a spike moves the state only so far
-        self._x += gain * error
-        self._p -= gain[:, None] * spread
+    def _correct(self, error: float, variance: float, derivatives: dict[int, float]) -> None:
+        row = np.zeros(_STATES)
+        for state, derivative in derivatives.items():
+            row[state] = derivative
+        correct(self._x, self._p, row, error, variance)
 
 
 def tilt_rad(force_mps2: float) -> float:

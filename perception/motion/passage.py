@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.ramp import Direction, Ramp, Sigma
+from ...core.ramp import Ramp, Sigma
 from ...core.rig import Rig
 from .estimator import Motion
 from .odometry import Odometry, Place
@@ -17,7 +17,7 @@ _ANGLE_MARGIN_DEG = 0.3  # a ramp at the rig's limit may read this much beyond i
 _BUMP_M = 0.25  # no speed bump or kerb lifts an axle this high
 _SETTLED_DEG = 1.0  # until the filter is this sure of the pitch, a slope may be an acceleration
 _MAX_SPEED_MPS = 8.5  # a slope taken faster than 30 km/h is a road
-_NOMINAL_MPS = 1.5  # stands in for the wheels in the thresholds below, never in a figure
+_NOMINAL_MPS = 2.0  # stands in for the wheels in the thresholds below, never in a figure
 
 _STEP_M = 0.1
 _LEAD_IN_M = 2.5  # the foot begins at most this far before the grade shows
@@ -28,7 +28,7 @@ _PARKED_S = 2.0  # or a stop this long on the floor
 _MAX_MARKS = 4000  # beyond this every other one is dropped
 
 _GRADE_SIGMA_DEG = 0.1  # of one stretch against the next, with wheels
-_BLIND_SIGMA_DEG = 0.5  # without
+_BLIND_SIGMA_DEG = 0.7  # without
 _PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
 _WHEEL_SIGMA = 0.01  # of a distance
 _ENTRY_SIGMA_M = (0.2, 1.0, 0.05)  # the car need not drive on the centre line
@@ -46,7 +46,7 @@ class Passage:
     entered_s: float
     is_ramp: bool  # steep and high enough to be one without another sensor's word
     left_s: float | None = None
-    is_through: bool = False  # left at the far end, on another level
+    is_through: bool = False  # left at the far end, a ramp's height from the entry
 
 
 class _Mark(NamedTuple):
@@ -65,7 +65,7 @@ class PassageDetector:
         self._floor_deg = 0.0
         self._onset: _Mark | None = None  # the first on the slope
         self._sign = 1  # of the grade on it
-        self._has_foot = True
+        self._has_foot, self._is_road = True, False
         self._passage: Passage | None = None
         self._farthest_m = self._top_m = 0.0
 
@@ -80,11 +80,11 @@ class PassageDetector:
         if self._marks and abs(along_m - self._marks[-1].along_m) < _STEP_M:
             return self._end_if_parked(motion.time_s)
         mark = _Mark(along_m, motion.grade_deg, odometry.at(motion.time_s), motion.speed_mps is not None)
-        if self._onset is None:
-            return self._on_floor(mark, is_slow=abs(motion.speed_mps or 0.0) < _MAX_SPEED_MPS)
-        return self._on_slope(mark, self._onset)
+        is_fast = abs(motion.speed_mps or 0.0) > _MAX_SPEED_MPS
+        self._is_road = is_fast or (self._is_road and self._onset is not None)
+        return self._on_floor(mark) if self._onset is None else self._on_slope(mark, self._onset)
 
-    def _on_floor(self, mark: _Mark, *, is_slow: bool) -> Passage | None:
+    def _on_floor(self, mark: _Mark) -> Passage | None:
         if self._marks and mark.along_m < self._marks[-1].along_m:
             mark = self._turn_back(mark)
         self._marks = [each for each in self._marks if each.along_m > mark.along_m - _LEAD_IN_M - _FLOOR_M]
@@ -93,7 +93,7 @@ class PassageDetector:
         if floor and abs(floor_deg := sorted(floor)[len(floor) // 2]) < self._gentlest_deg:
             self._floor_deg = floor_deg
         slope_deg = mark.grade_deg - self._floor_deg
-        if not is_slow or abs(slope_deg) < _SLOPED_DEG or slope_deg * mark.grade_deg < 0:
+        if abs(slope_deg) < _SLOPED_DEG or slope_deg * mark.grade_deg < 0:
             return None
         self._onset, self._sign = mark, 1 if slope_deg > 0 else -1
         self._has_foot = any(not self._is_sloped(each, _SLOPED_DEG) for each in self._marks)
@@ -136,10 +136,7 @@ class PassageDetector:
 
     def _back_out(self, mark: _Mark) -> Passage | None:
         self._onset = None
-        if self._passage is None:
-            return None
-        is_ramp = self._passage.is_ramp and self._top_m >= self._rig.ramp.min_rise_m
-        return replace(self._passage, left_s=mark.place.time_s, is_ramp=is_ramp)
+        return self._passage and replace(self._passage, left_s=mark.place.time_s)
 
     def _end(self, onset: _Mark, threshold_deg: float) -> Passage:
         left_s = self._last_sloped(threshold_deg).place.time_s
@@ -152,45 +149,48 @@ class PassageDetector:
 
     def _measure(self, onset: _Mark, *, is_whole: bool = False) -> Passage:
         marks = [mark for mark in self._marks if mark.along_m >= onset.along_m - _LEAD_IN_M]
-        along_m = np.array([mark.along_m for mark in marks])
-        grade_deg = np.array([mark.grade_deg for mark in marks]) - self._floor_deg
-        wheelbase_m = self._rig.vehicle.wheelbase_m
-        slope = measure_slope(along_m, self._travel * np.radians(grade_deg), wheelbase_m, is_whole=is_whole)
+        has_wheels = all(mark.has_wheels for mark in marks)
+        slope = self._fit(marks, has_wheels, is_whole)
         height_m = slope.rise_m * self._sign * self._travel if slope else 0.0
         self._top_m = height_m if is_whole else max(self._top_m, height_m)
 
-        steepest_deg = float((self._sign * grade_deg).max())
-        is_ramp = steepest_deg >= self._gentlest_deg and (self._top_m > _BUMP_M or not self._has_foot)
-        has_wheels = all(mark.has_wheels for mark in marks)
+        steepest_deg = max(self._sign * (mark.grade_deg - self._floor_deg) for mark in marks)
+        is_steep = (abs(slope.angle_deg) if slope and is_whole else steepest_deg) >= self._gentlest_deg
+        is_ramp = is_steep and not self._is_road and (self._top_m > _BUMP_M or not self._has_foot)
         entry = onset
         if slope and has_wheels and self._has_foot:
-            entry = marks[int(np.abs(along_m - slope.start_m).argmin())]
-        ramp = self._ramp_at(entry, slope if is_ramp else None, has_wheels, is_whole)
-        if is_ramp and not self._has_foot:  # the profile needs a level start; the grade itself does not
-            angle_deg = self._travel * float(np.median(grade_deg[self._sign * grade_deg > steepest_deg / 2]))
-            ramp = replace(ramp, angle_deg=angle_deg, sigma=replace(ramp.sigma, angle_deg=_PARTIAL_SIGMA_DEG))
+            entry = min(marks, key=lambda mark: abs(mark.along_m - slope.start_m))
+        ramp = self._ramp_at(entry, has_wheels, is_whole)
+        if slope and is_ramp:
+            ramp = _with_figures(ramp, slope, has_wheels, is_whole and self._has_foot)
         self._passage = Passage(ramp, entry.place, onset.place.time_s, is_ramp)
         return self._passage
 
-    def _ramp_at(self, entry: _Mark, slope: Slope | None, has_wheels: bool, is_whole: bool) -> Ramp:
+    def _fit(self, marks: list[_Mark], has_wheels: bool, is_whole: bool) -> Slope | None:
+        along_m = np.array([mark.along_m for mark in marks])
+        grade_rad = self._travel * np.radians([mark.grade_deg - self._floor_deg for mark in marks])
+        wheelbase_m = self._rig.vehicle.wheelbase_m
+        if has_wheels and self._has_foot:
+            return measure_slope(along_m, grade_rad, wheelbase_m, is_whole=is_whole)
+        # Undoing the wheelbase's smear takes distances and a level start. So this is the car's middle,
+        slope = measure_slope(along_m, grade_rad, _STEP_M, is_whole=is_whole)
+        # and the leading axle is half a wheelbase further.
+        return slope and replace(slope, rise_m=slope.rise_m + wheelbase_m / 2 * math.sin(grade_rad[-1]))
+
+    def _ramp_at(self, entry: _Mark, has_wheels: bool, is_whole: bool) -> Ramp:
+        """The entry is on the floor, under the leading axle."""
         x_m = self._rig.vehicle.wheelbase_m if self._travel > 0 else 0.0
-        direction: Direction = "up" if self._sign * self._travel > 0 else "down"
-        rough_m = _ROUGH_ENTRY_SIGMA_M if self._has_foot else _UNSEEN_ENTRY_SIGMA_M
-        ramp = Ramp(
-            (x_m, 0.0, -x_m * math.sin(math.radians(entry.grade_deg - self._floor_deg)) * self._has_foot),
+        z_m = -x_m * math.sin(math.radians(entry.grade_deg - self._floor_deg)) if self._has_foot else 0.0
+        sigma_m = _ROUGH_ENTRY_SIGMA_M if self._has_foot else _UNSEEN_ENTRY_SIGMA_M
+        return Ramp(
+            (x_m, 0.0, z_m),
             x_m - self._rig.bumper_m,
-            direction,
+            "up" if self._sign * self._travel > 0 else "down",
             heading_deg=0.0 if self._travel > 0 else 180.0,
             confidence=0.99 if is_whole else 0.9,
             sources=("imu", "wheels") if has_wheels else ("imu",),
-            sigma=Sigma(entry_m=rough_m, heading_deg=_HEADING_SIGMA_DEG),
+            sigma=Sigma(entry_m=sigma_m, heading_deg=_HEADING_SIGMA_DEG),
         )
-        if slope is None or not self._has_foot:
-            return ramp
-        if is_whole and has_wheels:
-            return _with_size(ramp, slope)
-        sigma = replace(ramp.sigma, angle_deg=_BLIND_SIGMA_DEG if is_whole else _PARTIAL_SIGMA_DEG)
-        return replace(ramp, angle_deg=slope.angle_deg, sigma=sigma)
 
     @property
     def _gentlest_deg(self) -> float:
@@ -204,8 +204,11 @@ class PassageDetector:
         return next(sloped, self._onset or self._marks[0])
 
 
-def _with_size(ramp: Ramp, slope: Slope) -> Ramp:
-    """The ramp with the figures that take wheels and a drive from floor to floor."""
+def _with_figures(ramp: Ramp, slope: Slope, has_wheels: bool, is_whole: bool) -> Ramp:
+    """Length and rise take wheels and a drive from floor to floor."""
+    if not (has_wheels and is_whole):
+        sigma = replace(ramp.sigma, angle_deg=_BLIND_SIGMA_DEG if is_whole else _PARTIAL_SIGMA_DEG)
+        return replace(ramp, angle_deg=slope.angle_deg, sigma=sigma)
     length_m = slope.rise_m / math.sin(math.radians(slope.angle_deg))
     tilt_m = (length_m + _LEAD_IN_M + _RUN_OUT_M) * math.radians(_GRADE_SIGMA_DEG)
     sigma = replace(

@@ -1,7 +1,5 @@
 """When a track counts as a ramp, and when it is given up."""
 
-import math
-
 from ...core.ramp import Ramp
 from ...core.rig import RampLimits
 from .track import Track
@@ -60,4 +58,4 @@ def is_faced(ramp: Ramp) -> bool:
 
 def _is_ahead(ramp: Ramp) -> bool:
     x_m, y_m, _ = ramp.entry_m
-    return x_m > 0 and math.fabs(y_m) < _LANE_M + _SPREAD * x_m and is_faced(ramp)
+    return x_m > 0 and abs(y_m) < _LANE_M + _SPREAD * x_m and is_faced(ramp)

@@ -89,13 +89,16 @@ class Tracker:
             track.feel(passage.ramp, passage.place)
         if passage.left_s is None:
             return
-        self._leave(track, passage.left_s, is_through=passage.is_through)
-        if not passage.is_ramp and not passage.is_through and not track.hits:
+        is_ramp = passage.is_ramp or bool(track.hits)
+        self._leave(track, passage.left_s, is_through=passage.is_through and is_ramp)
+        if not is_ramp:
             self._tracks.remove(track)
 
     def move(self, motion: Motion, place: Place) -> None:
         """Follow the car over the tracked ramps: by position alone if there is no IMU."""
         wheelbase_m = self._rig.vehicle.wheelbase_m
+        if motion.speed_mps is not None:
+            self._closing.speed_mps = motion.speed_mps
         if crossing := self._crossing:
             if not crossing.start_m - wheelbase_m / 2 < place.path_m < crossing.end_m + wheelbase_m:
                 self._leave(crossing.track, place.time_s, is_through=place.path_m > crossing.start_m)

@@ -1,0 +1,103 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from rolling import G, level, ramp, replay, roll
+
+from rampsight.core import ImuSample, InputError, Pose, Rig, WheelSample
+from rampsight.perception import Pipeline
+from rampsight.perception.motion.covariance import correct, propagate
+
+STOP_AND_GO = {0: 0, 2: 0, 4: 4, 6: 4, 7: 0, 9: 0, 11: 4, 13: 4, 14: 1, 16: 1}
+
+
+def worst_deg(run, name="grade_deg", after_s=0):
+    return np.abs(run.series(name)[run.series("time_s") >= after_s]).max()
+
+
+def test_the_kernels_match_numpy():
+    rng = np.random.default_rng(0)
+    root, jacobian, state, row = *rng.normal(size=(2, 8, 8)), *rng.normal(size=(2, 8))
+    covariance = root @ root.T
+    predicted = jacobian @ covariance @ jacobian.T
+    gain = predicted @ row / (row @ predicted @ row + 0.5)
+    expected = state + gain * 0.3
+    propagate(covariance, jacobian)
+    correct(state, covariance, row, 0.3, 0.5)
+    assert state == pytest.approx(expected)
+    assert covariance == pytest.approx(predicted - np.outer(gain, row @ predicted))
+
+
+def test_squat_and_dive_are_pitch_but_not_grade():
+    run = replay(roll(level, STOP_AND_GO))
+    assert worst_deg(run, "pitch_deg") > 1.0
+    assert run.series("grade_deg").std() < 0.15
+
+
+def test_gyro_bias_is_learnt_while_driving():
+    assert worst_deg(replay(roll(level, {0: 2, 20: 2}, bias_dps=0.5)), after_s=12) < 0.05
+
+
+def test_the_rigs_wheel_scale_and_lag_are_applied():
+    drive = roll(level, STOP_AND_GO, lag_s=0.2, scale=1.1)
+    told = replay(drive, Rig().updated({"wheels": {"scale": 1.1, "lag_s": 0.2}}))
+    wrong = replay(drive, Rig().updated({"wheels": {"lag_s": 0.0}}))
+    assert told.series("grade_deg").std() < wrong.series("grade_deg").std() / 2
+    assert told.estimates[-1].odom_from_vehicle.xyz_m[0] == pytest.approx(30.4, abs=0.3)
+
+
+def test_a_tilted_imu_on_the_roof_reads_as_one_on_the_axle():
+    mount = {"xyz_m": (0, 0, 1.6), "rpy_deg": (180, -11.5, 90)}
+    turn = Pose.from_xyz_rpy(rpy_deg=mount["rpy_deg"]).inverse().apply
+    drive = [
+        ImuSample(m.time_s, tuple(turn(m.accel_mps2)), tuple(turn(m.gyro_rps))) if m.sensor == "imu" else m
+        for m in roll(ramp(8, 10), {0: 3, 12: 3}, imu_z_m=1.6)
+    ]
+    roof, axle = replay(drive, Rig().updated({"imu": mount})), replay(roll(ramp(8, 10), {0: 3, 12: 3}))
+    assert roof.series("pitch_deg") == pytest.approx(axle.series("pitch_deg"), abs=0.1)
+
+
+def test_an_unplaced_imu_on_its_side_is_levelled_with_a_warning(caplog):
+    run = replay([ImuSample(t / 50, (G, 0.0, 0.0), (0.0, 0.0, 0.0)) for t in range(50)])
+    assert worst_deg(run) < 0.01
+    assert "imu.rpy_deg" in caplog.text
+
+
+def test_turning_with_a_rolled_body_does_not_leak_into_pitch():
+    sin, cos = math.sin(math.radians(3)), math.cos(math.radians(3))
+    accel, gyro = (0.0, 1.2 * cos + G * sin, G * cos - 1.2 * sin), (0.0, 0.4 * sin, 0.4 * cos)
+    run = replay(m for i in range(800) for m in (WheelSample(i / 50, 3.0), ImuSample(i / 50, accel, gyro)))
+    assert worst_deg(run, after_s=5) < 0.1
+    assert run.motions[-1].roll_deg == pytest.approx(3, abs=0.2)
+    x_m, y_m, _ = run.estimates[-1].odom_from_vehicle.xyz_m
+    assert math.hypot(x_m, y_m - 7.5) == pytest.approx(7.5, abs=0.2)  # still on the circle
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf, 70.0])
+def test_a_bad_sample_leaves_the_grade_alone(value):
+    drive = roll(level, {0: 2, 8: 2})
+    drive[400] = replace(drive[400], speed_mps=value)
+    drive[501] = replace(drive[501], accel_mps2=(value,) * 3, gyro_rps=(value,) * 3)
+    assert worst_deg(replay(drive)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("method", "is_fooled_by_braking", "drifts"),
+    [
+        ("accelerometer", True, False),
+        ("gyro", False, True),
+        ("gravity", False, False),
+        ("complementary", True, False),
+    ],
+)
+def test_each_reference_method_has_its_known_weakness(method, is_fooled_by_braking, drifts):
+    braking = replay(roll(level, STOP_AND_GO, squat_deg=0), grade_method=method)
+    climbing = replay(roll(ramp(7, 100), {0: 3, 20: 3}, bias_dps=0.2), grade_method=method)
+    assert (worst_deg(braking) > 2) == is_fooled_by_braking
+    assert (abs(climbing.motions[-1].pitch_deg - 7) > 0.5) == drifts
+
+
+def test_an_unknown_method_is_refused_with_the_choices():
+    with pytest.raises(InputError, match="complementary"):
+        Pipeline(grade_method="madgwick")

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from rolling import level, ramp, replay, roll
+
+from rampsight.core import Rig
+
+STEADY = {0: 2.5, 16: 2.5}
+
+
+@pytest.mark.parametrize(("angle_deg", "length_m"), [(7, 12), (-7, 12), (3.2, 15), (14, 6), (8, 3.6)])
+def test_a_driven_ramp_is_measured_even_if_hardly_longer_than_the_car(angle_deg, length_m):
+    run = replay(roll(ramp(angle_deg, length_m), STEADY))
+    (found,) = run.ramps
+    assert found.ramp.angle_deg == pytest.approx(angle_deg, abs=0.2)
+    assert found.ramp.length_m == pytest.approx(length_m, abs=0.2)
+    assert found.odom_entry_m == pytest.approx((15, 0, 0), abs=0.15)
+    assert (found.ramp.state, found.ramp.sources) == ("driven", ("imu", "wheels"))
+    assert run.estimates[-1].level == np.sign(angle_deg)
+    assert run.estimates[-1].height_m == pytest.approx(length_m * np.sin(np.radians(angle_deg)), abs=0.03)
+
+
+def test_the_angle_is_that_of_the_middle_of_the_rise_against_the_floor_before():
+    parts = [ramp(0.7, 99, -9), ramp(4, 3), ramp(8, 8, 18), ramp(4, 3, 26)]
+    (found,) = replay(roll(lambda path_m: sum(part(path_m) for part in parts), STEADY)).ramps
+    assert found.ramp.angle_deg == pytest.approx(8, abs=0.1)
+    assert found.odom_entry_m[0] == pytest.approx(16.5, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("height", "speeds"),
+    [
+        pytest.param(level, {0: 0, 1: 0, 4: 7, 6: 7, 7: 0, 10: 0}, id="hard braking"),
+        pytest.param(lambda s: np.interp(s, [15, 16, 20, 21], [0, 0.14, 0.14, 0]), STEADY, id="speed table"),
+        pytest.param(ramp(2, 20), {0: 4, 14: 4}, id="drainage fall"),
+        pytest.param(ramp(5, 60), {0: 15, 8: 15}, id="hill road"),
+    ],
+)
+def test_what_is_not_a_ramp_changes_nothing(height, speeds):
+    run = replay(roll(height, speeds))
+    assert (run.ramps, run.states(), run.estimates[-1].level) == ((), {"level"}, 0)
+
+
+def test_braking_without_wheels_is_not_a_ramp():
+    run = replay(roll(level, {0: 0, 2: 0, 6: 5, 9: 5, 11: 0, 20: 0}), sensors=["imu"])
+    assert run.states() == {"level"}
+
+
+def test_stopping_and_rolling_back_on_a_ramp_does_not_change_its_figures():
+    run = replay(roll(ramp(7, 12), {0: 3, 6: 3, 7: 0, 12: 0, 13: -1, 14: -1, 16: 3, 22: 3}))
+    (found,) = run.ramps
+    assert run.states(7, 16) == {"on_ramp"}
+    assert (found.ramp.angle_deg, found.ramp.length_m) == pytest.approx((7, 12), abs=0.2)
+
+
+def test_backing_out_halfway_keeps_the_level():
+    run = replay(roll(ramp(7, 12), {0: 3, 6: 3, 7: 0, 8: 0, 9: -2, 15: -2}))
+    (found,) = run.ramps
+    assert (found.level_after, found.ramp.state, found.ramp.length_m) == (0, "seen", None)
+    assert {estimate.level for estimate in run.estimates} == {0}
+
+
+def test_reversing_up_a_ramp_is_a_level_up():
+    run = replay(roll(lambda path_m: ramp(7, 12)(-path_m), {0: -2.5, 16: -2.5}))
+    (found,) = run.ramps
+    assert (found.ramp.angle_deg, found.odom_entry_m[0]) == pytest.approx((7, -15), abs=0.2)
+    assert run.estimates[-1].level == 1
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_start_on_a_slope_is_on_a_ramp_of_unknown_length(way):
+    run = replay(roll(ramp(7, 14, -6), {0: 0, 2: 0, 4: 2 * way, 12: 2 * way}))
+    (found,) = run.ramps
+    assert run.states(1.5, 4) == {"on_ramp"}
+    assert (found.ramp.length_m, run.estimates[-1].level, run.estimates[-1].height_m) == (None, way, None)
+    assert found.ramp.angle_deg == pytest.approx(7 * way, abs=0.3)
+
+
+def test_two_half_storeys_are_two_levels():
+    run = replay(roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 33)(s), {0: 3, 18: 3}))
+    assert [(each.level, each.level_after) for each in run.ramps] == [(0, 1), (1, 2)]
+    assert run.estimates[-1].height_m == pytest.approx(2.78, abs=0.05)
+
+
+def test_the_rig_says_what_is_too_gentle():
+    rig = Rig().updated({"ramp": {"angle_deg": [6, 15]}})
+    assert replay(roll(ramp(4, 12), STEADY), rig).ramps == ()

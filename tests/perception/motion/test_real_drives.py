@@ -1,0 +1,68 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from rolling import replay
+
+from rampsight.datasets import open_recording
+
+
+@cache
+def drive(folder):
+    recording = open_recording(folder)
+    return replay(recording, recording.rig, recording.sensors)
+
+
+def pitch_errors_deg(folder, start_s=0.0, end_s=np.inf):
+    run, reference = drive(folder), np.genfromtxt(folder / "reference.csv", delimiter=",", names=True)
+    times_s = run.series("time_s")
+    errors_deg = run.series("pitch_deg") - np.interp(times_s, reference["time_s"], reference["pitch_deg"])
+    return errors_deg[(start_s <= times_s) & (times_s <= end_s)]
+
+
+@pytest.mark.parametrize(("name", "limit_deg"), [("drive-up", 0.20), ("drive-down", 0.25)])
+def test_pitch_follows_lidar_slam_in_the_garage(data, name, limit_deg):
+    assert np.sqrt(np.mean(pitch_errors_deg(data / "garage" / name, end_s=30) ** 2)) <= limit_deg
+
+
+@pytest.mark.parametrize(
+    ("name", "limit_deg"), [("comma-rav4", 0.15), ("kitti-0086", 0.15), ("kitti-0033", 0.25)]
+)
+def test_pitch_follows_the_reference_on_the_road(data, name, limit_deg):
+    assert pitch_errors_deg(data / "road" / name, start_s=5).std() <= limit_deg
+
+
+def test_a_ramp_stopped_on_is_entered_and_not_left(data):
+    run = drive(data / "garage/drive-up")
+    (found,) = run.ramps
+    assert found.entered_s == pytest.approx(22.5, abs=0.5)
+    assert (found.ramp.direction, found.left_s, found.ramp.length_m) == ("up", None, None)
+    assert (run.estimates[-1].state, run.estimates[-1].level) == ("on_ramp", 0)
+    assert run.estimates[-1].grade_deg == pytest.approx(5.9, abs=0.3)
+
+
+def test_two_ramps_down_are_measured(data):
+    run = drive(data / "garage/drive-down")
+    times_s = [time_s for each in run.ramps for time_s in (each.entered_s, each.left_s)]
+    assert times_s == pytest.approx([23.6, 30.1, 60.1, 67.2], abs=0.5)
+    assert [each.ramp.angle_deg for each in run.ramps] == pytest.approx([-8.6, -8.1], abs=0.6)
+    assert [each.ramp.rise_m for each in run.ramps] == pytest.approx([-1.45, -1.45], abs=0.2)
+    assert run.estimates[-1].level == -2
+
+
+def test_a_drifting_imu_alone_counts_the_ramps_and_guesses_no_length(data):
+    run = drive(data / "garage/drive-down-no-wheels")
+    times_s = [time_s for each in run.ramps for time_s in (each.entered_s, each.left_s)]
+    assert times_s == pytest.approx([21.5, 27.8, 56.4, 63.1], abs=0.5)
+    assert [(each.ramp.length_m, each.ramp.rise_m) for each in run.ramps] == [(None, None)] * 2
+    assert run.estimates[-1].level == -2
+
+
+def test_turns_are_level_and_slopes_backed_out_of_change_no_level(data):
+    run = drive(data / "garage/drive-manoeuvres")
+    times_s, grades_deg = run.series("time_s"), np.abs(run.series("grade_deg"))
+    for start_s, end_s in [(17, 30), (84, 95), (140, 152)]:
+        assert run.states(start_s + 2, end_s - 1) == {"on_ramp"}
+    assert "on_ramp" not in run.states(32, 82) | run.states(97, 138)
+    assert grades_deg[(times_s > 38) & (times_s < 67)].max() < 1.5
+    assert {estimate.level for estimate in run.estimates} == {0}

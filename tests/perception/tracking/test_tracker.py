@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+
+from rampsight.core import Ramp, Rig, Sigma
+from rampsight.perception.motion.estimator import Motion
+from rampsight.perception.motion.odometry import Place
+from rampsight.perception.motion.passage import Passage
+from rampsight.perception.tracking.tracker import Tracker
+
+SIGMA = Sigma(entry_m=(0.2, 0.1, 0.05), angle_deg=0.2)
+
+
+def seen(x_m, y_m=0.0, angle_deg=7.0, **more):
+    direction = "up" if angle_deg > 0 else "down"
+    return Ramp((x_m, y_m, 0.0), x_m, direction, 0.0, angle_deg, 3.0, **{"sigma": SIGMA, **more})
+
+
+def watch(frames, speed_mps=0.0):
+    """Each frame is {sensor: detections}, a tenth of a second after the last."""
+    tracker = Tracker(Rig())
+    for step, frame in enumerate(frames):
+        path_m = speed_mps * step / 10
+        place = Place(step / 10, x_m=path_m, path_m=path_m, drift_m2=path_m * 0.04**2)
+        for sensor, ramps in frame.items():
+            tracker.see(sensor, ramps, place)
+        tracker.move(Motion(place.time_s, 0.0, 0.0, speed_mps=speed_mps), place)
+    return tracker, place
+
+
+def mapped(frames, speed_mps=0.0):
+    return [each.ramp for each in watch(frames, speed_mps)[0].ramp_map().ramps]
+
+
+def test_a_lone_scans_detection_is_reported_as_it_is():
+    tracker, place = watch([{"lidar": [seen(12)]}])
+    (ramp,) = tracker.ramps(place)
+    assert (ramp.id, ramp.state, ramp.entry_m, ramp.angle_deg) == (1, "approaching", (12, 0, 0), 7)
+    assert ramp.sigma.entry_m == pytest.approx(SIGMA.entry_m)
+    assert len(tracker.ramp_map().ramps) == 1
+
+
+@pytest.mark.parametrize("at", [0, 3])
+def test_a_detection_in_one_scan_of_many_is_no_ramp(at):
+    assert mapped([{"lidar": [seen(12)] * (step == at)} for step in range(6)]) == []
+
+
+def test_a_hidden_ramp_moves_with_the_car_and_keeps_its_id():
+    frames = [{"lidar": [] if 12 <= step < 30 else [seen(20 - 0.3 * step)]} for step in range(40)]
+    tracker, place = watch(frames[:30], 3.0)
+    assert tracker.ramps(place)[0].entry_m[0] == pytest.approx(20 - 0.3 * 29)
+    assert [ramp.id for ramp in mapped(frames, 3.0)] == [1]
+
+
+def test_ramps_side_by_side_stay_apart():
+    ramps = mapped([{"lidar": [seen(12), seen(12, 3.5), seen(12, -3.5, -7)]}] * 5)
+    assert [ramp.entry_m[1] for ramp in ramps] == pytest.approx([0, 3.5, -3.5])
+
+
+def test_sigma_shrinks_with_more_scans_but_not_without_bound():
+    noise = np.random.default_rng(0).normal(0, 0.1, 200)
+    (ramp,) = mapped([{"lidar": [seen(12 + error, angle_deg=7 + error)]} for error in noise])
+    assert 0.15 < ramp.sigma.angle_deg < 0.18
+    assert 0.15 < ramp.sigma.distance_m < 0.18
+    assert (ramp.angle_deg, ramp.entry_m[0]) == pytest.approx((7, 12), abs=0.05)
+
+
+def test_one_wild_figure_hardly_moves_the_mean():
+    (ramp,) = mapped([{"lidar": [seen(12)]}] * 10 + [{"lidar": [seen(12, angle_deg=14)]}])
+    assert ramp.angle_deg == pytest.approx(7, abs=0.1)
+
+
+def test_the_camera_adds_confidence_but_not_precision():
+    lidar, camera = seen(12, confidence=0.8), seen(12.5, angle_deg=8, confidence=0.6)
+    (alone,), (both,) = mapped([{"lidar": [lidar]}] * 5), mapped([{"lidar": [lidar], "camera": [camera]}] * 5)
+    assert (both.sources, both.angle_deg, both.sigma) == (("lidar", "camera"), 7, alone.sigma)
+    assert both.confidence > alone.confidence
+
+
+@pytest.mark.parametrize(
+    ("x_m", "confidence", "count"), [(10, 0.6, 0), (10, 0.95, 0), (25, 0.6, 0), (25, 0.95, 1)]
+)
+def test_the_camera_alone_counts_only_when_sure_and_beyond_the_lidars_plain_view(x_m, confidence, count):
+    frames = [{"lidar": [], "camera": [seen(x_m, confidence=confidence)]}] * 25
+    assert [len(mapped(frames[:n])) for n in (6, 25)] == [count, count]
+    assert mapped(frames[:1]) == []
+
+
+def test_a_far_ramp_that_is_not_there_from_near_is_withdrawn():
+    frames = [{"lidar": [seen(25 - 0.3 * step)] * (step < 5)} for step in range(50)]
+    assert (len(mapped(frames[:10], 3.0)), len(mapped(frames, 3.0))) == (1, 0)
+
+
+def test_a_ramp_that_the_car_crosses_on_the_level_is_withdrawn():
+    frames = [{"lidar": [seen(10 - 0.3 * step)] * (step < 20)} for step in range(50)]
+    assert (len(mapped(frames[:30], 3.0)), len(mapped(frames, 3.0))) == (1, 0)
+
+
+def test_the_drive_refines_the_ramp_and_its_crest_is_no_second_one():
+    tracker, place = watch([{"lidar": [seen(3)]}] * 5)
+    tracker.feel(Passage(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True))
+    for _ in range(5):
+        tracker.see("lidar", [seen(9, angle_deg=-7)], place._replace(pitch_rad=np.radians(7)))
+    driven = seen(2.6, angle_deg=7.3, length_m=12.0, rise_m=1.5, sources=("imu", "wheels"))
+    tracker.feel(Passage(driven, place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
+    (found,) = tracker.ramp_map().ramps
+    assert (found.ramp.sources, found.ramp.state) == (("lidar", "imu", "wheels"), "driven")
+    assert 7.05 < found.ramp.angle_deg < 7.25
+    assert (found.ramp.length_m, tracker.level, tracker.height_m) == (12, 1, 1.5)
