@@ -43,7 +43,7 @@ class _View:
 
 
 def lift(segmentation: Segmentation, rig: Rig, vehicle_points: Floats) -> list[Ramp]:
-    """The ramps in a mask, nearest first. A region is dropped unless the points under it slope like a ramp."""
+    """The ramps in a mask, nearest first. A region counts only if its points slope like a ramp."""
     on_ramp = segmentation.probability > segmentation.threshold
     if rig.camera.intrinsics is None or not on_ramp.any():
         return []
@@ -111,7 +111,7 @@ def _measure(
 
 
 def _fit_surface(points: Floats) -> tuple[Floats, Bools]:
-    """(a, b, c) of the plane z = a·x + b·y + c that holds the most points, by seeded RANSAC, and those points."""
+    """By seeded RANSAC: (a, b, c) of the best plane z = a·x + b·y + c, and the points on it."""
     rng = np.random.default_rng(0)
     design = np.column_stack([points[:, :2], np.ones(len(points))])
     triples, sample = rng.integers(len(points), size=(_TRIALS, 3)), rng.integers(len(points), size=_SAMPLE)

@@ -1,0 +1,101 @@
+"""One labelled image, read when it is asked for."""
+
+import base64
+import json
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ...core.arrays import Bools, Pixels
+from ...core.errors import InputError, require
+
+BACKGROUND, RAMP, UNKNOWN = 0, 1, 255
+SET_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    label: int  # RAMP or UNKNOWN
+    segmentation: Any  # as in COCO: a list of polygons, or a run-length code
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledFrame:
+    path: Path  # the image, or the labelme file that embeds it
+    size: tuple[int, int]  # width, height
+    drive: str  # frames of one drive look alike, so they stay on one side of a split
+    shapes: tuple[Shape, ...] = ()
+    mask_path: Path | None = None  # outranks the shapes, because it also says what is unknown
+    time_s: float | None = None
+
+    @property
+    def has_ramp(self) -> bool:
+        return any(shape.label == RAMP for shape in self.shapes)
+
+    def rgb(self) -> Pixels:
+        return np.asarray(
+            cv2.cvtColor(self._decode(self.path, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB), np.uint8
+        )
+
+    def labels(self) -> Pixels:
+        """BACKGROUND, RAMP or UNKNOWN for each pixel."""
+        if self.mask_path:
+            labels = self._decode(self.mask_path, cv2.IMREAD_GRAYSCALE)
+            if np.any((labels > RAMP) & (labels < UNKNOWN)):
+                raise InputError(self.mask_path, "has other values than 0, 1 and 255", "Label it again.")
+            return labels
+        labels = np.zeros(self.size[::-1], np.uint8)
+        for shape in sorted(self.shapes, key=lambda shape: shape.label):
+            labels[self._draw(shape.segmentation)] = shape.label
+        return labels
+
+    def _decode(self, path: Path, flags: int) -> Pixels:
+        remedy = "Restore it, or take it out of the set."
+        try:
+            content = path.read_bytes()
+            if path.suffix == ".json":
+                content = base64.b64decode(json.loads(content)["imageData"])
+            image = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
+        except (OSError, ValueError, cv2.error):
+            image = None
+        if image is None:
+            raise InputError(path, "cannot be read as an image", remedy)
+        if image.shape[1::-1] != self.size:
+            cause = f"is {image.shape[1]}×{image.shape[0]}, but is labelled as {self.size[0]}×{self.size[1]}"
+            raise InputError(path, cause, remedy)
+        return np.asarray(image, np.uint8)
+
+    def _draw(self, segmentation: Any) -> Bools:
+        coco = require("pycocotools.mask", "train")
+        width, height = self.size
+        try:
+            if isinstance(segmentation, list):
+                code = coco.merge(coco.frPyObjects(segmentation, height, width))
+            elif isinstance(segmentation["counts"], list):
+                code = coco.frPyObjects(segmentation, height, width)
+            else:
+                code = segmentation
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DeprecationWarning)  # NumPy 2's, about pycocotools' insides
+                return coco.decode(code) > 0
+        except Exception as error:  # pycocotools raises plain Exceptions
+            raise InputError(self.path, "has a damaged segmentation", "Label it again.") from error
+
+
+def label_named(name: str) -> int | None:
+    """What a category's name means to us: "Ramp", "up_ramp" and "ramp2" are ramps."""
+    if re.search(r"(?<![a-z])ramp", name.lower()):
+        return RAMP
+    return UNKNOWN if name.lower().strip("_") in ("unknown", "ignore") else None
+
+
+def inside(root: Path, path: Path) -> Path:
+    """`path`, if it lies in the set once links and `..` are followed."""
+    if not path.resolve().is_relative_to(root.resolve()):
+        raise InputError(root, f"names a file outside the set ({path})", "Copy the file into the set.")
+    return path

@@ -1,0 +1,124 @@
+"""Writes a COCO set: annotations.json, images/ and masks/. It does not care how the labels were made."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ...core.arrays import Pixels
+from ...core.errors import InputError, require
+from ...core.files import replacing, write_text
+from .frame import RAMP, SET_VERSION, inside
+from .reader import read_json
+
+_SAVE_EVERY = 50  # frames: the most that a kill can cost
+_JOIN_PX = 15  # pieces of one ramp that a railing or a post cuts apart stay one instance
+
+
+class SetWriter:
+    """A context manager that adds frames to a new set, or to one that it wrote before."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._coco = require("pycocotools.mask", "train")
+        self._recordings: dict[str, str] = {}  # digest of a recording's path: its name in this set
+        self._frames: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {}
+        self._unsaved = 0
+        if (folder / "annotations.json").exists():
+            self._reopen(folder / "annotations.json")
+
+    def __enter__(self) -> SetWriter:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._unsaved:
+            self._save()
+
+    def name_for(self, recording: Path, name: str) -> str:
+        """The recording's name in this set: the same each time, and never that of another recording."""
+        digest = hashlib.sha256(bytes(recording.resolve())).hexdigest()[:12]
+        base = _plain(name)
+        names = itertools.chain([base], (f"{base}-{number}" for number in itertools.count(2)))
+        return self._recordings.setdefault(
+            digest, next(n for n in names if n not in self._recordings.values())
+        )
+
+    def has(self, recording: str, time_s: float) -> bool:
+        return f"{_stem(recording, time_s)}.jpg" in self._frames
+
+    def add(self, recording: str, time_s: float, rgb: Pixels, labels: Pixels, **facts: Any) -> None:
+        """Add or replace a frame. `facts`, such as a quality score, go into its entry in `images`."""
+        stem = _stem(recording, time_s)
+        self._write(self.folder / "images" / f"{stem}.jpg", rgb[:, :, ::-1])
+        self._write(self.folder / "masks" / f"{stem}.png", labels)
+        image = {"file_name": f"{stem}.jpg", "width": rgb.shape[1], "height": rgb.shape[0]}
+        image |= {"time_s": time_s, "recording": recording, **facts}
+        self._frames[image["file_name"]] = image, self._instances(labels)
+        self._unsaved += 1
+        if self._unsaved >= _SAVE_EVERY:
+            self._save()
+
+    def _write(self, path: Path, image: Pixels) -> None:
+        with replacing(inside(self.folder, path)) as draft:
+            draft.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
+
+    def _instances(self, labels: Pixels) -> list[dict[str, Any]]:
+        ramp = labels == RAMP
+        joined = cv2.dilate(ramp.view(np.uint8), np.ones((_JOIN_PX, _JOIN_PX), np.uint8))
+        count, regions = cv2.connectedComponents(joined)
+        masks = (np.asfortranarray(ramp & (regions == region), np.uint8) for region in range(1, count))
+        return [
+            {
+                "category_id": RAMP,
+                "iscrowd": 0,
+                "segmentation": {"size": code["size"], "counts": code["counts"].decode()},
+                "area": int(self._coco.area(code)),
+                "bbox": self._coco.toBbox(code).tolist(),
+            }
+            for code in map(self._coco.encode, masks)
+        ]
+
+    def _save(self) -> None:
+        images, annotations = [], []
+        for image_id, (image, instances) in enumerate(self._frames.values(), start=1):
+            images.append({**image, "id": image_id})
+            for instance in instances:
+                annotations.append({**instance, "id": len(annotations) + 1, "image_id": image_id})
+        content = {
+            "info": {"rampsight_version": SET_VERSION, "recordings": self._recordings},
+            "licenses": [],
+            "categories": [{"id": RAMP, "name": "ramp"}],
+            "images": images,
+            "annotations": annotations,
+        }
+        write_text(self.folder / "annotations.json", json.dumps(content, allow_nan=False))
+        self._unsaved = 0
+
+    def _reopen(self, path: Path) -> None:
+        content = read_json(path)
+        try:
+            if content["info"]["rampsight_version"] != SET_VERSION:
+                raise ValueError
+            self._recordings = dict(content["info"]["recordings"])
+            frames = {image["id"]: (image, []) for image in content["images"]}
+            for annotation in content["annotations"]:
+                frames[annotation["image_id"]][1].append(annotation)
+            self._frames = {frame[0]["file_name"]: frame for frame in frames.values()}
+        except (KeyError, TypeError, ValueError) as error:
+            cause = "belongs to a set that this release did not write"
+            raise InputError(path, cause, "Choose another folder with --out.") from error
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^\w-]+", "_", name)[:100]
+
+
+def _stem(recording: str, time_s: float) -> str:
+    return f"{_plain(recording)}_{time_s:.3f}"
