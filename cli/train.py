@@ -1,0 +1,77 @@
+"""`rampsight train`."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import AsJson, OutFolder
+
+
+def train(
+    datasets: Annotated[
+        list[Path], typer.Argument(metavar="DATASET...", help="Our sets, COCO sets or labelme folders.")
+    ],
+    out: OutFolder,
+    val: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DATASET", help="Validate on this set, not on a tenth of the drives."),
+    ] = None,
+    minutes: Annotated[float | None, typer.Option(help="The time budget.")] = None,
+    steps: Annotated[int | None, typer.Option(help="The budget in batches; 4000 without --minutes.")] = None,
+    architecture: Annotated[str | None, typer.Option(help="fast (the default) or lraspp.")] = None,
+    start_from: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Fine-tune: `shipped`, an ONNX model or a run.")
+    ] = None,
+    size: Annotated[
+        str | None, typer.Option(metavar="WxH", help="The network's input; 384x224 for fast.")
+    ] = None,
+    batch: Annotated[int | None, typer.Option(help="Images in a step, for each process; 8.")] = None,
+    learning_rate: Annotated[float | None, typer.Option(help="At its highest; 0.002.")] = None,
+    checks: Annotated[int | None, typer.Option(help="How many validations; 10.")] = None,
+    patience: Annotated[int | None, typer.Option(help="Stop after so many that are no better; 4.")] = None,
+    seed: Annotated[int | None, typer.Option(help="For the split, weights and batches; 0.")] = None,
+    device: Annotated[
+        str | None, typer.Option(help="auto (a GPU if there is one), cpu, cuda or mps.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Augmenting processes; 0 on a CPU, else 4.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train the camera's network. Repeat the command to resume it."""
+    from ..core.errors import require
+    from ..core.settings import parse_settings
+    from ..models.card import SHIPPED_MODEL
+    from ..training.settings import TrainingSettings
+
+    given = {
+        "minutes": minutes,
+        "steps": steps,
+        "architecture": architecture,
+        "start_from": SHIPPED_MODEL if start_from == "shipped" else start_from,
+        "size": size and re.split("[x×]", size),
+        "batch": batch,
+        "learning_rate": learning_rate,
+        "checks": checks,
+        "patience": patience,
+        "seed": seed,
+        "device": device,
+        "workers": workers,
+    }
+    settings = parse_settings(TrainingSettings, {k: v for k, v in given.items() if v is not None}, "options")
+    outcome = require("rampsight.training.trainer", "train").train(datasets, out, settings, val or ())
+    if outcome is None:
+        return
+    if as_json:
+        typer.echo(json.dumps(outcome.to_json()))
+        return
+    scores, ending = outcome.scores, ", stopped early" if outcome.stopped_early else ""
+    frames = "held-out drives" if outcome.held_out else "drives that were trained on"
+    typer.echo(
+        f"{outcome.steps} steps in {outcome.minutes:.1f} min on {outcome.device}{ending}.\n"
+        f"Best at step {outcome.best_step}, on {frames}: IoU {scores.iou:.3f} "
+        f"({scores.frame_iou:.3f} by frame), "
+        f"a false ramp in {scores.false_ramps} of {scores.empty_frames} empty frames.\n"
+        f"Report: {out / 'report.html'}"
+    )

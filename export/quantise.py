@@ -1,0 +1,34 @@
+"""Static INT8 quantisation."""
+
+from pathlib import Path
+from typing import Any
+
+import onnx
+from onnxruntime import quantization
+
+from ..core.arrays import Floats
+from ..models.card import INPUT_NAME
+
+
+class _Frames(quantization.CalibrationDataReader):
+    def __init__(self, inputs: Floats) -> None:
+        self._feeds = ({INPUT_NAME: planes[None]} for planes in inputs)
+
+    def get_next(self) -> Any:
+        return next(self._feeds, None)
+
+
+def quantise(model: Path, inputs: Floats, scratch: Path) -> onnx.ModelProto:
+    """`inputs` (N, 3, H, W) set the range of each activation."""
+    folded, quantised = scratch / "folded.onnx", scratch / "quantised.onnx"
+    quantization.quant_pre_process(model, folded, skip_symbolic_shape=True)
+    quantization.quantize_static(
+        folded,
+        quantised,
+        _Frames(inputs),
+        per_channel=True,
+        reduce_range=True,  # without VNNI, x86 sums products of 8-bit weights in 16 bits, and saturates
+        activation_type=quantization.QuantType.QUInt8,
+        weight_type=quantization.QuantType.QInt8,
+    )
+    return onnx.load(quantised)

@@ -1,0 +1,121 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from toy_sets import QUICK, toy_frame, write_toy_set
+
+from rampsight.datasets.labelled import UNKNOWN
+from rampsight.models.weights import Trained
+from rampsight.perception import Segmenter
+from rampsight.training import trainer
+from rampsight.training.augment import Augmenter
+from rampsight.training.learner import Learner, ramp_loss
+from rampsight.training.split import drives_of, split_sets
+
+
+@pytest.fixture(scope="module")
+def toys(tmp_path_factory):
+    return write_toy_set(tmp_path_factory.mktemp("toys"))
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr(trainer, "write_report", lambda *arguments: None)
+
+
+def test_a_trained_and_exported_model_finds_ramps_it_has_not_seen(cli, toys, tmp_path):
+    outcome = json.loads(
+        cli("train", toys, *QUICK, "--steps", 100, "--checks", 2, "--out", tmp_path, "--json").out
+    )
+    assert outcome["held_out"] and outcome["scores"]["iou"] > 0.75
+    assert "Worst frames" in (tmp_path / "report.html").read_text()
+    assert cli("export", tmp_path, "--out", tmp_path / "m.onnx").status == 0
+    rgb, labels = toy_frame(np.random.default_rng(99))
+    found = Segmenter(tmp_path / "m.onnx").segment(rgb).mask > 0
+    assert (found & (labels == 1)).sum() / (found | (labels == 1)).sum() > 0.75
+
+
+def test_a_killed_run_resumes_to_the_same_weights(cli, toys, tmp_path, monkeypatch, no_report):
+    command = ("train", toys, *QUICK, "--steps", 6, "--checks", 2, "--out")
+    cli(*command, tmp_path / "whole")
+    learn, steps = Learner.learn, []
+
+    def dying(self, images, labels, step, share_done):
+        steps.append(step)
+        if len(steps) == 5:
+            raise SystemExit(137)
+        return learn(self, images, labels, step, share_done)
+
+    monkeypatch.setattr(Learner, "learn", dying)
+    assert [cli(*command, tmp_path / "cut").status for _ in range(2)] == [137, 0]
+    assert steps == [0, 1, 2, 3, 4, 3, 4, 5]
+    whole, cut = (torch.load(tmp_path / run / "checkpoint.pt", weights_only=True) for run in ("whole", "cut"))
+    torch.testing.assert_close(whole["learner"]["average"], cut["learner"]["average"], rtol=0, atol=0)
+    assert "another seed" in cli(*command, tmp_path / "cut", "--seed", 1).err
+
+
+def test_the_time_budget_ends_a_run(cli, toys, tmp_path, no_report):
+    outcome = json.loads(cli("train", toys, *QUICK, "--minutes", 1e-6, "--out", tmp_path, "--json").out)
+    assert outcome["steps"] == 1
+    assert Trained.load(tmp_path).card.size == (96, 64)
+
+
+def test_a_run_that_stops_improving_ends_early(cli, toys, tmp_path, monkeypatch, no_report):
+    monkeypatch.setattr(Learner, "learn", lambda *arguments: 1.0)
+    monkeypatch.setattr(Learner, "predict", lambda self, images: np.ones(images.shape[:3]))
+    options = ("--steps", 10, "--patience", 2, "--out", tmp_path, "--json")
+    outcome = json.loads(cli("train", toys, *QUICK, *options).out)
+    assert (outcome["steps"], outcome["best_step"], outcome["stopped_early"]) == (3, 1, True)
+
+
+def test_the_baseline_trains_exports_and_is_trained_on(cli, toys, tmp_path, no_report):
+    model, options = tmp_path / "m.onnx", (toys, *QUICK, "--steps", 1, "--out")
+    assert cli("train", *options, tmp_path / "a", "--architecture", "lraspp").status == 0
+    assert "lraspp" in cli("export", tmp_path / "a", "--out", model).out
+    assert cli("train", *options, tmp_path / "b", "--start-from", model).status == 0
+    assert Trained.load(tmp_path / "b").card.architecture == "lraspp"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_drive_is_on_both_sides_of_a_split(toys, seed):
+    split = split_sets([toys], [], seed)
+    assert not drives_of(split.training) & drives_of(split.validation)
+    assert (len(split.training), len(split.validation)) == (8, 4)
+
+
+def test_a_single_drive_is_not_passed_off_as_held_out(tmp_path, caplog):
+    assert not split_sets([write_toy_set(tmp_path, drives=1)], [], 0).held_out
+    assert "say nothing about new drives" in caplog.text
+
+
+def test_unknown_pixels_teach_nothing():
+    logits = torch.zeros(1, 1, 3, requires_grad=True)
+    ramp_loss(logits, torch.tensor([[[0, 1, UNKNOWN]]])).backward()
+    assert logits.grad.sign().flatten().tolist() == [1, -1, 0]
+
+
+def test_augmentation_moves_the_labels_with_the_image():
+    rng, augment = np.random.default_rng(0), Augmenter()
+    views = [augment(*toy_frame(rng), (128, 64), rng) for _ in range(40)]
+    contrasts = [rgb[labels == 1].mean() - rgb[labels == 0].mean() for rgb, labels in views if 1 in labels]
+    assert len(contrasts) > 35 and np.median(contrasts) > 120
+    assert {int(value) for _, labels in views for value in np.unique(labels)} <= {0, 1, UNKNOWN}
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("--architecture", "slow"), "Choose from: fast, lraspp"),
+        (("--size", "100x60"), "multiples of 32"),
+        (("--size", "big"), "size"),
+        (("--minutes", 0), "minutes"),
+        (("--device", "abacus"), "is not present"),
+        (("--start-from", Path(__file__)), "is damaged"),
+        (("--val", "nowhere"), "does not exist"),
+    ],
+)
+def test_a_wrong_option_exits_2_with_its_cause(cli, toys, tmp_path, options, cause):
+    outcome = cli("train", toys, "--out", tmp_path, *options)
+    assert outcome.status == 2 and cause in outcome.err

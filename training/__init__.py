@@ -1,0 +1,1 @@
+"""Labelling with the LiDAR, augmentation and training."""

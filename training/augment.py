@@ -1,0 +1,100 @@
+"""Makes one frame look as if another camera had taken it, in other light."""
+
+import math
+import os
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ..core.arrays import Floats, Pixels
+from ..datasets.labelled import RAMP, UNKNOWN
+
+os.environ.setdefault("NO_ALBUMENTATIONS_UPDATE", "1")  # or it asks a server for its latest version
+import albumentations
+
+ZOOM = (0.7, 1.5)  # of the focal length
+STRETCH = 1.12  # pictures of other shapes are stretched to the network's
+PITCH_DEG, ROLL_DEG = 10.0, 3.0
+FOCAL_WIDTHS = 0.5  # a set does not say which lens took it: assume one that sees 90°
+AIMED_SHARE = 0.8  # of crops from a frame with a ramp, those that are sure to show some of it
+
+
+class Augmenter:
+    def __init__(self) -> None:
+        a = albumentations
+        blurs = [a.GaussianBlur(sigma_limit=(0.4, 1.1)), a.MotionBlur(blur_limit=(3, 5)), a.Sharpen()]
+        self._appearance = a.Compose(
+            [
+                a.HueSaturationValue(hue_shift_limit=30, sat_shift_limit=30, val_shift_limit=0, p=0.3),
+                a.ToGray(p=0.05),
+                _UnevenLight(p=0.5),
+                a.MultiplicativeNoise(multiplier=(0.85, 1.15), per_channel=True, p=0.5),  # white balance
+                a.RandomGamma(gamma_limit=(65, 160), p=0.5),
+                a.RandomBrightnessContrast(brightness_limit=0.12, contrast_limit=(-0.35, 0.5), p=0.7),
+                _Glare(p=0.3),
+                a.OneOf([*blurs], p=0.4),
+                a.GaussNoise(std_range=(0.005, 0.035), p=0.3),
+                a.PixelDropout(dropout_prob=0.002, p=0.1),  # dead pixels
+                a.ImageCompression(quality_range=(50, 95), p=0.15),
+            ]
+        )
+
+    def __call__(
+        self, rgb: Pixels, labels: Pixels, window: tuple[int, int], rng: np.random.Generator
+    ) -> tuple[Pixels, Pixels]:
+        """A view of `window` (width, height) pixels. What the frame does not cover is UNKNOWN."""
+        warp = _other_camera(labels.shape[1], labels.shape[0], rng)
+        warp = _place_window(warp, labels, window, rng) @ warp
+        view = cv2.warpPerspective(rgb, warp, window, flags=cv2.INTER_LINEAR, borderValue=(127, 127, 127))
+        truth = cv2.warpPerspective(labels, warp, window, flags=cv2.INTER_NEAREST, borderValue=(UNKNOWN,))
+        self._appearance.set_random_seed(int(rng.integers(2**31)))
+        return self._appearance(image=view)["image"], np.asarray(truth, np.uint8)
+
+
+def _other_camera(width: int, height: int, rng: np.random.Generator) -> Floats:
+    """The homography of a turn about the lens's centre, a new focal length, and half the time a mirror."""
+    focal_px = FOCAL_WIDTHS * width
+    lens = np.array([[focal_px, 0, (width - 1) / 2], [0, focal_px, (height - 1) / 2], [0, 0, 1]])
+    turn = cv2.Rodrigues(np.radians(rng.uniform(-1, 1, 3) * (PITCH_DEG, 0, ROLL_DEG)))[0]
+    zoom, stretch = math.exp(rng.uniform(*np.log(ZOOM))), STRETCH ** rng.uniform(-1, 1)
+    return lens @ np.diag([rng.choice([-1, 1]) * zoom * stretch, zoom, 1]) @ turn @ np.linalg.inv(lens)
+
+
+def _place_window(warp: Floats, labels: Pixels, window: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """The shift that puts the window over the ramp or anywhere, and within the frame as far as it fits."""
+    height, width = labels.shape
+    size = np.array(window)
+    ramp = np.flatnonzero(labels == RAMP)
+    row, column = divmod(int(rng.choice(ramp)), width) if len(ramp) else (0, 0)
+    spots = [[0, height / 2], [width, height / 2], [width / 2, 0], [width / 2, height], [column, row]]
+    *sides, target = cv2.perspectiveTransform(np.array([spots], float), warp)[0]
+    ends = np.array([np.min(sides, axis=0), np.max(sides, axis=0) - size])
+    low, high = ends.min(axis=0), ends.max(axis=0)
+    aimed = len(ramp) and rng.random() < AIMED_SHARE
+    corner = (
+        np.clip(target - size * rng.uniform(0.15, 0.85, 2), low, high) if aimed else rng.uniform(low, high)
+    )
+    return np.array([[1, 0, -corner[0]], [0, 1, -corner[1]], [0, 0, 1]])
+
+
+class _UnevenLight(albumentations.ImageOnlyTransform):
+    """Pools of light and shadow, so that brightness alone never marks a ramp."""
+
+    def apply(self, img: Any, **params: Any) -> Any:
+        stops = self.random_generator.normal(0, 0.5, (4, 6)).astype(np.float32)
+        gain = cv2.resize(np.exp2(stops), img.shape[1::-1], interpolation=cv2.INTER_LINEAR)
+        return cv2.multiply(img, cv2.merge([gain] * 3), dtype=cv2.CV_8U)
+
+
+class _Glare(albumentations.ImageOnlyTransform):
+    """A lamp that burns out its surroundings, or its streak on a glossy floor."""
+
+    def apply(self, img: Any, **params: Any) -> Any:
+        rng = self.random_generator
+        down, across = (
+            np.exp(-(((np.arange(side) - rng.uniform(0, side)) / (side * rng.uniform(0.03, 0.25))) ** 2))
+            for side in img.shape[:2]
+        )
+        glow = np.minimum(rng.uniform(80, 400) * np.outer(down, across), 255).astype(np.uint8)
+        return cv2.add(img, cv2.merge([glow] * 3))

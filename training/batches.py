@@ -1,0 +1,70 @@
+"""Batches for training. Each depends only on the seed and its step, so a resumed run sees the same ones."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+from torch.utils.data import Dataset
+
+from ..core.arrays import Pixels
+from ..datasets.labelled import LabelledFrame
+from ..models.architectures import SIDE_STEP, architecture_named
+from ..models.card import ModelCard
+from .augment import Augmenter
+
+CACHE_BYTES = 2 << 30  # for each process: 6,000 frames at the default size
+RAMP_SHARE = 0.7  # of the frames drawn, however rare ramps are in the set
+CROP = (2 / 3, 4 / 7)  # of the width and height: a ramp and what stands around it, for 38 % of the work
+WHOLE_EVERY = 4  # steps: half a batch of whole frames, so that the network also knows what it will be given
+
+
+class FrameCache:
+    """Frames at the network's size, decoded once."""
+
+    def __init__(self, card: ModelCard) -> None:
+        self._card = card
+        self._kept: dict[LabelledFrame, tuple[Pixels, Pixels]] = {}
+        self._capacity = CACHE_BYTES // (4 * card.width * card.height)
+
+    def __getitem__(self, frame: LabelledFrame) -> tuple[Pixels, Pixels]:
+        if frame in self._kept:
+            return self._kept[frame]
+        labels = cv2.resize(frame.labels(), self._card.size, interpolation=cv2.INTER_NEAREST_EXACT)
+        pair = self._card.resize(frame.rgb()), np.asarray(labels, np.uint8)
+        if len(self._kept) < self._capacity:  # draws are uniform, so evicting would gain nothing
+            self._kept[frame] = pair
+        return pair
+
+    def stack(self, frames: Sequence[LabelledFrame]) -> tuple[Pixels, Pixels]:
+        images, labels = zip(*(self[frame] for frame in frames), strict=True)
+        return np.stack(images), np.stack(labels)
+
+
+class Batches(Dataset):
+    """`batches[step]` is augmented images (N, h, w, 3) and their labels (N, h, w)."""
+
+    def __init__(
+        self, frames: Sequence[LabelledFrame], card: ModelCard, size: int, seed: Sequence[int]
+    ) -> None:
+        self._with_ramp = [frame for frame in frames if frame.has_ramp]
+        self._without = [frame for frame in frames if not frame.has_ramp]
+        self._ramp_share = max(RAMP_SHARE, len(self._with_ramp) / len(frames))
+        self._cache, self._augment = FrameCache(card), Augmenter()
+        self._size, self._seed, self._whole = size, seed, card.size
+        width, height = (
+            SIDE_STEP * round(s * share / SIDE_STEP) for s, share in zip(card.size, CROP, strict=True)
+        )
+        self._crop = (width, height) if architecture_named(card.architecture).learns_from_crops else None
+
+    def __getitem__(self, index: int) -> tuple[Pixels, Pixels]:
+        rng = np.random.default_rng([*self._seed, index])
+        window, count = self._crop or self._whole, self._size
+        if self._crop and (index + 1) % WHOLE_EVERY == 0:
+            window, count = self._whole, (count + 1) // 2
+        samples = (self._augment(*self._cache[self._draw(rng)], window, rng) for _ in range(count))
+        images, labels = zip(*samples, strict=True)
+        return np.stack(images), np.stack(labels)
+
+    def _draw(self, rng: np.random.Generator) -> LabelledFrame:
+        pool = self._with_ramp if rng.random() < self._ramp_share else self._without
+        return pool[rng.integers(len(pool))]

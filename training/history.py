@@ -1,0 +1,44 @@
+"""How far a run has come."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..datasets.labelled.scores import MaskScores
+
+
+@dataclass(frozen=True)
+class Check:
+    """One validation."""
+
+    step: int
+    elapsed_s: float
+    scores: MaskScores
+
+
+@dataclass
+class History:
+    losses: list[float] = field(default_factory=list)  # one for each step
+    checks: list[Check] = field(default_factory=list)
+    elapsed_s: float = 0.0
+
+    @property
+    def step(self) -> int:
+        return len(self.losses)
+
+    @property
+    def best(self) -> Check:
+        return max(self.checks, key=lambda check: check.scores.iou)
+
+    @property
+    def checks_since_best(self) -> int:
+        return sum(check.step > self.best.step for check in self.checks)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> History:
+        checks = [Check(**{**each, "scores": MaskScores(**each["scores"])}) for each in content["checks"]]
+        return cls(content["losses"], checks, content["elapsed_s"])

@@ -1,0 +1,1 @@
+"""The LiDAR labels the camera's images."""

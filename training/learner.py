@@ -1,0 +1,99 @@
+"""A network with its loss and optimiser: one step at a time, with no I/O."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ..core.arrays import Floats, Pixels
+from ..core.errors import RampSightError
+from ..datasets.labelled import RAMP, UNKNOWN
+from ..models.architectures import architecture_named
+from ..models.card import ModelCard
+from .processes import Processes
+
+WARM_UP_STEPS = 30  # until Adam knows the size of its gradients
+FINAL_RATE = 0.02  # of the highest
+WEIGHT_DECAY = 0.02
+MAX_GRADIENT_NORM = 2.0  # one badly labelled batch must not undo the run
+AVERAGE_STEPS = 200  # the most that the kept weights are averaged over
+DICE_SLACK_PX = 32.0  # keeps Dice defined, and gentle on a few stray pixels, where there is no ramp
+ENTROPY_WEIGHT = 3.0  # most pixels are easy, so their mean is small beside Dice
+
+
+def ramp_loss(logits: Tensor, labels: Tensor) -> Tensor:
+    """Cross-entropy, plus Dice for each image so that a far ramp weighs as much as a near one."""
+    known, ramp = (labels != UNKNOWN).float(), (labels == RAMP).float()
+    entropy = functional.binary_cross_entropy_with_logits(logits, ramp, known, reduction="sum")
+    probability = logits.sigmoid() * known
+    overlap, total = (probability * ramp).sum((1, 2)), (probability + ramp).sum((1, 2))
+    dice = (2 * overlap + DICE_SLACK_PX) / (total + DICE_SLACK_PX)
+    return ENTROPY_WEIGHT * entropy / known.sum().clamp(min=1) + 1 - dice.mean()
+
+
+class Learner:
+    """`average` follows the trained weights smoothly. It is what gets validated and kept."""
+
+    def __init__(
+        self, network: nn.Module, card: ModelCard, learning_rate: float, processes: Processes
+    ) -> None:
+        self._card, self._device = card, processes.device
+        self._network = network.to(self._device).train()
+        for parameter in network.parameters():  # channels last is 1.6 times as fast on a CPU
+            if parameter.ndim == 4:
+                parameter.data = parameter.data.to(memory_format=torch.channels_last)
+        self._synchronised = processes.synchronised(network)
+        self.average = copy.deepcopy(network).eval()
+        self._rates = learning_rate * architecture_named(card.architecture).backbone_rate, learning_rate
+        groups: list[list[Tensor]] = [[], []]
+        for name, parameter in network.named_parameters():
+            if parameter.requires_grad:
+                groups[0 if name.startswith("backbone.") else 1].append(parameter)
+        self._optimiser = torch.optim.AdamW(
+            [{"params": group} for group in groups], betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY, fused=True
+        )
+
+    def learn(self, images: Pixels, labels: Pixels, step: int, share_done: float) -> float:
+        """Take one step, and return the loss before it."""
+        cosine = FINAL_RATE + (1 - FINAL_RATE) * (1 + math.cos(math.pi * share_done)) / 2
+        for group, rate in zip(self._optimiser.param_groups, self._rates, strict=True):
+            group["lr"] = rate * cosine * min(1, max((step + 1) / WARM_UP_STEPS, 10 * share_done))
+        logits = self._synchronised(self._input(images))[:, 0]
+        loss = ramp_loss(logits, torch.as_tensor(labels, device=self._device))
+        self._optimiser.zero_grad()
+        loss.backward()
+        if not nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRADIENT_NORM).isfinite():
+            raise RampSightError("Training diverged. Start a new run with a lower --learning-rate.")
+        self._optimiser.step()
+        self._follow(1 / min(1 + step / 20, AVERAGE_STEPS))
+        return loss.item()
+
+    @torch.no_grad()
+    def predict(self, images: Pixels) -> Floats:
+        """The averaged network's probabilities (N, H, W)."""
+        each = (self.average(self._input(image[None]))[0, 0].sigmoid().cpu().numpy() for image in images)
+        return np.stack(list(each))
+
+    def state(self) -> dict[str, Any]:
+        return {name: part.state_dict() for name, part in self._parts().items()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, part in self._parts().items():
+            part.load_state_dict(state[name])
+
+    def _parts(self) -> dict[str, Any]:
+        return {"network": self._network, "average": self.average, "optimiser": self._optimiser}
+
+    def _input(self, images: Pixels) -> Tensor:
+        planes = torch.from_numpy(self._card.normalise(images))
+        return planes.to(self._device, memory_format=torch.channels_last)
+
+    def _follow(self, weight: float) -> None:
+        pairs = zip(self.average.state_dict().values(), self._network.state_dict().values(), strict=True)
+        for average, current in pairs:
+            if average.is_floating_point():
+                average.lerp_(current, weight)
