@@ -17,6 +17,7 @@ from .paths import approach_path, join
 from .scenario import RAMP_KINDS, Random, Scenario, given, pick
 
 _SLAB_M = 0.25
+_BUMP_LIFT_M = 0.15  # of the roof, as the car rides over one
 _RUN_OUT_M = 7.0  # the rear axle's way into the last hall
 _LAST_HALL_M = (5.0, 22.0)  # its depth, beyond a car's length
 _ON_FOOT = ("level", "stairs", "wheelchair", "dock", "stairwell")  # the car stops short of these
@@ -57,10 +58,11 @@ class Layout:
 
 def draw_layout(scenario: Scenario, front_m: float, headroom_m: float) -> Layout:
     rng, kind = scenario.random("layout"), scenario.kind
+    headroom_m += _BUMP_LIFT_M if kind == "bumps" else 0
     height_m = headroom_m + pick(rng, [rng.uniform(0.15, 0.4), rng.uniform(0.2, 0.8), rng.uniform(0.3, 1.5)])
     if kind.startswith("helix"):
         height_m = min(height_m, headroom_m + 0.7)
-    lane = _draw_lane(scenario, rng, height_m)
+    lane = _draw_lane(scenario, rng, height_m, headroom_m)
     exits = _pair(lane, rng) if kind == "pair" else () if kind == "level" else (lane,)
     approach_m = approach_path(scenario, front_m)
     depth_m = rng.uniform(4, 10) - approach_m[:, 0].min()
@@ -95,10 +97,14 @@ def _hall_after(lane: Lane, like: Hall, depth_m: float) -> Hall:
     return Hall(lane.pose_at(lane.profile.run_m), depth_m, like.edges_m, height_m, lane)
 
 
-def _draw_lane(scenario: Scenario, rng: Random, height_m: float) -> Lane:
+def _draw_lane(scenario: Scenario, rng: Random, height_m: float, headroom_m: float) -> Lane:
     kind = scenario.kind
     is_ramp, curved = kind in RAMP_KINDS, kind.startswith("helix")
-    profile = _ramp_profile(scenario, rng, height_m) if is_ramp else _decoy_profile(kind, rng, height_m)
+    profile = (
+        _ramp_profile(scenario, rng, height_m)
+        if is_ramp
+        else _decoy_profile(kind, rng, height_m - headroom_m)
+    )
     widths_m = {"wheelchair": (1.1, 1.6), "stairwell": (1.2, 3), "stairs": (1.4, 4), "dock": (3, 7)}
     usual_m = (3.6, 5) if curved else pick(rng, [(2.7, 3.3), (2.7, 4.2), (4, 7)])
     width_m = given(scenario.width_m, rng.uniform(*widths_m.get(kind, usual_m)))
@@ -115,8 +121,9 @@ def _draw_lane(scenario: Scenario, rng: Random, height_m: float) -> Lane:
 def _ramp_profile(scenario: Scenario, rng: Random, height_m: float) -> Profile:
     kind = scenario.kind
     angle_deg = rng.uniform(*{"steep": (11, 14.5), "gentle": (3.6, 5.5)}.get(kind, (5.5, 10)))
-    down = kind in ("down", "helix-down") or (kind in ("pair", "double") and rng.random() < 0.3)
-    angle_deg = scenario.angle_deg or angle_deg
+    drawn_down = kind in ("pair", "double") and rng.random() < 0.3 and scenario.angle_deg is None
+    down = drawn_down or kind in ("down", "helix-down")
+    angle_deg = given(scenario.angle_deg, angle_deg)
     half_m, full_m = (height_m + _SLAB_M) / 2 + rng.uniform(0, 0.15), height_m + _SLAB_M + rng.uniform(0, 0.3)
     halved = kind in ("double", "gentle") or (not kind.startswith("helix") and rng.random() < 0.6)
     least_m = half_m if kind == "pair" else full_m if kind.startswith("helix") else 0  # halls overlap in plan
@@ -126,7 +133,7 @@ def _ramp_profile(scenario: Scenario, rng: Random, height_m: float) -> Profile:
     return Profile.slope(-abs(angle_deg) if down else angle_deg, rise_m, foot_m, crest_m, rng.random() < 0.7)
 
 
-def _decoy_profile(kind: str, rng: Random, height_m: float) -> Profile:
+def _decoy_profile(kind: str, rng: Random, spare_height_m: float) -> Profile:
     match kind:
         case "stairs" | "stairwell":
             riser_m = rng.uniform(0.15, 0.19) * (1 if kind == "stairs" else -1)
@@ -140,7 +147,7 @@ def _decoy_profile(kind: str, rng: Random, height_m: float) -> Profile:
                 pick(rng, [-1, 1]) * rng.uniform(0.6, 1.5), rng.uniform(0.1, 0.3), 0, 0, True
             )
         case "sloped-ceiling":
-            return Profile.level(rng.uniform(8, 14), pick(rng, [rng.uniform(1, 2.5), min(2.2 - height_m, 0)]))
+            return Profile.level(rng.uniform(8, 14), pick(rng, [rng.uniform(1, 2.5), 0.15 - spare_height_m]))
         case _:
             return Profile.level(rng.uniform(8, 22))
 

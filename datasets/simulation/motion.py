@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.transform import Rotation
 
 from ...core import Pose
 from ...core.arrays import Floats
@@ -64,15 +63,29 @@ def drive_route(
     along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(road[:, :3], axis=0), axis=1)))
     travelled_m = _travel(scenario, _halts_m(scenario, layout, along_m, vehicle, rng), rng)
     states = CubicSpline(along_m, road)(travelled_m)
-    xyz_m, on_road = states[:, :3], Rotation.from_euler("xyz", states[:, 3:])
+    xyz_m, on_road = (
+        states[:, :3],
+        _turned(2, states[:, 5]) @ _turned(1, states[:, 4]) @ _turned(0, states[:, 3]),
+    )
     gravity_mps2 = layout.world_from_plan.rotation[2] * GRAVITY_MPS2
-    force_mps2 = on_road.inv().apply(rate_of(rate_of(xyz_m)) + gravity_mps2)
+    force_mps2 = np.einsum("nji,nj->ni", on_road, rate_of(rate_of(xyz_m)) + gravity_mps2)
     lean_deg = squat_deg_per_mps2 * _sprung(
         np.column_stack([_ROLL_PER_SQUAT * force_mps2[:, 1], -force_mps2[:, 0]])
     )
-    body = on_road * Rotation.from_euler("xy", lean_deg, degrees=True)
+    roll, pitch = np.radians(lean_deg).T
+    body = on_road @ _turned(1, pitch) @ _turned(0, roll)
     times_s = np.arange(len(states)) * TICK_S
-    return Motion(times_s, xyz_m, body.as_matrix(), on_road.as_matrix()[:, :, 0], rate_of(travelled_m))
+    return Motion(times_s, xyz_m, body, on_road[:, :, 0], rate_of(travelled_m))
+
+
+def _turned(axis: int, angles: Floats) -> Floats:
+    """Rotations (N, 3, 3) about one axis. SciPy's from_euler is several times slower."""
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    rotations = np.zeros((len(angles), 3, 3))
+    rotations[:, axis, axis] = 1
+    rotations[:, first, first] = rotations[:, second, second] = np.cos(angles)
+    rotations[:, second, first], rotations[:, first, second] = np.sin(angles), -np.sin(angles)
+    return rotations
 
 
 def _road(route_m: Floats, scene: Scene, vehicle: Vehicle) -> Floats:

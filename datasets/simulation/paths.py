@@ -13,12 +13,15 @@ STEP_M = 0.05
 _LAST_CORNER_M = 5.5  # before the lane: the car is straight when its front wheels reach the kerbs
 _CORNER_M = 1.4  # rounds a 45° corner to a radius of 4.5 m
 _STRAIGHT_START_M = 4.0
+_BLOCKED_M = 7.0  # the car starts clear of whatever hides the ramp
 
 
 def approach_path(scenario: Scenario, front_m: float) -> Floats:
     """From the start to the mouth of the first lane."""
     rng, kind = scenario.random("approach"), scenario.kind
-    length_m = given(scenario.approach_m, rng.uniform(20, 30)) + front_m
+    length_m = (
+        max(given(scenario.approach_m, rng.uniform(20, 30)), _BLOCKED_M if kind == "hidden" else 0) + front_m
+    )
     way = pick(rng, [-1, 1])
     drawn_deg = way * rng.uniform(15, 45) if kind == "angled" else rng.normal(0, 2)
     heading = math.radians(given(scenario.heading_deg, drawn_deg))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
 
 from ...core.settings import Settings
 
@@ -70,6 +70,13 @@ class Scenario(Settings):
     camera_hz: Annotated[float, Field(gt=0, le=100)] = 10.0
     imu_hz: Annotated[float, Field(gt=0, le=1000)] = 100.0
     wheels_hz: Annotated[float, Field(gt=0, le=1000)] = 50.0
+
+    @field_validator("angle_deg")
+    @classmethod
+    def _slopes(cls, angle_deg: float | None) -> float | None:
+        if angle_deg is not None and abs(angle_deg) < 1:
+            raise ValueError("a ramp needs at least 1°; for less, use the kind `drainage` or `corridor`")
+        return angle_deg
 
     def random(self, purpose: str, time_s: float = 0.0) -> Random:
         """A stream for each purpose and instant, so that no result depends on the order of calls."""
