@@ -1,0 +1,79 @@
+"""`rampsight run`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .options import AsJson, Input, ModelFile, RigFile, parse_sensors
+
+if TYPE_CHECKING:
+    from ..core.ramp_map import MappedRamp
+    from ..evaluation.running import Run
+
+
+def run(
+    path: Input,
+    rig: RigFile = None,
+    model: ModelFile = None,
+    use: Annotated[
+        str, typer.Option(metavar="SENSORS", help="The sensors to read, where they were recorded.")
+    ] = "lidar,camera,imu,wheels",
+    masks: Annotated[bool, typer.Option("--masks", help="Write the mask of every image.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where the results go; out/<INPUT's name> if not given."),
+    ] = None,
+    grade_method: Annotated[
+        str, typer.Option(metavar="NAME", help="kalman, complementary, gravity, gyro or accelerometer.")
+    ] = "kalman",
+    as_json: AsJson = False,
+) -> None:
+    """Find the ramps in a recording, and write them with a report."""
+    from ..datasets import open_recording
+
+    recording = open_recording(path, rig, parse_sensors(use))
+
+    from ..evaluation.running import run_recording  # after the input is known to be good: this takes seconds
+
+    out = out or Path("out", recording.name)
+    show(run_recording(recording, out, model=model, masks=masks, grade_method=grade_method), as_json)
+
+
+def show(outcome: Run, as_json: bool) -> None:
+    if as_json:
+        typer.echo(json.dumps(outcome.to_json()))
+        return
+
+    from ..evaluation.results import MASKS
+    from ..reports.drive import describe_camera, describe_input, describe_no_ramp
+
+    log = outcome.log
+    lines = [f"{outcome.recording.name}: {describe_input(log)}"]
+    if log.counts["camera"]:
+        lines.append(describe_camera(log))
+    lines += [_describe(mapped, log.start_s) for mapped in outcome.ramps.ramps] or [describe_no_ramp(log)]
+    if log.duration_s:
+        lines.append(f"Ends on level {log.level}.")
+    if outcome.has_masks:
+        lines.append(f"Masks: {outcome.out / MASKS}")
+    lines.append(f"Report: {outcome.report}")
+    typer.echo(typer.format_filename("\n".join(lines)))
+
+
+def _describe(mapped: MappedRamp, start_s: float) -> str:
+    ramp = mapped.ramp
+    figures = [
+        (ramp.angle_deg, "{:+.1f}°"),
+        (ramp.width_m, "{:.2f} m wide"),
+        (ramp.length_m, "{:.1f} m long"),
+        (ramp.rise_m, "rise {:+.2f} m"),
+        (ramp.distance_m if mapped.entered_s is None else None, "seen {:.1f} m ahead"),
+        (None if mapped.entered_s is None else mapped.entered_s - start_s, "entered at {:.1f} s"),
+        (None if mapped.left_s is None else mapped.left_s - start_s, "left at {:.1f} s"),
+    ]
+    known = [form.format(value) for value, form in figures if value is not None]
+    return f"Ramp {ramp.id}: {', '.join([ramp.direction, *known])} ({', '.join(ramp.sources)})"

@@ -1,0 +1,1 @@
+"""Recordings replayed through the pipeline, with their results, metrics and comparisons."""

@@ -1,0 +1,106 @@
+"""The main job: a recording in, a folder of results out."""
+
+import logging
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..core import Image
+from ..core.ramp import rounded
+from ..core.ramp_map import RampMap
+from ..datasets import Recording
+from ..perception import Pipeline, Segmenter
+from ..reports.drive import drive_page
+from ..reports.drive_log import DriveLog
+from .replay import Step, replay
+from .result_folder import result_folder
+from .results import REPORT, ResultWriter
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a finished run found."""
+
+    recording: Recording
+    ramps: RampMap
+    log: DriveLog
+    out: Path
+    has_masks: bool
+
+    @property
+    def report(self) -> Path:
+        return self.out / REPORT
+
+    def to_json(self) -> dict[str, Any]:
+        camera = {"images_with_ramp": self.log.images_with_ramp, "largest_share": self.log.largest_share}
+        return {
+            **self.ramps.to_json(),
+            "level": self.log.level,
+            "camera": rounded(camera) if "camera" in self.recording.sensors else None,
+            "measurements": dict(self.log.counts),
+            "notes": list(self.recording.notes),
+            "out": str(self.out),
+            "report": str(self.report),
+        }
+
+
+def run_recording(
+    recording: Recording,
+    out: Path,
+    *,
+    model: Path | None = None,
+    masks: bool = False,
+    grade_method: str = "kalman",
+) -> Run:
+    """Replay a recording and write its results. If that fails, `out` stays as it was."""
+    has_camera = "camera" in recording.sensors
+    if not has_camera and (masks or model):
+        _log.warning("No camera is in use, so --masks and --model do nothing.")
+    segmenter = Segmenter(model) if has_camera else None
+    pipeline = Pipeline(
+        recording.rig, sensors=recording.sensors, segmenter=segmenter, grade_method=grade_method
+    )
+    is_lone_image = recording.sensors == {"camera"} and not recording.duration_s
+    has_masks = has_camera and (masks or is_lone_image)
+    log = DriveLog(recording.rig, recording.start_s)
+    settings = _settings(recording, segmenter, grade_method)
+    with (
+        result_folder(out) as folder,
+        closing(ResultWriter(folder, with_masks=has_masks)) as results,
+        closing(replay(recording, pipeline)) as steps,
+    ):
+        for step in steps:
+            results.add(step)
+            _note(log, step, pipeline)
+        ramps = pipeline.ramp_map()
+        report = drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)
+        results.commit(pipeline.rig, ramps, report, {**settings, "notes": list(recording.notes)})
+    return Run(recording, ramps, log, out, has_masks)
+
+
+def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:
+    log.add_measurement(step.measurement, pipeline.vehicle_from_lidar)
+    if step.segmentation and isinstance(step.measurement, Image):
+        log.add_mask(step.measurement, step.segmentation.mask)
+    if step.motion:
+        log.add_tilt(step.motion.time_s, step.motion.pitch_deg, step.motion.grade_deg)
+    if step.estimate:
+        log.add_estimate(step.estimate)
+
+
+def _settings(recording: Recording, segmenter: Segmenter | None, grade_method: str) -> dict[str, str]:
+    """With the rig, all that it takes to repeat the run."""
+    settings = {
+        "release": __version__,
+        "input": str(recording.path),
+        "use": ",".join(sorted(recording.sensors)),
+    }
+    if "imu" in recording.sensors:
+        settings["grade_method"] = grade_method
+    if segmenter:
+        settings |= {"model": str(segmenter.path), "provider": segmenter.provider}
+    return settings

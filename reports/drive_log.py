@@ -1,0 +1,146 @@
+"""What the report of a drive needs, gathered as it plays, in memory that does not grow with its length."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import Estimate, Image, Measurement, Pose, Ramp, Rig, Scan
+from ..core.arrays import Floats, Pixels, Vector
+from ..core.measurements import Sensor
+from .sampling import Sample
+
+_CHART_POINTS = 2000  # more than a chart has pixels across
+_SHOTS, _SWEEPS, _CLOSE_UPS = 12, 16, 3  # each holds an image or a scan
+_SAME_INSTANT_S = 0.11  # a LiDAR at 10 Hz always has a scan this near an image
+_SPECK_SHARE = 0.0005  # of an image; a ramp 10 m away covers 1 %, and one 30 m away 0.1 %
+_CLOSE_UP_M = 4.0  # from here a scan holds both the floor before a ramp and most of its slope
+
+
+class Tilt(NamedTuple):
+    """Like all times in the log, `time_s` counts from the recording's start."""
+
+    time_s: float
+    pitch_deg: float
+    grade_deg: float
+
+
+class Moment(NamedTuple):
+    time_s: float
+    level: int
+    distance_m: float  # to the nearest ramp ahead; NaN if there is none
+    odom_m: Vector
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A scan, and what the pipeline made of it."""
+
+    scan: Scan
+    vehicle_from_lidar: Pose
+    estimate: Estimate
+
+    @property
+    def vehicle_points(self) -> Floats:
+        return self.vehicle_from_lidar.apply(self.scan.points[:, :3])
+
+
+@dataclass(frozen=True)
+class Shot:
+    """An image, its mask, and the scan nearest in time."""
+
+    time_s: float
+    rgb: Pixels
+    mask: Pixels
+    share: float  # of the image under the mask
+    sweep: Sweep | None = None
+
+    @property
+    def shows_ramp(self) -> bool:
+        return self.share >= _SPECK_SHARE
+
+
+class DriveLog:
+    def __init__(self, rig: Rig, start_s: float) -> None:
+        self.rig, self.start_s = rig, start_s
+        self.duration_s = 0.0
+        self.level = 0
+        self.counts: Counter[Sensor] = Counter()
+        self.health: defaultdict[Sensor, Counter[str]] = defaultdict(Counter)  # frames with each word
+        self.first_reported_s: dict[tuple[Sensor, str], float] = {}
+        self.images_with_ramp, self.largest_share = 0, 0.0
+        self.tilts: Sample[Tilt] = Sample(_CHART_POINTS)
+        self.moments: Sample[Moment] = Sample(_CHART_POINTS)
+        self.sweeps: Sample[Sweep] = Sample(_SWEEPS)
+        self.close_ups: dict[int | None, tuple[Sweep, Ramp]] = {}  # by the ramp's id
+        self._shots: Sample[Shot] = Sample(_SHOTS)
+        self._scan: tuple[Scan, Pose] | None = None  # waits for its estimate
+        self._shot: Shot | None = None  # waits for the next scan, which may be nearer than the last
+        self._sweep: Sweep | None = None
+
+    def add_measurement(self, measurement: Measurement, vehicle_from_lidar: Pose) -> None:
+        self.counts[measurement.sensor] += 1
+        self.duration_s = max(self.duration_s, measurement.time_s - self.start_s)
+        self._scan = (measurement, vehicle_from_lidar) if isinstance(measurement, Scan) else None
+
+    def add_mask(self, image: Image, mask: Pixels) -> None:
+        self._keep_shot()
+        time_s = image.time_s + self.rig.camera.time_offset_s - self.start_s
+        self._shot = Shot(time_s, image.rgb, mask, float(np.count_nonzero(mask) / mask.size))
+        self.images_with_ramp += self._shot.shows_ramp
+        self.largest_share = max(self.largest_share, self._shot.share)
+        self._pair()
+
+    def add_tilt(self, time_s: float, pitch_deg: float | None, grade_deg: float | None) -> None:
+        if pitch_deg is not None and grade_deg is not None:
+            self.tilts.add(Tilt(time_s - self.start_s, pitch_deg, grade_deg), abs(grade_deg))
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        time_s, self.level = estimate.time_s - self.start_s, estimate.level
+        ahead_m = [ramp.distance_m for ramp in estimate.ramps if ramp.state == "approaching"]
+        place_m = estimate.odom_from_vehicle.xyz_m
+        self.moments.add(Moment(time_s, self.level, min(ahead_m, default=math.nan), place_m), len(ahead_m))
+        for sensor, word in estimate.health.items():
+            self.health[sensor][word] += 1
+            self.first_reported_s.setdefault((sensor, word), time_s)
+        if self._scan:
+            self._add_sweep(Sweep(*self._scan, estimate))
+
+    def shots(self) -> list[Shot]:
+        """Images from all along the drive, those with a ramp preferred."""
+        self._keep_shot()
+        return self._shots.items
+
+    def _add_sweep(self, sweep: Sweep) -> None:
+        self._sweep = sweep
+        self.sweeps.add(sweep, sweep.estimate.state != "on_ramp")
+        self._pair()
+        for ramp in sweep.estimate.ramps:
+            if ramp.id in self.close_ups:
+                if _awkwardness(ramp) < _awkwardness(self.close_ups[ramp.id][1]):
+                    self.close_ups[ramp.id] = sweep, ramp
+            elif len(self.close_ups) < _CLOSE_UPS and "lidar" in ramp.sources:
+                self.close_ups[ramp.id] = sweep, ramp
+
+    def _pair(self) -> None:
+        if (shot := self._shot) is None:
+            return
+
+        def gap_s(sweep: Sweep | None) -> float:
+            return abs(sweep.scan.time_s - self.start_s - shot.time_s) if sweep else _SAME_INSTANT_S
+
+        self._shot = replace(shot, sweep=min(shot.sweep, self._sweep, key=gap_s))
+
+    def _keep_shot(self) -> None:
+        if shot := self._shot:
+            self._shots.add(shot, 2 * shot.shows_ramp + (shot.sweep is not None))
+        self._shot = None
+
+
+def _awkwardness(ramp: Ramp) -> tuple[bool, float]:
+    """Least for the view that shows a ramp best."""
+    return ramp.angle_deg is None, math.hypot(ramp.distance_m - _CLOSE_UP_M, ramp.entry_m[1])
