@@ -126,7 +126,7 @@ class Camera:
         away /= np.linalg.norm(away, axis=1, keepdims=True)
         flown = self._scene.cast(few.points_m + 0.01 * normals, away)
         openness = np.where(flown.faces < 0, np.float32(1), np.minimum(0.1 + flown.ranges_m, 1))
-        return cv2.resize(blurred(openness.reshape(shape), 1.3), self._shape[::-1]).ravel()
+        return self._enlarged(blurred(openness.reshape(shape), 1.3)).ravel()
 
     def _column(self, column: int, hits: Hits) -> Floats:
         return self._scene.materials[self._scene.material_of, column].take(hits.faces)
@@ -153,10 +153,13 @@ class Camera:
         image[glossy] = reflectance(self._scene, seen) * (light * fresnel)[:, None]
         smear = self._lighting.roughness * shape[0]
         smeared = cv2.GaussianBlur(image.reshape(*shape, 3), (0, 0), 0.5 + smear / 4, sigmaY=smear)
-        return np.asarray(cv2.resize(smeared, self._shape[::-1]))
+        return self._enlarged(smeared)
+
+    def _enlarged(self, image: np.ndarray) -> Floats:
+        return np.asarray(cv2.resize(image, self._shape[::-1]), np.float32)
 
     def _depth_m(self, hits: Hits, rng: Random) -> Floats:
         depth_m = (hits.ranges_m * self._rays[:, 0]).reshape(self._shape)
-        patches = cv2.resize(rng.standard_normal((24, 40), np.float32), self._shape[::-1])
+        patches = self._enlarged(rng.standard_normal((24, 40), np.float32))
         known = (depth_m > _DEPTH_RANGE_M[0]) & (depth_m < _DEPTH_RANGE_M[1])
         return np.where(known, depth_m + _DEPTH_NOISE_PER_M * depth_m**2 * patches, np.float32(np.nan))

@@ -19,7 +19,7 @@ NOTHING, SOLID, GROUND, FIRST_RAMP = -1, 0, 1, 2
 
 _CORNERS = np.array([[x, y, z] for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
 _BOX = _CORNERS[[[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]]
-_HEXAGON = np.exp(1j * np.linspace(0, 2 * np.pi, 7))[:, None, None]
+_HEXAGON = np.linspace(0, 2 * np.pi, 7)[:, None, None]
 
 
 class Mesh:
@@ -61,7 +61,9 @@ class Mesh:
     def tubes(self, starts_m: ArrayLike, ends_m: ArrayLike, radius_m: float, material: Material) -> None:
         starts, ends = np.reshape(starts_m, (-1, 3)), np.reshape(ends_m, (-1, 3))
         across = _unit(np.cross(ends - starts, (0.31, 0.57, 0.76)))  # any direction that no tube takes
-        ring = radius_m * (_HEXAGON.real * across + _HEXAGON.imag * _unit(np.cross(ends - starts, across)))
+        ring = radius_m * (
+            np.cos(_HEXAGON) * across + np.sin(_HEXAGON) * _unit(np.cross(ends - starts, across))
+        )
         self.sheet([starts + ring, ends + ring], material)
 
     def lamps(self, places_m: ArrayLike, powers: ArrayLike) -> None:

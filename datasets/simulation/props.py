@@ -17,7 +17,7 @@ _HATCHBACK = [
 ]  # fmt: skip
 _SALOON = [*_HATCHBACK[:2], [-1.55, 0.89, 0.2, 0.98, 1.04], [-0.85, 0.9, 0.18, 0.96, 1.4], *_HATCHBACK[4:]]
 _PANES = [2, 5]  # the rear window and the windscreen follow these sections
-_DISC = np.exp(1j * np.linspace(0, 2 * np.pi, 11))
+_DISC = np.linspace(0, 2 * np.pi, 11)
 
 
 def build_car(mesh: Mesh, rng: Random) -> None:
@@ -40,7 +40,7 @@ def build_car(mesh: Mesh, rng: Random) -> None:
     mesh.quads(faces[glazed], GLASS)
     mesh.quads(faces[~glazed], paint)
     hubs = np.array([[x, y, 0.32] for x in (-1.35, 1.35) for y in (-0.91, 0.91)])
-    disc = np.column_stack([_DISC.real, np.zeros(len(_DISC)), _DISC.imag])[:, None]
+    disc = np.column_stack([np.cos(_DISC), np.zeros(len(_DISC)), np.sin(_DISC)])[:, None]
     mesh.sheet([hubs + 0 * disc, hubs + 0.2 * disc], STEEL)
     mesh.sheet([hubs + 0.2 * disc, hubs + 0.32 * disc, hubs * (1, 0.75, 1) + 0.32 * disc], RUBBER)
     mesh.boxes([[0, 0, 0.16], [2.17, 0, 0.52 * tall]], [[3.7, 1.5, 0.1], [0.08, 0.8, 0.16]], RUBBER)

@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 def pick(rng: Random, choices: Sequence[T]) -> T:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def given(value: T | None, drawn: T) -> T:
