@@ -2,39 +2,48 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.pose import Pose
 
-CELL_M = 0.1  # finer than a kerb is wide
-BEHIND_M, AHEAD_M, ASIDE_M = 10.0, 41.0, 25.6  # behind the car only the floor is of interest
 MAX_GRADIENT = 0.33  # 18°: above any ramp, below any stairs
 
+_CELL_M = 0.1  # finer than a kerb is wide
+_BEHIND_M, _AHEAD_M, _ASIDE_M = 10.0, 41.0, 20.0
+_ROWS, _COLUMNS = round((_BEHIND_M + _AHEAD_M) / _CELL_M), round(2 * _ASIDE_M / _CELL_M)
 _SAME_SURFACE_M = 0.05  # range noise, and a ramp's rise across one square
 _UPRIGHT_M = 0.15  # a second return this far above the lowest is not ring scatter
 _HEADROOM_M = 1.3  # a return further above the lowest belongs to the ceiling
-_ROWS, _COLUMNS = round((BEHIND_M + AHEAD_M) / CELL_M), round(2 * ASIDE_M / CELL_M)
+_FLOOR_BEHIND_M = 0.5  # behind the car only the floor is of interest
+
+
+def packed(points: Floats) -> Floats:
+    """An (N, 3+) array as (N, 3) read-only float32, so that one compiled kernel serves whatever came in."""
+    with np.errstate(over="ignore"):
+        view = np.ascontiguousarray(points[:, :3], dtype=np.float32).view()
+    view.flags.writeable = False
+    return view
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """One point for each square that a beam hit, and where the beams came from."""
+    """One point for each square that a beam hit."""
 
     xyz_m: Floats  # (N, 3)
     stack_m: Floats  # (N,) how far a wall, car or pillar rises from that point; 0 on open ground
+    elevation: Floats  # (N,) the beam's sine. It tells rings apart, so that a scan needs no ring numbers.
     frame_from_lidar: Pose
 
     @classmethod
     def of(cls, points: Floats, frame_from_lidar: Pose) -> Cells:
-        """Decimate a scan in a frame whose z is roughly up. Points that are not finite are dropped."""
-        packed = np.ascontiguousarray(points, dtype=np.float32).view()
-        packed.flags.writeable = False  # one compiled kernel, whatever array came in
-        xyz_m, stack_m = lowest_surface(packed, frame_from_lidar.matrix.astype(np.float32))
-        return cls(xyz_m, stack_m, frame_from_lidar)
+        """Decimate packed points in a frame whose z is roughly up. Those that are not finite are dropped."""
+        matrix = frame_from_lidar.matrix.astype(np.float32)
+        return cls(*lowest_surface(points, matrix, *_sort_into_squares(points, matrix)), frame_from_lidar)
 
     @property
     def sensor_m(self) -> Floats:
@@ -44,69 +53,83 @@ class Cells:
     def open(self) -> Bools:
         return self.stack_m == 0
 
-    def elevation(self, xyz_m: Floats) -> Floats:
-        """The tangent of the beam to each place. It tells rings apart, so that a scan needs no ring numbers."""
-        seen = (xyz_m - self.sensor_m) @ self.frame_from_lidar.rotation
-        return seen[:, 2] / np.maximum(np.hypot(seen[:, 0], seen[:, 1]), 1e-6)
-
-    def where(self, keep: Bools) -> Cells:
-        return Cells(self.xyz_m.compress(keep, axis=0), self.stack_m.compress(keep), self.frame_from_lidar)
+    def take(self, chosen: Ints) -> Cells:
+        xyz_m = self.xyz_m.take(chosen, axis=0)
+        return Cells(xyz_m, self.stack_m.take(chosen), self.elevation.take(chosen), self.frame_from_lidar)
 
     def ahead(self, new_from_old: Pose) -> Cells:
         """The cells in front of the sensor, in another frame."""
-        front = self.where(self.xyz_m[:, 0] > self.sensor_m[0])
-        return Cells(new_from_old.apply(front.xyz_m), front.stack_m, new_from_old @ self.frame_from_lidar)
+        front = self.take(np.flatnonzero(self.xyz_m[:, 0] > self.sensor_m[0]))
+        xyz_m = moved(front.xyz_m, new_from_old.matrix)
+        return Cells(xyz_m, front.stack_m, front.elevation, new_from_old @ self.frame_from_lidar)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def row_times(m: Floats, row: int, points: Floats, i: int) -> float:
+    """One coordinate of point i, transformed by the matrix."""
+    return m[row, 0] * points[i, 0] + m[row, 1] * points[i, 1] + m[row, 2] * points[i, 2] + m[row, 3]
 
 
 @njit(cache=True, nogil=True)
-def _sort_into_squares(points: Floats, m: Floats) -> tuple[Floats, np.ndarray, Floats]:
-    """The points in view, the number of each one's square, and each square's lowest height."""
-    number_at = np.zeros(_ROWS * _COLUMNS, np.int32)
-    kept, square = np.empty((len(points), 3), np.float32), np.empty(len(points), np.int32)
-    lowest = np.empty(len(points), np.float32)
+def moved(xyz: Floats, m: Floats) -> Floats:
+    out = np.empty((len(xyz), 3))
+    for i in range(len(xyz)):
+        out[i, 0], out[i, 1], out[i, 2] = (
+            row_times(m, 0, xyz, i),
+            row_times(m, 1, xyz, i),
+            row_times(m, 2, xyz, i),
+        )
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _sort_into_squares(points: Floats, m: Floats) -> tuple[Ints, Floats]:
+    """For each point in view its index and its square's number, and each square's lowest height."""
+    number_at = np.zeros(_ROWS * _COLUMNS, np.uint32)
+    members, lowest = np.empty((len(points), 2), np.uint32), np.empty(len(points), np.float32)
     count = squares = 0
     for i in range(len(points)):
-        a, b, c = points[i, 0], points[i, 1], points[i, 2]
-        x = m[0, 0] * a + m[0, 1] * b + m[0, 2] * c + m[0, 3]
-        z = m[2, 0] * a + m[2, 1] * b + m[2, 2] * c + m[2, 3]
-        if not (-BEHIND_M < x < AHEAD_M - CELL_M and abs(z) < _HEADROOM_M + MAX_GRADIENT * max(x, 0.0)):
+        x, z = row_times(m, 0, points, i), row_times(m, 2, points, i)
+        reach = _HEADROOM_M + MAX_GRADIENT * x if x > 0 else _FLOOR_BEHIND_M - MAX_GRADIENT / 8 * x
+        if not (abs(z) < reach and -_BEHIND_M < x < _AHEAD_M - _CELL_M):
             continue
-        y = m[1, 0] * a + m[1, 1] * b + m[1, 2] * c + m[1, 3]
-        if not abs(y) < ASIDE_M - CELL_M or (a == 0 and b == 0):  # drivers write zeros for no return
+        y = row_times(m, 1, points, i)
+        if not abs(y) < _ASIDE_M - _CELL_M or (points[i, 0] == 0 and points[i, 1] == 0):  # zeros: no return
             continue
-        key = int((x + BEHIND_M) * (1 / CELL_M)) * _COLUMNS + int((y + ASIDE_M) * (1 / CELL_M))
-        number = number_at[key] - 1
-        if number < 0:
-            number, lowest[squares] = squares, z
+        key = np.uint32(int((x + _BEHIND_M) * (1 / _CELL_M)) * _COLUMNS + int((y + _ASIDE_M) * (1 / _CELL_M)))
+        if number_at[key] == 0:
+            lowest[squares], number_at[key] = z, squares + 1
             squares += 1
-            number_at[key] = squares
-        lowest[number] = min(lowest[number], z)
-        kept[count, 0], kept[count, 1], kept[count, 2], square[count] = x, y, z, number
+        number = np.uint32(number_at[key] - 1)
+        lowest[number], members[count, 0], members[count, 1] = min(lowest[number], z), i, number
         count += 1
-    return kept[:count], square[:count], lowest[:squares]
+    return members[:count], lowest[:squares]
 
 
-@njit(cache=True, nogil=True)
-def lowest_surface(points: Floats, frame_from_lidar: Floats) -> tuple[Floats, Floats]:
-    """Each square's mean lowest point and its stack. A stack stands where its upper returns are."""
-    kept, square, lowest = _sort_into_squares(points, frame_from_lidar)
-    sums, stack = np.zeros((len(lowest), 7)), np.zeros(len(lowest))
-    for i in range(len(kept)):
-        n = square[i]
-        above = kept[i, 2] - lowest[n]
-        if above < _SAME_SURFACE_M:
-            sums[n, 0] += kept[i, 0]
-            sums[n, 1] += kept[i, 1]
-            sums[n, 2] += 1
-            sums[n, 6] += kept[i, 2]
-        elif _UPRIGHT_M < above < _HEADROOM_M:
-            sums[n, 3] += kept[i, 0]
-            sums[n, 4] += kept[i, 1]
-            sums[n, 5] += 1
-            stack[n] = max(stack[n], above)
-    xyz = np.empty((len(lowest), 3))
+@njit(cache=True, nogil=True, error_model="numpy")
+def lowest_surface(points: Floats, m: Floats, members: Ints, lowest: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each square's mean lowest point, stack and elevation. A stack stands where its upper returns are."""
+    sums, stack = np.zeros((len(lowest), 2, 4)), np.zeros(len(lowest))
+    for k in range(len(members)):
+        i, n = members[k, 0], members[k, 1]
+        above = row_times(m, 2, points, i) - lowest[n]
+        upper = np.uint32(above > _UPRIGHT_M)
+        if above < _SAME_SURFACE_M or (upper and above < _HEADROOM_M):
+            stack[n] = max(stack[n], above * upper)
+            sums[n, upper, 3] += 1
+            for axis in range(3):
+                sums[n, upper, axis] += points[i, axis]
+    xyz, elevation, mean = np.empty((len(lowest), 3)), np.empty(len(lowest)), np.empty((2, 3))
     for n in range(len(lowest)):
-        k = 3 if stack[n] > 0 else 0
-        xyz[n, 0], xyz[n, 1] = sums[n, k] / sums[n, k + 2], sums[n, k + 1] / sums[n, k + 2]
-        xyz[n, 2] = sums[n, 6] / sums[n, 2]
-    return xyz, stack
+        upper = int(stack[n] > 0)
+        for row in range(upper + 1):
+            share = 1 / sums[n, row, 3]
+            mean[row, 0], mean[row, 1], mean[row, 2] = (
+                sums[n, row, 0] * share,
+                sums[n, row, 1] * share,
+                sums[n, row, 2] * share,
+            )
+        xyz[n, 0], xyz[n, 1] = row_times(m, 0, mean, upper), row_times(m, 1, mean, upper)
+        xyz[n, 2] = row_times(m, 2, mean, 0)
+        elevation[n] = mean[0, 2] / math.sqrt(mean[0, 0] ** 2 + mean[0, 1] ** 2 + mean[0, 2] ** 2)
+    return xyz, stack, elevation

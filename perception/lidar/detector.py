@@ -14,14 +14,15 @@ from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
 from .apron import Apron
-from .cells import Cells
+from .cells import Cells, moved, packed
 from .descent import find_descents
-from .floors import find_up, slopes_by_floor
+from .floors import is_a_hall, slopes_by_floor
 from .ground import Ground
 from .levelling import level_on_floor
-from .measuring import Sighting
 from .planes import LEVEL, Patch, find_floor, find_patches
+from .sighting import Sighting
 from .slopes import find_slopes
+from .vertical import find_up
 
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
 
@@ -51,19 +52,21 @@ class LidarDetector:
             raise InputError(
                 "points", f"the array's shape is {points.shape}", "Give one row of x, y, z a point."
             )
+        points = packed(points)
         cells, ground, under_car = self._survey(points)
         frame_from_vehicle = cells.frame_from_lidar @ self._mount.inverse()
         patches = find_patches(ground, under_car)
-        if up is None:
-            vertical = find_up(points, cells, under_car, patches)
-        else:
-            vertical = frame_from_vehicle.rotation @ np.asarray(up, dtype=float) / np.linalg.norm(up)
+        vertical = under_car.normal
+        if not is_a_hall(under_car):
+            given = None if up is None else frame_from_vehicle.rotation @ np.divide(up, np.linalg.norm(up))
+            found = find_up(points, cells.frame_from_lidar) if given is None else given
+            vertical = vertical if found is None else found
         ramps = []
         for n, (floor, sloped) in enumerate(slopes_by_floor(under_car, patches, vertical)):
             floor_from_frame = floor.level_from_frame()
             ahead = cells.ahead(floor_from_frame)
             expected = LEVEL.moved(floor_from_frame) if floor is under_car else LEVEL
-            apron = Apron.of(ahead, floor_from_frame.apply(ground.xyz_m), expected.abc)
+            apron = Apron(moved(ground.xyz_m, floor_from_frame.matrix), ground.elevation, expected.abc)
             found = find_slopes(ahead, apron, [patch.moved(floor_from_frame) for patch in sloped])
             found = [each for each in found if self._admits(each) and _is_no_mere_drop(each)]
             if n == 0:
@@ -79,7 +82,7 @@ class LidarDetector:
             if floor is not None:
                 return cells, ground, floor
         given = self._rig.lidar.vehicle_from_sensor
-        finite = points[np.isfinite(points[:, :3]).all(axis=1), :3]
+        finite = points[np.isfinite(points).all(axis=1)]
         level = level_on_floor(finite @ given.rotation.T)
         mount = self._mount if level is None else level @ Pose(given.rotation)
         if level is not None and not self._placed:
@@ -94,7 +97,7 @@ class LidarDetector:
         slack_deg = min(2 * math.degrees(slope.gradient_sigma), 0.5)
         if not limits.angle_deg[0] - slack_deg <= angle_deg <= limits.angle_deg[1] + slack_deg:
             return False
-        if not len(sighting.rings):
+        if sighting.rings is None:
             return limits.width_m[0] <= sighting.lane.width_m <= limits.width_m[1] + _WALLS_OVER_KERBS_M
         fits = limits.width_m[0] - 0.05 <= sighting.lane.width_m <= limits.width_m[1] + 0.1
         return fits and sighting.rings.rise_m.max() >= limits.min_rise_m
@@ -108,7 +111,7 @@ def _look(points: Floats, frame_from_lidar: Pose) -> tuple[Cells, Ground, Patch 
 
 def _is_no_mere_drop(sighting: Sighting) -> bool:
     """A ring on a stair and one on the floor below also make a slope; a third ring on the way down does not."""
-    if sighting.sign > 0:
+    if sighting.sign > 0 or sighting.rings is None:
         return True
     return np.count_nonzero(abs(sighting.slope.past_crest_m(sighting.rings)) < 1.0) >= 3
 
@@ -117,10 +120,9 @@ def _merged(slopes: list[Sighting], descents: Iterable[Sighting]) -> list[Sighti
     """A down-ramp found both by its surface and by its ceiling is kept once, with the better figures."""
     found = list(slopes)
     for descent in descents:
-        middle = np.array([[*descent.lane.position(descent.slope.entry_m + 3), 0.0]])
-        twin = next((each for each in found if each.sign < 0 and each.covers(middle, 0.0).any()), None)
+        twin = next(filter(descent.overlaps, found), None)
         if twin is None:
             found.append(descent)
-        elif len(descent.rings) and descent.slope.gradient_sigma < twin.slope.gradient_sigma:
+        elif descent.rings is not None and descent.slope.gradient_sigma < twin.slope.gradient_sigma:
             found[found.index(twin)] = descent
     return found

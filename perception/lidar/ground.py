@@ -22,13 +22,14 @@ class Ground:
     """A coarse sample of the ground, ordered spoke by spoke around the sensor, near to far."""
 
     xyz_m: Floats  # (N, 3)
+    elevation: Floats  # (N,)
     spoke: Ints  # (N,)
     sensor_m: Floats
 
     @classmethod
     def of(cls, cells: Cells) -> Ground:
         chosen, spoke = walk_outwards(_polar_grid(cells.xyz_m, cells.stack_m, cells.sensor_m), cells.xyz_m)
-        return cls(cells.xyz_m.take(chosen, axis=0), spoke, cells.sensor_m)
+        return cls(cells.xyz_m.take(chosen, axis=0), cells.elevation.take(chosen), spoke, cells.sensor_m)
 
 
 @njit(cache=True, nogil=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
@@ -48,7 +48,17 @@ class Lane:
     def starting_at(self, s_m: float) -> Lane:
         """The same lane, with `s` counted from there."""
         x_m, y_m = self.position(s_m)
-        return replace(self, x_m=x_m, y_m=y_m, heading_rad=self.heading_rad + self.curvature_per_m * s_m)
+        return Lane(
+            x_m, y_m, self.heading_rad + self.curvature_per_m * s_m, self.curvature_per_m, self.width_m
+        )
+
+    def is_like(self, other: Lane) -> bool:
+        """Their edges stay within a cell or so of each other, over the length of a ramp."""
+        turn, bend = self.heading_rad - other.heading_rad, self.curvature_per_m - other.curvature_per_m
+        shift_m = (
+            math.hypot(self.x_m - other.x_m, self.y_m - other.y_m) + abs(self.width_m - other.width_m) / 2
+        )
+        return shift_m + 5 * abs(turn) + 12 * abs(bend) < 0.15
 
     def between(self, right_m: float, left_m: float, skew: float, bend_per_m: float) -> Lane:
         """The lane whose edges run along t = right or left + skew·s + bend·s²/2."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
@@ -13,6 +14,7 @@ from ...core.plane import Plane
 from ...core.pose import Pose
 from .cells import MAX_GRADIENT
 from .ground import SPOKES, Ground
+from .linear import solve
 
 ON_PLANE_M = 0.06  # twice the scatter between a real LiDAR's rings, and half a kerb
 
@@ -22,8 +24,9 @@ _FLOOR_GRADIENT = 0.045  # the body's dive, the floor's fall and a tape-measured
 _FLOOR_OFFSET_M = 0.3
 _PATCH_REACH_M = 7.0  # two rings of 16 on a far ramp; a helix is no plane over more
 _OFF_FLOOR_M = 0.1
-_MIN_PATCH_M = 2.5  # of ring lying on the plane: two rings across most of the narrowest lane
+_MIN_PATCH_M = 3.0  # of ring lying on the plane: two rings across most of the narrowest lane
 _MAX_PATCHES = 6
+_DAMPING = 1e-3 * np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,11 @@ class Patch:
     abc: Floats
     xyz_m: Floats
 
-    @property
+    @cached_property
+    def centre_m(self) -> Floats:
+        return self.xyz_m.sum(axis=0) / len(self.xyz_m)
+
+    @cached_property
     def normal(self) -> Floats:
         a, b, _ = self.abc.tolist()
         return np.array([-a, -b, 1.0]) / math.sqrt(a * a + b * b + 1)
@@ -63,20 +70,15 @@ LEVEL = Patch(np.zeros(3), np.empty((0, 3)))
 
 def find_floor(ground: Ground) -> Patch | None:
     """The plane that the wheels stand on: close to z = 0."""
-    range_m = np.hypot(*(ground.xyz_m[:, :2] - ground.sensor_m[:2]).T)
-    near = (range_m < _FLOOR_REACH_M) & (
-        abs(ground.xyz_m[:, 2]) < _FLOOR_OFFSET_M + _FLOOR_GRADIENT * range_m
-    )
-    if np.count_nonzero(near) < 10:
+    xyz_m, weight = _near_the_wheels(ground.xyz_m, ground.sensor_m)
+    if len(xyz_m) < 10:
         return None
-    xyz_m = ground.xyz_m.compress(near, axis=0)
-    abc = best_floor(xyz_m, 1 / range_m[near], _DRAWS[:48])
+    abc = best_floor(xyz_m, weight, _DRAWS[:48])
     if math.isnan(abc[0]):
         return None
-    for _ in range(2):
-        on_plane = within(ground.xyz_m, abc, ON_PLANE_M) & near
-        abc = fit_plane(ground.xyz_m, on_plane, abc)
-    return Patch(abc, ground.xyz_m.compress(on_plane, axis=0))
+    abc = fit_plane(xyz_m, within(xyz_m, abc, ON_PLANE_M), abc)
+    on_plane = within(xyz_m, abc, ON_PLANE_M)
+    return Patch(fit_plane(xyz_m, on_plane, abc), xyz_m.compress(on_plane, axis=0))
 
 
 def find_patches(ground: Ground, floor: Patch) -> list[Patch]:
@@ -95,8 +97,18 @@ def find_patches(ground: Ground, floor: Patch) -> list[Patch]:
 
 def fit_plane(xyz_m: Floats, chosen: Bools, prior: Floats) -> Floats:
     """Least squares on the chosen points; the prior decides what they leave open."""
-    moments = plane_moments(xyz_m, chosen, prior)
-    return prior + np.linalg.solve(moments[:, :3] + 1e-3 * np.eye(3), moments[:, 3])
+    return prior + solve(plane_moments(xyz_m, chosen, prior), _DAMPING)
+
+
+@njit(cache=True, nogil=True)
+def _near_the_wheels(xyz: Floats, sensor: Floats) -> tuple[Floats, Floats]:
+    """The points that the floor under the car could reach, and a weight that favours the near ones."""
+    near, weight, count = np.empty((len(xyz), 3)), np.empty(len(xyz)), 0
+    for x, y, z in xyz:
+        reach = math.sqrt((x - sensor[0]) ** 2 + (y - sensor[1]) ** 2)
+        near[count, 0], near[count, 1], near[count, 2], weight[count] = x, y, z, 1 / max(reach, 1.0)
+        count += reach < _FLOOR_REACH_M and abs(z) < _FLOOR_OFFSET_M + _FLOOR_GRADIENT * reach
+    return near[:count], weight[:count]
 
 
 @njit(cache=True, nogil=True)
@@ -137,7 +149,7 @@ def plane_through(xyz: Floats, i: int, j: int, k: int) -> tuple[float, float, fl
     return a, b, _above(xyz, i, a, b, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
 def best_floor(xyz: Floats, weight: Floats, draws: Floats) -> Floats:
     """The best plane near z = 0 through three drawn points, or NaN."""
     best, best_score, n = np.full(3, np.nan), 0.0, len(xyz)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from .apron import FloorError
+from .planes import ON_PLANE_M
 
-RING_SCATTER_M = 0.02  # assumed of a ring's height, until enough rings say otherwise
+RING_SCATTER_M = 0.015  # assumed of a ring's height, until enough rings say otherwise
 
-_RING_GAP = math.tan(math.radians(0.25))  # beams closer than this are pooled
-_MIN_RING_M = 0.5  # a shorter piece of ring is clutter
+_RING_GAP = math.radians(0.25)  # beams closer than this are pooled
+_STRIP_M, _MIN_RING_M = 0.3, 0.6  # a ring covers the strips that it has a cell in; less is clutter
 _LEVELLED_M = 1.5  # this far past where the slope would reach its height, a ring is off the crest's curve
 
 
@@ -29,7 +30,8 @@ class Rings:
     @classmethod
     def of(cls, elevation: Floats, s_m: Floats, t_m: Floats, rise_m: Floats) -> Rings:
         rings = pool_rings(np.argsort(elevation), elevation, s_m, t_m, rise_m)
-        return cls(*rings[np.argsort(rings[:, 0])].T)
+        rings = rings.take(np.argsort(rings[0]), axis=1)
+        return cls(*rings.compress(one_climb(rings[0], rings[1]), axis=1))
 
     def __len__(self) -> int:
         return len(self.s_m)
@@ -39,21 +41,36 @@ class Rings:
 
 
 @njit(cache=True, nogil=True)
-def pool_rings(order: np.ndarray, elevation: Floats, s: Floats, t: Floats, rise: Floats) -> Floats:
-    """Mean s, mean rise and span of t (N, 3), of each run of cells at one elevation."""
-    rings, count, start = np.empty((len(s), 3)), 0, 0
+def pool_rings(order: Ints, elevation: Floats, s: Floats, t: Floats, rise: Floats) -> Floats:
+    """Mean s, mean rise and width covered (3, N), of each run of cells at one elevation."""
+    rings, count, start = np.empty((3, len(s))), 0, 0
     while start < len(order):
-        end, sum_s, sum_rise, least, most = start, 0.0, 0.0, np.inf, -np.inf
+        end, sum_s, sum_rise, strips, across = start, 0.0, 0.0, 0, 0.0
         while end < len(order) and elevation[order[end]] - elevation[order[start]] < _RING_GAP:
-            i = order[end]
-            sum_s, sum_rise, least, most = sum_s + s[i], sum_rise + rise[i], min(least, t[i]), max(most, t[i])
-            end += 1
-        if end - start >= 3 and most - least >= _MIN_RING_M:
-            rings[count, 0], rings[count, 1] = sum_s / (end - start), sum_rise / (end - start)
-            rings[count, 2] = most - least
-            count += 1
-        start = end
-    return rings[:count]
+            i, end = order[end], end + 1
+            strip = 1 << (math.floor(t[i] / _STRIP_M) % 62)
+            across += 0.0 if strips & strip else _STRIP_M
+            sum_s, sum_rise, strips = sum_s + s[i], sum_rise + rise[i], strips | strip
+        rings[0, count], rings[1, count], rings[2, count] = (
+            sum_s / (end - start),
+            sum_rise / (end - start),
+            across,
+        )
+        count, start = count + (across > _MIN_RING_M), end
+    return rings[:, :count]
+
+
+@njit(cache=True, nogil=True)
+def one_climb(s: Floats, rise: Floats) -> Bools:
+    """The rings up to and along the first landing, without the next ramp or the wall behind it."""
+    keep, steepest, previous, levelled = np.ones(len(s), np.bool_), 0.0, 0, False
+    for i in range(1, len(s)):
+        climb, run = rise[i] - rise[previous], s[i] - s[previous]
+        keep[i] = -2 * ON_PLANE_M < climb < (ON_PLANE_M + 0.01 * run if levelled else np.inf)
+        if keep[i] and run > 1.5:
+            levelled |= climb / run < 0.25 * steepest
+            steepest, previous = max(steepest, climb / run), i
+    return keep
 
 
 @dataclass(frozen=True)
@@ -66,26 +83,6 @@ class Slope:
     gradient_sigma: float
     scatter_m: float  # of the rings about the line
     rings: int
-
-    @classmethod
-    def through(cls, rings: Rings) -> Slope | None:
-        if len(rings) < 2:
-            return None
-        weight = rings.across_m / rings.across_m.max()
-        total = float(weight.sum())
-        mean_s, mean_rise = float(weight @ rings.s_m) / total, float(weight @ rings.rise_m) / total
-        ds, dz = rings.s_m - mean_s, rings.rise_m - mean_rise
-        spread = float(weight @ (ds * ds))
-        gradient = float(weight @ (ds * dz)) / max(spread, 1e-9)
-        if spread < 0.1 or gradient < 0.01:
-            return None
-        squares = float(weight @ (dz - gradient * ds) ** 2)
-        scatter_m = math.sqrt((squares + 2 * RING_SCATTER_M**2) / len(rings))
-        run_m = mean_rise / gradient
-        entry_sigma_m = scatter_m * math.sqrt(1 / total + run_m**2 / spread) / gradient
-        return cls(
-            mean_s - run_m, gradient, entry_sigma_m, scatter_m / math.sqrt(spread), scatter_m, len(rings)
-        )
 
     def against(self, floor: FloorError) -> Slope:
         """With the floor's uncertainty added to its own."""
@@ -104,31 +101,55 @@ def fit_profile(rings: Rings) -> tuple[Slope, float | None] | None:
     """The slope, and the rise if the next floor shows."""
     if len(rings) < 2:
         return None
-    slope = _middle_slope(rings, 0.8)
-    if slope is None:
+    slope = Slope(*middle_slope(rings.s_m, rings.rise_m, rings.across_m, 0.2, 0.8))
+    if not slope.rings:
         return None
     rise_m = next_floor_m(rings, slope)
-    if rise_m is None:  # the top is higher than anything seen, so more of what is seen is the middle
-        slope = _middle_slope(rings, 0.92) or slope
+    if rise_m is None:  # the top is higher than anything seen, so its middle is too
+        higher = Slope(*middle_slope(rings.s_m, rings.rise_m, rings.across_m, 0.25, 0.92))
+        slope = higher if higher.rings else slope
     return slope, rise_m
 
 
 def next_floor_m(rings: Rings, slope: Slope) -> float | None:
     """The height at which the rings level out, if they do."""
     past_m = slope.past_crest_m(rings)
-    beyond = past_m > _LEVELLED_M
-    if not beyond[-1]:
+    if past_m[-1] < _LEVELLED_M or len(rings) < 2:
         return None
-    if np.count_nonzero(beyond) == 1 and len(rings) > 1 and past_m[-1] < 2 * _LEVELLED_M:
-        climb = (rings.rise_m[-1] - rings.rise_m[-2]) / max(rings.s_m[-1] - rings.s_m[-2], 0.1)
-        if climb > 0.35 * slope.gradient:
-            return None
-    return float(np.average(rings.rise_m[beyond], weights=np.minimum(past_m[beyond], 3 * _LEVELLED_M) ** 2))
+    climb = (rings.rise_m[-1] - rings.rise_m[-2]) / max(rings.s_m[-1] - rings.s_m[-2], 0.1)
+    if past_m[-1] < 2 * _LEVELLED_M and climb > 0.3 * slope.gradient:
+        return None
+    weight = np.clip(past_m - _LEVELLED_M, 0, 2 * _LEVELLED_M) ** 2 + 1e-12
+    return float(weight @ rings.rise_m / weight.sum())
 
 
-def _middle_slope(rings: Rings, upper_share: float) -> Slope | None:
-    """Through the rings from 20 % of the highest up to that share of it; with too few, the nearest others."""
-    share = rings.rise_m / rings.rise_m.max()
-    outside = np.maximum(np.maximum(0.2 - share, share - upper_share), 0)
-    outside[np.argmax(share > 0.93) + 1 :] += share[np.argmax(share > 0.93) + 1 :] > upper_share
-    return Slope.through(rings.where(outside <= np.partition(outside, 1)[1]))
+@njit(cache=True, nogil=True)
+def _middle(rise: Floats, across: Floats, lower: float, upper: float) -> Floats:
+    """Weights of the rings between these shares of the top; with fewer than two there, the nearest others."""
+    top, widest, outside, topped = max(rise.max(), 1e-3), across.max(), np.empty(len(rise)), False
+    least, second = np.inf, np.inf
+    for i in range(len(rise)):
+        outside[i] = max(lower - rise[i] / top, rise[i] / top - upper, 0.0) + topped
+        topped |= rise[i] > 0.95 * top  # what follows is the next floor
+        least, second = min(least, outside[i]), min(second, max(least, outside[i]))
+    for i in range(len(rise)):
+        outside[i] = across[i] / widest if outside[i] <= second else 0.0
+    return outside
+
+
+@njit(cache=True, nogil=True)
+def middle_slope(
+    s: Floats, rise: Floats, across: Floats, lower: float, upper: float
+) -> tuple[float, float, float, float, float, int]:
+    """The fields of a `Slope` by weighted least squares; no rings if they make none."""
+    n, total, sum_s, sum_z, ss, sz, zz = 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for i, w in enumerate(_middle(rise, across, lower, upper)):
+        n, total, sum_s, sum_z = n + (w > 0), total + w, sum_s + w * s[i], sum_z + w * rise[i]
+        ss, sz, zz = ss + w * s[i] ** 2, sz + w * s[i] * rise[i], zz + w * rise[i] ** 2
+    ss, sz, zz = ss - sum_s**2 / total, sz - sum_s * sum_z / total, zz - sum_z**2 / total
+    if ss < 0.1 or sz < 0.01 * ss:
+        return 0.0, 0.0, 0.0, 0.0, 0.0, 0
+    gradient = sz / ss
+    scatter, run = math.sqrt((zz - gradient * sz + 2 * RING_SCATTER_M**2) / n), sum_z / total / gradient
+    entry_sigma = scatter * math.sqrt(1 / total + run**2 / ss) / gradient
+    return sum_s / total - run, gradient, entry_sigma, scatter / math.sqrt(ss), scatter, n

@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from ...core.arrays import Bools, Floats
+from .linear import solve
 
 _KNOT_M, _REACH_M = 1.0, 16.0  # the profile is straight between knots, and beyond the last
 _KNOTS = round(2 * _REACH_M / _KNOT_M) + 1
@@ -17,7 +18,7 @@ _HALF_WIDTH_M = 4.0  # the crossfall is not carried further aside
 def _priors() -> tuple[Floats, Floats]:
     """Penalties in units of one cell's miss: stiff enough to pass between rings, and sloped where none is."""
     steps, bends = (np.diff(np.eye(_KNOTS, _KNOTS + 2), order, axis=0) for order in (1, 2))
-    stiffness = 300 * bends.T @ bends + steps.T @ steps + np.diag(np.r_[np.zeros(_KNOTS), 0.1, 10.0])
+    stiffness = 300 * bends.T @ bends + steps.T @ steps + np.diag(np.r_[np.zeros(_KNOTS), 30.0, 30.0])
     return stiffness, _KNOT_M * steps.sum(axis=0)
 
 
@@ -31,10 +32,16 @@ class Surface:
     coefficients: Floats  # the knots' heights, the crossfall, the twist
 
     @classmethod
-    def fit(cls, s_m: Floats, t_m: Floats, z_m: Floats, chosen: Bools, gradient: float) -> Surface:
+    def fit(cls, s_m: Floats, t_m: Floats, xyz_m: Floats, chosen: Bools, gradient: float) -> Surface:
         """To the chosen cells. Where they say nothing, the profile has this gradient."""
-        moments = surface_moments(s_m, t_m, z_m, chosen)
-        return cls(np.linalg.solve(moments[:, :-1] + _STIFFNESS, moments[:, -1] + gradient * _PULL))
+        moments = surface_moments(s_m, t_m, xyz_m, chosen)
+        moments[:, -1] += gradient * _PULL
+        return cls(solve(moments, _STIFFNESS))
+
+    def foot_m(self) -> float:
+        """Roughly where the profile meets z = 0."""
+        before_m, here_m, after_m = self.coefficients[_KNOTS // 2 - 2 : _KNOTS // 2 + 3 : 2].tolist()
+        return -4 * _KNOT_M * abs(here_m) / max(abs(after_m - before_m), 0.1)
 
     def height_m(self, s_m: Floats, t_m: Floats) -> Floats:
         return surface_height(s_m, t_m, self.coefficients)
@@ -54,14 +61,14 @@ def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, 
 
 
 @njit(cache=True, nogil=True)
-def surface_moments(s: Floats, t: Floats, z: Floats, chosen: Bools) -> Floats:
+def surface_moments(s: Floats, t: Floats, xyz: Floats, chosen: Bools) -> Floats:
     """The normal equations, with the right-hand side as their last column."""
     moments = np.zeros((_KNOTS + 2, _KNOTS + 3))
     for i in range(len(s)):
         if chosen[i]:
             index, weight = _terms(s[i], t[i])
             for j in range(4):
-                moments[index[j], -1] += weight[j] * z[i]
+                moments[index[j], -1] += weight[j] * xyz[i, 2]
                 for k in range(4):
                     moments[index[j], index[k]] += weight[j] * weight[k]
     return moments

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numba import njit
 
 from ...core.arrays import Bools, Floats, Ints
 from .cells import Cells
-from .edges import HOLE, RAISED, ROAD, Edges, Evidence, find_edges
-from .kerbs import on_kerbs
+from .corridor import HOLE, RAISED, ROAD
+from .edges import Edges, Evidence, find_edges
+from .kerbs import mark_kerbs
 from .lane import Lane, Line, unbend
 from .planes import ON_PLANE_M, Patch
 from .surface import Surface
@@ -19,14 +21,21 @@ from .surface import Surface
 OFF_FLOOR_M = 0.1  # lower than this, a ramp cannot be told from the floor beside it
 
 _OBSTACLE_M = 1.2  # higher above the road hangs the ceiling
+_TRANSITION_M = 0.45  # how far a long transition lies above the slope, extended
 _GROWTH_M = 5.0  # how far past the last road the next ring is looked for
-# The first round allows for a crossfall of 4 % and a radius of 6.5 m; the others refine.
-_ROUNDS = (
-    (np.linspace(-0.3, 0.3, 9), np.linspace(-0.15, 0.15, 7)),
-    (np.linspace(-0.08, 0.08, 5), np.linspace(-0.025, 0.025, 3)),
-    (np.linspace(-0.02, 0.02, 3), np.linspace(-0.006, 0.006, 3)),
+_MIN_ROAD_CELLS, _MIN_WIDTH_M = 16, 1.2
+_ROUNDS = 4
+
+# Changes (skew, bend) of a lane's course. The first round allows for a crossfall of 4 %, a radius of 6.5 m,
+# and a patch whose plane leans on a walkway.
+_FIRST = np.array(
+    [
+        *product(np.linspace(-0.3, 0.3, 7), np.linspace(-0.15, 0.15, 7)),
+        *product((-1, -0.75, -0.5, 0.5, 0.75, 1), [0]),
+    ]
 )
-_SIDES_ONLY = ((np.zeros(1), np.zeros(1)),) * 2
+_LATER = np.array([*product(np.linspace(-0.08, 0.08, 5), (-0.025, 0, 0.025))])
+_HELD = np.zeros((1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,42 +62,55 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
     A `course` is the lane's heading and curvature where they are known already; only its sides are then found.
     """
     lane, sign = _lane_along(patch, cells.sensor_m)
-    lane = lane if course is None else course
-    s_m, t_m = lane.coordinates(cells.xyz_m)
-    cells = cells.where((abs(t_m) < 10) & (s_m < 20) & (cells.xyz_m[:, 0] > cells.sensor_m[0]))
-    cells.stack_m[on_kerbs(cells, patch)] = ON_PLANE_M
-    gradient = sign * math.hypot(*patch.abc[:2])
-    z_m = np.ascontiguousarray(cells.xyz_m[:, 2])
-    road = on_patch(cells.xyz_m, cells.stack_m, patch.abc, patch.xyz_m)
+    cells = mark_kerbs(cells.take(around(cells.xyz_m, lane.line, patch.abc)), patch)
+    xyz_m, stack_m, lane = cells.xyz_m, cells.stack_m, course or lane
+    road = on_patch(xyz_m, stack_m, patch.abc, patch.xyz_m)
+    gradient = sign * math.hypot(*patch.abc[:2].tolist())
     eye = (*cells.sensor_m[:2].tolist(), max(float(patch.height_m(cells.sensor_m)), 0.1))
-    edges = None
-    for search in (*(_ROUNDS if course is None else _SIDES_ONLY), None):
-        if np.count_nonzero(road) < 8:
+    edges, settled = None, False
+    for n in range(_ROUNDS + 1):
+        s_m, t_m = lane.coordinates(xyz_m)
+        half_m = lane.width_m / 2
+        road &= abs(t_m) < half_m
+        road_cells = np.count_nonzero(road)
+        if road_cells < _MIN_ROAD_CELLS or lane.width_m < _MIN_WIDTH_M:
             return None
-        s_m, t_m = lane.coordinates(cells.xyz_m)
-        surface = Surface.fit(s_m, t_m, z_m, road, gradient)
+        surface = Surface.fit(s_m, t_m, xyz_m, road, gradient)
         expected_m = surface.height_m(s_m, t_m)
-        road = grow_road(s_m, t_m, z_m, cells.stack_m, expected_m, road, lane.width_m / 2, sign)
+        road = grow_road(s_m, t_m, xyz_m, stack_m, expected_m, road, half_m, sign)
         evidence = Evidence(
-            *gather_evidence(cells.xyz_m, cells.stack_m, s_m, t_m, expected_m, road, sign, eye, lane.line)
+            *gather_evidence(xyz_m, stack_m, s_m, t_m, expected_m, road, sign, eye, lane.line)
         )
-        if search is None:
-            assert edges is not None
+        if edges is not None and (settled or n == _ROUNDS):
             return Trace(edges, cells, s_m, t_m, road, evidence, surface, sign)
-        edges = find_edges(lane, evidence, *search)
+        edges = find_edges(lane, evidence, _HELD if course else _LATER if n else _FIRST)
         if edges is None:
-            return None
-        lane = edges.lane
-        road &= abs(lane.coordinates(cells.xyz_m)[1]) < lane.width_m / 2
+            break
+        settled, lane = edges.lane.is_like(lane), edges.lane
     return None
 
 
 def _lane_along(patch: Patch, sensor_m: Floats) -> tuple[Lane, float]:
     """The line of steepest slope through the patch, leading away from the sensor; and whether it climbs."""
-    x_m, y_m = np.median(patch.xyz_m[:, :2], axis=0).tolist()
-    a, b, _ = patch.abc.tolist()
+    (x_m, y_m, _), (a, b, _) = patch.centre_m.tolist(), patch.abc.tolist()
     sign = math.copysign(1.0, a * (x_m - sensor_m[0]) + b * (y_m - sensor_m[1]))
     return Lane(x_m, y_m, math.atan2(sign * b, sign * a)), sign
+
+
+@njit(cache=True, nogil=True)
+def around(xyz: Floats, line: Line, abc: Floats) -> Ints:
+    """The cells that can bear on a lane through the patch: not far aside, behind its foot or overhead."""
+    x, y, cos, sin, _ = line
+    gradient, chosen, count = math.hypot(abc[0], abc[1]), np.empty(len(xyz), np.int64), 0
+    middle = abs(abc[0] * x + abc[1] * y + abc[2])
+    for i in range(len(xyz)):
+        s, t = cos * (xyz[i, 0] - x) + sin * (xyz[i, 1] - y), cos * (xyz[i, 1] - y) - sin * (xyz[i, 0] - x)
+        above = xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]
+        chosen[count] = i
+        count += (
+            (abs(t) < 9) & (s < 20) & (middle + gradient * s > -2 * _TRANSITION_M) & (above < _OBSTACLE_M)
+        )
+    return chosen[:count]
 
 
 @njit(cache=True, nogil=True)
@@ -105,28 +127,37 @@ def on_patch(xyz: Floats, stack: Floats, abc: Floats, sample: Floats) -> Bools:
 
 
 @njit(cache=True, nogil=True)
-def _span(s: Floats, road: Bools) -> tuple[float, float]:
-    first, last = np.inf, -np.inf
+def ends(s: Floats, road: Bools) -> tuple[int, int]:
+    """The first and the last cell of the road."""
+    first = last = -1
     for i in range(len(s)):
         if road[i]:
-            first, last = min(first, s[i]), max(last, s[i])
+            first = i if first < 0 or s[i] < s[first] else first
+            last = i if last < 0 or s[i] > s[last] else last
     return first, last
 
 
 @njit(cache=True, nogil=True)
 def grow_road(
-    s: Floats, t: Floats, z: Floats, stack: Floats, expected: Floats, road: Bools, half_m: float, sign: float
+    s: Floats,
+    t: Floats,
+    xyz: Floats,
+    stack: Floats,
+    expected: Floats,
+    road: Bools,
+    half_m: float,
+    sign: float,
 ) -> Bools:
     """The open cells in the lane that lie on the surface, or nearly so where it is only extended."""
-    first, last = _span(s, road)
+    first, last = ends(s, road)
     grown = np.zeros(len(s), np.bool_)
     for i in range(len(s)):
-        past = max(first - s[i], s[i] - last, 0.0)
-        if stack[i] > 0 or abs(t[i]) > half_m or past > _GROWTH_M or sign * z[i] < OFF_FLOOR_M:
+        past = max(s[first] - s[i], s[i] - s[last], 0.0)
+        if stack[i] > 0 or abs(t[i]) > half_m or past > _GROWTH_M or sign * xyz[i, 2] < OFF_FLOOR_M:
             continue
         # Well inside the kerbs, a whole ring that sits high or low is still road.
         slack = ON_PLANE_M + 0.02 * past if abs(t[i]) < half_m - 0.3 < np.inf else 0.0
-        grown[i] = abs(z[i] - expected[i]) < ON_PLANE_M + slack
+        grown[i] = abs(xyz[i, 2] - expected[i]) < ON_PLANE_M + slack
     return grown
 
 
@@ -143,23 +174,21 @@ def gather_evidence(
     line: Line,
 ) -> tuple[Floats, Floats, Ints]:
     """Judge each cell from the foot to the last road. `eye` is the sensor's x, y and height over the slope."""
-    last, (x, y, cos, sin, curvature) = _span(s, road)[1], line
+    (first, last), (x, y, cos, sin, curvature) = ends(s, road), line
     along, across, kind, count = np.empty(len(s)), np.empty(len(s)), np.empty(len(s), np.int64), 0
     for i in range(len(s)):
-        if sign * expected[i] < -0.05:
-            continue
-        along[count], across[count] = s[i], t[i]
         above = xyz[i, 2] - sign * max(sign * expected[i], 0.0)
-        if above < -ON_PLANE_M and not road[i]:  # count it where its beam went through the surface
+        on_foot = s[i] < s[first] and stack[i] == 0 and abs(above) < _TRANSITION_M
+        past_crest = s[i] > s[last] and sign * (xyz[i, 2] - xyz[last, 2]) > -OFF_FLOOR_M
+        if sign * expected[i] < -OFF_FLOOR_M or above > _OBSTACLE_M or on_foot or past_crest:
+            continue
+        along[count], across[count], kind[count] = s[i], t[i], ROAD
+        if not road[i] and above < -ON_PLANE_M:  # count it where its beam went through the surface
             share = eye[2] / (eye[2] - above)
             dx, dy = eye[0] + share * (xyz[i, 0] - eye[0]) - x, eye[1] + share * (xyz[i, 1] - eye[1]) - y
             along[count], across[count] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
             kind[count] = HOLE
-        elif above < _OBSTACLE_M and (stack[i] > 0 or above > ON_PLANE_M) and not road[i]:
+        elif not road[i] and (stack[i] > 0 or above > ON_PLANE_M):
             kind[count] = RAISED
-        elif (road[i] or above < ON_PLANE_M) and sign * xyz[i, 2] > OFF_FLOOR_M:
-            kind[count] = ROAD
-        else:
-            continue
-        count += along[count] < last + 0.1
+        count += along[count] < s[last] + 0.1 and (kind[count] != ROAD or sign * xyz[i, 2] > OFF_FLOOR_M)
     return along[:count], across[:count], kind[:count]

@@ -1,0 +1,77 @@
+"""The search for the corridor that holds the most road."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Floats, Ints
+
+ROAD, RAISED, HOLE = 1, -1, -2  # on the surface; a kerb, wall or car on it; a beam went through it
+
+Corridor: TypeAlias = Floats  # right, left, skew, bend: its edges are t = right or left + skew·s + bend·s²/2
+
+_BIN_M, _HALF_SPAN_M = 0.1, 9.6
+_BINS = round(2 * _HALF_SPAN_M / _BIN_M)
+_HIDDEN_M = 2.0  # how much of the road's side may be out of sight, with its edge still known
+
+
+@njit(cache=True, nogil=True)
+def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor:
+    """Among these (skew, bend), the one that best parts road from obstacles; then its widest clear run."""
+    counts, best, chosen = np.zeros((2, _BINS + 2), np.int32), -np.inf, 0
+    for n in range(len(courses)):
+        _count(s, t, kind, courses[n, 0], courses[n, 1], counts)
+        score = _alignment(counts[0], counts[1]) * (1 - 0.1 * abs(courses[n, 0]) - 0.3 * abs(courses[n, 1]))
+        if score > best:
+            best, chosen = score, n
+    corridor = np.zeros(4)
+    corridor[2], corridor[3] = courses[chosen, 0], courses[chosen, 1]
+    _count(s, t, kind, corridor[2], corridor[3], counts)
+    first, last = _clearest_run(counts[0], counts[1])
+    if first <= last:
+        corridor[0] = (_edge_bin(counts[0], counts[1], first, -1) - 0.5) * _BIN_M - _HALF_SPAN_M
+        corridor[1] = (_edge_bin(counts[0], counts[1], last, 1) - 0.5) * _BIN_M - _HALF_SPAN_M
+    return corridor
+
+
+@njit(cache=True, nogil=True)
+def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, counts: Ints) -> None:
+    """Road (row 0) and obstacles (row 1) across this course. The outer two bins take what falls outside."""
+    counts.fill(0)
+    for i in range(len(s)):
+        place = (t[i] - s[i] * (skew + 0.5 * bend * s[i]) + _HALF_SPAN_M) * (1 / _BIN_M) + 1
+        counts[np.uint32(kind[i] != ROAD), np.uint32(min(max(place, 0.0), _BINS + 1.0))] += 1
+
+
+@njit(cache=True, nogil=True)
+def _alignment(road: Ints, blocked: Ints) -> float:
+    """Kadane's best sum of road less obstacles, less all that is mixed: kerbs along the course mix with nothing."""
+    best, run, mixed = 0, 0, 0
+    for b in range(1, _BINS + 1):
+        run = max(run + road[b] - blocked[b], 0)
+        best, mixed = max(best, run), mixed + min(road[b], blocked[b])
+    return max(best - mixed, 0.01 * best)
+
+
+@njit(cache=True, nogil=True)
+def _clearest_run(road: Ints, blocked: Ints) -> tuple[int, int]:
+    """The first and last bin of the run with the most road. It passes a car, but never a kerb."""
+    best, first, last, score, start = 0.0, 0, -1, 0.0, 0
+    for b in range(1, _BINS + 1):
+        if blocked[b] > 2 * road[b] or score <= 0:
+            score, start = 0.0, b
+        score += road[b] - 0.5 * blocked[b]
+        if score > best:
+            best, first, last = score, start, b
+    return first, last
+
+
+@njit(cache=True, nogil=True)
+def _edge_bin(road: Ints, blocked: Ints, end: int, outward: int) -> int:
+    """From the road's last bin, the first one that is blocked; the very next if none is near."""
+    for step in range(1, int(_HIDDEN_M / _BIN_M)):
+        b = end + outward * step
+        if 0 < b <= _BINS and blocked[b] > road[b]:
+            return b
+    return end + outward
