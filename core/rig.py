@@ -36,6 +36,7 @@ class Vehicle(Settings):
     track_m: PositiveFloat = 1.52
     front_m: NonNegativeFloat = 3.53  # rear axle to front bumper
     squat_deg_per_mps2: NonNegativeFloat = 0.3  # how far the nose rises as the car speeds up
+    squats_on_slopes: bool = False  # also take out the squat that gravity causes on a slope
 
 
 class Mount(Settings):

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 from ...core.errors import InputError
-from ...core.measurements import ImuSample, WheelSample
+from ...core.measurements import GRAVITY_MPS2, ImuSample, WheelSample
 from ...core.rig import Rig
 from .imu import ImuAxes, Inertial
 from .kalman import TiltFilter
 from .odometry import Odometry
-from .references import GRADE_METHODS, ReferencePitch
+from .references import GRADE_METHODS, GradeMethod, ReferencePitch
 
 _FRESH_S = 0.5  # a sensor quiet for longer is done without
 _CLOCK_JUMP_S = 3.0  # a sample older than this is not late: the clock was set back
@@ -34,7 +34,8 @@ class MotionEstimator:
     def __init__(self, rig: Rig, method: str = "kalman") -> None:
         if method not in GRADE_METHODS:
             raise InputError(method, "is not a grade method", f"Choose from: {', '.join(GRADE_METHODS)}.")
-        self._rig, self._method = rig, GRADE_METHODS[GRADE_METHODS.index(method)]
+        self._rig = rig
+        self._method: GradeMethod = method
         self._axes = ImuAxes(rig.imu)
         self._filter: TiltFilter | None = None
         self._reference: ReferencePitch | None = None
@@ -107,8 +108,9 @@ class MotionEstimator:
             self._reference.update(now, tilt.step_s, self._wheels.speed_mps if has_wheels else None)
             pitch_deg = grade_deg = math.degrees(self._reference.pitch_rad)
         else:
-            pitch_deg = math.degrees(tilt.pitch_rad)
-            grade_deg = pitch_deg - self._rig.vehicle.squat_deg_per_mps2 * tilt.accel_mps2
+            vehicle, pitch_deg = self._rig.vehicle, math.degrees(tilt.pitch_rad)
+            load_mps2 = tilt.accel_mps2 + vehicle.squats_on_slopes * GRAVITY_MPS2 * math.sin(tilt.pitch_rad)
+            grade_deg = pitch_deg - vehicle.squat_deg_per_mps2 * load_mps2
         wheel_yaw_rps = self._wheels.yaw_rate_rps if has_wheels else None
         return Motion(
             now.time_s,

@@ -25,11 +25,13 @@ _FLOOR_M = 6.0  # of floor before that gives the grade to measure against
 _RUN_OUT_M = 2.0  # of floor ends a ramp
 _GENTLE_RUN_OUT_M = 8.0  # and so does this much of a slope too gentle to be one
 _PARKED_S = 2.0  # or a stop this long on the floor
+_REFIT_SHARE = 0.08  # a slope is measured again when it has grown by this much
 _MAX_MARKS = 4000  # beyond this every other one is dropped
 
 _GRADE_SIGMA_DEG = 0.1  # of one stretch against the next, with wheels
 _BLIND_SIGMA_DEG = 0.7  # without
 _PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
+_SLOPE_SQUAT_SIGMA = 0.04  # of an angle: gravity shifts the load too, which may add to the pitch
 _WHEEL_SIGMA = 0.01  # of a distance
 _ENTRY_SIGMA_M = (0.2, 1.0, 0.05)  # the car need not drive on the centre line
 _ROUGH_ENTRY_SIGMA_M = (1.0, 1.0, 0.1)
@@ -117,7 +119,7 @@ class PassageDetector:
             return self._end(onset, _SLOPED_DEG)
         if mark.along_m - self._last_sloped(self._gentlest_deg).along_m > _GENTLE_RUN_OUT_M:
             return self._end(onset, self._gentlest_deg)
-        if mark.along_m < self._farthest_m + 2 * _STEP_M:
+        if mark.along_m - self._farthest_m < _REFIT_SHARE * (mark.along_m - onset.along_m):
             return None
         self._farthest_m = mark.along_m
         return self._measure(onset)
@@ -210,12 +212,10 @@ def _with_figures(ramp: Ramp, slope: Slope, has_wheels: bool, is_whole: bool) ->
         sigma = replace(ramp.sigma, angle_deg=_BLIND_SIGMA_DEG if is_whole else _PARTIAL_SIGMA_DEG)
         return replace(ramp, angle_deg=slope.angle_deg, sigma=sigma)
     length_m = slope.rise_m / math.sin(math.radians(slope.angle_deg))
-    tilt_m = (length_m + _LEAD_IN_M + _RUN_OUT_M) * math.radians(_GRADE_SIGMA_DEG)
     sigma = replace(
         ramp.sigma,
         entry_m=_ENTRY_SIGMA_M,
-        angle_deg=math.hypot(_GRADE_SIGMA_DEG, _WHEEL_SIGMA * slope.angle_deg),
+        angle_deg=math.hypot(_GRADE_SIGMA_DEG, _SLOPE_SQUAT_SIGMA * slope.angle_deg),
         length_m=math.hypot(_STEP_M, _WHEEL_SIGMA * length_m),
-        rise_m=math.hypot(tilt_m, _WHEEL_SIGMA * slope.rise_m),
     )
     return replace(ramp, angle_deg=slope.angle_deg, length_m=length_m, rise_m=slope.rise_m, sigma=sigma)

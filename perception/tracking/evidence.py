@@ -1,16 +1,22 @@
 """When a track counts as a ramp, and when it is given up."""
 
+import math
+
+import numpy as np
+
 from ...core.ramp import Ramp
 from ...core.rig import RampLimits
+from ..motion.odometry import Place
 from .track import Track
 
-_HITS = 3  # one or two may be a passing car's bonnet
+_HITS = 3  # among the recent scans; one or two may be a passing car's bonnet
 _FIRM_HITS = 10  # after these, a ramp that is missed is hidden, not false
 _MISSES = 10
 _CAMERA_CONFIDENCE = 0.5
 _CAMERA_CONFIDENCE_BESIDE_LIDAR = 0.8
 _CAMERA_HITS_BESIDE_LIDAR = 5
 
+_PROBES_M = (2.0, 4.0, 6.0)  # along a detection
 _PLAIN_VIEW_M = (1.0, 15.0)  # from the bumper: here a LiDAR finds a ramp that is there
 _APPROACH_M = 20.0
 _LANE_M = 2.0  # half the width of what counts as ahead, at the car
@@ -21,7 +27,7 @@ _MAX_HEADING_DEG = 60.0
 def is_confirmed(track: Track, limits: RampLimits, *, has_lidar: bool) -> bool:
     """Whether it has been seen enough to stay a ramp when out of sight."""
     if track.hits["lidar"]:
-        return track.hits["lidar"] >= _HITS or (track.hits["lidar"] > 1 and track.hits["camera"] > 1)
+        return sum(track.recent) + (track.hits["camera"] > 1) >= _HITS
     if not has_lidar:
         return track.hits["camera"] >= _HITS and track.confidence >= _CAMERA_CONFIDENCE
     least_deg, most_deg = limits.angle_deg
@@ -42,6 +48,16 @@ def is_reported(track: Track) -> bool:
 def is_refuted(track: Track) -> bool:
     """Whether the LiDAR has had it in plain view for long, and has seldom or never found it."""
     return track.entered_s is None and track.misses >= _MISSES and track.hits["lidar"] < _FIRM_HITS
+
+
+def is_overlaid(track: Track, ramp: Ramp, place: Place) -> bool:
+    """Whether a detection starts level with a ramp in steady view and runs into it: it is that one."""
+    if track.direction != ramp.direction or sum(track.recent) < _HITS or not track.is_level_with(ramp, place):
+        return False
+    heading_rad, (length_m, width_m) = math.radians(ramp.heading_deg or 0.0), track.extent_m
+    forward = np.array([math.cos(heading_rad), math.sin(heading_rad), 0.0])
+    offsets_m = (track.offset_m(ramp.entry_m + forward * probe_m, place) for probe_m in _PROBES_M)
+    return any(0 < along_m < length_m and abs(across_m) < width_m / 2 for along_m, across_m in offsets_m)
 
 
 def is_in_plain_view(ramp: Ramp) -> bool:

@@ -1,14 +1,14 @@
 """One ramp, held in the odom frame, with all that each sensor has said of it."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.measurements import SENSORS, Sensor
 from ...core.pose import as_vector
-from ...core.ramp import Ramp, RampState, Sigma
+from ...core.ramp import Direction, Ramp, RampState, Sigma
 from ..motion.odometry import Place
 from .figures import Average, Figure, Position
 
@@ -28,15 +28,20 @@ _TURN_DEG2_PER_M2 = 10.0  # drift in heading that goes with drift in position
 
 _GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
 _GATE_SIGMAS = 2.0
+_LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
+_RECENT_SCANS = 5
+_SAME_FLOOR_M = 0.5
 _LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matched to a track
 
 
 class Track:
     def __init__(self, first: Ramp, place: Place, level: int) -> None:
-        self.direction, self.level = first.direction, level
+        self.direction: Direction = first.direction
+        self.level = level
         self.id: int | None = None  # given when it is first reported
         self.hits: Counter[Sensor] = Counter()
-        self.misses = 0  # scans since the LiDAR last found it that should have
+        self.recent: deque[bool] = deque(maxlen=_RECENT_SCANS)  # whether each found it
+        self.misses = 0  # scans that should have found it, less those that did since
         self.is_unchecked = False  # found with no frame before it, and not missed since
         self.is_confirmed = False
         self.seen = place  # where the car last saw it from, or else entered it
@@ -59,6 +64,11 @@ class Track:
         return self._entry.point_m
 
     @property
+    def extent_m(self) -> tuple[float, float]:
+        """Length and width to reason with, whether or not they are known."""
+        return self.value("length_m") or _LONG_RAMP_M, self.value("width_m") or _USUAL_WIDTH_M
+
+    @property
     def confidence(self) -> float:
         """That at least one sensor is right."""
         doubt = math.prod(1 - each for each in self._confidence.values())
@@ -75,6 +85,9 @@ class Track:
         variance = np.diag(axes @ (covariance + self._entry.covariance) @ axes.T) + drift_m2
         gate_m = np.hypot(_GATE_M, _GATE_SIGMAS * np.sqrt(variance))
         return math.hypot(*(axes @ (point_m - self.entry_m) / gate_m))
+
+    def is_level_with(self, ramp: Ramp, place: Place) -> bool:
+        return abs(place.odom_from_vehicle.apply(ramp.entry_m)[2] - self.entry_m[2]) < _SAME_FLOOR_M
 
     def see(self, ramp: Ramp, place: Place, sensor: Sensor) -> None:
         """Take in a detection by the LiDAR or the camera."""
@@ -107,6 +120,8 @@ class Track:
         """The camera's figures rest on the LiDAR's points, so they count only where the LiDAR has none."""
         seen = self._averages.get(("lidar", name)) or self._averages.get(("camera", name))
         felt = self._read(*self.felt, name) if self.felt else None
+        if name == "rise_m" and felt:
+            return self._rise_from_slope()
         if seen is None or felt is None:
             return seen.figure if seen else felt
         return seen.figure.fused(felt) if self.felt and self.felt[0].length_m else seen.figure
@@ -146,6 +161,15 @@ class Track:
             state=state,
             **values,
         )
+
+    def _rise_from_slope(self) -> Figure | None:
+        """The felt rise shares the felt angle's error, so a better angle mends it."""
+        length, angle = self.figure("length_m"), self.figure("angle_deg")
+        if length is None or angle is None:
+            return None
+        sine = math.sin(math.radians(angle.value))
+        sigma_m = math.hypot(length.sigma * sine, length.value * math.radians(angle.sigma))
+        return Figure(length.value * sine, sigma_m)
 
     def _drift_to(self, place: Place) -> None:
         if (drift_m2 := place.drift_m2 - self.seen.drift_m2) < 0:  # a late frame

@@ -25,7 +25,6 @@ _RANGE_M = 50.0  # ramps further away are not listed
 _LISTED_M2 = 2.5**2  # nor those that dead reckoning has blurred more than this
 _LOCATED_M2 = 1.0**2  # up to this, the car is known to be at a ramp or not
 _LAST_SIGHT_M = 4.0  # without wheels, the car is taken onto a ramp only if it saw it from this near
-_USUAL_WIDTH_M, _LONG_RAMP_M = 3.0, 25.0  # where a ramp's own are unknown
 
 
 class Tracker:
@@ -60,18 +59,23 @@ class Tracker:
         for ramp in ramps:
             if self._is_underfoot(ramp, place):
                 continue
-            track = self._match(ramp, place) or self._begin(ramp, place)
+            track = self._match(ramp, place)
+            if track is None and any(evidence.is_overlaid(each, ramp, place) for each in self._tracks):
+                continue
+            track = track or self._begin(ramp, place)
             if track in found or track is self._current:
                 continue
             if not track.hits[sensor] and (sensor == "lidar" or not has_lidar):
                 track.is_unchecked = is_first
             track.see(ramp, place, sensor)
-            if sensor == "lidar" and not found:
+            is_landmark = track.is_confirmed and not any(each.is_confirmed for each in found)
+            if sensor == "lidar" and is_landmark and self._current is None:
                 self._closing.update(track, ramp, place.time_s)
-            track.is_confirmed |= evidence.is_confirmed(track, self._rig.ramp, has_lidar=has_lidar)
             found.append(track)
         if sensor == "lidar" or not has_lidar:
             self._count_misses(sensor, found, place, is_first)
+        for track in found:
+            track.is_confirmed |= evidence.is_confirmed(track, self._rig.ramp, has_lidar=has_lidar)
         self._prune(place)
 
     def feel(self, passage: Passage) -> None:
@@ -137,9 +141,20 @@ class Tracker:
         return sorted(tracks, key=lambda track: track.id or 0)
 
     def _match(self, ramp: Ramp, place: Place) -> Track | None:
-        scored = [(t.mismatch(ramp, place), t) for t in self._tracks if t.level == self._level_ahead]
+        scored = [(t.mismatch(ramp, place), t) for t in self._tracks if self._is_on_floor(t, ramp, place)]
         near = [(not track.is_confirmed, score, track) for score, track in scored if score < 1]
-        return min(near, key=lambda each: each[:2])[2] if near else None
+        if not near:
+            return None
+        track = min(near, key=lambda each: each[:2])[2]
+        track.level = self._level_ahead
+        return track
+
+    def _is_on_floor(self, track: Track, ramp: Ramp, place: Place) -> bool:
+        """A ramp first seen from the level before is filed under that one; its height gives it away."""
+        if track.level == self._level_ahead:
+            return True
+        is_located = abs(place.drift_m2 - track.seen.drift_m2) < _LOCATED_M2
+        return track.entered_s is None and is_located and track.is_level_with(ramp, place)
 
     def _begin(self, ramp: Ramp, place: Place) -> Track:
         self._tracks.append(Track(ramp, place, self._level_ahead))
@@ -150,7 +165,7 @@ class Tracker:
         if (track := self._current) is None:
             return self._is_sloped
         along_m, across_m = track.offset_m(np.array(ramp.entry_m), place)
-        length_m, width_m = track.value("length_m") or _LONG_RAMP_M, track.value("width_m") or _USUAL_WIDTH_M
+        length_m, width_m = track.extent_m
         is_in_lane = min(abs(across_m), abs(ramp.entry_m[1])) < width_m
         is_crest = ramp.direction != track.direction and (is_in_lane or ramp.angle_deg is None)
         if is_crest and self._crossing:
@@ -160,8 +175,10 @@ class Tracker:
 
     def _count_misses(self, sensor: Sensor, found: list[Track], place: Place, is_first: bool) -> None:
         for track in self._tracks:
+            if sensor == "lidar":
+                track.recent.append(track in found)
             if track in found:
-                track.misses = 0 if sensor == "lidar" else track.misses
+                track.misses = max(track.misses - (sensor == "lidar"), 0)
             elif not is_first or not track.hits[sensor]:
                 track.is_unchecked = False
                 if sensor == "lidar" and not self._is_sloped and track.level == self.level:
@@ -181,7 +198,7 @@ class Tracker:
         if track.level != self.level or not track.is_confirmed:
             return None
         along_m, across_m = track.offset_m(np.array([x_m, 0.0, 0.0]), place)
-        is_within = abs(across_m) < (track.value("width_m") or _USUAL_WIDTH_M) / 2
+        is_within = abs(across_m) < track.extent_m[1] / 2
         limit_m2 = _LOCATED_M2 if x_m < 0 else _LISTED_M2
         is_located = abs(place.drift_m2 - track.seen.drift_m2) < limit_m2
         if 0 < along_m < self._rig.vehicle.wheelbase_m and is_within and is_located:

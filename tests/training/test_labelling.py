@@ -45,6 +45,12 @@ def test_beyond_the_outline_is_unknown_unless_the_ramps_end_was_seen(length_m, b
     assert label_at(project_ramps([ramp(1, length_m=length_m)], NO_POINTS, CAMERA), (22, 0, 1.5)) == beyond
 
 
+def test_distant_ground_is_unknown_but_a_distant_wall_is_background():
+    ground, wall = [(30, 5, 0.5)], np.linspace((30, -5, 0), (30, -5, 1), 11)
+    labels = project_ramps([], np.vstack([ground, wall]), CAMERA)
+    assert [label_at(labels, (30, y, 0.5)) for y in (5, -5)] == [UNKNOWN, BACKGROUND]
+
+
 @pytest.mark.parametrize("pair", PAIRS)
 def test_a_real_scan_labels_its_photo(cli, data, tmp_path, pair):
     assert "1 frames, 1 with a ramp" in cli("label", data / "garage" / pair, "--out", tmp_path).out

@@ -54,9 +54,7 @@ class Camera:
 
 def project_ramps(ramps: Sequence[Ramp], vehicle_points: Floats, camera: Camera) -> Pixels:
     """RAMP where the scan shows one, UNKNOWN where it cannot tell, and background elsewhere."""
-    distant = np.hypot(vehicle_points[:, 0], vehicle_points[:, 1]) > TRUSTED_RANGE_M
-    low = np.abs(vehicle_points[:, 2]) < GROUND_BAND_M
-    unknown = np.isfinite(camera.depth_of_points(vehicle_points[distant & low]))
+    unknown = np.isfinite(camera.depth_of_points(_distant_ground(vehicle_points)))
     on_ramp = np.zeros_like(unknown)
     for ramp in ramps:
         left_m, right_m = _edges(ramp)
@@ -67,6 +65,17 @@ def project_ramps(ramps: Sequence[Ramp], vehicle_points: Floats, camera: Camera)
     labels = unknown.view(np.uint8) * np.uint8(UNKNOWN)
     labels[on_ramp] = RAMP
     return labels
+
+
+def _distant_ground(vehicle_points: Floats) -> Floats:
+    """Low points beyond the trusted range. Those stacked above each other are a wall, which is no ramp."""
+    distant = np.hypot(vehicle_points[:, 0], vehicle_points[:, 1]) > TRUSTED_RANGE_M
+    points = vehicle_points[distant & (np.abs(vehicle_points[:, 2]) < GROUND_BAND_M)]
+    cell = np.unique(np.floor(points[:, :2] / CELL_M) @ (1, 1j), return_inverse=True)[1]
+    top_m, bottom_m = np.full(len(points), -np.inf), np.full(len(points), np.inf)
+    np.maximum.at(top_m, cell, points[:, 2])
+    np.minimum.at(bottom_m, cell, points[:, 2])
+    return points[top_m[cell] - bottom_m[cell] < CLEARANCE_M]
 
 
 def _edges(ramp: Ramp) -> tuple[Floats, Floats]:

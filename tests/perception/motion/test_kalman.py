@@ -35,6 +35,12 @@ def test_squat_and_dive_are_pitch_but_not_grade():
     assert run.series("grade_deg").std() < 0.15
 
 
+def test_the_squat_from_gravity_is_taken_out_where_the_rig_asks():
+    rig = Rig().updated({"vehicle": {"squats_on_slopes": True}})
+    motion = replay(roll(ramp(8, 99, -9), {0: 0, 2: 0}), rig).motions[-1]
+    assert (motion.pitch_deg, motion.grade_deg) == pytest.approx((8, 7.59), abs=0.01)
+
+
 def test_gyro_bias_is_learnt_while_driving():
     assert worst_deg(replay(roll(level, {0: 2, 20: 2}, bias_dps=0.5)), after_s=12) < 0.05
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,23 @@ def test_a_lone_scans_detection_is_reported_as_it_is():
 @pytest.mark.parametrize("at", [0, 3])
 def test_a_detection_in_one_scan_of_many_is_no_ramp(at):
     assert mapped([{"lidar": [seen(12)] * (step == at)} for step in range(6)]) == []
+
+
+def test_a_detection_that_flickers_now_and_then_is_no_ramp():
+    assert mapped([{"lidar": [seen(12)] * (step % 4 == 1)} for step in range(40)]) == []
+
+
+def test_a_ramp_first_seen_from_the_level_below_is_not_listed_twice():
+    tracker, place = watch([{"lidar": [seen(3), replace(seen(20), entry_m=(20, 0, 1.5))]}] * 5)
+    tracker.feel(Passage(seen(2.6), place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
+    for _ in range(3):
+        tracker.see("lidar", [seen(4)], place._replace(x_m=16, z_m=1.5))
+    assert [each.level for each in tracker.ramp_map().ramps] == [0, 1]
+
+
+def test_a_skewed_view_of_a_ramp_in_steady_view_is_no_second_ramp():
+    skewed = replace(seen(13, 4), heading_deg=-60.0)
+    assert len(mapped([{"lidar": [seen(12)]}] * 3 + [{"lidar": [seen(12), skewed]}] * 9)) == 1
 
 
 def test_a_hidden_ramp_moves_with_the_car_and_keeps_its_id():
@@ -105,4 +124,4 @@ def test_the_drive_refines_the_ramp_and_its_crest_is_no_second_one():
     (found,) = tracker.ramp_map().ramps
     assert (found.ramp.sources, found.ramp.state) == (("lidar", "imu", "wheels"), "driven")
     assert 7.05 < found.ramp.angle_deg < 7.25
-    assert (found.ramp.length_m, tracker.level, tracker.height_m) == (12, 1, 1.5)
+    assert (found.ramp.length_m, tracker.level, tracker.height_m) == pytest.approx((12, 1, 1.5), abs=0.02)
