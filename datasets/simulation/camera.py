@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,13 +13,16 @@ import numpy as np
 from ...core import Intrinsics, Pose
 from ...core.arrays import Bools, Floats, Pixels, Vector
 from .imaging import Film, blurred
+from .materials import draw_palette, unpainted
 from .mesh import FIRST_RAMP, Hits, Scene
-from .scenario import Random, Scenario, pick
+from .scenario import Light, Random, Scenario, pick
 from .shading import illuminate
 from .texture import GLOSS, GLOW, reflectance
 
 _LAMPS = 32  # the nearest ones light a frame
 _SPARSE_STEP = 3  # pixels between secondary rays, whose results are blurred anyway
+_RESTYLED_LIGHTS: list[Light] = ["normal"] * 18 + ["dark", "glare"]
+_EVEN_SHARE = 0.22  # of restyled pictures, those lit evenly, as by daylight or a ceiling full of lamps
 _DEPTH_RANGE_M = (0.3, 20.0)  # a ZED 2i's
 _DEPTH_NOISE_PER_M = 0.002  # stereo error grows with the square of the depth: 5 cm at 5 m
 
@@ -31,6 +35,8 @@ class Lighting:
     headlights: float
     headlight_tint: Vector
     roughness: float  # how far reflections smear, as a share of the picture's height
+    slant: Vector = (0, 0, 0)  # how much more ambient light a face gets for looking along x, y and z
+    fading_per_m: float = 0.0  # of the ambient light, which comes from the entrance behind the car
 
     @classmethod
     def draw(cls, rng: Random, dark: bool) -> Lighting:
@@ -39,6 +45,11 @@ class Lighting:
         blue = rng.uniform(-0.25, 0.45)  # from halogen to xenon
         uplight, bounce, roughness = rng.uniform((0.15, 0.06, 0.008), (1, 0.45, 0.055)).tolist()
         return cls(uplight, bounce, ambient, headlights, (1 - 0.7 * blue, 1, 1 + blue), roughness)
+
+    def evened(self, rng: Random) -> Lighting:
+        x, y, z = rng.uniform(-0.3, 0.3, 3).tolist()
+        fading_per_m = pick(rng, [0, 1]) * rng.uniform(0.01, 0.05)
+        return replace(self, ambient=rng.uniform(0.2, 1.5), slant=(x, y, z), fading_per_m=fading_per_m)
 
 
 class _Sparse(NamedTuple):
@@ -73,8 +84,27 @@ class Camera:
         self, plan_from_camera: Pose, plan_from_vehicle: Pose, time_s: float
     ) -> tuple[Pixels, Floats | None, Bools]:
         """The picture, its depth if the scenario asks for it, and its ramp pixels."""
-        rng = self._scenario.random("image", time_s)
         hits, rays = self._cast(plan_from_camera)
+        rng = self._scenario.random("image", time_s)
+        camera = self._restyled(rng) if self._scenario.restyle else self
+        depth_m = self._depth_m(hits, rng) if self._scenario.depth else None
+        return camera._picture(hits, rays, plan_from_vehicle, rng), depth_m, self._ramp_pixels(hits)
+
+    def _restyled(self, rng: Random) -> Camera:
+        camera, light = copy.copy(self), pick(rng, _RESTYLED_LIGHTS)
+        beyond_mouth = self._scene.lamps[:, 0] > 0  # a ramp can be a black hole, or burn out in daylight
+        gains = np.exp(rng.normal(beyond_mouth * rng.normal(0.2, 1), rng.uniform(0, 0.8)))
+        palette, even = draw_palette(rng), rng.random() < _EVEN_SHARE
+        if rng.random() < (0.5 if even else 0.08):
+            palette = unpainted(palette, rng)
+        lighting = Lighting.draw(rng, light == "dark")
+        if even and rng.random() < 0.5:  # the lamps are off
+            palette, gains = replace(palette, lamp=palette.ceiling), 0 * gains
+        camera._scene = self._scene.repainted(palette, gains)
+        camera._lighting, camera._film = lighting.evened(rng) if even else lighting, Film.draw(rng, light)
+        return camera
+
+    def _picture(self, hits: Hits, rays: Floats, plan_from_vehicle: Pose, rng: Random) -> Pixels:
         lamps = self._nearest_lamps(plan_from_vehicle)
         sparse = self._sparse(hits, rays)
         overhead = self._light(hits, rays, lamps) * self._openness(sparse) + self._column(GLOW, hits)
@@ -82,8 +112,7 @@ class Camera:
         light = np.column_stack([overhead + tint * beams for tint in self._lighting.headlight_tint])
         radiance = (reflectance(self._scene, hits) * light).reshape(*self._shape, 3)
         radiance += self._reflections(sparse, lamps) * self._column(GLOSS, hits).reshape(*self._shape, 1)
-        depth_m = self._depth_m(hits, rng) if self._scenario.depth else None
-        return self._film.develop(radiance, rng), depth_m, self._ramp_pixels(hits)
+        return self._film.develop(radiance, rng)
 
     def _cast(self, plan_from_camera: Pose) -> tuple[Hits, Floats]:
         rays = self._rays @ plan_from_camera.rotation.T.astype(np.float32)
@@ -100,9 +129,11 @@ class Camera:
     def _light(self, hits: Hits, rays: Floats, lamps: Floats) -> Floats:
         look = self._lighting
         normals = self._scene.normals
-        return (
-            illuminate(hits.points_m, rays, hits.faces, normals, lamps, look.uplight, look.bounce)
-            + look.ambient
+        ambient = (look.ambient * (1 + np.abs(normals) @ np.array(look.slant, np.float32))).take(hits.faces)
+        if look.fading_per_m:
+            ambient *= np.exp(-look.fading_per_m * hits.ranges_m)
+        return ambient + illuminate(
+            hits.points_m, rays, hits.faces, normals, lamps, look.uplight, look.bounce
         )
 
     def _headlights(self, hits: Hits, plan_from_vehicle: Pose) -> Floats | float:

@@ -30,6 +30,7 @@ class Material:
     gloss: float = 0.0
     glow: float = 0.0  # its own light
     tracks: float = 0.0  # how much tyres have darkened it, either side of the lane's axis
+    part: str = ""  # its name in a palette, by which another palette can stand in for it
 
     @property
     def row(self) -> tuple[float, ...]:
@@ -63,6 +64,9 @@ class Palette:
     pipe: Material
     lamp: Material
 
+    def named(self) -> "Palette":
+        return Palette(**{part: replace(material, part=part) for part, material in vars(self).items()})
+
 
 def grey(rng: Random, least: float, most: float) -> Vector:
     """Never quite neutral."""
@@ -87,7 +91,7 @@ def _concrete(rng: Random, colour: Vector, patterns: list[Pattern], period_m: fl
 
 
 def _flooring(rng: Random) -> Material:
-    colour = vivid(rng) if rng.random() < 0.1 else grey(rng, 0.1, 0.5)
+    colour = vivid(rng) if rng.random() < 0.1 else grey(rng, 0.1, 0.65)
     floor = _concrete(rng, colour, [Pattern.NONE, Pattern.NONE, Pattern.JOINTS], rng.uniform(2, 6))
     gloss = pick(rng, [0.05, 0.3, 0.6, 0.9]) * rng.uniform(0.5, 1.1)
     stains, tracks = 0.04 + 0.4 * rng.random() ** 2, pick(rng, [0, 1]) * rng.uniform(-0.15, 0.5)
@@ -129,7 +133,20 @@ def draw_palette(rng: Random) -> Palette:
         railing=pick(rng, [STEEL, STEEL, white, yellow, accent, Material(grey(rng, 0.02, 0.2))]),
         pipe=pick(rng, [Material(RED, gloss=0.3), Material(RED, gloss=0.3), STEEL, ceiling]),
         lamp=Material((1.0, 1.0, 1.0), stains=0, glow=rng.uniform(5, 25)),
-    )
+    ).named()
+
+
+def unpainted(palette: Palette, rng: Random) -> Palette:
+    """Raw, matt concrete throughout: only shapes tell the floor from a wall."""
+    colour, stains = grey(rng, 0.2, 0.6), rng.uniform(0.05, 0.4)
+
+    def raw(least: float, most: float) -> Material:
+        return Material(shaded(colour, rng.uniform(least, most)), stains=stains)
+
+    floor, wall, kerb = raw(0.45, 1.1), raw(0.8, 1.3), raw(0.7, 1.5)
+    ground = {"floor": floor, "bay": floor, "lane": pick(rng, [floor, floor, raw(0.4, 1.2)])}
+    around = {"wall": wall, "band": wall, "pillar": wall, "ceiling": raw(0.6, 1.3), "pipe": wall}
+    return replace(palette, kerb=kerb, walkway=kerb, **ground, **around)
 
 
 def draw_sign(rng: Random) -> Material:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...core import Pose
 from ...core.arrays import Floats, Ints
 from ...core.errors import require
-from .materials import Material
+from .materials import Material, Palette
 
 # A face's role. The surface of ramp number n has the role FIRST_RAMP + n.
 NOTHING, SOLID, GROUND, FIRST_RAMP = -1, 0, 1, 2
@@ -72,8 +73,7 @@ class Mesh:
 
     def scene(self) -> Scene:
         tags = np.repeat(self._tags, [len(quads) for quads in self._quads], axis=0)
-        table = [material.row for material in self._materials]
-        return Scene(np.concatenate(self._quads), tags, np.array(table), np.concatenate(self._lamps))
+        return Scene(np.concatenate(self._quads), tags, list(self._materials), np.concatenate(self._lamps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +88,12 @@ class Hits:
 class Scene:
     """Each array of faces ends in a spare row, which the face −1 of a miss selects."""
 
-    def __init__(self, quads_m: Floats, tags: Ints, materials: Floats, lamps: Floats) -> None:
+    def __init__(self, quads_m: Floats, tags: Ints, materials: Sequence[Material], lamps: Floats) -> None:
         normals = _unit(np.cross(quads_m[:, 2] - quads_m[:, 0], quads_m[:, 3] - quads_m[:, 1]))
         self.normals = np.vstack([normals, [0, 0, 1]]).astype(np.float32)
         self.material_of = np.append(tags[:, 0], len(materials))
         self.roles = np.append(tags[:, 1], NOTHING)
-        self.materials = np.vstack([materials, np.zeros(materials.shape[1])]).astype(np.float32)
+        self._materials, self.materials = materials, _table(materials)
         self.lamps = lamps.astype(np.float32)  # x, y, z and power
         self._embree = require("embreex.rtcore_scene", "sim").EmbreeScene()
         corners_m = quads_m.reshape(-1, 3).astype(np.float32)
@@ -101,6 +101,14 @@ class Scene:
             np.arange(len(corners_m), dtype=np.int32).reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
         )
         require("embreex.mesh_construction", "sim").TriangleMesh(self._embree, corners_m, triangles)
+
+    def repainted(self, palette: Palette, lamp_gains: Floats) -> Scene:
+        """The same faces in other paint, under stronger and weaker lamps."""
+        scene = copy.copy(self)
+        scene.materials = _table([getattr(palette, each.part, each) for each in self._materials])
+        scene.lamps = self.lamps.copy()
+        scene.lamps[:, 3] *= lamp_gains
+        return scene
 
     def cast(self, origins_m: ArrayLike, directions: ArrayLike) -> Hits:
         """Directions are of unit length. One origin, or one direction, can serve all rays."""
@@ -111,6 +119,10 @@ class Scene:
         faces = found["primID"] >> 1
         ranges_m = np.where(faces >= 0, found["tfar"], np.float32(0))
         return Hits(faces, ranges_m, origins + ranges_m[:, None] * rays)
+
+
+def _table(materials: Sequence[Material]) -> Floats:
+    return np.pad(np.array([material.row for material in materials], np.float32), ((0, 1), (0, 0)))
 
 
 def _unit(vectors: Floats) -> Floats:

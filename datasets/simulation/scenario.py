@@ -64,6 +64,7 @@ class Scenario(Settings):
         None
     )
     light: Light = "normal"
+    restyle: bool = False  # each picture in other paint and light: many looks for the cost of one drive
     depth: bool = False
 
     lidar_hz: Annotated[float, Field(gt=0, le=20)] = 10.0
