@@ -19,6 +19,12 @@ ModelFile = Annotated[
 ]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes; one a core, up to 8, if not given.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, which shares these files.")
+]
 
 
 def parse_sensors(names: str) -> "tuple[Sensor, ...]":

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from rich.console import Console
 from rich.markup import escape
@@ -10,10 +11,26 @@ from rich.progress import Progress
 
 _LOG_EVERY_S = 10.0  # where there is no terminal to draw a bar on
 
+_is_hushed = ContextVar("is_hushed", default=False)
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Show no progress of the work inside, because it is one part of a larger one."""
+    token = _is_hushed.set(True)
+    try:
+        yield
+    finally:
+        _is_hushed.reset(token)
+
 
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """Show a bar, or a line now and then in a log. Yields a function that takes the amount done so far."""
+    if _is_hushed.get():
+        yield lambda done: None
+        return
+
     console = Console(stderr=True)
     if console.is_terminal:
         with Progress(console=console, transient=True, redirect_stdout=False) as bar:
