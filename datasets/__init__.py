@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .recordings.images import read_image
+from .recordings.lenses import read_intrinsics
 from .recordings.opening import open_recording
 from .recordings.recording import Recording
 from .recordings.scans import read_point_fields, read_scan
@@ -15,6 +16,7 @@ __all__ = [
     "Recording",
     "open_recording",
     "read_image",
+    "read_intrinsics",
     "read_point_fields",
     "read_scan",
     "simulate",

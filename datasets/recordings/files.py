@@ -1,23 +1,31 @@
 """What the readers of scan and image files share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ...core import InputError
+from ...core.columns import seconds_per_tick
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
-_LATEST_S = 1e11  # the year 5138: a larger stamp counts milli-, micro- or nanoseconds
+
+
+def files_in(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """In order, without hidden files such as the `._` twins that macOS leaves."""
+    found = folder.iterdir() if folder.is_dir() else ()
+    return sorted(file for file in found if file.suffix.lower() in suffixes and file.name[0] != ".")
+
+
+def number_in_name(path: Path) -> float | None:
+    stem = path.stem.removesuffix(".pcd").replace(",", ".")
+    return float(stem) if _NUMBER.fullmatch(stem) else None
 
 
 def time_in_name(path: Path) -> float | None:
     """The seconds in `12.300.pcd`; None if the name is not a number."""
-    stem = path.stem.removesuffix(".pcd")
-    if not _NUMBER.fullmatch(stem):
-        return None
-    stamp = float(stem)
-    return next((stamp / per_s for per_s in (1, 1e3, 1e6, 1e9) if abs(stamp) / per_s < _LATEST_S), None)
+    stamp = number_in_name(path)
+    return None if stamp is None else stamp / round(1 / seconds_per_tick(stamp, 0.0, 1.0))
 
 
 @contextmanager

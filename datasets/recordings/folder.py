@@ -4,27 +4,37 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from ...core import Image, InputError, Measurement, Rig
+from ...core.columns import seconds_per_tick
 from ...core.measurements import Sensor
-from .files import time_in_name
+from .files import files_in, number_in_name, time_in_name
 from .images import IMAGE_SUFFIXES, read_depth_m, read_image, with_depth
-from .recording import Entry, Notes
+from .recording import Entry, Notes, Origin
 from .scans import SCAN_SUFFIXES, read_scan
 from .tables import TABLES
 
 PARTS = ("lidar", "camera", "depth", *TABLES)
+
+_OTHER_CLOCK_S = 60.0  # one sensor does not begin this long after another has ended
+_SAME_LENGTH_S = 1.0  # sensors that were started and stopped together differ by less
+_SLOWEST_FILES_S = 30.0  # between calibration poses; names that step further count milliseconds or less
 
 
 class Stream(Protocol):
     """One sensor's measurements."""
 
     sensor: Sensor
+
+    @property
+    def origin(self) -> Origin: ...
 
     def span_s(self) -> tuple[float, float]: ...
 
@@ -39,6 +49,11 @@ class FileStream:
     files: Sequence[tuple[float, Path]]  # with their times, in order
     read: Callable[[Path], Measurement]
 
+    @property
+    def origin(self) -> Origin:
+        file = self.files[0][1]
+        return Origin(str(file if len(self.files) == 1 else file.with_name(f"*{file.suffix}")))
+
     def span_s(self) -> tuple[float, float]:
         return self.files[0][0], self.files[-1][0]
 
@@ -49,60 +64,116 @@ class FileStream:
 class FolderSource:
     """Merges the streams of several sensors by time."""
 
-    def __init__(self, streams: Sequence[Stream], rig: Rig) -> None:
+    def __init__(self, path: Path, streams: Sequence[Stream], rig: Rig, notes: Notes) -> None:
         self.rig = rig
         self.sensors: frozenset[Sensor] = frozenset(stream.sensor for stream in streams)
-        ends_s = [time_s for stream in streams for time_s in stream.span_s()]
+        spans_s: dict[Sensor, tuple[float, float]] = {stream.sensor: stream.span_s() for stream in streams}
+        self._shifts_s = _clock_shifts_s(path, spans_s, notes)
+        ends_s = [end_s + self._shifts_s[sensor] for sensor, span_s in spans_s.items() for end_s in span_s]
         self.duration_s = max(ends_s, default=0.0) - min(ends_s, default=0.0)
+        self.origins: dict[Sensor, Origin] = {
+            stream.sensor: replace(stream.origin, shift_s=self._shifts_s[stream.sensor]) for stream in streams
+        }
         self._streams = streams
 
     @classmethod
     def of_folder(cls, folder: Path, rig: Rig, use: Collection[Sensor], notes: Notes) -> FolderSource:
-        if not any((folder / part).exists() for part in PARTS):
-            raise InputError(
-                folder,
-                "holds none of lidar/, camera/, imu.csv and wheels.csv, and is not a ROS 2 bag",
-                "Give a recording's folder, or one bag, scan or image in it.",
-            )
+        parts = parts_in(folder)
         # At equal times the car's motion comes first, so that it is known when a picture or scan arrives.
         streams: list[Stream] = [
-            table(folder / name, rig)
+            table(parts[name], rig, notes)
             for name, table in reversed(TABLES.items())
-            if table.sensor in use and (folder / name).exists()
+            if table.sensor in use and name in parts
         ]
-        if "camera" in use and (files := _timed_files(folder / "camera", IMAGE_SUFFIXES, notes)):
-            streams.append(FileStream("camera", files, _read_image_with_depth))
-        if "lidar" in use and (files := _timed_files(folder / "lidar", SCAN_SUFFIXES, notes)):
+        if "camera" in use and (files := _timed_files(parts.get("camera"), IMAGE_SUFFIXES, notes)):
+            streams.append(FileStream("camera", files, partial(_read_image_with_depth, parts.get("depth"))))
+        if "lidar" in use and (files := _timed_files(parts.get("lidar"), SCAN_SUFFIXES, notes)):
             streams.append(FileStream("lidar", files, read_scan))
-        return cls(streams, rig)
+        return cls(folder, streams, rig, notes)
 
     @classmethod
-    def of_file(cls, file: Path, rig: Rig, use: Collection[Sensor]) -> FolderSource:
+    def of_file(cls, file: Path, rig: Rig, use: Collection[Sensor], notes: Notes) -> FolderSource:
         files = [(time_in_name(file) or 0.0, file)]
-        is_scan = file.suffix.lower() in SCAN_SUFFIXES
-        stream = FileStream("lidar", files, read_scan) if is_scan else FileStream("camera", files, read_image)
-        return cls([stream] if stream.sensor in use else [], rig)
+        stream: Stream
+        if file.suffix.lower() in SCAN_SUFFIXES:
+            stream = FileStream("lidar", files, read_scan)
+        elif file.suffix.lower() in IMAGE_SUFFIXES:
+            stream = FileStream("camera", files, read_image)
+        else:
+            stream = TABLES["wheels.csv" if "wheel" in file.name.lower() else "imu.csv"](file, rig, notes)
+        return cls(file, [stream] if stream.sensor in use else [], rig, notes)
 
     def entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
-        streams = [stream.entries() for stream in self._streams if stream.sensor in sensors]
+        streams = [self._shifted(stream) for stream in self._streams if stream.sensor in sensors]
         return iter(heapq.merge(*streams, key=attrgetter("time_s")))
 
+    def _shifted(self, stream: Stream) -> Iterator[Entry]:
+        shift_s = self._shifts_s[stream.sensor]
+        if not shift_s:
+            return stream.entries()
+        return (replace(entry, time_s=entry.time_s + shift_s) for entry in stream.entries())
 
-def _timed_files(folder: Path, suffixes: Collection[str], notes: Notes) -> list[tuple[float, Path]]:
-    if not folder.is_dir():
+
+def parts_in(folder: Path) -> dict[str, Path]:
+    """Those of PARTS that are there, in any letter case."""
+    return {part.name.lower(): part for part in sorted(folder.iterdir()) if part.name.lower() in PARTS}
+
+
+def _clock_shifts_s(
+    path: Path, spans_s: dict[Sensor, tuple[float, float]], notes: Notes
+) -> dict[Sensor, float]:
+    """Files have no times of arrival. All that can relate two clocks is that their data begin and end together."""
+    clocks: list[list[Sensor]] = []
+    for sensor in sorted(spans_s, key=spans_s.__getitem__):
+        if not clocks or spans_s[sensor][0] - max(spans_s[each][1] for each in clocks[-1]) > _OTHER_CLOCK_S:
+            clocks.append([])
+        clocks[-1].append(sensor)
+    shifts_s: dict[Sensor, float] = dict.fromkeys(spans_s, 0.0)
+    main = max(reversed(clocks), key=len, default=[])
+    for clock in (clock for clock in clocks if clock is not main):
+        start_s, end_s = (
+            pick(spans_s[each][end] for each in main) - pick(spans_s[each][end] for each in clock)
+            for end, pick in enumerate((min, max))
+        )
+        cause = (
+            f"the times of {' and '.join(clock)} are {abs(start_s):,.1f} s from those of {' and '.join(main)}"
+        )
+        remedy = "Put all times on one clock, or leave a sensor out of --use."
+        if abs(end_s - start_s) > _SAME_LENGTH_S:
+            raise InputError(
+                path, f"{cause}, and last another time, so nothing relates the two clocks", remedy
+            )
+        notes.warn(f"{path}: {cause}. They last as long, and are taken to begin together. If not: {remedy}")
+        shifts_s |= dict.fromkeys(clock, start_s)
+    return shifts_s
+
+
+def _timed_files(folder: Path | None, suffixes: Collection[str], notes: Notes) -> list[tuple[float, Path]]:
+    if folder is None:
         return []
-    files = [file for file in folder.iterdir() if file.suffix.lower() in suffixes and file.name[0] != "."]
-    timed = sorted((time_s, file) for file in files if (time_s := time_in_name(file)) is not None)
-    if files and not timed:
-        remedy = f"Name each file by its time in seconds, such as 12.300{files[0].suffix}."
-        raise InputError(folder, f"has no file named by its time, only ones like {min(files).name}", remedy)
+    files = files_in(folder, suffixes)
+    numbered = {number: file for file in files if (number := number_in_name(file)) is not None}
     if not files:
         notes.warn(f"{folder} holds no file ending in {', '.join(suffixes)}.")
-    elif len(timed) < len(files):
-        notes.warn(f"{folder}: left out {len(files) - len(timed)} file(s) not named by a time in seconds.")
-    return timed
+        return []
+    if not numbered:
+        remedy = f"Name each file by its time in seconds, such as 12.300{files[0].suffix}."
+        raise InputError(folder, f"has no file named by its time, only ones like {files[0].name}", remedy)
+    if len(numbered) < len(files):
+        notes.warn(
+            f"{folder}: left out {len(files) - len(numbered)} file(s) with no time of their own as name."
+        )
+    ticks = sorted(numbered)
+    are_whole = len(ticks) > 2 and all(file.name.partition(".")[0] == file.stem for file in numbered.values())
+    step = float(np.median(np.diff(ticks))) if are_whole else 0.0
+    per_s = round(1 / seconds_per_tick(ticks[len(ticks) // 2], step, _SLOWEST_FILES_S))
+    if per_s > 1:
+        notes.add(f"The names in {folder.name}/ are taken to count {per_s:,} to the second.")
+    elif step == 1:
+        notes.warn(f"The names in {folder} are read as seconds. If they are frame numbers, rename the files.")
+    return [(tick / per_s, numbered[tick]) for tick in ticks]
 
 
-def _read_image_with_depth(file: Path) -> Image:
-    image, depth_file = read_image(file), file.parents[1] / "depth" / f"{file.stem}.png"
-    return with_depth(image, read_depth_m(depth_file)) if depth_file.is_file() else image
+def _read_image_with_depth(depths: Path | None, file: Path) -> Image:
+    image, depth_file = read_image(file), depths and depths / f"{file.stem}.png"
+    return with_depth(image, read_depth_m(depth_file)) if depth_file and depth_file.is_file() else image

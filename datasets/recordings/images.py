@@ -1,5 +1,7 @@
 """One picture in one file or one buffer."""
 
+import io
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,15 +9,20 @@ from typing import Any
 import cv2
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image as Pillow
 
 from ...core import Image
 from ...core.arrays import Floats, Pixels
 from .files import reading, time_in_name
 
 IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp")
+MAX_PIXELS = 100_000_000  # an 8K camera has a third of that
 
+_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP")
 _JPEG_QUALITY = 95  # its artefacts stay under a camera's noise
 _MM_PER_M = 1000
+
+warnings.filterwarnings("ignore", category=Pillow.DecompressionBombWarning)  # MAX_PIXELS is the limit here
 
 
 def read_image(path: str | Path) -> Image:
@@ -30,19 +37,53 @@ def read_depth_m(path: Path) -> Floats:
         return depth_in_metres(decode(path.read_bytes()))
 
 
+def picture_size(path: Path) -> tuple[int, int]:
+    """Width and height, from the header alone."""
+    with reading(path, "image"):
+        return _promised_size(path.read_bytes())
+
+
+def check_pixel_count(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise ValueError(f"it claims {width:,}×{height:,} pixels, and the limit is {MAX_PIXELS:,}")
+
+
 def decode(data: bytes | memoryview, flags: int = cv2.IMREAD_UNCHANGED) -> NDArray[Any]:
+    check_pixel_count(*_promised_size(data))
     try:
         pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
         pixels = None
     if pixels is None:
-        raise ValueError("it is damaged, or not a JPEG or PNG picture")
+        raise ValueError("it is damaged or cut short")
     return pixels
 
 
 def decode_rgb(data: bytes | memoryview) -> Pixels:
-    bgr = decode(data, cv2.IMREAD_COLOR)
+    bgr = to_8_bits(decode(data, cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH))
     return np.asarray(cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB, dst=bgr), np.uint8)
+
+
+def to_8_bits(pixels: NDArray[Any]) -> Pixels:
+    """Cameras put 10 or 12 bits in the low end of 16, where the top byte alone would be black."""
+    if pixels.dtype == np.uint8:
+        return pixels
+    if pixels.dtype.kind != "u" or pixels.dtype.itemsize != 2:
+        raise ValueError(f"its pixels are {pixels.dtype}, not 8 or 16 bits")
+    brightest = int(pixels.max())
+    bits = next(bits for bits in (8, 10, 12, 16) if brightest < 2**bits)
+    return (pixels >> (bits - 8)).astype(np.uint8)
+
+
+def _promised_size(data: bytes | memoryview) -> tuple[int, int]:
+    """OpenCV cannot tell a picture's size without claiming the memory for it."""
+    try:
+        with Pillow.open(io.BytesIO(data), formats=_FORMATS) as header:
+            return header.size
+    except Pillow.DecompressionBombError as error:
+        raise ValueError(f"it claims more pixels than the limit of {MAX_PIXELS:,}") from error
+    except (OSError, ValueError) as error:
+        raise ValueError("it is damaged, or not a JPEG or PNG picture") from error
 
 
 def depth_in_metres(depth: NDArray[Any]) -> Floats:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from ...core import InputError, Rig
 from ...core.measurements import SENSORS, Sensor
-from .folder import FolderSource
+from .folder import FolderSource, parts_in
 from .images import IMAGE_SUFFIXES
+from .kitti import is_kitti, open_kitti
 from .recording import Notes, Recording, Source
 from .rigs import RigOverrides
 from .scans import SCAN_SUFFIXES
@@ -48,9 +49,13 @@ def _open_source(path: Path, overrides: RigOverrides, use: Collection[Sensor], n
         from .ros.bag import BagSource  # late: the bag libraries take 0.3 s to load
 
         return BagSource(path, overrides, use, notes)
+    if path.is_dir() and not parts_in(path):
+        if is_kitti(path):
+            return open_kitti(path, overrides, use, notes)
+        raise InputError(path, "holds none of lidar/, camera/, imu.csv and wheels.csv", "Give a recording.")
     if path.is_dir():
         return FolderSource.of_folder(path, overrides.over(Rig()), use, notes)
     if suffix in (*SCAN_SUFFIXES, *IMAGE_SUFFIXES):
-        return FolderSource.of_file(path, overrides.over(Rig()), use)
+        return FolderSource.of_file(path, overrides.over(Rig()), use, notes)
     known = ", ".join((*BAG_SUFFIXES, *SCAN_SUFFIXES, *IMAGE_SUFFIXES))
     raise InputError(path, "is not a recording", f"Give a recording's folder, or a file ending in {known}.")

@@ -28,6 +28,22 @@ class Entry:
     sensor: Sensor
     read: Callable[[], Measurement]  # raises InputError if the measurement is damaged
 
+    def measurement(self) -> Measurement:
+        """With the entry's time, which is on the recording's one clock."""
+        measurement = self.read()
+        return measurement if measurement.time_s == self.time_s else replace(measurement, time_s=self.time_s)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where in a recording a sensor's measurements are."""
+
+    name: str  # a topic, or files
+    frame: str | None = None
+    shift_s: float = 0.0  # added to its stamps, to bring them onto the other sensors' clock
+    latency_s: float | None = None  # from its stamps, so shifted, to the recorder's
+    stated_units: frozenset[str] = frozenset()  # the columns whose headings give a unit
+
 
 class Notes(list[str]):
     """What a reader inferred or left out, each said once."""
@@ -76,7 +92,7 @@ class Recording:
         previous_s, steps_back = -math.inf, 0
         for entry in _decoding_ahead(self._source.entries(self.sensors)):
             try:
-                measurement = entry.read()
+                measurement = entry.measurement()
             except InputError as error:
                 skipped[entry.sensor] += 1
                 first_errors.setdefault(entry.sensor, error)
@@ -97,7 +113,7 @@ class Recording:
         errors: list[InputError] = []
         for entry in islice(self._source.entries([sensor]), _TRIES):
             try:
-                return entry.read().time_s
+                return entry.measurement().time_s
             except InputError as error:
                 errors.append(error)
         raise errors[0] if errors else InputError(self.path, f"holds no {sensor} data", "Record it again.")

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ...core import Intrinsics, Rig
+from ...core import Intrinsics, Pose, Rig
 from ...core.rig import CameraMount
 
 RIG_FILE = "rig.yaml"
@@ -33,3 +34,11 @@ class RigOverrides:
     def preview(self) -> Rig:
         """Topics, mounts and dimensions, for opening the recording. Its intrinsics mean nothing."""
         return self.over(_ANY_LENS)
+
+
+def mount_keys(vehicle_from_sensor: Pose) -> dict[str, Any]:
+    """A sensor's keys in a rig."""
+    given = {"xyz_m": vehicle_from_sensor.xyz_m, "rpy_deg": vehicle_from_sensor.rpy_deg}
+    return {
+        key: [round(value, 6) + 0.0 for value in values] for key, values in given.items()
+    }  # −0.0 + 0.0 = 0.0

@@ -33,7 +33,7 @@ def write_folder(path: str | Path, rig: Rig, measurements: Iterable[Measurement]
             name = f"{measurement.sensor}.csv"
             if name not in tables:
                 tables[name] = stack.enter_context((draft / name).open("w", encoding="utf-8"))
-                tables[name].write(",".join(TABLES[name].columns) + "\n")
+                tables[name].write(",".join(TABLES[name].written) + "\n")
             tables[name].write(format_row(measurement))
 
 

@@ -9,6 +9,7 @@ from ....core import Pose, Rig
 from ....core.camera import OPTICAL_FROM_BODY
 from ....core.measurements import Sensor
 from ..recording import Notes
+from ..rigs import mount_keys
 
 _VEHICLE_FRAMES = ("base_footprint", "base_link")  # the first is on the ground by definition (REP 120)
 _WORLD_FRAMES = ("odom", "map", "world", "earth", "utm")  # the car moves in these (REP 105)
@@ -68,7 +69,7 @@ def find_mounts(tree: FrameTree, frames: Mapping[Sensor, str], rig: Rig, notes: 
                 pose = pose @ OPTICAL_FROM_BODY
             else:
                 notes.add(f"The camera's frame {frame!r} is taken to have x forward, not optical axes.")
-        mounts[sensor] = {"xyz_m": _tidy(pose.xyz_m), "rpy_deg": _tidy(pose.rpy_deg)}
+        mounts[sensor] = mount_keys(pose)
     return mounts
 
 
@@ -80,7 +81,3 @@ def _is_optical(frame: str, vehicle_from_frame: Pose) -> bool:
 
 def _leaf(frame: str) -> str:
     return frame.rpartition("/")[2]
-
-
-def _tidy(values: tuple[float, ...]) -> list[float]:
-    return [round(value, 6) + 0.0 for value in values]  # adding zero turns −0.0 into 0.0

@@ -1,0 +1,160 @@
+"""A camera's intrinsics, from the files that calibration tools and vendors write."""
+
+import configparser
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...core import InputError, Intrinsics, Rig
+from ...core.arrays import Floats
+from ...core.text import plain, read_lines, read_text, read_yaml
+from .files import reading
+
+Size: TypeAlias = tuple[int, int]  # width, height
+
+LENS_SUFFIXES = (".yaml", ".yml", ".conf", ".txt")
+
+_KINDS = "a ROS camera_info or Kalibr camchain YAML file, a KITTI calib file or a ZED SN*.conf"
+_ZED_MODES = {"HD": (1280, 720), "FHD": (1920, 1080), "2K": (2208, 1242), "VGA": (672, 376)}
+_ZED_MODES |= {"FHD1200": (1920, 1200), "SVGA": (960, 600)}
+_FISHEYES = ("equidistant", "equi", "fisheye", "kannala_brandt")
+_PINHOLES = ("plumb_bob", "rational_polynomial", "radtan", "none", "")
+_KITTI_SIZE = (1242, 375)  # most days'; the object set's files give none
+
+
+def read_intrinsics(path: str | Path, size: Size | None = None, *, rectified: bool = False) -> Intrinsics:
+    """The left or only camera in ROS, OpenCV or Kalibr YAML, a rig, a KITTI calib file or a ZED SN*.conf.
+
+    `size` is the pictures' width and height. It picks a ZED's mode (720p if not given), and scales any other.
+    `rectified` asks for the lens of rectified pictures, which only ROS and KITTI files hold.
+    """
+    path = Path(path)
+    with reading(path, "camera calibration"):
+        try:
+            match path.suffix.lower():
+                case ".txt":
+                    lens = kitti_lens(read_kitti_numbers(path), size)
+                case ".conf":
+                    lens = _zed_lens(path, size, rectified)
+                case _:
+                    lens = _yaml_lens(path, rectified)
+        except (LookupError, TypeError, configparser.Error) as error:
+            cause = f"holds no {error}" if isinstance(error, KeyError) else "is not a camera calibration"
+            raise InputError(path, cause, f"Give {_KINDS}.") from error
+    return lens.resized(*size) if size and size != (lens.width, lens.height) else lens
+
+
+def is_lens_file(path: Path) -> bool:
+    """As opposed to a rig, which has a version."""
+    if path.suffix.lower() in (".conf", ".txt"):
+        return path.is_file() and any(
+            re.match(r"\[LEFT_CAM|P2:|P_rect_02:", line) for line in read_lines(path)
+        )
+    content = read_yaml(path) if path.suffix.lower() in LENS_SUFFIXES else None
+    return isinstance(content, Mapping) and not {"cam0", "camera_matrix", "K", "k"}.isdisjoint(content)
+
+
+def lens_from(size: Size, matrix: Floats, model: str = "", distortion: Any = ()) -> Intrinsics:
+    """From K or P, and a distortion model as ROS or Kalibr name it. Raises ValueError."""
+    (fx, _, cx), (_, fy, cy) = np.reshape(matrix, (3, -1))[:2, :3].tolist()
+    coefficients = np.ravel(distortion).astype(float)
+    is_fisheye = model.lower() in _FISHEYES
+    if not is_fisheye and model.lower() not in _PINHOLES and coefficients.any():
+        raise ValueError(
+            f"its distortion model {model!r} is not one of {', '.join(_PINHOLES[:3])}, equidistant"
+        )
+    most = 4 if is_fisheye else 8
+    if coefficients[most:].any() or (coefficients.any() and len(coefficients) in (1, 2, 3, 6, 7)):
+        raise ValueError(f"it has {len(coefficients)} distortion values, which fit no known model")
+    if not (min(*size, fx, fy) > 0 and np.isfinite([fx, fy, cx, cy, *coefficients]).all()):
+        raise ValueError("its size or focal length is not a positive number")
+    return Intrinsics(
+        **{"width": size[0], "height": size[1], "fx": fx, "fy": fy, "cx": cx, "cy": cy},
+        model="fisheye" if is_fisheye else "pinhole",
+        distortion=tuple(coefficients[:most].tolist())
+        if coefficients.any()
+        else (),  # drivers pad with zeros
+    )
+
+
+def read_kitti_numbers(path: Path) -> dict[str, Floats]:
+    """The lines `name: numbers` of a KITTI calibration file."""
+    numbers = {}
+    for name, *values in filter(None, (line.split() for line in read_lines(path))):
+        if not name.startswith(("calib_time", "#")):
+            numbers[name.rstrip(":")] = np.array(values, float)
+    return numbers
+
+
+def kitti_projection(numbers: Mapping[str, Floats]) -> Floats:
+    """Of the left colour camera, rectified."""
+    return np.reshape(numbers["P_rect_02" if "P_rect_02" in numbers else "P2"], (3, 4))
+
+
+def kitti_lens(numbers: Mapping[str, Floats], size: Size | None) -> Intrinsics:
+    width, height = numbers.get("S_rect_02", size or _KITTI_SIZE)
+    return lens_from((int(width), int(height)), kitti_projection(numbers))
+
+
+def _yaml_lens(path: Path, rectified: bool) -> Intrinsics:
+    content = read_yaml(path)
+    if "version" in content and "camera" in content:
+        if lens := Rig.load(path).camera.intrinsics:
+            return lens
+        raise KeyError("camera.intrinsics")
+    if "cam0" in content:
+        return _kalibr_lens(content["cam0"], rectified)
+    keys = {str(key).lower(): value for key, value in dict(content).items()}
+
+    def given(name: str, in_message: str) -> Any:
+        """camera_calibration's files and an echoed CameraInfo name the same things differently."""
+        value = keys[name if in_message not in keys else in_message]
+        return np.array(value["data"] if isinstance(value, Mapping) else value, float)
+
+    matrix = given("projection_matrix", "p") if rectified else given("camera_matrix", "k")
+    size = int(given("image_width", "width")), int(given("image_height", "height"))
+    if rectified:
+        return lens_from(size, matrix)
+    return lens_from(
+        size, matrix, str(keys.get("distortion_model", "")), given("distortion_coefficients", "d")
+    )
+
+
+def _kalibr_lens(camera: Mapping[str, Any], rectified: bool) -> Intrinsics:
+    if camera["camera_model"] != "pinhole":
+        raise ValueError(f"its camera model {camera['camera_model']!r} is not pinhole")
+    fx, fy, cx, cy = map(float, camera["intrinsics"])
+    width, height = map(int, camera["resolution"])
+    matrix = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+    lens = lens_from((width, height), matrix, str(camera["distortion_model"]), camera["distortion_coeffs"])
+    if rectified and not is_rectified_name(str(camera.get("rostopic", "rect"))):
+        raise ValueError(f"it describes {camera['rostopic']}, and the pictures are rectified")
+    return lens
+
+
+def is_rectified_name(topic: str) -> bool:
+    return not {"rect", "rectified"}.isdisjoint(re.split("[/_]", topic.lower()))
+
+
+def _zed_lens(path: Path, size: Size | None, rectified: bool) -> Intrinsics:
+    if rectified:
+        raise ValueError("it describes the raw pictures, and these are rectified")
+    sections = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=("#", ";"))
+    sections.read_string("\n".join(line.strip() for line in plain(read_text(path)).splitlines()))
+    modes = {each: name for name, each in _ZED_MODES.items() if sections.has_section(f"LEFT_CAM_{name}")}
+    if not modes:
+        raise KeyError("[LEFT_CAM_HD]")
+    # The modes crop the sensor differently, so the lens of scaled pictures depends on the mode they came from.
+    if size is not None and size not in modes:
+        sizes = ", ".join(f"{width}×{height}" for width, height in modes)
+        remedy = (
+            "Put the lens of the mode that they were scaled from in the rig; `rampsight inspect` prints it."
+        )
+        raise InputError(path, f"describes pictures of {sizes}, not of {size[0]}×{size[1]}", remedy)
+    size = size or next(iter(modes))
+    values = {key: float(text.replace(",", ".")) for key, text in sections[f"LEFT_CAM_{modes[size]}"].items()}
+    matrix = np.array([[values["fx"], 0, values["cx"]], [0, values["fy"], values["cy"]], [0, 0, 1]])
+    return lens_from(size, matrix, "", [values.get(key, 0.0) for key in ("k1", "k2", "p1", "p2", "k3")])
