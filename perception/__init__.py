@@ -5,5 +5,17 @@ from .lidar import LidarDetector
 from .motion.estimator import Motion
 from .motion.references import GRADE_METHODS
 from .pipeline import Pipeline
+from .terrain.elevation import ElevationMap
+from .terrain.profiles import WheelProfiles, wheel_profiles
 
-__all__ = ["GRADE_METHODS", "LidarDetector", "Motion", "Pipeline", "Segmentation", "Segmenter"]
+__all__ = [
+    "GRADE_METHODS",
+    "ElevationMap",
+    "LidarDetector",
+    "Motion",
+    "Pipeline",
+    "Segmentation",
+    "Segmenter",
+    "WheelProfiles",
+    "wheel_profiles",
+]

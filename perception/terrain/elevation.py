@@ -1,0 +1,121 @@
+"""The probabilistic elevation map of Ni et al. 2020, section 3.1, for a car in a building."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
+from ...core.height_grid import HeightGrid
+from ...core.pose import Pose
+from ..lidar.cells import packed
+from .layers import Layers, age, fuse
+from .surface import REACH_M, open_surface
+
+_RANGE_SIGMA_M = 0.02
+_BEAM_SIGMA_RAD = math.radians(0.04)  # a laser's elevation, after the factory's calibration
+_USUAL_GRADIENT = 0.1  # turns an error in position into one in height
+_CELL_LIMITS_M = (0.025, 1.0)
+
+_ALIGNED_RETURNS = (30, 800)  # the fewest and the most that a scan is aligned by
+_ALIGNING_SCALES_M = (0.15, 0.04, 0.02)  # of the Geman-McClure weights, round by round
+_RING_SCATTER_M = 0.005  # a smaller misfit is between the rings, and following it would make the map creep
+_STIFFNESS = np.diag([1.0, 25.0, 25.0])  # holds a direction that the scan and the map do not share
+
+
+class ElevationMap:
+    """The height of the ground within 25 m of the LiDAR, in the frame of the poses, whose z must be up.
+
+    Returns nearer than `blind_m` on the plan are the car itself. Unless `follows_scans` is false, the map is
+    lifted and tilted onto each scan before that is added, so errors in the poses' height, pitch and roll
+    leave no steps, and the map is right as seen from the latest pose.
+    """
+
+    def __init__(self, *, cell_m: float = 0.1, blind_m: float = 1.0, follows_scans: bool = True) -> None:
+        if not _CELL_LIMITS_M[0] <= cell_m <= _CELL_LIMITS_M[1]:
+            raise InputError("cell_m", f"is {cell_m}", "Give {} m to {} m.".format(*_CELL_LIMITS_M))
+        self.cell_m, self._blind_m, self._follows_scans = cell_m, float(blind_m), follows_scans
+        self._size = 2 ** math.ceil(math.log2(2 * REACH_M / cell_m + 2))
+        self._layers = Layers.empty(self._size)
+        self._corner = np.zeros(2, int)  # the endless grid's indices of the first cell held
+
+    def update(
+        self,
+        points: ArrayLike,
+        odom_from_lidar: Pose,
+        *,
+        pose_covariance: ArrayLike | None = None,
+        drift_m2: float = 0.0,
+    ) -> None:
+        """Add a de-skewed (N, 3+) scan, given in the LiDAR's frame.
+
+        `pose_covariance` is 6×6 as in ROS: x, y, z and turns about those axes. `drift_m2` is the variance
+        that the position has gained since the last scan; it makes what is in the map less sure.
+        """
+        sensor_m = odom_from_lidar.translation.astype(float)
+        rotation = odom_from_lidar.rotation.astype(np.float32, order="C")
+        offsets_m = open_surface(packed(np.asarray(points)), rotation, self._blind_m)
+        lift = self._misfit(offsets_m, sensor_m) if self._follows_scans else np.zeros(3)
+        self._roll(sensor_m, lift, _USUAL_GRADIENT**2 * drift_m2)
+        covariance = np.zeros((6, 6)) if pose_covariance is None else np.asarray(pose_covariance, float)
+        fuse(self._layers, offsets_m, sensor_m, self.cell_m, self._spread(covariance))
+
+    def heights_at(self, xy_m: ArrayLike) -> tuple[Floats, Floats]:
+        """The height and its sigma at each of (..., 2) places; NaN where the ground has not been seen."""
+        cells = np.floor(np.asarray(xy_m, float)[..., :2] / self.cell_m)
+        is_inside = (cells >= self._corner) & (cells < self._corner + self._size)
+        index = np.where(is_inside, cells, 0).astype(int) % self._size
+        i, j = index[..., 0], index[..., 1]
+        height_m = np.where(is_inside[..., 0] & is_inside[..., 1], self._layers.height_m[i, j], np.nan)
+        return height_m, np.sqrt(self._layers.variance_m2[i, j] + 0 * height_m)
+
+    def grid(self) -> HeightGrid:
+        """A copy of the map as it is now."""
+        height_m, variance_m2 = (np.roll(layer, -self._corner, (0, 1)) for layer in self._layers[:2])
+        x_m, y_m = ((self._corner + 0.5) * self.cell_m).tolist()
+        return HeightGrid(height_m, np.sqrt(variance_m2 + 0 * height_m), (x_m, y_m), self.cell_m)
+
+    def _misfit(self, offsets_m: Floats, sensor_m: Floats) -> Floats:
+        """The plane (a, b, c) by which the scan lies a + b·x + c·y over the map, from the sensor."""
+        sample_m = offsets_m[:: len(offsets_m) // _ALIGNED_RETURNS[1] + 1]
+        errors_m = sample_m[:, 2] + sensor_m[2] - self.heights_at(sample_m + sensor_m)[0]
+        is_shared, plane = np.isfinite(errors_m), np.zeros(3)
+        if np.count_nonzero(is_shared) < _ALIGNED_RETURNS[0]:
+            return plane
+        errors_m, terms = errors_m[is_shared], np.ones((np.count_nonzero(is_shared), 3))
+        terms[:, 1:] = sample_m[is_shared, :2]
+        for scale_m in _ALIGNING_SCALES_M:
+            weighted = terms.T / (1 + ((errors_m - terms @ plane) / scale_m) ** 2) ** 2
+            plane = np.linalg.solve(weighted @ terms + _STIFFNESS, weighted @ errors_m)
+        misfit_m2 = float(np.mean((terms @ plane) ** 2))
+        return plane * (1 - _RING_SCATTER_M**2 / max(misfit_m2, _RING_SCATTER_M**2))
+
+    def _roll(self, sensor_m: Floats, lift: Floats, blur_m2: float) -> None:
+        """Centre the map on the sensor."""
+        corner = np.floor(sensor_m[:2] / self.cell_m).astype(int) - self._size // 2
+        held, kept = self._indices(self._corner), self._indices(corner)
+        lifts_m = lift[0] / 2 + lift[1:, None] * ((held + 0.5) * self.cell_m - sensor_m[:2, None])
+        rows_m, columns_m = np.where(held == kept, lifts_m, np.nan).astype(np.float32)
+        age(self._layers, rows_m, columns_m, float(blur_m2), float(sensor_m[2]))
+        self._corner = corner
+
+    def _indices(self, corner: Ints) -> Ints:
+        """(2, n): which row and which column of the endless grid each of the buffer's holds."""
+        return corner[:, None] + (np.arange(self._size) - corner[:, None]) % self._size
+
+    def _spread(self, pose: Floats) -> Floats:
+        """Equation 10 for a height, as the factors that `fuse` takes."""
+        z, roll, pitch = 2, 3, 4  # equations 3 and 4: the height errs by δz + y·δroll − x·δpitch
+        plan_m2 = pose[0, 0] + pose[1, 1] + (self.cell_m / 2) ** 2  # equation 8
+        return np.array(
+            [
+                pose[z, z] + _USUAL_GRADIENT**2 * plan_m2,
+                -2 * pose[z, pitch],
+                2 * pose[z, roll],
+                pose[pitch, pitch] + _BEAM_SIGMA_RAD**2,
+                -2 * pose[roll, pitch],
+                pose[roll, roll] + _BEAM_SIGMA_RAD**2,
+                _RANGE_SIGMA_M**2,  # equation 6
+            ]
+        )

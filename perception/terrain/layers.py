@@ -1,0 +1,72 @@
+"""The two loops over an elevation map's layers. Equations are those of Ni et al. 2020.
+
+The layers are a ring buffer: the cell (i, j) of the endless grid lies at (i mod n, j mod n), with n a power
+of two, so the map rolls without being copied.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Floats, Ints
+
+GATE_SIGMAS = 3.0  # c of equation 13
+
+_SHARED = 0.5  # of a return's variance is common to its ring and its pose, and does not average away
+_GONE_M, _GONE_RETURNS = 0.3, 6  # so many returns in a row this far under a cell: what stood there has left
+_VAGUE_M2 = 0.15**2  # a height less sure than a kerb is high is forgotten
+_STOREY_M = 1.8  # less than any storey; more than the car climbs between seeing a cell and reaching it
+
+
+class Layers(NamedTuple):
+    height_m: Floats  # NaN where nothing is known
+    variance_m2: Floats
+    seen_from_m: Floats  # the LiDAR's own height then, which tells the floors apart
+    doubts: Ints  # returns far under the cell since the last that agreed
+
+    @classmethod
+    def empty(cls, size: int) -> "Layers":
+        height_m, variance_m2, seen_from_m = np.full((3, size, size), np.nan, np.float32)
+        return cls(height_m, variance_m2, seen_from_m, np.zeros((size, size), np.uint8))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def fuse(layers: Layers, offsets_m: Floats, sensor_m: Floats, cell_m: float, spread: Floats) -> None:
+    """Add returns, given from the sensor. A return's variance is `spread` · (1, x, y, x², xy, y², sin² e)."""
+    heights, variances, seen_from, doubts = layers
+    wrap, per_m = len(heights) - 1, 1 / cell_m
+    for n in range(len(offsets_m)):
+        x, y, z = offsets_m[n, 0], offsets_m[n, 1], offsets_m[n, 2]
+        i, j = math.floor((sensor_m[0] + x) * per_m) & wrap, math.floor((sensor_m[1] + y) * per_m) & wrap
+        variance = (
+            spread[0] + x * (spread[1] + spread[3] * x + spread[4] * y) + y * (spread[2] + spread[5] * y)
+        )
+        variance += spread[6] * z * z / (x * x + y * y + z * z)
+        error, known = sensor_m[2] + z - heights[i, j], variances[i, j]
+        if error * error < GATE_SIGMAS**2 * (known + variance):  # equation 12
+            gain = known / (known + variance)
+            heights[i, j] += gain * error
+            variances[i, j] = max(gain * variance, min(known, _SHARED * variance))
+        elif error < 0 and doubts[i, j] < _GONE_RETURNS:  # 16: the lower is on the side of what stands here
+            doubts[i, j] += error < -_GONE_M
+            continue
+        else:  # 15, or the first return
+            heights[i, j], variances[i, j] = sensor_m[2] + z, variance
+        seen_from[i, j], doubts[i, j] = sensor_m[2], 0
+
+
+@njit(cache=True, nogil=True)
+def age(layers: Layers, row_lift_m: Floats, column_lift_m: Floats, blur_m2: float, sensor_z_m: float) -> None:
+    """Lift and blur every cell. A NaN lift clears its row or column. Vague cells and other floors go too."""
+    blur, sensor_z, unknown = np.float32(blur_m2), np.float32(sensor_z_m), np.float32(np.nan)
+    for i in range(len(row_lift_m)):
+        heights, variances, seen_from = layers.height_m[i], layers.variance_m2[i], layers.seen_from_m[i]
+        row_lift = row_lift_m[i]
+        for j in range(len(column_lift_m)):
+            variances[j] += blur
+            is_kept = (variances[j] < np.float32(_VAGUE_M2)) & (
+                abs(seen_from[j] - sensor_z) < np.float32(_STOREY_M)
+            )
+            heights[j] += row_lift + column_lift_m[j] + (np.float32(0) if is_kept else unknown)
