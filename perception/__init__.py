@@ -1,6 +1,6 @@
 """The estimators and the `Pipeline`: arrays in, dataclasses out."""
 
-from .camera import Segmentation, Segmenter
+from .camera import CameraDetector, Segmentation, Segmenter
 from .lidar import LidarDetector
 from .motion.estimator import Motion
 from .motion.references import GRADE_METHODS
@@ -10,6 +10,7 @@ from .terrain.profiles import WheelProfiles, wheel_profiles
 
 __all__ = [
     "GRADE_METHODS",
+    "CameraDetector",
     "ElevationMap",
     "LidarDetector",
     "Motion",

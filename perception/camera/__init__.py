@@ -1,6 +1,7 @@
-"""The camera's view of a ramp: a mask from an ONNX network, lifted to 3D with LiDAR points."""
+"""The camera's view of a ramp: a mask from an ONNX network, placed by LiDAR points or by the floor."""
 
+from .detector import CameraDetector
 from .lifting import lift
 from .segmenter import Segmentation, Segmenter
 
-__all__ = ["Segmentation", "Segmenter", "lift"]
+__all__ = ["CameraDetector", "Segmentation", "Segmenter", "lift"]

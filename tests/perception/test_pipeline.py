@@ -9,7 +9,7 @@ from rampsight.core import Image, Ramp, Rig, Scan
 from rampsight.datasets import open_recording
 from rampsight.perception import Pipeline, Segmentation, pipeline
 
-MASK = Segmentation(np.zeros((4, 4)), (4, 4))
+MASK = Segmentation(np.ones((4, 4)), (4, 4))
 
 
 @pytest.fixture(scope="module")
@@ -76,13 +76,13 @@ def test_a_silent_sensor_is_flagged_and_the_other_carries_on(lost):
 
 @pytest.mark.parametrize("mask_first", [True, False])
 def test_a_mask_is_lifted_with_the_scan_as_it_lay_at_the_exposure(monkeypatch, mask_first):
-    def lift(segmentation, rig, points):
-        lifted.append(points[0])
+    def detect(*_, vehicle_points=(None,), **__):
+        lifted.append(vehicle_points[0])
         return [Ramp((12.0, 0.0, 0.0), 12.0, "up", angle_deg=7.0)]
 
     lifted = []
-    monkeypatch.setattr(pipeline, "lift", lift)
-    monkeypatch.setattr(pipeline.LidarDetector, "detect", lambda *_, **__: lift(None, None, [None]))
+    monkeypatch.setattr(pipeline.CameraDetector, "detect", detect)
+    monkeypatch.setattr(pipeline.LidarDetector, "detect", detect)
     fused = Pipeline(Rig().updated({"camera": {"time_offset_s": -0.1}, "lidar": {"xyz_m": (1, 0, 2)}}))
     for measurement in roll(level, {0: 2, 2: 2}):
         fused.push(measurement)

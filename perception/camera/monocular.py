@@ -1,0 +1,106 @@
+"""From a mask to ramps with no LiDAR: a ramp's foot lies on the floor that the car stands on."""
+
+import math
+
+import numpy as np
+
+from ...core import Pose, Ramp, Rig, Sigma
+from ...core.arrays import Floats
+from ...core.pose import as_vector
+from .outline import BORDER_PX, Outline
+from .vanishing import Course, Gradient, find_course
+
+_LOWEST_M = 0.15  # no camera on a car is lower
+_RANGE_M = 40.0  # a foot further away is too near the horizon to place
+_TRANSITION_M = 2.5  # a rounded one of this usual length lifts the surface at the entry by 1/8 of its rise
+_LIFT_SIGMA_M = 0.05
+_PITCH_SIGMA_RAD = math.radians(0.3)  # of the camera against the floor: mount, load and braking
+_BEND_M = 0.3  # where on its bend a ramp begins is a matter of taste
+_SURE_ANGLE_DEG, _SURE_HEADING_DEG = 2.5, 12.0  # with a larger sigma the figure is unknown
+_WIDTH_SLACK = 1.3  # a mask's width is only this good, so the rig's limits are widened by it
+_LOW_STATIONS = 8  # the sides are measured near the foot, where an error of the course moves them least
+_DRAWN_M = 6.0  # of the surface in `outline_m`
+
+
+def measure(
+    outline: Outline, rig: Rig, floor_from_camera: Pose, depth: Gradient | None = None
+) -> Ramp | None:
+    """The ramp that a region shows, in the floor's frame; None if it cannot be one."""
+    camera_m = floor_from_camera.translation
+    height_m = float(camera_m[2])
+    foot = outline.foot[outline.foot[:, 1] < -height_m / _RANGE_M]
+    if height_m < _LOWEST_M or len(foot) < len(outline.foot) / 2 or (depth and _is_flat(depth, rig)):
+        return None
+    course = find_course(outline, height_m, rig.ramp, depth)
+    height_m -= math.tan(course.angle_rad) * _TRANSITION_M / 8
+    turn_rad = course.heading_rad - outline.bearing_rad
+    on_floor = _rays(foot, turn_rad) * (height_m / -foot[:, 1:])
+    along_m = float(
+        np.percentile(on_floor[:, 0], 40)
+    )  # nearer than the middle: a foot is hidden, not added to
+    left_m, right_m = _sides(outline, course, along_m, height_m)
+    least_m, most_m = rig.ramp.width_m
+    if along_m <= 0 or not least_m / _WIDTH_SLACK < left_m - right_m < most_m * _WIDTH_SLACK:
+        return None
+    floor_from_lane = Pose.from_xyz_rpy((*camera_m[:2], 0), (0, 0, math.degrees(course.heading_rad)))
+    entry_m = floor_from_lane.apply((along_m, (left_m + right_m) / 2, 0))
+    far_m, top_m = along_m + _DRAWN_M, _DRAWN_M * math.tan(course.angle_rad)
+    corners = [(along_m, left_m, 0), (far_m, left_m, top_m), (far_m, right_m, top_m), (along_m, right_m, 0)]
+    sigma = _sigma(outline, course, entry_m - camera_m, left_m - right_m)
+    return Ramp(
+        entry_m=as_vector(entry_m),
+        distance_m=float(entry_m[0]) - rig.bumper_m,
+        direction="up" if course.angle_rad > 0 else "down",
+        heading_deg=math.degrees(course.heading_rad) if sigma.heading_deg else None,
+        angle_deg=math.degrees(course.angle_rad) if sigma.angle_deg else None,
+        width_m=left_m - right_m if sigma.width_m else None,
+        confidence=outline.confidence * course.certainty,
+        sources=("camera",),
+        sigma=sigma,
+        outline_m=tuple(map(as_vector, floor_from_lane.apply(corners))),
+    )
+
+
+def _is_flat(depth: Gradient, rig: Rig) -> bool:
+    return math.hypot(*depth.per_m) + 2 * depth.sigma < math.tan(math.radians(rig.ramp.angle_deg[0]))
+
+
+def _rays(points: Floats, turn_rad: float) -> Floats:
+    """Through points (u, v), in the axes of a lane that is turned against the view."""
+    cos, sin, (u, v) = math.cos(turn_rad), math.sin(turn_rad), points.T
+    return np.column_stack([cos + u * sin, u * cos - sin, v])
+
+
+def _sides(outline: Outline, course: Course, along_m: float, height_m: float) -> list[float]:
+    """How far to the camera's left each side runs. A down-ramp's are too foreshortened: its corners serve."""
+    rise, turn_rad = math.tan(course.angle_rad), course.heading_rad - outline.bearing_rad
+    corners = _rays(outline.corners[::-1], turn_rad)
+    sides_m = (along_m * corners[:, 1] / np.maximum(corners[:, 0], 0.1)).tolist()
+    for index, (points, sign) in enumerate(((outline.left, 1), (outline.right, -1)) if rise > 0 else ()):
+        rays = _rays(points[:_LOW_STATIONS], turn_rad)
+        closing = rise * rays[:, 0] - rays[:, 2]
+        reach = (height_m + rise * along_m) / np.where(closing > 1e-3, closing, np.nan)
+        on_slope = (reach * rays[:, 0] > 0.9 * along_m) & (reach * rays[:, 0] < along_m + _DRAWN_M)
+        if on_slope.any():
+            sides_m[index] = float(np.percentile((reach * rays[:, 1])[on_slope], 50 + 30 * sign))
+    return sides_m
+
+
+def _sigma(outline: Outline, course: Course, offset_m: Floats, width_m: float) -> Sigma:
+    """A floor seen from a height h at a range r moves by (r² + h²) / h for each radian of error."""
+    range_m, border_rad = math.hypot(*offset_m[:2]), BORDER_PX * outline.pixel
+    tilted_m = math.hypot(border_rad, _PITCH_SIGMA_RAD) * (offset_m @ offset_m) / offset_m[2]
+    radial_m = math.hypot(tilted_m, _LIFT_SIGMA_M * range_m / offset_m[2], _BEND_M)
+    across_m = 0.15 + 2 * border_rad * range_m + (0.0 if outline.is_whole else width_m / 3)
+    across_m += 0.0 if course.angle_rad > 0 else width_m / 8
+    cos, sin = offset_m[:2] / range_m
+    forward_m = math.hypot(radial_m * cos, across_m * sin)
+    heading_deg = math.hypot(math.degrees(course.heading_sigma_rad), 1.5)
+    angle_deg = math.hypot(math.degrees(course.angle_sigma_rad), 0.7)
+    return Sigma(
+        entry_m=(forward_m, math.hypot(radial_m * sin, across_m * cos), 0.1),
+        distance_m=forward_m,
+        heading_deg=heading_deg if heading_deg < _SURE_HEADING_DEG else None,
+        angle_deg=angle_deg if angle_deg < _SURE_ANGLE_DEG else None,
+        width_m=math.hypot(across_m, width_m * radial_m / range_m) if outline.is_whole else None,
+    )

@@ -1,0 +1,64 @@
+"""Gives each mask the scan of its instant, and carries on without one when the LiDAR is absent or silent."""
+
+from dataclasses import dataclass
+
+from ...core import Pose, Ramp
+from ...core.arrays import Floats
+from ..motion.estimator import Motion
+from ..motion.odometry import Odometry, Place
+from .detector import CameraDetector
+from .segmenter import Segmentation
+
+_PAIRING_S = 0.3  # a mask is lifted with a scan at most this far from it in time
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    time_s: float
+    segmentation: Segmentation
+    depth_m: Floats | None = None
+    motion: Motion | None = None
+
+    @property
+    def squat_deg(self) -> float:
+        motion = self.motion
+        if motion is None or motion.pitch_deg is None or motion.grade_deg is None:
+            return 0.0
+        return motion.pitch_deg - motion.grade_deg
+
+
+class Pairing:
+    """Each method returns the ramps of one mask and where the car then was, or None while it waits."""
+
+    def __init__(self, detector: CameraDetector, odometry: Odometry, *, has_lidar: bool) -> None:
+        self._detector, self._odometry = detector, odometry
+        self._expects_scan = has_lidar
+        self._scan: tuple[Place, Floats, Pose] | None = None
+        self._waiting: Exposure | None = None
+
+    def add_mask(self, exposure: Exposure) -> tuple[list[Ramp], Place] | None:
+        if self._waiting:  # the last one waited in vain
+            self._expects_scan, self._waiting = False, None
+        if self._expects_scan and not self._has_scan_for(exposure):
+            self._waiting = exposure
+            return None
+        return self._detect(exposure)
+
+    def add_scan(
+        self, place: Place, points: Floats, vehicle_from_lidar: Pose
+    ) -> tuple[list[Ramp], Place] | None:
+        self._scan, self._expects_scan = (place, points, vehicle_from_lidar), True
+        waiting, self._waiting = self._waiting, None
+        return self._detect(waiting) if waiting else None
+
+    def _has_scan_for(self, exposure: Exposure) -> bool:
+        return self._scan is not None and abs(exposure.time_s - self._scan[0].time_s) <= _PAIRING_S
+
+    def _detect(self, exposure: Exposure) -> tuple[list[Ramp], Place]:
+        place, mask, points = self._odometry.at(exposure.time_s), exposure.segmentation, None
+        if self._scan and self._has_scan_for(exposure) and mask.probability.max() > mask.threshold:
+            scanned, lidar_points, vehicle_from_lidar = self._scan
+            now_from_then = place.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
+            points = (now_from_then @ vehicle_from_lidar).apply(lidar_points[:, :3])
+        depth_m, squat_deg = exposure.depth_m, exposure.squat_deg
+        return self._detector.detect(mask, depth_m=depth_m, vehicle_points=points, squat_deg=squat_deg), place
