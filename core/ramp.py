@@ -10,6 +10,8 @@ from .measurements import Sensor
 
 Direction: TypeAlias = Literal["up", "down"]
 RampState: TypeAlias = Literal["seen", "approaching", "on_ramp", "driven"]
+Source: TypeAlias = Literal[Sensor, "map"]
+End: TypeAlias = Literal["foot", "crest"]  # the lower and the upper, whichever way the ramp is driven
 
 _DECIMALS = 4  # a tenth of a millimetre
 
@@ -28,6 +30,16 @@ class Sigma:
 
 
 @dataclass(frozen=True)
+class Clearance:
+    """The least room under the car at each end of a ramp; negative where it scrapes."""
+
+    foot_m: float
+    crest_m: float
+    scrapes: tuple[End, ...]
+    mapped: tuple[End, ...]  # measured on the elevation map; another end is taken as sharp, the worst case
+
+
+@dataclass(frozen=True)
 class Ramp:
     """In the vehicle frame at the instant it was seen. A figure that no sensor can see yet is None."""
 
@@ -41,11 +53,12 @@ class Ramp:
     rise_m: float | None = None  # signed height between the floors
     curvature_per_m: float | None = None  # of the centre line, left positive; 0 if straight
     confidence: float = 1.0
-    sources: tuple[Sensor, ...] = ()
+    sources: tuple[Source, ...] = ()
     sigma: Sigma = field(default_factory=Sigma)
     outline_m: tuple[Vector, ...] = ()  # the surface seen so far: up the left edge, back down the right
     id: int | None = None  # this and the state come from the tracker
     state: RampState = "seen"
+    clearance: Clearance | None = None  # where the rig gives the car's ground clearance
 
     def to_json(self) -> dict[str, Any]:
         content = asdict(self)

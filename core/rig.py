@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import yaml
 from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, field_validator
@@ -36,7 +36,23 @@ class Vehicle(Settings):
     track_m: PositiveFloat = 1.52
     front_m: NonNegativeFloat = 3.53  # rear axle to front bumper
     squat_deg_per_mps2: NonNegativeFloat = 0.3  # how far the nose rises as the car speeds up
-    squats_on_slopes: bool = False  # also take out the squat that gravity causes on a slope
+    squats_on_slopes: bool | None = None  # whether gravity does that too; None: not until the LiDAR shows it
+    ground_clearance_m: PositiveFloat | None = None  # between the axles; None: scraping is not judged
+    front_clearance_m: PositiveFloat | None = None  # of the bumper's lower edge; None: as between the axles
+    rear_clearance_m: PositiveFloat | None = None
+    front_overhang_m: PositiveFloat | None = None  # front axle to that edge; None: front_m less the wheelbase
+    rear_overhang_m: PositiveFloat = 0.74
+
+    @property
+    def nose_m(self) -> float:
+        """From the rear axle to the front bumper's lower edge."""
+        return self.wheelbase_m + (self.front_overhang_m or max(self.front_m - self.wheelbase_m, 0.01))
+
+    @property
+    def clearances_m(self) -> Vector:
+        """Between the axles, at the front and at the rear."""
+        belly_m = self.ground_clearance_m or 0.0
+        return belly_m, self.front_clearance_m or belly_m, self.rear_clearance_m or belly_m
 
 
 class Mount(Settings):
@@ -54,6 +70,8 @@ class Mount(Settings):
 
 class ImuMount(Mount):
     gyro_bias_rps: Vector = (0.0, 0.0, 0.0)  # in the IMU's axes; subtracted from its readings
+    accel_unit: Literal["m/s2", "g", "mg"] | None = None  # of its messages; None: told from the readings
+    gyro_unit: Literal["rad/s", "deg/s"] | None = None
 
 
 class CameraMount(Mount):

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,20 +11,25 @@ from ..core.arrays import Floats
 from ..core.estimate import Estimate, State
 from ..core.measurements import SENSORS, Image, ImuSample, Measurement, Scan, Sensor
 from ..core.pose import Pose
+from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
 from ..core.rig import Rig
-from .camera import Segmentation, Segmenter, lift
+from .camera import CameraDetector, Segmentation, Segmenter
+from .camera.pairing import Exposure, Pairing
 from .health import Health
 from .lidar import LidarDetector
 from .motion.deskew import deskew
 from .motion.estimator import Motion, MotionEstimator
 from .motion.odometry import Place
 from .motion.passage import PassageDetector
+from .terrain.elevation import ElevationMap
+from .terrain.gathering import gathered, is_sparse, with_gathered
+from .terrain.profiles import WheelProfiles
+from .terrain.terrain import Terrain
 from .tracking.tracker import Tracker
 
 _TICKS_PER_S = 10  # estimates a second where there are no frames
 _STAMP_SLACK_S = 1e-3  # stamps are rounded
-_PAIRING_S = 0.3  # a mask is lifted with a scan at most this far from it in time
 _SURE_PITCH_DEG = 1.0
 
 
@@ -30,6 +37,8 @@ class Pipeline:
     """Fuses whichever of `sensors` deliver, and ignores any other. Not thread-safe.
 
     `grade_method` is "kalman", or one of the references: "accelerometer", "gyro", "gravity", "complementary".
+    `prior` is the `ramp_map()` of an earlier drive through the same garage.
+    The two detectors stand in for those that are made from the rig.
     """
 
     def __init__(
@@ -39,18 +48,23 @@ class Pipeline:
         sensors: Collection[Sensor] = SENSORS,
         segmenter: Segmenter | None = None,
         grade_method: str = "kalman",
+        prior: RampMap | None = None,
+        lidar_detector: LidarDetector | None = None,
+        camera_detector: CameraDetector | None = None,
     ) -> None:
         self._rig = rig or Rig()
         self._sensors = frozenset(sensors)
         self._pacer = next((sensor for sensor in SENSORS if sensor in self._sensors), None)
         self._segmenter = segmenter
-        self._detector = LidarDetector(self._rig)
+        self._detector = lidar_detector or LidarDetector(self._rig)
         self._estimator = MotionEstimator(self._rig, grade_method)
         self._passages = PassageDetector(self._rig)
-        self._tracker = Tracker(self._rig)
+        self._tracker = Tracker(self._rig, prior)
+        self._terrain = Terrain(self._rig)
         self._health = Health(self._sensors)
-        self._scan: tuple[Place, Floats] | None = None  # the latest, de-skewed
-        self._unlifted: tuple[float, Segmentation] | None = None  # a mask that waits for a scan
+        camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._estimator.odometry
+        self._pairing = Pairing(camera_detector, odometry, has_lidar="lidar" in self._sensors)
+        self._has_scanned = False
         self._tick_s = -math.inf
         self.segmentation: Segmentation | None = None  # of the latest image
 
@@ -60,13 +74,23 @@ class Pipeline:
         return self._estimator.motion
 
     @property
+    def elevation(self) -> ElevationMap:
+        """The ground around the car, in the odom frame of the estimates."""
+        return self._terrain.elevation
+
+    @property
+    def learnt(self) -> dict[str, dict[str, float | bool]]:
+        """The rig keys that the drive has refined so far, as `Rig.updated` takes them."""
+        return self._estimator.learnt
+
+    @property
     def vehicle_from_lidar(self) -> Pose:
         return self._detector.vehicle_from_lidar
 
     @property
     def rig(self) -> Rig:
         """As in use: where the given one does not place the LiDAR, with the mount found on the floor."""
-        if self._rig.lidar.xyz_m is not None or self._scan is None:
+        if self._rig.lidar.xyz_m is not None or not self._has_scanned:
             return self._rig
         pose = self.vehicle_from_lidar
         lidar = {"xyz_m": pose.xyz_m, "rpy_deg": pose.rpy_deg}
@@ -80,7 +104,8 @@ class Pipeline:
         if isinstance(measurement, Scan):
             self._push_scan(measurement)
         elif isinstance(measurement, Image):
-            self.push_segmentation(time_s, self._segmenter and self._segmenter.segment(measurement.rgb))
+            segmentation = self._segmenter and self._segmenter.segment(measurement.rgb)
+            self.push_segmentation(time_s, segmentation, measurement.depth_m)
         elif isinstance(measurement, ImuSample):
             self._push_imu(measurement)
         else:
@@ -89,13 +114,17 @@ class Pipeline:
             return None
         return self.estimate(time_s)
 
-    def push_segmentation(self, time_s: float, segmentation: Segmentation | None) -> None:
+    def push_segmentation(
+        self, time_s: float, segmentation: Segmentation | None, depth_m: Floats | None = None
+    ) -> None:
         """Fuse the mask of the image with this stamp: for a caller that runs the network in a thread."""
         self._health.note("camera", time_s, is_usable=True)
         self.segmentation = segmentation
         if segmentation is not None:
-            self._unlifted = time_s + self._rig.camera.time_offset_s, segmentation
-            self._lift()
+            exposed_s = time_s + self._rig.camera.time_offset_s
+            motion = self._estimator.motion_at(exposed_s)
+            if seen := self._pairing.add_mask(Exposure(exposed_s, segmentation, depth_m, motion)):
+                self._tracker.see("camera", *seen)
 
     def estimate(self, time_s: float) -> Estimate:
         """The situation at a recent instant, from all that was pushed so far."""
@@ -104,6 +133,7 @@ class Pipeline:
         tracker.move(motion, place)
         self._estimator.assume(*tracker.stand_ins(place))
         ramps = tracker.ramps(place)
+        self._terrain.survey(ramps, place)
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
             time_s=time_s,
@@ -112,19 +142,26 @@ class Pipeline:
             height_m=tracker.height_m,
             grade_deg=motion.grade_deg,
             health=self._health.at(time_s),
-            ramps=ramps,
+            ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=place.odom_from_vehicle,
         )
 
     def ramp_map(self) -> RampMap:
         """Each ramp so far, once, with its best figures."""
-        return self._tracker.ramp_map()
+        judged, ramps = self._terrain.with_clearance, self._tracker.ramp_map().ramps
+        return RampMap(tuple(replace(mapped, ramp=judged(mapped.ramp)) for mapped in ramps))
+
+    def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
+        """The road ahead of each wheel at the latest scan, if the steering is held."""
+        return self._terrain.wheel_profiles(reach_m)
 
     def _push_imu(self, sample: ImuSample) -> None:
         is_usable = self._estimator.push_imu(sample)
         self._health.note("imu", sample.time_s, is_usable=is_usable)
         motion = self.motion if is_usable else None
         if motion and (passage := self._passages.update(motion, self._estimator.odometry)):
+            if passage.is_through and passage.ramp.length_m and (seen := self._tracker.seen_angle):
+                self._estimator.squat.judge_slope(passage.ramp.angle_deg or 0.0, seen.value, seen.sigma)
             self._tracker.feel(passage)
 
     def _push_scan(self, scan: Scan) -> None:
@@ -133,21 +170,19 @@ class Pipeline:
             return
         motion, place = self._locate(scan.time_s)
         points = deskew(scan, self._estimator.odometry, self.vehicle_from_lidar)
-        self._tracker.see("lidar", self._detector.detect(points, up=self._up(motion, place)), place)
-        self._scan = place, points
-        self._lift()
+        self._tracker.see("lidar", self._detect(scan, points, motion, place), place)
+        self._terrain.add(points, self.vehicle_from_lidar, place, motion)
+        self._has_scanned = True
+        if seen := self._pairing.add_scan(place, points, self.vehicle_from_lidar):
+            self._tracker.see("camera", *seen)
 
-    def _lift(self) -> None:
-        """Lift the waiting mask with the latest scan, carried to the instant of the exposure."""
-        if self._unlifted is None or self._scan is None:
-            return
-        (time_s, segmentation), (scan_place, points) = self._unlifted, self._scan
-        if abs(time_s - scan_place.time_s) > _PAIRING_S:
-            return
-        self._unlifted, place = None, self._estimator.odometry.at(time_s)
-        now_from_then = place.odom_from_vehicle.inverse() @ scan_place.odom_from_vehicle
-        vehicle_points = (now_from_then @ self.vehicle_from_lidar).apply(points[:, :3])
-        self._tracker.see("camera", lift(segmentation, self._rig, vehicle_points), place)
+    def _detect(self, scan: Scan, points: Floats, motion: Motion, place: Place) -> list[Ramp]:
+        detect = partial(self._detector.detect, up=self._up(motion, place))
+        ramps = detect(points)
+        if not motion.speed_mps or self._tracker.is_on_ramp or not is_sparse(scan.points):
+            return ramps
+        odom_from_lidar = place.odom_from_vehicle @ self.vehicle_from_lidar
+        return with_gathered(ramps, lambda: detect(gathered(points, self.elevation, odom_from_lidar)))
 
     def _locate(self, time_s: float) -> tuple[Motion, Place]:
         motion = self._estimator.motion_at(time_s)

@@ -69,6 +69,8 @@ def drive_route(
     )
     gravity_mps2 = layout.world_from_plan.rotation[2] * GRAVITY_MPS2
     force_mps2 = np.einsum("nji,nj->ni", on_road, rate_of(rate_of(xyz_m)) + gravity_mps2)
+    if vehicle.squats_on_slopes is False:
+        force_mps2[:, 0] -= on_road[:, :, 0] @ gravity_mps2
     lean_deg = squat_deg_per_mps2 * _sprung(
         np.column_stack([_ROLL_PER_SQUAT * force_mps2[:, 1], -force_mps2[:, 0]])
     )

@@ -20,6 +20,7 @@ def choose_rig(choice: RigChoice, scenario: Scenario) -> Rig:
     rig = Rig().updated(
         {"vehicle": Rig().vehicle.model_dump(include={"wheelbase_m", "track_m", "front_m"}), **_PAPER}
     )
+    rig = rig.updated({"vehicle": {"squats_on_slopes": True}})
     if scenario.lidar == "bpearl":  # its dome would see only the ceiling
         rig = rig.updated({"lidar": {"rpy_deg": [0, 110, 0]}})
     if isinstance(choice, Rig):

@@ -4,17 +4,19 @@ import math
 from dataclasses import dataclass
 
 from ...core.errors import InputError
-from ...core.measurements import GRAVITY_MPS2, ImuSample, WheelSample
+from ...core.measurements import ImuSample, WheelSample
 from ...core.rig import Rig
 from .imu import ImuAxes, Inertial
 from .kalman import TiltFilter
 from .odometry import Odometry
 from .references import GRADE_METHODS, GradeMethod, ReferencePitch
+from .squat import Squat
 
 _FRESH_S = 0.5  # a sensor quiet for longer is done without
 _CLOCK_JUMP_S = 3.0  # a sample older than this is not late: the clock was set back
 _STANDING_S = 0.5  # of zero wheel speed; before that the car may still be rolling out
 _MAX_SPEED_MPS = 100.0
+_PULLING_AWAY_MPS = (0.08, 1.0)  # between these speeds the IMU tells which way the car has set off
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +44,22 @@ class MotionEstimator:
         self._wheels = WheelSample(-math.inf, 0.0)  # the latest, scaled
         self._imu_s = self._rolling_s = self._speed_fused_s = -math.inf
         self._assumed_speed_mps = self._assumed_grade_rad = 0.0
-        self.odometry = Odometry()
+        self._is_signed = self._is_reversing = False
+        self.odometry = Odometry(rig.vehicle.wheelbase_m)
+        self.squat = Squat(rig.vehicle)
         self.motion: Motion | None = None
+
+    @property
+    def learnt(self) -> dict[str, dict[str, float | bool]]:
+        """Rig keys, as the drive so far has refined them."""
+        if self._filter is None or self._reference:
+            return {}
+        vehicle = {"squat_deg_per_mps2": self.squat.deg_per_mps2}
+        keys = {"vehicle": vehicle | ({"squats_on_slopes": True} if self.squat.on_slopes else {})}
+        if math.isfinite(self._speed_fused_s):
+            scale = self._rig.wheels.scale * self._filter.wheel_scale
+            keys["wheels"] = {"lag_s": self._filter.lag_s, "scale": scale}
+        return keys
 
     def push_imu(self, sample: ImuSample) -> bool:
         """Whether the sample was usable."""
@@ -83,6 +99,7 @@ class MotionEstimator:
             time_s -= self._rig.wheels.lag_s or 0.0
             self._move(Motion(time_s, speed_mps=speed_mps, yaw_rate_rps=yaw_rate_rps))
             return True
+        speed_mps = self._signed(speed_mps, self._filter.speed_mps)
         if _is_fresh(self._speed_fused_s, time_s):
             self._filter.correct_speed(time_s, speed_mps, time_s - self._speed_fused_s)
         else:
@@ -102,15 +119,25 @@ class MotionEstimator:
         self._reckon(unknown)
         return unknown
 
+    def _signed(self, speed_mps: float, inertial_mps: float) -> float:
+        """Many cars report their speed without a sign. One negative reading shows that this one does not."""
+        self._is_signed |= speed_mps < 0
+        least_mps, most_mps = _PULLING_AWAY_MPS
+        if self._is_signed or not speed_mps:
+            self._is_reversing = False
+        elif speed_mps < most_mps and abs(inertial_mps) > max(least_mps, speed_mps / 2):
+            self._is_reversing = inertial_mps < 0
+        return -speed_mps if self._is_reversing else speed_mps
+
     def _read(self, tilt: TiltFilter, now: Inertial, speed_mps: float | None) -> Motion:
         has_wheels = _is_fresh(self._wheels.time_s, now.time_s)
         if self._reference:
             self._reference.update(now, tilt.step_s, self._wheels.speed_mps if has_wheels else None)
             pitch_deg = grade_deg = math.degrees(self._reference.pitch_rad)
         else:
-            vehicle, pitch_deg = self._rig.vehicle, math.degrees(tilt.pitch_rad)
-            load_mps2 = tilt.accel_mps2 + vehicle.squats_on_slopes * GRAVITY_MPS2 * math.sin(tilt.pitch_rad)
-            grade_deg = pitch_deg - vehicle.squat_deg_per_mps2 * load_mps2
+            pitch_rad = tilt.pitch_rad
+            self.squat.add(tilt.step_s, tilt.turned_rad, tilt.accel_mps2, speed_mps)
+            pitch_deg, grade_deg = math.degrees(pitch_rad), self.squat.grade_deg(pitch_rad, tilt.accel_mps2)
         wheel_yaw_rps = self._wheels.yaw_rate_rps if has_wheels else None
         return Motion(
             now.time_s,

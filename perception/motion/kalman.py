@@ -58,6 +58,7 @@ class TiltFilter:
         self._lever_mps = 0.0  # the IMU's forward speed over the rear axle's
         self._sideways_mps2 = self._smooth_y_rps = self._lasting_mps2 = 0.0
         self.step_s = self.accel_mps2 = self.yaw_rate_rps = 0.0
+        self.turned_rad = 0.0  # the pitch by the gyro alone
 
         self._x = np.zeros(_STATES)
         self._x[PITCH], self._x[ROLL] = tilt_rad(first.forward_mps2), tilt_rad(first.left_mps2 or 0.0)
@@ -89,6 +90,11 @@ class TiltFilter:
     def lag_s(self) -> float:
         return self._x.item(LAG)
 
+    @property
+    def wheel_scale(self) -> float:
+        """True speed over the speed that the filter is given."""
+        return 1 / (1 + self._x.item(SCALE))
+
     def predict(self, now: Inertial) -> None:
         last, self._last = self._last, now
         self.step_s = dt = now.time_s - last.time_s
@@ -109,6 +115,7 @@ class TiltFilter:
         gain_mps = (force_mps2 + centripetal_mps2 - G * math.sin(pitch + pitch_rps * dt / 2)) * dt
         has_x, has_z = now.x_rps is not None, now.z_rps is not None
 
+        self.turned_rad += pitch_rps * dt
         self._x[PITCH] += pitch_rps * dt
         self._x[ROLL] += has_x * (p - turn_rps * math.tan(pitch)) * dt
         self._x[SPEED] += gain_mps

@@ -36,8 +36,9 @@ class Place(NamedTuple):
 
 
 class Odometry:
-    def __init__(self) -> None:
+    def __init__(self, wheelbase_m: float) -> None:
         self._places: list[Place] = []
+        self._half_base_m, self._sin_grade = wheelbase_m / 2, 0.0
 
     @property
     def latest_s(self) -> float:
@@ -56,6 +57,7 @@ class Odometry:
     ) -> None:
         if not self._places:
             self._places.append(Place(time_s, roll_rad=roll_rad, pitch_rad=pitch_rad))
+            self._sin_grade = math.sin(grade_rad)
         last = self._places[-1]
         step_s = time_s - last.time_s
         if step_s < -_MEMORY_S:  # the clock was set back
@@ -67,11 +69,14 @@ class Odometry:
             step_m, turn_rad, has_wheels = 0.0, 0.0, False
         per_m = _UNSTEERED_M2_PER_M if yaw_rate_rps is None else _DRIFT_M2_PER_M
         run_m, heading_rad = step_m * math.cos(grade_rad), last.yaw_rad + turn_rad / 2
+        # The grade lifts the car's middle. The rear axle stays down while the front one climbs.
+        sin_before, self._sin_grade = self._sin_grade, math.sin(grade_rad)
+        climb_m = step_m * self._sin_grade - self._half_base_m * (self._sin_grade - sin_before)
         place = Place(
             time_s,
             last.x_m + run_m * math.cos(heading_rad),
             last.y_m + run_m * math.sin(heading_rad),
-            last.z_m + step_m * math.sin(grade_rad),
+            last.z_m + climb_m,
             roll_rad,
             pitch_rad,
             last.yaw_rad + turn_rad,

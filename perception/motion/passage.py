@@ -32,6 +32,7 @@ _GRADE_SIGMA_DEG = 0.1  # of one stretch against the next, with wheels
 _BLIND_SIGMA_DEG = 0.7  # without
 _PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
 _SLOPE_SQUAT_SIGMA = 0.04  # of an angle: gravity shifts the load too, which may add to the pitch
+_KNOWN_SQUAT_SIGMA = 0.008  # where the rig says whether it does
 _WHEEL_SIGMA = 0.01  # of a distance
 _ENTRY_SIGMA_M = (0.2, 1.0, 0.05)  # the car need not drive on the centre line
 _ROUGH_ENTRY_SIGMA_M = (1.0, 1.0, 0.1)
@@ -164,7 +165,9 @@ class PassageDetector:
             entry = min(marks, key=lambda mark: abs(mark.along_m - slope.start_m))
         ramp = self._ramp_at(entry, has_wheels, is_whole)
         if slope and is_ramp:
-            ramp = _with_figures(ramp, slope, has_wheels, is_whole and self._has_foot)
+            is_told = self._rig.vehicle.squats_on_slopes is not None
+            squat_sigma = _KNOWN_SQUAT_SIGMA if is_told else _SLOPE_SQUAT_SIGMA
+            ramp = _with_figures(ramp, slope, squat_sigma, has_wheels, is_whole and self._has_foot)
         self._passage = Passage(ramp, entry.place, onset.place.time_s, is_ramp)
         return self._passage
 
@@ -206,7 +209,7 @@ class PassageDetector:
         return next(sloped, self._onset or self._marks[0])
 
 
-def _with_figures(ramp: Ramp, slope: Slope, has_wheels: bool, is_whole: bool) -> Ramp:
+def _with_figures(ramp: Ramp, slope: Slope, squat_sigma: float, has_wheels: bool, is_whole: bool) -> Ramp:
     """Length and rise take wheels and a drive from floor to floor."""
     if not (has_wheels and is_whole):
         sigma = replace(ramp.sigma, angle_deg=_BLIND_SIGMA_DEG if is_whole else _PARTIAL_SIGMA_DEG)
@@ -215,7 +218,7 @@ def _with_figures(ramp: Ramp, slope: Slope, has_wheels: bool, is_whole: bool) ->
     sigma = replace(
         ramp.sigma,
         entry_m=_ENTRY_SIGMA_M,
-        angle_deg=math.hypot(_GRADE_SIGMA_DEG, _SLOPE_SQUAT_SIGMA * slope.angle_deg),
+        angle_deg=math.hypot(_GRADE_SIGMA_DEG, squat_sigma * slope.angle_deg),
         length_m=math.hypot(_STEP_M, _WHEEL_SIGMA * length_m),
     )
     return replace(ramp, angle_deg=slope.angle_deg, length_m=length_m, rise_m=slope.rise_m, sigma=sigma)

@@ -70,6 +70,13 @@ class ElevationMap:
         height_m = np.where(is_inside[..., 0] & is_inside[..., 1], self._layers.height_m[i, j], np.nan)
         return height_m, np.sqrt(self._layers.variance_m2[i, j] + 0 * height_m)
 
+    def points(self, most_sigma_m: float = math.inf) -> Floats:
+        """(N, 3): the middle of each cell that is known at least this well."""
+        height_m, variance_m2 = self._layers[:2]
+        i, j = np.divmod(np.flatnonzero(np.isfinite(height_m) & (variance_m2 <= most_sigma_m**2)), self._size)
+        x_m, y_m = (self._indices(self._corner) + 0.5) * self.cell_m
+        return np.column_stack([x_m[i], y_m[j], height_m[i, j]])
+
     def grid(self) -> HeightGrid:
         """A copy of the map as it is now."""
         height_m, variance_m2 = (np.roll(layer, -self._corner, (0, 1)) for layer in self._layers[:2])

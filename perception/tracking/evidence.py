@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...core.ramp import Ramp
-from ...core.rig import RampLimits
 from ..motion.odometry import Place
 from .track import Track
 
@@ -14,29 +13,27 @@ _FIRM_HITS = 10  # after these, a ramp that is missed is hidden, not false
 _MISSES = 10
 _CAMERA_CONFIDENCE = 0.5
 _CAMERA_CONFIDENCE_BESIDE_LIDAR = 0.8
-_CAMERA_HITS_BESIDE_LIDAR = 5
 
 _PROBES_M = (2.0, 4.0, 6.0)  # along a detection
 _PLAIN_VIEW_M = (1.0, 15.0)  # from the bumper: here a LiDAR finds a ramp that is there
+_CLOSE_VIEW_M = 6.0  # and here also one that it has never seen: a down-ramp, or a hidden one
 _APPROACH_M = 20.0
 _LANE_M = 2.0  # half the width of what counts as ahead, at the car
 _SPREAD = 0.5  # and how that widens with distance
 _MAX_HEADING_DEG = 60.0
 
 
-def is_confirmed(track: Track, limits: RampLimits, *, has_lidar: bool) -> bool:
+def is_confirmed(track: Track, *, has_lidar: bool) -> bool:
     """Whether it has been seen enough to stay a ramp when out of sight."""
     if track.hits["lidar"]:
         return sum(track.recent) + (track.hits["camera"] > 1) >= _HITS
-    if not has_lidar:
-        return track.hits["camera"] >= _HITS and track.confidence >= _CAMERA_CONFIDENCE
-    least_deg, most_deg = limits.angle_deg
-    return (
-        track.hits["camera"] >= _CAMERA_HITS_BESIDE_LIDAR
-        and track.confidence >= _CAMERA_CONFIDENCE_BESIDE_LIDAR
-        and least_deg <= abs(track.value("angle_deg") or 0.0) <= most_deg
-        and not track.misses
-    )
+    least = _CAMERA_CONFIDENCE_BESIDE_LIDAR if has_lidar else _CAMERA_CONFIDENCE
+    return track.hits["camera"] >= _HITS and track.confidence >= least and not track.misses
+
+
+def outweighs_misses(seen_by_camera: Ramp) -> bool:
+    """The camera reports no mask that points contradict, so a sure one shows that the LiDAR is too sparse."""
+    return seen_by_camera.confidence >= _CAMERA_CONFIDENCE_BESIDE_LIDAR
 
 
 def is_reported(track: Track) -> bool:
@@ -61,7 +58,8 @@ def is_overlaid(track: Track, ramp: Ramp, place: Place) -> bool:
 
 
 def is_in_plain_view(ramp: Ramp) -> bool:
-    return _is_ahead(ramp) and _PLAIN_VIEW_M[0] < ramp.distance_m < _PLAIN_VIEW_M[1]
+    far_m = _CLOSE_VIEW_M if ramp.sources == ("map",) else _PLAIN_VIEW_M[1]
+    return _is_ahead(ramp) and _PLAIN_VIEW_M[0] < ramp.distance_m < far_m
 
 
 def is_approached(ramp: Ramp) -> bool:

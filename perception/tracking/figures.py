@@ -31,6 +31,11 @@ class Figure:
         value = self.value + (other.value - self.value) * self.sigma**2 / variance
         return Figure(value, self.sigma * other.sigma / math.sqrt(variance))
 
+    def intersected(self, other: Figure) -> Figure:
+        """With a measurement that may share all its errors, so that no number of drives makes it surer."""
+        fused = self.fused(other)
+        return fused if fused is other else Figure(fused.value, min(self.sigma, other.sigma))
+
 
 class Average:
     """Of one figure from one sensor."""

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.measurements import SENSORS, Sensor
 from ...core.pose import as_vector
-from ...core.ramp import Direction, Ramp, RampState, Sigma
+from ...core.ramp import Direction, Ramp, RampState, Sigma, Source
 from ..motion.odometry import Place
 from .figures import Average, Figure, Position
 
@@ -31,6 +31,7 @@ _GATE_SIGMAS = 2.0
 _LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
 _RECENT_SCANS = 5
 _SAME_FLOOR_M = 0.5
+_MAP_CONFIDENCE = 0.5  # the drive may have begun elsewhere, or in another garage
 _LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matched to a track
 
 
@@ -49,6 +50,8 @@ class Track:
         self.left_s: float | None = None
         self.level_after: int | None = None
         self.felt: tuple[Ramp, Place] | None = None  # the latest word of the IMU
+        self.remembered: Ramp | None = None  # by an earlier drive
+        self._expected: tuple[Ramp, Place] | None = None  # where that drive's map puts it
         self._confidence: dict[Sensor, float] = {}
         self._averages: dict[tuple[Sensor, str], Average] = {}
         self._entry = Position(*_entry_in_odom(first, place))
@@ -57,6 +60,11 @@ class Track:
     @property
     def step(self) -> int:
         return 1 if self.direction == "up" else -1
+
+    @property
+    def is_met(self) -> bool:
+        """Whether a sensor has found it on this drive."""
+        return bool(self.hits or self.felt)
 
     @property
     def entry_m(self) -> Floats:
@@ -72,6 +80,7 @@ class Track:
     def confidence(self) -> float:
         """That at least one sensor is right."""
         doubt = math.prod(1 - each for each in self._confidence.values())
+        doubt *= 1 - _MAP_CONFIDENCE * (self.remembered is not None)
         return 1 - doubt * (1 - self.felt[0].confidence if self.felt else 1.0)
 
     def mismatch(self, ramp: Ramp, place: Place) -> float:
@@ -89,13 +98,20 @@ class Track:
     def is_level_with(self, ramp: Ramp, place: Place) -> bool:
         return abs(place.odom_from_vehicle.apply(ramp.entry_m)[2] - self.entry_m[2]) < _SAME_FLOOR_M
 
+    def expect(self, ramp: Ramp, place: Place, level: int) -> None:
+        """Lay it where an earlier drive's map has it."""
+        self._entry, self._expected = Position(*_entry_in_odom(ramp, place)), (ramp, place)
+        self.remembered, self.seen, self.level, self.misses, self.is_confirmed = ramp, place, level, 0, True
+
     def see(self, ramp: Ramp, place: Place, sensor: Sensor) -> None:
         """Take in a detection by the LiDAR or the camera."""
         self._drift_to(place)
+        point_m, covariance = _entry_in_odom(ramp, place)
+        is_sharper = np.trace(covariance) < np.trace(self._entry.covariance)
         if not self.hits["lidar"] and (sensor == "lidar" or not self.hits):
-            self._entry = Position(*_entry_in_odom(ramp, place))
-        elif sensor == "lidar" or not self.hits["lidar"]:
-            self._entry.add(*_entry_in_odom(ramp, place))
+            self._entry = Position(point_m, covariance)
+        elif sensor == "lidar" or not self.hits["lidar"] or is_sharper:
+            self._entry.add(point_m, covariance)
         for name in _SIGMAS:
             if (figure := self._read(ramp, place, name)) is None:
                 continue
@@ -117,7 +133,22 @@ class Track:
             self._entry, self.seen = Position(*_entry_in_odom(ramp, place)), place
 
     def figure(self, name: str) -> Figure | None:
-        """The camera's figures rest on the LiDAR's points, so they count only where the LiDAR has none."""
+        """What this drive measured, with what an earlier one did."""
+        own = self.measured(name)
+        if self.remembered is None:
+            return own
+        if name == "heading_deg":
+            return own or (self._expected and self._read(*self._expected, name))
+        known = self._read(self.remembered, self.seen, name)
+        return known.intersected(own) if known and own else own or known
+
+    def seen_figure(self, name: str) -> Figure | None:
+        """By the LiDAR alone."""
+        average = self._averages.get(("lidar", name))
+        return average.figure if average else None
+
+    def measured(self, name: str) -> Figure | None:
+        """The camera's figures are coarser or rest on the same points: they fill the LiDAR's gaps."""
         seen = self._averages.get(("lidar", name)) or self._averages.get(("camera", name))
         felt = self._read(*self.felt, name) if self.felt else None
         if name == "rise_m" and felt:
@@ -149,12 +180,13 @@ class Track:
         if "heading_deg" in values:
             values["heading_deg"] = _wrapped_deg(values["heading_deg"] - math.degrees(place.yaw_rad))
         felt_by = self.felt[0].sources if self.felt else ()
+        sensors: list[Source] = [sensor for sensor in SENSORS if self.hits[sensor] or sensor in felt_by]
         return Ramp(
             entry_m=entry_m,
             distance_m=entry_m[0] - bumper_m,
             direction=self.direction,
             confidence=self.confidence,
-            sources=tuple(sensor for sensor in SENSORS if self.hits[sensor] or sensor in felt_by),
+            sources=(*sensors, "map") if self.remembered else tuple(sensors),
             sigma=Sigma(entry_m=entry_sigma_m, distance_m=entry_sigma_m[0], **sigmas),
             outline_m=tuple(map(as_vector, vehicle_from_odom.apply(self._outline_m))),
             id=self.id,
@@ -164,7 +196,7 @@ class Track:
 
     def _rise_from_slope(self) -> Figure | None:
         """The felt rise shares the felt angle's error, so a better angle mends it."""
-        length, angle = self.figure("length_m"), self.figure("angle_deg")
+        length, angle = self.measured("length_m"), self.measured("angle_deg")
         if length is None or angle is None:
             return None
         sine = math.sin(math.radians(angle.value))

@@ -16,6 +16,8 @@ from ..motion.estimator import Motion
 from ..motion.odometry import Place
 from ..motion.passage import Passage
 from . import evidence
+from .figures import Figure
+from .prior import Prior
 from .stand_ins import ClosingSpeed, Crossing
 from .track import Track
 
@@ -28,9 +30,10 @@ _LAST_SIGHT_M = 4.0  # without wheels, the car is taken onto a ramp only if it s
 
 
 class Tracker:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, prior: RampMap | None = None) -> None:
         self._rig = rig
-        self._tracks: list[Track] = []
+        self._prior = Prior(prior or RampMap())
+        self._tracks = self._prior.tracks
         self._ids = count(1)
         self._frame_s: dict[Sensor, float] = {}
         self._current: Track | None = None  # the ramp under the car
@@ -43,6 +46,11 @@ class Tracker:
     @property
     def is_on_ramp(self) -> bool:
         return self._current is not None
+
+    @property
+    def seen_angle(self) -> Figure | None:
+        """Of the ramp under the car, by the LiDAR alone."""
+        return self._current and self._current.seen_figure("angle_deg")
 
     def stand_ins(self, place: Place) -> tuple[float, float]:
         """The speed and grade that the ramps suggest, for a car that does not measure its own."""
@@ -68,14 +76,17 @@ class Tracker:
             if not track.hits[sensor] and (sensor == "lidar" or not has_lidar):
                 track.is_unchecked = is_first
             track.see(ramp, place, sensor)
+            if sensor == "camera" and evidence.outweighs_misses(ramp):
+                track.misses = 0
             is_landmark = track.is_confirmed and not any(each.is_confirmed for each in found)
-            if sensor == "lidar" and is_landmark and self._current is None:
+            if (sensor == "lidar" or not has_lidar) and is_landmark and self._current is None:
                 self._closing.update(track, ramp, place.time_s)
             found.append(track)
         if sensor == "lidar" or not has_lidar:
             self._count_misses(sensor, found, place, is_first)
         for track in found:
-            track.is_confirmed |= evidence.is_confirmed(track, self._rig.ramp, has_lidar=has_lidar)
+            track.is_confirmed |= evidence.is_confirmed(track, has_lidar=has_lidar)
+            self._tracks = self._prior.recognise(track, self._tracks, place)
         self._prune(place)
 
     def feel(self, passage: Passage) -> None:
@@ -91,6 +102,7 @@ class Tracker:
         self._crossing, track.direction = None, passage.ramp.direction
         if passage.is_ramp or (passage.is_through and track.hits):
             track.feel(passage.ramp, passage.place)
+            self._tracks = self._prior.recognise(track, self._tracks, passage.place)
         if passage.left_s is None:
             return
         is_ramp = passage.is_ramp or bool(track.hits)
@@ -128,7 +140,9 @@ class Tracker:
         return tuple(sorted(ramps, key=lambda ramp: (ramp.state != "on_ramp", math.hypot(*ramp.entry_m))))
 
     def ramp_map(self) -> RampMap:
-        return RampMap(tuple(self._mapped(track) for track in self._reported()))
+        """An earlier drive's ramps stay in it only once this drive has met one of them."""
+        tracks = (track for track in self._reported() if track.is_met or self._prior.is_anchored)
+        return RampMap(tuple(map(self._mapped, tracks)))
 
     @property
     def _level_ahead(self) -> int:
@@ -208,7 +222,7 @@ class Tracker:
     def _enter_by_position(self, place: Place, *, has_wheels: bool) -> None:
         for track in self._tracks:
             past_m = self._past(track, place, self._rig.vehicle.wheelbase_m)
-            if past_m is None or track.value("angle_deg") is None:
+            if past_m is None or track.value("angle_deg") is None or not track.is_met:
                 continue
             if has_wheels or self._view(track, track.seen).distance_m < _LAST_SIGHT_M:
                 self._enter(track, place.time_s)

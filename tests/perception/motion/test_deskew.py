@@ -34,4 +34,4 @@ def test_a_sweep_taken_in_a_turn_is_straightened():
 
 
 def test_with_no_motion_known_the_points_stay():
-    assert deskew(Scan(1.0, POINTS, offsets_s=OFFSETS_S), Odometry(), Pose()) is POINTS
+    assert deskew(Scan(1.0, POINTS, offsets_s=OFFSETS_S), Odometry(2.63), Pose()) is POINTS
