@@ -30,6 +30,12 @@ def run(
     grade_method: Annotated[
         str, typer.Option(metavar="NAME", help="kalman, complementary, gravity, gyro or accelerometer.")
     ] = "kalman",
+    prior: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The ramps.json of an earlier drive in this garage.")
+    ] = None,
+    elevation: Annotated[
+        str | None, typer.Option(metavar="npz|ply", help="Save the elevation map every 5 m and at the end.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the ramps in a recording, and write them with a report."""
@@ -40,7 +46,10 @@ def run(
     from ..evaluation.running import run_recording  # after the input is known to be good: this takes seconds
 
     out = out or Path("out", recording.name)
-    show(run_recording(recording, out, model=model, masks=masks, grade_method=grade_method), as_json)
+    outcome = run_recording(
+        recording, out, model=model, masks=masks, grade_method=grade_method, prior=prior, elevation=elevation
+    )
+    show(outcome, as_json)
 
 
 def show(outcome: Run, as_json: bool) -> None:
@@ -48,7 +57,7 @@ def show(outcome: Run, as_json: bool) -> None:
         typer.echo(json.dumps(outcome.to_json()))
         return
 
-    from ..evaluation.results import MASKS
+    from ..evaluation.results import ELEVATION, MASKS
     from ..reports.drive import describe_camera, describe_input, describe_no_ramp
 
     log = outcome.log
@@ -60,20 +69,28 @@ def show(outcome: Run, as_json: bool) -> None:
         lines.append(f"Ends on level {log.level}.")
     if outcome.has_masks:
         lines.append(f"Masks: {outcome.out / MASKS}")
+    if outcome.has_elevation:
+        lines.append(f"Elevation maps: {outcome.out / ELEVATION}")
     lines.append(f"Report: {outcome.report}")
     typer.echo(typer.format_filename("\n".join(lines)))
 
 
 def _describe(mapped: MappedRamp, start_s: float) -> str:
+    from ..reports.drive import describe_clearance
+
     ramp = mapped.ramp
     figures = [
         (ramp.angle_deg, "{:+.1f}°"),
         (ramp.width_m, "{:.2f} m wide"),
         (ramp.length_m, "{:.1f} m long"),
         (ramp.rise_m, "rise {:+.2f} m"),
-        (ramp.distance_m if mapped.entered_s is None else None, "seen {:.1f} m ahead"),
+        (
+            ramp.distance_m if mapped.entered_s is None and ramp.sources != ("map",) else None,
+            "seen {:.1f} m ahead",
+        ),
         (None if mapped.entered_s is None else mapped.entered_s - start_s, "entered at {:.1f} s"),
         (None if mapped.left_s is None else mapped.left_s - start_s, "left at {:.1f} s"),
+        (ramp.clearance and describe_clearance(ramp.clearance), "{}"),
     ]
     known = [form.format(value) for value, form in figures if value is not None]
     return f"Ramp {ramp.id}: {', '.join([ramp.direction, *known])} ({', '.join(ramp.sources)})"

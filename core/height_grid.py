@@ -1,4 +1,4 @@
-"""An elevation map at one instant, and its files."""
+"""An elevation map at one instant, its files, and the road that it shows ahead of the wheels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -61,3 +61,13 @@ class HeightGrid:
             "end_header\n",
         ]
         return "\n".join(header).encode() + points.astype("<f4").tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class WheelProfiles:
+    """Rows are the front left, front right, rear left and rear right wheel. NaN marks unseen road."""
+
+    ahead_m: Floats  # (N,) how far the car has to drive until the wheel is there; negative in reverse
+    xy_m: Floats  # (4, N, 2) in the map's frame, as are the heights
+    height_m: Floats  # (4, N)
+    sigma_m: Floats  # (4, N)

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..core import Image
+from ..core import Image, InputError
+from ..core.height_grid import GRID_FORMATS
 from ..core.ramp import rounded
 from ..core.ramp_map import RampMap
 from ..datasets import Recording
 from ..perception import Pipeline, Segmenter
 from ..reports.drive import drive_page
-from ..reports.drive_log import DriveLog
+from ..reports.drive_log import DriveLog, Ground
 from .replay import Step, replay
 from .result_folder import result_folder
 from .results import REPORT, ResultWriter
@@ -30,6 +31,7 @@ class Run:
     log: DriveLog
     out: Path
     has_masks: bool
+    has_elevation: bool
 
     @property
     def report(self) -> Path:
@@ -41,6 +43,7 @@ class Run:
             **self.ramps.to_json(),
             "level": self.log.level,
             "camera": rounded(camera) if "camera" in self.recording.sensors else None,
+            "learnt": rounded(self.log.learnt),
             "measurements": dict(self.log.counts),
             "notes": list(self.recording.notes),
             "out": str(self.out),
@@ -55,31 +58,47 @@ def run_recording(
     model: Path | None = None,
     masks: bool = False,
     grade_method: str = "kalman",
+    prior: Path | None = None,
+    elevation: str | None = None,
 ) -> Run:
     """Replay a recording and write its results. If that fails, `out` stays as it was."""
-    has_camera = "camera" in recording.sensors
+    if elevation not in (None, *GRID_FORMATS):
+        raise InputError(
+            "--elevation", f"`{elevation}` is not a format", f"Give {' or '.join(GRID_FORMATS)}."
+        )
+    ramp_map = RampMap.load(prior) if prior else None
+    has_camera, has_lidar = "camera" in recording.sensors, "lidar" in recording.sensors
+    if elevation and not has_lidar:
+        _log.warning("No LiDAR is in use, so --elevation does nothing.")
     if not has_camera and (masks or model):
         _log.warning("No camera is in use, so --masks and --model do nothing.")
     segmenter = Segmenter(model) if has_camera else None
     pipeline = Pipeline(
-        recording.rig, sensors=recording.sensors, segmenter=segmenter, grade_method=grade_method
+        recording.rig,
+        sensors=recording.sensors,
+        segmenter=segmenter,
+        grade_method=grade_method,
+        prior=ramp_map,
     )
     is_lone_image = recording.sensors == {"camera"} and not recording.duration_s
     has_masks = has_camera and (masks or is_lone_image)
     log = DriveLog(recording.rig, recording.start_s)
-    settings = _settings(recording, segmenter, grade_method)
+    settings = _settings(recording, segmenter, grade_method) | ({"prior": str(prior)} if prior else {})
+    outputs = {"with_masks": has_masks, "with_profile": has_lidar and "wheels" in recording.sensors}
     with (
         result_folder(out) as folder,
-        closing(ResultWriter(folder, with_masks=has_masks)) as results,
+        closing(ResultWriter(folder, pipeline, **outputs, elevation=elevation)) as results,
         closing(replay(recording, pipeline)) as steps,
     ):
         for step in steps:
             results.add(step)
             _note(log, step, pipeline)
-        ramps = pipeline.ramp_map()
+        ramps, log.learnt = pipeline.ramp_map(), pipeline.learnt
+        if log.ground is None:
+            _note_ground(log, pipeline)
         report = drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)
-        results.commit(pipeline.rig, ramps, report, {**settings, "notes": list(recording.notes)})
-    return Run(recording, ramps, log, out, has_masks)
+        results.commit(ramps, report, {**settings, "notes": list(recording.notes)})
+    return Run(recording, ramps, log, out, has_masks, has_lidar and bool(elevation))
 
 
 def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:
@@ -90,6 +109,14 @@ def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:
         log.add_tilt(step.motion.time_s, step.motion.pitch_deg, step.motion.grade_deg)
     if step.estimate:
         log.add_estimate(step.estimate)
+        if log.close_ups and log.showcase is step.estimate:
+            _note_ground(log, pipeline)
+
+
+def _note_ground(log: DriveLog, pipeline: Pipeline) -> None:
+    """A map is worth showing once it holds more than a scan does, and that takes dead reckoning."""
+    if log.counts["wheels"] and log.showcase and (profiles := pipeline.wheel_profiles()):
+        log.ground = Ground(pipeline.elevation.grid(), profiles, log.showcase)
 
 
 def _settings(recording: Recording, segmenter: Segmenter | None, grade_method: str) -> dict[str, str]:

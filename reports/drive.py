@@ -5,17 +5,21 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import yaml
 
 from ..core import Rig
 from ..core.measurements import SENSORS, Sensor
+from ..core.ramp import Clearance, Ramp, Source, rounded
 from ..core.ramp_map import MappedRamp, RampMap
 from .drive_charts import draw_route, draw_sweep, draw_timeline
 from .drive_log import DriveLog, Shot
 from .overlays import draw_mask, draw_points, shrunk
 from .page import UNKNOWN, Block, Bullets, Cell, Code, Fact, Page, Picture, Section, Table, Text, number
 from .plots import chart
+from .terrain_chart import draw_ground
 
 SENSOR_NAMES: dict[Sensor, str] = {"lidar": "LiDAR", "camera": "camera", "imu": "IMU", "wheels": "wheels"}
+_SOURCE_NAMES: dict[Source, str] = {**SENSOR_NAMES, "map": "prior map"}
 
 _MOST_RAMPS, _MOST_SHOTS, _SHOT_WIDTH_PX = 100, 6, 1120
 _STANDING_M = 1.0  # a shorter drive has no route to draw
@@ -29,10 +33,13 @@ def drive_page(
     sections = [
         Section("", _headlines(log, ramps)),
         Section("Ramps", _ramp_table(log, ramps)),
+        _clearance(listed),
         _camera(log),
         _timeline(log, listed),
         Section("Top view", [*_route(log, listed), *_sweeps(log, listed)]),
+        _ground(log),
         _health(log),
+        _learnt(log),
         Section("Notes on the recording", [Bullets(notes)] if notes else []),
         Section("Settings", [Code(options), Code(rig.to_yaml())]),
     ]
@@ -59,6 +66,13 @@ def describe_no_ramp(log: DriveLog) -> str:
     if log.counts["lidar"] and log.rig.camera.intrinsics:
         return "No ramp found: the LiDAR points under the camera's mask do not confirm one."
     return "No ramp measured: that takes LiDAR points under the mask, and the camera's intrinsics in a rig."
+
+
+def describe_clearance(room: Clearance) -> str:
+    if not room.scrapes:
+        return f"clears by {100 * min(room.foot_m, room.crest_m):.0f} cm"
+    verb = "scrapes" if set(room.scrapes) & set(room.mapped) else "may scrape"
+    return f"{verb} at the {' and the '.join(room.scrapes)}"
 
 
 def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
@@ -116,8 +130,26 @@ def _ramp_row(log: DriveLog, mapped: MappedRamp) -> list[str | Cell]:
         figure("rise_m", signed=True),
         *where,
         number(ramp.confidence),
-        ", ".join(SENSOR_NAMES[sensor] for sensor in ramp.sources),
+        ", ".join(_SOURCE_NAMES[source] for source in ramp.sources),
     ]
+
+
+def _clearance(ramps: Sequence[MappedRamp]) -> Section:
+    rows = [row for mapped in ramps if (row := _clearance_row(mapped.ramp))]
+    caption = "The least room under the car. An end that the elevation map does not show is taken as sharp."
+    table = Table(["Ramp", "At the foot (m)", "At the crest (m)", "Verdict"], rows, caption)
+    return Section("Clearance", [table] if rows else [])
+
+
+def _clearance_row(ramp: Ramp) -> list[str | Cell]:
+    if (room := ramp.clearance) is None:
+        return []
+    gaps = [
+        Cell(number(gap_m, signed=True), detail="mapped" if end in room.mapped else "if sharp")
+        for end, gap_m in (("foot", room.foot_m), ("crest", room.crest_m))
+    ]
+    verdict = Cell(describe_clearance(room), "warn" if room.scrapes else "good")
+    return [f"{ramp.id} · {ramp.direction}", *gaps, verdict]
 
 
 def _time_on(mapped: MappedRamp, start_s: float) -> str:
@@ -176,6 +208,24 @@ def _sweeps(log: DriveLog, ramps: Sequence[MappedRamp]) -> list[Picture]:
         draw = partial(draw_sweep, rig=log.rig, sweep=sweep, ramp=ramp)
         pictures.append(chart(draw, caption, height_in=6.8 if ramp else 4.8))
     return pictures
+
+
+def _ground(log: DriveLog) -> Section:
+    if log.ground is None:
+        return Section("Elevation map", [])
+    caption = (
+        f"The ground as gathered up to {log.ground.estimate.time_s - log.start_s:.1f} s, without walls and "
+        "ceiling; white is unseen. Below, the road ahead of the front wheels with its 95 % bounds."
+    )
+    return Section(
+        "Elevation map", [chart(partial(draw_ground, rig=log.rig, ground=log.ground), caption, 6.8)]
+    )
+
+
+def _learnt(log: DriveLog) -> Section:
+    keys = [Code(yaml.safe_dump(rounded(dict(log.learnt)), default_flow_style=None))] if log.learnt else []
+    lead = "These rig keys were refined on the way. It takes a few starts and stops to settle them."
+    return Section("Learnt while driving", keys, lead)
 
 
 def _health(log: DriveLog) -> Section:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import Estimate, Image, Measurement, Pose, Ramp, Rig, Scan
 from ..core.arrays import Floats, Pixels, Vector
+from ..core.height_grid import HeightGrid, WheelProfiles
 from ..core.measurements import Sensor
 from .sampling import Sample
 
@@ -64,6 +66,15 @@ class Shot:
         return self.share >= _SPECK_SHARE
 
 
+@dataclass(frozen=True)
+class Ground:
+    """The elevation map, just after the scan that gave this estimate."""
+
+    grid: HeightGrid
+    profiles: WheelProfiles
+    estimate: Estimate
+
+
 class DriveLog:
     def __init__(self, rig: Rig, start_s: float) -> None:
         self.rig, self.start_s = rig, start_s
@@ -77,6 +88,8 @@ class DriveLog:
         self.moments: Sample[Moment] = Sample(_CHART_POINTS)
         self.sweeps: Sample[Sweep] = Sample(_SWEEPS)
         self.close_ups: dict[int | None, tuple[Sweep, Ramp]] = {}  # by the ramp's id
+        self.ground: Ground | None = None
+        self.learnt: Mapping[str, Any] = {}  # rig keys that the drive refined
         self._shots: Sample[Shot] = Sample(_SHOTS)
         self._scan: tuple[Scan, Pose] | None = None  # waits for its estimate
         self._shot: Shot | None = None  # waits for the next scan, which may be nearer than the last
@@ -109,6 +122,12 @@ class DriveLog:
             self.first_reported_s.setdefault((sensor, word), time_s)
         if self._scan:
             self._add_sweep(Sweep(*self._scan, estimate))
+
+    @property
+    def showcase(self) -> Estimate | None:
+        """The scan whose elevation map the report shows: the first ramp's close-up, or else the last."""
+        sweep = next((sweep for sweep, _ in self.close_ups.values()), self._sweep)
+        return sweep and sweep.estimate
 
     def shots(self) -> list[Shot]:
         """Images from all along the drive, those with a ramp preferred."""

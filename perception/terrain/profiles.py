@@ -1,10 +1,9 @@
 """The height of the road along each wheel's path."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.height_grid import WheelProfiles
 from ...core.pose import Pose
 from ...core.rig import Vehicle
 from .elevation import ElevationMap
@@ -14,16 +13,6 @@ STEP_M = 0.1
 _ACROSS_TYRE_M = np.array([-0.1, 0.0, 0.1])
 _BRIDGED_M = 1.0  # a longer gap between two rings could hide a whole speed bump
 _ROUGHNESS = 0.05  # sigma of a bridged height, for each metre from the nearest seen one
-
-
-@dataclass(frozen=True, eq=False)
-class WheelProfiles:
-    """Rows are the front left, front right, rear left and rear right wheel. NaN marks unseen road."""
-
-    ahead_m: Floats  # (N,) how far the car has to drive until the wheel is there; negative in reverse
-    xy_m: Floats  # (4, N, 2) in the map's frame, as are the heights
-    height_m: Floats  # (4, N)
-    sigma_m: Floats  # (4, N)
 
 
 def wheel_profiles(
