@@ -13,7 +13,7 @@ from ..core.measurements import SENSORS, Image, ImuSample, Measurement, Scan, Se
 from ..core.pose import Pose
 from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
-from ..core.rig import Rig
+from ..core.rig import CameraMount, Rig
 from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
 from .health import Health
@@ -28,8 +28,6 @@ from .terrain.profiles import WheelProfiles
 from .terrain.terrain import Terrain
 from .tracking.tracker import Tracker
 
-_TICKS_PER_S = 10  # estimates a second where there are no frames
-_STAMP_SLACK_S = 1e-3  # stamps are rounded
 _SURE_PITCH_DEG = 1.0
 
 
@@ -54,18 +52,16 @@ class Pipeline:
     ) -> None:
         self._rig = rig or Rig()
         self._sensors = frozenset(sensors)
-        self._pacer = next((sensor for sensor in SENSORS if sensor in self._sensors), None)
         self._segmenter = segmenter
         self._detector = lidar_detector or LidarDetector(self._rig)
         self._estimator = MotionEstimator(self._rig, grade_method)
         self._passages = PassageDetector(self._rig)
         self._tracker = Tracker(self._rig, prior)
         self._terrain = Terrain(self._rig)
-        self._health = Health(self._sensors)
+        self._health = Health(self._sensors, self._rig)
         camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._estimator.odometry
         self._pairing = Pairing(camera_detector, odometry, has_lidar="lidar" in self._sensors)
         self._has_scanned = False
-        self._tick_s = -math.inf
         self.segmentation: Segmentation | None = None  # of the latest image
 
     @property
@@ -96,39 +92,31 @@ class Pipeline:
         lidar = {"xyz_m": pose.xyz_m, "rpy_deg": pose.rpy_deg}
         return self._rig.updated({"lidar": lidar, "vehicle": {"front_m": self._rig.bumper_m}})
 
-    def push(self, measurement: Measurement) -> Estimate | None:
-        """Fuse a measurement. Each scan gives an estimate; with no LiDAR each image; else ten a second."""
-        sensor, time_s = measurement.sensor, measurement.time_s
-        if sensor not in self._sensors or not math.isfinite(time_s):
-            return None
-        if isinstance(measurement, Scan):
-            self._push_scan(measurement)
-        elif isinstance(measurement, Image):
-            segmentation = self._segmenter and self._segmenter.segment(measurement.rgb)
-            self.push_segmentation(time_s, segmentation, measurement.depth_m)
-        elif isinstance(measurement, ImuSample):
-            self._push_imu(measurement)
-        else:
-            self._health.note(sensor, time_s, is_usable=self._estimator.push_wheels(measurement))
-        if sensor != self._pacer or not (isinstance(measurement, Scan | Image) or self._is_due(time_s)):
-            return None
-        return self.estimate(time_s)
+    def push(self, measurement: Measurement, *, segmentation: Segmentation | None = None) -> Estimate | None:
+        """Fuse a measurement, unless it is faulty.
 
-    def push_segmentation(
-        self, time_s: float, segmentation: Segmentation | None, depth_m: Floats | None = None
-    ) -> None:
-        """Fuse the mask of the image with this stamp: for a caller that runs the network in a thread."""
-        self._health.note("camera", time_s, is_usable=True)
-        self.segmentation = segmentation
-        if segmentation is not None:
-            exposed_s = time_s + self._rig.camera.time_offset_s
-            motion = self._estimator.motion_at(exposed_s)
-            if seen := self._pairing.add_mask(Exposure(exposed_s, segmentation, depth_m, motion)):
-                self._tracker.see("camera", *seen)
+        Each scan gives an estimate; with no LiDAR each image; with neither, or while it is silent, there are
+        ten a second. `segmentation` is the image's, from a caller that runs the network in a thread.
+        """
+        if measurement.sensor not in self._sensors or not math.isfinite(measurement.time_s):
+            return None
+        if isinstance(measurement, Image):
+            segmenter = self._segmenter if measurement.rgb.size else None
+            self.segmentation = segmentation or (segmenter and segmenter.segment(measurement.rgb))
+        for sound in self._health.admit(measurement, self.motion):
+            if isinstance(sound, Scan):
+                self._push_scan(sound)
+            elif isinstance(sound, Image):
+                self._push_image(sound)
+            elif isinstance(sound, ImuSample):
+                self._push_imu(sound)
+            elif not self._estimator.push_wheels(sound):
+                self._health.flag("wheels", "invalid")
+        return self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
 
     def estimate(self, time_s: float) -> Estimate:
-        """The situation at a recent instant, from all that was pushed so far."""
-        motion, place = self._locate(time_s)
+        """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
+        motion, place = self._locate(self._health.time_of(time_s))
         tracker = self._tracker
         tracker.move(motion, place)
         self._estimator.assume(*tracker.stand_ins(place))
@@ -141,14 +129,24 @@ class Pipeline:
             level=tracker.level,
             height_m=tracker.height_m,
             grade_deg=motion.grade_deg,
-            health=self._health.at(time_s),
+            health=self._health.at(place.time_s),
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=place.odom_from_vehicle,
         )
 
+    def health_after(self, quiet_s: float) -> dict[Sensor, str]:
+        """Each sensor's word if nothing at all is pushed for this long, which only a live caller can know."""
+        return self._health.after(quiet_s)
+
+    def set_camera(self, camera: CameraMount) -> None:
+        """For a camera whose place or lens becomes known while the car is under way."""
+        self._rig = self._rig.model_copy(update={"camera": camera})
+        has_lidar = "lidar" in self._sensors
+        self._pairing = Pairing(CameraDetector(self._rig), self._estimator.odometry, has_lidar=has_lidar)
+
     def ramp_map(self) -> RampMap:
         """Each ramp so far, once, with its best figures."""
-        judged, ramps = self._terrain.with_clearance, self._tracker.ramp_map().ramps
+        judged, ramps = self._terrain.with_clearance, self._health.restamped(self._tracker.ramp_map()).ramps
         return RampMap(tuple(replace(mapped, ramp=judged(mapped.ramp)) for mapped in ramps))
 
     def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
@@ -156,18 +154,21 @@ class Pipeline:
         return self._terrain.wheel_profiles(reach_m)
 
     def _push_imu(self, sample: ImuSample) -> None:
-        is_usable = self._estimator.push_imu(sample)
-        self._health.note("imu", sample.time_s, is_usable=is_usable)
-        motion = self.motion if is_usable else None
-        if motion and (passage := self._passages.update(motion, self._estimator.odometry)):
+        if not self._estimator.push_imu(sample):
+            self._health.flag("imu", "invalid")
+        elif (motion := self.motion) and (passage := self._passages.update(motion, self._estimator.odometry)):
             if passage.is_through and passage.ramp.length_m and (seen := self._tracker.seen_angle):
                 self._estimator.squat.judge_slope(passage.ramp.angle_deg or 0.0, seen.value, seen.sigma)
             self._tracker.feel(passage)
 
+    def _push_image(self, image: Image) -> None:
+        if self.segmentation is not None:
+            exposed_s = image.time_s + self._rig.camera.time_offset_s
+            motion = self._estimator.motion_at(exposed_s)
+            if seen := self._pairing.add_mask(Exposure(exposed_s, self.segmentation, image.depth_m, motion)):
+                self._tracker.see("camera", *seen)
+
     def _push_scan(self, scan: Scan) -> None:
-        self._health.note("lidar", scan.time_s, is_usable=len(scan.points) > 0)
-        if not len(scan.points):
-            return
         motion, place = self._locate(scan.time_s)
         points = deskew(scan, self._estimator.odometry, self.vehicle_from_lidar)
         self._tracker.see("lidar", self._detect(scan, points, motion, place), place)
@@ -193,10 +194,3 @@ class Pipeline:
         if self._rig.imu.rpy_deg is None or (motion.pitch_sigma_deg or math.inf) > _SURE_PITCH_DEG:
             return None
         return np.array(place.odom_from_vehicle.rotation[2])
-
-    def _is_due(self, time_s: float) -> bool:
-        ticks = (time_s - self._tick_s + _STAMP_SLACK_S) * _TICKS_PER_S
-        if abs(ticks) < 1:
-            return False
-        self._tick_s = self._tick_s + 1 / _TICKS_PER_S if 0 < ticks < 2 else time_s
-        return True

@@ -10,6 +10,7 @@ from rampsight.datasets import open_recording
 from rampsight.perception import Pipeline, Segmentation, pipeline
 
 MASK = Segmentation(np.ones((4, 4)), (4, 4))
+PICTURE = np.random.default_rng(0).integers(256, size=(4, 4, 3), dtype=np.uint8)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def test_without_frames_there_are_ten_estimates_a_second(sensors):
 
 
 def test_without_a_lidar_each_image_gives_an_estimate():
-    estimate = Pipeline(sensors=["camera"]).push(Image(2.0, np.zeros((4, 4, 3), np.uint8)))
+    estimate = Pipeline(sensors=["camera"]).push(Image(2.0, PICTURE))
     assert estimate.health == {"lidar": "absent", "camera": "ok", "imu": "absent", "wheels": "absent"}
 
 
@@ -88,7 +89,7 @@ def test_a_mask_is_lifted_with_the_scan_as_it_lay_at_the_exposure(monkeypatch, m
         fused.push(measurement)
     steps = [
         lambda: fused.push(Scan(1.9, np.array([[9.0, 0.0, -2.0]]))),
-        lambda: fused.push_segmentation(1.9, MASK),
+        lambda: fused.push(Image(1.9, PICTURE), segmentation=MASK),
     ]
     for step in reversed(steps) if mask_first else steps:
         step()

@@ -1,0 +1,118 @@
+"""Checks of scans and pictures. Each looks at a few thousand values."""
+
+import math
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Floats, Pixels
+from ...core.measurements import Image, Scan
+from .verdict import COVERED, FROZEN, FROZEN_S, INVALID, REPEATED, SOUND, SPIKE, Verdict
+
+_MOVING_MPS = 0.3  # wheels read zero below about this
+_SETTLED_S = 2.0  # after a stop, the body no longer rocks
+
+_SAMPLED_POINTS = 2000
+_COVER_M = 1.0  # nearer returns are from a cover, or the car itself
+_OPEN_SHARE = 0.02  # of the points, and of the usual number of them, lie beyond that
+_MAX_MEDIAN_M = 300.0  # no LiDAR on a car reaches further
+_RANGE_STEP = 3.0  # the median range does not change by this factor in _RANGE_STEP_S, even at a gate
+_RANGE_STEP_S = 0.5
+_RING_STRIDES = (1, 16, 32, 64, 128)  # to the next point of a ring, stored ring by ring or firing by firing
+_ROUGH_M = 0.003  # second differences of range: a real LiDAR's are larger, a noiseless model's smaller
+
+_SAMPLED_SIZE, _BLOCKS = (256, 144), (32, 18)  # the mean of a block of 8×8 samples has little noise left
+_EDGE_LEVELS, _EDGE_SHARE = 3.0, 0.01  # of 255 between neighbouring blocks; even a dark garage has edges
+
+
+class _Sameness:
+    """How long the frames have been identical."""
+
+    def __init__(self) -> None:
+        self._digest, self._since_s = b"", 0.0
+        self.is_repeat = self.has_varied = False
+
+    def note(self, time_s: float, sampled: NDArray[np.generic]) -> None:
+        digest = sampled.tobytes()
+        self.is_repeat = digest == self._digest
+        if not self.is_repeat:
+            self.has_varied = bool(self._digest)
+            self._digest, self._since_s = digest, time_s
+
+    def verdict(self, time_s: float) -> Verdict:
+        """On a repeat that cannot be genuine. With the same stamp too, no time would ever pass."""
+        return REPEATED if 0 < time_s - self._since_s < FROZEN_S else FROZEN
+
+
+class ScanCheck:
+    def __init__(self) -> None:
+        self._sameness = _Sameness()
+        self._open_count = 0.0  # these three are of the latest sound scan
+        self._median_m, self._sound_s = math.nan, -math.inf
+
+    def __call__(self, scan: Scan, speed_mps: float | None) -> Verdict:
+        stride = len(scan.points) // _SAMPLED_POINTS | 1  # odd, so as not to stay on one ring
+        sampled = scan.points[::stride, :3]
+        ranges_m = _ranges_m(sampled)
+        ranges_m = ranges_m[np.isfinite(ranges_m) & (ranges_m > 0)]
+        if not len(ranges_m):
+            return INVALID
+        open_m = ranges_m[ranges_m > _COVER_M]
+        if stride * len(open_m) < _OPEN_SHARE * max(stride * len(ranges_m), self._open_count):
+            return COVERED
+        median_m = float(np.median(open_m))
+        has_leapt = max(median_m / self._median_m, self._median_m / median_m) > _RANGE_STEP
+        if median_m > _MAX_MEDIAN_M or (has_leapt and abs(scan.time_s - self._sound_s) < _RANGE_STEP_S):
+            return SPIKE
+        same = self._sameness
+        same.note(scan.time_s, sampled)
+        if same.is_repeat and (_is_moving(speed_mps) or (same.has_varied and _is_rough(scan.points))):
+            return same.verdict(scan.time_s)
+        self._open_count, self._median_m, self._sound_s = stride * len(open_m), median_m, scan.time_s
+        return SOUND
+
+
+class PictureCheck:
+    def __init__(self) -> None:
+        self._sameness = _Sameness()
+        self._rolling_s = math.inf  # when the car last moved, or may have
+        self._is_noisy = False  # its pictures have differed while the car stood
+
+    def __call__(self, image: Image, speed_mps: float | None) -> Verdict:
+        if not image.rgb.size:
+            return INVALID
+        sampled = np.asarray(cv2.resize(image.rgb, _SAMPLED_SIZE, interpolation=cv2.INTER_NEAREST), np.uint8)
+        if _is_featureless(sampled):
+            return COVERED
+        same = self._sameness
+        same.note(image.time_s, sampled)
+        self._rolling_s = min(self._rolling_s, image.time_s) if speed_mps == 0 else image.time_s
+        if not same.is_repeat:
+            self._is_noisy |= image.time_s - self._rolling_s > _SETTLED_S
+        elif _is_moving(speed_mps) or self._is_noisy or (same.has_varied and speed_mps is None):
+            return same.verdict(image.time_s)
+        return SOUND
+
+
+def _is_moving(speed_mps: float | None) -> bool:
+    return abs(speed_mps or 0.0) > _MOVING_MPS
+
+
+def _ranges_m(points: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.sqrt(np.einsum("ij,ij->i", points, points))
+
+
+def _is_rough(points: Floats) -> bool:
+    middle = max(len(points) - _SAMPLED_POINTS, 0) // 2
+    r = _ranges_m(points[middle : middle + _SAMPLED_POINTS, :3])
+    bends_m = (np.abs(r[2 * k :] - 2 * r[k:-k] + r[: -2 * k]) for k in _RING_STRIDES)
+    return all(np.count_nonzero(each < _ROUGH_M) < len(each) / 2 for each in bends_m)
+
+
+def _is_featureless(sampled: Pixels) -> bool:
+    grey = cv2.cvtColor(sampled, cv2.COLOR_RGB2GRAY).astype(np.float32)
+    blocks = cv2.resize(grey, _BLOCKS, interpolation=cv2.INTER_AREA)
+    edges = sum(np.count_nonzero(np.abs(np.diff(blocks, axis=axis)) > _EDGE_LEVELS) for axis in (0, 1))
+    return bool(edges < _EDGE_SHARE * blocks.size)
