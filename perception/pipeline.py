@@ -18,6 +18,8 @@ from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
 from .health import Health
 from .lidar import LidarDetector
+from .lidar.cells import packed
+from .lidar.vertical import find_up
 from .motion.deskew import deskew
 from .motion.estimator import Motion, MotionEstimator
 from .motion.odometry import Place
@@ -172,6 +174,9 @@ class Pipeline:
         motion, place = self._locate(scan.time_s)
         points = deskew(scan, self._estimator.odometry, self.vehicle_from_lidar)
         self._tracker.see("lidar", self._detect(scan, points, motion, place), place)
+        if crossing := self._tracker.crossing:
+            up = find_up(packed(points), self.vehicle_from_lidar)
+            crossing.lean(None if up is None else math.degrees(math.asin(up[0])))
         self._terrain.add(points, self.vehicle_from_lidar, place, motion)
         self._has_scanned = True
         if seen := self._pairing.add_scan(place, points, self.vehicle_from_lidar):

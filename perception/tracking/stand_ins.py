@@ -10,6 +10,7 @@ from .track import Track
 _MAX_SPEED_MPS = 12.0  # a faster change of range is a jump of the detection
 _MAX_GAP_S = 2.0
 _SMOOTHING_S = 0.5
+_LEVEL_DEG, _LEVEL_SCANS = 1.5, 2
 _STOREY_M = 3.0  # a ramp whose top is never seen is taken to end at this height
 
 
@@ -33,11 +34,27 @@ class ClosingSpeed:
 
 @dataclass
 class Crossing:
-    """The drive over a ramp by the odometer alone."""
+    """The drive over a ramp with no IMU: by the odometer, and by how the walls lean."""
 
     track: Track
     start_m: float  # the odometer as the front axle passed the entry
     crest_m: float | None = None  # and as it will reach the far end, if that has come into view
+    is_sloped: bool = False  # by the latest scan's walls
+    level_scans: int | None = None  # in a row; None until the walls have shown the slope
+
+    def lean(self, pitch_deg: float | None) -> None:
+        """Take in the pitch against the walls; None if too few show."""
+        angle_deg = self.track.value("angle_deg") or 90.0
+        self.is_sloped = pitch_deg is not None and pitch_deg / angle_deg > 0.5
+        if self.is_sloped:
+            self.level_scans = 0
+        elif pitch_deg is not None and self.level_scans is not None:
+            self.level_scans = self.level_scans + 1 if abs(pitch_deg) < _LEVEL_DEG else 0
+
+    def is_over(self, path_m: float, wheelbase_m: float) -> bool:
+        if (self.level_scans or 0) >= _LEVEL_SCANS and path_m > self.start_m + wheelbase_m:
+            return True
+        return not (self.is_sloped or self.start_m - wheelbase_m / 2 < path_m < self.end_m + wheelbase_m)
 
     @property
     def end_m(self) -> float:

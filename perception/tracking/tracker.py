@@ -48,6 +48,11 @@ class Tracker:
         return self._current is not None
 
     @property
+    def crossing(self) -> Crossing | None:
+        """While the car is on a ramp that no IMU feels."""
+        return self._crossing
+
+    @property
     def seen_angle(self) -> Figure | None:
         """Of the ramp under the car, by the LiDAR alone."""
         return self._current and self._current.seen_figure("angle_deg")
@@ -116,7 +121,7 @@ class Tracker:
         if motion.speed_mps is not None:
             self._closing.speed_mps = motion.speed_mps
         if crossing := self._crossing:
-            if not crossing.start_m - wheelbase_m / 2 < place.path_m < crossing.end_m + wheelbase_m:
+            if crossing.is_over(place.path_m, wheelbase_m):
                 self._leave(crossing.track, place.time_s, is_through=place.path_m > crossing.start_m)
         elif self._current is None and motion.grade_deg is None:
             self._enter_by_position(place, has_wheels=motion.speed_mps is not None)
