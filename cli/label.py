@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .options import AsJson, OutFolder, RigFile
+from .options import AsJson, OutFolder, RigFile, Scheduler, Workers
 
 
 def label(
@@ -19,15 +19,31 @@ def label(
     every: Annotated[
         float, typer.Option(min=0, metavar="SECONDS", help="The least time between frames.")
     ] = 0.3,
+    check_rig: Annotated[bool, typer.Option(help="Warn if the sensors are not where the rig says.")] = True,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Let the LiDAR label the camera's images, and write them as a COCO set."""
-    from ..training.labelling.labeller import label_recordings
+    """Let the LiDAR label the camera's images, with hindsight, and write them as a COCO set."""
+    from ..training.labelling.labeller import Tally, label_recordings
 
-    tallies = label_recordings(inputs, out, rig, every)
+    tallies, errors = [], []
+    for result in label_recordings(
+        inputs, out, rig=rig, every_s=every, checks_rig=check_rig, workers=workers, scheduler=scheduler
+    ):
+        if not isinstance(result, Tally):
+            errors.append(str(result))
+            typer.echo(f"rampsight: {result}", err=True)
+            continue
+        tallies.append(result)
+        for warning in result.warnings:
+            typer.echo(f"WARNING: {result.recording}: {warning}", err=True)
+        if not as_json:
+            note = " (already done)" if result.was_done else ""
+            typer.echo(f"{result.recording}: {result.frames} frames, {result.with_ramp} with a ramp{note}")
     if as_json:
-        typer.echo(json.dumps({"version": 1, "recordings": [asdict(tally) for tally in tallies]}))
-        return
-    for tally in tallies:
-        typer.echo(f"{tally.recording}: {tally.frames} frames, {tally.with_ramp} with a ramp")
-    typer.echo(f"Set: {out}")
+        typer.echo(json.dumps({"version": 1, "recordings": list(map(asdict, tallies)), "errors": errors}))
+    elif tallies:
+        typer.echo(f"Set: {out}")
+    if errors:
+        raise typer.Exit(2)

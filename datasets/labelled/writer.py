@@ -14,25 +14,30 @@ import numpy as np
 
 from ...core.arrays import Pixels
 from ...core.errors import InputError, require
-from ...core.files import replacing, write_text
+from ...core.files import replacing, write_text, writing_to
 from .frame import RAMP, SET_VERSION, inside
 from .reader import read_json
 
-_SAVE_EVERY = 50  # frames: the most that a kill can cost
+_SAVE_EVERY = 20  # frames: the most that a kill can cost
 _JOIN_PX = 15  # pieces of one ramp that a railing or a post cuts apart stay one instance
 
 
 class SetWriter:
-    """A context manager that adds frames to a new set, or to one that it wrote before."""
+    """A context manager that adds frames to a new set, or to one that it wrote before.
 
-    def __init__(self, folder: Path) -> None:
+    Several can work in one folder if each lists its frames in a `part` of its own, which the set's writer adopts.
+    """
+
+    def __init__(self, folder: Path, part: Path | None = None) -> None:
         self.folder = folder
+        self._index = part or folder / "annotations.json"
         self._coco = require("pycocotools.mask", "train")
         self._recordings: dict[str, str] = {}  # digest of a recording's path: its name in this set
         self._frames: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {}
+        self._notes: dict[str, dict[str, Any]] = {}  # by the name of an adopted recording
         self._unsaved = 0
-        if (folder / "annotations.json").exists():
-            self._reopen(folder / "annotations.json")
+        if self._index.exists():
+            self._reopen(self._index)
 
     def __enter__(self) -> SetWriter:
         return self
@@ -51,19 +56,47 @@ class SetWriter:
         )
 
     def has(self, recording: str, time_s: float) -> bool:
-        return f"{_stem(recording, time_s)}.jpg" in self._frames
+        name = f"{_stem(recording, time_s)}.jpg"
+        return name in self._frames and all(path.exists() for path in self._files(name))
+
+    def counts(self, recording: str) -> tuple[int, int]:
+        """Its frames, and those of them with a ramp."""
+        names = self._names(recording)
+        return len(names), sum(bool(self._frames[name][1]) for name in names)
+
+    def notes(self, recording: str) -> dict[str, Any]:
+        """Those it was adopted with; none if it never was, or if a file of it is gone."""
+        is_whole = all(path.exists() for name in self._names(recording) for path in self._files(name))
+        return self._notes.get(recording, {}) if is_whole else {}
+
+    def adopt(self, recording: str, part: Path, notes: dict[str, Any]) -> None:
+        """Replace a recording's frames with those of a finished part, and save."""
+        frames = SetWriter(self.folder, part)._frames
+        stale = set(self._names(recording)) - set(frames)
+        self._frames = {name: frame for name, frame in (self._frames | frames).items() if name not in stale}
+        self._notes[recording] = notes
+        self._save()
+        with writing_to(self.folder):
+            for path in [part, *(path for name in stale for path in self._files(name))]:
+                inside(self.folder, path).unlink(missing_ok=True)
 
     def add(self, recording: str, time_s: float, rgb: Pixels, labels: Pixels, **facts: Any) -> None:
         """Add or replace a frame. `facts`, such as a quality score, go into its entry in `images`."""
         stem = _stem(recording, time_s)
-        self._write(self.folder / "images" / f"{stem}.jpg", rgb[:, :, ::-1])
-        self._write(self.folder / "masks" / f"{stem}.png", labels)
+        for path, pixels in zip(self._files(f"{stem}.jpg"), (rgb[:, :, ::-1], labels), strict=True):
+            self._write(path, pixels)
         image = {"file_name": f"{stem}.jpg", "width": rgb.shape[1], "height": rgb.shape[0]}
         image |= {"time_s": time_s, "recording": recording, **facts}
         self._frames[image["file_name"]] = image, self._instances(labels)
         self._unsaved += 1
         if self._unsaved >= _SAVE_EVERY:
             self._save()
+
+    def _names(self, recording: str) -> list[str]:
+        return [name for name, (image, _) in self._frames.items() if image.get("recording") == recording]
+
+    def _files(self, name: str) -> tuple[Path, Path]:
+        return self.folder / "images" / name, self.folder / "masks" / f"{Path(name).stem}.png"
 
     def _write(self, path: Path, image: Pixels) -> None:
         with replacing(inside(self.folder, path)) as draft:
@@ -87,18 +120,19 @@ class SetWriter:
 
     def _save(self) -> None:
         images, annotations = [], []
-        for image_id, (image, instances) in enumerate(self._frames.values(), start=1):
+        frames = sorted(self._frames.values(), key=lambda frame: (frame[0]["recording"], frame[0]["time_s"]))
+        for image_id, (image, instances) in enumerate(frames, start=1):
             images.append({**image, "id": image_id})
             for instance in instances:
                 annotations.append({**instance, "id": len(annotations) + 1, "image_id": image_id})
         content = {
-            "info": {"rampsight_version": SET_VERSION, "recordings": self._recordings},
+            "info": {"rampsight_version": SET_VERSION, "recordings": self._recordings, "notes": self._notes},
             "licenses": [],
             "categories": [{"id": RAMP, "name": "ramp"}],
             "images": images,
             "annotations": annotations,
         }
-        write_text(self.folder / "annotations.json", json.dumps(content, allow_nan=False))
+        write_text(self._index, json.dumps(content, allow_nan=False))
         self._unsaved = 0
 
     def _reopen(self, path: Path) -> None:
@@ -107,6 +141,7 @@ class SetWriter:
             if content["info"]["rampsight_version"] != SET_VERSION:
                 raise ValueError
             self._recordings = dict(content["info"]["recordings"])
+            self._notes = dict(content["info"].get("notes", {}))
             frames = {image["id"]: (image, []) for image in content["images"]}
             for annotation in content["annotations"]:
                 frames[annotation["image_id"]][1].append(annotation)

@@ -1,1 +1,11 @@
-"""What a whole drive shows once it is over: where the car went, and the surface of each ramp."""
+"""What a whole drive shows once it is over: where the car went, and the surface of each ramp.
+
+with closing(follow(recording, recording.rig)) as journey:
+    trajectory, ramps = journey.trajectory, find_ramps(journey, recording.rig)
+"""
+
+from .journey import Journey, follow
+from .ramps import find_ramps
+from .ribbon import HindsightRamp
+
+__all__ = ["HindsightRamp", "Journey", "find_ramps", "follow"]

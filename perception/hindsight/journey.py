@@ -1,0 +1,176 @@
+"""One pass over a drive: the car's poses, a thinned scan every so often, and what the detector saw in it."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import require
+from ...core.files import writing_to
+from ...core.measurements import ImuSample, Measurement, Scan, WheelSample
+from ...core.plane import Plane
+from ...core.pose import Pose
+from ...core.ramp import Ramp
+from ...core.rig import Rig
+from ...core.trajectory import Trajectory
+from ..lidar import LidarDetector
+from ..lidar.vertical import find_up
+from ..motion.estimator import MotionEstimator
+from .poses import LidarOdometry, apart_m, steadied
+
+_KEYFRAME_M = 0.7
+_KEPT_M = 0.07  # between the points of a keyframe: less than a kerb's height
+_UNIT_M = 0.002  # of a stored point; 16 bits then reach 65 m
+_GUIDED_EVERY_S = 0.25  # an IMU and wheels carry the pose this far as well as a scan would
+_POSE_EVERY_S = 0.05  # follows the body's pitching
+_GUIDED_FOR_S = 2.5  # dead reckoning remembers no more
+_VERTICAL_OVER_M = 50.0  # of path either way; poses drift by far less than a degree in that
+_LOST_FIT = 0.35  # a scan that fits worse may have been put anywhere
+_BREAK_M = 1000.0  # is added to the path there, so that nothing is carried across
+
+
+@dataclass(frozen=True, eq=False)
+class Keyframe:
+    time_s: float
+    world_from_vehicle: Pose
+    path_m: float  # driven so far, forwards or back
+    up: Floats  # the vertical in the world frame, by this instant's IMU or walls
+    fit: float  # of the scan to the map, from 0 to 1
+    ramps: tuple[Ramp, ...]  # in the vehicle frame
+    stored: tuple[int, int]  # where its points are in the spool, and their bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """The keyframes' points wait in a temporary file, so memory hardly grows with the drive. Close it."""
+
+    trajectory: Trajectory  # `world_from_vehicle`; z is up at the start
+    keyframes: tuple[Keyframe, ...]
+    vehicle_from_lidar: Pose
+    _spool: IO[bytes]
+
+    def points(self, keyframe: Keyframe) -> Floats:
+        """In the vehicle frame."""
+        self._spool.seek(keyframe.stored[0])
+        return np.frombuffer(self._spool.read(keyframe.stored[1]), np.int16).reshape(-1, 3) * _UNIT_M
+
+    def along(self, start_m: float, end_m: float) -> tuple[Keyframe, ...]:
+        """The keyframes of this stretch of the path."""
+        first = bisect_left(self.keyframes, start_m, key=attrgetter("path_m"))
+        return self.keyframes[first : bisect_right(self.keyframes, end_m, key=attrgetter("path_m"))]
+
+    def keyframe_at(self, time_s: float) -> Keyframe:
+        """The latest by then, or else the first."""
+        return self.keyframes[max(bisect_right(self.keyframes, time_s, key=attrgetter("time_s")) - 1, 0)]
+
+    def up_at(self, path_m: float) -> Floats:
+        up = np.median([k.up for k in self.along(path_m - _VERTICAL_OVER_M, path_m + _VERTICAL_OVER_M)], 0)
+        return up / np.linalg.norm(up)
+
+    def close(self) -> None:
+        self._spool.close()
+
+
+def follow(measurements: Iterable[Measurement], rig: Rig) -> Journey:
+    """An IMU and wheels help where there are any. With no usable scan the journey has no keyframe."""
+    follower = _Follower(rig)
+    for measurement in measurements:
+        follower.push(measurement)
+    return follower.journey()
+
+
+class _Follower:
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self._estimator, self._detector = MotionEstimator(rig), LidarDetector(rig)
+        self._thin = require("kiss_icp.voxelization", "poses").voxel_down_sample
+        self._odometry: LidarOdometry | None = None
+        self._reckoned: Pose | None = None  # at the latest scan, if the IMU and the wheels were both there
+        self._time_s, self._path_m = -math.inf, 0.0
+        self._rows = array("d")  # time, xyz and xyzw
+        self._keyframes: list[Keyframe] = []
+        self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (the journey closes it)
+
+    def push(self, measurement: Measurement) -> None:
+        if isinstance(measurement, ImuSample):
+            self._estimator.push_imu(measurement)
+        elif isinstance(measurement, WheelSample):
+            self._estimator.push_wheels(measurement)
+        elif isinstance(measurement, Scan) and len(measurement.points) and measurement.time_s > self._time_s:
+            self._push_scan(measurement)
+
+    def journey(self) -> Journey:
+        rows = np.reshape(self._rows, (-1, 8))
+        trajectory = Trajectory(rows[:, 0], rows[:, 1:4], rows[:, 4:])
+        return Journey(trajectory, tuple(self._keyframes), self._detector.vehicle_from_lidar, self._spool)
+
+    def _push_scan(self, scan: Scan) -> None:
+        motion, span_s = self._estimator.motion_at(scan.time_s), scan.time_s - self._time_s
+        is_known = None not in (motion.speed_mps, motion.yaw_rate_rps, motion.pitch_deg)
+        reckoned = self._reckon(scan.time_s) if is_known else None
+        guess = None
+        if reckoned and self._reckoned and span_s < _GUIDED_FOR_S:
+            if span_s < _GUIDED_EVERY_S:
+                return
+            guess = self._reckoned.inverse() @ reckoned
+        self._odometry = odometry = self._odometry or self._begin(scan)
+        previous, pose = odometry.world_from_body, odometry.register(scan, guess)
+        if guess:
+            self._bridge(previous, pose, scan.time_s)
+        self._note(scan.time_s, pose)
+        self._time_s, self._reckoned = scan.time_s, reckoned
+        self._path_m += math.dist(previous.translation, pose.translation)
+        self._path_m += _BREAK_M * (odometry.fit < _LOST_FIT)
+        if not self._keyframes or apart_m(self._keyframes[-1].world_from_vehicle, pose) > _KEYFRAME_M:
+            self._keep(odometry)
+
+    def _begin(self, scan: Scan) -> LidarOdometry:
+        if self._rig.lidar.xyz_m is None:
+            self._detector.detect(scan.points)  # levels the LiDAR on the floor
+        mount = self._detector.vehicle_from_lidar
+        up = self._up(scan.time_s, steadied(scan, mount, np.zeros(6)))
+        return LidarOdometry(mount, Plane(up, 0.0).level_from_sensor())
+
+    def _reckon(self, time_s: float) -> Pose:
+        return self._estimator.odometry.at(time_s).odom_from_vehicle
+
+    def _bridge(self, start: Pose, end: Pose, end_s: float) -> None:
+        """Between two scans the pose follows dead reckoning, whose error is spread over the way."""
+        times_s = np.array([self._time_s, end_s])
+        offsets = [pose @ self._reckon(t).inverse() for pose, t in zip((start, end), times_s, strict=True)]
+        for time_s in np.linspace(*times_s, math.ceil((end_s - self._time_s) / _POSE_EVERY_S) + 1)[1:-1]:
+            reckoned = self._reckon(time_s)
+            either = Trajectory.from_poses(times_s.tolist(), [offset @ reckoned for offset in offsets])
+            self._note(time_s, either.at(time_s))
+
+    def _note(self, time_s: float, pose: Pose) -> None:
+        self._rows.extend([time_s, *pose.translation, *pose.xyzw])
+
+    def _up(self, time_s: float, points: Floats) -> Floats:
+        """The vertical in the vehicle frame: by the IMU if its mount is known, else by the walls."""
+        if self._rig.imu.rpy_deg is not None and self._estimator.motion_at(time_s).pitch_deg is not None:
+            return self._reckon(time_s).rotation[2]
+        up = find_up(points.astype(np.float32), Pose())
+        return np.array([0.0, 0.0, 1.0]) if up is None else up
+
+    def _keep(self, odometry: LidarOdometry) -> None:
+        points, pose = odometry.points, odometry.world_from_body
+        ramps = self._detector.detect(self._detector.vehicle_from_lidar.inverse().apply(points))
+        kept = self._thin(points, _KEPT_M) if len(points) else points
+        content = np.rint(kept / _UNIT_M).astype(np.int16).tobytes()
+        stored = self._spool.tell(), len(content)
+        with writing_to(Path(tempfile.gettempdir())):
+            self._spool.write(content)
+        up = pose.rotation @ self._up(self._time_s, points)
+        seen = tuple(ramps)
+        self._keyframes.append(Keyframe(self._time_s, pose, self._path_m, up, odometry.fit, seen, stored))

@@ -1,0 +1,72 @@
+"""Each ramp of a journey, once for each time that the car came by."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.rig import RampLimits, Rig
+from .journey import Journey
+from .ribbon import HindsightRamp, Ribbon
+from .seeds import Seed, driven_seeds, seen_seeds
+from .survey import APRON_M, MET_WITHIN_M, survey
+
+_FEW_KEYFRAMES = 3  # fewer add nothing to what the detector measured in one
+_PERSISTENT = 3  # so many sightings leave a doubt, even where the gathered points show no ramp
+_TRIES = 2  # sightings of one place that are surveyed
+_SLACK = 0.05  # on the rig's limits, for the error of measuring
+_NEAR_MISS = 0.25  # a slope that misses them by less is neither a ramp nor sure background
+
+
+def find_ramps(journey: Journey, rig: Rig) -> list[HindsightRamp]:
+    """In the order they were met. One that `is_sure` was measured, and is within the rig's limits."""
+    found = []
+    for seed in driven_seeds(journey, rig):
+        if not any(_explains(ramp.lane, ramp.path_m, seed) for ramp in found):
+            ramp = survey(seed, journey, rig) or _unsurveyed(seed)
+            found.append(replace(ramp, is_sure=ramp.is_sure and _is_within(ramp, rig.ramp, _SLACK)))
+    found = [ramp for ramp in found if abs(ramp.rise_m) > rig.ramp.min_rise_m / 2]
+    seeds = seen_seeds(journey)
+    while seeds := [seed for seed in seeds if not any(_explains(r.lane, r.path_m, seed) for r in found)]:
+        best = seeds[0]
+        alike = [seed for seed in seeds if seed is best or _explains(best.lane, best.path_m, seed)]
+        seeds = [seed for seed in seeds if seed not in alike]
+        if ramp := _from_sightings(alike, journey, rig):
+            found.append(ramp)
+    return sorted(found, key=lambda ramp: ramp.path_m)
+
+
+def _from_sightings(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightRamp | None:
+    best = seeds[0]
+    if len(journey.along(best.path_m[0] - MET_WITHIN_M, best.path_m[0] + MET_WITHIN_M)) < _FEW_KEYFRAMES:
+        return replace(_unsurveyed(best), is_sure=bool(best.seen and best.seen.outline_m))
+    doubtful = _unsurveyed(best) if len(seeds) >= _PERSISTENT else None
+    for seed in seeds[:_TRIES]:
+        ramp = survey(seed, journey, rig)
+        if ramp and ramp.is_sure and _is_within(ramp, rig.ramp, _SLACK):
+            return ramp
+        if ramp and _is_within(ramp, rig.ramp, _NEAR_MISS):
+            doubtful = replace(ramp, is_sure=False)
+    return doubtful
+
+
+def _unsurveyed(seed: Seed) -> HindsightRamp:
+    goes_on = seed.seen is None, seed.seen is None or seed.seen.length_m is None
+    rise_m = float(seed.lane.centre_m[-1, 2] - seed.lane.centre_m[0, 2])
+    span_m = APRON_M, APRON_M + seed.lane.run_m
+    return HindsightRamp(seed.lane.extended(APRON_M, goes_on), span_m, goes_on, rise_m, seed.path_m, False)
+
+
+def _explains(lane: Ribbon, path_m: tuple[float, float], seed: Seed) -> bool:
+    """The seed's first metres lie on this lane, from either end, and it is the same visit."""
+    if not path_m[0] - MET_WITHIN_M < seed.path_m[0] < path_m[1] + MET_WITHIN_M:
+        return False
+    points = seed.lane.at([1.0, 3.0, 5.0])
+    s_m, t_m = lane.locate(points)
+    is_beside = (s_m > -1) & (s_m < lane.run_m + 1) & (np.abs(t_m) < lane.half_width_m(s_m))
+    return bool(np.any(is_beside & (np.abs(points[:, 2] - lane.height_m(s_m, t_m)) < 1.0)))
+
+
+def _is_within(ramp: HindsightRamp, limits: RampLimits, slack: float) -> bool:
+    bounded = (abs(ramp.angle_deg), limits.angle_deg), (ramp.width_m, limits.width_m)
+    fits = all(least * (1 - slack) <= value <= most * (1 + slack) for value, (least, most) in bounded)
+    return fits and abs(ramp.rise_m) >= limits.min_rise_m * (1 - slack)

@@ -1,0 +1,145 @@
+"""Measures a ramp in the points of all the scans that passed it, starting from a rough lane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.rig import Rig
+from .edges import ON_ROAD_M, find_edge, fit_edges
+from .fitting import smoothed
+from .heights import Span, find_span, march
+from .journey import Journey
+from .ribbon import HindsightRamp, Ribbon
+from .seeds import Seed
+
+MET_WITHIN_M = 45.0  # of path before and after a seed; poses hold together over that
+APRON_M = 7.0  # of road beyond each end
+_KEYFRAMES_PER_M = 1.2  # of lane and aprons
+_POINTS_PER_M = 2500
+_SHARPEST_M = 9.0  # a station uses the points seen from no more than this beyond its nearest view
+_STRIP_M = 0.7  # each side of the centre line, where the height is taken
+_HEIGHT_BAND_M = 1.5  # about the guide
+_ROUNDS = 6
+_GROWN_M = 1.5  # a lane that grew by more may grow again
+_LEAST_EDGES = 3  # stations with an edge, on each side
+
+
+@dataclass(frozen=True, eq=False)
+class _Cloud:
+    xyz_m: Floats
+    range_m: Floats  # from the car that saw it; NaN under the car's own wheels
+
+
+@dataclass(frozen=True, eq=False)
+class _Section:
+    """The points of one station."""
+
+    t_m: Floats
+    s_m: Floats
+    z_m: Floats
+
+
+def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
+    """None if the points show no slope there. It is not sure if its width stayed unknown."""
+    up = journey.up_at(seed.path_m[0])
+    cloud = _gather(seed, journey)
+    lane, goes_on, ramp = seed.lane, (False, seed.seen is not None), None
+    for _ in range(_ROUNDS):
+        guide = lane.extended(APRON_M, goes_on)
+        guide = guide.between(0.0, guide.run_m)
+        sections = _sections(guide, cloud, rig.ramp.width_m[1] - 1)
+        expected = (guide.s_m >= APRON_M) & (guide.s_m <= APRON_M + lane.run_m)
+        heights_m = _heights_m(guide, sections)
+        if np.isfinite(heights_m).sum() < 3:
+            break
+        road = _with_crossfall(_with_heights(guide, heights_m), sections)
+        span = find_span(road.s_m, road.centre_m @ up, np.isfinite(heights_m), expected, seed.sign)
+        if span is None:
+            break
+        road, span, has_edges = _with_edges(road, sections, span)
+        is_sure = has_edges or (seed.seen is not None and seed.seen.width_m is not None)
+        is_settled = ramp is not None and np.ptp(span.ends_m) < lane.run_m + _GROWN_M
+        ramp = HindsightRamp(road, span.ends_m, span.goes_on, span.rise_m, seed.path_m, is_sure)
+        lane, goes_on = ramp.lane, ramp.goes_on
+        if is_settled:
+            break
+    return ramp
+
+
+def _gather(seed: Seed, journey: Journey) -> _Cloud:
+    keyframes = journey.along(seed.path_m[0] - MET_WITHIN_M, seed.path_m[1] + MET_WITHIN_M)
+    track_m = np.array([keyframe.world_from_vehicle.translation for keyframe in keyframes])
+    apart_m = np.linalg.norm(track_m[:, None] - seed.lane.centre_m, axis=2).min(axis=1)
+    near = np.flatnonzero(apart_m < apart_m.min() + 2 * _SHARPEST_M)
+    most = round(_KEYFRAMES_PER_M * (seed.lane.run_m + 2 * APRON_M))
+    clouds, ranges_m = [], []
+    for index in near[np.unique(np.linspace(0, len(near) - 1, most).round().astype(int))]:
+        points = journey.points(keyframes[index])
+        clouds.append(keyframes[index].world_from_vehicle.apply(points).astype(np.float32))
+        ranges_m.append(np.hypot(points[:, 0], points[:, 1]).astype(np.float32))
+    times_s = journey.trajectory.times_s
+    driven = (times_s >= keyframes[0].time_s) & (times_s <= keyframes[-1].time_s)
+    wheels_m = journey.trajectory.xyz_m[driven].astype(np.float32)
+    wheels_m = wheels_m[np.unique(np.rint(wheels_m / 0.1), axis=0, return_index=True)[1]]
+    unranged = np.full(len(wheels_m), np.nan, np.float32)
+    return _Cloud(np.vstack([*clouds, wheels_m]), np.concatenate([*ranges_m, unranged]))
+
+
+def _sections(guide: Ribbon, cloud: _Cloud, reach_m: float) -> list[_Section]:
+    margin_m = np.array([reach_m, reach_m, _HEIGHT_BAND_M])
+    low_m, high_m = guide.centre_m.min(axis=0) - margin_m, guide.centre_m.max(axis=0) + margin_m
+    boxed = np.flatnonzero(((cloud.xyz_m > low_m) & (cloud.xyz_m < high_m)).all(axis=1))
+    boxed = boxed[:: max(len(boxed) // round(2 * _POINTS_PER_M * guide.run_m), 1)]
+    s_m, t_m = guide.locate(cloud.xyz_m[boxed])
+    z_m, range_m = cloud.xyz_m[boxed, 2], cloud.range_m[boxed]
+    station = np.rint(s_m / guide.s_m[1]).astype(np.int32)
+    station[(np.abs(t_m) > reach_m) | (np.abs(z_m - guide.height_m(s_m, t_m)) > _HEIGHT_BAND_M)] = -1
+    order = np.argsort(station, kind="stable")
+    members = np.split(order, np.searchsorted(station[order], np.arange(len(guide.s_m) + 1)))[1:-1]
+    members = [each[_sharpest(range_m[each], t_m[each])] for each in members]
+    return [_Section(t_m[each], s_m[each], z_m[each]) for each in members]
+
+
+def _sharpest(range_m: Floats, t_m: Floats) -> Ints:
+    nearest_m = np.nanmin(range_m[np.abs(t_m) < _STRIP_M], initial=np.inf)
+    return np.flatnonzero(~(range_m > nearest_m + _SHARPEST_M))
+
+
+def _heights_m(guide: Ribbon, sections: Sequence[_Section]) -> Floats:
+    strips = [
+        (each.z_m - guide.height_m(each.s_m, each.t_m))[np.abs(each.t_m) < _STRIP_M] + z_m
+        for each, z_m in zip(sections, guide.centre_m[:, 2], strict=True)
+    ]
+    entry = int(np.searchsorted(guide.s_m, APRON_M))
+    return march(strips, entry, guide.centre_m[entry, 2])
+
+
+def _with_heights(guide: Ribbon, heights_m: Floats) -> Ribbon:
+    z_m = smoothed(heights_m, sigma=0.015, order=2, roughness=0.008)
+    return replace(guide, centre_m=np.column_stack([guide.centre_m[:, :2], z_m]))
+
+
+def _with_crossfall(road: Ribbon, sections: Sequence[_Section]) -> Ribbon:
+    crossfall = np.full(len(sections), np.nan)
+    for station, each in enumerate(sections):
+        above_m = each.z_m - road.height_m(each.s_m, each.t_m)
+        on_road = (np.abs(above_m) < 1.5 * ON_ROAD_M) & (np.abs(each.t_m) < 0.4 * road.width_m[station])
+        if on_road.sum() > 5 and (spread_m2 := each.t_m[on_road].var()) > 0.4**2:
+            t_m = each.t_m[on_road] - each.t_m[on_road].mean()
+            crossfall[station] = road.crossfall[station] + np.mean(t_m * above_m[on_road]) / spread_m2
+    return replace(road, crossfall=smoothed(crossfall, sigma=0.006, order=1, roughness=0.002))
+
+
+def _with_edges(road: Ribbon, sections: Sequence[_Section], span: Span) -> tuple[Ribbon, Span, bool]:
+    """Only the slope's own edges count: on the floors, kerbs flare out or end."""
+    edges_m = np.full((2, len(sections)), np.nan)
+    for station in np.flatnonzero((road.s_m > span.ends_m[0]) & (road.s_m < span.ends_m[1])):
+        each = sections[station]
+        above_m = each.z_m - road.height_m(each.s_m, each.t_m)
+        edges_m[:, station] = find_edge(each.t_m, above_m), find_edge(-each.t_m, above_m)
+    fitted = fit_edges(road, *edges_m)
+    start_m, end_m = np.interp(span.ends_m, road.s_m, fitted.s_m).tolist()
+    has_edges = bool(np.isfinite(edges_m).sum(axis=1).min() >= _LEAST_EDGES)
+    return fitted, replace(span, ends_m=(start_m, end_m)), has_edges

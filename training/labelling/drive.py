@@ -1,0 +1,90 @@
+"""Labels one recording: a pass for the poses and the ramps, then a pass for the images."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core import InputError, Intrinsics, Measurement
+from ...core.progress import progress
+from ...datasets import Recording, open_recording
+from ...datasets.labelled import SetWriter
+from ...perception.hindsight import Journey, find_ramps, follow
+from .frames import PAIRING_S, chosen_pairs
+from .masks import MaskMaker
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    name: str  # in the set
+    key: str  # changes with the recording's files and with the settings
+    out: Path
+    rig: Path | None
+    every_s: float
+    checks_rig: bool
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    @property
+    def part(self) -> Path:
+        """Where its frames are listed until they join the set."""
+        return self.out / f".{self.name}.{self.key}.part"
+
+
+@dataclass(frozen=True)
+class Findings:
+    ramps: int
+    warnings: tuple[str, ...]
+
+
+def label_drive(job: Job) -> Findings:
+    """Write the images, the masks and the job's part. Frames that the part already lists are kept."""
+    whole = open_recording(job.path, job.rig)
+    rig, lens = whole.rig, _lens_of(whole)
+    motion = open_recording(job.path, job.rig, whole.sensors - {"camera"})
+    with closing(follow(_shown(motion, f"Following {job.name}"), rig)) as journey:
+        if not journey.keyframes:
+            raise InputError(job.path, "holds only empty scans", "Check the LiDAR's topic.")
+        ramps = find_ramps(journey, rig)
+        warnings = _write_frames(job, journey, MaskMaker(journey, ramps, rig, lens))
+    return Findings(sum(ramp.is_sure for ramp in ramps), tuple(warnings))
+
+
+def _write_frames(job: Job, journey: Journey, maker: MaskMaker) -> list[str]:
+    recording = open_recording(job.path, job.rig, ("lidar", "camera"))
+    offset_s, frames = recording.rig.camera.time_offset_s, 0
+    pairs = chosen_pairs(
+        _shown(recording, f"Labelling {job.name}"), journey.trajectory, offset_s, job.every_s
+    )
+    with SetWriter(job.out, job.part) as writer:
+        for image, scan in pairs:
+            frames += 1
+            if not writer.has(job.name, image.time_s):
+                height, width = image.rgb.shape[:2]
+                labels = maker.labels(image.time_s + offset_s, (width, height), scan)
+                writer.add(job.name, image.time_s, image.rgb, labels.pixels, quality=labels.quality)
+    if not frames:
+        remedy = "Check that both sensors use one clock, or set `camera.time_offset_s` in the rig."
+        raise InputError(job.path, f"has no image within {PAIRING_S} s of a scan", remedy)
+    return []
+
+
+def _shown(recording: Recording, label: str) -> Iterator[Measurement]:
+    with progress(label, recording.duration_s) as show:
+        for measurement in recording:
+            if measurement.sensor == "lidar":
+                show(measurement.time_s - recording.start_s)
+            yield measurement
+
+
+def _lens_of(recording: Recording) -> Intrinsics:
+    rig = recording.rig
+    if not {"lidar", "camera"} <= recording.sensors:
+        remedy = "Give a recording with both LiDAR scans and camera images."
+        raise InputError(recording.path, f"has only {', '.join(sorted(recording.sensors))} data", remedy)
+    if rig.camera.intrinsics is None or rig.camera.xyz_m is None or rig.lidar.xyz_m is None:
+        remedy = "Give a --rig with `lidar.xyz_m`, `camera.xyz_m` and `camera.intrinsics`: see `rampsight calibrate`."
+        raise InputError(recording.path, "does not say where its camera looks", remedy)
+    return rig.camera.intrinsics

@@ -1,0 +1,61 @@
+"""What a camera sees of a road's surface, with each part hiding what lies behind it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import ndimage
+
+from ...core import Intrinsics, Pose
+from ...core.arrays import Floats, Pixels
+from ...datasets.labelled import BACKGROUND
+
+_NEAREST_M = 0.1  # in front of the camera
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    lens: Intrinsics  # at the image's size
+    camera_from_world: Pose
+    depth_m: Floats  # (H, W) ahead to the nearest surface drawn; infinite where there is none
+    labels: Pixels  # (H, W) of that surface
+
+    @classmethod
+    def empty(cls, lens: Intrinsics, camera_from_world: Pose) -> View:
+        shape = lens.height, lens.width
+        return cls(lens, camera_from_world, np.full(shape, np.inf, np.float32), np.zeros(shape, np.uint8))
+
+    def draw(self, grid_m: Floats, label: int) -> None:
+        """Add a surface (along, left to right, 3) in cells so small that the lens does not bend their sides."""
+        points = self.camera_from_world.apply(grid_m.reshape(-1, 3))
+        pixels, seen = self.lens.project(points)
+        if not seen.any():
+            return
+        near_picture = ndimage.binary_dilation(seen.reshape(grid_m.shape[:2]), np.ones((3, 3))).ravel()
+        index = np.arange(len(points)).reshape(grid_m.shape[:2])
+        a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]
+        corners = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+        corners = corners[(near_picture & (points[:, 0] > _NEAREST_M))[corners].all(axis=1)]
+        triangles = np.column_stack([pixels, points[:, 0]])[corners]
+        rasterise(triangles, label, BACKGROUND, self.depth_m, self.labels)
+
+
+@numba.njit(cache=True, nogil=True)
+def rasterise(triangles: Floats, top: int, underside: int, depth_m: Floats, labels: Pixels) -> None:
+    """Triangles of (u, v, depth), sampled at the pixels' centres. Their top runs anticlockwise on the screen."""
+    height, width = labels.shape
+    for i in range(len(triangles)):
+        (u0, v0, d0), (u1, v1, d1), (u2, v2, d2) = triangles[i, 0], triangles[i, 1], triangles[i, 2]
+        area = (u1 - u0) * (v2 - v0) - (u2 - u0) * (v1 - v0)
+        if area == 0:
+            continue
+        for v in range(max(int(min(v0, v1, v2)), 0), min(int(max(v0, v1, v2)) + 1, height)):
+            for u in range(max(int(min(u0, u1, u2)), 0), min(int(max(u0, u1, u2)) + 1, width)):
+                w1 = ((u - u0) * (v2 - v0) - (u2 - u0) * (v - v0)) / area
+                w2 = ((u1 - u0) * (v - v0) - (u - u0) * (v1 - v0)) / area
+                if min(w1, w2, 1 - w1 - w2) >= -1e-9:
+                    ahead_m = 1 / ((1 - w1 - w2) / d0 + w1 / d1 + w2 / d2)
+                    if ahead_m < depth_m[v, u]:
+                        depth_m[v, u], labels[v, u] = ahead_m, top if area < 0 else underside
