@@ -64,7 +64,7 @@ def read_yaml(path: Path) -> Any:
     try:
         _check_extent(text)
         documents = [each for each in yaml.load_all(text, _Loader) if each is not None]
-    except (yaml.YAMLError, ValueError) as error:  # a ValueError is from a date such as 2024-13-01
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:  # also from tagged values
         raise InputError(path, f"is not valid YAML ({_one_line(error)})", "Correct it.") from error
     if len(documents) > 1:
         raise InputError(path, f"holds {len(documents)} YAML documents", "Keep one, with no `---` in it.")

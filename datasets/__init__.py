@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from .recordings.images import read_image
+from .recordings.inspection import inspect_recording
 from .recordings.lenses import read_intrinsics
 from .recordings.opening import open_recording
 from .recordings.recording import Recording
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Recording",
+    "inspect_recording",
     "open_recording",
     "read_image",
     "read_intrinsics",

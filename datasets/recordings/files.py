@@ -8,6 +8,8 @@ from pathlib import Path
 from ...core import InputError
 from ...core.columns import seconds_per_tick
 
+BAG_SUFFIXES = (".bag", ".mcap", ".db3", ".zstd", ".active", ".pcap", ".pcapng")
+
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 

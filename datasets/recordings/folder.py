@@ -15,9 +15,9 @@ import numpy as np
 from ...core import Image, InputError, Measurement, Rig
 from ...core.columns import seconds_per_tick
 from ...core.measurements import Sensor
+from .entries import Entry, Notes, Origin
 from .files import files_in, number_in_name, time_in_name
 from .images import IMAGE_SUFFIXES, read_depth_m, read_image, with_depth
-from .recording import Entry, Notes, Origin
 from .scans import SCAN_SUFFIXES, read_scan
 from .tables import TABLES
 
@@ -78,7 +78,7 @@ class FolderSource:
 
     @classmethod
     def of_folder(cls, folder: Path, rig: Rig, use: Collection[Sensor], notes: Notes) -> FolderSource:
-        parts = parts_in(folder)
+        parts = parts_in(folder) or loose_parts(folder)
         # At equal times the car's motion comes first, so that it is known when a picture or scan arrives.
         streams: list[Stream] = [
             table(parts[name], rig, notes)
@@ -119,10 +119,20 @@ def parts_in(folder: Path) -> dict[str, Path]:
     return {part.name.lower(): part for part in sorted(folder.iterdir()) if part.name.lower() in PARTS}
 
 
+def loose_parts(folder: Path) -> dict[str, Path]:
+    """A folder of scans or pictures that are named by their times is its own lidar/ or camera/."""
+    kinds = {"lidar": SCAN_SUFFIXES, "camera": IMAGE_SUFFIXES}
+    return {
+        part: folder
+        for part, suffixes in kinds.items()
+        if any(number_in_name(file) is not None for file in files_in(folder, suffixes))
+    }
+
+
 def _clock_shifts_s(
     path: Path, spans_s: dict[Sensor, tuple[float, float]], notes: Notes
 ) -> dict[Sensor, float]:
-    """Files have no times of arrival. All that can relate two clocks is that their data begin and end together."""
+    """Files have no times of arrival: two clocks are related only by data that begin and end together."""
     clocks: list[list[Sensor]] = []
     for sensor in sorted(spans_s, key=spans_s.__getitem__):
         if not clocks or spans_s[sensor][0] - max(spans_s[each][1] for each in clocks[-1]) > _OTHER_CLOCK_S:

@@ -18,11 +18,11 @@ from ...core.camera import OPTICAL_FROM_BODY
 from ...core.columns import parse_clock_s
 from ...core.measurements import Sensor
 from ...core.text import read_lines, read_text
+from .entries import Notes
 from .files import files_in, reading
 from .folder import FileStream, FolderSource
 from .images import IMAGE_SUFFIXES, picture_size, read_image
 from .lenses import kitti_lens, kitti_projection, read_kitti_numbers
-from .recording import Notes
 from .rigs import RigOverrides, mount_keys
 from .scans import SCAN_SUFFIXES, read_scan
 
@@ -163,7 +163,7 @@ def _numbered_files(folder: Path, sensor: Sensor) -> list[Path]:
 
 
 def _timed(folder: Path, files: list[Path], notes: Notes) -> list[tuple[float, Path]]:
-    """A file's number is its line in the list of times. Some drives lack a few scans, and their lines are blank."""
+    """A file's number is its line in the list of times. A scan that a drive lacks has a blank line."""
     is_raw = files[0].parent.name == "data"
     listing = files[0].parents[1] / "timestamps.txt" if is_raw else folder / "times.txt"
     if not is_raw and not listing.is_file():

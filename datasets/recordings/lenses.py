@@ -147,7 +147,7 @@ def _zed_lens(path: Path, size: Size | None, rectified: bool) -> Intrinsics:
     modes = {each: name for name, each in _ZED_MODES.items() if sections.has_section(f"LEFT_CAM_{name}")}
     if not modes:
         raise KeyError("[LEFT_CAM_HD]")
-    # The modes crop the sensor differently, so the lens of scaled pictures depends on the mode they came from.
+    # The modes crop the sensor differently, so a scaled picture's lens depends on its mode.
     if size is not None and size not in modes:
         sizes = ", ".join(f"{width}×{height}" for width, height in modes)
         remedy = (

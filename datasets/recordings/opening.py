@@ -1,61 +1,104 @@
 """Give it a path, and it finds the format."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from ...core import InputError, Rig
 from ...core.measurements import SENSORS, Sensor
-from .folder import FolderSource, parts_in
+from .entries import Notes, Source
+from .files import BAG_SUFFIXES, files_in
+from .folder import FolderSource, loose_parts, parts_in
 from .images import IMAGE_SUFFIXES
 from .kitti import is_kitti, open_kitti
-from .recording import Notes, Recording, Source
+from .lenses import is_lens_file
+from .recording import Recording
 from .rigs import RigOverrides
 from .scans import SCAN_SUFFIXES
+from .zed import SVO_SUFFIXES, open_svo
 
-BAG_SUFFIXES = (".bag", ".mcap", ".db3")
+Opener: TypeAlias = Callable[[RigOverrides, Collection[Sensor], Notes], Source]
+
+_LONE_SUFFIXES = (*SCAN_SUFFIXES, *IMAGE_SUFFIXES, ".csv")
 
 
 def open_recording(
     path: str | Path, rig: str | Path | Rig | None = None, use: Collection[Sensor] = SENSORS
 ) -> Recording:
-    """Open a bag, a recording folder, one scan or one image, and read the sensors in `use`.
+    """Open a bag, a pcap, an SVO file, a folder, one scan or one image, and read the sensors in `use`.
 
-    `rig` overrides the recording's transforms, camera info and rig.yaml, key by key.
+    `rig` overrides the recording's transforms, camera info and rig.yaml, key by key. A camera's calibration
+    file gives only the intrinsics.
     """
     path, notes = Path(path), Notes()
     if not use or set(use) - set(SENSORS):
         raise InputError("--use", f"cannot be `{','.join(use)}`", f"Choose from: {', '.join(SENSORS)}.")
+    opener, _ = find_format(path, notes)
+    return open_with(opener, path, rig, use, notes)
+
+
+def find_format(path: Path, notes: Notes) -> tuple[Opener, dict[str, tuple[str, int]]]:
+    """How to open it and, for a bag, each topic's type and number of messages."""
+    with _readable(path):
+        if not path.exists():
+            raise InputError(path, "does not exist", "Check the path.")
+        if not _is_bag(path):
+            return partial(_open_files, path), {}
+
+        from .ros.bag import BagSource  # late: the bag libraries take 0.3 s to load
+        from .ros.storage import Bag
+
+        bag = Bag(path, notes)
+    return partial(BagSource, bag), {name: (kind, bag.counts[name]) for name, kind in bag.topics.items()}
+
+
+def open_with(
+    opener: Opener, path: Path, rig: str | Path | Rig | None, use: Collection[Sensor], notes: Notes
+) -> Recording:
+    with _readable(path):
+        overrides = RigOverrides.of(path, rig)
+        source = opener(overrides, use, notes)
+    if not source.sensors:
+        remedy = "Give one recording, and name a sensor in --use that it holds."
+        raise InputError(path, f"holds no {' or '.join(use)} data", remedy)
+    return Recording(path, source, notes, overrides.lens_file)
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[None]:
     try:
-        source = _open_source(path, RigOverrides.of(path, rig), use, notes)
+        yield
     except OSError as error:
         cause = f"cannot be read ({error.strerror or error})"
         raise InputError(error.filename or path, cause, "Check the path and its permissions.") from error
-    if not source.sensors:
-        remedy = "Check the path, and that --use names a sensor that was recorded."
-        raise InputError(path, f"holds no {' or '.join(use)} data", remedy)
-    return Recording(path, source, notes)
 
 
-def _is_bag_folder(path: Path) -> bool:
-    stored = (file for file in path.iterdir() if file.suffix in (*BAG_SUFFIXES, ".zstd"))
-    return (path / "metadata.yaml").is_file() and any(stored)
+def _is_bag(path: Path) -> bool:
+    if not path.is_dir():
+        return path.suffix.lower() in BAG_SUFFIXES
+    is_listed = (path / "metadata.yaml").is_file()
+    return bool(files_in(path, BAG_SUFFIXES)) and (is_listed or not (parts_in(path) or is_kitti(path)))
 
 
-def _open_source(path: Path, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> Source:
+def _open_files(path: Path, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> Source:
     suffix = path.suffix.lower()
-    if not path.exists():
-        raise InputError(path, "does not exist", "Check the path.")
-    if _is_bag_folder(path) if path.is_dir() else suffix in BAG_SUFFIXES:
-        from .ros.bag import BagSource  # late: the bag libraries take 0.3 s to load
-
-        return BagSource(path, overrides, use, notes)
-    if path.is_dir() and not parts_in(path):
-        if is_kitti(path):
-            return open_kitti(path, overrides, use, notes)
-        raise InputError(path, "holds none of lidar/, camera/, imu.csv and wheels.csv", "Give a recording.")
     if path.is_dir():
-        return FolderSource.of_folder(path, overrides.over(Rig()), use, notes)
-    if suffix in (*SCAN_SUFFIXES, *IMAGE_SUFFIXES):
+        if is_kitti(path) and not parts_in(path).keys() & {"lidar", "camera"}:
+            return open_kitti(path, overrides, use, notes)
+        if parts_in(path) or loose_parts(path):
+            return FolderSource.of_folder(path, overrides.over(Rig()), use, notes)
+        cause = "holds none of lidar/, camera/, imu.csv and wheels.csv, and is no bag or KITTI folder"
+        raise InputError(path, cause, "Give a recording's folder, or one bag, scan or image in it.")
+    if suffix in SVO_SUFFIXES:
+        return open_svo(path, overrides, use, notes)
+    if suffix in _LONE_SUFFIXES:
         return FolderSource.of_file(path, overrides.over(Rig()), use, notes)
-    known = ", ".join((*BAG_SUFFIXES, *SCAN_SUFFIXES, *IMAGE_SUFFIXES))
+    if is_lens_file(path):
+        remedy = "Give it to --rig beside a recording; `rampsight inspect` prints it as lines for a rig."
+        raise InputError(path, "is a camera's calibration, and not a recording", remedy)
+    if path.name == "metadata.yaml":
+        raise InputError(path, "only describes a bag", "Give the folder that it is in.")
+    known = ", ".join((*BAG_SUFFIXES, *SVO_SUFFIXES, *_LONE_SUFFIXES))
     raise InputError(path, "is not a recording", f"Give a recording's folder, or a file ending in {known}.")

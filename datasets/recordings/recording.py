@@ -1,87 +1,48 @@
 """A recording: whatever its format, measurements in time order."""
 
-import logging
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Protocol
 
-from ...core import InputError, Measurement, Rig
+from ...core import Image, ImuSample, InputError, Measurement
 from ...core.measurements import SENSORS, Sensor
-
-log = logging.getLogger(__name__)
+from .entries import Entry, Notes, Origin, Source
+from .imu_units import ImuUnits, infer_units
+from .lenses import is_rectified_name, read_intrinsics
+from .pictures import is_side_by_side, left_eye, note_fit
 
 _TRIES = 10  # a sensor whose first ten measurements are all unreadable is wrong, not merely damaged
 _PICTURES_AHEAD = 3  # more than lie between two scans, so decoding goes on while a scan is worked on
 _ENTRIES_AHEAD = 100  # 0.2 s of a fast IMU; bounds the queue while the camera is silent
 
 
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """A measurement that is not decoded yet, so that it costs little to sort, count or pass over."""
-
-    time_s: float
-    sensor: Sensor
-    read: Callable[[], Measurement]  # raises InputError if the measurement is damaged
-
-    def measurement(self) -> Measurement:
-        """With the entry's time, which is on the recording's one clock."""
-        measurement = self.read()
-        return measurement if measurement.time_s == self.time_s else replace(measurement, time_s=self.time_s)
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where in a recording a sensor's measurements are."""
-
-    name: str  # a topic, or files
-    frame: str | None = None
-    shift_s: float = 0.0  # added to its stamps, to bring them onto the other sensors' clock
-    latency_s: float | None = None  # from its stamps, so shifted, to the recorder's
-    stated_units: frozenset[str] = frozenset()  # the columns whose headings give a unit
-
-
-class Notes(list[str]):
-    """What a reader inferred or left out, each said once."""
-
-    def add(self, text: str) -> None:
-        if text not in self:
-            self.append(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self:
-            log.warning(text)
-        self.add(text)
-
-
-class Source(Protocol):
-    """What a format has to offer. It keeps no file open between calls."""
-
-    rig: Rig
-    sensors: frozenset[Sensor]
-    duration_s: float
-
-    def entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
-        """Those of these sensors, in time order."""
-        ...
-
-
 class Recording:
     """Iterate it, as often as you like, for its measurements. Made by `open_recording`."""
 
-    def __init__(self, path: Path, source: Source, notes: Notes) -> None:
+    def __init__(self, path: Path, source: Source, notes: Notes, lens_file: Path | None = None) -> None:
         self.path = path
         self.name = path.resolve().name if path.is_dir() else path.stem
         self.rig = source.rig
         self.sensors = source.sensors
         self.notes = notes
-        self._source = source
-        self.start_s = min(self._first_time_s(sensor) for sensor in SENSORS if sensor in self.sensors)
         self.duration_s = source.duration_s
+        self._source = source
+        firsts = {sensor: self._first(sensor) for sensor in SENSORS if sensor in self.sensors}
+        self.start_s = min(first.time_s for first in firsts.values())
+        self.origins: dict[Sensor, Origin] = getattr(source, "origins", None) or dict.fromkeys(
+            self.sensors, Origin(str(path))
+        )
+        self.imu_units = ImuUnits()  # as recorded; the samples are always in SI units
+        if "imu" in self.sensors:
+            stated = self.origins["imu"].stated_units
+            self.imu_units = infer_units(source.entries(["imu"]), self.rig.imu, stated, notes)
+        self._is_stereo = False
+        if isinstance(image := firsts.get("camera"), Image):
+            self._fit_camera(image, lens_file)
 
     def __repr__(self) -> str:
         return f"<Recording {self.name}: {', '.join(sorted(self.sensors))}, {self.duration_s:.1f} s>"
@@ -99,7 +60,7 @@ class Recording:
                 continue
             steps_back += entry.time_s < previous_s
             previous_s = entry.time_s
-            yield measurement
+            yield self._in_our_terms(measurement)
         for sensor, error in first_errors.items():
             self.notes.warn(
                 f"Skipped {skipped[sensor]} damaged {sensor} measurement(s). "
@@ -108,12 +69,37 @@ class Recording:
         if steps_back:
             self.notes.warn(f"{self.path}: time steps back {steps_back} time(s). Check the sensors' clocks.")
 
-    def _first_time_s(self, sensor: Sensor) -> float:
+    def _in_our_terms(self, measurement: Measurement) -> Measurement:
+        if isinstance(measurement, ImuSample):
+            return self.imu_units.convert(measurement)
+        return left_eye(measurement) if self._is_stereo and isinstance(measurement, Image) else measurement
+
+    def _fit_camera(self, image: Image, lens_file: Path | None) -> None:
+        lens = read_intrinsics(lens_file) if lens_file else self.rig.camera.intrinsics
+        self._is_stereo = is_side_by_side(image.rgb, lens)
+        if self._is_stereo:
+            image = left_eye(image)
+            self.notes.add("The pictures hold two eyes side by side, and the left one is read.")
+        height, width = image.rgb.shape[:2]
+        if lens_file:
+            origin = self.origins["camera"]
+            rectified = origin.frame is not None and is_rectified_name(origin.name)
+            lens = read_intrinsics(lens_file, (width, height), rectified=rectified)
+            self.notes.add(
+                f"The lens is that of {'rectified' if rectified else 'raw'} pictures in {lens_file}."
+            )
+        elif lens and self._is_stereo and lens.width * height > 1.5 * width * lens.height:
+            lens = lens.model_copy(update={"width": lens.width // 2})  # it gave the size of the pair
+        if lens and lens != self.rig.camera.intrinsics:
+            self.rig = self.rig.updated({"camera": {"intrinsics": lens.model_dump()}})
+        note_fit(image.rgb, lens, self.notes)
+
+    def _first(self, sensor: Sensor) -> Measurement:
         """Decoding one measurement refuses a wrong input now, and not at the end of a long run."""
         errors: list[InputError] = []
         for entry in islice(self._source.entries([sensor]), _TRIES):
             try:
-                return entry.measurement().time_s
+                return entry.measurement()
             except InputError as error:
                 errors.append(error)
         raise errors[0] if errors else InputError(self.path, f"holds no {sensor} data", "Record it again.")

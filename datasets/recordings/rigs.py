@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core import Intrinsics, Pose, Rig
 from ...core.rig import CameraMount
+from .lenses import is_lens_file
 
 RIG_FILE = "rig.yaml"
 
@@ -18,11 +19,14 @@ class RigOverrides:
     """Each layer replaces the keys of those before it."""
 
     layers: tuple[Path | Rig, ...] = ()
+    lens_file: Path | None = None  # a camera's calibration, given in place of a rig
 
     @classmethod
     def of(cls, recording: Path, rig: str | Path | Rig | None) -> "RigOverrides":
         """The recording's own rig file, if it has one, and then the user's."""
         own = [recording / RIG_FILE] if (recording / RIG_FILE).is_file() else []
+        if isinstance(rig, str | Path) and is_lens_file(Path(rig)):
+            return cls(tuple(own), Path(rig))
         given = [] if rig is None else [rig if isinstance(rig, Rig) else Path(rig)]
         return cls((*own, *given))
 

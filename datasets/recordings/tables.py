@@ -11,12 +11,12 @@ from ...core import ImuSample, InputError, Rig, WheelSample
 from ...core.columns import TIME, Column
 from ...core.measurements import Sensor
 from ...core.table import Row, Table, time_order
-from .recording import Entry, Notes, Origin
+from .entries import Entry, Notes, Origin
 from .wheels import CORNERS, axle_motion
 
 _SLOWEST_S = 1.0  # between two rows
 _ROWS_PER_TIME = 8  # more share a time only where a spreadsheet has rounded it
-_RESTART_ROWS = 20  # a logger that began again leaves a few long runs of rows, which sorting would interleave
+_RESTART_ROWS = 20  # a clock that stepped back leaves a few long runs of rows, which sorting would interleave
 
 _ACCEL_NAMES = (
     "linear_acceleration.",
@@ -102,8 +102,10 @@ class SensorTable:
         restarts = np.flatnonzero(np.diff(numbered[:, 1]) < 0) + 1
         runs = np.searchsorted(restarts, order, side="right")
         if np.count_nonzero(np.diff(runs)) > _RESTART_ROWS * len(restarts):
-            cause = f"its time begins again at line {numbered[restarts[0], 0]:.0f}, with other readings"
-            raise InputError(self._table.path, cause, "Split it into one file for each drive.")
+            line = f"{self._table.path}: its time steps back at line {numbered[restarts[0], 0]:.0f}"
+            self._notes.warn(f"{line}, with other readings, so the rows keep their order. Is it two drives?")
+            yield from self._rows()
+            return
         self._notes.add(f"{self._table.path.name}: the rows are not in time order, and were sorted.")
         for index in order:
             line, *values = numbered[index].tolist()

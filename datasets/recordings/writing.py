@@ -8,9 +8,9 @@ from typing import TextIO
 
 from ...core import Image, InputError, Measurement, Rig, Scan
 from ...core.files import writing_to
+from .files import BAG_SUFFIXES
 from .folder import PARTS
 from .images import encode_depth_png, encode_jpeg
-from .opening import BAG_SUFFIXES
 from .pcd import format_pcd
 from .points import fields_from_scan
 from .rigs import RIG_FILE
@@ -24,7 +24,7 @@ def write_folder(path: str | Path, rig: Rig, measurements: Iterable[Measurement]
     """Write the folder format: binary PCD scans, JPEG pictures, CSV tables and rig.yaml."""
     with _replacing_recording(Path(path)) as draft, ExitStack() as stack:
         draft.mkdir()
-        (draft / RIG_FILE).write_text(rig.to_yaml(), encoding="utf-8")
+        (draft / RIG_FILE).write_text(_in_si_units(rig).to_yaml(), encoding="utf-8")
         tables: dict[str, TextIO] = {}
         for measurement in measurements:
             if isinstance(measurement, Scan | Image):
@@ -43,13 +43,19 @@ def write_bag(path: str | Path, rig: Rig, measurements: Iterable[Measurement]) -
 
     rest = {
         section: {key: value for key, value in keys.items() if key not in _IN_A_BAG}
-        for section, keys in rig.given().items()
+        for section, keys in _in_si_units(rig).given().items()
         if isinstance(keys, dict)
     }
     with _replacing_recording(Path(path)) as draft:
         write_messages(draft, rig, measurements)
         rest_of_rig = Rig().updated({section: keys for section, keys in rest.items() if keys})
         (draft / RIG_FILE).write_text(rest_of_rig.to_yaml(), encoding="utf-8")
+
+
+def _in_si_units(rig: Rig) -> Rig:
+    """Measurements always are, whatever units the rig's IMU published."""
+    is_stated = rig.imu.accel_unit or rig.imu.gyro_unit
+    return rig.updated({"imu": {"accel_unit": "m/s2", "gyro_unit": "rad/s"}}) if is_stated else rig
 
 
 def _write_files(folder: Path, measurement: Scan | Image) -> None:

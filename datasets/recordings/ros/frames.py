@@ -8,7 +8,7 @@ import numpy as np
 from ....core import Pose, Rig
 from ....core.camera import OPTICAL_FROM_BODY
 from ....core.measurements import Sensor
-from ..recording import Notes
+from ..entries import Notes
 from ..rigs import mount_keys
 
 _VEHICLE_FRAMES = ("base_footprint", "base_link")  # the first is on the ground by definition (REP 120)

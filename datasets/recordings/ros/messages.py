@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core import Image, ImuSample, Intrinsics, Rig, Scan, WheelSample
-from ....core.arrays import Floats, Vector
-from ..images import decode, decode_rgb, depth_in_metres
+from ....core.arrays import Floats, Pixels, Vector
+from ..images import check_pixel_count, decode, decode_rgb, depth_in_metres, to_8_bits
+from ..lenses import lens_from
 from ..points import check_point_count, scan_from_fields
 from ..wheels import axle_motion
 
@@ -43,6 +44,7 @@ _PICTURES: dict[str, tuple[str, int, int | None]] = {
     **dict.fromkeys(("yuv422", "uyvy"), ("u1", 2, cv2.COLOR_YUV2RGB_UYVY)),
     **dict.fromkeys(("yuv422_yuy2", "yuyv"), ("u1", 2, cv2.COLOR_YUV2RGB_YUY2)),
 }
+_PLANAR = {"nv12": cv2.COLOR_YUV2RGB_NV12, "nv21": cv2.COLOR_YUV2RGB_NV21}  # grey, then half as much colour
 _DEPTHS = {"32fc1": "f4", "16uc1": "u2", "mono16": "u2"}
 _DEPTH_HEADER = struct.Struct("<iff")  # compressedDepth: format, and a and b of depth = a / (value − b)
 
@@ -75,18 +77,16 @@ def to_scan(cloud: Any, time_s: float) -> Scan:
 def to_image(message: Any, time_s: float) -> Image:
     """From an Image or a CompressedImage."""
     if hasattr(message, "format"):
-        return Image(time_s, decode_rgb(memoryview(message.data)))
-    if message.encoding.lower() not in _PICTURES:
+        return Image(time_s, _decompressed(message))
+    encoding = message.encoding.lower()
+    if encoding in _PLANAR:
+        check_pixel_count(message.width, message.height)
+        planes = _rows(message.data, message.height * 3 // 2, message.width, message.step)
+        return Image(time_s, _converted(planes, _PLANAR[encoding]))
+    if encoding not in _PICTURES:
         raise ValueError(f"the encoding {message.encoding!r} is not a picture's")
-    kind, channels, conversion = _PICTURES[message.encoding.lower()]
-    pixels = _pixels(message, kind, channels)
-    if kind == "u2":
-        pixels = (pixels >> 8).astype(np.uint8)
-    try:
-        rgb = pixels.copy() if conversion is None else cv2.cvtColor(pixels, conversion)
-    except cv2.error as error:
-        raise ValueError(f"{message.encoding} cannot be {message.width}×{message.height}") from error
-    return Image(time_s, np.asarray(rgb, np.uint8))
+    kind, channels, conversion = _PICTURES[encoding]
+    return Image(time_s, _converted(to_8_bits(_pixels(message, kind, channels)), conversion))
 
 
 def to_depth_m(message: Any) -> Floats:
@@ -152,22 +152,14 @@ def to_intrinsics(info: Any, *, rectified: bool) -> Intrinsics | None:
     """From a CameraInfo: its P for a rectified picture, or else K and D. None if it is not calibrated."""
     k, d, p = (np.ravel(getattr(info, name if hasattr(info, name) else name.upper())) for name in "kdp")
     rectified = rectified and p[0] > 0
-    (fx, _, cx), (_, fy, cy) = (p.reshape(3, 4) if rectified else k.reshape(3, 3))[:2, :3].tolist()
-    if not fx > 0:
+    matrix = np.array((p.reshape(3, 4) if rectified else k.reshape(3, 3))[:, :3], float)
+    if not matrix[0, 0] > 0:
         return None
-    lens = {"width": info.width, "height": info.height, "fx": fx, "fy": fy, "cx": cx, "cy": cy}
-    if rectified:
-        return Intrinsics(**lens)
-    if info.distortion_model in ("equidistant", "fisheye"):
-        return Intrinsics(**lens, model="fisheye", distortion=tuple(_trimmed(d, 4)))
-    return Intrinsics(**lens, distortion=tuple(_trimmed(d, 8)))
-
-
-def _trimmed(coefficients: Floats, most: int) -> list[float]:
-    """Drivers pad the distortion with zeros."""
-    if not coefficients.any():
-        return []
-    return (coefficients if coefficients[most:].any() else coefficients[:most]).tolist()
+    size, window = (info.width, info.height), getattr(info, "roi", None)
+    if window and window.width and window.height:  # the pictures are cut from the calibrated ones
+        size = window.width, window.height
+        matrix[:2, 2] -= window.x_offset, window.y_offset
+    return lens_from(size, matrix) if rectified else lens_from(size, matrix, info.distortion_model, d)
 
 
 def _reading(vector: Any, covariance: Any) -> Vector:
@@ -175,7 +167,23 @@ def _reading(vector: Any, covariance: Any) -> Vector:
     return (math.nan, math.nan, math.nan) if absent else (vector.x, vector.y, vector.z)
 
 
+def _decompressed(message: Any) -> Pixels:
+    """image_transport packs a Bayer mosaic as a grey picture, and names the pattern first in `format`."""
+    data, encoding = memoryview(message.data), message.format.partition(";")[0].lower()
+    if encoding.startswith("bayer") and encoding in _PICTURES and (mosaic := decode(data)).ndim == 2:
+        return _converted(to_8_bits(mosaic), _PICTURES[encoding][2])
+    return decode_rgb(data)
+
+
+def _converted(pixels: Pixels, conversion: int | None) -> Pixels:
+    try:
+        return pixels.copy() if conversion is None else np.asarray(cv2.cvtColor(pixels, conversion), np.uint8)
+    except cv2.error as error:
+        raise ValueError("its size does not fit its encoding") from error
+
+
 def _pixels(image: Any, kind: str, channels: int) -> NDArray[Any]:
+    check_pixel_count(image.width, image.height)
     dtype = np.dtype((">" if image.is_bigendian else "<") + kind)
     rows = _rows(image.data, image.height, image.width * channels * dtype.itemsize, image.step)
     return np.ascontiguousarray(rows).view(dtype).reshape(image.height, image.width, channels)

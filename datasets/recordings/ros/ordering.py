@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeAlias
 
-from .storage import Record
+from ..containers.blocks import Record
 
 Stamped: TypeAlias = tuple[float, Record]
 

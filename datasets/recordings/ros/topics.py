@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from ....core import InputError
 from ....core.measurements import Sensor
+from ..lenses import is_rectified_name
 
 Topics: TypeAlias = Mapping[str, str]  # a topic's name, and its type as in "sensor_msgs/msg/Imu"
 
@@ -48,19 +49,27 @@ def choose_topic(source: str | Path, sensor: Sensor, topics: Topics, wanted: str
             return named[0]
         remedy = _lines_to_paste(sensor, typed) if typed else f"Leave {sensor} out of --use, or mend the rig."
         raise InputError(source, f"has no {sensor} messages on {wanted}, which the rig names", remedy)
-    found = [name for name in typed if not re.search(_IMPOSTORS[sensor], name.lower())]
-    if sensor == "wheels":
-        found = [name for name in found if topics[name] != JOINT_STATE] or found  # joints need a radius
-    best = _best_of_each_device(found)
+    best = candidate_topics(sensor, topics)
     if len(best) > 1:
         raise InputError(source, f"has {len(best)} {sensor} topics", _lines_to_paste(sensor, best))
     return best[0] if best else None
+
+
+def candidate_topics(sensor: Sensor, topics: Topics) -> list[str]:
+    """One for each device that could be this sensor."""
+    typed = (name for name, kind in topics.items() if kind in TYPES[sensor])
+    found = sorted(name for name in typed if not re.search(_IMPOSTORS[sensor], name.lower()))
+    if sensor == "wheels":
+        found = [name for name in found if topics[name] != JOINT_STATE] or found  # joints need a radius
+    return _best_of_each_device(found)
 
 
 def camera_info_topic(image_topic: str, topics: Topics) -> str | None:
     """The CameraInfo beside the pictures, as image_transport lays them out."""
     infos = {name.rpartition("/")[0]: name for name, kind in topics.items() if kind == CAMERA_INFO}
     beside = [space for space in infos if image_topic.startswith(f"{space}/") or image_topic == space]
+    if not beside and "stereo" in image_topic:  # side by side, of which the left eye is read
+        return infos.get(image_topic.replace("stereo", "left").removesuffix("/compressed").rpartition("/")[0])
     return infos[max(beside, key=len)] if beside else None
 
 
@@ -77,7 +86,7 @@ def depth_beside(image_topic: str) -> str:
 
 
 def is_rectified(image_topic: str) -> bool:
-    return not {"rect", "rectified"}.isdisjoint(_words(image_topic))
+    return is_rectified_name(image_topic)
 
 
 def _best_of_each_device(names: Collection[str]) -> list[str]:

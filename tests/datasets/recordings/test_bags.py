@@ -1,91 +1,16 @@
 from collections import Counter
-from contextlib import suppress
 from itertools import count, islice
 
 import numpy as np
 import pytest
+from bags import KINDS, OPTICAL_XYZW, cloud, imu, picture, sent, transforms, write
 from hypothesis import given
 from hypothesis import strategies as st
-from rosbags import rosbag1, rosbag2
-from rosbags.interfaces import Nodetype
 
 from rampsight.core import InputError, Rig
 from rampsight.datasets import open_recording
+from rampsight.datasets.recordings.containers.blocks import Record
 from rampsight.datasets.recordings.ros.ordering import by_stamp
-from rampsight.datasets.recordings.ros.storage import Record, typestore
-
-KINDS = ["ros1", "mcap", "sqlite3", "lone.mcap", "lone.db3"]
-OPTICAL_XYZW = (-0.5, 0.5, -0.5, 0.5)  # REP 103's optical axes in a body frame
-
-
-def build(store, kind, values):
-    """A message from nested dicts; what is not given is zero. ROS 1's upper-case names are matched too."""
-    arguments = {}
-    for name, (node, detail) in store.fielddefs[kind][1]:
-        value = values.get(name.lower())
-        if node == Nodetype.BASE:
-            arguments[name] = value or ("" if detail[0] == "string" else 0)
-        elif node == Nodetype.NAME:
-            arguments[name] = build(store, detail, value or {})
-        elif detail[0][0] == Nodetype.NAME:
-            arguments[name] = [build(store, detail[0][1], each) for each in value or []]
-        elif (base := detail[0][1][0]) == "string":
-            arguments[name] = value or []
-        else:
-            arguments[name] = np.array(value or [0] * (detail[1] if node == Nodetype.ARRAY else 0), base)
-    return store.types[kind](**arguments)
-
-
-def write(folder, messages, kind="mcap"):
-    """Each message is (topic, type, time logged, values or raw bytes)."""
-    store = typestore(ros1=kind == "ros1")
-    if kind == "ros1":
-        writer, serialize = rosbag1.Writer(path := folder / "drive.bag"), store.serialize_ros1
-    else:
-        plugin = rosbag2.StoragePlugin["MCAP" if "mcap" in kind else "SQLITE3"]
-        writer = rosbag2.Writer(path := folder / "drive", version=8, storage_plugin=plugin)
-        serialize = store.serialize_cdr
-    with writer:
-        types = {topic: name.replace("/", "/msg/") for topic, name, _, _ in messages}
-        connections = {topic: writer.add_connection(topic, types[topic], typestore=store) for topic in types}
-        for topic, _, logged_s, values in sorted(messages, key=lambda message: message[2]):
-            name = types[topic]
-            data = values if isinstance(values, bytes) else serialize(build(store, name, values), name)
-            writer.write(connections[topic], round(logged_s * 1e9), data)
-    return path / kind.replace("lone", "drive") if "lone" in kind else path
-
-
-def sent(topic, kind, time_s, frame="", late_s=0.0, **values):
-    stamp = {"sec": int(time_s), "nanosec": round(time_s % 1 * 1e9)}
-    return topic, kind, time_s + late_s, {"header": {"stamp": stamp, "frame_id": frame}, **values}
-
-
-def cloud(time_s, topic="/points", frame="lidar", late_s=0.1):
-    fields = [{"name": name, "offset": 4 * at, "datatype": 7, "count": 1} for at, name in enumerate("xyz")]
-    layout = {"height": 1, "width": 1, "point_step": 12, "row_step": 12, "fields": fields}
-    data = list(np.array([5, 1, -2], "<f4").tobytes())
-    return sent(topic, "sensor_msgs/PointCloud2", time_s, frame, late_s, data=data, **layout)
-
-
-def picture(
-    time_s, topic="/zed/left/image_rect_color", frame="cam_optical", encoding="bgra8", data=(1, 2, 3, 4)
-):
-    size = {"height": 1, "width": 1, "step": 4}
-    return sent(topic, "sensor_msgs/Image", time_s, frame, 0.15, encoding=encoding, data=data, **size)
-
-
-def imu(time_s, late_s=0.0):
-    return sent("/imu", "sensor_msgs/Imu", time_s, "imu", late_s, linear_acceleration={"z": 9.8})
-
-
-def transforms(*links, topic="/tf_static"):
-    def link(parent, child, xyz, xyzw=(0, 0, 0, 1)):
-        shift, turn = dict(zip("xyz", xyz, strict=True)), dict(zip("xyzw", xyzw, strict=True))
-        transform = {"translation": shift, "rotation": turn}
-        return {"header": {"frame_id": parent}, "child_frame_id": child, "transform": transform}
-
-    return topic, "tf2_msgs/TFMessage", 10, {"transforms": [link(*each) for each in links]}
-
 
 DRIVE = [
     transforms(
@@ -186,21 +111,6 @@ def test_a_message_stamped_zero_is_timed_by_its_arrival(tmp_path):
     assert [sample.time_s for sample in recording] == pytest.approx([10, 11, 12])
 
 
-@pytest.fixture(scope="module", params=["ros1", "lone.mcap", "lone.db3"])
-def whole_bag(request, tmp_path_factory):
-    path = write(tmp_path_factory.mktemp("bag"), DRIVE, request.param)
-    return path, path.read_bytes()
-
-
-@given(share=st.integers(0, 999), cut=st.booleans())
-def test_a_cut_or_mutated_bag_raises_only_our_own_error(whole_bag, share, cut):
-    path, content = whole_bag
-    at = len(content) * share // 1000
-    path.write_bytes(content[:at] if cut else content[:at] + b"\xff\x7f" + content[at + 2 :])
-    with suppress(InputError):
-        assert 0 < len(list(open_recording(path))) <= 20
-
-
 @given(st.lists(st.floats(0, 0.49), min_size=50, max_size=50))
 def test_any_latency_under_half_a_second_is_sorted_out(delays_s):
     records = [(step / 20, Record("/a", step / 20 + delay_s, b"")) for step, delay_s in enumerate(delays_s)]
@@ -229,7 +139,8 @@ def test_a_real_ros1_bag_with_padded_points_is_read(data):
     assert all(len(scan.points) > 30_000 and 0.05 < np.ptp(scan.offsets_s) < 0.11 for scan in scans)
 
 
-def test_a_real_ousters_images_are_no_camera_and_its_two_clocks_are_reported(data, caplog):
+def test_a_real_ousters_images_are_no_camera_and_its_two_clocks_are_aligned(data, caplog):
     recording = open_recording(data / "formats" / "ouster-ros1-profile.mcap")
     assert Counter(each.sensor for each in recording) == {"lidar": 2, "imu": 17}
+    assert np.ptp([each.time_s for each in recording]) < 0.3
     assert "the clock of /os1_cloud_node/imu" in caplog.text

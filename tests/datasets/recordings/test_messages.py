@@ -56,6 +56,7 @@ def picture(encoding, pixels):
         ("bgra8", [[[10, 90, 200, 255]]], "u1", (200, 90, 10)),
         ("mono8", [[[90]]], "u1", (90, 90, 90)),
         ("mono16", [[[90 * 256]]], ">u2", (90, 90, 90)),
+        ("mono16", [[[90 * 16]]], "<u2", (90, 90, 90)),
         ("bayer_rggb8", [[[200], [90]], [[90], [10]]], "u1", (200, 90, 10)),
         ("bayer_grbg8", [[[90], [200]], [[10], [90]]], "u1", (200, 90, 10)),
         ("yuv422", [[[90, 81], [240, 81]]], "u1", (255, 0, 0)),
@@ -66,6 +67,15 @@ def test_every_encoding_with_padded_rows_becomes_rgb(encoding, tile, kind, rgb):
     pixels = np.tile(np.array(tile, kind), (4, 4, 1))
     image = messages.to_image(picture(encoding, pixels), 0.0)
     np.testing.assert_allclose(image.rgb, np.broadcast_to(rgb, (*pixels.shape[:2], 3)), atol=1)
+
+
+def test_planar_yuv_and_a_compressed_mosaic_become_rgb():
+    planes = picture("nv12", np.array([[81] * 4] * 4 + [[90, 240] * 2] * 2, np.uint8))
+    planes.height = 4
+    np.testing.assert_allclose(messages.to_image(planes, 0.0).rgb, np.full((4, 4, 3), (255, 0, 0)), atol=1)
+    mosaic = cv2.imencode(".png", np.tile(np.array([[200, 90], [90, 10]], np.uint8), (2, 2)))[1]
+    packed = Message(format="bayer_rggb8; png compressed ", data=mosaic.tobytes())
+    np.testing.assert_array_equal(messages.to_image(packed, 0.0).rgb, np.full((4, 4, 3), (200, 90, 10)))
 
 
 def test_a_picture_shorter_than_its_header_says_is_refused():
@@ -105,6 +115,9 @@ def test_rectified_pictures_use_the_projection_and_raw_ones_the_distortion():
     raw, rectified = (messages.to_intrinsics(info, rectified=flag) for flag in (False, True))
     assert (raw.fy, raw.cx, raw.distortion) == (501, 320, (-0.1, 0, 0, 0, 0))
     assert (rectified.fy, rectified.cx, rectified.distortion) == (400, 310, ())
+    info.roi = Message(x_offset=20, y_offset=100, width=600, height=200)
+    window = messages.to_intrinsics(info, rectified=True)
+    assert (window.width, window.height, window.cx, window.cy) == (600, 200, 290, 70)
     info.k, info.p = [0] * 9, [0] * 12
     assert messages.to_intrinsics(info, rectified=True) is None
 

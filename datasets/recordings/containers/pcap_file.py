@@ -1,0 +1,130 @@
+"""Velodyne packets in a pcap or pcapng file. Each turn of a LiDAR becomes a VelodyneScan."""
+
+import io
+import struct
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from ..velodyne import PACKET_BYTES, PACKETS
+from .blocks import CUT_SHORT, Channel, Contents, Message
+
+_CLASSIC = {b"\xd4\xc3\xb2\xa1": ("<", 1e-6), b"\x4d\x3c\xb2\xa1": ("<", 1e-9)}
+_CLASSIC |= {magic[::-1]: (">", tick_s) for magic, (_, tick_s) in _CLASSIC.items()}
+_SECTION = b"\x0a\x0d\x0d\x0a"
+MAGICS = (*_CLASSIC, _SECTION)
+
+_INTERFACE, _PACKET, _RESOLUTION = 1, 6, 9  # pcapng's block types, and an interface's option
+_IP_AND_UDP_BYTES = 28
+_MAX_FRAME_BYTES = 2**18  # the most that tcpdump captures
+_REAR = 18_000  # hundredths of a degree; a turn is cut behind the car, where no ramp is looked for
+_MAX_TURN_S = 0.25  # the slowest is 0.2 s; a LiDAR that sends only a sector need never pass the rear
+
+
+@dataclass
+class _Turn:
+    channel: int
+    start_s: float
+    azimuth: int = 0  # from the rear
+    packets: list[tuple[float, int]] = field(default_factory=list)  # when each arrived, and where it is
+
+
+def index_pcap(path: Path) -> Contents:
+    """Each sender is a topic, named by its address and the port that it sends to."""
+    contents = Contents(path)
+    turns: dict[str, _Turn] = {}
+
+    def close(turn: _Turn) -> None:
+        packed = b"".join(struct.pack("<dQ", *packet) for packet in turn.packets)
+        contents.add_block(
+            [(turn.channel, turn.packets[-1][0])], partial(_message, path, turn.channel, packed)
+        )
+
+    with path.open("rb") as file:
+        try:
+            for time_s, at, frame in _frames(file):
+                if (sender := _sender(frame)) is None:
+                    continue
+                azimuth = (struct.unpack_from("<H", frame, 2 - PACKET_BYTES)[0] - _REAR) % 36_000
+                turn = turns.get(sender)
+                if turn is None or azimuth < turn.azimuth or abs(time_s - turn.start_s) > _MAX_TURN_S:
+                    if turn:
+                        close(turn)
+                    turn = turns[sender] = _Turn(turn.channel if turn else len(turns), time_s)
+                turn.azimuth = azimuth
+                turn.packets.append((time_s, at + len(frame) - PACKET_BYTES))
+        except (EOFError, struct.error):
+            contents.fault = CUT_SHORT
+    for sender, turn in turns.items():
+        close(turn)
+        contents.channels[turn.channel] = Channel(sender, PACKETS, is_ros1=True)
+    if not turns:
+        raise ValueError("it holds no Velodyne packets; convert another maker's with its own tools")
+    return contents
+
+
+def _sender(frame: bytes) -> str | None:
+    """Counted from the frame's end, which is the same for Ethernet, VLANs and Linux's cooked captures."""
+    headers = frame[-PACKET_BYTES - _IP_AND_UDP_BYTES : -PACKET_BYTES]
+    if len(headers) < _IP_AND_UDP_BYTES or frame[-PACKET_BYTES] != 0xFF:
+        return None
+    port, length = struct.unpack_from(">HH", headers, 22)
+    return f"{'.'.join(map(str, headers[12:16]))}:{port}" if length == PACKET_BYTES + 8 else None
+
+
+def _message(path: Path, channel: int, packed: bytes, _: Collection[int]) -> Iterator[Message]:
+    """In ROS 1's encoding, stamped at the last packet as the driver stamps it."""
+    packets = list(struct.iter_unpack("<dQ", packed))
+    end_s = packets[-1][0]
+    parts = [bytes(4), _ros_time(end_s), struct.pack("<II", 0, len(packets))]
+    with path.open("rb") as file:
+        for time_s, at in packets:
+            file.seek(at)
+            parts += [_ros_time(time_s), file.read(PACKET_BYTES)]
+    yield Message(channel, end_s, b"".join(parts))
+
+
+def _ros_time(time_s: float) -> bytes:
+    return struct.pack("<II", int(time_s) % 2**32, int(time_s % 1 * 1e9))
+
+
+def _frames(file: BinaryIO) -> Iterator[tuple[float, int, bytes]]:
+    """Each frame's time, its place in the file, and its bytes."""
+    head = file.read(24)
+    if head[:4] == _SECTION:
+        file.seek(0)
+        yield from _next_generation_frames(file, "<" if head[8:9] == b"\x4d" else ">")
+        return
+    order, tick_s = _CLASSIC[head[:4]]
+    while head := file.read(16):
+        seconds, ticks, size, _ = struct.unpack(f"{order}4I", head)
+        yield seconds + ticks * tick_s, file.tell(), _exactly(file, size)
+
+
+def _next_generation_frames(file: BinaryIO, order: str) -> Iterator[tuple[float, int, bytes]]:
+    ticks_s: dict[int, float] = {}
+    while head := file.read(8):
+        kind, size = struct.unpack(f"{order}II", head)
+        at, body = file.tell(), _exactly(file, size - 8)
+        if kind == _INTERFACE:
+            ticks_s[len(ticks_s)] = _tick_s(io.BytesIO(body[8:-4]), order)
+        elif kind == _PACKET:
+            interface, high, low, length = struct.unpack_from(f"{order}4I", body)
+            yield (high << 32 | low) * ticks_s.get(interface, 1e-6), at + 20, body[20 : 20 + length]
+
+
+def _tick_s(options: BinaryIO, order: str) -> float:
+    while head := options.read(4):
+        code, size = struct.unpack(f"{order}HH", head)
+        value = options.read(-size % 4 + size)
+        if code == _RESOLUTION and value:
+            return 2.0 ** -(value[0] & 0x7F) if value[0] & 0x80 else 10.0 ** -value[0]
+    return 1e-6
+
+
+def _exactly(file: BinaryIO, size: int) -> bytes:
+    if not 0 < size <= _MAX_FRAME_BYTES or len(data := file.read(size)) < size:
+        raise EOFError
+    return data

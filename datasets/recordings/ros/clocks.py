@@ -1,0 +1,108 @@
+"""Sensors' clocks, brought together by the one clock that saw them all: the recorder's."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..entries import Notes
+from .ordering import Stamped
+from .storage import Bag
+
+_SAME_CLOCK_S = 1.0  # no driver is this much later than another
+_LOOK_S, _LOOK_MESSAGES = 2.0, (5, 1000)  # of each topic's beginning
+_STEADY_S = 0.2  # the scatter of delays, where a recorder logged the messages as they came
+_COPIED_S = 1e-6  # a delay this small means that a converter logged each message at its stamp
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a topic's stamps relate to the others'."""
+
+    shift_s: float = 0.0  # added to them
+    latency_s: float = 0.0  # from a stamp, so shifted, to the message's arrival
+    is_steady: bool = True  # if not, the times of arrival say nothing
+
+
+def find_clocks(
+    bag: Bag, topics: Collection[str], busy_s: Mapping[str, float], notes: Notes
+) -> dict[str, Clock]:
+    """Sensors that share a clock keep their own timing. The clock nearest to the recorder's is kept.
+
+    `busy_s` is how long after its stamp a topic's measurement ends: a LiDAR may stamp its sweep's start.
+    """
+    clocks = {topic: clock for topic in topics if (clock := _observe(bag, topic))}
+    if clocks and all(clock.is_steady for clock in clocks.values()):
+        groups: list[list[str]] = []
+        for topic in sorted(clocks, key=lambda topic: clocks[topic].latency_s):
+            if not groups or clocks[topic].latency_s - clocks[groups[-1][-1]].latency_s > _SAME_CLOCK_S:
+                groups.append([])
+            groups[-1].append(topic)
+        main = min(groups, key=lambda group: abs(clocks[group[0]].latency_s))
+        is_live = abs(clocks[main[0]].latency_s) > _COPIED_S
+        waits_s = {
+            topic: clock.latency_s - is_live * busy_s.get(topic, 0.0) for topic, clock in clocks.items()
+        }
+        for group in (group for group in groups if group is not main):
+            shift_s = min(waits_s[topic] for topic in group) - min(waits_s[topic] for topic in main)
+            clocks |= {topic: Clock(shift_s, clocks[topic].latency_s - shift_s) for topic in group}
+            notes.warn(
+                f"{bag.path}: the clock of {' and '.join(group)} is {abs(shift_s):,.3f} s "
+                f"{'behind' if shift_s > 0 else 'ahead of'} that of {main[0]}, and was aligned by the "
+                "messages' arrival. The drivers' delays remain as an error; synchronise the sensors."
+            )
+    usual = next(iter(clocks.values()), Clock())
+    return {topic: clocks.get(topic, replace(usual, shift_s=0.0)) for topic in topics}
+
+
+def stamped(bag: Bag, clocks: Mapping[str, Clock], notes: Notes) -> Iterator[Stamped]:
+    """The records of these topics, each with its time on the common clock."""
+    followers = {topic: _Follower(topic, clock, notes) for topic, clock in clocks.items()}
+    for record in bag.records(clocks):
+        yield followers[record.topic].time_s(bag.stamp_s(record), record.logged_s), record
+
+
+def _observe(bag: Bag, topic: str) -> Clock | None:
+    """None if its first messages are all stamped zero."""
+    stamps_s, delays_s = [], []
+    for count, record in enumerate(bag.records([topic]), 1):
+        if stamp_s := bag.stamp_s(record):
+            stamps_s.append(stamp_s)
+            delays_s.append(record.logged_s - stamp_s)
+        is_enough = len(stamps_s) >= _LOOK_MESSAGES[0] and abs(stamps_s[-1] - stamps_s[0]) > _LOOK_S
+        if is_enough or count >= _LOOK_MESSAGES[1]:
+            break
+    if not delays_s:
+        return None
+    usual_s = float(np.quantile(delays_s, 0.5, method="lower"))
+    off_s = np.array(delays_s) - usual_s
+    promptest_s = usual_s + float(off_s[np.abs(off_s) < _STEADY_S].min())
+    return Clock(0.0, promptest_s, is_steady=bool(np.median(np.abs(off_s)) < _STEADY_S))
+
+
+class _Follower:
+    """Follows one topic through stamps of zero, and through jumps, as when a LiDAR locks on to GPS."""
+
+    def __init__(self, topic: str, clock: Clock, notes: Notes) -> None:
+        self._topic, self._clock, self._notes = topic, clock, notes
+        self._shift_s, self._latency_s = clock.shift_s, clock.latency_s
+        self._stamp_s = math.inf
+
+    def time_s(self, stamp_s: float, logged_s: float) -> float:
+        expected_s = logged_s - self._latency_s
+        if not stamp_s:
+            if logged_s:
+                self._notes.add(
+                    f"Messages on {self._topic} that are stamped zero are timed by their arrival."
+                )
+            return expected_s
+        # A stalled recorder also changes the delay, but leaves the stamps in step.
+        has_jumped = abs(stamp_s - self._stamp_s) > _SAME_CLOCK_S and self._clock.is_steady
+        if has_jumped and abs(stamp_s + self._shift_s - expected_s) > _SAME_CLOCK_S:
+            wanted_s = expected_s - stamp_s
+            known_s = (each for each in (0.0, self._clock.shift_s) if abs(each - wanted_s) < _SAME_CLOCK_S)
+            self._shift_s = next(known_s, wanted_s)
+            self._notes.warn(f"The clock of {self._topic} jumps. Its messages' arrival bridges the jumps.")
+        self._stamp_s, self._latency_s = stamp_s, logged_s - stamp_s - self._shift_s
+        return stamp_s + self._shift_s
