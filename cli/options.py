@@ -17,6 +17,9 @@ RigFile = Annotated[
 ModelFile = Annotated[
     Path | None, typer.Option("--model", metavar="FILE", help="An ONNX model in place of the shipped one.")
 ]
+VehicleFile = Annotated[
+    Path | None, typer.Option("--vehicle", metavar="FILE", help="A YAML file of the vehicle's parameters.")
+]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Workers = Annotated[

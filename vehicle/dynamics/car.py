@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from ...core.arrays import Floats
 from ...core.measurements import GRAVITY_MPS2
+from ...core.pose import Pose
 from ...core.settings import Settings
 from ..description import Description, check_inertias
 
@@ -119,9 +120,23 @@ class Car(Description):
         return self.cg_to_front_m + self.cg_to_rear_m
 
     @property
+    def body_from_vehicle(self) -> Pose:
+        """The body's frame has its origin at the centre of gravity."""
+        return Pose.from_xyz_rpy((-self.cg_to_rear_m, 0, -self.cg_height_m))
+
+    @property
     def parameters(self) -> Floats:
         """In the order of `PARAMETERS`."""
         return np.r_[self.mass_kg, self.inertia_kgm2, np.repeat(self.tracking_n, 2), self.cornering_n_per_rad]
+
+    def expecting(self, **noise: object) -> Car:
+        """With this noise, wherever the vehicle file gives none."""
+        given = self.noise.model_dump(exclude_unset=True)
+        return self.model_copy(update={"noise": Noise.model_validate(noise | given)})
+
+    def indoors(self) -> Car:
+        """With the noise of a LiDAR's poses in place of a GPS's."""
+        return self.expecting(position_m=(0.03, 0.03, 0.03), attitude_deg=0.15)
 
     def constants(self, parameters: Floats | None = None) -> Constants:
         """With these ten parameters in place of the file's."""

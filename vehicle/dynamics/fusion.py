@@ -1,7 +1,7 @@
-"""The multi-rate extended Kalman filter of section 3: the body's six degrees of freedom, and the road's plane.
+"""The multi-rate extended Kalman filter of section 3: six degrees of freedom, and the road's plane.
 
-The IMU drives it, the struts and wheels correct it at every step, and a pose fix whenever there is one. Attitude is
-kept as a rotation with a small error, so the paper's redundant direction cosines (equation 9) are not needed.
+The IMU drives it, the struts and wheels correct it at every step, and a pose fix whenever there is one.
+Attitude is a rotation with a small error, so the redundant direction cosines of equation 9 are not needed.
 """
 
 import math
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core import InputError, Pose
-from ...core.trajectory import Trajectory
 from ...core.arrays import Floats
 from ...core.measurements import GRAVITY_MPS2
+from ...core.trajectory import Trajectory
 from .car import Noise
 from .conditioning import STEP_S, Samples
 
@@ -111,7 +111,7 @@ class Fusion:
         return self._correct(-gaps_m, jacobian, np.full(len(gaps_m), self._travel_variance))
 
     def roll(self, wheel_mps: float, slip_mps: float, swing_mps: float) -> Floats:
-        """Beyond the paper: the rear wheels' speed. `swing_mps` is what the body's turning adds at their treads."""
+        """Beyond the paper: the rear wheels' speed. The body's turning adds `swing_mps` to it."""
         forward, velocity_mps = self.rotation[:, 0], self.state[_VELOCITY]
         jacobian = np.zeros((1, _SIZE))
         jacobian[0, _VELOCITY], jacobian[0, _ATTITUDE] = forward, _skew(forward) @ velocity_mps
@@ -147,13 +147,17 @@ class Fusion:
 
 
 def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fused:
-    """Filter forwards, then smooth backwards: a fix makes the velocity jump, which a tyre would take for slip."""
+    """Filter forwards, then smooth backwards: a fix makes the velocity jump, which looks like slip."""
     count = len(samples.times_s)
     fusion = Fusion(noise, samples.imu_step_s, fixes.at(samples.times_s[0]), np.median(samples.wheel_mps[0]))
     due = np.searchsorted(fixes.times_s, samples.times_s + 1e-6)
     fix_rotations = Rotation.from_quat(fixes.xyzw).as_matrix()
     accel_mps2, gyro_rps = ((each[1:] + each[:-1]) / 2 for each in (samples.accel_mps2, samples.gyro_rps))
-    states, corrections, rotations = np.zeros((count, _SIZE)), np.zeros((count, _SIZE)), np.zeros((count, 3, 3))
+    states, corrections, rotations = (
+        np.zeros((count, _SIZE)),
+        np.zeros((count, _SIZE)),
+        np.zeros((count, 3, 3)),
+    )
     carried, predicted = np.zeros((2, count - 1, _SIZE, _SIZE))
     rear_mps = samples.wheel_mps[:, 2:].mean(axis=1)
     swing_mps = np.cross(samples.gyro_rps, samples.contacts_m[:, 2:].mean(axis=1))[:, 0]
@@ -164,7 +168,10 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
             carried[row - 1] = fusion.advance(accel_mps2[row - 1], gyro_rps[row - 1]) @ before
             predicted[row - 1] = fusion.covariance
         for index in range(due[row - 1] if row else max(due[0] - 1, 0), due[row]):
-            fix, age_s = Pose(fix_rotations[index], fixes.xyz_m[index]), samples.times_s[row] - fixes.times_s[index]
+            fix, age_s = (
+                Pose(fix_rotations[index], fixes.xyz_m[index]),
+                samples.times_s[row] - fixes.times_s[index],
+            )
             correction = fusion.locate(fix, age_s, samples.gyro_rps[row])
             rejected += correction is None
             corrections[row] += 0 if correction is None else correction
@@ -175,7 +182,9 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
         remedy = "Check the axes and units in docs/predict.md, and `noise` in the vehicle file."
         raise InputError(source, f"{rejected} of the pose fixes contradict the IMU", remedy)
     errors = _smooth(carried, predicted, corrections)
-    return _fused(samples, states + errors, Rotation.from_rotvec(errors[:, _ATTITUDE]).as_matrix() @ rotations, rejected)
+    return _fused(
+        samples, states + errors, Rotation.from_rotvec(errors[:, _ATTITUDE]).as_matrix() @ rotations, rejected
+    )
 
 
 def _smooth(carried: Floats, predicted: Floats, corrections: Floats) -> Floats:

@@ -28,10 +28,14 @@ class Garage:
 
     @classmethod
     def ahead_of(cls, front_axle_m: float, rng: np.random.Generator) -> Garage:
-        return cls(front_axle_m + rng.uniform(7, 10), rng.uniform(6, 9), rng.uniform(2.5, 3), rng.uniform(2, 4))
+        return cls(
+            front_axle_m + rng.uniform(7, 10), rng.uniform(6, 9), rng.uniform(2.5, 3), rng.uniform(2, 4)
+        )
 
     def ground(self, gravity_mps2: Floats) -> Ground:
-        return with_ramp(gravity_mps2, (self.entry_m, 0.0), 0.0, self.angle_deg, self.rise_m, self.transition_m)
+        return with_ramp(
+            gravity_mps2, (self.entry_m, 0.0), 0.0, self.angle_deg, self.rise_m, self.transition_m
+        )
 
     def heights_m(self, x_m: Floats, y_m: Floats) -> Floats:
         floor_m = ramp_heights_m(x_m - self.entry_m, self.angle_deg, self.rise_m, self.transition_m)

@@ -1,4 +1,4 @@
-"""The four least-squares problems of section 5.2: mass, tracking stiffness, cornering stiffness and inertia."""
+"""The four least-squares problems of section 5.2: mass, tracking and cornering stiffness and inertia."""
 
 from dataclasses import dataclass, replace
 
@@ -59,12 +59,14 @@ def _tracking(tyres: Tyres, linear_n: Floats, prior: Floats) -> Fit:
 
 
 def _cornering(gripped_rad: Floats, lateral_n: Floats, prior: Floats) -> Fit:
-    """The lateral row of equation 22. Its other row goes with the sine of the steering angle, and is noise."""
+    """The lateral row of equation 22. Its other row goes with the steering angle's sine, and is noise."""
     axles_rad = gripped_rad.reshape(-1, 2, 2).mean(axis=2)
     return fit(_band(axles_rad)[:, None], _band(lateral_n)[:, None], prior, _LEAST_SLIP_RAD)
 
 
-def _inertias(samples: Samples, fused: Fused, tyres: Tyres, car: Constants, prior: Floats, cornering: Fit) -> Fit:
+def _inertias(
+    samples: Samples, fused: Fused, tyres: Tyres, car: Constants, prior: Floats, cornering: Fit
+) -> Fit:
     """Equation 23. The tyre model only shares out the horizontal force; its sum is the accelerometer's."""
     pulls_n, sides_n = samples.pulls_n, tyres.grip(car) * tyres.slip_angle * car.cornering_n_per_rad
     cos, sin = np.cos(samples.steer_rad), np.sin(samples.steer_rad)
@@ -110,5 +112,7 @@ def _band(values: Floats) -> Floats:
 def _mean(values: Floats, rows: int) -> Floats:
     """Over so many rows around each, or as many as there are."""
     sums = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-    first, last = ((np.arange(len(values)) + step).clip(0, len(values)) for step in (-(rows // 2), rows // 2 + 1))
+    first, last = (
+        (np.arange(len(values)) + step).clip(0, len(values)) for step in (-(rows // 2), rows // 2 + 1)
+    )
     return ((sums[last] - sums[first]).T / (last - first)).T

@@ -104,7 +104,13 @@ def spring_n(car: Constants, state: Floats, wheel: int) -> float:
 
 @njit(cache=True)
 def roll_wheel(
-    car: Constants, state: Floats, wheel: int, contact: Contact, torque_nm: float, tyre_n: Vector, rates: Floats
+    car: Constants,
+    state: Floats,
+    wheel: int,
+    contact: Contact,
+    torque_nm: float,
+    tyre_n: Vector,
+    rates: Floats,
 ) -> None:
     """The rates of a wheel's spin (equation 13) and of its two slips, which build up as it rolls."""
     rim_mps = state[SPIN + wheel] * car.radius_m
@@ -116,7 +122,9 @@ def roll_wheel(
     rolling_mps = max(abs(contact.forward_mps), _STANDSTILL_MPS)
     slipping_mps = rim_mps - contact.forward_mps
     rates[SLIP_RATIO + wheel] = (slipping_mps - rolling_mps * state[SLIP_RATIO + wheel]) / car.relaxation_m
-    rates[SLIP_ANGLE + wheel] = -(contact.left_mps + rolling_mps * state[SLIP_ANGLE + wheel]) / car.relaxation_m
+    rates[SLIP_ANGLE + wheel] = (
+        -(contact.left_mps + rolling_mps * state[SLIP_ANGLE + wheel]) / car.relaxation_m
+    )
 
 
 @njit(cache=True)

@@ -31,6 +31,7 @@ from .mechanics import (
 )
 
 STEP_S = 0.01
+KNEE = 2.5  # how sharply a tyre levels off: asked for a quarter of its friction, it gives 1 % under linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,13 @@ class Course:
         return cls(STEP_S * np.arange(len(states)), states[:, POSITION : POSITION + 3], angles_deg, loads_n)
 
     @property
+    def lighter_side_n(self) -> Floats:
+        return np.minimum(self.loads_n[:, 0::2].sum(axis=1), self.loads_n[:, 1::2].sum(axis=1))
+
+    @property
     def lift_s(self) -> float | None:
-        """When both wheels of one side have first left the road."""
-        lifted = np.flatnonzero(np.minimum(self.loads_n[:, 0::2].sum(1), self.loads_n[:, 1::2].sum(1)) <= 0)
+        """When both wheels of one side first leave the road while the other side bears the car."""
+        lifted = np.flatnonzero((self.lighter_side_n <= 0) & (self.loads_n.sum(axis=1) > 0))
         return float(self.times_s[lifted[0]]) if len(lifted) else None
 
     @property
@@ -76,8 +81,9 @@ def _tyre_n(car: Constants, state: Floats, wheel: int, load_n: float) -> tuple[f
     scale = (load_n / car.rest_load_n[wheel]) ** (1 - car.load_sensitivity)
     forward_n = scale * car.tracking_n[wheel] * state[SLIP_RATIO + wheel]
     left_n = scale * car.cornering_n_per_rad[wheel] * state[SLIP_ANGLE + wheel]
-    asked = math.hypot(forward_n, left_n) / (car.friction * load_n + 1e-9) + 1e-9
-    return forward_n * math.tanh(asked) / asked, left_n * math.tanh(asked) / asked, load_n
+    asked = math.hypot(forward_n, left_n) / (car.friction * load_n + 1e-9)
+    given = (1 + asked**KNEE) ** (-1 / KNEE)
+    return given * forward_n, given * left_n, load_n
 
 
 @njit(cache=True)
@@ -124,8 +130,6 @@ def _integrate(
     for row in range(len(states)):
         for each in range(len(state)):
             states[row, each] = state[each]
-        if not abs(state[ANGLES]) < ROLLED_OVER_RAD:
-            return row + 1
         for _ in range(parts):
             _rates(car, ground, state, steer_rad, torque_nm, rates, loads_n[row])
             for each in range(len(state)):
@@ -133,4 +137,6 @@ def _integrate(
             _rates(car, ground, middle, steer_rad, torque_nm, rates, loads_n[row])
             for each in range(len(state)):
                 state[each] += step_s * rates[each]
+        if not abs(states[row, ANGLES]) < ROLLED_OVER_RAD:
+            return row + 1
     return len(states)

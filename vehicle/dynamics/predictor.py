@@ -41,7 +41,9 @@ class Forecast:
     @property
     def unexcited(self) -> list[str]:
         """The parameters that the driving did not reveal. They keep the vehicle file's values."""
-        return [name for name, excited in zip(PARAMETERS, self.parameters.excited, strict=True) if not excited]
+        return [
+            name for name, excited in zip(PARAMETERS, self.parameters.excited, strict=True) if not excited
+        ]
 
     def to_json(self) -> dict[str, Any]:
         fit, course = self.parameters, self.course

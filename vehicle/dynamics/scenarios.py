@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core import InputError, Pose, Ramp
-from ...core.trajectory import Trajectory
 from ...core.arrays import Floats
 from ...core.measurements import GRAVITY_MPS2
+from ...core.trajectory import Trajectory
 from . import model, truth
 from .car import INERTIAS, MASS, Car, Constants, Noise
 from .garage import Garage
@@ -22,8 +21,7 @@ from .model import Course
 from .predictor import HORIZON_S, check_horizon
 from .signals import Signals
 
-Name: TypeAlias = Literal["left-turn", "rollover", "ramp"]
-SCENARIOS: tuple[Name, ...] = get_args(Name)
+SCENARIOS = ("left-turn", "rollover", "ramp")
 
 _HOLD_S = 10.25  # the 1 Hz waves of the steering and the torque are then at their crests
 _SETTLING_S = 2.0  # before the log starts
@@ -33,14 +31,11 @@ _STEER_DEG = {"left-turn": 1.0, "rollover": 3.5, "ramp": 0.0}  # the wave's ampl
 _SURGE_MPS2 = 0.9  # that of the torque's wave
 _ROLLOVER_NM_PER_KG = 1000 / 1600  # on each right wheel: the paper's 1000 N·m for the default van
 _SPEEDS_KMH = (3.0, 200.0)
-_LIDAR_NOISE = {"position_m": (0.03, 0.03, 0.03), "attitude_deg": 0.15}
 _LIDAR_DRIFT = np.array([0.004] * 3 + [math.radians(0.01)] * 3)  # from scan to scan; the filter is not told
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    name: Name
-    seed: int
     signals: Signals
     car: Car  # what the estimators are told
     ramps: list[Ramp]  # what the detector found in the last scan
@@ -50,7 +45,7 @@ class Simulated:
 
 
 def simulate(
-    name: Name,
+    name: str,
     seed: int = 0,
     car: Car | None = None,
     *,
@@ -62,7 +57,8 @@ def simulate(
     indoors = name == "ramp"
     speed_kmh = (15.0 if indoors else 90.0) if speed_kmh is None else speed_kmh
     _check(name, speed_kmh, horizon_s)
-    rng, car = np.random.default_rng(seed), _with_noise(car or Car(), indoors)
+    car = (car or Car()).expecting(accel_bias_mps2=0, gyro_bias_dps=0, wheel_scale=0)  # as in table 1
+    rng, car = np.random.default_rng(seed), car.indoors() if indoors else car
     parameters = _loaded(car, rng)
     actual = car.constants(parameters)._replace(friction=car.friction * rng.uniform(0.93, 1.07))
     world_from_road = Pose() if indoors else _ROAD
@@ -84,14 +80,16 @@ def simulate(
     if indoors:
         garage = Garage.ahead_of(present[0] + car.cg_to_front_m, rng)
         ground = garage.ground(ground.gravity_mps2)
-        ramps = garage.detect(_road_from_body(present) @ Pose(translation=_rear_axle_m(car)), rng)
+        ramps = garage.detect(_road_from_body(present) @ car.body_from_vehicle, rng)
     rows = round(horizon_s / truth.STEP_S) + 1
-    future = truth.drive(actual, ground, present, *(each[-1:].repeat(rows, 0) for each in (steer_rad, torque_nm)))
+    held = steer_rad[-1:].repeat(rows, axis=0), torque_nm[-1:].repeat(rows, axis=0)
+    future = truth.drive(actual, ground, present, *held)
 
-    signals = _sense(past, times_s, steering_deg, torque_nm, car, _fixes(past, times_s, world_from_road, car.noise, indoors, rng), rng)
+    fixes = _fixes(past, times_s, world_from_road, car.noise, indoors, rng)
+    signals = _sense(past, times_s, steering_deg, torque_nm, car, fixes, rng)
     up = (world_from_road @ _road_from_vehicle(present, car)).rotation[2]
     road_deg = np.degrees([math.asin(up[0]), math.atan2(up[1], up[2])])
-    return Simulated(name, seed, signals, car, ramps, parameters, road_deg, _course(future, car))
+    return Simulated(signals, car, ramps, parameters, road_deg, _course(future, car))
 
 
 def _check(name: str, speed_kmh: float, horizon_s: float) -> None:
@@ -100,13 +98,6 @@ def _check(name: str, speed_kmh: float, horizon_s: float) -> None:
     if not _SPEEDS_KMH[0] <= speed_kmh <= _SPEEDS_KMH[1]:
         raise InputError("--speed-kmh", f"is {speed_kmh:g}", "Give {:g} to {:g}.".format(*_SPEEDS_KMH))
     check_horizon(horizon_s)
-
-
-def _with_noise(car: Car, indoors: bool) -> Car:
-    """The simulated sensors have no bias unless the vehicle file gives them one."""
-    given = car.noise.model_dump(exclude_unset=True)
-    usual = {"accel_bias_mps2": 0.0, "gyro_bias_dps": 0.0, "wheel_scale": 0.0, **(_LIDAR_NOISE if indoors else {})}
-    return car.model_copy(update={"noise": Noise.model_validate(usual | given)})
 
 
 def _loaded(car: Car, rng: np.random.Generator) -> Floats:
@@ -131,11 +122,15 @@ def _fixes(
     indoors: bool,
     rng: np.random.Generator,
 ) -> Trajectory:
-    rows = np.flatnonzero(times_s > -truth.STEP_S / 2)[:: round((_LIDAR_S if indoors else _GPS_S) / truth.STEP_S)]
+    rows = np.flatnonzero(times_s > -truth.STEP_S / 2)[
+        :: round((_LIDAR_S if indoors else _GPS_S) / truth.STEP_S)
+    ]
     errors = rng.normal(0, np.r_[noise.position_m, [math.radians(noise.attitude_deg)] * 3], (len(rows), 6))
     errors += indoors * np.cumsum(rng.normal(0, _LIDAR_DRIFT, errors.shape), axis=0)
     attitudes = Rotation.from_euler("xyz", past.states[rows, ANGLES : ANGLES + 3])
-    attitudes = Rotation.from_rotvec(errors[:, 3:]) * Rotation.from_matrix(world_from_road.rotation) * attitudes
+    attitudes = (
+        Rotation.from_rotvec(errors[:, 3:]) * Rotation.from_matrix(world_from_road.rotation) * attitudes
+    )
     xyz_m = world_from_road.apply(past.states[rows, :3]) + errors[:, :3]
     return Trajectory(times_s[rows], xyz_m, attitudes.as_quat())
 
@@ -165,10 +160,6 @@ def _sense(
         fixes=fixes,
         source="the scenario",
     )
-
-
-def _rear_axle_m(car: Car) -> Floats:
-    return np.array([-car.cg_to_rear_m, 0, -car.cg_height_m])
 
 
 def _road_from_body(state: Floats) -> Pose:

@@ -46,7 +46,9 @@ def score(forecast: Forecast, simulated: Simulated) -> Score:
     return Score(
         inaccuracy_percent=float(np.nanmean(percents)),
         state_inaccuracy_percent=_named(STATES, percents),
-        rms_error={f"{name}_{unit}": each for name, unit, each in zip(STATES, _UNITS, rms.tolist(), strict=True)},
+        rms_error={
+            f"{name}_{unit}": each for name, unit, each in zip(STATES, _UNITS, rms.tolist(), strict=True)
+        },
         parameter_error_percent=_named(PARAMETERS, parameters),
         road_error_deg={"grade": grade_deg, "bank": bank_deg},
         true_rollover_s=simulated.true_course.rollover_s,

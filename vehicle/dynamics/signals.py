@@ -9,12 +9,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core import InputError
-from ...core.trajectory import Trajectory
 from ...core.arrays import Floats
 from ...core.columns import Column
 from ...core.files import write_text
 from ...core.measurements import GRAVITY_MPS2
 from ...core.table import read_table
+from ...core.trajectory import Trajectory
 from .car import WHEELS
 
 SIGNALS_VERSION = 1
@@ -38,7 +38,7 @@ _NOSE_UP = np.array([1, -1, 1])
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """In the body's axes at the centre of gravity. Wheels are front left, front right, rear left, rear right."""
+    """In the body's axes at the centre of gravity. Wheels are in the order fl, fr, rl, rr."""
 
     times_s: Floats  # (N,) increasing
     accel_mps2: Floats  # (N, 3) z reads +9.81 at rest

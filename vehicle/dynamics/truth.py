@@ -1,7 +1,7 @@
 """The simulated car that the predictions are scored against. No estimator imports it.
 
-It has 14 degrees of freedom: beyond the forward model, wheels with mass that hop on their tyres, and Pacejka's
-magic formula with combined slip and a friction that falls with load.
+It has 14 degrees of freedom: beyond the forward model, wheels with mass that hop on their tyres, and the magic
+formula with combined slip and a friction that falls with load.
 """
 
 import math
@@ -56,7 +56,11 @@ def rolling_at(car: Constants, speed_mps: float) -> Floats:
     extra_n = car.rest_load_n - car.preload_n
     travel_m = extra_n / (car.spring_n_per_m * (1 + car.progression_per_m * car.sag_m))
     state[POSITION + 2] = np.mean(-car.corners_m[:, 2] - travel_m - extra_n / car.tyre_n_per_m)
-    state[VELOCITY], state[TRAVEL:SPIN], state[SPIN:SLIP_RATIO] = speed_mps, travel_m, speed_mps / car.radius_m
+    state[VELOCITY], state[TRAVEL:SPIN], state[SPIN:SLIP_RATIO] = (
+        speed_mps,
+        travel_m,
+        speed_mps / car.radius_m,
+    )
     return state
 
 
@@ -133,7 +137,9 @@ def _integrate(
         for each in range(len(state)):
             states[row, each] = state[each]
         for part in range(parts):
-            _rates(car, ground, state, steer_rad[row], torque_nm[row], first, unused if part else outputs[row])
+            _rates(
+                car, ground, state, steer_rad[row], torque_nm[row], first, unused if part else outputs[row]
+            )
             for each in range(len(state)):
                 trial[each] = state[each] + STEP_S / parts * first[each]
             _rates(car, ground, trial, steer_rad[after], torque_nm[after], second, unused)

@@ -10,6 +10,7 @@ from ...core.arrays import Floats
 from .car import Constants
 from .conditioning import STEP_S, Samples
 from .fusion import Fused
+from .model import KNEE
 
 _CRAWL_MPS = 1.0  # slip means little below it
 
@@ -32,15 +33,19 @@ class Tyres:
         steady = np.stack([fused.wheel_mps - forward_mps, -left_mps], axis=1) / rolling_mps[:, None]
         lagged = _relaxed(steady, rolling_mps[:, None] * STEP_S / relaxation_m)
         # A leaning strut also carries some of the side force, whose direction the accelerometer gives.
-        leaning = np.einsum("ni,ni->n", fused.accel_mps2, fused.road_up) / np.maximum(fused.accel_mps2[:, 2], 1)
+        leaning = np.einsum("ni,ni->n", fused.accel_mps2, fused.road_up) / np.maximum(
+            fused.accel_mps2[:, 2], 1
+        )
         return cls(np.maximum(samples.loads_n * leaning[:, None], 0), lagged[:, 0], lagged[:, 1])
 
     def grip(self, car: Constants) -> Floats:
         """The forward model's force, over that of a linear tyre at rest with the same slip."""
         scale = (self.loads_n / car.rest_load_n) ** (1 - car.load_sensitivity)
-        linear_n = scale * np.hypot(car.tracking_n * self.slip_ratio, car.cornering_n_per_rad * self.slip_angle)
-        asked = linear_n / (car.friction * self.loads_n + 1e-9) + 1e-9
-        return scale * np.tanh(asked) / asked
+        linear_n = scale * np.hypot(
+            car.tracking_n * self.slip_ratio, car.cornering_n_per_rad * self.slip_angle
+        )
+        asked = linear_n / (car.friction * self.loads_n + 1e-9)
+        return scale * (1 + asked**KNEE) ** (-1 / KNEE)
 
 
 def _relaxed(steady: Floats, lengths: Floats) -> Floats:
