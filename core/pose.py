@@ -50,8 +50,8 @@ class Pose:
 
     @property
     def matrix(self) -> Floats:
-        matrix = np.eye(4)
-        matrix[:3, :3], matrix[:3, 3] = self.rotation, self.translation
+        matrix = np.zeros((4, 4))
+        matrix[:3, :3], matrix[:3, 3], matrix[3, 3] = self.rotation, self.translation, 1
         return matrix
 
     @property

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Vector
 from .lane import Lane, Line
 from .linear import solve, variance
 from .planes import ON_PLANE_M
@@ -31,11 +31,11 @@ class FloorError:
 
 @dataclass(frozen=True, eq=False)
 class Apron:
-    """Ground samples in a floor's frame, with the beam elevation of each, and the plane that the rig expects."""
+    """Ground samples in a floor's frame, their beams' elevations, and the plane that the rig expects."""
 
     xyz_m: Floats
     elevation: Floats
-    expected_abc: Floats
+    expected_abc: Vector
 
     def before(self, foot: Lane) -> tuple[Floats, FloorError]:
         """The plane (a, b, c) of the floor that leads up to this place."""
@@ -56,7 +56,7 @@ def _leading_up(xyz: Floats, foot: Line) -> Bools:
     chosen = np.empty(len(xyz), np.bool_)
     for i in range(len(xyz)):
         s, t = cos * (xyz[i, 0] - x) + sin * (xyz[i, 1] - y), cos * (xyz[i, 1] - y) - sin * (xyz[i, 0] - x)
-        chosen[i] = s < -_TRANSITION_M and abs(t) < _ASIDE_M and abs(xyz[i, 2]) < 1.5 * ON_PLANE_M
+        chosen[i] = (s < -_TRANSITION_M) & (abs(t) < _ASIDE_M) & (abs(xyz[i, 2]) < 1.5 * ON_PLANE_M)
     return chosen
 
 

@@ -7,11 +7,13 @@ from numba import njit
 
 from ...core.arrays import Floats, Ints
 from ...core.pose import Pose
+from .affine import affine, apply
 from .apron import Apron
-from .cells import Cells, row_times
+from .cells import Cells
 from .ground import Ground
 from .lane import Lane
-from .planes import LEVEL, find_patches
+from .planes import LEVEL
+from .ransac import find_patches
 from .sighting import Sighting
 from .slopes import find_slopes
 
@@ -27,9 +29,9 @@ def falling_ceilings(points: Floats, floor_from_lidar: Pose) -> list[Sighting]:
         return []
     upturned = Cells.of(points, Pose.from_xyz_rpy((0, 0, height_m), (180, 0, 0)) @ floor_from_lidar)
     ground = Ground.of(upturned)
-    rising = [patch for patch in find_patches(ground, LEVEL) if patch.abc[0] > 0]
+    rising = [patch for patch in find_patches(ground) if patch.abc[0] > 0]
     apron = Apron(ground.xyz_m, ground.elevation, LEVEL.abc)
-    found = find_slopes(upturned.ahead(Pose()), apron, rising, drivable=False)
+    found = find_slopes(upturned, apron, rising, drivable=False)
     return [_upright(each) for each in found if each.sign > 0]
 
 
@@ -49,9 +51,9 @@ def _ceiling_height_m(points: Floats, floor_from_lidar: Pose) -> float | None:
 @njit(cache=True, nogil=True)
 def heights_overhead(points: Floats, m: Floats) -> Ints:
     """A histogram of the returns' heights, from beams that clearly rise."""
-    counts = np.zeros(_BINS, np.int64)
+    counts, rows = np.zeros(_BINS, np.int64), affine(m)
     for i in range(len(points)):
-        z = row_times(m, 2, points, i)
+        z = apply(rows, points[i, 0], points[i, 1], points[i, 2])[2]
         if max(_LOWEST_M, m[2, 3] + 0.1) < z < _LOWEST_M + _BIN_M * (_BINS - 1):
             near = points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2 < _REACH_M**2
             counts[int((z - _LOWEST_M) / _BIN_M)] += near

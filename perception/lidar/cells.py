@@ -10,24 +10,28 @@ from numba import njit
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.pose import Pose
+from .affine import affine, apply, moved
 
 MAX_GRADIENT = 0.33  # 18°: above any ramp, below any stairs
 
-_CELL_M = 0.1  # finer than a kerb is wide
-_BEHIND_M, _AHEAD_M, _ASIDE_M = 10.0, 41.0, 20.0
-_ROWS, _COLUMNS = round((_BEHIND_M + _AHEAD_M) / _CELL_M), round(2 * _ASIDE_M / _CELL_M)
+# Single precision, so that the pass over all points takes eight of them at a time.
+_CELLS_PER_M = np.float32(10)  # finer than a kerb is wide
+_BEHIND_M, _AHEAD_M, _ASIDE_M = np.float32(10), np.float32(41), np.float32(20)
+_ROWS, _COLUMNS = (_BEHIND_M + _AHEAD_M) * _CELLS_PER_M + 1, 2 * _ASIDE_M * _CELLS_PER_M + 1
+_HEADROOM_M = np.float32(1.3)  # a return further above the lowest belongs to the ceiling
+_FLOOR_BEHIND_M = np.float32(0.5)  # behind the car only the floor is of interest
+_FAN_AHEAD, _FAN_BEHIND = np.float32(MAX_GRADIENT), np.float32(MAX_GRADIENT / 8)
 _SAME_SURFACE_M = 0.05  # range noise, and a ramp's rise across one square
 _UPRIGHT_M = 0.15  # a second return this far above the lowest is not ring scatter
-_HEADROOM_M = 1.3  # a return further above the lowest belongs to the ceiling
-_FLOOR_BEHIND_M = 0.5  # behind the car only the floor is of interest
+_LOWER, _UPPER, _NEITHER = 0, 1, 2  # layers of a square's returns
 
 
 def packed(points: Floats) -> Floats:
-    """An (N, 3+) array as (N, 3) read-only float32, so that one compiled kernel serves whatever came in."""
-    with np.errstate(over="ignore"):
-        view = np.ascontiguousarray(points[:, :3], dtype=np.float32).view()
-    view.flags.writeable = False
-    return view
+    """An (N, 3+) array as (N, 3) float32, so that one compiled kernel serves whatever came in."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if points.shape[1] == 3:
+            return np.require(points, np.float32, ("C", "A", "W"))
+        return np.stack([points[:, axis] for axis in range(3)], axis=1, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +46,11 @@ class Cells:
     @classmethod
     def of(cls, points: Floats, frame_from_lidar: Pose) -> Cells:
         """Decimate packed points in a frame whose z is roughly up. Those that are not finite are dropped."""
-        matrix = frame_from_lidar.matrix.astype(np.float32)
-        return cls(*lowest_surface(points, matrix, *_sort_into_squares(points, matrix)), frame_from_lidar)
+        flat, matrix = points.reshape(-1), frame_from_lidar.matrix.astype(np.float32)
+        keys, heights = locate(flat, matrix)
+        sums, stack_m = sum_layers(flat, heights, *number_squares(keys, heights))
+        xyz_m, elevation = _means(sums, matrix)
+        return cls(xyz_m, stack_m, elevation, frame_from_lidar)
 
     @property
     def sensor_m(self) -> Floats:
@@ -57,79 +64,77 @@ class Cells:
         xyz_m = self.xyz_m.take(chosen, axis=0)
         return Cells(xyz_m, self.stack_m.take(chosen), self.elevation.take(chosen), self.frame_from_lidar)
 
-    def ahead(self, new_from_old: Pose) -> Cells:
-        """The cells in front of the sensor, in another frame."""
-        front = self.take(np.flatnonzero(self.xyz_m[:, 0] > self.sensor_m[0]))
-        xyz_m = moved(front.xyz_m, new_from_old.matrix)
-        return Cells(xyz_m, front.stack_m, front.elevation, new_from_old @ self.frame_from_lidar)
-
-
-@njit(cache=True, nogil=True, inline="always")
-def row_times(m: Floats, row: int, points: Floats, i: int) -> float:
-    """One coordinate of point i, transformed by the matrix."""
-    return m[row, 0] * points[i, 0] + m[row, 1] * points[i, 1] + m[row, 2] * points[i, 2] + m[row, 3]
+    def moved(self, new_from_old: Pose) -> Cells:
+        xyz_m = moved(self.xyz_m, new_from_old.matrix)
+        return Cells(xyz_m, self.stack_m, self.elevation, new_from_old @ self.frame_from_lidar)
 
 
 @njit(cache=True, nogil=True)
-def moved(xyz: Floats, m: Floats) -> Floats:
-    out = np.empty((len(xyz), 3))
-    for i in range(len(xyz)):
-        out[i, 0], out[i, 1], out[i, 2] = (
-            row_times(m, 0, xyz, i),
-            row_times(m, 1, xyz, i),
-            row_times(m, 2, xyz, i),
-        )
-    return out
+def locate(flat: Floats, matrix: Floats) -> tuple[Ints, Floats]:
+    """Each point's square, −1 if out of view, and its height. It has no branch, so it is vectorised."""
+    keys, heights = np.empty(len(flat) // 3, np.int32), np.empty(len(flat) // 3, np.float32)
+    rows = affine(matrix)
+    for i in range(len(keys)):
+        x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
+        reach = _HEADROOM_M + _FAN_AHEAD * x if x > 0 else _FLOOR_BEHIND_M - _FAN_BEHIND * x
+        is_return = (flat[3 * i] != 0) | (flat[3 * i + 1] != 0)
+        in_view = (abs(z) < reach) & (x > -_BEHIND_M) & (x < _AHEAD_M) & (abs(y) < _ASIDE_M) & is_return
+        key = np.floor((x + _BEHIND_M) * _CELLS_PER_M) * _COLUMNS + np.floor((y + _ASIDE_M) * _CELLS_PER_M)
+        keys[i], heights[i] = np.int32(key if in_view else np.float32(-1)), z
+    return keys, heights
 
 
 @njit(cache=True, nogil=True)
-def _sort_into_squares(points: Floats, m: Floats) -> tuple[Ints, Floats]:
-    """For each point in view its index and its square's number, and each square's lowest height."""
-    number_at = np.zeros(_ROWS * _COLUMNS, np.uint32)
-    members, lowest = np.empty((len(points), 2), np.uint32), np.empty(len(points), np.float32)
-    count = squares = 0
-    for i in range(len(points)):
-        x, z = row_times(m, 0, points, i), row_times(m, 2, points, i)
-        reach = _HEADROOM_M + MAX_GRADIENT * x if x > 0 else _FLOOR_BEHIND_M - MAX_GRADIENT / 8 * x
-        if not (abs(z) < reach and -_BEHIND_M < x < _AHEAD_M - _CELL_M):
-            continue
-        y = row_times(m, 1, points, i)
-        if not abs(y) < _ASIDE_M - _CELL_M or (points[i, 0] == 0 and points[i, 1] == 0):  # zeros: no return
-            continue
-        key = np.uint32(int((x + _BEHIND_M) * (1 / _CELL_M)) * _COLUMNS + int((y + _ASIDE_M) * (1 / _CELL_M)))
-        if number_at[key] == 0:
-            lowest[squares], number_at[key] = z, squares + 1
-            squares += 1
-        number = np.uint32(number_at[key] - 1)
-        lowest[number], members[count, 0], members[count, 1] = min(lowest[number], z), i, number
-        count += 1
-    return members[:count], lowest[:squares]
+def number_squares(keys: Ints, heights: Floats) -> tuple[Ints, Ints, Floats]:
+    """The points in view, the running number of each one's square, and each square's lowest height."""
+    seen, count = np.empty(len(keys), np.uint32), 0
+    for i in range(len(keys)):
+        seen[np.uint32(count)] = i
+        count += keys[i] >= 0
+    number_at, squares = np.zeros(int(_ROWS * _COLUMNS), np.uint32), 0
+    numbers, lowest = np.empty(count, np.uint32), np.empty(count, np.float32)
+    for k in range(count):
+        key, height = np.uint32(keys[seen[k]]), heights[seen[k]]
+        is_new = number_at[key] == 0
+        lowest[np.uint32(squares)] = height
+        squares += is_new
+        number_at[key] += squares * is_new
+        numbers[k] = number_at[key] - 1
+        lowest[numbers[k]] = min(lowest[numbers[k]], height)
+    return seen[:count], numbers, lowest[:squares]
+
+
+@njit(cache=True, nogil=True)
+def sum_layers(
+    flat: Floats, heights: Floats, seen: Ints, numbers: Ints, lowest: Floats
+) -> tuple[Floats, Floats]:
+    """Each square's sums of x, y, z and 1, over its lowest returns and over those above; and its stack."""
+    sums, stack = np.zeros(12 * len(lowest), np.float32), np.zeros(len(lowest))
+    for k in range(len(seen)):
+        i, n = seen[k], numbers[k]
+        above = heights[i] - lowest[n]
+        is_upper = (above > _UPRIGHT_M) & (above < _HEADROOM_M)
+        layer = _UPPER if is_upper else _LOWER if above < _SAME_SURFACE_M else _NEITHER
+        stack[n] = max(stack[n], above * is_upper)
+        for axis in range(3):
+            sums[np.uint32(12 * n + 4 * layer + axis)] += flat[np.uint32(3 * i + axis)]
+        sums[np.uint32(12 * n + 4 * layer + 3)] += np.float32(1)
+    return sums, stack
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def lowest_surface(points: Floats, m: Floats, members: Ints, lowest: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each square's mean lowest point, stack and elevation. A stack stands where its upper returns are."""
-    sums, stack = np.zeros((len(lowest), 2, 4)), np.zeros(len(lowest))
-    for k in range(len(members)):
-        i, n = members[k, 0], members[k, 1]
-        above = row_times(m, 2, points, i) - lowest[n]
-        upper = np.uint32(above > _UPRIGHT_M)
-        if above < _SAME_SURFACE_M or (upper and above < _HEADROOM_M):
-            stack[n] = max(stack[n], above * upper)
-            sums[n, upper, 3] += 1
-            for axis in range(3):
-                sums[n, upper, axis] += points[i, axis]
-    xyz, elevation, mean = np.empty((len(lowest), 3)), np.empty(len(lowest)), np.empty((2, 3))
-    for n in range(len(lowest)):
-        upper = int(stack[n] > 0)
-        for row in range(upper + 1):
-            share = 1 / sums[n, row, 3]
-            mean[row, 0], mean[row, 1], mean[row, 2] = (
-                sums[n, row, 0] * share,
-                sums[n, row, 1] * share,
-                sums[n, row, 2] * share,
-            )
-        xyz[n, 0], xyz[n, 1] = row_times(m, 0, mean, upper), row_times(m, 1, mean, upper)
-        xyz[n, 2] = row_times(m, 2, mean, 0)
-        elevation[n] = mean[0, 2] / math.sqrt(mean[0, 0] ** 2 + mean[0, 1] ** 2 + mean[0, 2] ** 2)
-    return xyz, stack, elevation
+def _means(sums: Floats, matrix: Floats) -> tuple[Floats, Floats]:
+    """Each square's lowest surface and elevation. A stack stands where its upper returns are."""
+    xyz, elevation, rows = np.empty((len(sums) // 12, 3)), np.empty(len(sums) // 12), affine(matrix)
+    for n in range(len(xyz)):
+        x, y, z = _mean(sums, 12 * n + 4 * _LOWER)
+        xyz[n, 2], elevation[n] = apply(rows, x, y, z)[2], z / math.sqrt(x * x + y * y + z * z)
+        x, y, z = _mean(sums, 12 * n + 4 * (_UPPER if sums[12 * n + 4 * _UPPER + 3] else _LOWER))
+        xyz[n, 0], xyz[n, 1], _ = apply(rows, x, y, z)
+    return xyz, elevation
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _mean(sums: Floats, at: int) -> tuple[float, float, float]:
+    share = np.float32(1) / sums[at + 3]
+    return sums[at] * share, sums[at + 1] * share, sums[at + 2] * share

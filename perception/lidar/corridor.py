@@ -6,25 +6,28 @@ import numpy as np
 from numba import njit
 
 from ...core.arrays import Floats, Ints
-
-ROAD, RAISED, HOLE = 1, -1, -2  # on the surface; a kerb, wall or car on it; a beam went through it
+from .evidence import ROAD
 
 Corridor: TypeAlias = Floats  # right, left, skew, bend: its edges are t = right or left + skew·s + bend·s²/2
 
 _BIN_M, _HALF_SPAN_M = 0.1, 9.6
 _BINS = round(2 * _HALF_SPAN_M / _BIN_M)
+_CLEAN = 0.08  # a course that mixes less of the road with obstacles needs no better
 _HIDDEN_M = 2.0  # how much of the road's side may be out of sight, with its edge still known
 
 
 @njit(cache=True, nogil=True)
 def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor:
-    """Among these (skew, bend), the one that best parts road from obstacles; then its widest clear run."""
+    """The first course (skew, bend) to part road from obstacles, or else the best; and its clearest run."""
     counts, best, chosen = np.zeros((2, _BINS + 2), np.int32), -np.inf, 0
     for n in range(len(courses)):
         _count(s, t, kind, courses[n, 0], courses[n, 1], counts)
-        score = _alignment(counts[0], counts[1]) * (1 - 0.1 * abs(courses[n, 0]) - 0.3 * abs(courses[n, 1]))
+        clear, mixed = _alignment(counts[0], counts[1])
+        score = max(clear - mixed, 0.01 * clear) * (1 - 0.1 * abs(courses[n, 0]) - 0.6 * abs(courses[n, 1]))
         if score > best:
             best, chosen = score, n
+            if mixed < _CLEAN * clear:
+                break
     corridor = np.zeros(4)
     corridor[2], corridor[3] = courses[chosen, 0], courses[chosen, 1]
     _count(s, t, kind, corridor[2], corridor[3], counts)
@@ -45,13 +48,13 @@ def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, counts: I
 
 
 @njit(cache=True, nogil=True)
-def _alignment(road: Ints, blocked: Ints) -> float:
-    """Kadane's best sum of road less obstacles, less all that is mixed: kerbs along the course mix with nothing."""
+def _alignment(road: Ints, blocked: Ints) -> tuple[int, int]:
+    """Kadane's best sum of road less obstacles, and how much is mixed: aligned kerbs mix with nothing."""
     best, run, mixed = 0, 0, 0
     for b in range(1, _BINS + 1):
         run = max(run + road[b] - blocked[b], 0)
         best, mixed = max(best, run), mixed + min(road[b], blocked[b])
-    return max(best - mixed, 0.01 * best)
+    return best, mixed
 
 
 @njit(cache=True, nogil=True)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.pose import as_vector
 from .apron import Apron
 from .ceiling import falling_ceilings
 from .cells import Cells
@@ -26,23 +28,34 @@ _KINK_SIGMA_M, _KINK_M = (
     2.0,
 )  # the ceiling starts to fall about where the floor does; at most this far off
 _CURVE_M = 1.0  # a rounded crest still looks like floor this far past the entry
-_MIN_RINGS = 3  # on the ceiling
+_MIN_RINGS = 3  # on a ceiling that is all there is to see; a beam and a lintel make two
 _MAX_SIGMA_M = 1.5
 
 
-def find_descents(points: Floats, cells: Cells, apron: Apron) -> list[Sighting]:
+def find_descents(
+    points: Floats, cells: Cells, apron: Apron, admits: Callable[[Sighting], bool]
+) -> list[Sighting]:
     """`cells` and `apron` are in the floor's frame; `points` is the scan itself."""
-    below_m = cells.xyz_m.compress(cells.xyz_m[:, 2] < -_BELOW_FLOOR_M, axis=0)
+    is_below = cells.xyz_m[:, 2] < -_BELOW_FLOOR_M
+    if np.count_nonzero(is_below) < _MIN_CELLS:
+        return []
+    is_ahead = cells.xyz_m[:, 0] > cells.sensor_m[0]
+    below_m, cells = cells.xyz_m[is_below & is_ahead], cells.take(np.flatnonzero(is_ahead))
     if len(below_m) < _MIN_CELLS:
         return []
     share = cells.sensor_m[2] / (cells.sensor_m[2] - below_m[:, 2:])
     gaps_m = cells.sensor_m + share * (below_m - cells.sensor_m)  # where those beams passed the floor's level
     found = []
     for ceiling in falling_ceilings(points, cells.frame_from_lidar):
-        announced = _where_floor_ends(ceiling, cells, gaps_m) if ceiling.slope.rings >= _MIN_RINGS else None
-        if announced is not None:
-            found.append(_with_surface(announced, cells, apron) or announced)
-    return [each for each in found if each.slope.entry_sigma_m < _MAX_SIGMA_M]
+        if announced := _where_floor_ends(ceiling, cells, gaps_m):
+            is_plain = ceiling.slope.rings >= _MIN_RINGS
+            best_first = filter(
+                None, (_with_surface(announced, cells, apron), announced if is_plain else None)
+            )
+            found += [
+                each for each in best_first if each.slope.entry_sigma_m < _MAX_SIGMA_M and admits(each)
+            ][:1]
+    return found
 
 
 def _where_floor_ends(ceiling: Sighting, cells: Cells, gaps_m: Floats) -> Sighting | None:
@@ -65,7 +78,7 @@ def _where_floor_ends(ceiling: Sighting, cells: Cells, gaps_m: Floats) -> Sighti
 
 
 def _with_surface(announced: Sighting, cells: Cells, apron: Apron) -> Sighting | None:
-    """One ring on a surface that runs parallel to the ceiling, and on to something deeper, measures the ramp."""
+    """One ring measures the ramp, if its surface runs parallel to the ceiling and on to something deeper."""
     patch = _parallel_patch(announced, cells)
     traced = None if patch is None else trace(cells, patch, announced.lane)
     if traced is None:
@@ -107,5 +120,6 @@ def _parallel_patch(announced: Sighting, cells: Cells) -> Patch | None:
     shallowest = np.argsort(np.where(parallel, depth_m, np.inf))[: 2 * _MIN_CELLS]
     parallel &= abs(entries_m - np.sort(entries_m[shallowest])[_MIN_CELLS]) < ON_PLANE_M / slope.gradient
     sample_m = cells.xyz_m[parallel]
-    ab = -slope.gradient * np.array(lane.starting_at(float(s_m[parallel].mean())).line[2:4])
-    return Patch(np.append(ab, np.mean(sample_m[:, 2] - sample_m[:, :2] @ ab)), sample_m)
+    centre_m = x_m, y_m, z_m = as_vector(sample_m.mean(axis=0))
+    a, b = (-slope.gradient * each for each in lane.starting_at(float(s_m[parallel].mean())).line[2:4])
+    return Patch((a, b, z_m - a * x_m - b * y_m), centre_m, sample_m)

@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Vector
 from ...core.errors import InputError
-from ...core.pose import Pose
+from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
 from ...core.rig import Rig
 from .apron import Apron
-from .cells import Cells, moved, packed
+from .cells import Cells, packed
 from .descent import find_descents
 from .floors import is_a_hall, slopes_by_floor
 from .ground import Ground
 from .levelling import level_on_floor
-from .planes import LEVEL, Patch, find_floor, find_patches
+from .planes import LEVEL, Patch
+from .ransac import find_floor, find_patches
 from .sighting import Sighting
 from .slopes import find_slopes
 from .vertical import find_up
 
+_UNSEEN_EDGE_M = 0.2  # a lane with a hidden edge is wider than it looks
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
 
 
@@ -33,12 +34,13 @@ class LidarDetector:
     def __init__(self, rig: Rig | None = None) -> None:
         self._rig = rig or Rig()
         self._mount = self._rig.lidar.vehicle_from_sensor
+        self._bumper_m = self._rig.bumper_m
         self._placed = self._rig.lidar.xyz_m is not None
         self._levelled = False
 
     @property
     def vehicle_from_lidar(self) -> Pose:
-        """The rig's mount. Where it gives none, the LiDAR is levelled on the floor, with the origin under it."""
+        """The rig's mount; with none, the LiDAR levelled on the floor, and the origin under it."""
         return self._mount
 
     def detect(self, points: ArrayLike, *, up: ArrayLike | None = None) -> list[Ramp]:
@@ -54,26 +56,48 @@ class LidarDetector:
             )
         points = packed(points)
         cells, ground, under_car = self._survey(points)
-        frame_from_vehicle = cells.frame_from_lidar @ self._mount.inverse()
-        patches = find_patches(ground, under_car)
-        vertical = under_car.normal
-        if not is_a_hall(under_car):
-            given = None if up is None else frame_from_vehicle.rotation @ np.divide(up, np.linalg.norm(up))
-            found = find_up(points, cells.frame_from_lidar) if given is None else given
-            vertical = vertical if found is None else found
+        level_from_survey = under_car.level_from_frame()
+        cells, ground = cells.moved(level_from_survey), ground.moved(level_from_survey)
+        patches = find_patches(ground)
+        vertical = LEVEL.normal if is_a_hall(under_car) else self._vertical(points, cells, up)
         ramps = []
-        for n, (floor, sloped) in enumerate(slopes_by_floor(under_car, patches, vertical)):
-            floor_from_frame = floor.level_from_frame()
-            ahead = cells.ahead(floor_from_frame)
-            expected = LEVEL.moved(floor_from_frame) if floor is under_car else LEVEL
-            apron = Apron(moved(ground.xyz_m, floor_from_frame.matrix), ground.elevation, expected.abc)
-            found = find_slopes(ahead, apron, [patch.moved(floor_from_frame) for patch in sloped])
-            found = [each for each in found if self._admits(each) and _is_no_mere_drop(each)]
-            if n == 0:
-                found = _merged(found, filter(self._admits, find_descents(points, ahead, apron)))
-            vehicle_from_floor = (floor_from_frame @ frame_from_vehicle).inverse()
-            ramps += [each.as_ramp(vehicle_from_floor, self._rig.bumper_m) for each in found]
+        for n, (floor, sloped) in enumerate(slopes_by_floor(patches, vertical)):
+            if floor is LEVEL:  # the rig says that it is where the wheels are
+                a, b, c = under_car.abc
+                ramps += self._ramps_off(
+                    cells, Apron(ground.xyz_m, ground.elevation, (-a, -b, -c)), sloped, points
+                )
+                continue
+            pose = floor.level_from_frame()
+            apron = Apron(ground.moved(pose).xyz_m, ground.elevation, LEVEL.abc)
+            sloped = [patch.moved(pose) for patch in sloped]
+            ramps += self._ramps_off(cells.moved(pose), apron, sloped, None if n else points)
         return sorted(ramps, key=lambda ramp: math.hypot(*ramp.entry_m[:2]))
+
+    def _ramps_off(
+        self, cells: Cells, apron: Apron, patches: list[Patch], points: Floats | None
+    ) -> list[Ramp]:
+        """The ramps that leave the floor z = 0. Only the nearest floor comes with the scan's `points`."""
+        found = [
+            each
+            for each in find_slopes(cells, apron, patches)
+            if self._admits(each) and _is_no_mere_drop(each)
+        ]
+        if points is None:  # a far floor is too poorly known for two rings to slope off it
+            found = [each for each in found if each.slope.rings > 2]
+        else:
+            found = _merged(found, find_descents(points, cells, apron, self._admits))
+        if not found:
+            return []
+        vehicle_from_floor = self._mount @ cells.frame_from_lidar.inverse()
+        return [each.as_ramp(vehicle_from_floor, self._bumper_m) for each in found]
+
+    def _vertical(self, points: Floats, cells: Cells, up: ArrayLike | None) -> Vector:
+        """In the cells' frame: the IMU's, or else the walls', or else the car's own."""
+        if up is None:
+            return find_up(points, cells.frame_from_lidar) or LEVEL.normal
+        turned = cells.frame_from_lidar.rotation @ self._mount.rotation.T @ np.asarray(up, dtype=float)
+        return as_vector(turned / np.linalg.norm(turned))
 
     def _survey(self, points: Floats) -> tuple[Cells, Ground, Patch]:
         """The decimated scan and the plane under the car, in a frame where that plane is near z = 0."""
@@ -99,7 +123,8 @@ class LidarDetector:
             return False
         if sighting.rings is None:
             return limits.width_m[0] <= sighting.lane.width_m <= limits.width_m[1] + _WALLS_OVER_KERBS_M
-        fits = limits.width_m[0] - 0.05 <= sighting.lane.width_m <= limits.width_m[1] + 0.1
+        least_m = limits.width_m[0] - (0.05 if sighting.has_width else _UNSEEN_EDGE_M)
+        fits = least_m <= sighting.lane.width_m <= limits.width_m[1] + 0.1
         return fits and sighting.rings.rise_m.max() >= limits.min_rise_m
 
 
@@ -110,13 +135,13 @@ def _look(points: Floats, frame_from_lidar: Pose) -> tuple[Cells, Ground, Patch 
 
 
 def _is_no_mere_drop(sighting: Sighting) -> bool:
-    """A ring on a stair and one on the floor below also make a slope; a third ring on the way down does not."""
+    """A ring on a stair and one on the floor below also make a slope, but no third ring lies on it."""
     if sighting.sign > 0 or sighting.rings is None:
         return True
     return np.count_nonzero(abs(sighting.slope.past_crest_m(sighting.rings)) < 1.0) >= 3
 
 
-def _merged(slopes: list[Sighting], descents: Iterable[Sighting]) -> list[Sighting]:
+def _merged(slopes: list[Sighting], descents: list[Sighting]) -> list[Sighting]:
     """A down-ramp found both by its surface and by its ceiling is kept once, with the better figures."""
     found = list(slopes)
     for descent in descents:

@@ -9,25 +9,19 @@ import numpy as np
 from numba import njit
 
 from ...core.arrays import Floats, Ints
-from .corridor import ROAD, Corridor, best_corridor
+from .corridor import Corridor, best_corridor
+from .evidence import ROAD, Evidence
 from .lane import Lane
 from .linear import solve, variance
 
 _SLICE_M, _SLICES = 0.5, 80
 _SLICE_SIGMA_M = 0.06  # of where one slice puts an edge
-_MIN_CURVATURE_PER_M = 1 / 60  # straighter than this is straight
+_AT_EDGE_M = 0.05  # a cell of road that touches the edge has its middle this far in
+_MAX_GAP_M = 2.0
+_MIN_CURVATURE_PER_M = 1 / 50  # straighter than this is straight
 _FREE = np.diag([0.01, 0.01, 0.5, 2.0])  # damping of right, left, skew and bend, in slices
 _BEND_HELD = _FREE + np.diag([0, 0, 0, 1e12])
 _COURSE_HELD = _BEND_HELD + np.diag([0, 0, 1e12, 0])
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """Cells in a lane's coordinates, each of them ROAD, RAISED or HOLE."""
-
-    s_m: Floats
-    t_m: Floats
-    kind: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +41,28 @@ class Edges:
 
 
 def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges | None:
-    """Try these changes (skew, bend) of the lane's course, and fit the sides of the best. One alone is held."""
+    """Fit the sides of the best of these changes (skew, bend) to the lane's course. One alone is held."""
     corridor = best_corridor(evidence.s_m, evidence.t_m, evidence.kind, courses)
     if not corridor[0] < corridor[1]:
         return None
     sides, held = innermost(evidence.s_m, evidence.t_m, evidence.kind, corridor), len(courses) == 1
     corridor, moments = fit_sides(sides, corridor, _COURSE_HELD if held else _FREE)
     bend_sigma = _SLICE_SIGMA_M * math.sqrt(variance(moments, _FREE, (0.0, 0.0, 0.0, 1.0)))
-    straight = not held and abs(lane.curvature_per_m + corridor[3]) < max(
-        _MIN_CURVATURE_PER_M, 3 * bend_sigma
-    )
+    least_bend = max(_MIN_CURVATURE_PER_M, 5 * bend_sigma)
+    straight = not held and abs(lane.curvature_per_m + corridor[3]) < least_bend
     if straight:
         corridor[3] = -lane.curvature_per_m
         corridor, moments = fit_sides(sides, corridor, _BEND_HELD)
     right_m, left_m, skew, bend = corridor.tolist()
     bend = -lane.curvature_per_m if straight else 0.0 if held else bend
-    return Edges(lane.between(right_m, left_m, skew, bend), width_sigma(sides, corridor), moments)
+    (right_in_m, right_sigma_m), (left_in_m, left_sigma_m) = (
+        unseen(sides, corridor, side) for side in (0, 1)
+    )
+    found = lane.between(right_m + right_in_m, left_m - left_in_m, skew, bend)
+    return Edges(found, math.hypot(right_sigma_m, left_sigma_m), moments)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True)
 def _outside(s: float, t: float, corridor: Corridor, side: int) -> float:
     """How far beyond the right (0) or left (1) edge a place is."""
     return (t - corridor[side] - s * (corridor[2] + 0.5 * corridor[3] * s)) * (2 * side - 1)
@@ -76,7 +73,7 @@ def innermost(s: Floats, t: Floats, kind: Ints, corridor: Corridor) -> Floats:
     """For each side and slice: s and t of the innermost obstacle by the edge, and of the outermost road."""
     sides, reach = np.full((2, _SLICES, 4), np.nan), np.full((2, _SLICES, 2), 1.0)
     for i in range(len(s)):
-        n, is_road = int(s[i] / _SLICE_M + _SLICES / 2), int(kind[i] == ROAD)
+        n, is_road = int(s[i] * (1 / _SLICE_M) + _SLICES / 2), int(kind[i] == ROAD)
         for side in range(2):
             beyond = _outside(s[i], t[i], corridor, side) * (1 - 2 * is_road)
             if 0 <= n < _SLICES and -0.25 < beyond < reach[side, n, is_road]:
@@ -92,7 +89,8 @@ def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor
     for scale_m in (0.15, 0.07, 0.04):
         moments.fill(0.0)
         for side in range(2):
-            for s, t, _, _ in sides[side]:
+            for n in range(_SLICES):
+                s, t = sides[side, n, 0], sides[side, n, 1]
                 beyond = _outside(s, t, corridor, side)
                 if math.isnan(beyond):
                     continue
@@ -102,21 +100,21 @@ def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor
                 for j in range(4):
                     for k in range(5):
                         moments[j, k] += weight * row[j] * row[k]
-        for j, change in enumerate(solve(moments, damping)):
-            corridor[j] += change
+        change = solve(moments, damping)
+        for j in range(4):
+            corridor[j] += change[j]
     return corridor, moments
 
 
 @njit(cache=True, nogil=True)
-def width_sigma(sides: Floats, corridor: Corridor) -> float:
-    """An edge is as uncertain as the gap between the last road and the first obstacle."""
-    total = 0.0
-    for side in range(2):
-        obstacles, gap = 0, 1.0
-        for obstacle_s, obstacle_t, road_s, road_t in sides[side]:
-            obstacles += abs(_outside(obstacle_s, obstacle_t, corridor, side)) < 0.15
-            inside = -_outside(road_s, road_t, corridor, side)
-            if inside < gap:
-                gap = max(inside, 0.0)
-        total += 0.015**2 + 0.07**2 / obstacles + (0.4 * gap) ** 2 if obstacles else np.inf
-    return math.sqrt(total)
+def unseen(sides: Floats, corridor: Corridor, side: int) -> tuple[float, float]:
+    """An edge lies between the last road and the first obstacle: how far in to move it, and its sigma."""
+    obstacles, gap = 0, _MAX_GAP_M
+    for n in range(_SLICES):
+        obstacles += abs(_outside(sides[side, n, 0], sides[side, n, 1], corridor, side)) < 0.15
+        inside = -_outside(sides[side, n, 2], sides[side, n, 3], corridor, side)
+        if inside < gap:
+            gap = max(inside, 0.0)
+    if not obstacles:
+        return 0.0, np.inf
+    return max(gap - _AT_EDGE_M, 0.0) / 2, math.sqrt(0.015**2 + 0.07**2 / obstacles + (0.3 * gap) ** 2)

@@ -9,6 +9,8 @@ import numpy as np
 from numba import njit
 
 from ...core.arrays import Floats, Ints
+from ...core.pose import Pose
+from .affine import moved
 from .cells import MAX_GRADIENT, Cells
 
 SPOKES = 288  # a lane 30 m away spans at least three
@@ -31,20 +33,24 @@ class Ground:
         chosen, spoke = walk_outwards(_polar_grid(cells.xyz_m, cells.stack_m, cells.sensor_m), cells.xyz_m)
         return cls(cells.xyz_m.take(chosen, axis=0), cells.elevation.take(chosen), spoke, cells.sensor_m)
 
+    def moved(self, new_from_old: Pose) -> Ground:
+        xyz_m, sensor_m = moved(self.xyz_m, new_from_old.matrix), new_from_old.apply(self.sensor_m)
+        return Ground(xyz_m, self.elevation, self.spoke, sensor_m)
 
-@njit(cache=True, nogil=True)
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def _polar_grid(xyz: Floats, stack: Floats, sensor: Floats) -> Ints:
     """The lowest open cell in each step of each spoke, or −1."""
     grid = np.full((SPOKES, _STEPS), -1, np.int32)
     for i in range(len(xyz)):
         dx, dy = xyz[i, 0] - sensor[0], xyz[i, 1] - sensor[1]
-        step = int(math.sqrt(dx * dx + dy * dy) / _STEP_M)
+        step = int(math.sqrt(dx * dx + dy * dy) * (1 / _STEP_M))
         if stack[i] > 0 or not 0 < step < _STEPS:
             continue
         turn = dy / (abs(dx) + abs(dy))  # grows with the azimuth, and costs no arctangent
         if dx < 0:
             turn = math.copysign(2.0, dy) - turn
-        spoke = int((turn + 2) * (SPOKES / 4)) % SPOKES
+        spoke = min(int((turn + 2) * (SPOKES / 4)), SPOKES - 1)
         if grid[spoke, step] < 0 or xyz[i, 2] < xyz[grid[spoke, step], 2]:
             grid[spoke, step] = i
     return grid

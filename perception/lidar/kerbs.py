@@ -1,17 +1,17 @@
 """Kerbs. One may be no higher than the scatter between rings, but along a single ring it is a clear step."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, Vector
 from .cells import Cells
-from .planes import Patch
+from .planes import Patch, above
 
 _STEP_M, _ACROSS_M = 0.045, 0.3  # half a low kerb, over less than a steep ramp needs to rise as much
 _SAME_RING = math.radians(0.07)
+_RING_BINS = math.ceil(2 / _SAME_RING) + 3
 _NEAR_PLANE_M = 0.45
 _ON_FLOOR_M = 0.06
 
@@ -19,43 +19,51 @@ _ON_FLOOR_M = 0.06
 def mark_kerbs(cells: Cells, patch: Patch) -> Cells:
     """Give a stack to the cells near the patch's plane that are a step above a neighbour on their ring."""
     near, beams = _near_plane(cells.xyz_m, cells.stack_m, cells.elevation, cells.sensor_m, patch.abc)
-    order = np.argsort(beams[:, 0])
     stack_m = cells.stack_m.copy()
-    stack_m[near[order]] = steps_up(beams.take(order, axis=0))
-    return replace(cells, stack_m=stack_m)
+    stack_m[near] = steps_up(beams, beams[:, 0].astype(np.uint16).argsort(kind="stable"))  # a radix sort
+    return Cells(cells.xyz_m, stack_m, cells.elevation, cells.frame_from_lidar)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _near_plane(
-    xyz: Floats, stack: Floats, elevation: Floats, sensor: Floats, abc: Floats
+    xyz: Floats, stack: Floats, elevation: Floats, sensor: Floats, abc: Vector
 ) -> tuple[Ints, Floats]:
-    """Those open cells, and for each: azimuth, reach in azimuth, elevation, height, and height as a base."""
+    """Those open cells, each with its bearing (0 to 2¹⁶), reach in that, elevation, height and base."""
     near, beams, count = np.empty(len(xyz), np.int64), np.empty((len(xyz), 5)), 0
     for i in range(len(xyz)):
-        height = xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]
+        height = above(xyz, i, abc)
         if stack[i] == 0 and abs(height) < _NEAR_PLANE_M:
             dx, dy = xyz[i, 0] - sensor[0], xyz[i, 1] - sensor[1]
+            share = 1 / max(abs(dx) + abs(dy), 1.0)
             under_ramp = (
                 abs(xyz[i, 2]) < _ON_FLOOR_M and height < -_STEP_M
             )  # that step is the ramp's own side
-            beam, near[count] = beams[count], i
-            beam[0], beam[1] = math.atan2(dy, dx), _ACROSS_M / max(math.sqrt(dx * dx + dy * dy), 1.0)
-            beam[2], beam[3], beam[4] = elevation[i], height, np.inf if under_ramp else height
+            near[count], beams[count, 0] = i, 32767 * (1 + dy * share)
+            beams[count, 1] = 32767 * _ACROSS_M * math.sqrt(dx * dx + dy * dy) * share * share
+            beams[count, 2], beams[count, 3], beams[count, 4] = (
+                elevation[i],
+                height,
+                np.inf if under_ramp else height,
+            )
             count += 1
     return near[:count], beams[:count]
 
 
-@njit(cache=True, nogil=True)
-def steps_up(beams: Floats) -> Floats:
-    """How far each cell stands above its lowest neighbour on the ring; 0 if less than a step. By azimuth."""
-    step = np.zeros(len(beams))
-    for i in range(len(beams)):
-        limit, elevation = beams[i, 0] + beams[i, 1], beams[i, 2]
-        for j in range(i + 1, len(beams)):
-            if beams[j, 0] > limit:
-                break
-            if abs(beams[j, 2] - elevation) < _SAME_RING:
-                step[j] = max(step[j], beams[j, 3] - beams[i, 4])
-                step[i] = max(step[i], beams[i, 3] - beams[j, 4])
+@njit(cache=True, nogil=True, error_model="numpy")
+def steps_up(beams: Floats, by_bearing: Ints) -> Floats:
+    """How far each cell stands above its lowest neighbour on the ring; 0 if less than a step."""
+    step, earlier = np.zeros(len(beams)), np.empty(len(beams), np.int64)
+    latest = np.zeros(_RING_BINS, np.int64)  # with `earlier`, a list of each bin's cells, numbered from 1
+    for i in by_bearing:
+        ring = int((beams[i, 2] + 1) / _SAME_RING) + 1
+        for neighbour in range(ring - 1, ring + 2):
+            j = latest[neighbour] - 1
+            while j >= 0 and beams[i, 0] - beams[j, 0] <= beams[i, 1]:
+                if abs(beams[j, 2] - beams[i, 2]) < _SAME_RING:
+                    step[j] = max(step[j], beams[j, 3] - beams[i, 4])
+                    step[i] = max(step[i], beams[i, 3] - beams[j, 4])
+                j = earlier[j] - 1
+        earlier[i], latest[ring] = latest[ring], i + 1
+    for i in range(len(step)):
         step[i] *= step[i] > _STEP_M
     return step

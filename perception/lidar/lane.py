@@ -36,14 +36,12 @@ class Lane:
     def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
         return lane_coordinates(points, self.line)
 
+    def locate(self, x_m: float, y_m: float) -> tuple[float, float]:
+        x, y, cos, sin, curvature = self.line
+        return unbend(cos * (x_m - x) + sin * (y_m - y), cos * (y_m - y) - sin * (x_m - x), curvature)
+
     def position(self, s_m: float, t_m: float = 0.0) -> tuple[float, float]:
-        turn = self.curvature_per_m * s_m
-        chord_m = s_m * math.sin(turn / 2) / (turn / 2) if turn else s_m
-        midway, there = self.heading_rad + turn / 2, self.heading_rad + turn
-        return (
-            self.x_m + chord_m * math.cos(midway) - t_m * math.sin(there),
-            self.y_m + chord_m * math.sin(midway) + t_m * math.cos(there),
-        )
+        return place(self.line, float(s_m), float(t_m))
 
     def starting_at(self, s_m: float) -> Lane:
         """The same lane, with `s` counted from there."""
@@ -69,13 +67,24 @@ class Lane:
         return Lane(*self.position(0, middle_m), self.heading_rad + math.atan(skew), curvature, width_m)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True)
 def unbend(u: float, v: float, curvature: float) -> tuple[float, float]:
     """(s, t) of a place u ahead of the lane's start and v to the left of it."""
     if abs(curvature) < 1e-6:
         return u, v
     along, inward = curvature * u, 1 - curvature * v
     return math.atan2(along, inward) / curvature, (1 - math.sqrt(along**2 + inward**2)) / curvature
+
+
+@njit(cache=True, nogil=True)
+def place(line: Line, s: float, t: float) -> tuple[float, float]:
+    """x and y of the place (s, t)."""
+    x, y, cos, sin, curvature = line
+    u, v = s, t
+    if abs(curvature) >= 1e-6:
+        radius = 1 / curvature - t
+        u, v = radius * math.sin(curvature * s), 1 / curvature - radius * math.cos(curvature * s)
+    return x + cos * u - sin * v, y + sin * u + cos * v
 
 
 @njit(cache=True, nogil=True)

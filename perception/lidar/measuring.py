@@ -7,11 +7,12 @@ from numba import njit
 
 from ...core.arrays import Bools, Floats, Ints
 from .apron import Apron, FloorError
-from .corridor import HOLE, RAISED, ROAD
+from .evidence import HOLE, RAISED, ROAD, ends
 from .planes import ON_PLANE_M
 from .profile import Rings, fit_profile
+from .ransac import SAME_RING
 from .sighting import Sighting
-from .tracing import Trace, ends
+from .tracing import Trace
 
 _INSET_M = 0.2  # clear of the kerbs
 _FOLLOW_M = 7.0  # past the last road, a slope that has not levelled out is lost
@@ -20,6 +21,7 @@ _MAX_HOLES = 0.2  # beams through the surface, for each that it stopped
 _MAX_BLOCKED = 0.8  # of the lane's width, by things that stand on its foot
 _MIN_ROAD_M = 3.0  # of ring on the slope, all told
 _SURE_RINGS = 3
+_STRAYS = 10  # fewer cells at an elevation are no beam
 
 
 def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Sighting | None:
@@ -34,22 +36,32 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Sighting | 
     holes, blocked = flaws(evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m)
     is_open = not drivable or (holes < _MAX_HOLES and blocked < _MAX_BLOCKED)
     return (
-        sighting if is_open and slope.scatter_m < _MAX_SCATTER_M and _has_support(sighting, rings) else None
+        sighting
+        if is_open and slope.scatter_m < _MAX_SCATTER_M and _has_support(sighting, rings, trace)
+        else None
     )
 
 
-def _has_support(sighting: Sighting, rings: Rings) -> bool:
-    """Any two things in a row make a slope. Two rings count only if they run from edge to edge."""
-    across_m = rings.across_m[
-        abs(sighting.slope.past_crest_m(rings)) * sighting.slope.gradient < 2 * ON_PLANE_M
-    ]
-    if len(across_m) < 2 or across_m.sum() < _MIN_ROAD_M:
+def _has_support(sighting: Sighting, rings: Rings, trace: Trace) -> bool:
+    """Any two things in a row make a slope, so two rings count only where no other beam could have hit it."""
+    slope, lane = sighting.slope, sighting.lane
+    on_slope = abs(slope.past_crest_m(rings)) * slope.gradient < 2 * ON_PLANE_M
+    across_m = rings.across_m[on_slope].tolist()
+    if len(across_m) < 2 or sum(across_m) < _MIN_ROAD_M:
         return False
-    if np.count_nonzero(across_m > 1.0) >= _SURE_RINGS:
+    if sum(each > 1.0 for each in across_m) >= _SURE_RINGS:
         return True
-    lane = sighting.lane
-    spans_it = np.sort(across_m)[-2] > 0.5 * (lane.width_m - 2 * _INSET_M)
-    return bool(spans_it and not lane.curvature_per_m and np.isfinite(sighting.edges.width_sigma_m))
+    widest = np.sort(np.flatnonzero(on_slope)[np.argsort(across_m)[-2:]])
+    (near_m, far_m), (low, high) = rings.s_m[widest], np.sort(rings.elevation[widest])
+    between = (trace.cells.elevation > low + SAME_RING) & (trace.cells.elevation < high - SAME_RING)
+    are_first = near_m - slope.entry_m < far_m - near_m + 1.0 and np.count_nonzero(between) < _STRAYS
+    span_it = rings.across_m[widest].min() > max(0.5 * (lane.width_m - 2 * _INSET_M), _MIN_ROAD_M / 2 - 0.1)
+    return bool(
+        are_first
+        and span_it
+        and np.isfinite(sighting.edges.width_sigma_m)
+        and (sighting.has_width or not lane.curvature_per_m)
+    )
 
 
 def rings_along(trace: Trace, apron: Apron) -> tuple[Rings, FloorError]:
@@ -76,16 +88,16 @@ def in_profile(
     gradient = highest / max(s[last] - foot_m, 1.0)
     for i in range(len(s)):
         rise, steepest = sign * xyz[i, 2], gradient * min(s[i] - s[last], _FOLLOW_M)
-        leads = foot_m - 2 < s[i] < s[first] and ON_PLANE_M < rise < lowest
-        follows = s[i] > s[last] and -ON_PLANE_M < rise - highest < steepest
+        leads = (s[i] > foot_m - 2) & (s[i] < s[first]) & (rise > ON_PLANE_M) & (rise < lowest)
+        follows = (s[i] > s[last]) & (rise - highest > -ON_PLANE_M) & (rise - highest < steepest)
         chosen[count] = i
-        count += abs(t[i]) < half_m and (road[i] or (stack[i] == 0 and (leads or follows)))
+        count += (abs(t[i]) < half_m) & (road[i] | ((stack[i] == 0) & (leads | follows)))
     return chosen[:count]
 
 
 @njit(cache=True, nogil=True)
 def flaws(s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float) -> tuple[float, float]:
-    """Beams through the slope for each that it stopped, and the share of its foot that something stands on."""
+    """Beams through the slope for each that it stopped, and the share of its foot that is blocked."""
     holes, road, first = 0, 0, np.inf
     for i in range(len(s)):
         if abs(t[i]) < half_m and s[i] > entry_m:

@@ -16,6 +16,9 @@ RING_SCATTER_M = 0.015  # assumed of a ring's height, until enough rings say oth
 
 _RING_GAP = math.radians(0.25)  # beams closer than this are pooled
 _STRIP_M, _MIN_RING_M = 0.3, 0.6  # a ring covers the strips that it has a cell in; less is clutter
+_LONE_RING_M = 5.0  # this far past the last, a ring that neither goes on climbing nor is level hit a wall
+_USUAL_MIDDLE_M = (0.5, 1.1)  # these heights are between 20 % and 80 % of a storey, and of half a one
+_FADE = 0.08  # of the rise: rings fade out of the middle over this much
 _LEVELLED_M = 1.5  # this far past where the slope would reach its height, a ring is off the crest's curve
 
 
@@ -26,6 +29,7 @@ class Rings:
     s_m: Floats
     rise_m: Floats  # without its sign
     across_m: Floats  # how much of the lane's width it covers
+    elevation: Floats
 
     @classmethod
     def of(cls, elevation: Floats, s_m: Floats, t_m: Floats, rise_m: Floats) -> Rings:
@@ -36,14 +40,11 @@ class Rings:
     def __len__(self) -> int:
         return len(self.s_m)
 
-    def where(self, keep: Bools) -> Rings:
-        return Rings(self.s_m[keep], self.rise_m[keep], self.across_m[keep])
-
 
 @njit(cache=True, nogil=True)
 def pool_rings(order: Ints, elevation: Floats, s: Floats, t: Floats, rise: Floats) -> Floats:
-    """Mean s, mean rise and width covered (3, N), of each run of cells at one elevation."""
-    rings, count, start = np.empty((3, len(s))), 0, 0
+    """The fields of `Rings` (4, N), for each run of cells at one elevation."""
+    rings, count, start = np.empty((4, len(s))), 0, 0
     while start < len(order):
         end, sum_s, sum_rise, strips, across = start, 0.0, 0.0, 0, 0.0
         while end < len(order) and elevation[order[end]] - elevation[order[start]] < _RING_GAP:
@@ -56,6 +57,7 @@ def pool_rings(order: Ints, elevation: Floats, s: Floats, t: Floats, rise: Float
             sum_rise / (end - start),
             across,
         )
+        rings[3, count] = elevation[order[(start + end) // 2]]
         count, start = count + (across > _MIN_RING_M), end
     return rings[:, :count]
 
@@ -67,6 +69,7 @@ def one_climb(s: Floats, rise: Floats) -> Bools:
     for i in range(1, len(s)):
         climb, run = rise[i] - rise[previous], s[i] - s[previous]
         keep[i] = -2 * ON_PLANE_M < climb < (ON_PLANE_M + 0.01 * run if levelled else np.inf)
+        keep[i] &= not (run > _LONE_RING_M and ON_PLANE_M + 0.005 * run < climb < 0.6 * steepest * run)
         if keep[i] and run > 1.5:
             levelled |= climb / run < 0.25 * steepest
             steepest, previous = max(steepest, climb / run), i
@@ -105,10 +108,20 @@ def fit_profile(rings: Rings) -> tuple[Slope, float | None] | None:
     if not slope.rings:
         return None
     rise_m = next_floor_m(rings, slope)
-    if rise_m is None:  # the top is higher than anything seen, so its middle is too
-        higher = Slope(*middle_slope(rings.s_m, rings.rise_m, rings.across_m, 0.25, 0.92))
-        slope = higher if higher.rings else slope
-    return slope, rise_m
+    return (slope, rise_m) if rise_m is not None else (_lower_slope(rings) or slope, None)
+
+
+def _lower_slope(rings: Rings) -> Slope | None:
+    """Of a ramp whose top is unseen. Its foot counts too, unless the rest is clearly steeper."""
+    top_m = max(float(rings.rise_m.max()), _USUAL_MIDDLE_M[0])
+    upper = min(max(_USUAL_MIDDLE_M[1] / top_m, 0.9), 1.0)
+    whole, higher = (
+        Slope(*middle_slope(rings.s_m, rings.rise_m, rings.across_m, lower, upper))
+        for lower in (0.22, min(max(_USUAL_MIDDLE_M[0] / top_m, 0.25), 0.55))
+    )
+    sigma = math.sqrt(max(higher.gradient_sigma**2 - whole.gradient_sigma**2, 0.0))
+    slope = higher if higher.gradient - whole.gradient > 2 * sigma else whole
+    return slope if slope.rings else None
 
 
 def next_floor_m(rings: Rings, slope: Slope) -> float | None:
@@ -119,21 +132,22 @@ def next_floor_m(rings: Rings, slope: Slope) -> float | None:
     climb = (rings.rise_m[-1] - rings.rise_m[-2]) / max(rings.s_m[-1] - rings.s_m[-2], 0.1)
     if past_m[-1] < 2 * _LEVELLED_M and climb > 0.3 * slope.gradient:
         return None
-    weight = np.clip(past_m - _LEVELLED_M, 0, 2 * _LEVELLED_M) ** 2 + 1e-12
+    weight = np.minimum(np.maximum(past_m - _LEVELLED_M, 0), 2 * _LEVELLED_M) ** 2 + 1e-12
     return float(weight @ rings.rise_m / weight.sum())
 
 
 @njit(cache=True, nogil=True)
 def _middle(rise: Floats, across: Floats, lower: float, upper: float) -> Floats:
     """Weights of the rings between these shares of the top; with fewer than two there, the nearest others."""
-    top, widest, outside, topped = max(rise.max(), 1e-3), across.max(), np.empty(len(rise)), False
-    least, second = np.inf, np.inf
+    top, widest, outside, topped, least, second = 1e-3, 0.0, np.empty(len(rise)), False, np.inf, np.inf
+    for i in range(len(rise)):
+        top, widest = max(top, rise[i]), max(widest, across[i])
     for i in range(len(rise)):
         outside[i] = max(lower - rise[i] / top, rise[i] / top - upper, 0.0) + topped
         topped |= rise[i] > 0.95 * top  # what follows is the next floor
         least, second = min(least, outside[i]), min(second, max(least, outside[i]))
     for i in range(len(rise)):
-        outside[i] = across[i] / widest if outside[i] <= second else 0.0
+        outside[i] = across[i] / widest * (1.0 if outside[i] <= second else max(1 - outside[i] / _FADE, 0.0))
     return outside
 
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...core.arrays import Floats
 from .apron import Apron
 from .cells import Cells
@@ -33,14 +31,16 @@ def find_slopes(cells: Cells, apron: Apron, patches: list[Patch], *, drivable: b
 
 
 def _leads_off_the_floor(patch: Patch) -> bool:
-    a, b, _ = patch.abc.tolist()
-    return math.hypot(a, b) > MIN_GRADIENT and a * patch.centre_m[2] > 0
+    """It climbs, or falls, away from the floor and from the car."""
+    away = math.copysign(1.0, patch.centre_m[2]) * patch.abc[0]
+    return patch.gradient > MIN_GRADIENT and away > math.cos(_MAX_TURN) * patch.gradient
 
 
 def _belongs_to(sighting: Sighting, patch: Patch) -> bool:
-    beside = np.count_nonzero(sighting.covers(patch.xyz_m, _WALKWAY_M)) > 0.6 * len(patch.xyz_m)
-    return bool(beside and sighting.sign * patch.centre_m[2] > 0)
+    x_m, y_m, z_m = patch.centre_m
+    return sighting.sign * z_m > 0 and sighting.covers(x_m, y_m, _WALKWAY_M)
 
 
 def _is_ahead(foot: Lane, sensor_m: Floats) -> bool:
-    return foot.x_m > sensor_m[0] and abs(foot.heading_rad) < _MAX_TURN
+    bearing = math.atan2(foot.y_m - sensor_m[1], foot.x_m - sensor_m[0])
+    return abs(bearing) < math.pi / 2 and abs(foot.heading_rad) < _MAX_TURN

@@ -22,7 +22,8 @@ def _priors() -> tuple[Floats, Floats]:
     return stiffness, _KNOT_M * steps.sum(axis=0)
 
 
-_STIFFNESS, _PULL = _priors()
+_TWISTING, _PULL = _priors()
+_UNTWISTED = _TWISTING + np.diag(np.r_[np.zeros(_KNOTS + 1), 1e5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +33,13 @@ class Surface:
     coefficients: Floats  # the knots' heights, the crossfall, the twist
 
     @classmethod
-    def fit(cls, s_m: Floats, t_m: Floats, xyz_m: Floats, chosen: Bools, gradient: float) -> Surface:
+    def fit(
+        cls, s_m: Floats, t_m: Floats, xyz_m: Floats, chosen: Bools, gradient: float, *, twists: bool
+    ) -> Surface:
         """To the chosen cells. Where they say nothing, the profile has this gradient."""
         moments = surface_moments(s_m, t_m, xyz_m, chosen)
         moments[:, -1] += gradient * _PULL
-        return cls(solve(moments, _STIFFNESS))
+        return cls(solve(moments, _TWISTING if twists else _UNTWISTED))
 
     def foot_m(self) -> float:
         """Roughly where the profile meets z = 0."""
@@ -51,10 +54,10 @@ class Surface:
         return t_m * (self.coefficients[-2] + self.coefficients[-1] * s_m)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True)
 def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
     """Which four coefficients give the height here, and the weight of each."""
-    place = (s + _REACH_M) / _KNOT_M
+    place = (s + _REACH_M) * (1 / _KNOT_M)
     knot = min(max(int(place), 0), _KNOTS - 2)
     t = min(max(t, -_HALF_WIDTH_M), _HALF_WIDTH_M)
     return (knot, knot + 1, _KNOTS, _KNOTS + 1), (knot + 1 - place, place - knot, t, s * t)
@@ -76,9 +79,8 @@ def surface_moments(s: Floats, t: Floats, xyz: Floats, chosen: Bools) -> Floats:
 
 @njit(cache=True, nogil=True)
 def surface_height(s: Floats, t: Floats, coefficients: Floats) -> Floats:
-    z = np.zeros(len(s))
+    z = np.empty(len(s))
     for i in range(len(s)):
-        index, weight = _terms(s[i], t[i])
-        for j in range(4):
-            z[i] += weight[j] * coefficients[index[j]]
+        (j, k, m, n), (a, b, c, d) = _terms(s[i], t[i])
+        z[i] = a * coefficients[j] + b * coefficients[k] + c * coefficients[m] + d * coefficients[n]
     return z

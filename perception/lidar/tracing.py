@@ -9,32 +9,30 @@ from itertools import product
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, Vector
 from .cells import Cells
-from .corridor import HOLE, RAISED, ROAD
-from .edges import Edges, Evidence, find_edges
+from .edges import Edges, find_edges
+from .evidence import OBSTACLE_M, OFF_FLOOR_M, TRANSITION_M, Evidence, gather_evidence, grow_road
 from .kerbs import mark_kerbs
-from .lane import Lane, Line, unbend
-from .planes import ON_PLANE_M, Patch
+from .lane import Lane, Line
+from .planes import ON_PLANE_M, Patch, above
 from .surface import Surface
 
-OFF_FLOOR_M = 0.1  # lower than this, a ramp cannot be told from the floor beside it
-
-_OBSTACLE_M = 1.2  # higher above the road hangs the ceiling
-_TRANSITION_M = 0.45  # how far a long transition lies above the slope, extended
-_GROWTH_M = 5.0  # how far past the last road the next ring is looked for
 _MIN_ROAD_CELLS, _MIN_WIDTH_M = 16, 1.2
+_ASIDE_M, _ALONG_M = 9.0, 20.0  # of the patch's centre
+_SQUARE_M, _SQUARES = 0.4, 96  # a patch covers the squares around its sample
 _ROUNDS = 4
 
-# Changes (skew, bend) of a lane's course. The first round allows for a crossfall of 4 %, a radius of 6.5 m,
-# and a patch whose plane leans on a walkway.
-_FIRST = np.array(
-    [
-        *product(np.linspace(-0.3, 0.3, 7), np.linspace(-0.15, 0.15, 7)),
-        *product((-1, -0.75, -0.5, 0.5, 0.75, 1), [0]),
-    ]
-)
-_LATER = np.array([*product(np.linspace(-0.08, 0.08, 5), (-0.025, 0, 0.025))])
+
+def _courses(skews: Floats, bends: Floats, *more: float) -> Floats:
+    """Changes (skew, bend) of a lane's course: the straight ones first, and the smallest first."""
+    courses = [*product(skews, bends), *((skew, 0.0) for skew in more)]
+    return np.array(sorted(courses, key=lambda course: (abs(course[1]), abs(course[0]))))
+
+
+# The first round allows for a crossfall of 4 %, a radius of 6.5 m, and a patch that leans on a walkway.
+_FIRST = _courses(0.1 * np.arange(-3, 4), 0.05 * np.arange(-3, 4), -1, -0.75, -0.5, 0.5, 0.75, 1)
+_LATER = _courses(0.04 * np.arange(-2, 3), 0.025 * np.arange(-1, 2))
 _HELD = np.zeros((1, 2))
 
 
@@ -59,136 +57,84 @@ class Trace:
 def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | None:
     """Alternate between fitting the surface to the road, and the edges to what is not road.
 
-    A `course` is the lane's heading and curvature where they are known already; only its sides are then found.
+    A `course` is the lane's heading and curvature where they are known; only its sides are then found.
     """
-    lane, sign = _lane_along(patch, cells.sensor_m)
-    cells = mark_kerbs(cells.take(around(cells.xyz_m, lane.line, patch.abc)), patch)
+    sensor_m = cells.sensor_m.tolist()
+    lane, sign = _lane_along(patch, sensor_m)
+    cells = mark_kerbs(cells.take(around(cells.xyz_m, lane.line, patch.abc, sensor_m[0])), patch)
     xyz_m, stack_m, lane = cells.xyz_m, cells.stack_m, course or lane
-    road = on_patch(xyz_m, stack_m, patch.abc, patch.xyz_m)
-    gradient = sign * math.hypot(*patch.abc[:2].tolist())
-    eye = (*cells.sensor_m[:2].tolist(), max(float(patch.height_m(cells.sensor_m)), 0.1))
-    edges, settled = None, False
+    road = on_patch(xyz_m, stack_m, patch.abc, patch.xyz_m, patch.centre_m)
+    eye = (sensor_m[0], sensor_m[1], max(patch.height_m(sensor_m), 0.1))
+    edges = None
     for n in range(_ROUNDS + 1):
-        s_m, t_m = lane.coordinates(xyz_m)
-        half_m = lane.width_m / 2
-        road &= abs(t_m) < half_m
-        road_cells = np.count_nonzero(road)
-        if road_cells < _MIN_ROAD_CELLS or lane.width_m < _MIN_WIDTH_M:
-            return None
-        surface = Surface.fit(s_m, t_m, xyz_m, road, gradient)
+        (s_m, t_m), half_m = lane.coordinates(xyz_m), lane.width_m / 2
+        if _keep_inside(road, t_m, half_m) < _MIN_ROAD_CELLS or lane.width_m < _MIN_WIDTH_M:
+            break
+        may_curve = edges is None or lane.curvature_per_m != 0
+        surface = Surface.fit(s_m, t_m, xyz_m, road, sign * patch.gradient, twists=may_curve)
         expected_m = surface.height_m(s_m, t_m)
         road = grow_road(s_m, t_m, xyz_m, stack_m, expected_m, road, half_m, sign)
         evidence = Evidence(
             *gather_evidence(xyz_m, stack_m, s_m, t_m, expected_m, road, sign, eye, lane.line)
         )
-        if edges is not None and (settled or n == _ROUNDS):
-            return Trace(edges, cells, s_m, t_m, road, evidence, surface, sign)
-        edges = find_edges(lane, evidence, _HELD if course else _LATER if n else _FIRST)
+        if n < _ROUNDS:
+            edges = find_edges(lane, evidence, _HELD if course else _LATER if n else _FIRST)
         if edges is None:
             break
-        settled, lane = edges.lane.is_like(lane), edges.lane
+        if edges.lane.is_like(lane):
+            return Trace(edges, cells, s_m, t_m, road, evidence, surface, sign)
+        lane = edges.lane
     return None
 
 
-def _lane_along(patch: Patch, sensor_m: Floats) -> tuple[Lane, float]:
+def _lane_along(patch: Patch, sensor_m: list[float]) -> tuple[Lane, float]:
     """The line of steepest slope through the patch, leading away from the sensor; and whether it climbs."""
-    (x_m, y_m, _), (a, b, _) = patch.centre_m.tolist(), patch.abc.tolist()
+    (x_m, y_m, _), (a, b, _) = patch.centre_m, patch.abc
     sign = math.copysign(1.0, a * (x_m - sensor_m[0]) + b * (y_m - sensor_m[1]))
     return Lane(x_m, y_m, math.atan2(sign * b, sign * a)), sign
 
 
 @njit(cache=True, nogil=True)
-def around(xyz: Floats, line: Line, abc: Floats) -> Ints:
-    """The cells that can bear on a lane through the patch: not far aside, behind its foot or overhead."""
+def around(xyz: Floats, line: Line, abc: Vector, sensor_x: float) -> Ints:
+    """The cells ahead that bear on a lane through the patch: not far aside, before its foot or overhead."""
     x, y, cos, sin, _ = line
-    gradient, chosen, count = math.hypot(abc[0], abc[1]), np.empty(len(xyz), np.int64), 0
+    gradient, chosen, count = math.sqrt(abc[0] ** 2 + abc[1] ** 2), np.empty(len(xyz), np.int64), 0
     middle = abs(abc[0] * x + abc[1] * y + abc[2])
     for i in range(len(xyz)):
         s, t = cos * (xyz[i, 0] - x) + sin * (xyz[i, 1] - y), cos * (xyz[i, 1] - y) - sin * (xyz[i, 0] - x)
-        above = xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]
-        chosen[count] = i
-        count += (
-            (abs(t) < 9) & (s < 20) & (middle + gradient * s > -2 * _TRANSITION_M) & (above < _OBSTACLE_M)
+        past_foot = middle + gradient * s > -(
+            OFF_FLOOR_M if abs(xyz[i, 2]) < ON_PLANE_M else 2 * TRANSITION_M
         )
+        in_reach = (abs(t) < _ASIDE_M) & (s < _ALONG_M) & (xyz[i, 0] > sensor_x)
+        chosen[count] = i
+        count += past_foot & in_reach & (above(xyz, i, abc) < OBSTACLE_M)
     return chosen[:count]
 
 
 @njit(cache=True, nogil=True)
-def on_patch(xyz: Floats, stack: Floats, abc: Floats, sample: Floats) -> Bools:
+def _square(offset_m: float) -> int:
+    return int(min(max(offset_m * (1 / _SQUARE_M) + _SQUARES / 2, 1.0), _SQUARES - 2.0))
+
+
+@njit(cache=True, nogil=True)
+def on_patch(xyz: Floats, stack: Floats, abc: Vector, sample: Floats, centre: Vector) -> Bools:
     """The open cells on the plane that are close to a point of the patch's sample."""
-    chosen = np.zeros(len(xyz), np.bool_)
+    covered, chosen = np.zeros((_SQUARES, _SQUARES), np.bool_), np.empty(len(xyz), np.bool_)
+    for n in range(len(sample)):
+        row, column = _square(sample[n, 0] - centre[0]), _square(sample[n, 1] - centre[1])
+        for k in range(9):
+            covered[row + k // 3 - 1, column + k % 3 - 1] = True
     for i in range(len(xyz)):
-        if stack[i] == 0 and abs(xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]) < ON_PLANE_M:
-            for n in range(len(sample)):
-                if abs(sample[n, 0] - xyz[i, 0]) + abs(sample[n, 1] - xyz[i, 1]) < 0.6:
-                    chosen[i] = True
-                    break
+        is_close = covered[_square(xyz[i, 0] - centre[0]), _square(xyz[i, 1] - centre[1])]
+        chosen[i] = is_close & (stack[i] == 0) & (abs(above(xyz, i, abc)) < ON_PLANE_M)
     return chosen
 
 
 @njit(cache=True, nogil=True)
-def ends(s: Floats, road: Bools) -> tuple[int, int]:
-    """The first and the last cell of the road."""
-    first = last = -1
-    for i in range(len(s)):
-        if road[i]:
-            first = i if first < 0 or s[i] < s[first] else first
-            last = i if last < 0 or s[i] > s[last] else last
-    return first, last
-
-
-@njit(cache=True, nogil=True)
-def grow_road(
-    s: Floats,
-    t: Floats,
-    xyz: Floats,
-    stack: Floats,
-    expected: Floats,
-    road: Bools,
-    half_m: float,
-    sign: float,
-) -> Bools:
-    """The open cells in the lane that lie on the surface, or nearly so where it is only extended."""
-    first, last = ends(s, road)
-    grown = np.zeros(len(s), np.bool_)
-    for i in range(len(s)):
-        past = max(s[first] - s[i], s[i] - s[last], 0.0)
-        if stack[i] > 0 or abs(t[i]) > half_m or past > _GROWTH_M or sign * xyz[i, 2] < OFF_FLOOR_M:
-            continue
-        # Well inside the kerbs, a whole ring that sits high or low is still road.
-        slack = ON_PLANE_M + 0.02 * past if abs(t[i]) < half_m - 0.3 < np.inf else 0.0
-        grown[i] = abs(xyz[i, 2] - expected[i]) < ON_PLANE_M + slack
-    return grown
-
-
-@njit(cache=True, nogil=True)
-def gather_evidence(
-    xyz: Floats,
-    stack: Floats,
-    s: Floats,
-    t: Floats,
-    expected: Floats,
-    road: Bools,
-    sign: float,
-    eye: tuple[float, float, float],
-    line: Line,
-) -> tuple[Floats, Floats, Ints]:
-    """Judge each cell from the foot to the last road. `eye` is the sensor's x, y and height over the slope."""
-    (first, last), (x, y, cos, sin, curvature) = ends(s, road), line
-    along, across, kind, count = np.empty(len(s)), np.empty(len(s)), np.empty(len(s), np.int64), 0
-    for i in range(len(s)):
-        above = xyz[i, 2] - sign * max(sign * expected[i], 0.0)
-        on_foot = s[i] < s[first] and stack[i] == 0 and abs(above) < _TRANSITION_M
-        past_crest = s[i] > s[last] and sign * (xyz[i, 2] - xyz[last, 2]) > -OFF_FLOOR_M
-        if sign * expected[i] < -OFF_FLOOR_M or above > _OBSTACLE_M or on_foot or past_crest:
-            continue
-        along[count], across[count], kind[count] = s[i], t[i], ROAD
-        if not road[i] and above < -ON_PLANE_M:  # count it where its beam went through the surface
-            share = eye[2] / (eye[2] - above)
-            dx, dy = eye[0] + share * (xyz[i, 0] - eye[0]) - x, eye[1] + share * (xyz[i, 1] - eye[1]) - y
-            along[count], across[count] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
-            kind[count] = HOLE
-        elif not road[i] and (stack[i] > 0 or above > ON_PLANE_M):
-            kind[count] = RAISED
-        count += along[count] < s[last] + 0.1 and (kind[count] != ROAD or sign * xyz[i, 2] > OFF_FLOOR_M)
-    return along[:count], across[:count], kind[:count]
+def _keep_inside(road: Bools, t: Floats, half_m: float) -> int:
+    """Clear the road outside the lane, and count what is left."""
+    count = 0
+    for i in range(len(road)):
+        road[i] &= abs(t[i]) < half_m
+        count += road[i]
+    return count

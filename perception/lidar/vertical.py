@@ -5,38 +5,50 @@ import math
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Vector
 from ...core.pose import Pose
-from .cells import MAX_GRADIENT, row_times
+from .affine import affine, apply
+from .cells import MAX_GRADIENT
 
 _BOX_M = (1.2, 0.4, 1.6)  # deep enough for a leaning wall, narrow enough for one face of a pillar
-_BOXES = (40, 60, 5)  # around the sensor
+_BOXES = (36, 60, 3)  # around the sensor
 _FLAT_M, _MIN_SPREAD_M, _MAX_OBLIQUE = 0.035, 0.2, 1.0
-_MIN_FACES = 4
+_TWO_RINGS = 1.25  # kurtosis less squared skew: 1 for two heights, which always make a plane; 1.5 for three
+_MIN_FACES, _PLENTY_OF_FACES = 2, 8
+_ENOUGH_POINTS = 12_000
 
 
-def find_up(points: Floats, frame_from_lidar: Pose) -> Floats | None:
+def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
     """The vertical in that frame, taking roll as zero; None if too few walls face the car."""
-    leans, weights = _leans(_box_moments(points, frame_from_lidar.matrix.astype(np.float32)))
+    share_bits = (1 << max((len(points) // _ENOUGH_POINTS).bit_length() - 1, 0)) - 1
+    matrix = frame_from_lidar.matrix.astype(np.float32)
+    leans, weights = _leans(_box_moments(points, matrix, share_bits))
+    if len(leans) < _PLENTY_OF_FACES and share_bits:
+        leans, weights = _leans(_box_moments(points, matrix, 0))
     if len(leans) < _MIN_FACES:
         return None
     order = np.argsort(leans)
-    lean = leans[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
-    return np.array([lean, 0.0, 1.0]) / math.hypot(lean, 1)
+    lean = float(leans[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    return lean / math.hypot(lean, 1), 0.0, 1 / math.hypot(lean, 1)
 
 
 @njit(cache=True, nogil=True)
-def _box_moments(points: Floats, m: Floats) -> Floats:
-    """For each box, the sums of 1, x, y, z, xx, xy, xz, yy, yz and zz over its points."""
-    moments = np.zeros((_BOXES[0] * _BOXES[1] * _BOXES[2], 10))
+def _box_moments(points: Floats, m: Floats, share_bits: int) -> Floats:
+    """For each box, the sums of 1, x, y, z, xx, xy, xz, yy, yz, zz, z³ and z⁴ over a share of its points."""
+    moments = np.zeros((_BOXES[0] * _BOXES[1] * _BOXES[2], 12))
+    rows = affine(m)
     for i in range(len(points)):
-        x, y, z = row_times(m, 0, points, i), row_times(m, 1, points, i), row_times(m, 2, points, i)
-        a, b = (x - m[0, 3]) / _BOX_M[0] + _BOXES[0] / 2, (y - m[1, 3]) / _BOX_M[1] + _BOXES[1] / 2
-        c = (z - m[2, 3]) / _BOX_M[2] + _BOXES[2] / 2
+        if int(points[i, 0] * 1e4) & share_bits:  # by value, so that the points' order does not matter
+            continue
+        x, y, z = apply(rows, 1.0 * points[i, 0], 1.0 * points[i, 1], 1.0 * points[i, 2])
+        a = (x - m[0, 3]) * (1 / _BOX_M[0]) + _BOXES[0] / 2
+        b = (y - m[1, 3]) * (1 / _BOX_M[1]) + _BOXES[1] / 2
+        c = (z - m[2, 3]) * (1 / _BOX_M[2]) + _BOXES[2] / 2 + 0.25
         if 0 < a < _BOXES[0] and 0 < b < _BOXES[1] and 0 < c < _BOXES[2]:
-            box, (x, y, z) = (int(a) * _BOXES[1] + int(b)) * _BOXES[2] + int(c), (1.0 * x, 1.0 * y, 1.0 * z)
-            for k, term in enumerate((1.0, x, y, z, x * x, x * y, x * z, y * y, y * z, z * z)):
-                moments[box, k] += term
+            box = (int(a) * _BOXES[1] + int(b)) * _BOXES[2] + int(c)
+            terms = (1.0, x, y, z, x * x, x * y, x * z, y * y, y * z, z * z, z**3, z**4)
+            for k in range(12):
+                moments[box, k] += terms[k]
     return moments
 
 
@@ -44,16 +56,25 @@ def _box_moments(points: Floats, m: Floats) -> Floats:
 def _leans(moments: Floats) -> tuple[Floats, Floats]:
     """b of x = a·y + b·z + c in each box that holds a flat, upright face; and how tall the face is."""
     leans, weights, count = np.empty(len(moments)), np.empty(len(moments)), 0
-    for n, x, y, z, xx, xy, xz, yy, yz, zz in moments:
-        if n < 6:
+    for box in range(len(moments)):
+        if moments[box, 0] < 6:
             continue
+        n, x, y, z, xx, xy, xz, yy, yz, zz, z3, z4 = moments[box]
+        peakedness = _peakedness(z / n, zz / n, z3 / n, z4 / n)
         xx, xy, xz = (xx - x * x / n) / n, (xy - x * y / n) / n, (xz - x * z / n) / n
         yy, yz, zz = (yy - y * y / n) / n, (yz - y * z / n) / n, (zz - z * z / n) / n
         area = yy * zz - yz * yz
-        if zz < _MIN_SPREAD_M**2 or area < 0.04**2 * zz:
+        if zz < _MIN_SPREAD_M**2 or area < 0.04**2 * zz or peakedness < _TWO_RINGS:
             continue
         a, b = (xy * zz - xz * yz) / area, (xz * yy - xy * yz) / area
         if abs(a) < _MAX_OBLIQUE and abs(b) < MAX_GRADIENT and xx - a * xy - b * xz < _FLAT_M**2:
             leans[count], weights[count] = b, zz
             count += 1
     return leans[:count], weights[:count]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _peakedness(m1: float, m2: float, m3: float, m4: float) -> float:
+    """Kurtosis less squared skewness, from the first four raw moments."""
+    spread, skew = m2 - m1**2, m3 - 3 * m1 * m2 + 2 * m1**3
+    return (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / spread**2 - skew**2 / spread**3
