@@ -26,3 +26,4 @@ $(BIN)/python:
 	touch $@
 
 include models/shipped.mk
+include benchmarks/comparison.mk

@@ -12,7 +12,20 @@ from .. import __version__
 
 # Each is a function in the module of the same name. Those modules import the heavy folders inside the
 # function, so that `--help` stays instant.
-_COMMANDS: list[str] = ["demo", "run", "inspect", "simulate", "label", "train", "export", "predict", "ride"]
+_COMMANDS: list[str] = [
+    "demo",
+    "run",
+    "inspect",
+    "calibrate",
+    "mount",
+    "simulate",
+    "label",
+    "train",
+    "export",
+    "evaluate",
+    "predict",
+    "ride",
+]
 
 
 def _show_version(asked: bool) -> None:

@@ -16,15 +16,21 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from ..core import InputError, Pose, Ramp
 from ..core.arrays import Bools, Floats, Vector
+from ..core.columns import Column
 from ..core.files import replacing, write_text
 from ..core.pose import as_vector
 from ..core.ramp import rounded
 from ..core.rig import Vehicle
 from ..core.settings import Settings, parse_settings
+from ..core.table import read_table
 from ..core.text import read_text, read_yaml
 from ..core.trajectory import Trajectory
 
 _POSE_COLUMNS = ("time_s", "x", "y", "z", "qx", "qy", "qz", "qw")
+_NAMED_COLUMNS = (
+    *(Column(f"{axis}_m", (axis, f"t{axis}", f"p{axis}", f"position.{axis}")) for axis in "xyz"),
+    *(Column(f"q{axis}", (f"orientation.{axis}",)) for axis in "xyzw"),
+)
 _GRADE_COLUMNS = ("time_s", "pitch_deg", "grade_deg", "level")
 
 
@@ -146,8 +152,12 @@ def _read_survey(folder: Path) -> Survey:
 
 
 def read_trajectory(path: Path) -> Trajectory:
-    """`world_from_vehicle` in TUM's columns, split by spaces or commas."""
-    rows = _read_table(path, _POSE_COLUMNS)
+    """`world_from_vehicle` in TUM's columns, split by spaces or commas; under a CSV's header, in any order."""
+    if path.suffix == ".csv" and read_text(path).lstrip('%" \n')[:1].isalpha():
+        rows = np.column_stack(list(read_table(path, ["time_s", *_NAMED_COLUMNS]).values()))
+        rows = rows[np.isfinite(rows).all(axis=1)]
+    else:
+        rows = _read_table(path, _POSE_COLUMNS)
     if np.any(np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1) > 0.01):
         raise InputError(path, "holds a quaternion that is not of unit length", "Check the columns' order.")
     return Trajectory(rows[:, 0], rows[:, 1:4], rows[:, 4:])

@@ -33,7 +33,7 @@ class CameraDetector:
         squat_deg: float = 0.0,
     ) -> list[Ramp]:
         """Nearest first. `squat_deg` is the body's pitch against the floor, nose up."""
-        lifted = [] if vehicle_points is None else lift(segmentation, self._rig, vehicle_points)
+        lifted = self.lift(segmentation, vehicle_points)
         ramps, camera = list(lifted), self._rig.camera
         if camera.intrinsics is None or camera.xyz_m is None:
             return ramps
@@ -55,6 +55,10 @@ class CameraDetector:
             if vehicle_points is None or not _is_contradicted(ramp, self._under(region, vehicle_points)):
                 ramps.append(ramp)
         return sorted(ramps, key=lambda ramp: ramp.distance_m)
+
+    def lift(self, segmentation: Segmentation, vehicle_points: Floats | None) -> list[Ramp]:
+        """Only the ramps that the points under the mask measure."""
+        return [] if vehicle_points is None else lift(segmentation, self._rig, vehicle_points)
 
     def _under(self, region: Bools, vehicle_points: Floats) -> Floats:
         camera = self._rig.camera

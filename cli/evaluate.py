@@ -1,0 +1,85 @@
+"""`rampsight evaluate`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .options import AsJson, ModelFile, OutFolder, RigFile, Scheduler, Workers, parse_sensors
+
+if TYPE_CHECKING:
+    from ..evaluation.comparison.comparing import Comparison
+
+_REGRESSED, _BAD_INPUT = 1, 2
+
+
+def evaluate(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, or COCO sets.")],
+    out: OutFolder = Path("out/evaluation"),
+    rig: RigFile = None,
+    model: ModelFile = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="In place of INPUT/truth; for several inputs, DIR/<INPUT's name>."),
+    ] = None,
+    use: Annotated[
+        str, typer.Option(metavar="SENSORS", help="The sensors to read.")
+    ] = "lidar,camera,imu,wheels",
+    against: Annotated[
+        Path | None, typer.Option(metavar="OLD.json", help="An earlier figures.json; exit 1 on a regression.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare camera, LiDAR, IMU and fusion on the same frames."""
+    from ..core.files import write_text
+    from ..evaluation.comparison import files
+    from ..evaluation.comparison.comparing import compare
+    from ..evaluation.comparison.report import comparison_page
+
+    comparison = compare(
+        inputs,
+        out,
+        rig=rig,
+        model=model,
+        truth=truth,
+        use=parse_sensors(use),
+        against=against,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    figures = json.dumps(files.as_json(comparison), allow_nan=False)
+    write_text(out / "figures.json", figures + "\n")
+    write_text(out / "figures.csv", files.figures_csv(comparison))
+    write_text(out / "drives.csv", files.drives_csv(comparison))
+    comparison_page(comparison).save(out / "report.html")
+    typer.echo(figures if as_json else typer.format_filename(_describe(comparison, out)))
+    for error in comparison.failures:
+        typer.echo(typer.format_filename(f"rampsight: left out {error}"), err=True)
+    if comparison.failures or comparison.regressions:
+        raise typer.Exit(_BAD_INPUT if comparison.failures else _REGRESSED)
+
+
+def _describe(comparison: Comparison, out: Path) -> str:
+    from ..evaluation.comparison import tables
+    from ..evaluation.comparison.measures import NEAR_M
+    from ..evaluation.comparison.report import describe_fusion, describe_truth
+
+    summary = comparison.summary
+    scored = f"{len(summary.drives)} input(s) scored, {comparison.reused} of them by an earlier run."
+    parts = ["\n".join([scored, *describe_truth(summary)])]
+    titled = {
+        f"Within {NEAR_M} m": tables.headline(summary),
+        "Pitch": tables.overall(summary, "pitch"),
+        "Masks": tables.overall(summary, "mask"),
+        "Changes": tables.changes(each for each in comparison.changes or () if each.verdict != "same"),
+    }
+    parts += [f"{title}\n{tables.as_text(table)}" for title, table in titled.items() if table.rows]
+    last = [describe_fusion(summary)] if summary.compares_sensors else []
+    if comparison.changes is not None:
+        last.append(f"Regressions: {len(comparison.regressions)} of {len(comparison.changes)} figures.")
+    return "\n\n".join([*parts, "\n".join([*last, f"Report: {out / 'report.html'}"])])

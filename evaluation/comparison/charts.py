@@ -1,0 +1,62 @@
+"""A comparison's plots."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from ...reports.plots import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
+from .figures import Figure
+from .measures import BAND_M, BANDS, MEASURES, REACH_M
+from .methods import METHODS
+from .pitch import FILTERS, PitchTrace
+
+_COLOURS = {"paper": GREY, "lifted": PURPLE, "camera": ORANGE, "no-lidar": RED, "lidar": BLUE, "fused": GREEN}
+_FILTER_COLOURS = dict(zip(FILTERS, ("#cbd5e1", PURPLE, ORANGE, BLUE, GREEN), strict=True))
+
+Lookup = Callable[[str, str, str], Figure | None]  # by method, band and measure
+
+
+def draw_by_distance(canvas: Canvas, get: Lookup, measures: Sequence[str]) -> None:
+    """A panel a measure and a line a method, with the intervals shaded."""
+    panels = canvas.subplots(1, len(measures), squeeze=False)[0]
+    for axes, measure in zip(panels, measures, strict=True):
+        for method, colour in _COLOURS.items():
+            _draw_method(axes, [get(method, band, measure) for band in BANDS], method, measure, colour)
+        unit = MEASURES[measure].unit
+        axes.set(
+            title=f"{MEASURES[measure].label}, {unit}", xlabel="Distance to the ramp, m", xlim=(0, REACH_M)
+        )
+        if unit == "%":
+            axes.set_ylim(-3, 103)
+        elif axes.lines:
+            axes.set_yscale("log")
+            axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(_COLOURS))
+
+
+def draw_pitch(canvas: Canvas, trace: PitchTrace) -> None:
+    pitch, error = canvas.subplots(1, 2)
+    for method, colour in _FILTER_COLOURS.items():
+        values = np.array(trace.filters_deg[method])
+        pitch.plot(trace.times_s, values, color=colour, label=FILTERS[method], linewidth=1)
+        error.plot(trace.times_s, values - trace.reference_deg, color=colour, linewidth=1)
+    pitch.plot(trace.times_s, trace.reference_deg, color=INK, linestyle="--", label="Reference", linewidth=1)
+    pitch.set(title="Pitch, °", xlabel="Time, s")
+    error.set(title="Error, °", xlabel="Time, s")
+    canvas.legend(loc="outside lower center", ncols=len(FILTERS) + 1)
+
+
+def _draw_method(
+    axes: Axes, figures: Sequence[Figure | None], method: str, measure: str, colour: str
+) -> None:
+    if not any(figures):
+        return
+    rows = [(each.value, each.low, each.high) if each else (None,) * 3 for each in figures]
+    values, lows, highs = np.array(rows, dtype=float).T * (100 if MEASURES[measure].unit == "%" else 1)
+    middles_m = (np.arange(len(BANDS)) + 0.5) * BAND_M
+    style = "--" if method == "fused" else "-"  # it often lies on the LiDAR's line
+    axes.plot(middles_m, values, style, marker="o", markersize=3, color=colour, label=METHODS[method])
+    axes.fill_between(middles_m, lows, highs, color=colour, alpha=0.08, linewidth=0)

@@ -1,0 +1,107 @@
+"""Sums up the verdicts on one drive's frames, and on each of its ramps."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ...core import Pose, Ramp, RampMap, Rig
+from ...core.pose import as_vector
+from .matching import Target, Verdict, judge, pair_up, targets_at
+from .measures import ALL, BANDS, FAR, NEAR, ON_RAMP, WHOLE_RAMP, Key, Sum, Sums, add
+from .methods import Answer, Frame
+from .yardstick import Yardstick
+
+RIVALS = ("lidar", "camera", "no-lidar", "imu")  # the methods that fusion must not fall behind
+
+
+def paired(method: str, other: str) -> str:
+    """The name under which a method's errors are summed again, where the other has that figure too."""
+    return f"{method}|{other}"
+
+
+class DetectionTally:
+    def __init__(self, yardstick: Yardstick) -> None:
+        self._yardstick = yardstick
+        self._sums: Sums = {}
+        self._frames: Counter[str] = Counter()
+        self._met: dict[int | None, Ramp] = {}  # the true ramps that counted in some frame
+        self._first_seen_m: dict[tuple[str, int | None], float] = {}
+
+    def add(self, frame: Frame, rig: Rig) -> dict[str, list[Verdict]]:
+        """Each method's verdicts; none where the truth does not cover the frame."""
+        if (pose := self._yardstick.pose_at(frame.time_s)) is None:
+            return {}
+        targets = targets_at(self._yardstick.ramps, frame.time_s, pose, rig)
+        self._met |= {target.ramp.id: target.ramp for target in targets if target.band}
+        verdicts = {}
+        for method, answer in frame.answers.items():
+            judged = judge(self._carried(answer, frame.time_s, pose), targets)
+            verdicts[method] = [each for each in judged if method != "imu" or each.band == ON_RAMP]
+            self._frames[method] += 1
+            for each in verdicts[method]:
+                if each.true and each.found and each.band in BANDS:
+                    self._first_seen_m.setdefault((method, each.true.id), each.true.distance_m)
+        self._count(verdicts)
+        return verdicts
+
+    def finish(self, maps: Mapping[str, RampMap], rig: Rig) -> Sums:
+        if not self._frames:
+            return {}
+        self._count({method: self._judge_map(ramps, rig) for method, ramps in maps.items()})
+        for method, frames in self._frames.items():
+            for band in (ON_RAMP,) if method == "imu" else (*BANDS, NEAR, FAR, ON_RAMP):
+                self._sums.setdefault(Key(method, ALL, band, "frames"), Sum())
+                false = self._sums.get(Key(method, ALL, band, "false_positives"), Sum()).total
+                self._sums[Key(method, ALL, band, "false_rate")] = Sum(false, frames)
+            for number, ramp in self._met.items():
+                key = Key(method, Verdict(WHOLE_RAMP, ramp, None).shape, WHOLE_RAMP, "first_seen_m")
+                add(self._sums, key, self._first_seen_m.get((method, number), 0.0))
+        return self._sums
+
+    def _carried(self, answer: Answer, time_s: float, world_from_vehicle: Pose) -> Sequence[Ramp]:
+        """An image is seldom taken at a scan's instant; that is no error of the method."""
+        if answer.time_s == time_s or (then := self._yardstick.pose_at(answer.time_s)) is None:
+            return answer.ramps
+        now_from_then = world_from_vehicle.inverse() @ then
+        entries_m = [as_vector(now_from_then.apply(ramp.entry_m)) for ramp in answer.ramps]
+        return [
+            replace(ramp, entry_m=entry_m, distance_m=ramp.distance_m + entry_m[0] - ramp.entry_m[0])
+            for ramp, entry_m in zip(answer.ramps, entries_m, strict=True)
+        ]
+
+    def _judge_map(self, ramps: RampMap, rig: Rig) -> list[Verdict]:
+        found: dict[int | None, Ramp] = {}
+        false = []
+        for mapped in ramps.ramps:
+            if (pose := self._yardstick.pose_at(mapped.time_s)) is None:
+                continue
+            targets = targets_at(self._yardstick.ramps, mapped.time_s, pose, rig)
+            free: list[Target] = [target for target in targets if target.ramp.id not in found]
+            if index := list(pair_up([mapped.ramp], free)):
+                found[free[index[0]].ramp.id] = mapped.ramp
+            else:
+                false.append(Verdict(WHOLE_RAMP, None, mapped.ramp))
+        return [*(Verdict(WHOLE_RAMP, true, found.get(number)) for number, true in self._met.items()), *false]
+
+    def _count(self, verdicts: Mapping[str, list[Verdict]]) -> None:
+        for method, judged in verdicts.items():
+            for verdict in judged:
+                self._add(method, verdict, {**_outcome(verdict), **verdict.errors()})
+        fused = {each.true.id: each for each in verdicts.get("fused", ()) if each.true}
+        for rival in RIVALS:
+            for theirs in verdicts.get(rival, ()):
+                if theirs.true and (ours := fused.get(theirs.true.id)):
+                    their_errors, our_errors = theirs.errors(), ours.errors()
+                    both = their_errors.keys() & our_errors.keys()
+                    self._add(paired(rival, "fused"), theirs, {name: their_errors[name] for name in both})
+                    self._add(paired("fused", rival), ours, {name: our_errors[name] for name in both})
+
+    def _add(self, method: str, verdict: Verdict, values: Mapping[str, float]) -> None:
+        for measure, value in values.items():
+            add(self._sums, Key(method, verdict.shape, verdict.band, measure), value)
+
+
+def _outcome(verdict: Verdict) -> dict[str, float]:
+    is_due, is_found = verdict.true is not None, verdict.found is not None
+    counts = {"frames": is_due, "true_positives": is_due and is_found, "misses": not is_found}
+    return {**counts, "false_positives": not is_due, **({"found": is_found} if is_due else {})}

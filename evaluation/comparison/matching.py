@@ -1,0 +1,141 @@
+"""Which ramps a frame should show, and which detection is which ramp."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+from ...core import Pose, Ramp, Rig
+from ...datasets.truth import SurveyedRamp
+from .measures import BANDS, ON_RAMP, band_at
+from .yardstick import Known
+
+_FIELD_DEG = 45.0  # to each side
+_FACED_DEG = 60.0
+_SAME_FLOOR_M = 1.0  # less than half a storey, more than a garage's tilt makes of 30 m
+_CURVED_PER_M = 0.02
+_ENDS_M = 4.0  # this near either end, a car may or may not call itself on the ramp
+_GATE_M, _GATE_SHARE = 3.0, 0.5  # along the line of sight: wide, so that a poor range is an error, not a miss
+_GATE_BESIDE_M = 1.0  # beyond the ramp's edge
+_LEAST_TENTH_M = 0.5  # a tenth of the distance would shrink to nothing at the bumper
+
+
+@dataclass(frozen=True)
+class Target:
+    """A true ramp in one frame."""
+
+    ramp: Ramp  # in the vehicle frame; its id is its place in the yardstick
+    band: str | None  # None: neither finding nor missing it counts
+    is_underfoot: bool = False
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A hit has both ramps, a miss only the true one, and a false positive only the other."""
+
+    band: str
+    true: Ramp | None
+    found: Ramp | None
+
+    @property
+    def shape(self) -> str:
+        ramp = self.true or self.found
+        assert ramp is not None
+        return (
+            f"curved {ramp.direction}" if abs(ramp.curvature_per_m or 0) > _CURVED_PER_M else ramp.direction
+        )
+
+    def errors(self) -> dict[str, float]:
+        """By measure, of the figures that both have."""
+        if self.true is None or self.found is None:
+            return {}
+        names = ["angle_deg", "width_m", "length_m"]
+        errors: dict[str, float] = {}
+        if self.band in BANDS:
+            names += ["distance_m", "heading_deg"]
+            tenth_m = max(0.1 * self.true.distance_m, _LEAST_TENTH_M)
+            errors["within_tenth"] = math.dist(self.found.entry_m[:2], self.true.entry_m[:2]) <= tenth_m
+        for name in names:
+            if (found := getattr(self.found, name)) is not None and (
+                true := getattr(self.true, name)
+            ) is not None:
+                errors[name.replace("_", "_rmse_")] = found - true
+        return errors
+
+
+def targets_at(ramps: Sequence[Known], time_s: float, world_from_vehicle: Pose, rig: Rig) -> list[Target]:
+    """From a ramp, only that ramp counts. Hidden ramps count too: the truth does not know what hides them."""
+    vehicle_from_world, targets = world_from_vehicle.inverse(), []
+    middle = world_from_vehicle @ Pose.from_xyz_rpy((rig.vehicle.wheelbase_m / 2, 0, 0))
+    is_on_ramp = False
+    for number, known in enumerate(ramps):
+        if not known.during_s[0] <= time_s <= known.during_s[1]:
+            continue
+        ramp = known.ramp.seen_from(vehicle_from_world, rig.bumper_m, number)
+        ramp = ramp if known.has_length else replace(ramp, length_m=None, rise_m=None)
+        beyond_m = _beyond_ends_m(known.ramp, middle)
+        is_on_ramp |= beyond_m <= 0
+        is_level = abs(known.ramp.entry_m[2] - world_from_vehicle.translation[2]) < _SAME_FLOOR_M
+        band = _band_ahead(ramp) if is_level and abs(ramp.heading_deg or 0) <= _FACED_DEG else None
+        band = ON_RAMP if beyond_m <= 0 else band
+        targets.append(Target(ramp, band if known.is_sure else None, beyond_m < _ENDS_M))
+    return [replace(each, band=None) if is_on_ramp and each.band != ON_RAMP else each for each in targets]
+
+
+def judge(found: Sequence[Ramp], targets: Sequence[Target]) -> list[Verdict]:
+    """One frame of one method. A second detection of one ramp is false."""
+    pairs = pair_up(found, targets)
+    verdicts = [
+        Verdict(target.band, target.ramp, found[pairs[index]] if index in pairs else None)
+        for index, target in enumerate(targets)
+        if target.band
+    ]
+    is_on_ramp = any(target.band == ON_RAMP for target in targets)
+    for ramp in (ramp for index, ramp in enumerate(found) if index not in pairs.values()):
+        if band := ON_RAMP if ramp.state == "on_ramp" else _band_ahead(ramp):
+            verdicts.append(Verdict(ON_RAMP if is_on_ramp else band, None, ramp))
+    return verdicts
+
+
+def pair_up(found: Sequence[Ramp], targets: Sequence[Target]) -> dict[int, int]:
+    """The index of each matched target's detection, best fits first."""
+    fits = product(enumerate(targets), enumerate(found))
+    pairs: dict[int, int] = {}
+    for mismatch, target, ramp in sorted((_mismatch(f, t), i, j) for (i, t), (j, f) in fits):
+        if mismatch < 1 and target not in pairs and ramp not in pairs.values():
+            pairs[target] = ramp
+    return pairs
+
+
+def _band_ahead(ramp: Ramp) -> str | None:
+    is_ahead = abs(math.degrees(math.atan2(ramp.entry_m[1], ramp.entry_m[0]))) <= _FIELD_DEG
+    return band_at(ramp.distance_m) if is_ahead else None
+
+
+def _mismatch(found: Ramp, target: Target) -> float:
+    true = target.ramp
+    if found.direction != true.direction:
+        return math.inf
+    if found.state == "on_ramp" and target.is_underfoot:
+        return 0.0
+    sight_from_vehicle = Pose.from_xyz_rpy(rpy_deg=(0, 0, -math.degrees(math.atan2(*true.entry_m[1::-1]))))
+    along_m, across_m, up_m = sight_from_vehicle.apply(found.entry_m) - sight_from_vehicle.apply(true.entry_m)
+    along_gate_m = max(_GATE_M, _GATE_SHARE * abs(true.distance_m))
+    across_gate_m = (true.width_m or 0.0) / 2 + _GATE_BESIDE_M
+    return max(math.hypot(along_m / along_gate_m, across_m / across_gate_m), abs(up_m) / (2 * _SAME_FLOOR_M))
+
+
+def _beyond_ends_m(ramp: SurveyedRamp, world_from_car: Pose) -> float:
+    """How far a car that faces along the lane is from being on the ramp: 0 or less when it is."""
+    lane_from_car = Pose.from_xyz_rpy(ramp.entry_m, (0, 0, ramp.heading_deg)).inverse() @ world_from_car
+    along_m, across_m, up_m = lane_from_car.xyz_m
+    run_m, curvature = ramp.length_m * math.cos(math.radians(ramp.angle_deg)), ramp.curvature_per_m
+    if abs(curvature) > 1e-4:
+        sin, cos, lap_m = along_m * curvature, 1 - across_m * curvature, math.tau / abs(curvature)
+        along_m, across_m = math.atan2(sin, cos) / curvature, (1 - math.hypot(sin, cos)) / curvature
+        along_m += lap_m * round((up_m / (ramp.rise_m or 1.0) * run_m - along_m) / lap_m)
+    is_at_height = abs(up_m - ramp.rise_m * min(max(along_m / run_m, 0), 1)) < _SAME_FLOOR_M
+    is_facing = math.cos(math.radians(lane_from_car.rpy_deg[2]) - along_m * curvature) > 0
+    if not (is_at_height and is_facing and abs(across_m) < ramp.width_m / 2):
+        return math.inf
+    return max(-along_m, along_m - run_m)

@@ -1,0 +1,116 @@
+"""One input in, its scorecard out: the work that a fleet shares out."""
+
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...core import Image, ImuSample, WheelSample
+from ...core.measurements import SENSORS, Sensor
+from ...core.progress import progress
+from ...datasets import open_recording
+from ...datasets.labelled import RAMP, read_set
+from ...perception import Segmenter
+from ...reports.overlays import TRUTH_RGB, draw_mask
+from .detections import DetectionTally
+from .masks import NETWORK, MaskTally
+from .methods import Bench
+from .moments import Moments, Shot
+from .pitch import PitchTally
+from .scorecard import Scorecard
+from .yardstick import find_yardstick
+
+_LATENCIES = 200  # kept of each method
+_WORST_PHOTOS = 6
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    truth: Path  # it need not exist
+    rig: Path | None = None
+    model: Path | None = None
+    use: tuple[Sensor, ...] = SENSORS
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+
+def score(job: Job) -> Scorecard:
+    is_set = job.path.suffix == ".json" or any(job.path.glob("*annotations*.json"))
+    return _score_photos(job) if is_set else _score_drive(job)
+
+
+def _score_drive(job: Job) -> Scorecard:
+    recording = open_recording(job.path, job.rig, job.use)
+    yardstick, bench = find_yardstick(recording, job.truth), Bench(recording, job.model)
+    detections, masks, pitch = DetectionTally(yardstick), MaskTally(), PitchTally(recording.rig)
+    moments, frames = Moments(recording.start_s), 0
+
+    def judge_frames_before(time_s: float) -> None:
+        nonlocal frames
+        for frame in bench.frames_before(time_s):
+            moments.add(frame, detections.add(frame, bench.rig))
+            frames += 1
+
+    with progress(recording.name, recording.duration_s or None) as done:
+        for measurement in recording:
+            judge_frames_before(measurement.time_s)
+            motion, segmentation = bench.motion, bench.segmentation
+            bench.push(measurement)
+            if isinstance(measurement, WheelSample):
+                pitch.add_wheels(measurement)
+            elif isinstance(measurement, ImuSample) and bench.motion and bench.motion is not motion:
+                pitch.add_imu(measurement, bench.motion)
+            elif isinstance(measurement, Image) and (true := yardstick.mask(measurement.time_s)) is not None:
+                is_new = bench.segmentation is not segmentation
+                masks.add(bench.segmentation if is_new else None, true.view(np.uint8))
+            done(measurement.time_s - recording.start_s)
+        judge_frames_before(math.inf)
+    maps = bench.ramp_maps()
+    pitch_sums, trace = pitch.finish(yardstick.tilts) if yardstick.tilts else ({}, None)
+    return Scorecard(
+        truth=yardstick.source,
+        pitch_truth=yardstick.tilts.source if yardstick.tilts and trace else "none",
+        kind=yardstick.kind,
+        frames=frames,
+        rows=list({**detections.finish(maps, bench.rig), **masks.finish(), **pitch_sums}.items()),
+        instances=masks.instances,
+        latencies_ms={method: _thinned(each) for method, each in bench.latencies_ms.items()},
+        ramps_found={method: len(each.ramps) for method, each in maps.items()},
+        pitch=trace,
+        shots=moments.shots(bench.rig),
+        disagreements=moments.disagreements,
+        notes=[note.encode(errors="replace").decode() for note in recording.notes],
+    )
+
+
+def _score_photos(job: Job) -> Scorecard:
+    photos, segmenter = read_set(job.path), Segmenter(job.model)
+    masks, shots, latencies_ms = MaskTally(), [], []
+    with progress(job.path.name, len(photos)) as done:
+        for index, photo in enumerate(photos):
+            rgb, labels, began_s = photo.rgb(), photo.labels(), time.perf_counter()
+            segmentation = segmenter.segment(rgb)
+            latencies_ms.append(1e3 * (time.perf_counter() - began_s))
+            iou = masks.add(segmentation, labels).iou
+            if iou < 1 and (len(shots) < _WORST_PHOTOS or 1 - iou > shots[-1].badness):
+                drawn = draw_mask(draw_mask(rgb, segmentation.mask), labels == RAMP, TRUTH_RGB, opacity=0)
+                shots.append(Shot.of(1 - iou, f"{photo.path.name}: IoU {iou:.2f}.", drawn))
+                shots = sorted(shots, key=lambda shot: -shot.badness)[:_WORST_PHOTOS]
+            done(index + 1)
+    return Scorecard(
+        truth="labels",
+        frames=len(photos),
+        rows=list(masks.finish().items()),
+        instances=masks.instances,
+        latencies_ms={NETWORK: _thinned(latencies_ms)},
+        shots=shots,
+    )
+
+
+def _thinned(latencies_ms: list[float]) -> list[float]:
+    """Less the first, which loads and compiles."""
+    return [round(each, 3) for each in latencies_ms[1 :: -(-len(latencies_ms) // _LATENCIES)]]

@@ -1,0 +1,125 @@
+"""A summary's tables, for the page and the terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from ...reports.page import UNKNOWN, Cell, Table, Tone, number
+from .changes import Change
+from .figures import Figure
+from .masks import NETWORK
+from .measures import ALL, BANDS, MEASURES, NEAR, ON_RAMP, WHOLE_RAMP
+from .methods import METHODS
+from .pitch import FILTERS
+from .summary import Duel, Summary
+
+NAMES = {**METHODS, **FILTERS, NETWORK: "Network"}
+TONES: dict[str, Tone] = {"better": "good", "same": "plain", "worse": "bad"}
+
+_COUNTS = ("frames", "true_positives", "false_positives", "misses")
+_ERRORS = ("distance_rmse_m", "angle_rmse_deg", "width_rmse_m", "length_rmse_m")
+_HEADLINE = ("found", "false_rate", "within_tenth", *_ERRORS[:3])
+
+
+def shown(value: float, measure: str, *, with_unit: bool = True) -> str:
+    unit, pooling = MEASURES[measure].unit, MEASURES[measure].pooling
+    decimals = {"sum": 0, "r2": 3}.get(pooling, 1 if unit in ("%", "ms") or measure == "first_seen_m" else 2)
+    return number(100 * value if unit == "%" else value, decimals, unit if with_unit else "")
+
+
+def cell(figure: Figure | None, measure: str) -> Cell:
+    if figure is None:
+        return Cell("0" if measure in _COUNTS else UNKNOWN)
+    ends = [shown(end, measure, with_unit=False) for end in (figure.low, figure.high) if end is not None]
+    return Cell(shown(figure.value, measure), detail=" to ".join(ends))
+
+
+def headline(summary: Summary, groups: Sequence[str] = (ALL,), band: str = NEAR) -> Table:
+    """The methods that look ahead, in one pooled band."""
+    is_split = list(groups) != [ALL]
+    rows = [
+        [*[f"{group} ({len(summary.groups[group])})"] * is_split, *row]
+        for group in groups
+        for row in _by_method(summary, summary.methods, band, _HEADLINE, group=group)
+    ]
+    return Table([*["Drives"] * is_split, "Method", *_labels(_HEADLINE)], rows)
+
+
+def bands(summary: Summary, ramp: str = ALL) -> Table:
+    """The paper's table."""
+    measures, rows = (*_COUNTS, *_ERRORS), []
+    for band in (*BANDS, ON_RAMP):
+        lines = _by_method(summary, summary.methods, band, measures, ramp)
+        frames = summary.get("fused", band, "frames", ramp)
+        if not (frames and frames.value):
+            false = [line for line in lines if line[3] != Cell("0")]
+            lines = [[line[0], "no frames", *line[2:]] for line in false]
+            lines = lines or [["", "no frames", *[""] * (len(measures) - 1)]]
+        rows += [["" if index else band, *line] for index, line in enumerate(lines)]
+    return Table(["Distance", "Method", *_labels(measures)], rows)
+
+
+def whole_ramps(summary: Summary) -> Table:
+    measures = ("frames", "true_positives", "false_positives", "first_seen_m", *_ERRORS[1:])
+    rows = _by_method(summary, summary.methods, WHOLE_RAMP, measures)
+    rows = [row if row[1] != Cell("0") else [row[0], *[UNKNOWN] * 3, *row[4:]] for row in rows]
+    return Table(["Method", "Ramps", "Found", "False", *_labels(measures[3:])], rows)
+
+
+def overall(summary: Summary, prefix: str | tuple[str, ...]) -> Table:
+    """The measures with no band whose names start so, for the methods that have them."""
+    measures = [name for name in MEASURES if name.startswith(prefix)]
+    measures = [name for name in measures if any(summary.get(method, ALL, name) for method in NAMES)]
+    return Table(["Method", *_labels(measures)], _by_method(summary, NAMES, ALL, measures))
+
+
+def duels(each: Iterable[Duel]) -> Table:
+    rows = [
+        [
+            duel.group,
+            duel.band,
+            MEASURES[duel.measure].label,
+            cell(duel.fused, duel.measure),
+            f"{shown(duel.theirs, duel.measure)} ({NAMES[duel.rival]})",
+            Cell(duel.verdict, TONES[duel.verdict]),
+        ]
+        for duel in each
+    ]
+    return Table(["Drives", "Band", "Measure", "Fused", "Best with fewer sensors", "Fusion is"], rows)
+
+
+def changes(each: Iterable[Change]) -> Table:
+    rows = []
+    for change in each:
+        method, _, band, measure = change.key
+        step = cell(Figure(change.after - change.before, change.low, change.high), measure)
+        values = shown(change.before, measure), shown(change.after, measure), step
+        verdict = Cell(change.verdict, TONES[change.verdict])
+        rows.append([NAMES[method], band, MEASURES[measure].label, *values, verdict])
+    return Table(["Method", "Band", "Measure", "Before", "Now", "Change", "Verdict"], rows)
+
+
+def as_text(table: Table) -> str:
+    """Without the intervals."""
+    rows = [
+        [each if isinstance(each, str) else each.text for each in row] for row in (table.columns, *table.rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _labels(measures: Sequence[str]) -> list[str]:
+    return [MEASURES[name].label for name in measures]
+
+
+def _by_method(
+    summary: Summary,
+    methods: Iterable[str],
+    band: str,
+    measures: Sequence[str],
+    ramp: str = ALL,
+    group: str = ALL,
+) -> list[list[str | Cell]]:
+    """A row for each method that has any of these figures."""
+    figures = {
+        method: [summary.get(method, band, name, ramp, group) for name in measures] for method in methods
+    }
+    return [[NAMES[method], *map(cell, each, measures)] for method, each in figures.items() if any(each)]

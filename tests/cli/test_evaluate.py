@@ -1,0 +1,139 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from rampsight.datasets import simulate
+from rampsight.datasets.truth import Truth
+from rampsight.evaluation.comparison import report
+from rampsight.perception import LidarDetector, Segmenter
+from rampsight.reports.page import Picture
+
+HOSTILE = "=1+1<script>x"
+
+
+@pytest.fixture(scope="module")
+def drive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("drives") / HOSTILE
+    rates = {"lidar_hz": 2, "camera_hz": 2, "imu_hz": 25, "wheels_hz": 10, "columns": 600}
+    route = {"manoeuvre": "approach", "approach_m": 9, "rest_s": 0.5, "speed_mps": 4}
+    simulate(3, "up", image_size=(192, 108), **rates, **route).write(folder, "folder")
+    return folder
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    monkeypatch.setattr(report, "chart", lambda *_: Picture(b"", "image/svg+xml"))
+
+
+def figure(content, method, band, measure):
+    wanted = {"group": "all", "ramp": "all", "method": method, "band": band, "measure": measure}
+    return next(row["value"] for row in content["figures"] if wanted.items() <= row.items())
+
+
+def imu_drive(folder, reference_deg=0.0, start_s=0):
+    folder.mkdir()
+    rows = "".join(f"{step / 20},0,0\n" for step in range(40))
+    (folder / "imu.csv").write_text(f"time_s,accel_x,gyro_y\n{rows}")
+    rows = "".join(f"{start_s + second},{reference_deg}\n" for second in range(3))
+    (folder / "reference.csv").write_text(f"time_s,pitch_deg\n{rows}")
+    return folder
+
+
+def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
+    cli, drive, tmp_path, monkeypatch
+):
+    calls = []
+    for owner, name in ((LidarDetector, "detect"), (Segmenter, "segment")):
+
+        def counted(*arguments, real=getattr(owner, name), **options):
+            calls.append(arguments[1])
+            return real(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, counted)
+    content = json.loads(cli("evaluate", drive, "--out", tmp_path, "--json").out)
+    methods = ("paper", "lidar", "camera", "no-lidar", "lifted", "fused")
+    assert len({figure(content, method, "0-15 m", "frames") for method in methods}) == 1
+    assert figure(content, "fused", "0-15 m", "found") > 0.7
+    assert figure(content, "fused", "0-15 m", "distance_rmse_m") < 0.5
+    images, scans = (len(list((drive / part).iterdir())) for part in ("camera", "lidar"))
+    assert figure(content, "network", "all", "frames") == images == sum(each.ndim == 3 for each in calls)
+    assert len({each.tobytes() for each in calls if each.ndim == 2}) == len(calls) - images >= scans
+
+    page = (tmp_path / "report.html").read_text()
+    assert "<script>" not in page and "=1+1&lt;script&gt;x" in page
+    assert "no frames" in page and "no frames" in (tmp_path / "figures.csv").read_text()
+    assert next(csv.DictReader((tmp_path / "drives.csv").read_text().splitlines()))["name"] == f"'{HOSTILE}"
+
+    calls.clear()
+    assert "1 of them by an earlier run" in cli("evaluate", drive, "--out", tmp_path).out and not calls
+
+
+def test_a_survey_of_two_files_serves_as_truth(cli, drive, tmp_path, no_charts):
+    truth, survey = Truth.load(drive), tmp_path / "survey"
+    survey.mkdir()
+    keys = {"entry_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m"}
+    ramp = truth.ramps[0].model_dump(include=keys) | {"angle_deg": truth.ramps[0].angle_deg + 2}
+    (survey / "ramps.yaml").write_text(json.dumps({"version": 1, "ramps": [ramp]}))
+    poses = np.column_stack([truth.trajectory.xyz_m, truth.trajectory.xyzw, truth.trajectory.times_s])
+    np.savetxt(
+        survey / "trajectory.csv", poses, delimiter=";", header="x;y;z;qx;qy;qz;qw;time_s", comments=""
+    )
+    outcome = cli("evaluate", drive, "--truth", survey, "--use", "lidar", "--out", tmp_path, "--json")
+    content = json.loads(outcome.out)
+    assert content["drives"][0]["truth"] == "survey"
+    assert figure(content, "lidar", "0-15 m", "angle_rmse_deg") == pytest.approx(2, abs=0.5)
+
+
+def test_with_no_truth_hindsight_serves_and_the_report_warns(cli, drive, tmp_path, no_charts):
+    pytest.importorskip("kiss_icp")
+    shutil.copytree(drive, tmp_path / "bare", ignore=shutil.ignore_patterns("truth", "camera"))
+    content = json.loads(cli("evaluate", tmp_path / "bare", "--out", tmp_path / "out", "--json").out)
+    assert content["drives"][0]["truth"] == "hindsight" and figure(content, "lidar", "0-15 m", "found") > 0.7
+    assert "favours the LiDAR" in (tmp_path / "out/report.html").read_text()
+
+
+def test_on_a_real_drive_our_pitch_beats_the_papers_filters(cli, data, tmp_path, no_charts):
+    content = json.loads(cli("evaluate", data / "garage/drive-up", "--out", tmp_path, "--json").out)
+    filters = ("kalman", "accelerometer", "gyro", "gravity", "complementary")
+    ours, *papers = (figure(content, method, "all", "pitch_rmse_deg") for method in filters)
+    assert ours < min(0.3, *papers)
+
+
+def test_labelled_photos_give_mask_scores(cli, data, tmp_path):
+    content = json.loads(cli("evaluate", data / "garage/photos", "--out", tmp_path, "--json").out)
+    assert figure(content, "network", "all", "frames") == 6
+    assert 0 < figure(content, "network", "all", "mask_iou") < 1
+
+
+def test_a_bad_drive_among_two_workers_loses_no_other_result(cli, tmp_path, no_charts):
+    drives = [
+        imu_drive(tmp_path / "a", 1.0),
+        imu_drive(tmp_path / "late", start_s=500),
+        imu_drive(tmp_path / "b", 1),
+    ]
+    outcome = cli("evaluate", *drives, "--out", tmp_path / "out", "--workers", 2, "--json")
+    assert outcome.status == 2 and "late/reference.csv: has no row within" in outcome.err
+    content = json.loads(outcome.out)
+    assert [each["name"] for each in content["drives"]] == ["a", "b"]
+    assert figure(content, "kalman", "all", "pitch_rmse_deg") == pytest.approx(1, abs=0.01)
+
+
+def test_a_regression_exits_with_1_and_changed_input_is_scored_again(cli, tmp_path, no_charts):
+    folder, out = imu_drive(tmp_path / "a"), tmp_path / "out"
+    cli("evaluate", folder, "--out", out)
+    old = shutil.copy(out / "figures.json", tmp_path / "old.json")
+    assert cli("evaluate", folder, "--out", out, "--against", old).status == 0
+    (folder / "reference.csv").write_text("time_s,pitch_deg\n0,0.5\n2,0.5\n")
+    outcome = cli("evaluate", folder, "--out", out, "--against", old)
+    assert outcome.status == 1 and "Regressions: 1 of" in outcome.out
+
+
+@pytest.mark.parametrize("option", ["--against", "--truth", "--model", "--rig"])
+def test_a_bad_file_is_named_before_any_work(cli, tmp_path, option):
+    (tmp_path / "bad").write_text("[1")
+    drives = imu_drive(tmp_path / "a"), imu_drive(tmp_path / "b")
+    outcome = cli("evaluate", *drives, "--out", tmp_path / "out", option, tmp_path / "bad", "--workers", 1)
+    assert outcome.status == 2 and outcome.err.count(f"{tmp_path / 'bad'}:") == 1
