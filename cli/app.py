@@ -23,6 +23,7 @@ _COMMANDS: list[str] = [
     "train",
     "export",
     "evaluate",
+    "node",
     "predict",
     "ride",
 ]
@@ -49,7 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     for name in _COMMANDS:
-        app.command()(getattr(importlib.import_module(f".{name}", __package__), name))
+        module = importlib.import_module(f".{name}", __package__)
+        app.command(context_settings=getattr(module, "CONTEXT_SETTINGS", None))(getattr(module, name))
     try:
         app(args=arguments, prog_name="rampsight")
     except SystemExit as stop:

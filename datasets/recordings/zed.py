@@ -15,8 +15,8 @@ import numpy as np
 
 from ...core import Image, ImuSample, InputError, Intrinsics, RampSightError, Rig
 from ...core.measurements import Sensor
+from .entries import Entry, Notes, Origin
 from .images import depth_in_metres
-from .recording import Entry, Notes
 from .rigs import RigOverrides
 
 SVO_SUFFIXES = (".svo", ".svo2")
@@ -147,6 +147,7 @@ class SvoSource:
     def __init__(self, path: Path, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> None:
         self._path, self._notes = path, notes
         self.sensors = ZED_SENSORS.intersection(use)
+        self.origins: dict[Sensor, Origin] = {"camera": Origin("left camera"), "imu": Origin("its IMU")}
         with closing(Zed(path, with_depth=False)) as zed:
             self.rig, self.duration_s = zed.rig(overrides), zed.duration_s
             if "imu" not in self.sensors:

@@ -1,0 +1,1 @@
+"""The `Pipeline`, fed live: threads and faults here, and ROS 2 in `ros/`."""

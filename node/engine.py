@@ -1,0 +1,181 @@
+"""The threads around the `Pipeline`: one fuses, one runs the network. Whoever submits never waits.
+
+Every queue is bounded and drops its oldest, so that a slow computer gives fewer answers, not later ones.
+"""
+
+import logging
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from ..core import Estimate, Image, Measurement, Rig
+from ..core.measurements import Sensor
+from ..perception import Pipeline, Segmentation, Segmenter
+from .levels import LevelChange, Levels
+
+Read = Callable[[], Measurement]  # decoding is left to the thread that needs the result
+
+_SAMPLES = 2000  # 4 s of a ZED's IMU and the wheels
+_SCANS = 2
+_NAP_S = 0.02  # samples are fused in batches: waking for each would cost more than fusing it
+_REPORT_EVERY_S = 0.1  # while every sensor is silent
+_TIMED_SCANS = 600
+_NO_DATA = ("silent", "waiting", "absent")
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Report:
+    estimate: Estimate
+    next_level: int  # where the ramp under the car leads; off a ramp, the level
+    change: LevelChange | None = None
+    is_blind: bool = False  # every sensor is silent, and only the level and the health mean anything
+
+
+class Listener(Protocol):
+    def on_report(self, report: Report) -> None: ...
+
+    def on_mask(self, image: Image, segmentation: Segmentation) -> None: ...
+
+
+class Engine:
+    """Use it in a `with` block. `clock` tells how long the sensors have been silent."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        sensors: Collection[Sensor],
+        segmenter: Segmenter | None,
+        levels: Levels,
+        listener: Listener,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._sensors, self._segmenter, self._levels = sensors, segmenter, levels
+        self._listener, self._clock = listener, clock
+        self.rig = self._fused_rig = rig  # any thread may replace `rig`
+        self._pipeline = Pipeline(rig, sensors=sensors)
+        self._samples: deque[Read] = deque(maxlen=_SAMPLES)
+        self._scans: deque[tuple[Read, float]] = deque(maxlen=_SCANS)
+        self._pictures: deque[Read] = deque(maxlen=1)
+        self._masks: deque[tuple[Image, Segmentation | None]] = deque(maxlen=_SCANS)
+        self._has_frame, self._has_picture = threading.Event(), threading.Event()
+        self._is_stopping = False
+        self._threads = [
+            threading.Thread(target=self._fuse, name="rampsight-fusion"),
+            threading.Thread(target=self._infer, name="rampsight-network"),
+        ]
+        self._heard_s = self._reported_s = self._stamp_s = 0.0
+        self.latest: Report | None = None
+        self.latencies_s: deque[float] = deque(maxlen=_TIMED_SCANS)  # from a scan's arrival to its report
+        self.skipped: Counter[Sensor] = Counter()
+        self.failures, self.failure = 0, ""
+
+    def __enter__(self) -> "Engine":
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._is_stopping = True
+        self._has_picture.set()
+        for thread in self._threads:
+            thread.join()
+
+    def submit(self, sensor: Sensor, read: Read, age_s: float = 0.0) -> None:
+        """`age_s` is how long ago it arrived."""
+        queue = self._scans if sensor == "lidar" else self._pictures if sensor == "camera" else self._samples
+        self.skipped[sensor] += len(queue) == queue.maxlen
+        self._heard_s = self._clock()
+        if sensor == "lidar":
+            self._scans.append((read, time.monotonic() - age_s))
+            self._has_frame.set()
+        elif sensor == "camera":
+            self._pictures.append(read)
+            self._has_picture.set()
+        else:
+            self._samples.append(read)
+
+    def _infer(self) -> None:
+        while self._has_picture.wait() and not self._is_stopping:
+            self._has_picture.clear()
+            if self._pictures:
+                with self._surviving():
+                    self._segment(self._pictures.pop()())
+
+    def _segment(self, image: Measurement) -> None:
+        assert isinstance(image, Image)
+        segmentation = self._segmenter.segment(image.rgb) if self._segmenter and image.rgb.size else None
+        self._masks.append((image, segmentation))
+        self._has_frame.set()
+        if segmentation:
+            self._listener.on_mask(image, segmentation)
+
+    def _fuse(self) -> None:
+        while not self._is_stopping:
+            if not (self._scans or self._masks):
+                self._has_frame.wait(_NAP_S)
+            self._has_frame.clear()
+            with self._surviving():
+                self._step()
+
+    def _step(self) -> None:
+        """The car's motion goes first, so that it is known at the frame's stamp."""
+        scan = self._scans.popleft() if self._scans else None
+        self._follow_rig()
+        for _ in range(len(self._samples)):
+            self._push(self._samples.popleft()())
+        if scan:
+            read, arrived_s = scan
+            self._push(read())
+            self.latencies_s.append(time.monotonic() - arrived_s)
+        if self._masks:
+            self._push(*self._masks.popleft())
+        self._watch()
+
+    def _follow_rig(self) -> None:
+        rig, before = self.rig, self._fused_rig
+        if rig is before:
+            return
+        self._fused_rig = rig
+        if rig.model_dump(exclude={"camera"}) == before.model_dump(exclude={"camera"}):
+            self._pipeline.set_camera(rig.camera)
+        else:
+            self._pipeline = Pipeline(rig, sensors=self._sensors)
+            self._levels.restart()
+
+    def _push(self, measurement: Measurement, segmentation: Segmentation | None = None) -> None:
+        self._stamp_s = measurement.time_s
+        if estimate := self._pipeline.push(measurement, segmentation=segmentation):
+            estimate, change = self._levels.follow(estimate)
+            self._report(Report(estimate, self._levels.now.next_level, change))
+
+    def _watch(self) -> None:
+        """With no measurement to carry it, the pipeline cannot tell that time passes."""
+        now_s = self._clock()
+        quiet_s = now_s - self._heard_s
+        if not self.latest or quiet_s < _REPORT_EVERY_S or abs(now_s - self._reported_s) < _REPORT_EVERY_S:
+            return
+        health = self._pipeline.health_after(quiet_s)
+        if all(word in _NO_DATA for word in health.values()):
+            time_s = self._stamp_s + quiet_s
+            unknown = replace(self.latest.estimate, time_s=time_s, grade_deg=None, health=health, ramps=())
+            self._report(Report(unknown, self.latest.next_level, is_blind=True))
+
+    def _report(self, report: Report) -> None:
+        self.latest, self._reported_s = report, self._clock()
+        self._listener.on_report(report)
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        """One measurement that trips a bug must not blind the car. The diagnostics show it."""
+        try:
+            yield
+        except Exception as error:
+            if repr(error) != self.failure:
+                _log.exception("A measurement could not be processed")
+            self.failures, self.failure = self.failures + 1, repr(error)

@@ -1,0 +1,116 @@
+"""Which level the car is on, kept across restarts, and the events of a change."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from ..core import Estimate, InputError
+from ..core.files import write_json
+from ..core.ramp import rounded
+from ..core.settings import Settings, parse_settings
+from ..core.text import read_text
+
+EVENT_VERSION = 1
+
+_FLOOR_DEG, _FLOOR_S = 1.5, 1.0  # this level for this long, and the car is off the ramp
+_BACK_M = 0.2  # of height, against the ramp's direction
+
+
+class Whereabouts(Settings):
+    """The state file."""
+
+    version: Literal[1] = 1
+    level: int = 0
+    next_level: int = 0  # where the ramp under the car leads; off a ramp, `level`
+    height_m: float | None = 0.0
+
+
+@dataclass(frozen=True)
+class LevelChange:
+    event: Literal["entering", "arrived", "cancelled"]
+    time_s: float
+    from_level: int
+    to_level: int
+
+    def to_json(self) -> dict[str, Any]:
+        return {"version": EVENT_VERSION, **asdict(self)}
+
+
+def default_state_file(node_name: str) -> Path:
+    folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return folder / "rampsight" / f"{node_name.strip('/').replace('/', '.')}.json"
+
+
+class Levels:
+    """A pipeline counts from 0. This adds where the car was when that pipeline started."""
+
+    def __init__(self, state_file: Path | None = None, level: int | None = None) -> None:
+        self._file = state_file
+        if level is not None:
+            self.now = Whereabouts(level=level, next_level=level, height_m=None if level else 0.0)
+        else:
+            self.now = _load(state_file) if state_file and state_file.exists() else Whereabouts()
+        self.problem: str | None = None  # why the latest level is not on disk
+        self._save()
+        if self.problem:
+            raise InputError(state_file or "", self.problem, "Choose another place with --state-file.")
+        self.restart()
+
+    def restart(self) -> None:
+        """The estimates that follow are a new pipeline's."""
+        self._base_level, self._base_m = self.now.level, self.now.height_m
+        self._is_stranded = self.now.next_level != self.now.level  # on a ramp whose foot it did not see
+        self._sloped_s: float | None = None
+
+    def follow(self, estimate: Estimate) -> tuple[Estimate, LevelChange | None]:
+        """The estimate with the garage's level, and the change, if this is one."""
+        if self._is_stranded and not self._has_reached_floor(estimate):
+            return replace(estimate, state="on_ramp", level=self.now.level, height_m=self.now.height_m), None
+        level = self._base_level + estimate.level
+        known = self._base_m is not None and estimate.height_m is not None
+        height_m = (self._base_m or 0.0) + (estimate.height_m or 0.0) if known else None
+        step = sum(1 if ramp.direction == "up" else -1 for ramp in estimate.ramps if ramp.state == "on_ramp")
+        estimate, before = replace(estimate, level=level, height_m=height_m), self.now
+        if (level, level + step) == (before.level, before.next_level):
+            return estimate, None
+        self.now = Whereabouts(level=level, next_level=level + step, height_m=rounded(height_m))
+        self._save()
+        if step:
+            return estimate, LevelChange("entering", estimate.time_s, level, level + step)
+        if level != before.level:
+            return estimate, LevelChange("arrived", estimate.time_s, before.level, level)
+        return estimate, LevelChange("cancelled", estimate.time_s, before.next_level, level)
+
+    def _has_reached_floor(self, estimate: Estimate) -> bool:
+        """What is left of the ramp may be too little to count, so the way the car went decides the level."""
+        is_sloped = estimate.state == "on_ramp" or abs(estimate.grade_deg or 0.0) > _FLOOR_DEG
+        if is_sloped or self._sloped_s is None:
+            self._sloped_s = estimate.time_s
+        if abs(estimate.time_s - self._sloped_s) < _FLOOR_S:
+            return False
+        step = self.now.next_level - self.now.level
+        went_back = step * estimate.odom_from_vehicle.xyz_m[2] < -_BACK_M
+        self._base_level = (self.now.level if went_back else self.now.next_level) - estimate.level
+        self._base_m, self._is_stranded = None, False
+        return True
+
+    def _save(self) -> None:
+        try:
+            if self._file:
+                write_json(self._file, self.now.model_dump())
+            self.problem = None
+        except InputError as error:  # a full disk must not stop the car's perception
+            self.problem = error.cause
+
+
+def _load(path: Path) -> Whereabouts:
+    try:
+        content = json.loads(read_text(path))
+        if "level" not in content:
+            raise ValueError
+        return parse_settings(Whereabouts, {"next_level": content["level"], **content}, path)
+    except (InputError, TypeError, ValueError) as error:
+        remedy = "Say where the car is with --level, which replaces the file."
+        raise InputError(path, "is not a state file of version 1", remedy) from error

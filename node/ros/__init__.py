@@ -1,0 +1,1 @@
+"""What needs rclpy. Nothing else imports these modules before ROS 2 is known to be there."""

@@ -1,0 +1,106 @@
+# pyright: reportMissingImports=false
+"""The node's life: check the settings, warm up, run until told to stop."""
+
+import gc
+import math
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ...core import InputError
+from ...datasets.recordings.rigs import RigOverrides
+from ...datasets.recordings.zed import ZED_SENSORS, load_sdk
+from ...perception import Segmenter
+from ..engine import Engine
+from ..levels import Levels, default_state_file
+from ..options import Options
+from ..survey import Survey
+from ..warm_up import warm_up
+from ..zed_feed import ZedFeed
+from .inputs import Inputs
+from .outputs import Outputs
+from .parameters import with_parameters
+from .reporting import Reporter
+
+_POLL_S = 0.004  # the longest that a message waits to be taken
+_DISCOVER_S = 0.25
+
+
+def serve(
+    options: Options, ros_args: Sequence[str], is_running: threading.Event, stop: threading.Event
+) -> None:
+    """`is_running` is set once there is something to close, and from then on `stop` is heeded."""
+    with _ros_node(ros_args) as node, ExitStack() as running:
+        options, log = with_parameters(options, node), node.get_logger()
+        overrides = RigOverrides((options.rig,) if options.rig else ())
+        survey = Survey(overrides)
+        if options.zed:
+            load_sdk()
+        segmenter = Segmenter(options.model, options.provider) if "camera" in options.use else None
+        state_file = options.state_file or default_state_file(node.get_fully_qualified_name())
+        levels = Levels(state_file, options.level)
+        log.info(f"Warming up on level {levels.now.level}, which is saved in {state_file}")
+        warm_up(survey.given)
+        gc.freeze()  # or a full collection would walk the compiler's objects in the middle of a scan
+
+        is_running.set()
+        outputs = Outputs(node)
+        is_simulated = node.get_parameter("use_sim_time").value
+        clock = (lambda: node.get_clock().now().nanoseconds / 1e9) if is_simulated else time.monotonic
+        engine = running.enter_context(Engine(survey.rig(), options.use, segmenter, levels, outputs, clock))
+        zed = ZedFeed(options.use, engine.submit) if options.zed else None
+        if zed:
+            survey.base = zed.zed.rig(overrides)
+            engine.rig = survey.rig()
+            running.enter_context(zed)
+        inputs = Inputs(node, [s for s in options.use if not (zed and s in ZED_SENSORS)], survey, engine)
+        facts = {"provider": segmenter.provider, "model": segmenter.path} if segmenter else {}
+        reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, survey, zed), facts)
+        outputs.publish_levels(levels.now.level, levels.now.next_level)
+        inputs.discover()
+        log.info(f"Ready. The network runs on {segmenter.provider}." if segmenter else "Ready.")
+
+        discovered_s = -math.inf
+        while not stop.is_set():
+            if time.monotonic() - discovered_s > _DISCOVER_S:
+                inputs.discover()
+                outputs.frame, discovered_s = options.frame or survey.vehicle_frame, time.monotonic()
+            inputs.poll()
+            reporter.tend()
+            time.sleep(_POLL_S)
+        log.info(f"Stopping on level {levels.now.level}.")
+
+
+@contextmanager
+def _ros_node(ros_args: Sequence[str]) -> Iterator[Node]:
+    """With an executor in a thread of its own, for the parameters' services and `/clock`."""
+    try:
+        rclpy.init(args=["rampsight", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+        node = Node("rampsight")
+    except Exception as error:  # rclpy's errors share no other base
+        cause = " ".join(str(error).split())
+        raise InputError("ROS 2", f"did not start ({cause})", "Check what follows --ros-args.") from error
+    executor, is_over = SingleThreadedExecutor(), threading.Event()
+    executor.add_node(node)
+
+    def spin() -> None:
+        while not is_over.is_set():
+            executor.spin_once()
+
+    thread = threading.Thread(target=spin, name="rampsight-executor")
+    thread.start()
+    try:
+        yield node
+    finally:
+        is_over.set()
+        executor.wake()
+        thread.join()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
