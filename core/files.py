@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from .errors import InputError
@@ -39,6 +40,18 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def write_keeping_copy(path: Path, text: str) -> Path | None:
+    """Gives the copy that was made of a file in the way: `<name>.1.bak`, or the next number that is free."""
+    copy = None
+    if path.is_file():
+        names = (path.with_name(f"{path.name}.{index}.bak") for index in count(1))
+        copy = next(name for name in names if not name.exists())
+        with writing_to(copy):
+            copy.write_bytes(path.read_bytes())
+    write_text(path, text)
+    return copy
 
 
 def write_json(path: Path, content: object) -> None:

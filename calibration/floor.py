@@ -1,0 +1,132 @@
+"""The floor under a LiDAR that may be mounted any way up."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..core import Scan
+from ..core.arrays import Floats
+from ..core.plane import Plane
+from ..core.rig import Mount
+
+_REACH_M = (1.0, 18.0)  # nearer returns are the car itself
+_VOXEL_M, _SAMPLE, _TRIES = 0.25, 2500, 1500
+_ON_PLANE_M = 0.05
+_LEAST_SHARE = 0.015  # of the sample, on a plane
+_DISTINCT_COS = np.cos(
+    np.radians(25)
+)  # of two planes that lean less, the one that is nearer and fuller counts
+_UPRIGHT_COS = np.cos(np.radians(40))
+_ROOF_M = (1.3, 2.6)  # the height of a LiDAR on a car's roof
+_SURE_MARGIN = 1.0  # between the log odds of the best plane and the next
+_MAX_SCANS = 40
+_UNEVEN = np.array([0.005, 0.005, 0.02])  # rad, rad, m: one spot of a real floor, against the car's wheels
+_SPOT_M = 3.0  # the floor is another spot after this far
+_RING_ERROR = np.array([3e-4, 3e-4, 0.005])  # what the lasers' own offsets leave, however many spots
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    plane: Plane  # in the LiDAR's frame, with the normal up
+    tilt_sigma_deg: float
+    height_sigma_m: float
+    is_sure: bool  # False if the ceiling or a wall would do nearly as well
+
+
+def find_floor(
+    scans: Sequence[Scan], guess: Mount, motion_odds: Callable[[Plane], float], path_m: float
+) -> Floor | None:
+    """`motion_odds` gives the log odds, from how the car moved, that a plane is the floor."""
+    chosen = [scans[index] for index in np.unique(np.linspace(0, len(scans) - 1, _MAX_SCANS).astype(int))]
+    samples = [_sample(scan.points) for scan in chosen]
+    planes = [each for sample in samples[:: len(samples) // 3 + 1] for each in _bounding_planes(sample)]
+    if not planes:
+        return None
+    odds = np.array([_mount_odds(plane, guess) + motion_odds(plane) for plane in planes])
+    best = planes[odds.argmax()]
+    is_alike = np.array([plane.normal @ best.normal > _DISTINCT_COS for plane in planes])
+    if odds.max() < 0:
+        return None
+    # A scan near a ramp may offer the ramp: start from the plane that most scans bear out.
+    alike = [plane for plane, like in zip(planes, is_alike, strict=True) if like]
+    best = max(alike, key=lambda plane: sum(_support(plane, sample) for sample in samples))
+    fits = [fit for sample in samples if (fit := _settled(best, sample))]
+    if not fits:
+        return None
+    level = best.level_from_sensor().rotation
+    rows = np.array([[*(level @ fit.normal)[:2], fit.offset_m] for fit in fits])
+    lean_x, lean_y, height_m = middle = np.median(rows, axis=0)
+    spread = np.hypot(1.48 * np.median(np.abs(rows - middle), axis=0), _UNEVEN / (1 + path_m / _SPOT_M))
+    sigma = np.hypot(spread / np.sqrt(min(1 + path_m / _SPOT_M, len(fits))), _RING_ERROR)
+    plane = Plane(np.array([lean_x, lean_y, np.sqrt(1 - lean_x**2 - lean_y**2)]) @ level, float(height_m))
+    is_sure = odds.max() - odds[~is_alike].max(initial=-np.inf) > _SURE_MARGIN
+    return Floor(plane, float(np.degrees(sigma[:2].max())), float(sigma[2]), bool(is_sure))
+
+
+def _sample(points: Floats) -> Floats:
+    """A return from each voxel, so that a near ceiling weighs no more than a far floor."""
+    points = points[:: len(points) // 20_000 + 1]
+    points = points[np.random.default_rng(0).permutation(len(points))].astype(float)
+    ranges_m = np.linalg.norm(points, axis=1)
+    points = points[(ranges_m > _REACH_M[0]) & (ranges_m < _REACH_M[1])]
+    voxels = np.floor(points / _VOXEL_M).astype(np.int64) @ (1 << 20, 1 << 10, 1)
+    return points[np.sort(np.unique(voxels, return_index=True)[1])]
+
+
+def _nearness(points: Floats) -> Floats:
+    return 1 / np.maximum(np.linalg.norm(points, axis=1), 4.0) ** 2
+
+
+def _support(plane: Plane, sample: Floats) -> float:
+    return float((np.abs(plane.distance_m(sample)) < _ON_PLANE_M) @ _nearness(sample))
+
+
+def _bounding_planes(sample: Floats) -> list[Plane]:
+    """Those that many returns lie on and few beyond: floor, ceiling and walls."""
+    points, rng = sample[:_SAMPLE], np.random.default_rng(0)
+    if len(points) < 100:
+        return []
+    a = points[rng.integers(len(points), size=_TRIES)]
+    around = np.asarray(KDTree(points).query(a, k=100)[1])
+    b, c = points[around[np.arange(_TRIES), rng.integers(20, 100, (2, _TRIES))]]
+    normals = np.cross(b - a, c - a)
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
+    normals *= -np.sign(np.sum(normals * a, axis=1, keepdims=True))
+    offsets_m = -np.sum(normals * a, axis=1)
+    heights_m = (normals @ points.T + offsets_m[:, None]).astype(np.float32)
+    on_plane, beyond = np.abs(heights_m) < _ON_PLANE_M, heights_m < -4 * _ON_PLANE_M
+    scores = (on_plane.astype(np.float32) - beyond) @ _nearness(points).astype(np.float32)
+    scores[(offsets_m < 3 * _ON_PLANE_M) | (on_plane.mean(axis=1) < _LEAST_SHARE)] = 0
+    planes = []
+    while scores.max() > 0:
+        best = scores.argmax()
+        planes.append(_settled(Plane(normals[best], offsets_m[best]), sample))
+        scores[normals @ normals[best] > _DISTINCT_COS] = 0
+    return [plane for plane in planes if plane]
+
+
+def _settled(plane: Plane, sample: Floats) -> Plane | None:
+    """Refit to the returns near the plane, less those at the foot of something."""
+    heights_m = plane.distance_m(sample)
+    level = plane.level_from_sensor()
+    near, over = sample[np.abs(heights_m) < 0.2], sample[(heights_m > 0.2) & (heights_m < 0.8)]
+    gaps_m = KDTree(level.apply(over)[:, :2]).query(level.apply(near)[:, :2], distance_upper_bound=0.3)[0]
+    near = near[np.isinf(gaps_m)]
+    for gate in (2.0, 1.5, 1.0, 0.7, 0.7):
+        on_plane = near[np.abs(plane.distance_m(near)) < gate * _ON_PLANE_M]
+        if len(on_plane) < 30 or np.linalg.eigvalsh(np.cov(on_plane.T))[1] < 0.4**2:  # a strip can roll
+            return None
+        plane = Plane.fit(on_plane)
+    return plane
+
+
+def _mount_odds(plane: Plane, guess: Mount) -> float:
+    """Log odds from how LiDARs are usually mounted, and from the guess, which may be far out."""
+    odds = 2.0 * (abs(plane.normal[2]) > _UPRIGHT_COS) + 2.5 * (_ROOF_M[0] < plane.offset_m < _ROOF_M[1])
+    if plane.normal @ guess.vehicle_from_sensor.rotation[2] > _UPRIGHT_COS:
+        odds += 1.0 if guess.rpy_deg is None else 2.0 if abs(plane.normal[2]) > _UPRIGHT_COS else 4.0
+    if guess.xyz_m and guess.xyz_m[2] > 0:
+        odds += 3.0 * np.exp(-0.5 * ((plane.offset_m - guess.xyz_m[2]) / 0.25) ** 2)
+    return float(odds - 1.5)

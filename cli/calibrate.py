@@ -1,0 +1,110 @@
+"""`rampsight calibrate`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .options import AsJson
+
+if TYPE_CHECKING:
+    from ..core import Rig
+    from ..datasets import Recording
+
+
+def _file(help: str, metavar: str = "FILE") -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=help, dir_okay=False)
+
+
+def calibrate(
+    path: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="INPUT",
+            help="A short drive, a few frames, or poses of a board. Without it, --rig is exported.",
+        ),
+    ] = None,
+    rig: Annotated[Path | None, _file("A rough rig; it overrides the recording's own.", "GUESS")] = None,
+    board: Annotated[
+        str | None,
+        typer.Option(metavar="7x5:0.095", help="A chessboard's inner corners, and its squares in metres."),
+    ] = None,
+    out: Annotated[
+        Path | None, _file("The new rig; rig.yaml if not given. An old one is kept as a copy.")
+    ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only tell whether the rig fits, and exit with 1 if it does not.")
+    ] = False,
+    intrinsics: Annotated[
+        Path | None, _file("ROS or Kalibr YAML, a KITTI calib file or a ZED SN*.conf.")
+    ] = None,
+    report: Annotated[Path | None, _file("The HTML report; beside the new rig if not given.")] = None,
+    urdf: Annotated[Path | None, _file("Write the mounts as URDF too.")] = None,
+    tf: Annotated[Path | None, _file("Write the mounts as static_transform_publisher commands too.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find where the sensors sit, and write a rig.yaml with a report."""
+    from ..core import InputError, Rig
+
+    if path is None:
+        if rig is None or not (urdf or tf):
+            raise InputError(
+                "INPUT", "is missing", "Give a recording; or, to export a rig, --rig with --urdf or --tf."
+            )
+        typer.echo("\n".join(_export(Rig.load(rig), urdf, tf)))
+        return
+
+    from ..calibration import Board
+
+    pattern = None if board is None else Board.parse(board)
+    recording = _open(path, rig, intrinsics)
+
+    from ..calibration import calibrate as calibrate_recording  # after the input is known to be good
+    from ..calibration.report import page, save_rig, summary, verdict
+
+    result = calibrate_recording(recording, pattern)
+    lines = [summary(result)]
+    if check:
+        lines.append(verdict(result))
+    else:
+        out = out or Path("rig.yaml")
+        lines += _written("Rig", out, save_rig(result, out))
+    lines += _export(result.given if check else result.rig, urdf, tf)
+    if report := report or (out and out.with_name(f"{out.stem}.report.html")):
+        page(result, recording.name).save(report)
+        lines.append(f"Report: {report}")
+    typer.echo(json.dumps(result.to_json()) if as_json else typer.format_filename("\n".join(lines)))
+    if check and result.fits is False:
+        raise typer.Exit(1)
+
+
+def _open(path: Path, rig: Path | None, intrinsics: Path | None) -> Recording:
+    from ..core import Image
+    from ..datasets import open_recording, read_intrinsics
+
+    recording = open_recording(path, rig)
+    if intrinsics and "camera" in recording.sensors:
+        height, width = next(each for each in recording if isinstance(each, Image)).rgb.shape[:2]
+        lens = read_intrinsics(intrinsics, (width, height))
+        recording.rig = recording.rig.updated({"camera": {"intrinsics": lens.model_dump()}})
+    return recording
+
+
+def _export(rig: Rig, urdf_path: Path | None, tf_path: Path | None) -> list[str]:
+    from ..calibration import static_transforms, urdf
+    from ..core.files import write_keeping_copy
+
+    wanted = ("URDF", urdf_path, urdf), ("Transforms", tf_path, static_transforms)
+    return [
+        line
+        for label, path, text in wanted
+        if path
+        for line in _written(label, path, write_keeping_copy(path, text(rig)))
+    ]
+
+
+def _written(label: str, path: Path, copy: Path | None) -> list[str]:
+    return [f"{label}: {path}" + (f" (the old one is now {copy})" if copy else "")]
