@@ -7,7 +7,7 @@ from .fitting import Wish, fulfil
 from .ribbon import Ribbon
 
 ON_ROAD_M = 0.05  # half a low kerb
-_DROP_M, _HEADROOM_M = 0.12, 0.7  # heights that tell of an edge: lower than one, or up to the other
+_DROP_M, HEADROOM_M = 0.12, 0.7  # heights that tell of an edge: lower than one, or up to the other
 _FACE_M = 0.15  # how thick a kerb's face is in the gathered points
 _LEAST_POINTS = 3
 _NEAREST_M = 0.4  # from the line that is known to be road
@@ -22,14 +22,14 @@ def find_edge(out_m: Floats, above_m: Floats) -> float:
     """How far out the road ends, from points by their distance to one side and height over it. NaN if unseen."""
     usable = out_m > _NEAREST_M
     road = np.sort(out_m[usable & (np.abs(above_m) <= ON_ROAD_M)])
-    is_off = (above_m < -_DROP_M) | ((above_m > ON_ROAD_M) & (above_m < _HEADROOM_M))
+    is_off = (above_m < -_DROP_M) | ((above_m > ON_ROAD_M) & (above_m < HEADROOM_M))
     off = np.sort(out_m[usable & is_off])
     off_count = np.searchsorted(off, off + _FACE_M) - np.arange(len(off))
     road_count = np.searchsorted(road, off + 2 * _FACE_M) - np.searchsorted(road, off + _FACE_M / 2)
     faces = np.flatnonzero((off_count >= _LEAST_POINTS) & (off_count > 2 * road_count))
     if not len(faces):
         return np.nan
-    face_m = float(off[faces[0] + off_count[faces[0]] // 3])
+    face_m = float(off[faces[0] + off_count[faces[0]] // 5])
     inside = road[road < face_m]
     is_drop = np.median(above_m[usable & is_off & (np.abs(out_m - face_m) < _FACE_M)]) < 0
     return float(inside[-1]) if is_drop and len(inside) else face_m  # a drop hides its own foot

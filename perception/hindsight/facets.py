@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Bools, Floats, Ints, Vector
 from ...core.pose import Pose
+from .twists import rotation_of, turn_of
 
 _THICKNESS_M = 0.04  # rings scatter 3 cm about a real floor
 _SPREAD_M = 0.12  # across its second axis; less is one ring, about which a plane can turn freely
@@ -69,11 +69,10 @@ def settle(points: Floats, maps: Sequence[Facets], start: Pose, prior: Pose) -> 
         off_m = np.einsum("ij,ij->i", arms_m + pose.translation - centres_m, normals)
         jacobian = np.hstack([normals, np.cross(arms_m, normals)])
         weighted = jacobian.T / (_NOISE_M * (1 + (off_m / gate_m) ** 2)) ** 2
-        turned = Rotation.from_matrix(pose.rotation @ prior.rotation.T).as_rotvec()
+        turned = turn_of(pose.rotation @ prior.rotation.T)
         strayed = np.append(pose.translation - prior.translation, turned)
         step = -np.linalg.solve(
             weighted @ jacobian + np.diag(_PRIOR_SIGMA**-2), weighted @ off_m + strayed / _PRIOR_SIGMA**2
         )
-        turn = Rotation.from_rotvec(step[3:]) * Rotation.from_matrix(pose.rotation)
-        pose = Pose(turn.as_matrix(), pose.translation + step[:3])
+        pose = Pose(rotation_of(step[3:]) @ pose.rotation, pose.translation + step[:3])
     return pose, float(np.mean(np.abs(off_m) < 2 * _THICKNESS_M)) if len(off_m) else 0.0

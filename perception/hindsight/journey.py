@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Floats
 from ...core.errors import require
@@ -26,14 +27,17 @@ from ...core.trajectory import Trajectory
 from ..lidar import LidarDetector
 from ..lidar.vertical import find_up
 from ..motion.estimator import MotionEstimator
-from .poses import LidarOdometry, apart_m, steadied
+from .poses import LidarOdometry, steadied
+from .twists import apart_m, pose_of, twist_of
 
+SWEEP_S = 0.1  # the motion during a scan is averaged over this long
 _KEYFRAME_M = 0.7
 _KEPT_M = 0.07  # between the points of a keyframe: less than a kerb's height
 _UNIT_M = 0.002  # of a stored point; 16 bits then reach 65 m
 _GUIDED_EVERY_S = 0.25  # an IMU and wheels carry the pose this far as well as a scan would
 _POSE_EVERY_S = 0.05  # follows the body's pitching
 _GUIDED_FOR_S = 2.5  # dead reckoning remembers no more
+_SOUND_MPS = 0.5  # dead reckoning that strays faster has a wrong mount, unit or sign
 _VERTICAL_OVER_M = 50.0  # of path either way; poses drift by far less than a degree in that
 _LOST_FIT = 0.35  # a scan that fits worse may have been put anywhere
 _BREAK_M = 1000.0  # is added to the path there, so that nothing is carried across
@@ -44,7 +48,7 @@ class Keyframe:
     time_s: float
     world_from_vehicle: Pose
     path_m: float  # driven so far, forwards or back
-    up: Floats  # the vertical in the world frame, by this instant's IMU or walls
+    up: Floats  # the vertical in the world frame, by this instant's walls or IMU
     fit: float  # of the scan to the map, from 0 to 1
     ramps: tuple[Ramp, ...]  # in the vehicle frame
     stored: tuple[int, int]  # where its points are in the spool, and their bytes
@@ -96,8 +100,9 @@ class _Follower:
         self._thin = require("kiss_icp.voxelization", "poses").voxel_down_sample
         self._odometry: LidarOdometry | None = None
         self._reckoned: Pose | None = None  # at the latest scan, if the IMU and the wheels were both there
+        self._is_reckoning_sound = True  # it agreed with the LiDAR over the latest step
         self._time_s, self._path_m = -math.inf, 0.0
-        self._rows = array("d")  # time, xyz and xyzw
+        self._rows = array("d")  # time, translation and rotation
         self._keyframes: list[Keyframe] = []
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (the journey closes it)
 
@@ -110,23 +115,28 @@ class _Follower:
             self._push_scan(measurement)
 
     def journey(self) -> Journey:
-        rows = np.reshape(self._rows, (-1, 8))
-        trajectory = Trajectory(rows[:, 0], rows[:, 1:4], rows[:, 4:])
+        rows = np.reshape(self._rows, (-1, 13))
+        xyzw = (
+            Rotation.from_matrix(rows[:, 4:].reshape(-1, 3, 3)).as_quat() if len(rows) else np.empty((0, 4))
+        )
+        trajectory = Trajectory(rows[:, 0], rows[:, 1:4], xyzw)
         return Journey(trajectory, tuple(self._keyframes), self._detector.vehicle_from_lidar, self._spool)
 
     def _push_scan(self, scan: Scan) -> None:
-        motion, span_s = self._estimator.motion_at(scan.time_s), scan.time_s - self._time_s
-        is_known = None not in (motion.speed_mps, motion.yaw_rate_rps, motion.pitch_deg)
-        reckoned = self._reckon(scan.time_s) if is_known else None
-        guess = None
-        if reckoned and self._reckoned and span_s < _GUIDED_FOR_S:
-            if span_s < _GUIDED_EVERY_S:
-                return
-            guess = self._reckoned.inverse() @ reckoned
+        reckoned, span_s = self._reckoned_at(scan.time_s), scan.time_s - self._time_s
+        step = self._reckoned.inverse() @ reckoned if reckoned and self._reckoned else None
+        guess = step if self._is_reckoning_sound and span_s < _GUIDED_FOR_S else None
+        if guess and span_s < _GUIDED_EVERY_S:
+            return
         self._odometry = odometry = self._odometry or self._begin(scan)
-        previous, pose = odometry.world_from_body, odometry.register(scan, guess)
+        twist = self._twist_at(scan.time_s) if reckoned and self._is_reckoning_sound else None
+        previous, pose = odometry.world_from_body, odometry.register(scan, guess, twist)
+        if step:
+            self._is_reckoning_sound = apart_m(previous @ step, pose) < _SOUND_MPS * max(
+                span_s, _GUIDED_EVERY_S
+            )
         if guess:
-            self._bridge(previous, pose, scan.time_s)
+            self._bridge(previous, (previous @ guess).inverse() @ pose, span_s)
         self._note(scan.time_s, pose)
         self._time_s, self._reckoned = scan.time_s, reckoned
         self._path_m += math.dist(previous.translation, pose.translation)
@@ -141,27 +151,42 @@ class _Follower:
         up = self._up(scan.time_s, steadied(scan, mount, np.zeros(6)))
         return LidarOdometry(mount, Plane(up, 0.0).level_from_sensor())
 
+    def _reckoned_at(self, time_s: float) -> Pose | None:
+        motion = self._estimator.motion_at(time_s)
+        return (
+            None
+            if None in (motion.speed_mps, motion.yaw_rate_rps, motion.pitch_deg)
+            else self._reckon(time_s)
+        )
+
+    def _twist_at(self, time_s: float) -> Floats:
+        if self._reckoned is None:  # the attitude has only just been found, which is no turn
+            motion = self._estimator.motion_at(time_s)
+            return np.array([motion.speed_mps, 0, 0, 0, 0, motion.yaw_rate_rps], float)
+        return twist_of(self._reckon(time_s - SWEEP_S).inverse() @ self._reckon(time_s)) / SWEEP_S
+
     def _reckon(self, time_s: float) -> Pose:
         return self._estimator.odometry.at(time_s).odom_from_vehicle
 
-    def _bridge(self, start: Pose, end: Pose, end_s: float) -> None:
-        """Between two scans the pose follows dead reckoning, whose error is spread over the way."""
-        times_s = np.array([self._time_s, end_s])
-        offsets = [pose @ self._reckon(t).inverse() for pose, t in zip((start, end), times_s, strict=True)]
-        for time_s in np.linspace(*times_s, math.ceil((end_s - self._time_s) / _POSE_EVERY_S) + 1)[1:-1]:
-            reckoned = self._reckon(time_s)
-            either = Trajectory.from_poses(times_s.tolist(), [offset @ reckoned for offset in offsets])
-            self._note(time_s, either.at(time_s))
+    def _bridge(self, start: Pose, correction: Pose, span_s: float) -> None:
+        """Between two scans the pose follows dead reckoning, whose correction is spread over the way."""
+        world_from_odom, twist = start @ self._reckon(self._time_s).inverse(), twist_of(correction)
+        for share in np.linspace(0, 1, math.ceil(span_s / _POSE_EVERY_S) + 1)[1:-1]:
+            time_s = self._time_s + share * span_s
+            self._note(time_s, world_from_odom @ self._reckon(time_s) @ pose_of(share * twist))
 
     def _note(self, time_s: float, pose: Pose) -> None:
-        self._rows.extend([time_s, *pose.translation, *pose.xyzw])
+        self._rows.extend([time_s, *pose.translation, *pose.rotation.flat])
 
     def _up(self, time_s: float, points: Floats) -> Floats:
-        """The vertical in the vehicle frame: by the IMU if its mount is known, else by the walls."""
-        if self._rig.imu.rpy_deg is not None and self._estimator.motion_at(time_s).pitch_deg is not None:
-            return self._reckon(time_s).rotation[2]
+        """The vertical in the vehicle frame: by the walls, else by an IMU whose mount is known."""
         up = find_up(points.astype(np.float32), Pose())
-        return np.array([0.0, 0.0, 1.0]) if up is None else up
+        if up is not None:
+            return up
+        is_felt = (
+            self._rig.imu.rpy_deg is not None and self._estimator.motion_at(time_s).pitch_deg is not None
+        )
+        return self._reckon(time_s).rotation[2] if is_felt else np.array([0.0, 0.0, 1.0])
 
     def _keep(self, odometry: LidarOdometry) -> None:
         points, pose = odometry.points, odometry.world_from_body

@@ -7,7 +7,6 @@ height of a far ramp in the picture.
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Floats
 from ...core.errors import require
@@ -15,6 +14,7 @@ from ...core.measurements import Scan
 from ...core.pose import Pose
 from ..motion.deskew import move_points
 from .facets import Facets, settle
+from .twists import apart_m, pose_of, twist_of
 
 REACH_M = 45.0
 _OWN_BODY_M = 1.0  # nearer returns are the car's roof, or empty
@@ -22,9 +22,10 @@ _VOXEL_M = 1.0  # of KISS-ICP's map
 _FINE_M = 0.3  # between the points that planes are made of
 _CELLS_M = ((1.0, 1.0, 1.0), (3.0, 3.0, 0.6))  # walls; floors and ceilings, whose rings lie metres apart
 _SIGMA_M = (0.3, 1.0)  # how wrong the starting pose may be: with a guess, and without
-_ITERATIONS = (8, 60)
+_ITERATIONS = (4, 60)
 _MAP_EVERY_M = 0.4  # a standing car adds nothing to the map
-_LEAST_POINTS = 50
+_LEAST_POINTS, _SETTLED_POINTS = 50, 3000
+_LONGEST_SWEEP_S = 0.5
 _COAST_S = 1.0  # the last speed says nothing of a longer gap
 
 
@@ -42,38 +43,44 @@ class LidarOdometry:
         self._mapped_from: Pose | None = None
         self._twist = np.zeros(6)
         self.world_from_body = world_from_body or Pose()
+        self._middle = self.world_from_body  # halfway through the latest sweep
         self.points: Floats = np.empty((0, 3))  # of the latest scan, de-skewed, in the body's frame
         self.fit = 1.0  # the share of them that lies on the map's planes, of those that are near one
 
-    def register(self, scan: Scan, guess: Pose | None = None) -> Pose:
-        """`world_from_body` at the scan's stamp. `guess` is `previous_from_current`, as from an IMU and wheels.
+    def register(self, scan: Scan, guess: Pose | None = None, twist: Floats | None = None) -> Pose:
+        """`world_from_body` at the scan's stamp.
 
-        Without a guess the motion is taken to go on as it was, which needs some five scans a second.
+        An IMU and wheels can give the `guess` of `previous_from_current`, and the `twist` during the sweep.
+        Without them the motion is taken to go on as it was.
         """
         span_s = math.inf if self._time_s is None else max(scan.time_s - self._time_s, 1e-3)
-        step = guess or _pose_of(self._twist * min(span_s, _COAST_S))
-        self.points = steadied(scan, self._body_from_lidar, twist_of(step) / span_s)
-        previous, self._time_s = self.world_from_body, scan.time_s
-        self.world_from_body = previous @ step
+        twist = twist if twist is not None else twist_of(guess) / span_s if guess else self._twist
+        middle_s = _middle_s(scan)
+        coasted = pose_of(twist * (min(span_s, _COAST_S) - middle_s)) if self._time_s is not None else Pose()
+        pose = self.world_from_body @ guess if guess else self._middle @ coasted
+        self.points = steadied(scan, self._body_from_lidar, twist)
         if len(self.points) < _LEAST_POINTS:
             self.fit = 0.0
-            return self.world_from_body
-        fine = self._thin(self.points, _FINE_M)
-        if self._mapped_from is not None:
-            self.world_from_body, self.fit = self._align(fine, self.world_from_body, guess is not None)
-        self._twist = twist_of(previous.inverse() @ self.world_from_body) / span_s
-        self._extend_map(fine)
-        return self.world_from_body
+        else:
+            fine = self._thin(self.points, _FINE_M)
+            pose, self.fit = self._align(fine, pose, guess is not None) if self._mapped_from else (pose, 1.0)
+            self._extend_map(fine, pose)
+        # A wrong de-skew moves the pose at either end of a sweep. Fed back, that error would oscillate.
+        middle = pose @ pose_of(twist * middle_s)
+        self._twist = twist_of(self._middle.inverse() @ middle) / span_s
+        self._time_s, self._middle, self.world_from_body = scan.time_s, middle, pose
+        return pose
 
     def _align(self, fine: Floats, expected: Pose, is_guided: bool) -> tuple[Pose, float]:
         icp, sigma_m = self._icp[not is_guided], _SIGMA_M[not is_guided]
         coarse = self._thin(fine, 1.5 * _VOXEL_M)
         matrix = icp.align_points_to_map(coarse, self._map, expected.matrix, 3 * sigma_m, sigma_m / 3)
         found = Pose.from_matrix(matrix) if np.isfinite(matrix).all() else expected
-        return settle(fine[::2], self._facets, found, expected if is_guided else found)
+        return settle(
+            fine[:: len(fine) // _SETTLED_POINTS + 1], self._facets, found, expected if is_guided else found
+        )
 
-    def _extend_map(self, fine: Floats) -> None:
-        pose = self.world_from_body
+    def _extend_map(self, fine: Floats, pose: Pose) -> None:
         if self._mapped_from is None or apart_m(self._mapped_from, pose) > _MAP_EVERY_M:
             self._mapped_from = pose
             self._map.update(self._thin(fine, _VOXEL_M / 2), pose.matrix)
@@ -93,18 +100,8 @@ def steadied(scan: Scan, body_from_lidar: Pose, twist: Floats) -> Floats:
     return move_points(points.astype(np.float32), offsets_s, twist[:3], twist[3:]).astype(float)
 
 
-def twist_of(step: Pose) -> Floats:
-    """The steady velocity and turn rate, in the body's axes, that make this step in a second."""
-    turn = Rotation.from_matrix(step.rotation).as_rotvec()
-    return np.append(Rotation.from_rotvec(-turn / 2).apply(step.translation), turn)
-
-
-def apart_m(one: Pose, other: Pose) -> float:
-    """How far a point a few metres from the body moves between two poses."""
-    shift_m, turn = one.translation - other.translation, one.rotation - other.rotation
-    return float(np.linalg.norm(shift_m) + 2 * np.linalg.norm(turn))
-
-
-def _pose_of(twist: Floats) -> Pose:
-    turn = twist[3:]
-    return Pose(Rotation.from_rotvec(turn).as_matrix(), Rotation.from_rotvec(turn / 2).apply(twist[:3]))
+def _middle_s(scan: Scan) -> float:
+    """Of the sweep, after its stamp."""
+    offsets_s = np.zeros(1) if scan.offsets_s is None else scan.offsets_s[::_LEAST_POINTS]
+    usable = offsets_s[np.abs(offsets_s) < _LONGEST_SWEEP_S]
+    return float(usable.mean()) if len(usable) else 0.0

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.rig import RampLimits, Rig
+from .edges import HEADROOM_M, ON_ROAD_M
 from .journey import Journey
 from .ribbon import HindsightRamp, Ribbon
 from .seeds import Seed, driven_seeds, seen_seeds
 from .survey import APRON_M, MET_WITHIN_M, survey
 
-_FEW_KEYFRAMES = 3  # fewer add nothing to what the detector measured in one
+_FEW_KEYFRAMES = 3  # fewer leave wide gaps between the rings, which the detector is made for
+_BETTER, _OFF_ROAD_COST = 1.1, 3.0
 _PERSISTENT = 3  # so many sightings leave a doubt, even where the gathered points show no ramp
 _TRIES = 2  # sightings of one place that are surveyed
 _SLACK = 0.05  # on the rig's limits, for the error of measuring
@@ -38,7 +41,7 @@ def find_ramps(journey: Journey, rig: Rig) -> list[HindsightRamp]:
 def _from_sightings(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightRamp | None:
     best = seeds[0]
     if len(journey.along(best.path_m[0] - MET_WITHIN_M, best.path_m[0] + MET_WITHIN_M)) < _FEW_KEYFRAMES:
-        return replace(_unsurveyed(best), is_sure=bool(best.seen and best.seen.outline_m))
+        return _from_few_scans(best, journey, rig)
     doubtful = _unsurveyed(best) if len(seeds) >= _PERSISTENT else None
     for seed in seeds[:_TRIES]:
         ramp = survey(seed, journey, rig)
@@ -47,6 +50,27 @@ def _from_sightings(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightR
         if ramp and _is_within(ramp, rig.ramp, _NEAR_MISS):
             doubtful = replace(ramp, is_sure=False)
     return doubtful
+
+
+def _from_few_scans(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp:
+    """The detector's outline or the survey's, whichever the rings bear out better."""
+    outlined = replace(_unsurveyed(seed), is_sure=bool(seed.seen and seed.seen.outline_m))
+    surveyed = survey(seed, journey, rig)
+    if not (surveyed and surveyed.is_sure and _is_within(surveyed, rig.ramp, _SLACK)):
+        return outlined
+    keyframe = journey.along(*seed.path_m)[0]
+    points = keyframe.world_from_vehicle.apply(journey.points(keyframe))
+    is_better = _support(surveyed.lane, points) > _BETTER * _support(outlined.lane, points)
+    return surveyed if is_better else outlined
+
+
+def _support(lane: Ribbon, points: Floats) -> float:
+    """The returns on the lane, less those just over or under it."""
+    s_m, t_m = lane.locate(points)
+    is_over = (s_m > 0) & (s_m < lane.run_m) & (np.abs(t_m) < lane.half_width_m(s_m))
+    off_m = np.abs(points[:, 2] - lane.height_m(s_m, t_m))[is_over]
+    on_road = np.count_nonzero(off_m < 1.5 * ON_ROAD_M)
+    return float(on_road - _OFF_ROAD_COST * (np.count_nonzero(off_m < HEADROOM_M) - on_road))
 
 
 def _unsurveyed(seed: Seed) -> HindsightRamp:

@@ -41,19 +41,18 @@ class Findings:
 
 def label_drive(job: Job) -> Findings:
     """Write the images, the masks and the job's part. Frames that the part already lists are kept."""
-    whole = open_recording(job.path, job.rig)
-    rig, lens = whole.rig, _lens_of(whole)
-    motion = open_recording(job.path, job.rig, whole.sensors - {"camera"})
-    with closing(follow(_shown(motion, f"Following {job.name}"), rig)) as journey:
+    recording = open_recording(job.path, job.rig, ("lidar", "camera"))
+    rig, lens = recording.rig, _lens_of(recording)
+    motion = open_recording(job.path, job.rig, ("lidar", "imu", "wheels"))
+    with closing(follow(_shown(motion, f"Following {job.name}"), motion.rig)) as journey:
         if not journey.keyframes:
             raise InputError(job.path, "holds only empty scans", "Check the LiDAR's topic.")
         ramps = find_ramps(journey, rig)
-        warnings = _write_frames(job, journey, MaskMaker(journey, ramps, rig, lens))
+        warnings = _write_frames(job, recording, journey, MaskMaker(journey, ramps, rig, lens))
     return Findings(sum(ramp.is_sure for ramp in ramps), tuple(warnings))
 
 
-def _write_frames(job: Job, journey: Journey, maker: MaskMaker) -> list[str]:
-    recording = open_recording(job.path, job.rig, ("lidar", "camera"))
+def _write_frames(job: Job, recording: Recording, journey: Journey, maker: MaskMaker) -> list[str]:
     offset_s, frames = recording.rig.camera.time_offset_s, 0
     pairs = chosen_pairs(
         _shown(recording, f"Labelling {job.name}"), journey.trajectory, offset_s, job.every_s

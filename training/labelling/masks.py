@@ -13,7 +13,9 @@ from ...core import Intrinsics, Rig, Scan
 from ...core.arrays import Bools, Floats, Pixels
 from ...datasets.labelled import BACKGROUND, RAMP, UNKNOWN
 from ...perception.hindsight import HindsightRamp, Journey
-from ...perception.hindsight.poses import steadied, twist_of
+from ...perception.hindsight.journey import SWEEP_S
+from ...perception.hindsight.poses import steadied
+from ...perception.hindsight.twists import twist_of
 from .occlusion import Columns, Returns, column_width_rad
 from .view import View
 
@@ -31,12 +33,11 @@ _NEIGHBOURS_M = (
     6.0,
     10.0,
 )  # along the path: scans that fill in between the rings
-_SWEEP_S = 0.1
 _GROUND_BAND_M = 1.5  # about the floor: half a storey
 _WALL_M = 0.2  # returns stacked this high in one cell are a wall, which is no ramp
 _RETURN_DEG = (0.8, 0.6)  # what one distant return stands for, up and across
 _SPECK_DEG = 0.5  # a hole or an island narrower than this is the sampling's, not the scene's
-_SURE_RETURNS = 5
+_PRIOR_SUPPORT, _PRIOR_RETURNS = 0.8, 5  # what is assumed of a mask that few returns fall in
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +84,8 @@ class MaskMaker:
 
     def _in_world(self, scan: Scan) -> Floats:
         trajectory, mount = self._journey.trajectory, self._journey.vehicle_from_lidar
-        start, end = (trajectory.at(scan.time_s + side * _SWEEP_S / 2) for side in (-1, 1))
-        points = steadied(scan, mount, twist_of(start.inverse() @ end) / _SWEEP_S)
+        start, end = (trajectory.at(scan.time_s + side * SWEEP_S / 2) for side in (-1, 1))
+        points = steadied(scan, mount, twist_of(start.inverse() @ end) / SWEEP_S)
         if self._column_rad is None and len(points):
             self._column_rad = column_width_rad(points - mount.translation)
         return trajectory.at(scan.time_s).apply(points)
@@ -110,7 +111,9 @@ class MaskMaker:
         in_mask = view.labels[live.row, live.u] == RAMP
         if not (view.labels == RAMP).any():
             return 1.0
-        return float((on_road & in_mask).sum() + _SURE_RETURNS / 2) / float(in_mask.sum() + _SURE_RETURNS)
+        return float((on_road & in_mask).sum() + _PRIOR_SUPPORT * _PRIOR_RETURNS) / float(
+            in_mask.sum() + _PRIOR_RETURNS
+        )
 
     def _neighbours(self, path_m: float) -> Floats:
         stretches = (self._journey.along(path_m + at_m - 1, path_m + at_m + 1) for at_m in _NEIGHBOURS_M)

@@ -72,6 +72,7 @@ class Columns:
         self._z_m = self._depth_m.copy()
 
     def add(self, returns: Returns, depth_m: Floats) -> None:
+        """An infinite depth marks a return from the surface itself."""
         at = returns.row + 1, self._of_u[returns.u]
         np.fmin.at(self._depth_m, at, depth_m.astype(np.float32))
         self._z_m[at] = returns.xyz_m[:, 2]
@@ -82,12 +83,13 @@ class Columns:
         return np.minimum(self._depth_m[above], self._depth_m[below]) > returns.depth_m + 2 * _CLEAR_M
 
     def judge(self, row: Ints, u: Ints, depth_m: Floats) -> tuple[Bools, Bools]:
-        """Which pixels of a surface at this depth are hidden, and of which no return tells."""
+        """Which pixels of a surface at this depth are hidden, and of which the returns cannot tell."""
         above, below = self._bracket(row, u)
         above_m, below_m, clear_m = self._depth_m[above], self._depth_m[below], depth_m - _CLEAR_M
         is_parted = np.abs(self._z_m[above] - self._z_m[below]) > _ONE_THING_M
         hidden = (above_m < clear_m) & ~(below_m >= clear_m) & ~is_parted
-        return hidden, np.isnan(above_m) & ~(below_m >= clear_m)
+        is_open = (above_m >= clear_m) & ~(below_m < clear_m)
+        return hidden, ~(hidden | is_open | np.isinf(above_m) | np.isinf(below_m))
 
     def _bracket(self, row: Ints, u: Ints) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints]]:
         filled, rows = ~np.isnan(self._depth_m), np.arange(len(self._depth_m), dtype=np.int32)[:, None]
