@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+import cv2
 import numpy as np
 import yaml
 
@@ -172,6 +173,8 @@ def _camera(log: DriveLog) -> Section:
 def _picture(log: DriveLog, shot: Shot, per_row: int) -> Picture:
     rgb, caption = shrunk(shot.rgb, _SHOT_WIDTH_PX), [f"mask over {100 * shot.share:.1f} % of the image"]
     if shot.sweep:
+        zoom = _SHOT_WIDTH_PX / max(rgb.shape)  # on a small image the dots would be too faint
+        rgb = np.asarray(cv2.resize(rgb, None, fx=zoom, fy=zoom), np.uint8)
         rgb = draw_points(rgb, log.rig.camera, shot.sweep.vehicle_points)
         caption.insert(0, shot.sweep.estimate.state.replace("_", " "))
     if log.duration_s:

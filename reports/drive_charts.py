@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from ..core import Pose, Ramp, Rig
+from ..core import Estimate, Pose, Ramp, Rig
 from ..core.arrays import Floats
 from ..core.ramp_map import MappedRamp
 from .drive_log import DriveLog, Sweep
@@ -20,7 +20,7 @@ from .plots import BLUE, GREEN, GREY, INK, ORANGE
 _HEADROOM_M = 1.5  # above this a top view would show the ceiling and its pipes
 _KERB_M = 0.3  # what is higher than this stands on the floor
 _BEHIND_M, _AHEAD_M, _ASIDE_M = 3.0, 30.0, 7.0  # the least that a top view shows
-_MAP_RANGE_M = 20.0  # further out, dead reckoning's heading error smears the walls
+_MAP_RANGE_M = 12.0  # further out, dead reckoning's heading error smears the walls
 _USUAL_WIDTH_M, _STUB_M = 3.0, 3.0  # to draw a ramp whose own width or length is unknown
 _OUTAGE_STEPS = 8  # a gap of so many usual steps breaks a line
 _DOTS: dict[str, Any] = {"linewidths": 0, "rasterized": True}
@@ -62,7 +62,7 @@ def draw_route(figure: Figure, log: DriveLog, ramps: Sequence[MappedRamp]) -> No
         is_near = np.hypot(points[:, 0], points[:, 1]) < _MAP_RANGE_M
         standing = points[is_near & (points[:, 2] > _KERB_M) & (points[:, 2] < _HEADROOM_M)]
         x_m, y_m, _ = sweep.estimate.odom_from_vehicle.apply(standing[::2]).T
-        axes.scatter(x_m, y_m, s=0.6, color="#a8b5c7", **_DOTS)
+        axes.scatter(x_m, y_m, s=0.9, color="#8494aa", **_DOTS)
     path_m = np.array([moment.odom_m for moment in log.moments.items])
     axes.plot(path_m[:, 0], path_m[:, 1], color=BLUE, linewidth=2, label="path")
     axes.plot(*path_m[0, :2], "o", color=BLUE, markerfacecolor="white", label="start")
@@ -82,6 +82,7 @@ def draw_sweep(figure: Figure, rig: Rig, sweep: Sweep, ramp: Ramp | None) -> Non
     surface_m = np.zeros(len(points))
     if ramp:
         along_m, across_m, up_m = _entry_pose(ramp).inverse().apply(points).T
+        up_m += along_m * math.radians(_squat_deg(sweep.estimate))
         across_m -= (ramp.curvature_per_m or 0.0) * np.maximum(along_m, 0) ** 2 / 2
         in_lane = abs(across_m) < 0.45 * (ramp.width_m or _USUAL_WIDTH_M)  # clear of the kerbs
         surface_m[in_lane] = np.maximum(_height_m(ramp, along_m[in_lane]), 0)
@@ -133,6 +134,11 @@ def _draw_ramp(axes: Axes, ramp: Ramp, view_from_entry: Pose) -> None:
     box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": ORANGE}
     x_m, y_m = outline_m[0]
     axes.annotate(f"Ramp {ramp.id}: {slope}", (x_m, y_m), (0, 10), textcoords="offset points", bbox=box)
+
+
+def _squat_deg(estimate: Estimate) -> float:
+    """A ramp's angle is against the floor, and a scan is against the body."""
+    return 0.0 if estimate.grade_deg is None else -estimate.odom_from_vehicle.rpy_deg[1] - estimate.grade_deg
 
 
 def _entry_pose(ramp: Ramp) -> Pose:

@@ -35,6 +35,7 @@ def draw_ground(figure: Figure, rig: Rig, ground: Ground) -> None:
         side.fill_between(profiles.ahead_m, road_m - bound_m, road_m + bound_m, color=colour, alpha=0.2, lw=0)
         side.plot(profiles.ahead_m, road_m, color=colour, label=name)
     above.set(xlabel="forward (m)", ylabel="left (m)", xlim=_VIEW_M[:2], ylim=_VIEW_M[2:])
+    above.grid(False)
     bottom_m, top_m = side.get_ylim()
     side.set(xlabel="ahead of the wheel (m)", ylabel="height (m)", xlim=sorted(profiles.ahead_m[[0, -1]]))
     side.set_ylim(min(bottom_m, -_LEAST_SPAN_M / 3), max(top_m, 2 * _LEAST_SPAN_M / 3))

@@ -136,8 +136,8 @@ class MotionEstimator:
             pitch_deg = grade_deg = math.degrees(self._reference.pitch_rad)
         else:
             pitch_rad = tilt.pitch_rad
-            self.squat.add(tilt.step_s, tilt.turned_rad, tilt.accel_mps2, speed_mps)
-            pitch_deg, grade_deg = math.degrees(pitch_rad), self.squat.grade_deg(pitch_rad, tilt.accel_mps2)
+            self.squat.add(tilt.step_s, tilt.turned_rad, tilt.raw_accel_mps2, speed_mps)
+            pitch_deg, grade_deg = math.degrees(pitch_rad), self.squat.grade_deg(pitch_rad)
         wheel_yaw_rps = self._wheels.yaw_rate_rps if has_wheels else None
         return Motion(
             now.time_s,

@@ -21,7 +21,7 @@ PITCH, ROLL, SPEED, BIAS_X, BIAS_Y, BIAS_Z, LAG, SCALE = range(_STATES)
 
 _START_TILT_RAD = math.radians(6.0)  # the first sample may be taken while braking
 _START_BIAS_RPS = math.radians(0.2)  # a consumer MEMS gyro after its factory calibration
-_START_LAG_S = 0.1  # CAN transport and the ABS unit's own smoothing
+_USUAL_LAG_S, _START_LAG_S = 0.05, 0.08  # CAN transport and the ABS unit's own smoothing
 _START_SCALE = 0.01  # tyre wear and pressure
 _UNSEEN_ROLL_RAD = math.radians(1.0)  # crossfall and mounting, where nothing measures roll
 
@@ -37,12 +37,15 @@ _UNKNOWN_LEVER_M = 1.5  # an unplaced IMU is about this far from the rear axle
 _WHEEL_NOISE = 0.015  # m/s·√s: slip and tooth counting
 _CRAWL_MPS = 0.3  # wheel sensors read zero below about this
 _CRAWL_NOISE = 0.05  # m/s·√s
-_SIDEWAYS_NOISE = 0.15  # m/s²·√s: side slip and the lever arm
+_SIDEWAYS_NOISE = 0.15  # m/s²·√s: side slip
+_STANDING_NOISE = 0.02  # m/s²·√s about zero acceleration, while the wheels read zero
 _COASTING_NOISE = 0.1  # m/s²·√s about zero acceleration, for a car with no wheel speed
 _STEADY_NOISE = math.radians(0.05)  # rad/s·√s about zero turn rate
 _LASTING_S = 5.0  # no parking car accelerates one way for much longer
 _SMOOTHING_S = 0.15  # about a suspension's response time
+_RECENT_S = 0.05  # half a usual lag of the wheels: the middle of the time that it spans
 _MAX_STEP_S = 0.5  # a longer gap is not integrated across
+_GAP_PITCH_RPS = math.radians(3.0)  # what the pitch may do in it
 
 
 def blend(old: float, new: float, step_s: float, time_constant_s: float) -> float:
@@ -54,15 +57,19 @@ class TiltFilter:
     def __init__(self, rig: Rig, first: Inertial) -> None:
         self._lever_m = rig.imu.xyz_m or (0.0, 0.0, 0.0)
         self._lever_doubt_m = 0.0 if rig.imu.xyz_m else _UNKNOWN_LEVER_M
+        self._pivot_m = (
+            rig.vehicle.wheelbase_m / 2 if rig.imu.xyz_m else 0.0
+        )  # a car pitches about its middle
         self._last = first
         self._lever_mps = 0.0  # the IMU's forward speed over the rear axle's
         self._sideways_mps2 = self._smooth_y_rps = self._lasting_mps2 = 0.0
-        self.step_s = self.accel_mps2 = self.yaw_rate_rps = 0.0
+        self._swing_mps: float | None = None  # the IMU's sideways speed, as it swings about the rear axle
+        self.step_s = self.accel_mps2 = self.raw_accel_mps2 = self._recent_mps2 = self.yaw_rate_rps = 0.0
         self.turned_rad = 0.0  # the pitch by the gyro alone
 
         self._x = np.zeros(_STATES)
         self._x[PITCH], self._x[ROLL] = tilt_rad(first.forward_mps2), tilt_rad(first.left_mps2 or 0.0)
-        self._x[LAG] = rig.wheels.lag_s or 0.0
+        self._x[LAG] = _USUAL_LAG_S if rig.wheels.lag_s is None else rig.wheels.lag_s
         roll_rad = _UNSEEN_ROLL_RAD if first.left_mps2 is None else _START_TILT_RAD
         lag_s = _START_LAG_S if rig.wheels.lag_s is None else 0.0
         sigmas = [_START_TILT_RAD, roll_rad, 0.0, *[_START_BIAS_RPS] * 3, lag_s, _START_SCALE]
@@ -100,7 +107,7 @@ class TiltFilter:
         self.step_s = dt = now.time_s - last.time_s
         if not 0 < dt <= _MAX_STEP_S:
             self.step_s = 0.0
-            self._p[PITCH, PITCH] += _START_TILT_RAD**2
+            self._p[PITCH, PITCH] += min(_GAP_PITCH_RPS * abs(dt), _START_TILT_RAD) ** 2
             self._p[SPEED, SPEED] += G**2
             return
         pitch, roll, _, bias_x, bias_y, bias_z, *_ = self._x.tolist()
@@ -110,7 +117,7 @@ class TiltFilter:
         sin_roll, cos_roll = math.sin(roll), math.cos(roll)
         pitch_rps, turn_rps = r * sin_roll - q * cos_roll, q * sin_roll + r * cos_roll
         x_m, y_m, z_m = self._lever_m
-        centripetal_mps2 = r * (r * x_m - p * z_m) - q * (p * y_m - q * x_m)
+        centripetal_mps2 = r * (r * x_m - p * z_m) - q * (p * y_m - q * (x_m - self._pivot_m))
         force_mps2 = (last.forward_mps2 + now.forward_mps2) / 2
         gain_mps = (force_mps2 + centripetal_mps2 - G * math.sin(pitch + pitch_rps * dt / 2)) * dt
         has_x, has_z = now.x_rps is not None, now.z_rps is not None
@@ -128,7 +135,8 @@ class TiltFilter:
         self._add_noise(last, now, q, r)
 
         lever_mps = (now.y_rps - bias_y) * z_m - r * y_m
-        axle_mps2 = (gain_mps - lever_mps + self._lever_mps) / dt
+        self.raw_accel_mps2 = axle_mps2 = (gain_mps - lever_mps + self._lever_mps) / dt
+        self._recent_mps2 = blend(self._recent_mps2, axle_mps2, dt, _RECENT_S)
         self.accel_mps2 = blend(self.accel_mps2, axle_mps2, dt, _SMOOTHING_S)
         self._lever_mps, self.yaw_rate_rps = lever_mps, turn_rps / math.cos(pitch)
 
@@ -142,11 +150,11 @@ class TiltFilter:
         """A wheel sample counts at its own stamp less the lag, whether it comes early or late."""
         age_s = self._last.time_s - time_s + self.lag_s
         scale = 1 + self._x.item(SCALE)
-        error_mps = speed_mps - scale * (self.speed_mps - age_s * self.accel_mps2)
+        error_mps = speed_mps - scale * (self.speed_mps - age_s * self._recent_mps2)
         variance = _WHEEL_NOISE**2
         if abs(speed_mps) < _CRAWL_MPS:  # either standing, or pulling away unseen
             variance += _CRAWL_NOISE**2 + self.accel_mps2**2
-        self._correct(error_mps, variance / step_s, {SPEED: scale, LAG: -self.accel_mps2, SCALE: speed_mps})
+        self._correct(error_mps, variance / step_s, {SPEED: scale, LAG: -self._recent_mps2, SCALE: speed_mps})
 
     def correct_roll(self, has_speed: bool) -> None:
         """Sideways force, less the turn's, is gravity."""
@@ -157,15 +165,20 @@ class TiltFilter:
         gravity_mps2 = G * math.cos(self.pitch_rad)
         turn_mps2 = speed_mps * ((z_rps or 0.0) - self._x.item(BIAS_Z))
         error_mps2 = left_mps2 - turn_mps2 - gravity_mps2 * math.sin(self.roll_rad)
-        self._sideways_mps2 = blend(self._sideways_mps2, error_mps2, self.step_s, _SMOOTHING_S)
+        x_m, _, z_m = self._lever_m
+        swing_mps = (z_rps or 0.0) * x_m - (self._last.x_rps or 0.0) * z_m
+        error_mps2 -= 0.0 if self._swing_mps is None else (swing_mps - self._swing_mps) / self.step_s
+        self._swing_mps = swing_mps
+        self._sideways_mps2 = error_mps2 = blend(self._sideways_mps2, error_mps2, self.step_s, _SMOOTHING_S)
         unexplained_mps2 = 0.0 if speed_mps else OUTLIER_SIGMAS * self._sideways_mps2
         variance = (_SIDEWAYS_NOISE**2 + unexplained_mps2**2) / self.step_s
         self._correct(error_mps2, variance, {ROLL: gravity_mps2, BIAS_Z: -speed_mps})
 
     def assume_standing(self) -> None:
-        """A standing car does not turn, which shows the gyro's bias."""
+        """A standing car does not turn, which shows the gyro's bias, and feels gravity alone."""
         if not self.step_s:
             return
+        self._assume_no_acceleration(_STANDING_NOISE, self._recent_mps2)
         self._assume_steady_pitch()
         if self._last.z_rps is not None:
             self._assume_steady(BIAS_Z, self._last.z_rps, self.yaw_rate_rps)
@@ -177,9 +190,13 @@ class TiltFilter:
         error_mps2 = self._last.forward_mps2 - G * math.sin(self.pitch_rad)
         self._lasting_mps2 = blend(self._lasting_mps2, error_mps2, self.step_s, _LASTING_S)
         passing_mps2 = min(abs(self.accel_mps2), abs(self.accel_mps2 - self._lasting_mps2))
-        variance = (_COASTING_NOISE**2 + (OUTLIER_SIGMAS * passing_mps2) ** 2) / self.step_s
-        self._correct(error_mps2, variance, {PITCH: G * math.cos(self.pitch_rad)})
+        self._assume_no_acceleration(_COASTING_NOISE, passing_mps2)
         self._assume_steady_pitch()
+
+    def _assume_no_acceleration(self, noise: float, seen_mps2: float) -> None:
+        pitch_rad, variance = self.pitch_rad, (noise**2 + (OUTLIER_SIGMAS * seen_mps2) ** 2) / self.step_s
+        error_mps2 = self._last.forward_mps2 - G * math.sin(pitch_rad)
+        self._correct(error_mps2, variance, {PITCH: G * math.cos(pitch_rad)})
 
     def _assume_steady_pitch(self) -> None:
         self._smooth_y_rps = blend(self._smooth_y_rps, self._last.y_rps, self.step_s, _SMOOTHING_S)

@@ -14,6 +14,8 @@ _SLOPE_OVER_S = 0.05  # extrapolating from less would amplify vibration
 _DRIFT_M2_PER_M = 0.04**2  # wheels and a yaw rate
 _UNSTEERED_M2_PER_M = 0.3**2  # wheels alone: the car may have turned
 _BLIND_M2_PER_S = 1.5**2  # no wheels: parking speeds
+_GAP_S, _GAP_STEPS = 0.5, 3  # a step this long, and so many times the one before, is lost data
+_MOST_GAP_M2 = 4.0**2  # it may as well be a jump of the clock, so ramps are still matched after it
 
 
 class Place(NamedTuple):
@@ -38,7 +40,8 @@ class Place(NamedTuple):
 class Odometry:
     def __init__(self, wheelbase_m: float) -> None:
         self._places: list[Place] = []
-        self._half_base_m, self._sin_grade = wheelbase_m / 2, 0.0
+        self._half_base_m = wheelbase_m / 2
+        self._sin_grade, self._step_s = 0.0, math.inf
 
     @property
     def latest_s(self) -> float:
@@ -65,9 +68,13 @@ class Odometry:
         if step_s <= 0:
             return
         step_m, turn_rad = speed_mps * step_s, (yaw_rate_rps or 0.0) * step_s
-        if step_s > _MEMORY_S:  # nothing is known of such a gap
-            step_m, turn_rad, has_wheels = 0.0, 0.0, False
         per_m = _UNSTEERED_M2_PER_M if yaw_rate_rps is None else _DRIFT_M2_PER_M
+        drift_m2 = per_m * abs(step_m) if has_wheels else _BLIND_M2_PER_S * step_s
+        if step_s > min(max(_GAP_S, _GAP_STEPS * self._step_s), _MEMORY_S):
+            drift_m2 = min(max(step_m**2, _BLIND_M2_PER_S * step_s), _MOST_GAP_M2)
+        if step_s > _MEMORY_S:  # nothing is known of such a gap
+            step_m = turn_rad = 0.0
+        self._step_s = step_s
         run_m, heading_rad = step_m * math.cos(grade_rad), last.yaw_rad + turn_rad / 2
         # The grade lifts the car's middle. The rear axle stays down while the front one climbs.
         sin_before, self._sin_grade = self._sin_grade, math.sin(grade_rad)
@@ -81,7 +88,7 @@ class Odometry:
             pitch_rad,
             last.yaw_rad + turn_rad,
             last.path_m + step_m,
-            last.drift_m2 + (per_m * abs(step_m) if has_wheels else _BLIND_M2_PER_S * step_s),
+            last.drift_m2 + drift_m2,
         )
         self._places.append(place)
         if self._places[0].time_s < time_s - 2 * _MEMORY_S:

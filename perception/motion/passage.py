@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.ramp import Ramp, Sigma
 from ...core.rig import Rig
 from .estimator import Motion
+from .floor import Floor, Mark
 from .odometry import Odometry, Place
 from .profile import Slope, measure_slope
 
@@ -17,6 +17,7 @@ _ANGLE_MARGIN_DEG = 0.3  # a ramp at the rig's limit may read this much beyond i
 _BUMP_M = 0.25  # no speed bump or kerb lifts an axle this high
 _SETTLED_DEG = 1.0  # until the filter is this sure of the pitch, a slope may be an acceleration
 _MAX_SPEED_MPS = 8.5  # a slope taken faster than 30 km/h is a road
+_LEAN_DEG_PER_MPS2 = 0.45  # a car's body rolls by 3° to 6° for each g
 _NOMINAL_MPS = 2.0  # stands in for the wheels in the thresholds below, never in a figure
 
 _STEP_M = 0.1
@@ -26,9 +27,10 @@ _RUN_OUT_M = 2.0  # of floor ends a ramp
 _GENTLE_RUN_OUT_M = 8.0  # and so does this much of a slope too gentle to be one
 _PARKED_S = 2.0  # or a stop this long on the floor
 _REFIT_SHARE = 0.08  # a slope is measured again when it has grown by this much
+_GAP_S = 1.0  # a ramp with so long a gap in its data has no length
 _MAX_MARKS = 4000  # beyond this every other one is dropped
 
-_GRADE_SIGMA_DEG = 0.1  # of one stretch against the next, with wheels
+_GRADE_SIGMA_DEG = 0.08  # of one stretch against the next, with wheels
 _BLIND_SIGMA_DEG = 0.7  # without
 _PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
 _SLOPE_SQUAT_SIGMA = 0.04  # of an angle: gravity shifts the load too, which may add to the pitch
@@ -52,23 +54,16 @@ class Passage:
     is_through: bool = False  # left at the far end, a ramp's height from the entry
 
 
-class _Mark(NamedTuple):
-    along_m: float  # in the direction of travel
-    grade_deg: float  # nose up
-    place: Place
-    has_wheels: bool
-
-
 class PassageDetector:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._marks: list[_Mark] = []
+        self._marks: list[Mark] = []
         self._travel = 1  # −1 in reverse
         self._path_m, self._time_s = 0.0, math.nan
-        self._floor_deg = 0.0
-        self._onset: _Mark | None = None  # the first on the slope
+        self._floor = Floor()
+        self._onset: Mark | None = None  # the first on the slope
         self._sign = 1  # of the grade on it
-        self._has_foot, self._is_road = True, False
+        self._has_foot, self._is_road, self._has_gap = True, False, False
         self._passage: Passage | None = None
         self._farthest_m = self._top_m = 0.0
 
@@ -77,25 +72,30 @@ class PassageDetector:
         if motion.grade_deg is None or (motion.pitch_sigma_deg or 0.0) > _SETTLED_DEG:
             return None
         step_s, self._time_s = motion.time_s - self._time_s, motion.time_s
-        if 0 < step_s < 1:
+        self._has_gap |= step_s > _GAP_S and motion.speed_mps != 0
+        if 0 < step_s < _GAP_S:
             self._path_m += step_s * (_NOMINAL_MPS if motion.speed_mps is None else motion.speed_mps)
         along_m = self._travel * self._path_m
         if self._marks and abs(along_m - self._marks[-1].along_m) < _STEP_M:
             return self._end_if_parked(motion.time_s)
-        mark = _Mark(along_m, motion.grade_deg, odometry.at(motion.time_s), motion.speed_mps is not None)
+        has_wheels, self._has_gap = motion.speed_mps is not None and not self._has_gap, False
+        mark = Mark(along_m, motion.grade_deg, self._bank_deg(motion), odometry.at(motion.time_s), has_wheels)
         is_fast = abs(motion.speed_mps or 0.0) > _MAX_SPEED_MPS
         self._is_road = is_fast or (self._is_road and self._onset is not None)
         return self._on_floor(mark) if self._onset is None else self._on_slope(mark, self._onset)
 
-    def _on_floor(self, mark: _Mark) -> Passage | None:
+    def _bank_deg(self, motion: Motion) -> float | None:
+        if self._rig.imu.rpy_deg is None or motion.roll_deg is None or motion.speed_mps is None:
+            return None
+        return motion.roll_deg - _LEAN_DEG_PER_MPS2 * motion.speed_mps * (motion.yaw_rate_rps or 0.0)
+
+    def _on_floor(self, mark: Mark) -> Passage | None:
         if self._marks and mark.along_m < self._marks[-1].along_m:
             mark = self._turn_back(mark)
         self._marks = [each for each in self._marks if each.along_m > mark.along_m - _LEAD_IN_M - _FLOOR_M]
         self._marks.append(mark)
-        floor = [each.grade_deg for each in self._marks if each.along_m < mark.along_m - _LEAD_IN_M]
-        if floor and abs(floor_deg := sorted(floor)[len(floor) // 2]) < self._gentlest_deg:
-            self._floor_deg = floor_deg
-        slope_deg = mark.grade_deg - self._floor_deg
+        self._take_floor([each for each in self._marks if each.along_m < mark.along_m - _LEAD_IN_M])
+        slope_deg = self._floor.slope_deg(mark)
         if abs(slope_deg) < _SLOPED_DEG or slope_deg * mark.grade_deg < 0:
             return None
         self._onset, self._sign = mark, 1 if slope_deg > 0 else -1
@@ -103,7 +103,7 @@ class PassageDetector:
         self._farthest_m, self._top_m, self._passage = mark.along_m, 0.0, None
         return self._measure(mark)
 
-    def _on_slope(self, mark: _Mark, onset: _Mark) -> Passage | None:
+    def _on_slope(self, mark: Mark, onset: Mark) -> Passage | None:
         if mark.along_m < onset.along_m and not self._has_foot:  # begun on the slope, and leaving in reverse
             mark = self._turn_back(mark)
             self._marks, self._farthest_m = [mark], mark.along_m
@@ -125,7 +125,11 @@ class PassageDetector:
         self._farthest_m = mark.along_m
         return self._measure(onset)
 
-    def _turn_back(self, mark: _Mark) -> _Mark:
+    def _take_floor(self, marks: list[Mark]) -> None:
+        if marks and abs((floor := Floor.under(marks)).grade_deg(marks[-1])) < self._gentlest_deg:
+            self._floor = floor
+
+    def _turn_back(self, mark: Mark) -> Mark:
         self._travel, self._marks = -self._travel, []
         return mark._replace(along_m=-mark.along_m)
 
@@ -137,27 +141,26 @@ class PassageDetector:
         is_backing = last.along_m < self._onset.along_m + self._rig.vehicle.wheelbase_m
         return self._end(self._onset, _SLOPED_DEG) if is_over and not is_backing else None
 
-    def _back_out(self, mark: _Mark) -> Passage | None:
+    def _back_out(self, mark: Mark) -> Passage | None:
         self._onset = None
         return self._passage and replace(self._passage, left_s=mark.place.time_s)
 
-    def _end(self, onset: _Mark, threshold_deg: float) -> Passage:
+    def _end(self, onset: Mark, threshold_deg: float) -> Passage:
         left_s = self._last_sloped(threshold_deg).place.time_s
         passage = self._measure(onset, is_whole=True)
         self._onset, self._marks = None, self._marks[-1:]
-        if abs(self._marks[0].grade_deg) < self._gentlest_deg:
-            self._floor_deg = self._marks[0].grade_deg
+        self._take_floor(self._marks)
         is_through = self._top_m >= self._rig.ramp.min_rise_m
         return replace(passage, left_s=left_s, is_ramp=passage.is_ramp and is_through, is_through=is_through)
 
-    def _measure(self, onset: _Mark, *, is_whole: bool = False) -> Passage:
+    def _measure(self, onset: Mark, *, is_whole: bool = False) -> Passage:
         marks = [mark for mark in self._marks if mark.along_m >= onset.along_m - _LEAD_IN_M]
         has_wheels = all(mark.has_wheels for mark in marks)
         slope = self._fit(marks, has_wheels, is_whole)
         height_m = slope.rise_m * self._sign * self._travel if slope else 0.0
         self._top_m = height_m if is_whole else max(self._top_m, height_m)
 
-        steepest_deg = max(self._sign * (mark.grade_deg - self._floor_deg) for mark in marks)
+        steepest_deg = max(self._sign * self._floor.slope_deg(mark) for mark in marks)
         is_steep = (abs(slope.angle_deg) if slope and is_whole else steepest_deg) >= self._gentlest_deg
         is_ramp = is_steep and not self._is_road and (self._top_m > _BUMP_M or not self._has_foot)
         entry = onset
@@ -171,10 +174,10 @@ class PassageDetector:
         self._passage = Passage(ramp, entry.place, onset.place.time_s, is_ramp)
         return self._passage
 
-    def _fit(self, marks: list[_Mark], has_wheels: bool, is_whole: bool) -> Slope | None:
+    def _fit(self, marks: list[Mark], has_wheels: bool, is_whole: bool) -> Slope | None:
         along_m = np.array([mark.along_m for mark in marks])
-        grade_rad = self._travel * np.radians([mark.grade_deg - self._floor_deg for mark in marks])
         wheelbase_m = self._rig.vehicle.wheelbase_m
+        grade_rad = self._travel * np.radians(self._floor.slopes_deg(marks, wheelbase_m))
         if has_wheels and self._has_foot:
             return measure_slope(along_m, grade_rad, wheelbase_m, is_whole=is_whole)
         # Undoing the wheelbase's smear takes distances and a level start. So this is the car's middle,
@@ -182,10 +185,10 @@ class PassageDetector:
         # and the leading axle is half a wheelbase further.
         return slope and replace(slope, rise_m=slope.rise_m + wheelbase_m / 2 * math.sin(grade_rad[-1]))
 
-    def _ramp_at(self, entry: _Mark, has_wheels: bool, is_whole: bool) -> Ramp:
+    def _ramp_at(self, entry: Mark, has_wheels: bool, is_whole: bool) -> Ramp:
         """The entry is on the floor, under the leading axle."""
         x_m = self._rig.vehicle.wheelbase_m if self._travel > 0 else 0.0
-        z_m = -x_m * math.sin(math.radians(entry.grade_deg - self._floor_deg)) if self._has_foot else 0.0
+        z_m = -x_m * math.sin(math.radians(self._floor.slope_deg(entry))) if self._has_foot else 0.0
         sigma_m = _ROUGH_ENTRY_SIGMA_M if self._has_foot else _UNSEEN_ENTRY_SIGMA_M
         return Ramp(
             (x_m, 0.0, z_m),
@@ -201,10 +204,10 @@ class PassageDetector:
     def _gentlest_deg(self) -> float:
         return max(self._rig.ramp.angle_deg[0] - _ANGLE_MARGIN_DEG, _SLOPED_DEG)
 
-    def _is_sloped(self, mark: _Mark, threshold_deg: float) -> bool:
-        return self._sign * (mark.grade_deg - self._floor_deg) >= threshold_deg
+    def _is_sloped(self, mark: Mark, threshold_deg: float) -> bool:
+        return self._sign * self._floor.slope_deg(mark) >= threshold_deg
 
-    def _last_sloped(self, threshold_deg: float) -> _Mark:
+    def _last_sloped(self, threshold_deg: float) -> Mark:
         sloped = (mark for mark in reversed(self._marks) if self._is_sloped(mark, threshold_deg))
         return next(sloped, self._onset or self._marks[0])
 

@@ -10,6 +10,8 @@ _DEFAULT_SIGMA, _GIVEN_SIGMA = 0.15, 0.05  # °/(m/s²): cars differ, and so doe
 _LIMITS = (0.0, 1.5)
 _WALK = 0.002  # °/(m/s²)/√s
 
+_BODY_RPS, _DAMPING = 2 * math.pi * 1.5, 0.5  # a car's body pitches at 1 to 2 Hz, damped by 0.3 to 0.7
+
 _BLOCK_S = 0.3  # long enough to average vibration out, short enough for the road to stay the same
 _LEAST_CHANGE_MPS2 = 0.25  # a smaller one is mostly noise, which would pull the estimate to zero
 _PITCH_SIGMA_DEG = 0.08  # the springs' own swing
@@ -38,6 +40,7 @@ class Squat:
         is_given = "squat_deg_per_mps2" in vehicle.model_fields_set
         self._variance = (_GIVEN_SIGMA if is_given else _DEFAULT_SIGMA) ** 2
         self._log_odds = 0.0
+        self._load_mps2 = self._jerk_mps3 = 0.0  # the acceleration, as far as the springs have followed it
         self._blocks: list[_Block] = []
         self._span_s = self._turned_rad_s = self._gained_mps = self._path_m = 0.0
 
@@ -45,15 +48,16 @@ class Squat:
     def sigma(self) -> float:
         return math.sqrt(self._variance)
 
-    def grade_deg(self, pitch_rad: float, accel_mps2: float) -> float:
-        load_mps2 = accel_mps2 + self.on_slopes * GRAVITY_MPS2 * math.sin(pitch_rad)
+    def grade_deg(self, pitch_rad: float) -> float:
+        load_mps2 = self._load_mps2 + self.on_slopes * GRAVITY_MPS2 * math.sin(pitch_rad)
         return math.degrees(pitch_rad) - self.deg_per_mps2 * load_mps2
 
     def add(self, step_s: float, turned_rad: float, accel_mps2: float, speed_mps: float | None) -> None:
         """Take in an IMU sample. `turned_rad` is the gyro's sum, which no correction of the filter moves."""
+        self._follow(step_s, accel_mps2)
         self._span_s += step_s
         self._turned_rad_s += turned_rad * step_s
-        self._gained_mps += accel_mps2 * step_s
+        self._gained_mps += self._load_mps2 * step_s
         self._path_m += (_NOMINAL_MPS if speed_mps is None else abs(speed_mps)) * step_s
         if (span_s := self._span_s) < _BLOCK_S:
             return
@@ -72,6 +76,14 @@ class Squat:
         log_odds = squat_deg * (excess_deg - squat_deg / 2) / (_FELT_SIGMA_DEG**2 + seen_sigma_deg**2)
         self._log_odds += max(-_MOST_LOG_ODDS, min(log_odds, _MOST_LOG_ODDS))
         self.on_slopes = self._log_odds > _SURE_LOG_ODDS
+
+    def _follow(self, step_s: float, accel_mps2: float) -> None:
+        """A damped spring, by the trapezoidal rule, which is stable at any rate."""
+        half_s, stiffness = step_s / 2, _BODY_RPS**2
+        drag = half_s * (2 * _DAMPING * _BODY_RPS + stiffness * half_s)
+        pull = step_s * stiffness * (accel_mps2 - self._load_mps2)
+        before, self._jerk_mps3 = self._jerk_mps3, (self._jerk_mps3 * (1 - drag) + pull) / (1 + drag)
+        self._load_mps2 += half_s * (before + self._jerk_mps3)
 
     def _compare(self, before: _Block, after: _Block) -> None:
         change_mps2 = after.accel_mps2 - before.accel_mps2

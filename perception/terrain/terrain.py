@@ -36,7 +36,7 @@ class Terrain:
 
     def add(self, points: Floats, vehicle_from_lidar: Pose, place: Place, motion: Motion) -> None:
         covariance = np.zeros((6, 6))
-        tilt_deg = min(motion.pitch_sigma_deg or math.inf, _UNSEEN_TILT_DEG)
+        tilt_deg = motion.pitch_sigma_deg or _UNSEEN_TILT_DEG
         covariance[3, 3] = covariance[4, 4] = math.radians(tilt_deg) ** 2
         drift_m2 = abs(place.drift_m2 - self._place.drift_m2) if self._place else 0.0
         odom_from_lidar, self._place = place.odom_from_vehicle @ vehicle_from_lidar, place
