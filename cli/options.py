@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from ..core.measurements import Sensor
 
 Input = Annotated[
-    Path, typer.Argument(metavar="INPUT", help="A ROS bag, a recording folder, one scan or one image.")
+    Path,
+    typer.Argument(metavar="INPUT", help="A ROS bag, a pcap, an SVO file, a folder, one scan or one image."),
 ]
 RigFile = Annotated[
     Path | None, typer.Option("--rig", metavar="FILE", help="A rig.yaml; it overrides the recording's own.")

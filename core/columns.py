@@ -88,7 +88,7 @@ def parse_number(cell: str, mark: str = ".") -> float:
     try:
         return float(cell if mark == "." else cell.replace(".", "?").replace(",", "."))
     except ValueError:
-        text = re.sub(r"[\s']", "", plain(cell))
+        text = re.sub(r"[\s']", "", unicodedata.normalize("NFKC", plain(cell)))
     if text.lower() in _UNKNOWN:
         return math.nan
     other = "," if mark == "." else "."

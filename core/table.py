@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -20,6 +21,7 @@ _DELIMITERS = (",", ";", "\t", "|", None)  # None is any white space
 _HEADER_WITHIN = 100  # lines of title and settings that a logger may put above the header
 _SAMPLE_ROWS = 200  # tell the decimal mark and the unit of time
 _MAX_HEADING = 200  # characters
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0#]+[!?]?[,;\t]")  # as #DIV/0! in the first column
 _NANOSECONDS = Column("nanosec", ("nsec", "nsecs", "stamp.nanosec", "stamp.nsec", "stamp.nsecs"))
 
 
@@ -72,9 +74,10 @@ class Table:
 
     def _cells(self) -> Iterator[tuple[int, list[str]]]:
         for line, text in islice(enumerate(read_lines(self.path), 1), self._header_line, None):
-            if text.strip(' \t\n,;|"\xa0') and not text.lstrip().startswith("#"):
+            if text.strip(' \t\n,;|"\xa0`'):
                 cells = _split(text, self._delimiter)
-                if cells != self.header:  # joined files repeat it
+                is_comment = text.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(text)
+                if not is_comment and cells != self.header:  # joined files repeat it
                     yield line, cells
 
     def _reader(

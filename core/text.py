@@ -23,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")  # left by a power loss, by DOS, and by joining files
+_NOT_YAML = re.compile("^(%YAML:|```)", re.MULTILINE)  # OpenCV's first line, and a pasted code fence
 _TYPOGRAPHY = str.maketrans("\xa0\u202f−–“”„‘’", '  --"""\'\'')  # from a word processor or a web page
 
 
@@ -58,14 +59,14 @@ def read_yaml(path: Path) -> Any:
     """Plain data only. A key given twice is an error, and `045` is forty-five, as in YAML 1.2."""
     if path.is_file() and path.stat().st_size > MAX_YAML_BYTES:
         raise InputError(path, f"is larger than a YAML file's {MAX_YAML_BYTES >> 20} MiB", "Check the path.")
-    text = (
-        plain(read_text(path)).expandtabs(4).replace("%YAML:1.0", "#", 1)
-    )  # OpenCV's first line is not YAML
+    saved = read_text(path)
+    text = _NOT_YAML.sub("#", plain(saved).expandtabs(4))
     try:
         _check_extent(text)
         documents = [each for each in yaml.load_all(text, _Loader) if each is not None]
     except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:  # also from tagged values
-        raise InputError(path, f"is not valid YAML ({_one_line(error)})", "Correct it.") from error
+        remedy = "Indent with spaces, not tabs." if "\t" in saved else "Correct it, and save it as UTF-8."
+        raise InputError(path, f"is not valid YAML ({_one_line(error)})", remedy) from error
     if len(documents) > 1:
         raise InputError(path, f"holds {len(documents)} YAML documents", "Keep one, with no `---` in it.")
     return documents[0] if documents else None
@@ -112,7 +113,10 @@ def _one_line(error: Exception) -> str:
     return " ".join(str(error).split())
 
 
-class _Loader(yaml.SafeLoader):
+_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, where it was built
+
+
+class _Loader(_SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen: set[str] = set()
         for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():

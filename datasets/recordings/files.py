@@ -10,6 +10,8 @@ from ...core.columns import seconds_per_tick
 
 BAG_SUFFIXES = (".bag", ".mcap", ".db3", ".zstd", ".active", ".pcap", ".pcapng")
 
+MAX_FILE_BYTES = 2**31  # of a scan or a picture, which is read whole; 20 million points as text have half
+
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
@@ -28,6 +30,12 @@ def time_in_name(path: Path) -> float | None:
     """The seconds in `12.300.pcd`; None if the name is not a number."""
     stamp = number_in_name(path)
     return None if stamp is None else stamp / round(1 / seconds_per_tick(stamp, 0.0, 1.0))
+
+
+def read_whole(path: Path) -> bytes:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB")
+    return path.read_bytes()
 
 
 @contextmanager

@@ -52,7 +52,7 @@ class FileStream:
     @property
     def origin(self) -> Origin:
         file = self.files[0][1]
-        return Origin(str(file if len(self.files) == 1 else file.with_name(f"*{file.suffix}")))
+        return Origin(str(file if len(self.files) == 1 else file.with_name(f"*{_ending(file)}")))
 
     def span_s(self) -> tuple[float, float]:
         return self.files[0][0], self.files[-1][0]
@@ -182,6 +182,10 @@ def _timed_files(folder: Path | None, suffixes: Collection[str], notes: Notes) -
     elif step == 1:
         notes.warn(f"The names in {folder} are read as seconds. If they are frame numbers, rename the files.")
     return [(tick / per_s, numbered[tick]) for tick in ticks]
+
+
+def _ending(file: Path) -> str:
+    return ".pcd.bin" if file.name.endswith(".pcd.bin") else file.suffix
 
 
 def _read_image_with_depth(depths: Path | None, file: Path) -> Image:

@@ -13,7 +13,7 @@ from PIL import Image as Pillow
 
 from ...core import Image
 from ...core.arrays import Floats, Pixels
-from .files import reading, time_in_name
+from .files import read_whole, reading, time_in_name
 
 IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".webp")
 MAX_PIXELS = 100_000_000  # an 8K camera has a third of that
@@ -29,18 +29,18 @@ def read_image(path: str | Path) -> Image:
     """Read a picture as 8-bit RGB. Its time is the number in its name, or 0."""
     path = Path(path)
     with reading(path, "image"):
-        return Image(time_in_name(path) or 0.0, decode_rgb(path.read_bytes()), name=path.stem)
+        return Image(time_in_name(path) or 0.0, decode_rgb(read_whole(path)), name=path.stem)
 
 
 def read_depth_m(path: Path) -> Floats:
     with reading(path, "depth image"):
-        return depth_in_metres(decode(path.read_bytes()))
+        return depth_in_metres(decode(read_whole(path)))
 
 
 def picture_size(path: Path) -> tuple[int, int]:
     """Width and height, from the header alone."""
     with reading(path, "image"):
-        return _promised_size(path.read_bytes())
+        return _promised_size(read_whole(path))
 
 
 def check_pixel_count(width: int, height: int) -> None:

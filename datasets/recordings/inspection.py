@@ -170,7 +170,7 @@ def _describe(first: Measurement, recording: Recording) -> tuple[str, str]:
 def _missing_in_rig(recording: Recording) -> Iterator[str]:
     rig, sensors = recording.rig, recording.sensors
     if "lidar" in sensors and rig.lidar.xyz_m is None:
-        yield "No `lidar.xyz_m`: the LiDAR is levelled on the floor, with its x axis taken for forward."
+        yield "No `lidar.xyz_m`: the LiDAR is levelled on the floor, and distances count from under it."
     if "camera" in sensors and rig.camera.intrinsics is None:
         yield "No `camera.intrinsics`: masks are not placed in 3D. Give --rig the camera's calibration file."
     if "camera" in sensors and rig.camera.xyz_m is None:

@@ -54,7 +54,9 @@ def is_kitti(folder: Path) -> bool:
 
 
 def open_kitti(folder: Path, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> FolderSource:
-    files = {sensor: found for sensor in _FOLDERS if (found := _numbered_files(folder, sensor))}
+    files: dict[Sensor, list[Path]] = {
+        sensor: found for sensor in _FOLDERS if (found := _numbered_files(folder, sensor))
+    }
     pictures = {file.stem: file for file in files.get("camera", [])}
     calibration, others = _calibrations(folder, pictures, notes)
     readers: dict[Sensor, Callable[[Path], Measurement]] = {

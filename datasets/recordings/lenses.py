@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core import InputError, Intrinsics, Rig
 from ...core.arrays import Floats
+from ...core.columns import parse_number
 from ...core.text import plain, read_lines, read_text, read_yaml
 from .files import reading
 
@@ -155,6 +156,8 @@ def _zed_lens(path: Path, size: Size | None, rectified: bool) -> Intrinsics:
         )
         raise InputError(path, f"describes pictures of {sizes}, not of {size[0]}×{size[1]}", remedy)
     size = size or next(iter(modes))
-    values = {key: float(text.replace(",", ".")) for key, text in sections[f"LEFT_CAM_{modes[size]}"].items()}
+    values = {
+        key: parse_number(text.strip("\"'")) for key, text in sections[f"LEFT_CAM_{modes[size]}"].items()
+    }
     matrix = np.array([[values["fx"], 0, values["cx"]], [0, values["fy"], values["cy"]], [0, 0, 1]])
     return lens_from(size, matrix, "", [values.get(key, 0.0) for key in ("k1", "k2", "p1", "p2", "k3")])

@@ -40,6 +40,8 @@ class Recording:
         if "imu" in self.sensors:
             stated = self.origins["imu"].stated_units
             self.imu_units = infer_units(source.entries(["imu"]), self.rig.imu, stated, notes)
+        if "lidar" in self.sensors and self.rig.lidar.xyz_m is None and self.rig.lidar.rpy_deg is None:
+            self._note_unplaced_lidar()
         self._is_stereo = False
         if isinstance(image := firsts.get("camera"), Image):
             self._fit_camera(image, lens_file)
@@ -73,6 +75,15 @@ class Recording:
         if isinstance(measurement, ImuSample):
             return self.imu_units.convert(measurement)
         return left_eye(measurement) if self._is_stereo and isinstance(measurement, Image) else measurement
+
+    def _note_unplaced_lidar(self) -> None:
+        if self.origins["lidar"].name.lower().endswith(".pcd.bin"):
+            self.notes.warn(
+                "The LiDAR has no mount, so its x is taken for forward. nuScenes' own scans have y forward: "
+                "give them `lidar: {rpy_deg: [0, 0, -90]}` in the rig."
+            )
+        else:
+            self.notes.add("The LiDAR is taken to be upright, with x forward. If not, give `lidar.rpy_deg`.")
 
     def _fit_camera(self, image: Image, lens_file: Path | None) -> None:
         lens = read_intrinsics(lens_file) if lens_file else self.rig.camera.intrinsics

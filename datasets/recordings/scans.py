@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import InputError, Scan
 from ...core.arrays import Floats
-from .files import reading, time_in_name
+from .files import read_whole, reading, time_in_name
 from .pcd import parse_pcd
 from .ply import parse_ply
 from .points import Fields, check_point_count, scan_from_fields
@@ -34,9 +34,9 @@ def read_point_fields(path: str | Path) -> Fields:
     with reading(path, "scan"):
         match path.suffix.lower():
             case ".pcd":
-                return parse_pcd(path.read_bytes())
+                return parse_pcd(read_whole(path))
             case ".ply":
-                return parse_ply(path.read_bytes())
+                return parse_ply(read_whole(path))
             case ".bin":
                 return _read_bin(path)
             case ".npy":

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -92,12 +93,15 @@ class SensorTable:
         if count > _ROWS_PER_TIME * times:
             remedy = "Export it again with every digit of the time; a spreadsheet rounds long numbers."
             raise InputError(path, f"has only {times} different times in {count} rows", remedy)
+        if count > _ROWS_PER_TIME and last_s - first_s > 2 * _SLOWEST_S * count:
+            apart = f"{path}: its rows are {(last_s - first_s) / (count - 1):.3g} s apart"
+            self._notes.warn(f"{apart}. If the times are not seconds, name their unit: `time_ms`.")
         return (first_s, last_s), is_sorted
 
     def _sorted_rows(self) -> Iterator[Row]:
         width = 1 + len(self.columns)
         whole = ((row.line, *row.values) for row in self._rows() if not row.problem)
-        numbered = np.fromiter(whole, np.dtype((float, width)))
+        numbered = np.fromiter(chain.from_iterable(whole), float).reshape(-1, width)
         order = np.array(time_order(numbered[:, 1:]))
         restarts = np.flatnonzero(np.diff(numbered[:, 1]) < 0) + 1
         runs = np.searchsorted(restarts, order, side="right")

@@ -13,7 +13,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
         *(RIG.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")),
         RIG.replace("    ", "\t").replace("\n", "\r\n").encode(),
         RIG.replace(" ", "\xa0").replace("[-", "[−").replace('"/points"', "“/points”").encode(),
-        f"---\n{RIG.replace('45', '045')}---\n".encode(),
+        f"```yaml\n---\n{RIG.replace('45', '045')}---\n```".encode(),
     ],
     ids=range(8),
 )
@@ -28,7 +28,7 @@ def test_a_rig_means_the_same_however_it_was_saved(tmp_path, content):
     [
         (RIG + "lidar: {}", "line 6: `lidar` is given twice"),
         (RIG + "---\n" + RIG, "2 YAML documents"),
-        ("[" * 5000, "nests deeper"),
+        ("[" * 100, "nests deeper"),
         (LAUGHS, "aliases"),
         ("a: &a [*a]", "aliases"),
         ("#" * (MAX_YAML_BYTES + 1), "is larger"),

@@ -101,6 +101,7 @@ def test_a_16_bit_file_is_as_bright_as_an_8_bit_one(tmp_path, bits):
     )
 
 
+@pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")
 @pytest.mark.parametrize("side", [11_000, 30_000])
 def test_a_picture_that_claims_too_many_pixels_is_refused_by_its_header(tmp_path, side):
     content = bytearray(cv2.imencode(".png", SCENE)[1])

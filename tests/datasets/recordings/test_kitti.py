@@ -59,6 +59,16 @@ def test_a_missing_calibration_file_is_named(drive):
         open_recording(drive)
 
 
+def test_an_odometry_sequence_has_its_times_and_one_calibration(tmp_path):
+    (tmp_path / "velodyne").mkdir()
+    np.ones(4, np.float32).tofile(tmp_path / "velodyne/000001.bin")
+    (tmp_path / "times.txt").write_text("0.000000e+00\n1.036e-01\n")
+    lines = "P2: 10 0 4 0.6 0 10 2 0 0 0 1 0\nTr: 0 -1 0 0 0 0 -1 -0.08 1 0 0 -0.27\n"
+    (tmp_path / "calib.txt").write_text(lines)
+    recording = open_recording(tmp_path)
+    assert (recording.start_s, recording.rig.camera.xyz_m) == (0.1036, (1.03, 0.06, 1.65))
+
+
 def test_real_object_frames_of_two_days_project_as_their_own_calibration_says(data):
     folder = data / "calibration" / "kitti"
     recording = open_recording(folder)

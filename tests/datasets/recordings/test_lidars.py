@@ -85,10 +85,11 @@ def test_a_drivers_cloud_is_preferred_to_its_packets(tmp_path):
 
 def test_real_packets_decode_to_the_drivers_own_cloud(data):
     reference = read_scan(data / "no-ramp" / "indoor-low-vlp32.pcd").points[::20]
-    gaps_m = [
-        KDTree(scan.points).query(reference)[0] for scan in open_recording(data / "formats/vlp32-packets")
-    ]
-    assert len(gaps_m) == 5 and min(map(np.median, gaps_m)) < 0.005
+    first, *others = open_recording(data / "formats" / "vlp32-packets")
+    gaps_m, nearest = KDTree(first.points).query(reference)
+    ranges_m = np.linalg.norm([first.points[nearest], reference], axis=2)
+    assert len(others) == 4 and np.median(np.abs(ranges_m[0] - ranges_m[1])) < 0.001
+    assert np.median(gaps_m) < 0.01  # the two decoders place a firing slightly differently along its ring
 
 
 def test_two_senders_in_a_capture_are_told_apart(tmp_path):

@@ -94,6 +94,12 @@ def test_a_converted_speed_is_reported_and_one_with_no_unit_warned_of(tmp_path, 
     assert "taken to be in m/s" in caplog.text
 
 
+def test_a_spreadsheets_error_is_a_damaged_row_and_not_a_comment(tmp_path, caplog):
+    content = table(rows=[ROWS[0], ("# paused",), ("#DIV/0!", *ROWS[1][1:]), ROWS[2]])
+    assert len(list(open_recording(saved(tmp_path, content)))) == 2
+    assert "Skipped 1 damaged imu" in caplog.text
+
+
 def test_a_clock_that_steps_back_does_not_shuffle_two_stretches_together(tmp_path, caplog):
     rows = [(step % 50 / 100, step, 0, 9.8, 0, 0, 0) for step in range(100)]
     assert [each.accel_mps2[0] for each in open_recording(saved(tmp_path, table(rows=rows)))] == list(
