@@ -12,7 +12,7 @@ from ...core import Image, ImuSample, InputError, Measurement, Rig, Scan
 from ...core.measurements import SENSORS, Sensor
 from ...core.progress import progress
 from .entries import Notes
-from .opening import Opener, find_format, open_with
+from .opening import Opener, find_format, open_with, recording_path
 from .recording import Recording
 
 INSPECTION_VERSION = 1
@@ -73,7 +73,7 @@ def inspect_recording(
     path: str | Path, rig: str | Path | Rig | None = None, use: Collection[Sensor] = SENSORS
 ) -> Inspection:
     """Read it once, as `run` does. A sensor that would stop `run` is reported, and the others are read."""
-    path, notes = Path(path), Notes()
+    path, notes = recording_path(path), Notes()
     opener, topics = find_format(path, notes)
     problems: dict[Sensor, InputError] = {}
     try:

@@ -32,11 +32,17 @@ def open_recording(
     `rig` overrides the recording's transforms, camera info and rig.yaml, key by key. A camera's calibration
     file gives only the intrinsics.
     """
-    path, notes = Path(path), Notes()
+    path, notes = recording_path(path), Notes()
     if not use or set(use) - set(SENSORS):
         raise InputError("--use", f"cannot be `{','.join(use)}`", f"Choose from: {', '.join(SENSORS)}.")
     opener, _ = find_format(path, notes)
     return open_with(opener, path, rig, use, notes)
+
+
+def recording_path(path: str | Path) -> Path:
+    """A bag's metadata.yaml stands for its folder."""
+    path = Path(path)
+    return path.parent if path.name == "metadata.yaml" and path.is_file() else path
 
 
 def find_format(path: Path, notes: Notes) -> tuple[Opener, dict[str, tuple[str, int]]]:
@@ -98,7 +104,5 @@ def _open_files(path: Path, overrides: RigOverrides, use: Collection[Sensor], no
     if is_lens_file(path):
         remedy = "Give it to --rig beside a recording; `rampsight inspect` prints it as lines for a rig."
         raise InputError(path, "is a camera's calibration, and not a recording", remedy)
-    if path.name == "metadata.yaml":
-        raise InputError(path, "only describes a bag", "Give the folder that it is in.")
     known = ", ".join((*BAG_SUFFIXES, *SVO_SUFFIXES, *_LONE_SUFFIXES))
     raise InputError(path, "is not a recording", f"Give a recording's folder, or a file ending in {known}.")

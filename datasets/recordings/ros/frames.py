@@ -1,5 +1,6 @@
 """Where the sensors sit, from tf."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..rigs import mount_keys
 
 _VEHICLE_FRAMES = ("base_footprint", "base_link")  # the first is on the ground by definition (REP 120)
 _WORLD_FRAMES = ("odom", "map", "world", "earth", "utm")  # the car moves in these (REP 105)
+_MAX_LINK_M = 1000.0  # a longer link is damaged, or not on the car
 
 
 class FrameTree:
@@ -29,7 +31,7 @@ class FrameTree:
                 continue
             shift, turn = link.transform.translation, link.transform.rotation
             xyz_m, xyzw = (shift.x, shift.y, shift.z), (turn.x, turn.y, turn.z, turn.w)
-            if np.isfinite([*xyz_m, *xyzw]).all() and np.linalg.norm(xyzw) > 0:
+            if math.hypot(*xyz_m) < _MAX_LINK_M and 0.5 < math.hypot(*xyzw) < 2:  # a quaternion's length is 1
                 self._parents[child] = parent, Pose.from_quaternion(xyz_m, xyzw)
 
     def between(self, target: str, source: str) -> Pose | None:

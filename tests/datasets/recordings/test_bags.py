@@ -100,6 +100,10 @@ def test_joint_states_need_wheels_in_them_and_a_radius(tmp_path):
     assert sample.speed_mps == 1
 
 
+def test_a_bags_metadata_file_stands_for_the_bag(tmp_path):
+    assert open_recording(write(tmp_path, [imu(10)]) / "metadata.yaml").name == "drive"
+
+
 def test_a_damaged_message_is_skipped_and_counted(tmp_path):
     recording = open_recording(write(tmp_path, [imu(10), ("/imu", "sensor_msgs/Imu", 11, b"\0\1"), imu(12)]))
     assert [sample.time_s for sample in recording] == [10, 12]
