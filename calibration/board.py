@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -69,16 +70,20 @@ def find_in_picture(board: Board, rgb: Pixels, lens: Intrinsics) -> Pose | None:
 
 
 def _corners(board: Board, grey: Pixels) -> Floats | None:
-    for scale in dict.fromkeys(min(width_px / grey.shape[1], 1) for width_px in _SEARCH_WIDTHS_PX):
-        small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-        is_found, corners = cv2.findChessboardCornersSB(
-            small, (board.columns, board.rows), flags=cv2.CALIB_CB_EXHAUSTIVE
-        )
+    """OpenCV's first detector is ten times quicker; its second copes with blur and a board with no margin."""
+    quick = partial(cv2.findChessboardCorners, flags=cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK)
+    small, full = (min(width_px / grey.shape[1], 1) for width_px in _SEARCH_WIDTHS_PX)
+    for detect, scale in dict.fromkeys([(quick, small), (cv2.findChessboardCornersSB, small), (quick, full)]):
+        shrunk = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+        is_found, corners = detect(shrunk, (board.columns, board.rows))
         if is_found:
-            rough = ((np.reshape(corners, (-1, 1, 2)) + 0.5) / scale - 0.5).astype(np.float32)
-            grid = rough.reshape(board.rows, board.columns, 2)
-            square_px = min(np.linalg.norm(np.diff(grid, axis=axis), axis=2).min() for axis in (0, 1))
-            window = (int(np.clip(square_px / 4, 2, 11)),) * 2
-            until = cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 30, 0.01
-            return np.asarray(cv2.cornerSubPix(grey, rough, window, (-1, -1), until), float).reshape(-1, 2)
+            return _sharpened(grey, (np.reshape(corners, (board.rows, board.columns, 2)) + 0.5) / scale - 0.5)
     return None
+
+
+def _sharpened(grey: Pixels, grid: Floats) -> Floats:
+    square_px = min(np.linalg.norm(np.diff(grid, axis=axis), axis=2).min() for axis in (0, 1))
+    window = (int(np.clip(square_px / 4, 2, 11)),) * 2
+    until = cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 30, 0.01
+    corners = cv2.cornerSubPix(grey, grid.reshape(-1, 1, 2).astype(np.float32), window, (-1, -1), until)
+    return np.asarray(corners, float).reshape(-1, 2)

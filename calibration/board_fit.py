@@ -48,7 +48,9 @@ def calibrate_on_board(
     """Each picture goes with the scan at its index. There are no findings if too few poses are good."""
     seen, plates, dropped = _find_boards(board, lens, scans, images)
     placement, pairs = _agreeing(seen, plates, rig.lidar.vehicle_from_sensor)
-    dropped |= dict.fromkeys(seen.keys() - pairs.keys(), "nothing in the scan is where the other poses put the board")
+    dropped |= dict.fromkeys(
+        seen.keys() - pairs.keys(), "nothing in the scan is where the other poses put the board"
+    )
     fit = _Fit(board, rig.lidar.vehicle_from_sensor)
     unknowns, misses = np.append(placement, board.size_m), {}
     while len(pairs) >= LEAST_POSES:
@@ -99,7 +101,7 @@ def _is_same(one: Pose, other: Pose) -> bool:
 def _agreeing(
     seen: dict[int, Pose], plates: dict[int, list[Plate]], vehicle_from_lidar: Pose
 ) -> tuple[Floats, dict[int, Pair]]:
-    """Any two poses, with a plate for each, give a mount. The right one finds a plate in the other poses too."""
+    """Any two poses, with a plate for each, give a mount. The right one finds plates in the others too."""
     best: tuple[float, Pose, dict[int, Pair]] = 0.0, Pose(), {}
     couples = np.random.default_rng(0).permutation(list(combinations(seen, 2)))[:_MAX_PAIRS]
     for first, second in couples:
@@ -140,7 +142,7 @@ def _gap(lidar_from_board: Pose, plate: Plate) -> float:
 
 @dataclass(frozen=True)
 class _Fit:
-    """The unknowns are the camera's xyz (m) and rpy (°), and the two sides (m) of the plate around the pattern."""
+    """The unknowns are the camera's xyz (m) and rpy (°), and the two sides (m) of the whole plate."""
 
     board: Board
     vehicle_from_lidar: Pose

@@ -42,7 +42,7 @@ class Edges:
 
 
 def find_edges(scan: Scan, ahead: Floats, half_angle_rad: float) -> Edges:
-    """The edges within a cone about the direction `ahead`, in the LiDAR's frame. The points' order is free."""
+    """Within a cone about the direction `ahead`, in the LiDAR's frame. Points may be in any order."""
     ranges_m = np.linalg.norm(scan.points, axis=1)
     inside = scan.points @ ahead > ranges_m * np.cos(half_angle_rad)
     sweep = _Sweep(scan, np.flatnonzero(inside & (ranges_m > _RANGE_M[0]) & (ranges_m < _RANGE_M[1])), ahead)

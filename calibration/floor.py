@@ -15,12 +15,12 @@ _REACH_M = (1.0, 18.0)  # nearer returns are the car itself
 _VOXEL_M, _SAMPLE, _TRIES = 0.25, 2500, 1500
 _ON_PLANE_M = 0.05
 _LEAST_SHARE = 0.015  # of the sample, on a plane
-_DISTINCT_COS = np.cos(
-    np.radians(25)
-)  # of two planes that lean less, the one that is nearer and fuller counts
+_ALIKE_COS = np.cos(np.radians(25))  # planes that lean less against each other are a floor and its ramps
+_MAX_PLANES = 10
 _UPRIGHT_COS = np.cos(np.radians(40))
-_ROOF_M = (1.3, 2.6)  # the height of a LiDAR on a car's roof
-_SURE_MARGIN = 1.0  # between the log odds of the best plane and the next
+_ROOF_M, _VAN_M = (1.2, 2.1), 2.8  # heights of a LiDAR on a roof; most garages admit no more than 2.1 m
+_SURE_MARGIN = 2.0  # between the log odds of the best plane and the next
+_ONE_SIDED = 0.75  # the mean direction to a plane's returns is this long if they span 150°
 _MAX_SCANS = 40
 _UNEVEN = np.array([0.005, 0.005, 0.02])  # rad, rad, m: one spot of a real floor, against the car's wheels
 _SPOT_M = 3.0  # the floor is another spot after this far
@@ -33,6 +33,7 @@ class Floor:
     tilt_sigma_deg: float
     height_sigma_m: float
     is_sure: bool  # False if the ceiling or a wall would do nearly as well
+    is_one_sided: bool  # seen from one place and in one direction, so that it may be a ramp
 
 
 def find_floor(
@@ -46,23 +47,25 @@ def find_floor(
         return None
     odds = np.array([_mount_odds(plane, guess) + motion_odds(plane) for plane in planes])
     best = planes[odds.argmax()]
-    is_alike = np.array([plane.normal @ best.normal > _DISTINCT_COS for plane in planes])
+    is_alike = np.array([plane.normal @ best.normal > _ALIKE_COS for plane in planes])
     if odds.max() < 0:
         return None
-    # A scan near a ramp may offer the ramp: start from the plane that most scans bear out.
-    alike = [plane for plane, like in zip(planes, is_alike, strict=True) if like]
-    best = max(alike, key=lambda plane: sum(_support(plane, sample) for sample in samples))
+    # A scan near a ramp offers the ramp too: start from the plane that most scans bear out.
+    support = np.array([sum(_support(plane, sample) for sample in samples) for plane in planes])
+    best = planes[np.argmax(np.where(is_alike, odds + 2 * np.log(support + 1e-9), -np.inf))]
     fits = [fit for sample in samples if (fit := _settled(best, sample))]
     if not fits:
         return None
     level = best.level_from_sensor().rotation
     rows = np.array([[*(level @ fit.normal)[:2], fit.offset_m] for fit in fits])
     lean_x, lean_y, height_m = middle = np.median(rows, axis=0)
-    spread = np.hypot(1.48 * np.median(np.abs(rows - middle), axis=0), _UNEVEN / (1 + path_m / _SPOT_M))
+    is_one_sided = path_m < _SPOT_M and _is_one_sided(best, samples[0])
+    uneven = _UNEVEN * (1 + is_one_sided) / (1 + path_m / _SPOT_M)
+    spread = np.hypot(1.48 * np.median(np.abs(rows - middle), axis=0), uneven)
     sigma = np.hypot(spread / np.sqrt(min(1 + path_m / _SPOT_M, len(fits))), _RING_ERROR)
     plane = Plane(np.array([lean_x, lean_y, np.sqrt(1 - lean_x**2 - lean_y**2)]) @ level, float(height_m))
     is_sure = odds.max() - odds[~is_alike].max(initial=-np.inf) > _SURE_MARGIN
-    return Floor(plane, float(np.degrees(sigma[:2].max())), float(sigma[2]), bool(is_sure))
+    return Floor(plane, float(np.degrees(sigma[:2].max())), float(sigma[2]), bool(is_sure), is_one_sided)
 
 
 def _sample(points: Floats) -> Floats:
@@ -83,6 +86,12 @@ def _support(plane: Plane, sample: Floats) -> float:
     return float((np.abs(plane.distance_m(sample)) < _ON_PLANE_M) @ _nearness(sample))
 
 
+def _is_one_sided(plane: Plane, sample: Floats) -> bool:
+    x, y, _ = plane.level_from_sensor().apply(sample[np.abs(plane.distance_m(sample)) < _ON_PLANE_M]).T
+    sectors = np.unique(np.round(np.arctan2(y, x), 1))
+    return bool(np.abs(np.exp(1j * sectors).sum()) >= _ONE_SIDED * len(sectors))
+
+
 def _bounding_planes(sample: Floats) -> list[Plane]:
     """Those that many returns lie on and few beyond: floor, ceiling and walls."""
     points, rng = sample[:_SAMPLE], np.random.default_rng(0)
@@ -96,14 +105,20 @@ def _bounding_planes(sample: Floats) -> list[Plane]:
     normals *= -np.sign(np.sum(normals * a, axis=1, keepdims=True))
     offsets_m = -np.sum(normals * a, axis=1)
     heights_m = (normals @ points.T + offsets_m[:, None]).astype(np.float32)
-    on_plane, beyond = np.abs(heights_m) < _ON_PLANE_M, heights_m < -4 * _ON_PLANE_M
-    scores = (on_plane.astype(np.float32) - beyond) @ _nearness(points).astype(np.float32)
-    scores[(offsets_m < 3 * _ON_PLANE_M) | (on_plane.mean(axis=1) < _LEAST_SHARE)] = 0
+    on_plane, weights = (
+        (np.abs(heights_m) < _ON_PLANE_M).astype(np.float32),
+        _nearness(points).astype(np.float32),
+    )
+    penalties = np.where(offsets_m < 3 * _ON_PLANE_M, np.inf, (heights_m < -4 * _ON_PLANE_M) @ weights)
     planes = []
-    while scores.max() > 0:
-        best = scores.argmax()
+    for _ in range(_MAX_PLANES):
+        scores = np.where(
+            on_plane @ np.sign(weights) < _LEAST_SHARE * len(points), 0, on_plane @ weights - penalties
+        )
+        if scores[best := scores.argmax()] <= 0:
+            break
         planes.append(_settled(Plane(normals[best], offsets_m[best]), sample))
-        scores[normals @ normals[best] > _DISTINCT_COS] = 0
+        weights[np.abs(heights_m[best]) < 2 * _ON_PLANE_M] = 0
     return [plane for plane in planes if plane]
 
 
@@ -124,7 +139,8 @@ def _settled(plane: Plane, sample: Floats) -> Plane | None:
 
 def _mount_odds(plane: Plane, guess: Mount) -> float:
     """Log odds from how LiDARs are usually mounted, and from the guess, which may be far out."""
-    odds = 2.0 * (abs(plane.normal[2]) > _UPRIGHT_COS) + 2.5 * (_ROOF_M[0] < plane.offset_m < _ROOF_M[1])
+    odds = 2.0 * (abs(plane.normal[2]) > _UPRIGHT_COS)
+    odds += 2.0 * (_ROOF_M[0] < plane.offset_m < _ROOF_M[1]) + 0.5 * (_ROOF_M[0] < plane.offset_m < _VAN_M)
     if plane.normal @ guess.vehicle_from_sensor.rotation[2] > _UPRIGHT_COS:
         odds += 1.0 if guess.rpy_deg is None else 2.0 if abs(plane.normal[2]) > _UPRIGHT_COS else 4.0
     if guess.xyz_m and guess.xyz_m[2] > 0:

@@ -1,4 +1,4 @@
-"""The IMU's mount: gravity at rest and a straight start (Saalfrank, 5.1.1), refined against the car's speed."""
+"""The IMU's mount: gravity at rest and a straight start (Saalfrank, 5.1.1), refined by the speed."""
 
 import numpy as np
 from scipy.ndimage import binary_erosion, label, uniform_filter1d
@@ -74,7 +74,7 @@ def _rests(readings: Floats, speed_mps: Floats, has_speed: bool) -> Bools:
 
 
 def _rough_mount(ticks: Ticks) -> Floats:
-    """`vehicle_from_imu`: up is where the force points on average, and forward where it grows with the speed."""
+    """`vehicle_from_imu`: up is where the force points on average, forward where the pedals add to it."""
     up = ticks.force_mps2[ticks.reference].mean(axis=0)
     up /= np.linalg.norm(up)
     # Changes over a second, in which a ramp tilts the car less than the pedals push it.

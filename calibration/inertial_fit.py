@@ -1,4 +1,4 @@
-"""One least-squares fit of the IMU to the wheels: the velocity that it integrates must be the one that they roll.
+"""One least-squares fit: the velocity that the IMU integrates must be the one that the wheels roll.
 
 That holds through turns and over ramps, and it tells the IMU's pitch from the slope of the floor that the car
 stood on. Its roll shows only once the car has turned.
@@ -149,7 +149,7 @@ class _Model:
         self._noise[:3] = np.maximum(np.sqrt(np.mean(self._motion_misses(unknowns)[:3] ** 2, axis=1)), 0.7)
 
     def find_floor(self, unknowns: Floats) -> None:
-        """Mark the windows in which the car is parallel to the floor that it stood on, and clear of any ramp."""
+        """Mark the windows in which the car is parallel to the floor that it stood on, and clear of ramps."""
         ticks = self._ticks
         if ticks.at_rest.any() and np.abs(unknowns[_SLOPE]).max() < _MAX_FLOOR_RAD:
             ups = attitudes((ticks.gyro_rps - unknowns[_GYRO]) @ self.mount(unknowns).T)[:, :, 2]

@@ -13,10 +13,11 @@ from .findings import LIDAR, WHEEL_LAG, WHEEL_SCALE, Finding, confirmed, kept
 from .floor import find_floor
 from .travel import Travel, integral_over
 
-AMBIGUOUS = "from the floor, which was hard to tell from the ceiling or a wall"
+AMBIGUOUS = "from the floor, which was hard to tell from the ceiling, a wall or a ramp"
 
 _LEAST_PATH_M, _LEAST_STEPS = 1.5, 4
 _STEP_NOISE_M = 0.01
+_TAPE_M = 0.3  # no tape measure is out by more
 _CRAB_DEG = 0.1  # a real car's thrust line is about this far from its middle
 _SLIP_M = 0.04  # tyres slip in a turn, which moves its centre off the rear axle
 _SCALE_ERROR = 0.003  # of the registered distances
@@ -31,8 +32,11 @@ def calibrate_lidar(excerpt: Excerpt, rig: Rig, travel: Travel | None) -> list[F
     floor = find_floor(excerpt.scans, rig.lidar, partial(_motion_odds, excerpt, rig, travel), path_m)
     if floor is None:
         return kept(LIDAR, "no floor was seen")
+    if floor.is_one_sided and abs(floor.plane.offset_m - (z.given(rig) or floor.plane.offset_m)) > _TAPE_M:
+        return kept(LIDAR, "the only ground in sight is far from the given height, so it may be a ramp")
     level = floor.plane.level_from_sensor()
-    source, lack = "from the floor" if floor.is_sure else AMBIGUOUS, "the floor is too uneven"
+    is_sure = floor.is_sure and (not floor.is_one_sided or bool(z.given(rig)))
+    source, lack = "from the floor" if is_sure else AMBIGUOUS, "the floor is too uneven"
     findings = [
         Finding.weighed(z, floor.plane.offset_m, floor.height_sigma_m, source, lack),
         Finding.weighed(roll, level.rpy_deg[0], floor.tilt_sigma_deg, source, lack),

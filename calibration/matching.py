@@ -1,6 +1,6 @@
 """How well a camera's mount and clock lay the LiDAR's edges on those of the pictures.
 
-A placement is seven numbers: x, y, z (m), roll, pitch, yaw (°) in the vehicle frame, and the clock's offset (s).
+A placement is x, y, z (m), roll, pitch and yaw (°) in the vehicle frame, and the clock's offset (s).
 """
 
 from __future__ import annotations
@@ -143,7 +143,7 @@ def add_lookups(
     group: Ints,
     maps: Floats,
 ) -> None:
-    """For each camera (a 3×4 projection, then a clock offset), add the map's value under each point to its group."""
+    """For each camera (a 3×4 projection, then a clock offset), sum the maps under each group's points."""
     for i in range(len(points)):
         values = maps[layer[i]]
         for k in range(len(cameras)):

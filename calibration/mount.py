@@ -1,4 +1,4 @@
-"""Where a LiDAR's beams land before and on a ramp, and the pitch that puts most at its foot (Saalfrank, 4.2)."""
+"""Where a LiDAR's beams land on a ramp, and the pitch that puts most at its foot (Saalfrank, 4.2)."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ FOOT_M = (-3.0, 6.0)  # the stretch that shows the change of slope: from before 
 PITCHES_DEG = np.arange(-30, 90.1, 0.5)
 
 _FIRING_DEG = 0.2
-_SHIFTS = (0.9, 0.95, 1.0, 1.05, 1.1)  # of the distance, so that no pitch wins by one lucky ring
+_SHIFTS = np.linspace(0.8, 1.2, 41)  # of the distance, so that no pitch wins by one lucky ring
 _NEAR_BEST = 0.95
 
 
@@ -24,7 +24,7 @@ class Site(Settings):
     """A LiDAR over a level floor, facing a straight ramp between two floors."""
 
     height_m: Annotated[float, Field(gt=0, le=10)] = 1.88
-    roll_deg: float = 0.0
+    upside_down: bool = False
     distance_m: Annotated[float, Field(gt=0, le=200)] = 10.0  # from the LiDAR to the ramp's entry
     angle_deg: Annotated[float, Field(ge=-45, le=45)] = 7.2
     length_m: Annotated[float, Field(gt=0)] = 12.0
@@ -67,6 +67,7 @@ class Coverage:
     """Of one sweep, within the ramp's width."""
 
     pitch_deg: float
+    rings_at_foot: int
     returns_at_foot: int
     rings_before_entry: int  # within the foot's stretch
     rings_on_ramp: int
@@ -89,34 +90,32 @@ class Plan:
         return replace(self, site=self.site.model_copy(update={"distance_m": distance_m}))
 
     def turned(self, pitch_deg: float) -> Floats:
-        return Pose.from_xyz_rpy(rpy_deg=(self.site.roll_deg, pitch_deg, 0)).apply(self.rays)
+        return Pose.from_xyz_rpy(rpy_deg=(180 * self.site.upside_down, pitch_deg, 0)).apply(self.rays)
 
     def coverage(self, pitch_deg: float) -> Coverage:
         site = self.site
         points_m = site.landings_m(self.turned(pitch_deg))
         before = site.in_lane(points_m, FOOT_M[0], 0)
         on_ramp = site.in_lane(points_m, 0, site.crest_m[0] - site.distance_m)
-        counts = site.in_lane(points_m, *FOOT_M), before.any(axis=1), on_ramp.any(axis=1), on_ramp
+        at_foot = site.in_lane(points_m, *FOOT_M)
+        counts = at_foot.any(axis=1), at_foot, before.any(axis=1), on_ramp.any(axis=1), on_ramp
         return Coverage(pitch_deg, *(int(each.sum()) for each in counts))
 
-    def returns_at_foot(self) -> Floats:
-        """For each of PITCHES_DEG, the mean over distances near the site's."""
-        # Pitching turns a ray about y, so one that points well to the side never lands in the lane.
-        x, y, z = self.turned(0).reshape(-1, 3).T
-        counts = np.zeros(len(PITCHES_DEG))
-        for shift in _SHIFTS:
-            site = self.at(shift * self.site.distance_m).site
-            nearest_m = np.hypot(max(site.distance_m + FOOT_M[0], 0), site.height_m / 2)
-            near = np.abs(y) < site.width_m / 2 / nearest_m
-            rays = np.column_stack([x[near], y[near], z[near]])
-            for index, pitch_deg in enumerate(PITCHES_DEG):
-                turned = Pose.from_xyz_rpy(rpy_deg=(0, pitch_deg, 0)).apply(rays)
-                turned = turned[(turned[:, 0] > 0) | (site.distance_m < -FOOT_M[0])]
-                counts[index] += site.in_lane(site.landings_m(turned), *FOOT_M).sum()
-        return counts / len(_SHIFTS)
+    def middle_rays(self, pitch_deg: float) -> Floats:
+        """The firings in the car's middle plane, ahead and behind."""
+        return replace(self, rays=self.rays[:, [0, self.rays.shape[1] // 2]]).turned(pitch_deg).reshape(-1, 3)
+
+    def rings_at_foot(self) -> Floats:
+        """For each of PITCHES_DEG, the mean over distances near the site's.
+
+        Rings count, and not returns: a slope shows only between rings, however finely each is sampled.
+        """
+        rays = np.array([self.middle_rays(pitch_deg) for pitch_deg in PITCHES_DEG])
+        sites = [self.at(shift * self.site.distance_m).site for shift in _SHIFTS]
+        return np.mean([site.in_lane(site.landings_m(rays), *FOOT_M).sum(axis=1) for site in sites], axis=0)
 
 
-def recommended_deg(returns_at_foot: Floats) -> float | None:
+def recommended_deg(rings_at_foot: Floats) -> float | None:
     """The least tilt that does nearly as well as any, since tilt costs the view of what is far and behind."""
-    good_deg = PITCHES_DEG[returns_at_foot >= _NEAR_BEST * returns_at_foot.max()]
-    return float(good_deg[np.abs(good_deg).argmin()]) if returns_at_foot.any() else None
+    good_deg = PITCHES_DEG[rings_at_foot >= _NEAR_BEST * rings_at_foot.max()]
+    return float(good_deg[np.abs(good_deg).argmin()]) if rings_at_foot.any() else None

@@ -15,14 +15,14 @@ _DISTANCES_M = (5, 10, 15, 20, 30)
 _BEYOND_M = 4.0
 
 
-def page(name: str, plan: Plan, returns: Floats, shown: Sequence[Coverage]) -> Page:
+def page(name: str, plan: Plan, rings: Floats, shown: Sequence[Coverage]) -> Page:
     """The first of `shown` is the recommendation."""
     site = plan.site
     facts = [
         Fact(
             f"Pitched {each.pitch_deg:g}°",
-            f"{each.returns_at_foot} returns",
-            f"at the foot; {each.rings_on_ramp} rings on the ramp",
+            f"{each.rings_at_foot} rings",
+            f"at the foot; {each.rings_on_ramp} on the ramp",
             "good" if each is shown[0] else "plain",
         )
         for each in shown
@@ -39,29 +39,30 @@ def page(name: str, plan: Plan, returns: Floats, shown: Sequence[Coverage]) -> P
         [f"{distance_m} m", *(_rings(plan.at(distance_m).coverage(each.pitch_deg)) for each in shown)]
         for distance_m in _DISTANCES_M
     ]
-    foot = f"The foot runs from {-FOOT_M[0]:g} m before the entry to {FOOT_M[1]:g} m past it. A positive pitch looks down."
+    foot = f"From {-FOOT_M[0]:g} m before the entry to {FOOT_M[1]:g} m past it. A positive pitch looks down."
     sections = [
         Section("", facts),
-        Section("Returns at the foot", [chart(partial(_draw_returns, returns, shown[0].pitch_deg))], foot),
+        Section("Rings at the foot", [chart(partial(_draw_rings, rings, shown[0].pitch_deg))], foot),
         Section("Where the beams land", views),
         Section(
             "On the way there",
             [Table(["Entry ahead", *(f"Pitched {each.pitch_deg:g}°" for each in shown)], rows)],
         ),
     ]
-    where = f"{site.height_m:g} m high, {site.distance_m:g} m before a ramp of {number(site.angle_deg, 1, '°', signed=True)}"
+    slope = number(site.angle_deg, 1, "°", signed=True)
+    where = f"{site.height_m:g} m high, {site.distance_m:g} m before a ramp of {slope}"
     return Page("Mount", name, sections, where)
 
 
 def _rings(coverage: Coverage) -> str:
-    return f"{coverage.rings_on_ramp} rings on the ramp, {coverage.returns_at_foot} returns at the foot"
+    return f"{coverage.rings_on_ramp} rings on the ramp, {coverage.rings_at_foot} at the foot"
 
 
-def _draw_returns(returns: Floats, pitch_deg: float, figure: Figure) -> None:
+def _draw_rings(rings: Floats, pitch_deg: float, figure: Figure) -> None:
     axes = figure.subplots()
-    axes.plot(PITCHES_DEG, returns)
+    axes.plot(PITCHES_DEG, rings)
     axes.axvline(pitch_deg, color=ORANGE, label="recommended")
-    axes.set(xlabel="pitch (°)", ylabel="returns in a sweep", ylim=(0, None))
+    axes.set(xlabel="pitch (°)", ylabel="rings", ylim=(0, None))
     axes.legend()
 
 
@@ -69,7 +70,7 @@ def _draw_beams(plan: Plan, pitch_deg: float, figure: Figure) -> None:
     site, (side, above) = plan.site, figure.subplots(2, sharex=True)
     (crest_x_m, crest_z_m), rays = site.crest_m, plan.turned(pitch_deg)
     end_m = crest_x_m + _BEYOND_M
-    middle = rays[:, [0, rays.shape[1] // 2]].reshape(-1, 3)  # the firings in the car's middle plane
+    middle = plan.middle_rays(pitch_deg)
     middle = middle[middle[:, 0] > 0]
     for ray, landing_m in zip(middle, site.landings_m(middle), strict=True):
         x_m, _, z_m = landing_m if np.isfinite(landing_m[0]) else 2 * end_m * ray + (0, 0, site.height_m)

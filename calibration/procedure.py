@@ -109,9 +109,7 @@ def _on_board(recording: Recording, board: Board) -> Calibration:
         causes = Counter(pose.dropped for pose in poses if pose.dropped)
         good = f"{len(poses) - causes.total()} of its {len(poses)} pictures give a pose of the board {board}"
         cause = "; ".join([good, *(f"in {count}, {reason}" for reason, count in causes.most_common())])
-        remedy = (
-            f"It takes {LEAST_POSES}. Count the inner corners, and stand the board clear of walls and people."
-        )
+        remedy = f"It takes {LEAST_POSES}. Count the inner corners, and stand the board clear of walls."
         raise InputError(recording.path, cause, remedy)
     return _finished(given, applied(rig, camera), findings + camera, poses, excerpt, None)
 
@@ -190,9 +188,7 @@ def _finished(
                 "The LiDAR's mount changed and the camera's did not: check that they still line up."
             )
     if any(each.reason == AMBIGUOUS and each.value is not None for each in findings):
-        warnings.append(
-            "The floor was hard to tell from the ceiling or a wall. Check the LiDAR's roll and height."
-        )
+        warnings.append("The floor was hard to tell. If the LiDAR's mount is wrong, give its rough height.")
     vehicle = rig.vehicle.model_dump(include={"wheelbase_m", "track_m", "front_m"})
     if given.lidar.xyz_m is None and rig.lidar.xyz_m and by_axis[LIDAR[0]].value is None:
         warnings.append(

@@ -86,6 +86,6 @@ def uncertainty(matcher: Matcher, guess: Guess, placement: Floats) -> Floats:
 
 
 def _pixel_basis(matcher: Matcher, guess: Guess, placement: Floats, free: Bools) -> Floats:
-    """Independent changes (F, 7) that each move the edges by a pixel, or the guess by its sigma if that is less."""
+    """Independent changes (F, 7) that each move the edges by a pixel, or at most the guess by its sigma."""
     metric = matcher.pixel_metric(placement) + np.diag(guess.sigma**-2.0)
     return np.linalg.inv(np.linalg.cholesky(metric[np.ix_(free, free)])) @ np.eye(7)[free]

@@ -1,4 +1,4 @@
-"""The camera's mount and clock from an ordinary scene: the LiDAR's edges must land on those of the pictures."""
+"""The camera's mount and clock from an ordinary scene: the LiDAR's edges must land on the pictures'."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ _REACH_DEG, _WIDE_REACH_DEG = (5.0, 5.0, 5.0), (5.0, 16.0, 10.0)
 _MARGIN_RAD = np.radians(8)  # around the lens's field, for edges that a better mount brings into it
 _LEAST_SCORE = 8.5  # the best of all placements scores up to 7.7 on pictures of another scene
 _RIVAL_DEG, _MAX_RIVAL = 1.0, 0.8  # a placement this far from the best must score clearly less
+_AS_GOOD = 0.7  # of the best score: on one real frame, a surveyed rig scores this much
 _LINED_UP_DEG = 0.7
 
 
@@ -71,7 +72,7 @@ def calibrate_camera(
     world_from_lidar: Trajectory | None,
     others: Sequence[Pose],
 ) -> list[Finding]:
-    """Refine the rig's camera against its LiDAR. `others` are further mounts to search from, should that fail."""
+    """Refine the rig's camera against its LiDAR. Should that fail, search from the `others` too."""
     with progress("Matching edges", 4) as report:
         scene = _Scene.of(rig, scans, _spread(images, world_from_lidar), world_from_lidar)
         if scene is None:
@@ -90,7 +91,8 @@ def calibrate_camera(
         Finding(axis, float(value), float(spread), source) if fixed else Finding(axis, None, None, lack)
         for axis, value, spread, fixed, lack in zip(CAMERA, placement, sigma, is_fixed, lacks, strict=True)
     ]
-    return findings if world_from_lidar else confirmed(findings, rig)
+    is_as_good = not world_from_lidar and scene.score_of_guess(placement) > _AS_GOOD * match.score
+    return confirmed(findings, rig) if is_as_good else findings
 
 
 class _Scene:
@@ -120,6 +122,9 @@ class _Scene:
 
     def matcher(self, placement: Floats, level: int, most: int) -> Matcher:
         return Matcher(self._probes(placement).sample(most), self._pyramid[level], placement)
+
+    def score_of_guess(self, near: Floats) -> float:
+        return float(self.matcher(near, -1, 5000).scores(self.guess.placement[None])[0])
 
     def best_match(self, others: Sequence[Pose]) -> Match:
         """Search near the guess; if that leaves doubt, from places around it too, and then further afield."""
@@ -162,7 +167,7 @@ class _Scene:
         return Match(ends[best], float(scores[best]), float(scores[is_rival].max(initial=0)))
 
     def refine(self, placement: Floats) -> tuple[Floats, Floats, Bools]:
-        """With every edge. Gives the placement, its sigmas, and which axes the data fix; the others are the guess's."""
+        """The placement, its sigmas, and which axes the data fix; the others are the guess's."""
         for _ in range(1 + self.free[CLOCK]):  # a new clock offset carries the scans to other instants
             matcher = self.matcher(placement, -1, 50_000)
             placement = climb(matcher, self.guess, placement, self.free)
@@ -197,7 +202,7 @@ def _placement(rig: Rig) -> Floats:
 
 
 def _spread(images: Sequence[Image], path: Trajectory | None) -> list[Image]:
-    """Evenly along the way, with a few of the standing car: only a change of speed tells the clock from x."""
+    """Evenly along the way, with a few of the standing car: a change of speed tells the clock from x."""
     if len(images) <= _MAX_PICTURES:
         return list(images)
     times_s = np.array([image.time_s for image in images])

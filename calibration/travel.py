@@ -43,7 +43,7 @@ class Travel:
         return cls(trajectory, np.array(list(pairwise(times_s)))[is_sound], steps[:, :3], steps[:, 3:])
 
     def forward(self, wheels: Floats) -> Floats:
-        """Roughly, in the LiDAR's frame. With no wheels to tell, the car is taken to go forward more than back."""
+        """Roughly, in the LiDAR's frame. With no wheels, the car is taken to go forward more than back."""
         signs = np.sign(integral_over(self.spans_s, wheels[:, 0], wheels[:, 1])) if len(wheels) else 1.0
         total_m = (self.shifts_m.T * (signs if np.any(signs) else 1.0)).sum(axis=1)
         line = np.linalg.eigh(self.shifts_m.T @ self.shifts_m)[1][:, -1]

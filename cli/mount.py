@@ -22,7 +22,7 @@ def mount(
     angle: Annotated[float, typer.Option(metavar="DEG", help="Of the ramp; negative goes down.")] = 7.2,
     length: Annotated[float, typer.Option(metavar="M", help="Of the ramp.")] = 12.0,
     width: Annotated[float, typer.Option(metavar="M", help="Of the ramp.")] = 3.0,
-    roll: Annotated[float, typer.Option(metavar="DEG", help="180 for a LiDAR that hangs upside down.")] = 0.0,
+    upside_down: Annotated[bool, typer.Option("--upside-down", help="The LiDAR hangs by its base.")] = False,
     pitch: Annotated[
         float,
         typer.Option(metavar="DEG", min=-180, max=180, help="A pitch to compare with; positive looks down."),
@@ -38,16 +38,14 @@ def mount(
     from ..core.settings import parse_settings
 
     sizes = {"height_m": height, "distance_m": distance, "length_m": length, "width_m": width}
-    site = parse_settings(Site, {**sizes, "angle_deg": angle, "roll_deg": roll}, "mount")
+    site = parse_settings(Site, {**sizes, "angle_deg": angle, "upside_down": upside_down}, "mount")
     plan = Plan.of(beam_elevations_deg(lidar), site)
-    returns = plan.returns_at_foot()
-    best_deg = recommended_deg(returns)
+    rings = plan.rings_at_foot()
+    best_deg = recommended_deg(rings)
     if best_deg is None:
-        raise InputError(
-            lidar, "puts no beam on the ramp's foot at any pitch", "Try another --distance or --roll."
-        )
+        raise InputError(lidar, "puts no beam on the ramp's foot at any pitch", "Try another --distance.")
     shown = [plan.coverage(each) for each in dict.fromkeys((best_deg, pitch))]
-    page(lidar, plan, returns, shown).save(report := out / "report.html")
+    page(lidar, plan, rings, shown).save(report := out / "report.html")
     if as_json:
         result = {
             "lidar": lidar,
@@ -59,8 +57,8 @@ def mount(
         return
     lines = [f"Recommended pitch: {best_deg:g}° (positive looks down)"]
     lines += [
-        f"At {each.pitch_deg:g}°: {each.returns_at_foot} returns at the foot, "
-        f"{each.rings_before_entry} ring(s) just before the entry, {each.rings_on_ramp} on the ramp"
+        f"At {each.pitch_deg:g}°: {each.rings_at_foot} ring(s) at the foot with {each.returns_at_foot} returns; "
+        f"{each.rings_on_ramp} on the whole ramp"
         for each in shown
     ]
     if not shown[0].rings_on_ramp:
