@@ -26,10 +26,10 @@ def fit(regressors: Floats, targets: Floats, prior: Floats, least_rms: float) ->
     The recursion is in information form, where it is a running sum. A parameter is excited if the part of its
     regressor that no other explains has an RMS above `least_rms`: noise alone gives a confident zero.
     """
-    size = len(prior)
     information = np.cumsum(np.einsum("nmp,nmq->npq", regressors, regressors), axis=0)
     evidence = np.cumsum(np.einsum("nmp,nm->np", regressors, targets), axis=0)
-    inverse = np.linalg.inv(information[-1] + 1e-6 * least_rms**2 * np.eye(size))
+    ridge = 1e-9 * (np.diag(information[-1]) + least_rms**2)  # for regressors that are zero or alike
+    inverse = np.linalg.inv(information[-1] + np.diag(ridge))
     variance = _CORRELATED_ROWS * np.mean((targets - regressors @ (inverse @ evidence[-1])) ** 2) + 1e-9
     weights = variance / (_PRIOR_SHARE * prior) ** 2
     history = np.linalg.solve(information + np.diag(weights), (evidence + weights * prior)[..., None])[..., 0]

@@ -28,17 +28,17 @@ _COLUMNS = ("time_s", "x_m", "y_m", "z_m", "roll_deg", "pitch_deg", "yaw_deg")
 def describe(forecast: Forecast, score: Score | None) -> list[str]:
     course, (grade_deg, bank_deg) = forecast.course, forecast.fused.road_deg[-1]
     x_m, y_m, _ = course.xyz_m[-1] - course.xyz_m[0]
-    values = forecast.parameters.values
+    values, side = forecast.parameters.values, "left" if y_m > 0 else "right"
     lines = [
         f"At {forecast.time_s:.2f} s: {3.6 * forecast.fused.velocity_mps[-1, 0]:.0f} km/h on a grade of "
-        f"{grade_deg:+.1f}° and a bank of {bank_deg:+.1f}°; the car weighs {values[0]:.0f} kg.",
+        f"{_angle(grade_deg)} and a bank of {_angle(bank_deg)}; the car weighs {values[0]:.0f} kg.",
         f"{course.times_s[-1]:.2f} s on, with steering and pedals held: {x_m:.1f} m ahead, "
-        f"{abs(y_m):.1f} m to the {'left' if y_m > 0 else 'right'}, turned by {course.angles_deg[-1, 2]:+.1f}°.",
+        f"{abs(y_m):.1f} m to the {side}, turned by {_angle(course.angles_deg[-1, 2])}.",
         _warning(course),
     ]
     if forecast.ramp:
         lines.append(
-            f"It takes the {forecast.ramp.angle_deg:+.1f}° ramp {forecast.ramp.distance_m:.1f} m ahead."
+            f"It takes the {_angle(forecast.ramp.angle_deg)} ramp {forecast.ramp.distance_m:.1f} m ahead."
         )
     if forecast.unexcited:
         names = ", ".join(_LABELS[PARAMETERS.index(name)][0] for name in forecast.unexcited)
@@ -100,6 +100,10 @@ def page(title: str, forecast: Forecast, car: Car, simulated: Simulated | None, 
     return Page("Prediction", title, sections, "Simulated" if simulated else "")
 
 
+def _angle(angle_deg: float | None) -> str:
+    return number(angle_deg, 1, "°", signed=True)
+
+
 def _warning(course: Course) -> str:
     if course.lift_s is None:
         return "No rollover is foreseen."
@@ -110,7 +114,7 @@ def _warning(course: Course) -> str:
 def _parameters(forecast: Forecast, car: Car, simulated: Simulated | None) -> Table:
     fit, rows = forecast.parameters, []
     for index, (label, unit) in enumerate(_LABELS):
-        found = Cell(number(fit.values[index], 0), detail=f"± {fit.sigmas[index]:.2g}")
+        found = Cell(number(fit.values[index], 0), detail=f"± {fit.sigmas[index]:.1f}")
         found = found if fit.excited[index] else Cell("not excited", "warn")
         truth = [number(simulated.true_parameters[index], 0)] if simulated else []
         rows.append([f"{label.capitalize()}, {unit}", number(car.parameters[index], 0), found, *truth])

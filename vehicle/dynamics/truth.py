@@ -1,7 +1,7 @@
 """The simulated car that the predictions are scored against. No estimator imports it.
 
-It has 14 degrees of freedom: beyond the forward model, wheels with mass that hop on their tyres, and the magic
-formula with combined slip and a friction that falls with load.
+It has 14 degrees of freedom: beyond the forward model, wheels with mass that hop on their tyres, and the
+magic formula with combined slip and a friction that falls with load.
 """
 
 import math

@@ -72,7 +72,7 @@ def _change(reduction_percent: float | None) -> str:
 
 def _limits(result: dict[str, Any]) -> str:
     shares = (
-        f"{name.partition('_')[0]} {each['peak'] / each['limit']:.0%}"
+        f"{name.partition('_')[0]} {100 * each['peak'] / each['limit']:.0f} %"
         for name, each in result["limits"].items()
     )
     verdict = (
@@ -134,8 +134,8 @@ def _draw_map(figure: Figure, comparison: Comparison) -> None:
             along_m, 100 * np.abs(comparison.trips[name].map_errors_m).max(axis=1), color=colour, label=label
         )
     errors.set(title="The map's error, cm", xlabel="metres along the road")
-    sides[0].legend(ncols=2)
-    errors.legend(ncols=2)
+    for axes in (sides[0], errors):
+        axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def _draw_struts(figure: Figure, comparison: Comparison) -> None:
