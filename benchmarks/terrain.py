@@ -1,4 +1,4 @@
-"""The elevation map inside the pipeline, on dead-reckoned poses: its error, its cost, and what it is used for.
+"""The elevation map inside the pipeline, on dead-reckoned poses: its error, its cost and its uses.
 
 Usage: python benchmarks/terrain.py [accuracy] [gathering] [clearance] [--garages 6] [--seed 100000]
 """
@@ -53,8 +53,8 @@ def accuracy(seeds: range) -> None:
         parts = {"all cells": relief_m >= 0} | ({"on a bump": relief_m > 0.02} if kind == "bumps" else {})
         for name, chosen in parts.items():
             print(
-                f"{kind:6}{name:10} {chosen.sum():6} cells, {np.mean(errors_m[chosen] <= TARGET_M):.1%} within "
-                f"2.2 cm; 95 % within {100 * np.percentile(errors_m[chosen], 95):.1f} cm; "
+                f"{kind:6}{name:10} {chosen.sum():6} cells, {np.mean(errors_m[chosen] <= TARGET_M):.1%} "
+                f"within 2.2 cm; 95 % within {100 * np.percentile(errors_m[chosen], 95):.1f} cm; "
                 f"{np.mean(errors_m[chosen] <= 2 * sigmas_m[chosen]):.1%} within 2σ"
             )
     cost(simulate(seeds[0], "up"))
@@ -105,11 +105,9 @@ def gathering(seeds: range) -> None:
     for near_m in (10, 15, 20):
         band = (near_m <= distance_m) & (distance_m < near_m + 5) & (distance_m < 23)
         print(
-            f"{near_m} m on: {band.sum()} scans, found {alone[band].mean():.0%}, gathered {both[band].mean():.0%}"
+            f"{near_m} m on: {band.sum()} scans, {alone[band].mean():.0%}, gathered {both[band].mean():.0%}"
         )
-    print(
-        f"false or over 1 m off in {len(rows)} scans: {false_alone.sum():.0f}, gathered {false_both.sum():.0f}"
-    )
+    print(f"over 1 m off in {len(rows)} scans: {false_alone.sum():.0f}, gathered {false_both.sum():.0f}")
     print(f"angle RMSE where only gathering found it: {np.sqrt(np.nanmean(errors_deg**2)):.2f}°")
 
 

@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.height_grid import HeightGrid
 from ...core.pose import Pose
-from ..lidar.cells import packed
+from ..lidar.cells import MAX_GRADIENT, packed
 from .layers import Layers, age, fuse
 from .surface import REACH_M, open_surface
 
@@ -18,7 +18,8 @@ _BEAM_SIGMA_RAD = math.radians(0.04)  # a laser's elevation, after the factory's
 _USUAL_GRADIENT = 0.1  # turns an error in position into one in height
 _CELL_LIMITS_M = (0.025, 1.0)
 
-_ALIGNED_RETURNS = (30, 800)  # the fewest and the most that a scan is aligned by
+_ALIGNED_RETURNS = (20, 600)  # the fewest and the most that a scan is aligned by
+_PROBES_M = np.array([-0.3, -0.15, 0.0, 0.15, 0.3])
 _ALIGNING_SCALES_M = (0.15, 0.04, 0.02)  # of the Geman-McClure weights, round by round
 _RING_SCATTER_M = 0.005  # a smaller misfit is between the rings, and following it would make the map creep
 _STIFFNESS = np.diag([1.0, 25.0, 25.0])  # holds a direction that the scan and the map do not share
@@ -64,11 +65,11 @@ class ElevationMap:
     def heights_at(self, xy_m: ArrayLike) -> tuple[Floats, Floats]:
         """The height and its sigma at each of (..., 2) places; NaN where the ground has not been seen."""
         cells = np.floor(np.asarray(xy_m, float)[..., :2] / self.cell_m)
-        is_inside = (cells >= self._corner) & (cells < self._corner + self._size)
-        index = np.where(is_inside, cells, 0).astype(int) % self._size
-        i, j = index[..., 0], index[..., 1]
-        height_m = np.where(is_inside[..., 0] & is_inside[..., 1], self._layers.height_m[i, j], np.nan)
-        return height_m, np.sqrt(self._layers.variance_m2[i, j] + 0 * height_m)
+        (i, j), (first_i, first_j), size = np.moveaxis(cells, -1, 0), self._corner.tolist(), self._size
+        is_inside = (first_i <= i) & (i < first_i + size) & (first_j <= j) & (j < first_j + size)
+        i, j = (np.where(is_inside, index, 0).astype(int) & (size - 1) for index in (i, j))
+        height_m = np.where(is_inside, self._layers.height_m.take(i * size + j), np.nan)
+        return height_m, np.sqrt(self._layers.variance_m2.take(i * size + j) + 0 * height_m)
 
     def points(self, most_sigma_m: float = math.inf) -> Floats:
         """(N, 3): the middle of each cell that is known at least this well."""
@@ -86,7 +87,7 @@ class ElevationMap:
     def _misfit(self, offsets_m: Floats, sensor_m: Floats) -> Floats:
         """The plane (a, b, c) by which the scan lies a + b·x + c·y over the map, from the sensor."""
         sample_m = offsets_m[:: len(offsets_m) // _ALIGNED_RETURNS[1] + 1]
-        errors_m = sample_m[:, 2] + sensor_m[2] - self.heights_at(sample_m + sensor_m)[0]
+        errors_m = sample_m[:, 2] + sensor_m[2] - self._flat_heights(sample_m[:, :2], sensor_m[:2])
         is_shared, plane = np.isfinite(errors_m), np.zeros(3)
         if np.count_nonzero(is_shared) < _ALIGNED_RETURNS[0]:
             return plane
@@ -97,6 +98,13 @@ class ElevationMap:
             plane = np.linalg.solve(weighted @ terms + _STIFFNESS, weighted @ errors_m)
         misfit_m2 = float(np.mean((terms @ plane) ** 2))
         return plane * (1 - _RING_SCATTER_M**2 / max(misfit_m2, _RING_SCATTER_M**2))
+
+    def _flat_heights(self, offsets_m: Floats, sensor_m: Floats) -> Floats:
+        """NaN unless the ground goes on, nearer and further: a ring meets a car's side at any height."""
+        outward = offsets_m / np.hypot(*offsets_m.T)[:, None]
+        heights_m = self.heights_at(sensor_m + offsets_m + _PROBES_M[:, None, None] * outward)[0]
+        goes_on = abs(heights_m - heights_m[2]) < MAX_GRADIENT * abs(_PROBES_M[:, None])
+        return np.where(goes_on[:2].any(axis=0) & goes_on[3:].any(axis=0), heights_m[2], np.nan)
 
     def _roll(self, sensor_m: Floats, lift: Floats, blur_m2: float) -> None:
         """Centre the map on the sensor."""

@@ -18,6 +18,7 @@ from .profiles import WheelProfiles, wheel_profiles
 
 _BODY_OVER_TRACK_M = 0.3  # on each side, with the mirror
 _UNSEEN_TILT_DEG = 0.2  # with no IMU, the map is as level as the last scan was
+_PASSING_SHARE = 0.4  # of the pitch's sigma; the rest lasts, and tilts the map and the car alike
 _CREEP_MPS = 0.3  # slower, a yaw rate says little of the steering
 _TIGHTEST_PER_M = 0.25
 _SURVEY_M = 0.5  # of driving between two looks at the ramps' ends
@@ -36,7 +37,7 @@ class Terrain:
 
     def add(self, points: Floats, vehicle_from_lidar: Pose, place: Place, motion: Motion) -> None:
         covariance = np.zeros((6, 6))
-        tilt_deg = motion.pitch_sigma_deg or _UNSEEN_TILT_DEG
+        tilt_deg = _PASSING_SHARE * (motion.pitch_sigma_deg or 0.0) or _UNSEEN_TILT_DEG
         covariance[3, 3] = covariance[4, 4] = math.radians(tilt_deg) ** 2
         drift_m2 = abs(place.drift_m2 - self._place.drift_m2) if self._place else 0.0
         odom_from_lidar, self._place = place.odom_from_vehicle @ vehicle_from_lidar, place

@@ -25,8 +25,8 @@ _MAX_HEADING_DEG = 60.0
 
 def is_confirmed(track: Track, *, has_lidar: bool) -> bool:
     """Whether it has been seen enough to stay a ramp when out of sight."""
-    if track.hits["lidar"]:
-        return sum(track.recent) + (track.hits["camera"] > 1) >= _HITS
+    if any(track.recent) and sum(track.recent) + min(track.hits["camera"], _HITS - 1) >= _HITS:
+        return True
     least = _CAMERA_CONFIDENCE_BESIDE_LIDAR if has_lidar else _CAMERA_CONFIDENCE
     return track.hits["camera"] >= _HITS and track.confidence >= least and not track.misses
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 
-_SHARED = 0.6  # of a measurement's variance is common to the others from its sensor
+_SHARED = 0.7  # of a measurement's variance is common to the others from its sensor
 _MOST_AVERAGED = 20  # so that a long wait far away does not outweigh the approach
 _OUTLIER_SIGMAS = 3.0
 

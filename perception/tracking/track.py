@@ -23,6 +23,7 @@ _SIGMAS = {
 }
 _ENTRY_SIGMA_M = (1.0, 0.5, 0.2)
 _LEAST_SIGMA = 1e-3
+_LEAST_SIGMAS = {"width_m": 0.05}  # every scan finds a kerb's face a little inside the kerb
 _DRIFT_SHAPE = np.diag([1.0, 1.0, 0.01])  # a car strays less in height
 _TURN_DEG2_PER_M2 = 10.0  # drift in heading that goes with drift in position
 
@@ -220,7 +221,8 @@ class Track:
             value += math.degrees(place.yaw_rad)
             if known := self._averages.get(("lidar", name)) or self._averages.get(("camera", name)):
                 value = known.figure.value + _wrapped_deg(value - known.figure.value)
-        return Figure(value, max(getattr(ramp.sigma, name, None) or _SIGMAS[name], _LEAST_SIGMA))
+        least = _LEAST_SIGMAS.get(name, _LEAST_SIGMA)
+        return Figure(value, max(getattr(ramp.sigma, name, None) or _SIGMAS[name], least))
 
 
 def _entry_in_odom(ramp: Ramp, place: Place) -> tuple[Floats, Floats]:
