@@ -8,6 +8,7 @@ from rolling import G, level, ramp, replay, roll
 from rampsight.core import ImuSample, InputError, Pose, Rig, WheelSample
 from rampsight.perception import Pipeline
 from rampsight.perception.motion.covariance import correct, propagate
+from rampsight.perception.motion.squat import Squat
 
 STOP_AND_GO = {0: 0, 2: 0, 4: 4, 6: 4, 7: 0, 9: 0, 11: 4, 13: 4, 14: 1, 16: 1}
 
@@ -107,3 +108,36 @@ def test_each_reference_method_has_its_known_weakness(method, is_fooled_by_braki
 def test_an_unknown_method_is_refused_with_the_choices():
     with pytest.raises(InputError, match="complementary"):
         Pipeline(grade_method="madgwick")
+
+
+@pytest.mark.parametrize("squat_deg", [0.1, 0.6])
+def test_the_squat_and_the_wheels_lag_are_learnt_from_a_few_stops(squat_deg):
+    pipeline = Pipeline(sensors=["imu", "wheels"])
+    for measurement in roll(level, STOP_AND_GO, squat_deg=squat_deg, lag_s=0.12):
+        pipeline.push(measurement)
+    learnt = Rig().updated(pipeline.learnt)
+    assert learnt.vehicle.squat_deg_per_mps2 == pytest.approx(squat_deg, abs=0.05)
+    assert learnt.wheels.lag_s == pytest.approx(0.12, abs=0.03)
+
+
+def test_braking_onto_a_ramp_is_not_learnt_as_squat():
+    run = replay(roll(ramp(8, 30), {0: 3, 4: 3, 5: 1.5, 9: 1.5, 10: 3, 12: 3}))
+    assert abs(run.series("grade_deg")[run.series("time_s") > 8] - 8).max() < 0.25
+
+
+@pytest.mark.parametrize(("felt_deg", "on_slopes"), [(8.4, True), (8.0, False), (8.2, False)])
+def test_a_ramp_that_feels_steeper_than_it_looks_shows_gravitys_squat(felt_deg, on_slopes):
+    squat = Squat(Rig().vehicle)
+    squat.judge_slope(felt_deg, 8.0, 0.1)
+    assert squat.on_slopes == on_slopes
+
+
+def test_wheels_that_give_no_sign_are_given_one_in_reverse():
+    drive = roll(level, {0: 0, 2: 0, 4: 2, 6: 0, 7: 0, 9: -1.5, 12: -1.5, 13: 0, 14: 0, 16: 1}, lag_s=0.06)
+    unsigned = [
+        replace(m, speed_mps=abs(m.speed_mps) * (abs(m.speed_mps) > 0.15)) if m.sensor == "wheels" else m
+        for m in drive
+    ]
+    run = replay(unsigned)
+    assert worst_deg(run) < 0.4
+    assert run.estimates[-1].odom_from_vehicle.xyz_m[0] == pytest.approx(-1.8, abs=0.3)

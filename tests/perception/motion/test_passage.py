@@ -3,6 +3,7 @@ import pytest
 from rolling import level, ramp, replay, roll
 
 from rampsight.core import Rig
+from rampsight.datasets import simulate
 
 STEADY = {0: 2.5, 16: 2.5}
 
@@ -84,3 +85,26 @@ def test_two_half_storeys_are_two_levels():
 def test_the_rig_says_what_is_too_gentle():
     rig = Rig().updated({"ramp": {"angle_deg": [6, 15]}})
     assert replay(roll(ramp(4, 12), STEADY), rig).ramps == ()
+
+
+def test_the_rear_axle_stays_on_the_floor_while_the_front_one_climbs():
+    run = replay(roll(ramp(10, 12), {0: 2.5, 6: 2.5}))
+    assert run.estimates[-1].grade_deg > 7
+    assert run.estimates[-1].odom_from_vehicle.xyz_m[2] == pytest.approx(0, abs=0.03)
+
+
+def test_a_gap_in_the_data_on_a_ramp_costs_its_length_but_not_the_level():
+    run = replay(each for each in roll(ramp(7, 14), STEADY) if not 7.5 < each.time_s < 9.5)
+    (found,) = run.ramps
+    assert (found.ramp.length_m, run.estimates[-1].level) == (None, 1)
+    assert abs(run.series("grade_deg")).max() < 8
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "manoeuvre"), [(43, "helix-down", "stop"), (32, "angled", "slalom")]
+)
+def test_turning_in_a_tilted_garage_does_not_change_the_angle(seed, kind, manoeuvre):
+    drive = simulate(seed, kind, manoeuvre=manoeuvre, tilt_deg=0.7, approach_m=14, imu_hz=50)
+    (found,), (true,) = replay(drive.measurements(["imu", "wheels"]), drive.rig).ramps, drive.truth.ramps
+    assert found.ramp.angle_deg == pytest.approx(true.angle_deg, abs=0.2)
+    assert found.ramp.length_m == pytest.approx(true.length_m, abs=0.3)
