@@ -25,6 +25,7 @@ def label(
     as_json: AsJson = False,
 ) -> None:
     """Let the LiDAR label the camera's images, with hindsight, and write them as a COCO set."""
+    from ..training.labelling.contact_sheet import SHEET_NAME
     from ..training.labelling.labeller import Tally, label_recordings
 
     tallies, errors = [], []
@@ -44,6 +45,6 @@ def label(
     if as_json:
         typer.echo(json.dumps({"version": 1, "recordings": list(map(asdict, tallies)), "errors": errors}))
     elif tallies:
-        typer.echo(f"Set: {out}")
+        typer.echo(f"Set: {out}\nReview: {out / SHEET_NAME}")
     if errors:
         raise typer.Exit(2)

@@ -59,6 +59,11 @@ class SetWriter:
         name = f"{_stem(recording, time_s)}.jpg"
         return name in self._frames and all(path.exists() for path in self._files(name))
 
+    def entries(self) -> list[dict[str, Any]]:
+        """Those of `images`, by recording and time."""
+        images = (image for image, _ in self._frames.values())
+        return sorted(images, key=lambda image: (image["recording"], image["time_s"]))
+
     def counts(self, recording: str) -> tuple[int, int]:
         """Its frames, and those of them with a ramp."""
         names = self._names(recording)
@@ -120,10 +125,9 @@ class SetWriter:
 
     def _save(self) -> None:
         images, annotations = [], []
-        frames = sorted(self._frames.values(), key=lambda frame: (frame[0]["recording"], frame[0]["time_s"]))
-        for image_id, (image, instances) in enumerate(frames, start=1):
+        for image_id, image in enumerate(self.entries(), start=1):
             images.append({**image, "id": image_id})
-            for instance in instances:
+            for instance in self._frames[image["file_name"]][1]:
                 annotations.append({**instance, "id": len(annotations) + 1, "image_id": image_id})
         content = {
             "info": {"rampsight_version": SET_VERSION, "recordings": self._recordings, "notes": self._notes},

@@ -1,4 +1,8 @@
-"""The two edges of a lane: the first kerb, wall or drop on each side of the road."""
+"""The two edges of a lane: the first kerb, wall or drop on each side of the road.
+
+Far away, and down a ramp, few rings meet a kerb, but many meet the wall behind it. So the walls give the lane's
+shape, and the kerbs how far inside them it ends.
+"""
 
 import numpy as np
 
@@ -7,52 +11,73 @@ from .fitting import Wish, fulfil
 from .ribbon import Ribbon
 
 ON_ROAD_M = 0.05  # half a low kerb
-_DROP_M, HEADROOM_M = 0.12, 0.7  # heights that tell of an edge: lower than one, or up to the other
+HEADROOM_M = 0.7  # nothing hangs this low over a road
+_DROP_M = 0.12
+_KERB_M = 0.22  # no kerb is higher
+_WALL_M = (0.3, 1.3)  # the heights at which a wall or a railing is looked for
 _FACE_M = 0.15  # how thick a kerb's face is in the gathered points
 _LEAST_POINTS = 3
 _NEAREST_M = 0.4  # from the line that is known to be road
-_EDGE_SIGMA_M = 0.04
+_KERB_SIGMA_M, _WALL_SIGMA_M = 0.04, 0.06
+_WALKWAY_M, _WALKWAY_SIGMA_M = 0.25, 0.5  # between a wall and the road, where no kerb was seen
 _BEND_SIGMA_PER_M = 0.001  # the change of curvature from one station to the next
-_CURVATURE_SIGMA_PER_M = 0.03  # most ramps are straight
+_CURVATURE_SIGMA_PER_M = 0.08  # most ramps are straight
 _WIDENING_SIGMA_M = 0.004
-_GUESS_SIGMA_M = 1.5
+_GUESS_SIGMA_M = 2.0
 
 
-def find_edge(out_m: Floats, above_m: Floats) -> float:
-    """How far out the road ends, from points by their distance to one side and height over it. NaN if unseen."""
-    usable = out_m > _NEAREST_M
-    road = np.sort(out_m[usable & (np.abs(above_m) <= ON_ROAD_M)])
+def find_edge(out_m: Floats, above_m: Floats) -> tuple[float, float]:
+    """How far out the road ends, and how far out a wall stands; NaN if unseen.
+
+    The points are given by their distance to one side and their height over the road.
+    """
+    out_m, above_m = out_m[out_m > _NEAREST_M], above_m[out_m > _NEAREST_M]
+    road_m = np.sort(out_m[np.abs(above_m) <= ON_ROAD_M])
+    wall_m = _first_face_m(out_m[(above_m > _WALL_M[0]) & (above_m < _WALL_M[1])], road_m)
     is_off = (above_m < -_DROP_M) | ((above_m > ON_ROAD_M) & (above_m < HEADROOM_M))
-    off = np.sort(out_m[usable & is_off])
-    off_count = np.searchsorted(off, off + _FACE_M) - np.arange(len(off))
-    road_count = np.searchsorted(road, off + 2 * _FACE_M) - np.searchsorted(road, off + _FACE_M / 2)
-    faces = np.flatnonzero((off_count >= _LEAST_POINTS) & (off_count > 2 * road_count))
-    if not len(faces):
-        return np.nan
-    face_m = float(off[faces[0] + off_count[faces[0]] // 5])
-    inside = road[road < face_m]
-    is_drop = np.median(above_m[usable & is_off & (np.abs(out_m - face_m) < _FACE_M)]) < 0
-    return float(inside[-1]) if is_drop and len(inside) else face_m  # a drop hides its own foot
+    face_m = _first_face_m(out_m[is_off], road_m)
+    if np.isnan(face_m):
+        return np.nan, wall_m
+    face_height_m = above_m[is_off & (np.abs(out_m - face_m) < _FACE_M)].mean()
+    last_road_m = float(road_m[road_m < face_m].max(initial=-np.inf))
+    if face_height_m < 0:  # a drop hides its own foot
+        return last_road_m if np.isfinite(last_road_m) else np.nan, wall_m
+    is_kerb = face_height_m < _KERB_M and not face_m > wall_m - _FACE_M / 2
+    return face_m if is_kerb or face_m - last_road_m < _FACE_M else np.nan, wall_m
 
 
-def fit_edges(guide: Ribbon, left_m: Floats, right_m: Floats) -> Ribbon:
-    """The lane between these distances from the guide's stations. Across a gap it keeps its bend and width."""
+def _first_face_m(out_m: Floats, road_m: Floats) -> float:
+    """The innermost cluster of these points that the road does not go on behind."""
+    out_m = np.sort(out_m)
+    count = np.searchsorted(out_m, out_m + _FACE_M) - np.arange(len(out_m))
+    behind = np.searchsorted(road_m, out_m + 2 * _FACE_M) - np.searchsorted(road_m, out_m + _FACE_M / 2)
+    faces = np.flatnonzero((count >= _LEAST_POINTS) & (count > 2 * behind))
+    return float(out_m[faces[0] + count[faces[0]] // 5]) if len(faces) else np.nan
+
+
+def fit_edges(guide: Ribbon, kerbs_m: Floats, walls_m: Floats) -> Ribbon:
+    """The lane from distances (left and right, stations) to the guide. In a gap it keeps its bend and width."""
     count, step_m = len(guide.s_m), guide.run_m / (len(guide.s_m) - 1)
-    shift, width = np.split(np.eye(2 * count), 2)
+    shift, width, walkways = np.split(np.eye(2 * count + 2), [count, 2 * count])
+    sides = width / 2 + shift, width / 2 - shift
     dx, dy = np.diff(guide.centre_m[:, :2], axis=0).T
     curvature = np.diff(np.unwrap(np.arctan2(dy, dx))) / step_m
     added = np.diff(shift, 2, axis=0) / step_m**2
     wishes = [
-        Wish(width / 2 + shift, left_m, _EDGE_SIGMA_M),
-        Wish(width / 2 - shift, right_m, _EDGE_SIGMA_M),
+        *(Wish(sides[side], kerbs_m[side], _KERB_SIGMA_M) for side in (0, 1)),
+        *(Wish(sides[side] + walkways[side], walls_m[side], _WALL_SIGMA_M) for side in (0, 1)),
+        Wish(walkways, _WALKWAY_M, _WALKWAY_SIGMA_M),
         Wish(np.diff(added, axis=0), -np.diff(curvature), _BEND_SIGMA_PER_M),
         Wish(added, -curvature, _CURVATURE_SIGMA_PER_M),
         Wish(np.diff(width, axis=0), 0.0, _WIDENING_SIGMA_M),
         Wish(shift, 0.0, _GUESS_SIGMA_M),
-        Wish(width, guide.width_m, _GUESS_SIGMA_M),
+        Wish(width, guide.width_m, _GUESS_SIGMA_M * count**0.5),  # one guess, however many stations
     ]
-    left, right = (
-        np.nanmedian(m) if np.isfinite(m).any() else guide.width_m[0] / 2 for m in (left_m, right_m)
-    )
-    shift_m, width_m = np.split(fulfil(wishes, np.repeat([(left - right) / 2, left + right], count)), 2)
-    return Ribbon(guide.at(guide.s_m, shift_m), width_m, guide.crossfall)
+    left, right = (_median(each, guide.width_m[0] / 2) for each in kerbs_m)
+    start = np.append(np.repeat([(left - right) / 2, left + right], count), [_WALKWAY_M] * 2)
+    shift_m, width_m, _ = np.split(fulfil(wishes, start), [count, 2 * count])
+    return Ribbon(guide.at(guide.s_m, shift_m), np.maximum(width_m, _NEAREST_M), guide.crossfall)
+
+
+def _median(values: Floats, default: float) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else default

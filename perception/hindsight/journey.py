@@ -39,7 +39,7 @@ _POSE_EVERY_S = 0.05  # follows the body's pitching
 _GUIDED_FOR_S = 2.5  # dead reckoning remembers no more
 _SOUND_MPS = 0.5  # dead reckoning that strays faster has a wrong mount, unit or sign
 _VERTICAL_OVER_M = 50.0  # of path either way; poses drift by far less than a degree in that
-_LOST_FIT = 0.35  # a scan that fits worse may have been put anywhere
+LOST_FIT = 0.35  # a scan that fits worse may have been put anywhere
 _BREAK_M = 1000.0  # is added to the path there, so that nothing is carried across
 
 
@@ -140,7 +140,7 @@ class _Follower:
         self._note(scan.time_s, pose)
         self._time_s, self._reckoned = scan.time_s, reckoned
         self._path_m += math.dist(previous.translation, pose.translation)
-        self._path_m += _BREAK_M * (odometry.fit < _LOST_FIT)
+        self._path_m += _BREAK_M * (odometry.fit < LOST_FIT)
         if not self._keyframes or apart_m(self._keyframes[-1].world_from_vehicle, pose) > _KEYFRAME_M:
             self._keep(odometry)
 

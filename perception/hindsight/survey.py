@@ -22,7 +22,7 @@ _SHARPEST_M = 9.0  # a station uses the points seen from no more than this beyon
 _STRIP_M = 0.7  # each side of the centre line, where the height is taken
 _HEIGHT_BAND_M = 1.5  # about the guide
 _ROUNDS = 6
-_GROWN_M = 1.5  # a lane that grew by more may grow again
+_GROWN_M, _MOVED_M = 1.5, 0.25  # a lane that changed by more in a round may change again
 _LEAST_EDGES = 3  # stations with an edge, on each side
 
 
@@ -60,7 +60,8 @@ def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
             break
         road, span, has_edges = _with_edges(road, sections, span)
         is_sure = has_edges or (seed.seen is not None and seed.seen.width_m is not None)
-        is_settled = ramp is not None and np.ptp(span.ends_m) < lane.run_m + _GROWN_M
+        moved_m = np.linalg.norm(road.centre_m - guide.centre_m, axis=1)[expected].max()
+        is_settled = ramp and np.ptp(span.ends_m) < lane.run_m + _GROWN_M and moved_m < _MOVED_M
         ramp = HindsightRamp(road, span.ends_m, span.goes_on, span.rise_m, seed.path_m, is_sure)
         lane, goes_on = ramp.lane, ramp.goes_on
         if is_settled:
@@ -134,12 +135,13 @@ def _with_crossfall(road: Ribbon, sections: Sequence[_Section]) -> Ribbon:
 
 def _with_edges(road: Ribbon, sections: Sequence[_Section], span: Span) -> tuple[Ribbon, Span, bool]:
     """Only the slope's own edges count: on the floors, kerbs flare out or end."""
-    edges_m = np.full((2, len(sections)), np.nan)
+    kerbs_m, walls_m = np.full((2, 2, len(sections)), np.nan)
     for station in np.flatnonzero((road.s_m > span.ends_m[0]) & (road.s_m < span.ends_m[1])):
         each = sections[station]
         above_m = each.z_m - road.height_m(each.s_m, each.t_m)
-        edges_m[:, station] = find_edge(each.t_m, above_m), find_edge(-each.t_m, above_m)
-    fitted = fit_edges(road, *edges_m)
+        for side, out_m in enumerate((each.t_m, -each.t_m)):
+            kerbs_m[side, station], walls_m[side, station] = find_edge(out_m, above_m)
+    fitted = fit_edges(road, kerbs_m, walls_m)
     start_m, end_m = np.interp(span.ends_m, road.s_m, fitted.s_m).tolist()
-    has_edges = bool(np.isfinite(edges_m).sum(axis=1).min() >= _LEAST_EDGES)
+    has_edges = bool(np.isfinite(np.fmin(kerbs_m, walls_m)).sum(axis=1).min() >= _LEAST_EDGES)
     return fitted, replace(span, ends_m=(start_m, end_m)), has_edges

@@ -10,8 +10,10 @@ from ...core.progress import progress
 from ...datasets import Recording, open_recording
 from ...datasets.labelled import SetWriter
 from ...perception.hindsight import Journey, find_ramps, follow
+from ...perception.hindsight.journey import LOST_FIT
 from .frames import PAIRING_S, chosen_pairs
 from .masks import MaskMaker
+from .rig_check import Sample, doubts_about
 
 
 @dataclass(frozen=True)
@@ -48,26 +50,27 @@ def label_drive(job: Job) -> Findings:
         if not journey.keyframes:
             raise InputError(job.path, "holds only empty scans", "Check the LiDAR's topic.")
         ramps = find_ramps(journey, rig)
-        warnings = _write_frames(job, recording, journey, MaskMaker(journey, ramps, rig, lens))
+        sample = _write_frames(job, recording, journey, MaskMaker(journey, ramps, rig, lens))
+        warnings = doubts_about(rig, journey, sample.pairs) if job.checks_rig else []
+        if lost := sum(keyframe.fit < LOST_FIT for keyframe in journey.keyframes):
+            warnings.append(f"{lost} scan(s) did not fit the ones before, so no ramp is carried across them.")
     return Findings(sum(ramp.is_sure for ramp in ramps), tuple(warnings))
 
 
-def _write_frames(job: Job, recording: Recording, journey: Journey, maker: MaskMaker) -> list[str]:
-    offset_s, frames = recording.rig.camera.time_offset_s, 0
-    pairs = chosen_pairs(
-        _shown(recording, f"Labelling {job.name}"), journey.trajectory, offset_s, job.every_s
-    )
+def _write_frames(job: Job, recording: Recording, journey: Journey, maker: MaskMaker) -> Sample:
+    offset_s, sample = recording.rig.camera.time_offset_s, Sample()
+    measurements = _shown(recording, f"Labelling {job.name}")
     with SetWriter(job.out, job.part) as writer:
-        for image, scan in pairs:
-            frames += 1
+        for image, scan in chosen_pairs(measurements, journey.trajectory, offset_s, job.every_s):
+            sample.offer(image, scan)
             if not writer.has(job.name, image.time_s):
                 height, width = image.rgb.shape[:2]
                 labels = maker.labels(image.time_s + offset_s, (width, height), scan)
                 writer.add(job.name, image.time_s, image.rgb, labels.pixels, quality=labels.quality)
-    if not frames:
+    if not sample.pairs:
         remedy = "Check that both sensors use one clock, or set `camera.time_offset_s` in the rig."
         raise InputError(job.path, f"has no image within {PAIRING_S} s of a scan", remedy)
-    return []
+    return sample
 
 
 def _shown(recording: Recording, label: str) -> Iterator[Measurement]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ...core import RampSightError
 from ...core.fleet import fingerprint, run_all
 from ...datasets.labelled import SetWriter
+from .contact_sheet import write_contact_sheet
 from .drive import Job, label_drive
 
 
@@ -47,6 +48,8 @@ def label_recordings(
         elif outcome.result:
             writer.adopt(job.name, job.part, {"key": job.key, **asdict(outcome.result)})
             yield _tally(writer, job.name, was_done=False)
+    if writer.entries():
+        write_contact_sheet(writer)
 
 
 def _tally(writer: SetWriter, name: str, *, was_done: bool) -> Tally:

@@ -13,7 +13,7 @@ from ...core import Intrinsics, Rig, Scan
 from ...core.arrays import Bools, Floats, Pixels
 from ...datasets.labelled import BACKGROUND, RAMP, UNKNOWN
 from ...perception.hindsight import HindsightRamp, Journey
-from ...perception.hindsight.journey import SWEEP_S
+from ...perception.hindsight.journey import SWEEP_S, Keyframe
 from ...perception.hindsight.poses import steadied
 from ...perception.hindsight.twists import twist_of
 from .occlusion import Columns, Returns, column_width_rad
@@ -24,6 +24,7 @@ VISIBLE_M = 60.0  # a ramp further away is a pixel or two high
 SURVEYED_M = 20.0  # a ramp further than this from all of the drive may have been missed
 _CELL_M = 0.5
 _ON_ROAD_M = 0.12  # above it, and beyond its edges
+_GROUND_M = 0.25  # floors and kerbs stay where they are
 _NEIGHBOURS_M = (
     -6.0,
     -3.0,
@@ -77,7 +78,7 @@ class MaskMaker:
         view.labels[unclaimed], view.depth_m[unclaimed] = UNKNOWN, doubts.depth_m[unclaimed]
 
         live = Returns.of(self._in_world(scan), view)
-        support = self._occlude(view, ramps, live, keyframe.path_m) if view.labels.any() else 1.0
+        support = self._occlude(view, ramps, live, keyframe) if view.labels.any() else 1.0
         distant = self._distant_ground(view, live, world_from_vehicle.translation[2])
         view.labels[distant & (view.labels == BACKGROUND)] = UNKNOWN
         return Labels(view.labels, round(keyframe.fit * support * _known_share(view.labels), 3))
@@ -90,16 +91,19 @@ class MaskMaker:
             self._column_rad = column_width_rad(points - mount.translation)
         return trajectory.at(scan.time_s).apply(points)
 
-    def _occlude(self, view: View, ramps: Sequence[HindsightRamp], live: Returns, path_m: float) -> float:
+    def _occlude(
+        self, view: View, ramps: Sequence[HindsightRamp], live: Returns, keyframe: Keyframe
+    ) -> float:
         """Clear what is hidden. Gives the share of the returns in the rest that do lie on a ramp."""
         row, u = np.nonzero(view.labels)
         columns, margin = Columns(view.lens, self._column_rad or math.pi), view.lens.width // 50
         live = live.where((live.u >= u.min() - margin) & (live.u <= u.max() + margin))
         on_road = _on_road(ramps, live.xyz_m)
         columns.add(live, np.where(on_road, np.inf, live.depth_m))
-        others = Returns.of(self._neighbours(path_m), view)
+        others = Returns.of(self._neighbours(keyframe.path_m), view)
         others = others.where(others.in_front(view))
-        others = others.where(~_on_road(ramps, others.xyz_m) & ~columns.sees_past(others))
+        can_move = keyframe.world_from_vehicle.inverse().apply(others.xyz_m)[:, 2] > _GROUND_M
+        others = others.where(~_on_road(ramps, others.xyz_m) & ~(can_move & columns.sees_past(others)))
         columns.add(others, others.depth_m)
 
         hidden, untold = columns.judge(row, u, view.depth_m[row, u])
