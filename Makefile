@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint ros
 
 demo: .venv/.demo
 	$(BIN)/rampsight demo --out out/demo
@@ -13,6 +13,14 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+# With this, `make test` also runs the node against a real rclpy.
+ros: .venv-ros/.installed
+
+.venv-ros/.installed: pyproject.toml .ci/ros-requirements.txt
+	$(PYTHON) -m venv .venv-ros
+	.venv-ros/bin/pip install --quiet --prefer-binary --editable . --requirement .ci/ros-requirements.txt
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

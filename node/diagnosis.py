@@ -42,7 +42,8 @@ def sensor_status(sensor: str, word: str, problem: str | None, values: Mapping[s
     remarks = problem or _FAULTS.get(word)
     is_usable = word in ("ok", "waiting", "spike", "late", "clock_jump")
     severity = Severity.OK if not remarks else Severity.WARN if is_usable else Severity.ERROR
-    return Status(sensor, severity, f"{word}: {remarks}" if remarks else word, {"health": word, **values})
+    message = (remarks or word) if word == "ok" else f"{word}: {remarks}"
+    return Status(sensor, severity, message, {"health": word, **values})
 
 
 def engine_status(

@@ -15,6 +15,7 @@ from typing import Protocol
 from ..core import Estimate, Image, Measurement, Rig
 from ..core.measurements import Sensor
 from ..perception import Pipeline, Segmentation, Segmenter
+from ..perception.health.timeline import SILENT_S
 from .levels import LevelChange, Levels
 
 Read = Callable[[], Measurement]  # decoding is left to the thread that needs the result
@@ -22,7 +23,7 @@ Read = Callable[[], Measurement]  # decoding is left to the thread that needs th
 _SAMPLES = 2000  # 4 s of a ZED's IMU and the wheels
 _SCANS = 2
 _NAP_S = 0.02  # samples are fused in batches: waking for each would cost more than fusing it
-_REPORT_EVERY_S = 0.1  # while every sensor is silent
+_REPORT_EVERY_S = 0.1  # while the sensors are silent
 _TIMED_SCANS = 600
 _NO_DATA = ("silent", "waiting", "absent")
 
@@ -34,7 +35,7 @@ class Report:
     estimate: Estimate
     next_level: int  # where the ramp under the car leads; off a ramp, the level
     change: LevelChange | None = None
-    is_blind: bool = False  # every sensor is silent, and only the level and the health mean anything
+    is_blind: bool = False  # the sensors are silent, and only the level and the health mean anything
 
 
 class Listener(Protocol):
@@ -158,10 +159,11 @@ class Engine:
         """With no measurement to carry it, the pipeline cannot tell that time passes."""
         now_s = self._clock()
         quiet_s = now_s - self._heard_s
-        if not self.latest or quiet_s < _REPORT_EVERY_S or abs(now_s - self._reported_s) < _REPORT_EVERY_S:
+        if not self.latest or quiet_s < SILENT_S or abs(now_s - self._reported_s) < _REPORT_EVERY_S:
             return
         health = self._pipeline.health_after(quiet_s)
-        if all(word in _NO_DATA for word in health.values()):
+        others = (word for sensor, word in health.items() if sensor != "camera")  # a slow camera cannot vouch
+        if "silent" in health.values() and all(word in _NO_DATA for word in others):
             time_s = self._stamp_s + quiet_s
             unknown = replace(self.latest.estimate, time_s=time_s, grade_deg=None, health=health, ramps=())
             self._report(Report(unknown, self.latest.next_level, is_blind=True))

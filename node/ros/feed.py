@@ -1,8 +1,8 @@
 # pyright: reportMissingImports=false
 """One subscription, with the QoS that its publishers offer.
 
-Its messages are taken directly. rclpy's executor rebuilds its wait set for every message, which for a 400 Hz IMU
-costs more than the whole pipeline.
+Its messages are taken directly. rclpy's executor rebuilds its wait set for every message, which for a
+400 Hz IMU costs more than the whole pipeline.
 """
 
 import importlib
@@ -25,7 +25,7 @@ _MOST = 0.5
 
 @dataclass(frozen=True)
 class Offer:
-    """A topic as its publishers have it. A subscriber that asks for more than one offers gets nothing from it."""
+    """A topic as its publishers have it. A subscriber that asks for more gets nothing."""
 
     topic: str
     kind: str  # as in "sensor_msgs/msg/Imu"

@@ -1,5 +1,5 @@
 # pyright: reportMissingImports=false
-"""Finds the sensors' topics, follows them as publishers come and go, and hands their messages to the engine."""
+"""Finds the sensors' topics, follows them as publishers come and go, and feeds the engine."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -19,7 +19,7 @@ from ..engine import Engine
 from ..survey import Survey
 from .feed import Feed, Offer
 
-# In the order of taking: what describes the rig, then the car's motion, then the frames. For each, the name
+# In the order of use: what describes the rig, then the car's motion, then the frames. For each, the name
 # that a remapping can replace, and how many messages may wait.
 _ROLES = {
     "transforms": ("/tf_static", 100),
@@ -71,9 +71,10 @@ class Inputs:
             feed.publishers = len(publishers.get(feed.offer.topic, ()))
 
     def poll(self) -> None:
-        for role in _ROLES:
-            feed = self.feeds.get(role)
-            for message, age_s in feed.take() if feed else ():
+        # The frames are taken first, so that none is used ahead of a sample that arrived before it.
+        taken = {role: list(self.feeds[role].take()) for role in reversed(_ROLES) if role in self.feeds}
+        for role in reversed(taken):
+            for message, age_s in taken[role]:
                 if role == "transforms":
                     self._survey.add_transforms(message)
                 elif role == "lens":

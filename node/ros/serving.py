@@ -91,7 +91,7 @@ def _ros_node(ros_args: Sequence[str]) -> Iterator[Node]:
 
     def spin() -> None:
         while not is_over.is_set():
-            executor.spin_once()
+            executor.spin_once(timeout_sec=_DISCOVER_S)
 
     thread = threading.Thread(target=spin, name="rampsight-executor")
     thread.start()
@@ -99,7 +99,6 @@ def _ros_node(ros_args: Sequence[str]) -> Iterator[Node]:
         yield node
     finally:
         is_over.set()
-        executor.wake()
         thread.join()
         executor.shutdown()
         node.destroy_node()

@@ -19,8 +19,8 @@ _OPEN_SHARE = 0.02  # of the points, and of the usual number of them, lie beyond
 _MAX_MEDIAN_M = 300.0  # no LiDAR on a car reaches further
 _RANGE_STEP = 3.0  # the median range does not change by this factor in _RANGE_STEP_S, even at a gate
 _RANGE_STEP_S = 0.5
-_RING_STRIDES = (1, 16, 32, 64, 128)  # to the next point of a ring, stored ring by ring or firing by firing
-_ROUGH_M = 0.003  # second differences of range: a real LiDAR's are larger, a noiseless model's smaller
+_RING_SINE = 5e-4  # the points of one ring have the same elevation to within this
+_ROUGH_M, _SMOOTH_SHARE = 0.003, 0.3  # fourth differences of range: few of a real LiDAR's are this small
 
 _SAMPLED_SIZE, _BLOCKS = (256, 144), (32, 18)  # the mean of a block of 8×8 samples has little noise left
 _EDGE_LEVELS, _EDGE_SHARE = 3.0, 0.01  # of 255 between neighbouring blocks; even a dark garage has edges
@@ -105,10 +105,13 @@ def _ranges_m(points: Floats) -> Floats:
 
 
 def _is_rough(points: Floats) -> bool:
-    middle = max(len(points) - _SAMPLED_POINTS, 0) // 2
-    r = _ranges_m(points[middle : middle + _SAMPLED_POINTS, :3])
-    bends_m = (np.abs(r[2 * k :] - 2 * r[k:-k] + r[: -2 * k]) for k in _RING_STRIDES)
-    return all(np.count_nonzero(each < _ROUGH_M) < len(each) / 2 for each in bends_m)
+    """Whether the ranges along a low ring are noisy."""
+    ranges_m = _ranges_m(points[:, :3])
+    returned = np.isfinite(ranges_m) & (ranges_m > 0)
+    (x, y, z), ranges_m = points[returned, :3].T, ranges_m[returned]
+    ring = np.abs(z / ranges_m - np.quantile(z / ranges_m, 0.1, method="lower")) < _RING_SINE
+    bends_m = np.diff(ranges_m[ring][np.argsort(np.arctan2(y[ring], x[ring]))], n=4)
+    return bool(np.count_nonzero(np.abs(bends_m) < _ROUGH_M) <= _SMOOTH_SHARE * len(bends_m))
 
 
 def _is_featureless(sampled: Pixels) -> bool:

@@ -14,10 +14,13 @@ _MAX_TURN_RPS, _TURN_STEP_RPS, _TURN_ACCEL_RPS2 = 5.0, 0.6, 4.0
 _MAX_SPEED_MPS, _SPEED_STEP_MPS, _SLIP, _BRAKING_MPS2 = 100.0, 0.5, 0.05, 12.0
 _DISAGREEMENT_MPS = 0.4  # between wheels that repeat one speed and the IMU's speed
 
-_HISTORY = 30  # readings that tell whether a sensor is noisy
-_NOISY_SHARE = 0.2  # of them are turning points; white noise has two thirds, and a smooth signal few
-_NOISE_FLOOR = 1e-4  # in SI units; smaller steps are rounding
-_CHANCE_VALUES = 10  # a coarse sensor does repeat this many values, counted over all axes, by chance
+_HISTORY, _LEAST_HISTORY = 60, 15  # readings that tell whether a sensor is noisy
+_STEP_FLOOR, _BEND_FLOOR = 1e-4, 2.5e-3  # in SI units; smaller first and second differences are rounding
+_LEAST_STEP_SIZES = 5  # a rounded straight line has two
+# White noise bends the other way at most samples. Filtered noise still does more often than a body rocks.
+_TURN_SHARE, _TURNS_PER_S = 0.35, 8.0
+_CHANCE = 1e-5  # of a run of repeats, at the rate at which the sensor has been repeating itself
+_CHANCE_VALUES = 10  # a coarse sensor can repeat this many values, counted over all axes, out of the blue
 
 
 class Repeats:
@@ -25,32 +28,44 @@ class Repeats:
 
     def __init__(self) -> None:
         self._readings: deque[tuple[float, ...]] = deque(maxlen=_HISTORY)  # each differs from the one before
-        self._holds_s: deque[float] = deque(maxlen=_HISTORY)  # how long each was repeated
-        self._since_s = self.held_s = 0.0
+        self._times_s: deque[float] = deque(maxlen=_HISTORY)
+        self._counts: deque[int] = deque(maxlen=_HISTORY)  # of each one's repeats
         self._count = 0
-        self._was_noisy: bool | None = None
+        self._allowed: float | None = None  # repeats of the latest reading
+        self.held_s = 0.0
 
     def is_frozen(self, time_s: float, reading: tuple[float, ...]) -> bool:
         """Take in the measured axes of the next sample."""
         if not self._readings or reading != self._readings[-1]:
             self._readings.append(reading)
-            self._holds_s.append(0.0 if self._was_noisy else self.held_s)
-            self._since_s, self.held_s, self._count, self._was_noisy = time_s, 0.0, 0, None
+            self._times_s.append(time_s)
+            self._counts.append(0 if self._count >= (self._allowed or math.inf) else self._count)
+            self.held_s, self._count, self._allowed = 0.0, 0, None
             return False
-        self.held_s, self._count = time_s - self._since_s, self._count + 1
-        if self.held_s < FROZEN_S or self._count * len(reading) < _CHANCE_VALUES:
+        self.held_s, self._count = time_s - self._times_s[-1], self._count + 1
+        if self.held_s < FROZEN_S:
             return False
-        if self._was_noisy is None:
-            self._was_noisy = self._is_noisy()
-        return self._was_noisy
+        if self._allowed is None:
+            share = (sum(self._counts) + 0.5) / (sum(self._counts) + len(self._counts))
+            by_chance = max(math.log(_CHANCE) / math.log(share), _CHANCE_VALUES / len(reading))
+            self._allowed = by_chance if self._is_noisy() else math.inf
+        return self._count >= self._allowed
+
+    def restart(self) -> None:
+        """The next reading is no repeat, whatever it is."""
+        self._readings.clear()
+        self._times_s.clear()
 
     def _is_noisy(self) -> bool:
         readings = [each for each in self._readings if len(each) == len(self._readings[-1])]
-        if len(readings) < _HISTORY or max(self._holds_s) > FROZEN_S / 2:
+        if len(readings) < _LEAST_HISTORY:
             return False
-        steps = np.diff(readings, axis=0)
-        signs = np.sign(steps) * (np.abs(steps) > _NOISE_FLOOR)
-        return bool(signs[-2:].any() and (signs[1:] * signs[:-1] < 0).mean(axis=0).max() >= _NOISY_SHARE)
+        steps = np.diff(readings, axis=0).round(6)
+        if np.abs(steps[-2:]).max() < _STEP_FLOOR or len(np.unique(steps, axis=0)) < _LEAST_STEP_SIZES:
+            return False
+        bends = np.diff(steps, axis=0).T
+        turns = max(np.count_nonzero(np.diff(axis[np.abs(axis) > _BEND_FLOOR] > 0)) for axis in bends)
+        return turns >= min(_TURN_SHARE * len(steps), _TURNS_PER_S * (self._times_s[-1] - self._times_s[0]))
 
 
 class ImuCheck:
@@ -105,9 +120,12 @@ class WheelCheck:
                 self._stuck_mps = 0.0
             return SPIKE
         self._sound = sample
+        if reading_mps == 0:  # at rest and at a crawl, whatever their noise
+            self._repeats.restart()
+            return SOUND
         is_frozen = self._repeats.is_frozen(sample.time_s, (reading_mps,))
         is_belied = speed_mps is not None and abs(speed_mps - self._scale * reading_mps) > _DISAGREEMENT_MPS
-        if reading_mps and (is_frozen or (is_belied and self._repeats.held_s >= FROZEN_S)):
+        if is_frozen or (is_belied and self._repeats.held_s >= FROZEN_S):
             self._stuck_mps = reading_mps
             return FROZEN
         return SOUND

@@ -14,7 +14,7 @@ IN_STEP_S = 0.5  # a sweep takes 0.1 s and a ZED frame 0.2 s; no sound driver is
 MAX_LATE_S = 3.0  # dead reckoning remembers this far back
 UNKNOWN_RATE_S = 2.5  # the patience with a sensor that has not shown its rate yet
 
-_SILENT_S = 0.35  # with ten estimates a second, a silence then shows within 0.5 s
+SILENT_S = 0.35  # with ten estimates a second, a silence then shows within 0.5 s
 _SILENT_PERIODS = 2.25  # for a slower sensor; one lost frame is no fault
 _PERIOD_GAIN = 0.2
 
@@ -34,7 +34,7 @@ class Clock:
     @property
     def patience_s(self) -> float:
         """It is silent after this long."""
-        return UNKNOWN_RATE_S if self.period_s is None else max(_SILENT_S, _SILENT_PERIODS * self.period_s)
+        return UNKNOWN_RATE_S if self.period_s is None else max(SILENT_S, _SILENT_PERIODS * self.period_s)
 
     def note(self, time_s: float) -> None:
         gap_s, period_s = time_s - self.newest_s, self.period_s

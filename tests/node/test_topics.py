@@ -1,0 +1,86 @@
+"""What the node makes of its topics, as far as that needs no ROS."""
+
+import ast
+import sys
+from dataclasses import fields
+from types import SimpleNamespace as Fields
+
+import numpy as np
+import pytest
+
+from rampsight.core import Intrinsics, Rig
+from rampsight.datasets.recordings.rigs import RigOverrides
+from rampsight.node.options import LAUNCH_FILE, Options
+from rampsight.node.survey import Survey
+from rampsight.node.traffic import Traffic
+
+
+def lost_share(stamps_s, numbers=None):
+    traffic = Traffic(0.0)
+    for index, stamp_s in enumerate(stamps_s):
+        traffic.note(stamp_s, stamp_s, None if numbers is None else numbers[index])
+    return traffic.lost_share
+
+
+def test_loss_shows_in_the_publishers_count_or_in_the_stamps():
+    assert lost_share(np.arange(20) / 2, range(1, 100, 5)) == pytest.approx(0.8)
+    assert lost_share(np.flatnonzero(np.random.default_rng(0).random(300) < 0.15) / 10) > 0.5
+
+
+def test_jitter_bursts_and_one_outage_are_no_loss():
+    rng = np.random.default_rng(0)
+    assert lost_share(np.arange(50) / 10 + rng.normal(0, 0.01, 50)) == 0
+    assert lost_share(np.cumsum(rng.exponential(0.01, 300))) == 0
+    assert lost_share([*np.arange(20) / 10, 9.0, 9.1], [*range(1, 21), 91, 92]) == 0
+
+
+def transforms(**links):
+    def link(child, parent, z_m):
+        moved = Fields(translation=Fields(x=0.0, y=0.0, z=z_m), rotation=Fields(x=0.0, y=0.0, z=0.0, w=1.0))
+        return Fields(header=Fields(frame_id=parent), child_frame_id=child, transform=moved)
+
+    return Fields(transforms=[link(child, *place) for child, place in links.items()])
+
+
+def test_the_rig_grows_with_transforms_and_camera_info_under_the_users_keys(tmp_path):
+    (tmp_path / "rig.yaml").write_text(
+        "{version: 1, lidar: {rpy_deg: [0, 0, 90]}, camera: {intrinsics: {fx: 500}}}"
+    )
+    survey = Survey(RigOverrides((tmp_path / "rig.yaml",)))
+    survey.set_frame("lidar", "velodyne")
+    assert (survey.rig().lidar.xyz_m, survey.rig().camera.intrinsics, survey.vehicle_frame) == (
+        None,
+        None,
+        "base_link",
+    )
+    survey.add_transforms(transforms(base_link=("base_footprint", 0.3), velodyne=("base_link", 1.5)))
+    survey.set_lens(Intrinsics(width=64, height=36, fx=30, fy=30, cx=32, cy=18))
+    rig = survey.rig()
+    assert (rig.lidar.xyz_m, rig.lidar.rpy_deg, survey.vehicle_frame) == (
+        (0, 0, 1.8),
+        (0, 0, 90),
+        "base_footprint",
+    )
+    assert (rig.camera.intrinsics.fx, rig.camera.intrinsics.fy) == (500, 30)
+    survey.set_frame("lidar", "velodyne")
+    assert not survey.has_news
+    assert Survey(RigOverrides()).rig() == Rig()
+
+
+def test_the_launch_file_is_found_and_sets_only_the_nodes_options(cli):
+    assert cli("node", "--launch-file").out.strip() == str(LAUNCH_FILE)
+    assigned = (each for each in ast.parse(LAUNCH_FILE.read_text()).body if isinstance(each, ast.Assign))
+    constants = {each.targets[0].id: ast.literal_eval(each.value) for each in assigned}
+    assert {each.name for each in fields(Options)} - set(constants["PARAMETERS"]) == {"level"}
+    assert set(constants["PARAMETERS"]) <= {each.name for each in fields(Options)}
+
+
+def test_without_ros_it_says_how_to_get_it(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rclpy", None)
+    outcome = cli("node", "--ros-args", "-r", "points:=/front")
+    assert (outcome.status, "setup.bash" in outcome.err) == (2, True)
+
+
+def test_a_misspelt_option_is_not_passed_on_to_ros(cli):
+    outcome = cli("node", "--rigg", "rig.yaml")
+    assert (outcome.status, "--rigg" in outcome.err) == (2, True)
