@@ -129,6 +129,7 @@ def test_a_profile_with_a_ramp_and_gaps_is_driven_from_a_runs_folder(tmp_path):
     assert comparison.road.heights_m[:, -1] == pytest.approx(-0.8, abs=0.01)
     assert comparison.to_json()["limits_exceeded"] == []
     assert comparison.reduction_percent()["pitch"] > 40
+    assert np.abs(comparison.trips["feedback"].travel_m).max() < 0.1  # it is also the fallback
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from ...core.arrays import Floats
 
 STEP_M = 0.05
 _REACH_M = 200.0  # either side of the entry; the last slope goes on beyond it
+_STOREY_M = 3.0
 _TRANSITION_M = 3.0  # a scan does not measure it; this is what US garage practice asks for
 
 
@@ -50,9 +51,9 @@ def with_ramp(
 
 
 def previewed(gravity_mps2: Floats, ramp: Ramp, wheelbase_m: float) -> Ground:
-    """A ramp as perception gives it, in the vehicle frame. One whose crest is unseen goes on."""
+    """A ramp as perception gives it, in the vehicle frame. One whose crest is unseen climbs a storey."""
     assert ramp.angle_deg
-    rise_m = abs(ramp.rise_m or math.inf)
+    rise_m = abs(ramp.rise_m or _STOREY_M)
     ground = with_ramp(gravity_mps2, ramp.entry_m[:2], ramp.heading_deg or 0.0, ramp.angle_deg, rise_m)
     # The car may be on the ramp already, and its frame is the plane through its wheels.
     along_m = STEP_M * np.arange(len(ground.heights_m))

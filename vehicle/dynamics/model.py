@@ -71,8 +71,8 @@ def propagate(
     """The course with the steering and the torques held."""
     steps = round(horizon_s / STEP_S) + 1
     states, loads_n = np.zeros((steps, len(state))), np.zeros((steps, 4))
-    inputs = (np.array(each, dtype=float) for each in (state, steer_rad, torque_nm))
-    done = _integrate(car, ground, *inputs, substeps(car, STEP_S), states, loads_n)
+    state, steer_rad, torque_nm = (np.array(each, dtype=float) for each in (state, steer_rad, torque_nm))
+    done = _integrate(car, ground, state, steer_rad, torque_nm, substeps(car, STEP_S), states, loads_n)
     return Course.of(states[:done], loads_n[:done])
 
 

@@ -67,8 +67,10 @@ def rolling_at(car: Constants, speed_mps: float) -> Floats:
 def drive(car: Constants, ground: Ground, state: Floats, steer_rad: Floats, torque_nm: Floats) -> Truth:
     """Follow (N, 4) wheel angles and torques."""
     states, outputs = np.zeros((len(steer_rad), len(state))), np.zeros((len(steer_rad), 7))
-    inputs = (np.array(each, dtype=float, order="C") for each in (state, steer_rad, torque_nm))
-    done = _integrate(car, ground, *inputs, substeps(car, STEP_S), states, outputs)
+    state, steer_rad, torque_nm = (
+        np.array(each, dtype=float, order="C") for each in (state, steer_rad, torque_nm)
+    )
+    done = _integrate(car, ground, state, steer_rad, torque_nm, substeps(car, STEP_S), states, outputs)
     return Truth(states[:done], outputs[:done, 4:], outputs[:done, :4])
 
 

@@ -102,7 +102,8 @@ def compare(
 def as_built(chassis: Chassis, seed: int) -> Chassis:
     """The vehicle that is driven. The controllers are not told of its load, or of its parts' tolerances."""
     rng = np.random.default_rng([seed, 0])
-    factors = dict.fromkeys(("mass_kg", "roll_inertia_kgm2", "pitch_inertia_kgm2"), rng.uniform(1, 1.1))
+    loaded = ("mass_kg", "roll_inertia_kgm2", "pitch_inertia_kgm2")
+    factors: dict[str, float] = dict.fromkeys(loaded, rng.uniform(1, 1.1))
     for name, share in (("spring_n_per_m", 0.05), ("damper_ns_per_m", 0.1), ("tyre_n_per_m", 0.1)):
         factors[name] = rng.uniform(1 - share, 1 + share)
     return chassis.model_copy(

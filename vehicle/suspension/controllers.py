@@ -12,7 +12,7 @@ from .planner import HORIZON, Planner
 from .road import Road
 
 _SKYHOOK_PER_S = 14.0  # damping over mass; with a period's delay and the actuators' lag, more starts to ring
-_WASHOUT_S = 1.5  # a steady climb is not damped
+_WASHOUT_S = 0.8  # a steady climb is not damped
 _WRONG_MAP_M = 0.08  # between a wheel and the map under it; a tyre gives a third of that
 
 
@@ -32,7 +32,7 @@ class Passive:
 
 
 class OutputFeedback(Passive):
-    """Skyhook damping of heave, pitch and roll, from the inertial sensors alone."""
+    """Skyhook damping of heave, pitch and roll, with no sight of the road."""
 
     def __init__(self, chassis: Chassis) -> None:
         super().__init__(chassis)
@@ -43,10 +43,13 @@ class OutputFeedback(Passive):
         return self._limited(self._skyhook_n(readings))
 
     def _skyhook_n(self, readings: Readings) -> Floats:
-        if not np.isfinite(readings.rates).all():
+        if not np.isfinite(readings.rates.sum() + readings.travel_m.sum()):
             return np.zeros(self._chassis.wheels)
         self._steady += (readings.rates - self._steady) * PERIOD_S / _WASHOUT_S
-        return self._damping @ (self._steady - readings.rates)
+        forces_n = self._damping @ (self._steady - readings.rates)
+        # At the foot of a ramp, holding the body still would pull the struts onto their stops.
+        towards_stop = np.clip(-np.sign(forces_n) * readings.travel_m / self._chassis.travel_limit_m, 0, 1)
+        return forces_n * (1 - towards_stop**2)
 
 
 class PreviewController(OutputFeedback):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag, solve_discrete_are
+from scipy.linalg import solve_discrete_are
 
 from ...core.arrays import Floats
 from .chassis import PERIOD_S, Chassis
@@ -31,10 +31,10 @@ class Observer:
 
     def __init__(self, chassis: Chassis) -> None:
         wheels, size, self._steps = chassis.wheels, 3 + chassis.wheels, chassis.discrete()
-        self._system = block_diag(self._steps.state, MAP_ERROR_KEPT * np.eye(wheels))
-        self._system[:-wheels, -wheels:] = (self._steps.before + MAP_ERROR_KEPT * self._steps.after)[
-            :, wheels:
-        ]
+        self._system = MAP_ERROR_KEPT * np.eye(len(self._steps.state) + wheels)
+        self._system[:-wheels, :-wheels] = self._steps.state
+        fading = self._steps.before + MAP_ERROR_KEPT * self._steps.after
+        self._system[:-wheels, -wheels:] = fading[:, wheels:]
         states = len(self._system)
         travel = chassis.travel @ np.eye(size, states)
         self._seen = np.vstack([np.eye(3, states), np.eye(3, states, size), travel])
