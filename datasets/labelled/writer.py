@@ -25,7 +25,7 @@ _JOIN_PX = 15  # pieces of one ramp that a railing or a post cuts apart stay one
 class SetWriter:
     """A context manager that adds frames to a new set, or to one that it wrote before.
 
-    Several can work in one folder if each lists its frames in a `part` of its own, which the set's writer adopts.
+    Several can share a folder if each lists its frames in its own `part`, for the set's writer to adopt.
     """
 
     def __init__(self, folder: Path, part: Path | None = None) -> None:

@@ -1,7 +1,7 @@
 """The two edges of a lane: the first kerb, wall or drop on each side of the road.
 
-Far away, and down a ramp, few rings meet a kerb, but many meet the wall behind it. So the walls give the lane's
-shape, and the kerbs how far inside them it ends.
+Far away, and down a ramp, few rings meet a kerb, but many meet the wall behind it. So the walls give the
+lane's shape, and the kerbs how far inside them it ends.
 """
 
 import numpy as np
@@ -56,7 +56,7 @@ def _first_face_m(out_m: Floats, road_m: Floats) -> float:
 
 
 def fit_edges(guide: Ribbon, kerbs_m: Floats, walls_m: Floats) -> Ribbon:
-    """The lane from distances (left and right, stations) to the guide. In a gap it keeps its bend and width."""
+    """The lane, from distances (2 sides, N) to the guide. In a gap it keeps its bend and its width."""
     count, step_m = len(guide.s_m), guide.run_m / (len(guide.s_m) - 1)
     shift, width, walkways = np.split(np.eye(2 * count + 2), [count, 2 * count])
     sides = width / 2 + shift, width / 2 - shift

@@ -27,7 +27,7 @@ class Span:
 
 
 def march(sections: Sequence[Floats], anchor: int, anchor_m: float) -> Floats:
-    """The road's height among each station's heights, followed both ways from a known one. NaN where unseen."""
+    """The road among each station's heights, followed both ways from a known one. NaN where unseen."""
     heights_m = np.full(len(sections), np.nan)
     for stations in (range(anchor, len(sections)), range(anchor - 1, -1, -1)):
         last_m, gap_m = anchor_m, STEP_M

@@ -15,14 +15,14 @@ from typing import IO
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.errors import require
 from ...core.files import writing_to
 from ...core.measurements import ImuSample, Measurement, Scan, WheelSample
 from ...core.plane import Plane
 from ...core.pose import Pose
 from ...core.ramp import Ramp
-from ...core.rig import Rig
+from ...core.rig import Rig, Vehicle
 from ...core.trajectory import Trajectory
 from ..lidar import LidarDetector
 from ..lidar.vertical import find_up
@@ -33,6 +33,7 @@ from .twists import apart_m, pose_of, twist_of
 SWEEP_S = 0.1  # the motion during a scan is averaged over this long
 _KEYFRAME_M = 0.7
 _KEPT_M = 0.07  # between the points of a keyframe: less than a kerb's height
+_BODY_MARGIN_M = (0.4, 0.3, 0.3)  # beyond the bumpers, beside the wheels, above the road
 _UNIT_M = 0.002  # of a stored point; 16 bits then reach 65 m
 _GUIDED_EVERY_S = 0.25  # an IMU and wheels carry the pose this far as well as a scan would
 _POSE_EVERY_S = 0.05  # follows the body's pitching
@@ -192,6 +193,7 @@ class _Follower:
         points, pose = odometry.points, odometry.world_from_body
         ramps = self._detector.detect(self._detector.vehicle_from_lidar.inverse().apply(points))
         kept = self._thin(points, _KEPT_M) if len(points) else points
+        kept = kept[~_is_own_body(kept, self._rig.vehicle)]
         content = np.rint(kept / _UNIT_M).astype(np.int16).tobytes()
         stored = self._spool.tell(), len(content)
         with writing_to(Path(tempfile.gettempdir())):
@@ -199,3 +201,11 @@ class _Follower:
         up = pose.rotation @ self._up(self._time_s, points)
         seen = tuple(ramps)
         self._keyframes.append(Keyframe(self._time_s, pose, self._path_m, up, odometry.fit, seen, stored))
+
+
+def _is_own_body(points: Floats, vehicle: Vehicle) -> Bools:
+    """A LiDAR on the roof sees the bonnet, which would leave a trail along the whole road."""
+    ahead, aside, above = _BODY_MARGIN_M
+    overhang_m = vehicle.front_m - vehicle.wheelbase_m
+    is_along = (points[:, 0] > -overhang_m - ahead) & (points[:, 0] < vehicle.front_m + ahead)
+    return is_along & (np.abs(points[:, 1]) < vehicle.track_m / 2 + aside) & (points[:, 2] > above)

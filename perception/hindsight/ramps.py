@@ -28,13 +28,14 @@ def find_ramps(journey: Journey, rig: Rig) -> list[HindsightRamp]:
             ramp = survey(seed, journey, rig) or _unsurveyed(seed)
             found.append(replace(ramp, is_sure=ramp.is_sure and _is_within(ramp, rig.ramp, _SLACK)))
     found = [ramp for ramp in found if abs(ramp.rise_m) > rig.ramp.min_rise_m / 2]
-    seeds = seen_seeds(journey)
-    while seeds := [seed for seed in seeds if not any(_explains(r.lane, r.path_m, seed) for r in found)]:
+    seeds = [s for s in seen_seeds(journey) if not any(_explains(r.lane, r.path_m, s) for r in found)]
+    while seeds:
         best = seeds[0]
         alike = [seed for seed in seeds if seed is best or _explains(best.lane, best.path_m, seed)]
         seeds = [seed for seed in seeds if seed not in alike]
         if ramp := _from_sightings(alike, journey, rig):
             found.append(ramp)
+            seeds = [seed for seed in seeds if not _explains(ramp.lane, ramp.path_m, seed)]
     return sorted(found, key=lambda ramp: ramp.path_m)
 
 

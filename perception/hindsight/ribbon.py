@@ -71,7 +71,7 @@ class Ribbon:
         return Ribbon(self.at(s_m), 2 * self.half_width_m(s_m), np.interp(s_m, self.s_m, self.crossfall))
 
     def extended(self, by_m: float, goes_on: tuple[bool, bool]) -> Ribbon:
-        """Longer at both ends: with the same bend and gradient where it `goes_on`, else straight and level."""
+        """Longer at both ends: with its bend and gradient where it `goes_on`, else straight and level."""
         count = round(by_m / STEP_M)
         before, after = self.reversed()._onward(count, goes_on[0]), self._onward(count, goes_on[1])
         width_m, crossfall = (np.pad(each, count, "edge") for each in (self.width_m, self.crossfall))

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.ramp import Ramp
 from ...core.rig import Rig
 from .journey import Journey, Keyframe
@@ -16,6 +17,7 @@ _USUAL_WIDTH_M = 3.5
 _UNSEEN_RUN_M = 4.0  # of a ramp that shows only by its ceiling
 _LEAST_RUN_M = 1.5  # a speed bump tilts the car for no longer
 _LONGEST_RUN_M = 300.0  # ten storeys of helix; a longer slope is a hill
+_LEVEL_GRADIENT = 0.026  # 1.5°: a drainage fall
 _SLOPED_SHARE = 0.8  # of the least angle that counts as a ramp
 
 
@@ -50,7 +52,14 @@ def seen_seeds(journey: Journey) -> list[Seed]:
     sightings.sort(
         key=lambda each: (each[0].width_m is None, not each[0].outline_m, math.hypot(*each[0].entry_m))
     )
-    return [_seen(*each) for each in sightings]
+    seeds = (_seen(*each) for each in sightings)
+    return [seed for seed in seeds if not _is_level(seed, journey.up_at(seed.path_m[0]))]
+
+
+def _is_level(seed: Seed, up: Floats) -> bool:
+    """From a ramp, the next floor and its ceiling look like slopes."""
+    rise_m = (seed.lane.centre_m[-1] - seed.lane.centre_m[0]) @ up
+    return bool(seed.seen and seed.seen.outline_m and abs(rise_m) < _LEVEL_GRADIENT * seed.lane.run_m)
 
 
 def _lane_driven(keyframes: Sequence[Keyframe]) -> Ribbon | None:

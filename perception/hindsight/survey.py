@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.rig import Rig
 from .edges import ON_ROAD_M, find_edge, fit_edges
 from .fitting import smoothed
@@ -21,6 +21,7 @@ _POINTS_PER_M = 2500
 _SHARPEST_M = 9.0  # a station uses the points seen from no more than this beyond its nearest view
 _STRIP_M = 0.7  # each side of the centre line, where the height is taken
 _HEIGHT_BAND_M = 1.5  # about the guide
+_HALF_CAR_M, _GROUND_CLEARANCE_M = 1.0, 0.25
 _ROUNDS = 6
 _GROWN_M, _MOVED_M = 1.5, 0.25  # a lane that changed by more in a round may change again
 _LEAST_EDGES = 3  # stations with an edge, on each side
@@ -100,12 +101,21 @@ def _sections(guide: Ribbon, cloud: _Cloud, reach_m: float) -> list[_Section]:
     order = np.argsort(station, kind="stable")
     members = np.split(order, np.searchsorted(station[order], np.arange(len(guide.s_m) + 1)))[1:-1]
     members = [each[_sharpest(range_m[each], t_m[each])] for each in members]
+    members = [each[~_was_run_over(range_m[each], t_m[each], z_m[each])] for each in members]
     return [_Section(t_m[each], s_m[each], z_m[each]) for each in members]
 
 
 def _sharpest(range_m: Floats, t_m: Floats) -> Ints:
     nearest_m = np.nanmin(range_m[np.abs(t_m) < _STRIP_M], initial=np.inf)
     return np.flatnonzero(~(range_m > nearest_m + _SHARPEST_M))
+
+
+def _was_run_over(range_m: Floats, t_m: Floats, z_m: Floats) -> Bools:
+    """What stood where the car later drove was passing by: a person, or the car in front."""
+    wheels = np.flatnonzero(np.isnan(range_m))
+    if not len(wheels):
+        return np.zeros(len(t_m), bool)
+    return (np.abs(t_m - t_m[wheels[0]]) < _HALF_CAR_M) & (z_m > z_m[wheels[0]] + _GROUND_CLEARANCE_M)
 
 
 def _heights_m(guide: Ribbon, sections: Sequence[_Section]) -> Floats:

@@ -1,17 +1,118 @@
-import pytest
-from photos import PAIRS, iou, ramp_in_photo
+import json
+import shutil
 
+import cv2
+import numpy as np
+import pytest
+from labelling import cheap_drive
+from photos import PAIRS, iou, ramp_in_photo
+from pycocotools.coco import COCO
+
+from rampsight.cli import main
+from rampsight.core import Rig
 from rampsight.datasets.labelled import RAMP, read_set
+from rampsight.training.labelling.masks import MaskMaker
+
+
+@pytest.fixture(scope="module")
+def approach(tmp_path_factory):
+    """A drive up to people in a ramp's mouth, its folder, and its set."""
+    drive, folder = cheap_drive(21, "hidden", approach_m=20), tmp_path_factory.mktemp("labelling")
+    drive.write(folder / "drive", "folder")
+    assert main(["label", str(folder / "drive"), "--out", str(folder / "set"), "--no-check-rig"]) == 0
+    return drive, folder / "drive", folder / "set"
+
+
+def test_a_far_ramp_is_labelled_around_what_stands_in_front_of_it(approach):
+    drive, _, labelled = approach
+    scores = [iou(frame.labels() == RAMP, drive.truth.mask(frame.time_s)) for frame in read_set(labelled)]
+    assert len(scores) > 4 and np.mean(scores) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_set_is_valid_coco_with_qualities_and_a_contact_sheet(approach):
+    coco = COCO(approach[2] / "annotations.json")
+    for image, frame in zip(coco.imgs.values(), read_set(approach[2]), strict=True):
+        assert 0 <= image["quality"] <= 1 and image["recording"] == "drive"
+        assert np.array_equal(sum(map(coco.annToMask, coco.imgToAnns[image["id"]])), frame.labels() == RAMP)
+    assert (approach[2] / "contact-sheet.html").read_text().count("<img") >= len(coco.imgs)
+
+
+def test_an_interrupted_run_resumes_and_a_finished_one_is_skipped(approach, cli, tmp_path, monkeypatch):
+    made, labels = [], MaskMaker.labels
+
+    def interrupted(self, time_s, *arguments):
+        made.append(time_s)
+        if len(made) == 3:
+            raise KeyboardInterrupt
+        return labels(self, time_s, *arguments)
+
+    monkeypatch.setattr(MaskMaker, "labels", interrupted)
+    command = "label", approach[1], "--out", tmp_path, "--no-check-rig"
+    assert cli(*command).status != 0
+    assert cli(*command).status == 0
+    assert "already done" in cli(*command).out
+    assert len(made) == len(read_set(tmp_path)) + 1
+    assert (tmp_path / "annotations.json").read_text() == (approach[2] / "annotations.json").read_text()
+
+
+def test_a_standing_car_before_no_ramp_gives_one_negative(cli, tmp_path):
+    drive = cheap_drive(22, "level")
+    for name, each in (("lidar", drive.scan(0.1).points), ("camera", None)):
+        (tmp_path / "drive" / name).mkdir(parents=True)
+        for time_s in range(3):
+            path = tmp_path / "drive" / name / f"{time_s}.000"
+            if each is None:
+                cv2.imwrite(f"{path}.png", np.full((180, 320, 3), 90 + time_s, np.uint8))
+            else:
+                np.save(f"{path}.npy", each)
+    drive.rig.save(tmp_path / "drive/rig.yaml")
+    outcome = cli("label", tmp_path / "drive", "--out", tmp_path / "set", "--no-check-rig")
+    assert "1 frames, 0 with a ramp" in outcome.out
 
 
 @pytest.mark.parametrize("pair", PAIRS)
 def test_a_real_scan_labels_its_photo(cli, data, tmp_path, pair):
-    assert "1 frames, 1 with a ramp" in cli("label", data / "garage" / pair, "--out", tmp_path).out
+    outcome = cli("label", data / "garage" / pair, "--out", tmp_path)
+    assert "1 frames, 1 with a ramp" in outcome.out and "WARNING" not in outcome.err
     (frame,) = read_set(tmp_path)
     assert iou(frame.labels() == RAMP, ramp_in_photo(data, pair)) >= 0.75
 
 
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [
+        ({"lidar": {"xyz_m": [1.17, 0, 1.4]}}, "above the floor"),
+        ({"lidar": {"rpy_deg": [4, 0, 0]}}, "tilted"),
+        ({"camera": {"rpy_deg": [0, -11.5, 3]}}, "edges"),
+        ({"camera": {"intrinsics": {"height": 960}}}, "intrinsics"),
+    ],
+)
+def test_a_wrong_rig_is_warned_of(cli, data, tmp_path, change, doubt):
+    Rig.load(data / "garage/ramp-a-10m/rig.yaml").updated(change).save(tmp_path / "rig.yaml")
+    outcome = cli(
+        "label", data / "garage/ramp-a-10m", "--rig", tmp_path / "rig.yaml", "--out", tmp_path / "set"
+    )
+    assert outcome.status == 0 and "The rig looks wrong" in outcome.err and doubt in outcome.err
+
+
 def test_a_recording_without_a_camera_exits_2_and_writes_nothing(cli, data, tmp_path):
-    outcome = cli("label", data / "garage/ramp-a-10m", data / "garage/ramp-a-strip", "--out", tmp_path)
+    outcome = cli("label", data / "garage/ramp-a-strip", "--out", tmp_path)
     assert outcome.status == 2 and "only lidar" in outcome.err
     assert list(tmp_path.iterdir()) == []
+
+
+def test_two_workers_on_a_cluster_label_the_good_drives_and_name_the_bad_one(approach, cli, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    for name in ("one", "two"):
+        shutil.copytree(approach[1], tmp_path / name, ignore=shutil.ignore_patterns("[1-9]*"))
+    inputs = [tmp_path / name for name in ("one", "missing", "two")]
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
+    with distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster:
+        address = cluster.scheduler_address
+        outcome = cli(
+            "label", *inputs, "--out", tmp_path / "set", "--scheduler", address, "--no-check-rig", "--json"
+        )
+    (error,) = json.loads(outcome.out)["errors"]
+    assert outcome.status == 2 and "missing" in error
+    assert [frame.drive for frame in read_set(tmp_path / "set")] == ["one", "two"]

@@ -34,6 +34,10 @@ class Job:
         """Where its frames are listed until they join the set."""
         return self.out / f".{self.name}.{self.key}.part"
 
+    @property
+    def any_part(self) -> str:
+        return f".{self.name}.*.part"
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -87,6 +91,6 @@ def _lens_of(recording: Recording) -> Intrinsics:
         remedy = "Give a recording with both LiDAR scans and camera images."
         raise InputError(recording.path, f"has only {', '.join(sorted(recording.sensors))} data", remedy)
     if rig.camera.intrinsics is None or rig.camera.xyz_m is None or rig.lidar.xyz_m is None:
-        remedy = "Give a --rig with `lidar.xyz_m`, `camera.xyz_m` and `camera.intrinsics`: see `rampsight calibrate`."
+        remedy = "Give a --rig with `lidar.xyz_m`, `camera.xyz_m` and `camera.intrinsics`."
         raise InputError(recording.path, "does not say where its camera looks", remedy)
     return rig.camera.intrinsics

@@ -60,8 +60,12 @@ class _Chooser:
             return False
         pose = self._trajectory.at(exposed_s)
         thumbnail = np.asarray(cv2.resize(image.rgb, _THUMBNAIL, interpolation=cv2.INTER_AREA), np.uint8)
-        if self._taken and apart_m(self._taken[0], pose) < _SAME_PLACE_M:
-            if cv2.absdiff(thumbnail, self._taken[1]).mean() < _SAME_GREY_LEVELS:
-                return False
+        if self._repeats(pose, thumbnail):
+            return False
         self._taken_s, self._taken = exposed_s, (pose, thumbnail)
         return True
+
+    def _repeats(self, pose: Pose, thumbnail: Pixels) -> bool:
+        if self._taken is None or apart_m(self._taken[0], pose) > _SAME_PLACE_M:
+            return False
+        return bool(cv2.absdiff(thumbnail, self._taken[1]).mean() < _SAME_GREY_LEVELS)

@@ -36,7 +36,8 @@ def label_recordings(
     writer, jobs = SetWriter(out), []
     for path in dict.fromkeys(path.resolve() for path in inputs):
         name = writer.name_for(path, path.name if path.is_dir() else path.stem)
-        key = fingerprint([path, *([rig] if rig else [])], [every_s], ignore=out)
+        rigs = [*([rig] if rig else []), *([] if path.is_dir() else [path.with_name("rig.yaml")])]
+        key = fingerprint([path, *rigs], [every_s], ignore=out)
         if writer.notes(name).get("key") == key:
             yield _tally(writer, name, was_done=True)
         else:
@@ -47,6 +48,8 @@ def label_recordings(
             yield outcome.error
         elif outcome.result:
             writer.adopt(job.name, job.part, {"key": job.key, **asdict(outcome.result)})
+            for part in out.glob(job.any_part):  # left by interrupted runs with other settings
+                part.unlink()
             yield _tally(writer, job.name, was_done=False)
     if writer.entries():
         write_contact_sheet(writer)

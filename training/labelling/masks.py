@@ -24,6 +24,7 @@ VISIBLE_M = 60.0  # a ramp further away is a pixel or two high
 SURVEYED_M = 20.0  # a ramp further than this from all of the drive may have been missed
 _CELL_M = 0.5
 _ON_ROAD_M = 0.12  # above it, and beyond its edges
+_KERB_M = ((0.0, 0.0), (0.0, 0.1), (0.25, 0.1))  # out and up: the least that borders a lane
 _GROUND_M = 0.25  # floors and kerbs stay where they are
 _NEIGHBOURS_M = (
     -6.0,
@@ -51,16 +52,12 @@ class MaskMaker:
     def __init__(self, journey: Journey, ramps: Sequence[HindsightRamp], rig: Rig, lens: Intrinsics) -> None:
         self._journey, self._ramps, self._lens = journey, ramps, lens
         self._vehicle_from_camera = rig.camera.vehicle_from_sensor
-        self._track_m = np.array([keyframe.world_from_vehicle.translation for keyframe in journey.keyframes])
-        self._track = KDTree(self._track_m)
-        self._column_rad: float | None = None
+        self._track = KDTree([keyframe.world_from_vehicle.translation for keyframe in journey.keyframes])
 
     def labels(self, exposed_s: float, size: tuple[int, int], scan: Scan) -> Labels:
         """For an image of this width and height. `scan` is the one nearest in time."""
-        world_from_vehicle, keyframe = (
-            self._journey.trajectory.at(exposed_s),
-            self._journey.keyframe_at(exposed_s),
-        )
+        world_from_vehicle = self._journey.trajectory.at(exposed_s)
+        keyframe = self._journey.keyframe_at(exposed_s)
         world_from_camera = world_from_vehicle @ self._vehicle_from_camera
         view = View.empty(self._lens.resized(*size), world_from_camera.inverse())
         ramps = [
@@ -68,35 +65,26 @@ class MaskMaker:
             for ramp in self._ramps
             if np.linalg.norm(ramp.lane.centre_m - world_from_camera.translation, axis=1).min() < VISIBLE_M
         ]
-        trusted = [ramp for ramp in ramps if ramp.is_sure and _gap_m(ramp, keyframe.path_m) < TRUSTED_PATH_M]
-        for ramp in trusted:
-            _draw(view, ramp, RAMP)
-        doubts = View.empty(view.lens, view.camera_from_world)
-        for ramp in (ramp for ramp in ramps if ramp not in trusted):
-            _draw(doubts, ramp, UNKNOWN)
-        unclaimed = (doubts.labels > 0) & (view.labels != RAMP)
-        view.labels[unclaimed], view.depth_m[unclaimed] = UNKNOWN, doubts.depth_m[unclaimed]
-
+        _draw_all(view, ramps, keyframe.path_m)
         live = Returns.of(self._in_world(scan), view)
-        support = self._occlude(view, ramps, live, keyframe) if view.labels.any() else 1.0
+        support = self._occlude(view, ramps, live, keyframe, scan) if view.labels.any() else 1.0
+        quality = keyframe.fit * support * _known_share(view.labels)
         distant = self._distant_ground(view, live, world_from_vehicle.translation[2])
         view.labels[distant & (view.labels == BACKGROUND)] = UNKNOWN
-        return Labels(view.labels, round(keyframe.fit * support * _known_share(view.labels), 3))
+        return Labels(view.labels, round(quality, 3))
 
     def _in_world(self, scan: Scan) -> Floats:
         trajectory, mount = self._journey.trajectory, self._journey.vehicle_from_lidar
         start, end = (trajectory.at(scan.time_s + side * SWEEP_S / 2) for side in (-1, 1))
         points = steadied(scan, mount, twist_of(start.inverse() @ end) / SWEEP_S)
-        if self._column_rad is None and len(points):
-            self._column_rad = column_width_rad(points - mount.translation)
         return trajectory.at(scan.time_s).apply(points)
 
     def _occlude(
-        self, view: View, ramps: Sequence[HindsightRamp], live: Returns, keyframe: Keyframe
+        self, view: View, ramps: Sequence[HindsightRamp], live: Returns, keyframe: Keyframe, scan: Scan
     ) -> float:
         """Clear what is hidden. Gives the share of the returns in the rest that do lie on a ramp."""
         row, u = np.nonzero(view.labels)
-        columns, margin = Columns(view.lens, self._column_rad or math.pi), view.lens.width // 50
+        columns, margin = Columns(view.lens, column_width_rad(scan.points)), view.lens.width // 50
         live = live.where((live.u >= u.min() - margin) & (live.u <= u.max() + margin))
         on_road = _on_road(ramps, live.xyz_m)
         columns.add(live, np.where(on_road, np.inf, live.depth_m))
@@ -112,12 +100,9 @@ class MaskMaker:
         covered = cv2.medianBlur(covered, round(view.lens.fx * math.radians(_SPECK_DEG)) | 1)
         view.labels[row[untold], u[untold]] = UNKNOWN
         view.labels[covered > 0] = BACKGROUND
-        in_mask = view.labels[live.row, live.u] == RAMP
-        if not (view.labels == RAMP).any():
-            return 1.0
-        return float((on_road & in_mask).sum() + _PRIOR_SUPPORT * _PRIOR_RETURNS) / float(
-            in_mask.sum() + _PRIOR_RETURNS
-        )
+        borne_out = on_road[view.labels[live.row, live.u] == RAMP]
+        support = (borne_out.sum() + _PRIOR_SUPPORT * _PRIOR_RETURNS) / (len(borne_out) + _PRIOR_RETURNS)
+        return float(support) if RAMP in view.labels else 1.0
 
     def _neighbours(self, path_m: float) -> Floats:
         stretches = (self._journey.along(path_m + at_m - 1, path_m + at_m + 1) for at_m in _NEIGHBOURS_M)
@@ -140,18 +125,30 @@ class MaskMaker:
         return cv2.dilate(marks, np.ones(size, np.uint8)) > 0
 
 
-def _gap_m(ramp: HindsightRamp, path_m: float) -> float:
-    return max(ramp.path_m[0] - path_m, path_m - ramp.path_m[1])
+def _draw_all(view: View, ramps: Sequence[HindsightRamp], path_m: float) -> None:
+    """One that is in doubt, or was met on another visit, is unknown wherever no sure ramp shows."""
+    doubts = View.empty(view.lens, view.camera_from_world)
+    for ramp in ramps:
+        if ramp.is_sure and ramp.path_m[0] - TRUSTED_PATH_M < path_m < ramp.path_m[1] + TRUSTED_PATH_M:
+            _draw(view, ramp, RAMP)
+        else:
+            _draw(doubts, ramp, UNKNOWN)
+    unclaimed = (doubts.labels > 0) & (view.labels != RAMP)
+    view.labels[unclaimed], view.depth_m[unclaimed] = UNKNOWN, doubts.depth_m[unclaimed]
 
 
 def _draw(view: View, ramp: HindsightRamp, label: int) -> None:
-    """The road before and after it is drawn too, because a crest hides what lies beyond."""
+    """The road before and after it is drawn too, and its kerbs, because they hide parts of it."""
     road, bounds_m = ramp.road, (0.0, *ramp.span_m, ramp.road.run_m)
     before, after = (UNKNOWN if goes_on else BACKGROUND for goes_on in ramp.goes_on)
     across = np.linspace(1, -1, math.ceil(ramp.width_m / _CELL_M) + 1)
     for (start_m, end_m), each in zip(pairwise(bounds_m), (before, label, after), strict=True):
         s_m = np.linspace(start_m, end_m, math.ceil((end_m - start_m) / _CELL_M) + 1)[:, None]
         view.draw(road.at(s_m, road.half_width_m(s_m) * across), each)
+    s_m, (out_m, up_m) = ramp.lane.s_m[:, None], np.transpose(_KERB_M)
+    for side in (1, -1):
+        kerb_m = ramp.lane.at(s_m, side * (ramp.lane.half_width_m(s_m) + out_m))
+        view.draw(kerb_m + np.outer(up_m, (0, 0, 1)), BACKGROUND)
 
 
 def _on_road(ramps: Sequence[HindsightRamp], points: Floats) -> Bools:

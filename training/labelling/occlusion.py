@@ -20,16 +20,19 @@ _CLEAR_M = 0.3  # a return has to be this much nearer than the surface to hide i
 _ONE_THING_M = 1.2  # two returns further apart in height may have open air between them
 _COLUMN_FIRINGS = 1.2  # so that no column falls between two firings
 _COLUMN_DEG = (0.2, 1.5)
-_SAMPLE = 3000
+_SAMPLE = 1500
 
 
 def column_width_rad(lidar_points: Floats) -> float:
     """From the usual angle between a scan's neighbouring returns."""
-    directions = lidar_points / np.linalg.norm(lidar_points, axis=1, keepdims=True)
-    sector = directions[np.argsort(np.arctan2(directions[:, 1], directions[:, 0]))[-_SAMPLE:]]
-    azimuths = np.arctan2(sector[:, 1], sector[:, 0])
+    with np.errstate(all="ignore"):
+        x, y, z = lidar_points[:, :3].T
+        azimuths, elevations = np.arctan2(y, x), np.arctan(z / np.hypot(x, y))
+    usable = np.flatnonzero(np.isfinite(elevations))
+    sector = usable[np.argsort(azimuths[usable])[:_SAMPLE]]
     # Rings can be closer than firings: stretching the elevation leaves each return's neighbours on its ring.
-    places = np.column_stack([azimuths, 5 * np.arcsin(sector[:, 2])])
+    places = np.column_stack([azimuths[sector], 5 * elevations[sector]])
+    places = np.unique(places.round(4), axis=0)  # a firing's two returns count once
     step_rad = np.median(KDTree(places).query(places, k=[2])[0]) if len(places) > 1 else math.inf
     return float(np.clip(_COLUMN_FIRINGS * step_rad, *np.radians(_COLUMN_DEG)))
 

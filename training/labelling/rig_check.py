@@ -13,7 +13,7 @@ from ...perception.lidar.levelling import level_on_floor
 
 _PICTURES = 4  # up to twice as many are kept
 _FLOORS = 5  # scans; their median ignores those taken at a ramp's foot
-_HEIGHT_M, _TILT_DEG = 0.15, 2.0  # more than a load, a squat or a drainage fall explains
+_HEIGHT_M, _TILT_DEG = 0.2, 2.0  # more than a load, a squat or a drainage fall explains
 _POSE_STEP_S = 0.05
 _REMEDY = "Check the rig, or run `rampsight calibrate`."
 
@@ -53,9 +53,11 @@ def _floor(journey: Journey) -> str | None:
         return None
     height_m = np.median([level.translation[2] for level in levels])
     tilt_deg = np.linalg.norm(np.median([level.rpy_deg[:2] for level in levels], axis=0))
+    if tilt_deg > _TILT_DEG:
+        return f"the LiDAR sees the floor tilted by {tilt_deg:.1f}°"
     if abs(height_m - lidar_m[2]) > _HEIGHT_M:
         return f"the LiDAR is {height_m:.2f} m above the floor, not {lidar_m[2]:.2f} m"
-    return f"the LiDAR sees the floor tilted by {tilt_deg:.1f}°" if tilt_deg > _TILT_DEG else None
+    return None
 
 
 def _edges(rig: Rig, journey: Journey, pairs: Sequence[tuple[Image, Scan]]) -> str | None:

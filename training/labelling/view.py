@@ -28,7 +28,7 @@ class View:
         return cls(lens, camera_from_world, np.full(shape, np.inf, np.float32), np.zeros(shape, np.uint8))
 
     def draw(self, grid_m: Floats, label: int) -> None:
-        """Add a surface (along, left to right, 3) in cells so small that the lens does not bend their sides."""
+        """Add a surface (along, left to right, 3) in cells too small for the lens to bend."""
         points = self.camera_from_world.apply(grid_m.reshape(-1, 3))
         pixels, seen = self.lens.project(points)
         if not seen.any():
@@ -44,7 +44,7 @@ class View:
 
 @numba.njit(cache=True, nogil=True)
 def rasterise(triangles: Floats, top: int, underside: int, depth_m: Floats, labels: Pixels) -> None:
-    """Triangles of (u, v, depth), sampled at the pixels' centres. Their top runs anticlockwise on the screen."""
+    """Triangles of (u, v, depth), sampled at the pixels' centres. The top runs anticlockwise."""
     height, width = labels.shape
     for i in range(len(triangles)):
         (u0, v0, d0), (u1, v1, d1), (u2, v2, d2) = triangles[i, 0], triangles[i, 1], triangles[i, 2]
