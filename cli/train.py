@@ -29,7 +29,9 @@ def train(
         str | None, typer.Option(metavar="WxH", help="The network's input; 384x224 for fast.")
     ] = None,
     batch: Annotated[int | None, typer.Option(help="Images in a step, for each process; 8.")] = None,
-    learning_rate: Annotated[float | None, typer.Option(help="At its highest; 0.002.")] = None,
+    learning_rate: Annotated[
+        float | None, typer.Option(help="At its highest; 0.002, or 0.001 to fine-tune.")
+    ] = None,
     checks: Annotated[int | None, typer.Option(help="How many validations; 10.")] = None,
     patience: Annotated[int | None, typer.Option(help="Stop after so many that are no better; 4.")] = None,
     seed: Annotated[int | None, typer.Option(help="For the split, weights and batches; 0.")] = None,
@@ -68,6 +70,8 @@ def train(
         return
     scores, ending = outcome.scores, ", stopped early" if outcome.stopped_early else ""
     frames = "held-out drives" if outcome.held_out else "drives that were trained on"
+    if before := outcome.scores_before:
+        typer.echo(f"Before fine-tuning: IoU {before.iou:.3f} ({before.frame_iou:.3f} by frame).")
     typer.echo(
         f"{outcome.steps} steps in {outcome.minutes:.1f} min on {outcome.device}{ending}.\n"
         f"Best at step {outcome.best_step}, on {frames}: IoU {scores.iou:.3f} "

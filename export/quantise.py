@@ -26,6 +26,15 @@ def quantise(model: Path, inputs: Floats, scratch: Path) -> onnx.ModelProto:
         folded,
         quantised,
         _Frames(inputs),
+        op_types_to_quantize=[
+            "Conv",
+            "Clip",
+            "Relu",
+            "Add",
+            "Mul",
+            "Resize",
+            "AveragePool",
+        ],  # not the output
         per_channel=True,
         reduce_range=True,  # without VNNI, x86 sums products of 8-bit weights in 16 bits, and saturates
         activation_type=quantization.QuantType.QUInt8,

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from ..core.arrays import Vector
 from ..core.errors import InputError, require
 from .card import ModelCard
-from .fast import FastNet
+from .fast import FastNet, enlarged
 
 SIDE_STEP = 32  # the networks' coarsest stride
 
@@ -29,8 +29,7 @@ class Lraspp(nn.Module):
         self.backbone, self.classifier = network.backbone, network.classifier
 
     def forward(self, images: Tensor) -> Tensor:
-        logits = self.classifier(self.backbone(images))
-        return nn.functional.interpolate(logits, scale_factor=8.0, mode="bilinear")
+        return enlarged(self.classifier(self.backbone(images)), 8)
 
 
 def _pretrained_fast() -> nn.Module:

@@ -129,7 +129,7 @@ class FastNet(nn.Module):
         features = self.context(taps[-1])
         for merge, tap in zip(self.merges, reversed(taps), strict=True):
             features = merge(features, tap)
-        return functional.interpolate(self.logit(features), scale_factor=4.0, mode="bilinear")
+        return enlarged(self.logit(features), 4)
 
     def adopt_imagenet(self, weights: Mapping[str, Tensor]) -> None:
         """Take EfficientNet-Lite0's weights, and freeze the early ones."""
@@ -144,3 +144,16 @@ class FastNet(nn.Module):
 
 def _doubled(features: Tensor) -> Tensor:
     return functional.interpolate(features, scale_factor=2.0, mode="bilinear")
+
+
+def enlarged(logits: Tensor, factor: int) -> Tensor:
+    """Bilinear interpolation as two matrix products.
+
+    For one channel that is several times as fast: ONNX Runtime would pad it to sixteen, and PyTorch's
+    gradient goes pixel by pixel.
+    """
+    rows, columns = (
+        functional.interpolate(torch.eye(side, device=logits.device)[None], None, float(factor), "linear")[0]
+        for side in logits.shape[2:]
+    )
+    return rows.T @ logits @ columns

@@ -9,15 +9,15 @@ SPARSE := --format folder --rig random --image-size 480x270 --camera-hz 0.9 --li
 
 drives.ahead := --seed 1000 --count 150 --manoeuvre approach --set approach_m=15 \
 	--kind up,angled,pair,up,offset,double,steep,up,hidden,gentle
-drives.far := --seed 2000 --count 36 --manoeuvre approach --set approach_m=26 --camera-hz 0.7 \
+drives.far := --seed 2000 --count 24 --manoeuvre approach --set approach_m=26 --camera-hz 0.7 \
 	--kind up,pair,angled,offset
 drives.through := --seed 3000 --count 72 --set approach_m=10 --camera-hz 0.8 \
 	--kind down,helix,pair,up,helix-down,down,double,helix
-drives.turning := --seed 4000 --count 24 --manoeuvre turn --set approach_m=10 --camera-hz 0.7 \
+drives.turning := --seed 4000 --count 16 --manoeuvre turn --set approach_m=10 --camera-hz 0.7 \
 	--kind up,level,pair,angled
-drives.decoys := --seed 5000 --count 70 --set approach_m=14 --camera-hz 0.7 \
+drives.decoys := --seed 5000 --count 60 --set approach_m=14 --camera-hz 0.7 \
 	--kind level,corridor,stairs,bumps,wheelchair,level,sloped-ceiling,dock,drainage,stairwell
-drives.halls := --seed 6000 --count 16 --manoeuvre slalom --set approach_m=45 --camera-hz 0.5 --kind level
+drives.halls := --seed 6000 --count 14 --manoeuvre slalom --set approach_m=45 --camera-hz 0.7 --kind level
 DRIVES := ahead far through turning decoys halls
 
 .PHONY: model
@@ -26,7 +26,7 @@ model: $(MODEL_DIR)/labels.done
 	$(RAMPSIGHT) export $(MODEL_DIR)/run --out models/ramp.onnx
 
 $(MODEL_DIR)/labels.done: $(DRIVES:%=$(MODEL_DIR)/%.simulated)
-	$(RAMPSIGHT) label $(MODEL_DIR)/drives/* --out $(MODEL_DIR)/labels
+	$(RAMPSIGHT) label $(MODEL_DIR)/drives/* --out $(MODEL_DIR)/labels --no-check-rig
 	touch $@
 
 $(MODEL_DIR)/%.simulated: | .venv/.dev

@@ -22,6 +22,7 @@ class History:
     losses: list[float] = field(default_factory=list)  # one for each step
     checks: list[Check] = field(default_factory=list)
     elapsed_s: float = 0.0
+    before: MaskScores | None = None  # of the model that is being fine-tuned
 
     @property
     def step(self) -> int:
@@ -29,7 +30,8 @@ class History:
 
     @property
     def best(self) -> Check:
-        return max(self.checks, key=lambda check: check.scores.iou)
+        """By both IoUs: the first is ruled by a few near ramps, and the second is blind to false ones."""
+        return max(self.checks, key=lambda check: check.scores.iou + check.scores.frame_iou)
 
     @property
     def checks_since_best(self) -> int:
@@ -41,4 +43,5 @@ class History:
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> History:
         checks = [Check(**{**each, "scores": MaskScores(**each["scores"])}) for each in content["checks"]]
-        return cls(content["losses"], checks, content["elapsed_s"])
+        before = content.get("before") and MaskScores(**content["before"])
+        return cls(content["losses"], checks, content["elapsed_s"], before)

@@ -1,7 +1,6 @@
 """A network with its loss and optimiser: one step at a time, with no I/O."""
 
 import copy
-import math
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,15 @@ from ..core.errors import RampSightError
 from ..datasets.labelled import RAMP, UNKNOWN
 from ..models.architectures import architecture_named
 from ..models.card import ModelCard
+from .optimiser import Optimiser
 from .processes import Processes
 
-WARM_UP_STEPS = 30  # until Adam knows the size of its gradients
+WARM_UP_STEPS = 20
+STEADY_SHARE = 0.3  # of the run at the highest rate; then it falls in a straight line
 FINAL_RATE = 0.02  # of the highest
-WEIGHT_DECAY = 0.02
 MAX_GRADIENT_NORM = 2.0  # one badly labelled batch must not undo the run
-AVERAGE_STEPS = 200  # the most that the kept weights are averaged over
+AVERAGE_STEPS = 100  # the most that the kept weights are averaged over
+PREDICTION_BATCH = 4
 DICE_SLACK_PX = 32.0  # keeps Dice defined, and gentle on a few stray pixels, where there is no ramp
 ENTROPY_WEIGHT = 3.0  # most pixels are easy, so their mean is small beside Dice
 
@@ -48,35 +49,30 @@ class Learner:
                 parameter.data = parameter.data.to(memory_format=torch.channels_last)
         self._synchronised = processes.synchronised(network)
         self.average = copy.deepcopy(network).eval()
-        self._rates = learning_rate * architecture_named(card.architecture).backbone_rate, learning_rate
-        groups: list[list[Tensor]] = [[], []]
-        for name, parameter in network.named_parameters():
-            if parameter.requires_grad:
-                groups[0 if name.startswith("backbone.") else 1].append(parameter)
-        self._optimiser = torch.optim.AdamW(
-            [{"params": group} for group in groups], betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY, fused=True
-        )
+        self._learning_rate = learning_rate
+        self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate)
+        pairs = zip(_tensors(self.average), _tensors(network), strict=True)
+        self._followed = [(mean, now) for mean, now in pairs if now.is_floating_point()]
 
     def learn(self, images: Pixels, labels: Pixels, step: int, share_done: float) -> float:
         """Take one step, and return the loss before it."""
-        cosine = FINAL_RATE + (1 - FINAL_RATE) * (1 + math.cos(math.pi * share_done)) / 2
-        for group, rate in zip(self._optimiser.param_groups, self._rates, strict=True):
-            group["lr"] = rate * cosine * min(1, max((step + 1) / WARM_UP_STEPS, 10 * share_done))
         logits = self._synchronised(self._input(images))[:, 0]
         loss = ramp_loss(logits, torch.as_tensor(labels, device=self._device))
-        self._optimiser.zero_grad()
+        self._network.zero_grad()
         loss.backward()
         if not nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRADIENT_NORM).isfinite():
             raise RampSightError("Training diverged. Start a new run with a lower --learning-rate.")
-        self._optimiser.step()
+        warm = min(1, max((step + 1) / WARM_UP_STEPS, 10 * share_done))
+        cool = float(np.interp(share_done, (STEADY_SHARE, 1), (1, FINAL_RATE)))
+        self._optimiser.step(self._learning_rate * warm * cool)
         self._follow(1 / min(1 + step / 20, AVERAGE_STEPS))
         return loss.item()
 
     @torch.no_grad()
     def predict(self, images: Pixels) -> Floats:
         """The averaged network's probabilities (N, H, W)."""
-        each = (self.average(self._input(image[None]))[0, 0].sigmoid().cpu().numpy() for image in images)
-        return np.stack(list(each))
+        batches = (images[at : at + PREDICTION_BATCH] for at in range(0, len(images), PREDICTION_BATCH))
+        return np.concatenate([self.average(self._input(each))[:, 0].sigmoid().cpu() for each in batches])
 
     def state(self) -> dict[str, Any]:
         return {name: part.state_dict() for name, part in self._parts().items()}
@@ -92,8 +88,11 @@ class Learner:
         planes = torch.from_numpy(self._card.normalise(images))
         return planes.to(self._device, memory_format=torch.channels_last)
 
+    @torch.no_grad()
     def _follow(self, weight: float) -> None:
-        pairs = zip(self.average.state_dict().values(), self._network.state_dict().values(), strict=True)
-        for average, current in pairs:
-            if average.is_floating_point():
-                average.lerp_(current, weight)
+        for mean, now in self._followed:
+            mean.lerp_(now, weight)
+
+
+def _tensors(network: nn.Module) -> list[Tensor]:
+    return [*network.parameters(), *network.buffers()]

@@ -55,6 +55,8 @@ def _headlines(split: Split, history: History) -> list[Block]:
         Fact("False ramps", str(scores.false_ramps), f"in {scores.empty_frames} empty frames"),
         Fact("Best step", str(history.best.step), f"of {history.step}, in {history.elapsed_s / 60:.1f} min"),
     ]
+    if history.before:
+        facts.insert(1, Fact("IoU before", number(history.before.iou, 3), "of the model that was fine-tuned"))
     if split.held_out:
         return [*facts, Text("The validation drives were not trained on, but they chose the best step.")]
     return [*facts, Text("These drives were trained on: the scores say nothing about new ones.", "warn")]

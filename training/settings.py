@@ -8,6 +8,7 @@ from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 from ..core.settings import Settings
 
 DEFAULT_STEPS = 4000  # where no budget is given
+LEARNING_RATE, FINE_TUNING_RATE = 2e-3, 1e-3
 
 
 class TrainingSettings(Settings):
@@ -16,13 +17,17 @@ class TrainingSettings(Settings):
     start_from: Path | None = None  # a run or an exported model, in place of ImageNet
     seed: NonNegativeInt = 0
     batch: PositiveInt = 8  # for each process
-    learning_rate: PositiveFloat = 2e-3
+    learning_rate: PositiveFloat | None = None
     steps: PositiveInt | None = None
     minutes: PositiveFloat | None = None  # with `steps`, whichever ends first
     checks: PositiveInt = 10  # validations, spread evenly over the run
     patience: PositiveInt = 4  # stop after this many checks without a better IoU
     device: str = "auto"
     workers: NonNegativeInt | None = None  # that augment; by default none on a CPU and four for a GPU
+
+    @property
+    def rate(self) -> float:
+        return self.learning_rate or (FINE_TUNING_RATE if self.start_from else LEARNING_RATE)
 
     def share_done(self, step: int, elapsed_s: float) -> float:
         steps = self.steps or (None if self.minutes else DEFAULT_STEPS)

@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..datasets.labelled import LabelledFrame, read_set
 
 VALIDATION_SHARE = 0.1
 MAX_VALIDATION_FRAMES = 200  # more would spend the time budget on checking
+SAMPLE_FRAMES = 40  # with no drive to hold out, so many training frames show that it learns
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +25,7 @@ class Split:
     training: Sequence[LabelledFrame]
     validation: Sequence[LabelledFrame]
 
-    @property
+    @cached_property
     def held_out(self) -> bool:
         """Whether no validation drive is trained on."""
         return not drives_of(self.training) & drives_of(self.validation)
@@ -43,7 +45,7 @@ def split_sets(sets: Sequence[Path], validation_sets: Sequence[Path], seed: int)
     else:
         held = _drives_to_hold_out(frames, seed)
         training = [frame for frame in frames if frame.drive not in held]
-        validation = [frame for frame in frames if frame.drive in held] or training
+        validation = [frame for frame in frames if frame.drive in held] or spread(training, SAMPLE_FRAMES)
     split = Split(training, spread(validation, MAX_VALIDATION_FRAMES))
     if not split.held_out:
         _log.warning(

@@ -32,6 +32,7 @@ CHECKPOINT = "checkpoint.pt"
 CHECKPOINT_EVERY_S = 30.0  # the most that a kill can cost
 EXPORT_FRAMES = 32  # of each side of the split, kept with the best weights
 GPU_WORKERS = 4
+CHECKING_SHARE = 0.1  # of a time budget: the most that validation may take from learning
 _NEW_RUN = "Choose another folder with --out, or delete this one to start again."
 
 
@@ -45,6 +46,7 @@ class Outcome:
     held_out: bool  # false if the scores are of drives that were trained on
     best_step: int
     scores: MaskScores  # at the network's size, on the frames that chose the best step
+    scores_before: MaskScores | None  # of the model that was fine-tuned, on the same frames
 
     def to_json(self) -> dict[str, Any]:
         return {"version": RUN_VERSION, **asdict(self), "card": self.card.model_dump(mode="json")}
@@ -68,7 +70,7 @@ class _Trainer:
     def __init__(self, split: Split, out: Path, settings: TrainingSettings, processes: Processes) -> None:
         self._split, self._out, self._settings, self._processes = split, out, settings, processes
         self._card, network = _first_network(settings, split)
-        self._learner = Learner(network, self._card, settings.learning_rate, processes)
+        self._learner = Learner(network, self._card, settings.rate, processes)
         self._identity = {
             **settings.fixed(),
             **self._card.model_dump(mode="json", include={"architecture", "width", "height"}),
@@ -76,9 +78,11 @@ class _Trainer:
         }
         self._history = self._resume() if (out / CHECKPOINT).exists() else History()
         self._cache = FrameCache(self._card)
-        self._saved_at_s = self._history.elapsed_s
+        self._saved_at_s, self._check_took_s = self._history.elapsed_s, 0.0
         if processes.leads:
             self._cache.stack(split.validation)  # a damaged frame or an unwritable folder shows at once
+            if settings.start_from and not self._history.step:
+                self._history.before = self._scores()
             self._checkpoint()
 
     def fit(self, show: Callable[[float], None]) -> None:
@@ -107,6 +111,7 @@ class _Trainer:
             held_out=self._split.held_out,
             best_step=history.best.step,
             scores=history.best.scores,
+            scores_before=history.before,
         )
         drives = {side: sorted(drives_of(getattr(self._split, side))) for side in ("training", "validation")}
         record = {"settings": self._settings.model_dump(mode="json"), "drives": drives}
@@ -121,24 +126,30 @@ class _Trainer:
         return self._settings.share_done(self._history.step, self._history.elapsed_s)
 
     def _stalled(self) -> bool:
-        return self._history.checks_since_best >= self._settings.patience
+        """On frames that are trained on, a score that stalls is no sign of overfitting."""
+        return self._split.held_out and self._history.checks_since_best >= self._settings.patience
 
     def _check_and_save(self) -> None:
         history, settings = self._history, self._settings
         last = history.checks[-1] if history.checks else None
         checked = settings.share_done(last.step, last.elapsed_s) if last else 0.0
         due = int(self._share_done() * settings.checks) > int(checked * settings.checks)
+        if due and last and settings.minutes and self._share_done() < 1:
+            due = self._check_took_s <= CHECKING_SHARE * (history.elapsed_s - last.elapsed_s)
         if due:
             self._validate()
         if due or history.elapsed_s - self._saved_at_s >= CHECKPOINT_EVERY_S:
             self._checkpoint()
 
-    def _validate(self) -> None:
+    def _scores(self) -> MaskScores:
         images, labels = self._cache.stack(self._split.validation)
         predicted = self._learner.predict(images) > self._card.threshold
-        history = self._history
-        scores = MaskScores.of(list(map(Overlap.of, predicted, labels)))
-        history.checks.append(Check(history.step, history.elapsed_s, scores))
+        return MaskScores.of(list(map(Overlap.of, predicted, labels)))
+
+    def _validate(self) -> None:
+        history, began_s = self._history, time.monotonic()
+        history.checks.append(Check(history.step, history.elapsed_s, self._scores()))
+        self._check_took_s = time.monotonic() - began_s
         if history.checks_since_best == 0:
             training = self._cache.stack(spread(self._split.training, EXPORT_FRAMES))[0]
             validation = self._cache.stack(spread(self._split.validation, EXPORT_FRAMES))
@@ -154,7 +165,7 @@ class _Trainer:
         content = load_tensors(path, {"identity", "history", "learner"}, _NEW_RUN)
         history = History.from_json(content["history"])
         if history.step == 0:  # nothing to lose
-            return history
+            return History()
         for key, value in self._identity.items():
             if content["identity"].get(key) != value:
                 raise InputError(self._out, f"holds a run with another {key.replace('_', ' ')}", _NEW_RUN)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Pixels
 from ...core.errors import InputError, require
+from ..recordings.images import decode
 
 BACKGROUND, RAMP, UNKNOWN = 0, 1, 255
 SET_VERSION = 1
@@ -60,11 +61,9 @@ class LabelledFrame:
             content = path.read_bytes()
             if path.suffix == ".json":
                 content = base64.b64decode(json.loads(content)["imageData"])
-            image = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
-        except (OSError, ValueError, cv2.error):
-            image = None
-        if image is None:
-            raise InputError(path, "cannot be read as an image", remedy)
+            image = decode(content, flags)
+        except (OSError, ValueError) as error:
+            raise InputError(path, f"cannot be read as an image ({error})", remedy) from error
         if image.shape[1::-1] != self.size:
             cause = f"is {image.shape[1]}×{image.shape[0]}, but is labelled as {self.size[0]}×{self.size[1]}"
             raise InputError(path, cause, remedy)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.text import read_text
+from ..recordings.images import check_pixel_count
 from .frame import RAMP, SET_VERSION, LabelledFrame, Shape, inside, label_named
 
 _COCO_NAMES = ("annotations.json", "_annotations.coco.json")  # ours, and Roboflow's
@@ -46,7 +47,7 @@ def read_set(path: str | Path) -> list[LabelledFrame]:
 def read_json(path: Path) -> Any:
     try:
         return json.loads(read_text(path))
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(path, f"is not valid JSON ({error})", "Correct that line.") from error
 
 
@@ -54,7 +55,7 @@ def read_json(path: Path) -> Any:
 def _well_formed(file: Path) -> Iterator[None]:
     try:
         yield
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"lacks the key {error}" if isinstance(error, KeyError) else f"has a wrong value ({error})"
         raise InputError(file, cause, "Correct it, or export the set again.") from error
 
@@ -75,7 +76,7 @@ def _coco_frames(file: Path, content: dict[str, Any]) -> list[LabelledFrame]:
     frames = []
     for image in content["images"]:
         path = _find(root, folders, image["file_name"])
-        size = int(image["width"]), int(image["height"])
+        size = _size(image["width"], image["height"])
         shapes = [
             Shape(labels[each["category_id"]], _checked(each.get("segmentation"), size))
             for each in annotations[image["id"]]
@@ -86,6 +87,13 @@ def _coco_frames(file: Path, content: dict[str, Any]) -> list[LabelledFrame]:
         drive = str(image.get("recording") or file.resolve())
         frames.append(LabelledFrame(path, size, drive, tuple(shapes), mask_path, image.get("time_s")))
     return frames
+
+
+def _size(width: Any, height: Any) -> tuple[int, int]:
+    if not (float(width) >= 1 and float(height) >= 1):
+        raise ValueError(f"an image is {width}×{height}")
+    check_pixel_count(width := int(width), height := int(height))
+    return width, height
 
 
 def _category_labels(file: Path, categories: list[dict[str, Any]]) -> dict[Any, int]:
@@ -112,7 +120,7 @@ def _checked(segmentation: Any, size: tuple[int, int]) -> Any:
 
 
 def _labelme_frame(root: Path, file: Path, content: dict[str, Any]) -> LabelledFrame:
-    size = int(content["imageWidth"]), int(content["imageHeight"])
+    size = _size(content["imageWidth"], content["imageHeight"])
     shapes = [
         Shape(label, _checked([_labelme_polygon(shape)], size))
         for shape in content["shapes"]

@@ -112,6 +112,14 @@ def test_a_faulty_set_is_refused_with_its_cause(tmp_path, change, cause):
         read_set(write_coco(tmp_path, **change))
 
 
+@pytest.mark.parametrize("side", [0, 100_000, 1e999])
+def test_an_absurd_image_size_is_refused_before_any_memory_is_claimed(tmp_path, side):
+    content = {"imagePath": "a.png", "imageWidth": side, "imageHeight": side, "shapes": []}
+    (tmp_path / "a.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match="wrong value"):
+        read_set(tmp_path)
+
+
 def test_scores_leave_out_unknown_pixels_and_count_false_ramps():
     everything = np.ones((1, 4), bool)
     frames = ([1, 1, 0, UNKNOWN], [0, 0, 0, 0], [UNKNOWN] * 4)

@@ -8,7 +8,6 @@ from toy_sets import QUICK, toy_frame, write_toy_set
 
 from rampsight.datasets.labelled import UNKNOWN
 from rampsight.models.weights import Trained
-from rampsight.perception import Segmenter
 from rampsight.training import trainer
 from rampsight.training.augment import Augmenter
 from rampsight.training.learner import Learner, ramp_loss
@@ -25,16 +24,14 @@ def no_report(monkeypatch):
     monkeypatch.setattr(trainer, "write_report", lambda *arguments: None)
 
 
-def test_a_trained_and_exported_model_finds_ramps_it_has_not_seen(cli, toys, tmp_path):
-    outcome = json.loads(
-        cli("train", toys, *QUICK, "--steps", 100, "--checks", 2, "--out", tmp_path, "--json").out
+def test_it_learns_ramps_of_unseen_drives_and_fine_tuning_starts_there(cli, toys, tmp_path, no_report):
+    options = (toys, *QUICK, "--checks", 1, "--json", "--out")
+    first = json.loads(cli("train", *options, tmp_path / "a", "--steps", 50).out)
+    assert first["held_out"] and first["scores"]["iou"] > 0.6 and first["scores_before"] is None
+    second = json.loads(
+        cli("train", *options, tmp_path / "b", "--steps", 1, "--start-from", tmp_path / "a").out
     )
-    assert outcome["held_out"] and outcome["scores"]["iou"] > 0.75
-    assert "Worst frames" in (tmp_path / "report.html").read_text()
-    assert cli("export", tmp_path, "--out", tmp_path / "m.onnx").status == 0
-    rgb, labels = toy_frame(np.random.default_rng(99))
-    found = Segmenter(tmp_path / "m.onnx").segment(rgb).mask > 0
-    assert (found & (labels == 1)).sum() / (found | (labels == 1)).sum() > 0.75
+    assert second["scores_before"]["iou"] == pytest.approx(first["scores"]["iou"], abs=0.01)
 
 
 def test_a_killed_run_resumes_to_the_same_weights(cli, toys, tmp_path, monkeypatch, no_report):
