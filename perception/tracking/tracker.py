@@ -26,6 +26,8 @@ _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
 _RANGE_M = 50.0  # ramps further away are not listed
 _LISTED_M2 = 2.5**2  # nor those that dead reckoning has blurred more than this
 _LOCATED_M2 = 1.0**2  # up to this, the car is known to be at a ramp or not
+_FOOT_M = 0.7  # with the front axle this near an entry the car already tilts, and the floor is out of sight
+_OVERHEAD_M = 1.0
 _LAST_SIGHT_M = 4.0  # without wheels, the car is taken onto a ramp only if it saw it from this near
 
 
@@ -77,6 +79,9 @@ class Tracker:
                 continue
             track = track or self._begin(ramp, place)
             if track in found or track is self._current:
+                continue
+            if track.hits[sensor] and ramp.entry_m[0] < self._rig.vehicle.wheelbase_m + _FOOT_M:
+                found.append(track)
                 continue
             if not track.hits[sensor] and (sensor == "lidar" or not has_lidar):
                 track.is_unchecked = is_first
@@ -180,7 +185,7 @@ class Tracker:
         return self._tracks[-1]
 
     def _is_underfoot(self, ramp: Ramp, place: Place) -> bool:
-        """From a ramp, the rest of it and the floor at its end both look like ramps of their own."""
+        """From a ramp, the rest of it, and the floor and the ceiling at its end, all look like ramps."""
         if (track := self._current) is None:
             return self._is_sloped
         along_m, across_m = track.offset_m(np.array(ramp.entry_m), place)
@@ -190,7 +195,12 @@ class Tracker:
         if is_crest and self._crossing:
             self._crossing.crest_m = place.path_m + ramp.entry_m[0] - self._rig.vehicle.wheelbase_m
         is_level = abs(math.degrees(place.pitch_rad) + (ramp.angle_deg or 0.0)) < self._rig.ramp.angle_deg[0]
-        return is_crest or is_level or (is_in_lane and along_m < length_m)
+        climb_m = place.odom_from_vehicle.apply(ramp.entry_m)[2] - track.entry_m[2]
+        gradient = math.tan(math.radians(track.value("angle_deg") or self._rig.ramp.angle_deg[1]))
+        is_ceiling = (
+            track.direction == "up" and climb_m > gradient * math.hypot(along_m, across_m) + _OVERHEAD_M
+        )
+        return is_crest or is_level or is_ceiling or (is_in_lane and along_m < length_m)
 
     def _count_misses(self, sensor: Sensor, found: list[Track], place: Place, is_first: bool) -> None:
         for track in self._tracks:

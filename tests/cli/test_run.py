@@ -108,7 +108,7 @@ def test_an_earlier_runs_map_announces_the_ramp_to_a_car_without_lidar(results, 
     (ramp,) = found(data / "simulated/drive", "--use", "imu,wheels", "--prior", results / "ramps.json")
     assert ramp["sources"] == ["imu", "wheels", "map"]
     assert ramp["width_m"] == RampMap.load(results / "ramps.json").ramps[0].ramp.width_m
-    assert frames_in(tmp_path / "out")[0]["ramps"][0]["distance_m"] == pytest.approx(12.5, abs=0.3)
+    assert frames_in(tmp_path / "out")[0]["ramps"][0]["entry_m"][0] == pytest.approx(16, abs=0.3)
 
 
 @pytest.mark.parametrize(("name", "entry_m"), [("10m", 11.7), ("7m", 8.95), ("strip", 10.75)])

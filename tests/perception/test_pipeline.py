@@ -26,8 +26,9 @@ def test_another_simulators_ramp_is_found_once_with_any_sensors(simulated, senso
     (found,) = run.ramps
     assert found.ramp.angle_deg == pytest.approx(truth["angle_deg"], abs=0.2)
     is_driven = {"imu", "wheels"} <= set(found.ramp.sources)
-    tolerance_m = 0.3 if is_driven else 2 * found.ramp.sigma.length_m
-    assert found.ramp.length_m == pytest.approx(truth["length_m"], abs=tolerance_m)
+    if is_driven or found.ramp.length_m is not None:  # 16 beams need not show the floor at its top
+        tolerance_m = 0.3 if is_driven else 2 * found.ramp.sigma.length_m
+        assert found.ramp.length_m == pytest.approx(truth["length_m"], abs=tolerance_m)
     assert (run.estimates[-1].state, run.estimates[-1].level) == ("level", 1)
     assert run.states() == {"level", "on_ramp"} | ({"approaching"} if "lidar" in sensors else set())
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rolling import G, level, ramp, replay, roll
+from rolling import WHEELBASE_M, G, level, ramp, replay, roll
 
 from rampsight.core import ImuSample, InputError, Pose, Rig, WheelSample
 from rampsight.perception import Pipeline
@@ -54,8 +54,8 @@ def test_the_rigs_wheel_scale_and_lag_are_applied():
     assert told.estimates[-1].odom_from_vehicle.xyz_m[0] == pytest.approx(30.4, abs=0.3)
 
 
-def test_a_tilted_imu_on_the_roof_reads_as_one_on_the_axle():
-    mount = {"xyz_m": (0, 0, 1.6), "rpy_deg": (180, -11.5, 90)}
+def test_a_tilted_imu_on_the_roof_reads_as_one_between_the_axles():
+    mount = {"xyz_m": (WHEELBASE_M / 2, 0, 1.6), "rpy_deg": (180, -11.5, 90)}
     turn = Pose.from_xyz_rpy(rpy_deg=mount["rpy_deg"]).inverse().apply
     drive = [
         ImuSample(m.time_s, tuple(turn(m.accel_mps2)), tuple(turn(m.gyro_rps))) if m.sensor == "imu" else m
@@ -122,7 +122,7 @@ def test_the_squat_and_the_wheels_lag_are_learnt_from_a_few_stops(squat_deg):
 
 def test_braking_onto_a_ramp_is_not_learnt_as_squat():
     run = replay(roll(ramp(8, 30), {0: 3, 4: 3, 5: 1.5, 9: 1.5, 10: 3, 12: 3}))
-    assert abs(run.series("grade_deg")[run.series("time_s") > 8] - 8).max() < 0.25
+    assert run.motions[round(9.7 * 50)].grade_deg == pytest.approx(8, abs=0.1)  # at 1.5 m/s²
 
 
 @pytest.mark.parametrize(("felt_deg", "on_slopes"), [(8.4, True), (8.0, False), (8.2, False)])

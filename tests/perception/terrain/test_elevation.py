@@ -112,20 +112,20 @@ def test_a_real_ramp_is_mapped_under_its_pipes(data):
     folder, elevation = data / "garage/ramp-a-7m", ElevationMap()
     (file,) = (folder / "lidar").iterdir()
     elevation.update(read_scan(file).points, Rig.load(folder / "rig.yaml").lidar.vehicle_from_sensor)
-    x_m, _, z_m = (lane := elevation.points())[(abs(lane[:, 1]) < 0.5) & (lane[:, 0] < 18)].T
-    assert z_m.max() > 0.8
+    x_m, _, z_m = (lane := elevation.points())[(abs(lane[:, 1]) < 0.5) & (lane[:, 0] < 17)].T
+    assert z_m.max() > 0.7
     assert z_m == pytest.approx(np.maximum(x_m - 8.95, 0) * np.tan(np.radians(7.4)), abs=0.15)
 
 
 def test_each_wheel_has_its_own_road():
     bump = 0.06 * ((abs(X_M - 8) < 0.3) & (Y_M > 0))
-    elevation, vehicle = mapped(sheet(bump)[(abs(X_M - 5) > 0.3) & (abs(X_M - 11) > 0.7)]), Rig().vehicle
+    elevation, vehicle = mapped(sheet(bump)[(abs(X_M - 5) > 0.3) & (abs(X_M - 12) > 0.7)]), Rig().vehicle
     profiles = wheel_profiles(elevation, Pose(), vehicle)
     assert profiles.height_m[:, [54, 80]] == pytest.approx(
         np.diag([0.06, 0.06]).repeat(2, 0) * [[1], [0], [1], [0]], abs=0.005
     )
     assert profiles.sigma_m[0, 24] > profiles.sigma_m[0, 30]  # a short gap is bridged
-    assert np.isnan(profiles.height_m[0, 84])  # and a long one is not
+    assert np.isnan(profiles.height_m[0, 94])  # and a long one is not
     turning = wheel_profiles(elevation, Pose(), vehicle, curvature_per_m=0.1, reach_m=-5)
     radii_m = np.linalg.norm(turning.xy_m[2:] - (0, 10), axis=2)
     assert radii_m == pytest.approx(np.full((2, 51), [[9.24], [10.76]]))

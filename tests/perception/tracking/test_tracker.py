@@ -104,6 +104,11 @@ def test_beside_a_lidar_that_finds_nothing_the_camera_counts_only_when_sure(x_m,
     assert mapped(frames[:1]) == []
 
 
+def test_one_glimpse_by_the_lidar_does_not_hold_back_what_the_camera_sees():
+    frames = [{"lidar": [seen(22)] * (step == 1), "camera": [seen(22)] * (step > 7)} for step in range(11)]
+    assert len(mapped(frames)) == 1
+
+
 def test_a_ramp_that_the_camera_has_lost_and_the_lidar_never_finds_is_withdrawn():
     frames = [{"lidar": [], "camera": [seen(10)] * (step < 5)} for step in range(20)]
     assert (len(mapped(frames[:5])), len(mapped(frames))) == (1, 0)
@@ -130,3 +135,16 @@ def test_the_drive_refines_the_ramp_and_its_crest_is_no_second_one():
     assert (found.ramp.sources, found.ramp.state) == (("lidar", "imu", "wheels"), "driven")
     assert 7.05 < found.ramp.angle_deg < 7.25
     assert (found.ramp.length_m, tracker.level, tracker.height_m) == pytest.approx((12, 1, 1.5), abs=0.02)
+
+
+def test_a_sighting_from_the_ramps_own_foot_does_not_spoil_its_figures():
+    frames = [{"lidar": [seen(5 - 0.3 * step, angle_deg=7 if step < 6 else 6.5)]} for step in range(9)]
+    assert [ramp.angle_deg for ramp in mapped(frames, 3.0)] == [7]
+
+
+def test_the_ceiling_at_the_top_of_a_ramp_is_no_second_one():
+    tracker, place = watch([{"lidar": [seen(4, length_m=9.0)]}] * 5)
+    tracker.feel(Passage(seen(4), place, 1.0, is_ramp=True))
+    for _ in range(5):
+        tracker.see("lidar", [replace(seen(14), entry_m=(14, 0, 3.7))], place)
+    assert len(tracker.ramp_map().ramps) == 1
