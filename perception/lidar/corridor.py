@@ -13,6 +13,7 @@ Corridor: TypeAlias = Floats  # right, left, skew, bend: its edges are t = right
 _BIN_M, _HALF_SPAN_M = 0.1, 9.6
 _BINS = round(2 * _HALF_SPAN_M / _BIN_M)
 _CLEAN = 0.08  # a course that mixes less of the road with obstacles needs no better
+_CLEAN_DENSE = 1.2  # under many beams the road grows as an area, and its edges do not
 _HIDDEN_M = 2.0  # how much of the road's side may be out of sight, with its edge still known
 
 
@@ -26,7 +27,7 @@ def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor
         score = max(clear - mixed, 0.01 * clear) * (1 - 0.1 * abs(courses[n, 0]) - 0.6 * abs(courses[n, 1]))
         if score > best:
             best, chosen = score, n
-            if mixed < _CLEAN * clear:
+            if mixed < min(_CLEAN * clear, _CLEAN_DENSE * clear**0.5):
                 break
     corridor = np.zeros(4)
     corridor[2], corridor[3] = courses[chosen, 0], courses[chosen, 1]

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Floats, Vector
+from ...core.arrays import Vector
 from ...core.errors import InputError
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
@@ -16,14 +16,14 @@ from .apron import Apron
 from .cells import Cells, packed
 from .descent import find_descents
 from .floors import is_a_hall, slopes_by_floor
-from .ground import Ground
-from .levelling import level_on_floor
+from .mounting import Mounting, Survey
 from .planes import LEVEL, Patch
-from .ransac import find_floor, find_patches
+from .ransac import find_patches
 from .sighting import Sighting
 from .slopes import find_slopes
 from .vertical import find_up
 
+_CREST_M = 3.0  # from further down a ramp, the floor above it does not show
 _UNSEEN_EDGE_M = 0.2  # a lane with a hidden edge is wider than it looks
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
 
@@ -33,15 +33,12 @@ class LidarDetector:
 
     def __init__(self, rig: Rig | None = None) -> None:
         self._rig = rig or Rig()
-        self._mount = self._rig.lidar.vehicle_from_sensor
-        self._bumper_m = self._rig.bumper_m
-        self._placed = self._rig.lidar.xyz_m is not None
-        self._levelled = False
+        self._mounting, self._bumper_m = Mounting(self._rig.lidar), self._rig.bumper_m
 
     @property
     def vehicle_from_lidar(self) -> Pose:
         """The rig's mount; with none, the LiDAR levelled on the floor, and the origin under it."""
-        return self._mount
+        return self._mounting.vehicle_from_lidar
 
     def detect(self, points: ArrayLike, *, up: ArrayLike | None = None) -> list[Ramp]:
         """Ramps in an (N, 3+) array in the LiDAR's frame, nearest first.
@@ -54,65 +51,43 @@ class LidarDetector:
             raise InputError(
                 "points", f"the array's shape is {points.shape}", "Give one row of x, y, z a point."
             )
-        points = packed(points)
-        cells, ground, under_car = self._survey(points)
-        level_from_survey = under_car.level_from_frame()
-        cells, ground = cells.moved(level_from_survey), ground.moved(level_from_survey)
-        patches = find_patches(ground)
-        vertical = LEVEL.normal if is_a_hall(under_car) else self._vertical(points, cells, up)
+        survey = self._mounting.survey(packed(points))
+        level_from_survey = survey.under_car.level_from_frame()
+        cells, ground = survey.cells.moved(level_from_survey), survey.ground.moved(level_from_survey)
+        vertical = LEVEL.normal if is_a_hall(survey.under_car) else _vertical(survey, cells, up)
         ramps = []
-        for n, (floor, sloped) in enumerate(slopes_by_floor(patches, vertical)):
-            if floor is LEVEL:  # the rig says that it is where the wheels are
-                a, b, c = under_car.abc
-                ramps += self._ramps_off(
-                    cells, Apron(ground.xyz_m, ground.elevation, (-a, -b, -c)), sloped, points
-                )
-                continue
-            pose = floor.level_from_frame()
-            apron = Apron(ground.moved(pose).xyz_m, ground.elevation, LEVEL.abc)
-            sloped = [patch.moved(pose) for patch in sloped]
-            ramps += self._ramps_off(cells.moved(pose), apron, sloped, None if n else points)
+        for n, (floor, sloped) in enumerate(slopes_by_floor(find_patches(ground), vertical or LEVEL.normal)):
+            if floor is LEVEL:  # the rig expects it at z = 0 of the survey's frame
+                a, b, c = survey.under_car.abc
+                apron = Apron(ground.xyz_m, ground.elevation, (-a, -b, -c))
+                ramps += self._ramps_off(survey, cells, apron, sloped, is_nearest=True)
+            else:
+                pose = floor.level_from_frame()
+                apron = Apron(ground.moved(pose).xyz_m, ground.elevation, LEVEL.abc)
+                sloped = [patch.moved(pose) for patch in sloped]
+                ramps += self._ramps_off(survey, cells.moved(pose), apron, sloped, is_nearest=n == 0)
+        if vertical is None:  # then a fall just ahead is as likely the crest of a ramp that the car is on
+            crest_m = survey.vehicle_from_spin.translation[0] + _CREST_M
+            ramps = [ramp for ramp in ramps if ramp.direction == "up" or ramp.entry_m[0] > crest_m]
         return sorted(ramps, key=lambda ramp: math.hypot(*ramp.entry_m[:2]))
 
     def _ramps_off(
-        self, cells: Cells, apron: Apron, patches: list[Patch], points: Floats | None
+        self, survey: Survey, cells: Cells, apron: Apron, patches: list[Patch], *, is_nearest: bool
     ) -> list[Ramp]:
-        """The ramps that leave the floor z = 0. Only the nearest floor comes with the scan's `points`."""
+        """The ramps that leave the floor at z = 0 of these cells."""
         found = [
             each
             for each in find_slopes(cells, apron, patches)
             if self._admits(each) and _is_no_mere_drop(each)
         ]
-        if points is None:  # a far floor is too poorly known for two rings to slope off it
+        if is_nearest:
+            found = _merged(found, find_descents(survey.points, cells, apron, self._admits))
+        else:  # a far floor is too poorly known for two rings to slope off it
             found = [each for each in found if each.slope.rings > 2]
-        else:
-            found = _merged(found, find_descents(points, cells, apron, self._admits))
         if not found:
             return []
-        vehicle_from_floor = self._mount @ cells.frame_from_lidar.inverse()
+        vehicle_from_floor = survey.vehicle_from_spin @ cells.frame_from_lidar.inverse()
         return [each.as_ramp(vehicle_from_floor, self._bumper_m) for each in found]
-
-    def _vertical(self, points: Floats, cells: Cells, up: ArrayLike | None) -> Vector:
-        """In the cells' frame: the IMU's, or else the walls', or else the car's own."""
-        if up is None:
-            return find_up(points, cells.frame_from_lidar) or LEVEL.normal
-        turned = cells.frame_from_lidar.rotation @ self._mount.rotation.T @ np.asarray(up, dtype=float)
-        return as_vector(turned / np.linalg.norm(turned))
-
-    def _survey(self, points: Floats) -> tuple[Cells, Ground, Patch]:
-        """The decimated scan and the plane under the car, in a frame where that plane is near z = 0."""
-        if self._placed or self._levelled:
-            cells, ground, floor = _look(points, self._mount)
-            if floor is not None:
-                return cells, ground, floor
-        given = self._rig.lidar.vehicle_from_sensor
-        finite = points[np.isfinite(points).all(axis=1)]
-        level = level_on_floor(finite @ given.rotation.T)
-        mount = self._mount if level is None else level @ Pose(given.rotation)
-        if level is not None and not self._placed:
-            self._mount, self._levelled = mount, True
-        cells, ground, floor = _look(points, mount)
-        return cells, ground, floor or LEVEL
 
     def _admits(self, sighting: Sighting) -> bool:
         """Within the rig's limits, as far as the scan can tell."""
@@ -128,10 +103,14 @@ class LidarDetector:
         return fits and sighting.rings.rise_m.max() >= limits.min_rise_m
 
 
-def _look(points: Floats, frame_from_lidar: Pose) -> tuple[Cells, Ground, Patch | None]:
-    cells = Cells.of(points, frame_from_lidar)
-    ground = Ground.of(cells)
-    return cells, ground, find_floor(ground)
+def _vertical(survey: Survey, cells: Cells, up: ArrayLike | None) -> Vector | None:
+    """In the cells' frame: the IMU's, or else the walls'."""
+    if up is None:
+        return find_up(survey.points, cells.frame_from_lidar)
+    turned = (
+        cells.frame_from_lidar.rotation @ survey.vehicle_from_spin.rotation.T @ np.asarray(up, dtype=float)
+    )
+    return as_vector(turned / np.linalg.norm(turned))
 
 
 def _is_no_mere_drop(sighting: Sighting) -> bool:

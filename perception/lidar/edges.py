@@ -16,7 +16,6 @@ from .linear import solve, variance
 
 _SLICE_M, _SLICES = 0.5, 80
 _SLICE_SIGMA_M = 0.06  # of where one slice puts an edge
-_AT_EDGE_M = 0.05  # a cell of road that touches the edge has its middle this far in
 _MAX_GAP_M = 2.0
 _MIN_CURVATURE_PER_M = 1 / 50  # straighter than this is straight
 _FREE = np.diag([0.01, 0.01, 0.5, 2.0])  # damping of right, left, skew and bend, in slices
@@ -48,7 +47,7 @@ def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges | None:
     sides, held = innermost(evidence.s_m, evidence.t_m, evidence.kind, corridor), len(courses) == 1
     corridor, moments = fit_sides(sides, corridor, _COURSE_HELD if held else _FREE)
     bend_sigma = _SLICE_SIGMA_M * math.sqrt(variance(moments, _FREE, (0.0, 0.0, 0.0, 1.0)))
-    least_bend = max(_MIN_CURVATURE_PER_M, 5 * bend_sigma)
+    least_bend = max(_MIN_CURVATURE_PER_M, 4 * bend_sigma)
     straight = not held and abs(lane.curvature_per_m + corridor[3]) < least_bend
     if straight:
         corridor[3] = -lane.curvature_per_m
@@ -117,4 +116,4 @@ def unseen(sides: Floats, corridor: Corridor, side: int) -> tuple[float, float]:
             gap = max(inside, 0.0)
     if not obstacles:
         return 0.0, np.inf
-    return max(gap - _AT_EDGE_M, 0.0) / 2, math.sqrt(0.015**2 + 0.07**2 / obstacles + (0.3 * gap) ** 2)
+    return gap / 2, math.sqrt(0.015**2 + 0.07**2 / obstacles + (0.3 * gap) ** 2)

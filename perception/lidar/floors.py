@@ -10,6 +10,8 @@ from .slopes import MIN_GRADIENT
 
 _LEVEL_DEG = math.degrees(MIN_GRADIENT)
 _BEYOND_A_LANE_M, _DEEP_M, _MIN_SAMPLES = 5.0, 5.5, 30
+_BROAD_M = 0.55  # one sigma across the narrowest lane
+_UNDULATION = 0.02
 _STOREY_M = 0.3  # a level plane nearer to the car's floor is a walkway
 
 
@@ -24,15 +26,29 @@ def is_a_hall(plane: Patch) -> bool:
 def slopes_by_floor(patches: list[Patch], up: Vector) -> list[tuple[Patch, list[Patch]]]:
     """Each floor with the patches that slope off it, the car's own or next first. The car is on z = 0."""
     level = [plane for plane in (LEVEL, *patches) if plane.tilt_deg(up) < _LEVEL_DEG]
-    if not level:
+    floors = [plane for plane in level if plane is LEVEL or _is_broad(plane)]
+    if not floors:
         return []
-    first, *others = level
+    first, *others = floors
     others = [each for each in others if abs(first.height_m(each.centre_m)) > _STOREY_M]
     starts: dict[Patch, list[Patch]] = {floor: [] for floor in (first, *others)}
     for patch in patches:
-        if patch not in level:
+        if patch not in level and (first is LEVEL or not _carries_on(patch)):
             starts[next((floor for floor in others if _lies_before(floor, patch)), first)].append(patch)
     return [(floor, sloped) for floor, sloped in starts.items() if sloped or floor is first]
+
+
+def _carries_on(patch: Patch) -> bool:
+    """It is more of the slope that the car is on, give or take a road's undulation."""
+    x_m, _, z_m = patch.centre_m
+    return abs(patch.abc[0]) < MIN_GRADIENT and abs(z_m) < max(_STOREY_M, _UNDULATION * x_m)
+
+
+def _is_broad(plane: Patch) -> bool:
+    """No mere strip, such as a gutter or a walkway, whose tilt says nothing."""
+    x_m, y_m = (plane.xyz_m[:, :2] - plane.centre_m[:2]).T
+    xx, xy, yy = x_m @ x_m, x_m @ y_m, y_m @ y_m
+    return (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy) > len(x_m) * _BROAD_M**2
 
 
 def _lies_before(floor: Patch, slope: Patch) -> bool:

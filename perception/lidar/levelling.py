@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.plane import Plane
 from ...core.pose import Pose
 from .planes import ON_PLANE_M
 
 _REACH_M = (1.0, 20.0)  # nearer returns are the car itself
 _MAX_TILT_DEG = 35.0  # further over, a wall is as likely as the floor: calibrate
-_SAMPLE, _TRIES = 2000, 600
-_MIN_SHARE = 0.015  # of the sample on the plane
-_UNDER_FLOOR_M, _RIVAL = 0.25, 0.3  # a plane this much higher wins with this share of the best score
+_VOXEL_M, _WALL_VOXELS = 0.2, 4  # a voxel with another this close over or under it is on a wall
+_SAMPLE, _TRIES, _MIN_POINTS = 2000, 600, 20
+_ABOVE_M, _RIVAL = 0.4, 0.4  # a plane this much higher, as no walkway is, wins with this share of the score
+_BEYOND = 0.5  # what a return beyond a plane counts against it: glossy floors mirror some
 
 
 def level_on_floor(points: Floats) -> Pose | None:
@@ -20,54 +21,46 @@ def level_on_floor(points: Floats) -> Pose | None:
     The floor is the plane under the sensor with the most returns on it and the fewest beyond it. Only a
     sensor with none under it is taken to hang upside down: indoors, one scan cannot tell ceiling from floor.
     """
-    sample = _even_sample(points)
+    means, is_open = _voxels(points)
     for up in (1.0, -1.0):
-        floor = _lowest_plane(sample, up)
-        if floor is not None:
+        below = np.random.default_rng(0).permutation(np.flatnonzero(up * means[:, 2] < 0))[:_SAMPLE]
+        if floor := _lowest_plane(means[below], is_open[below], up):
             return floor.level_from_sensor()
     return None
 
 
-def _even_sample(points: Floats) -> Floats:
-    """The same sample in whatever order the points come, with no more weight on near things than on far."""
+def _voxels(points: Floats) -> tuple[Floats, Bools]:
+    """Their means, in an order of their own, and which of them are on no wall."""
     with np.errstate(over="ignore", invalid="ignore"):
         range_m = np.linalg.norm(points, axis=1)
     near = points[(range_m > _REACH_M[0]) & (range_m < _REACH_M[1])].astype(float)
-    voxel = np.floor(near / 0.2).astype(np.int64) @ (1 << 20, 1 << 10, 1)
-    _, member, counts = np.unique(voxel, return_inverse=True, return_counts=True)
+    keys = np.floor(near / _VOXEL_M).astype(np.int64) @ (1 << 20, 1 << 10, 1)
+    keys, member, counts = np.unique(keys, return_inverse=True, return_counts=True)
     means = np.column_stack([np.bincount(member, axis, len(counts)) / counts for axis in near.T])
-    return np.random.default_rng(0).permutation(means)[:_SAMPLE]
+    is_stacked = (np.diff(keys) <= _WALL_VOXELS) & (np.diff(means[:, 2]) > 2 * ON_PLANE_M)
+    return means, ~(np.r_[False, is_stacked] | np.r_[is_stacked, False])[: len(means)]
 
 
-def _lowest_plane(sample: Floats, up: float) -> Plane | None:
-    below = sample[up * sample[:, 2] < 0]
-    if len(below) < 10:
+def _lowest_plane(sample: Floats, is_open: Bools, up: float) -> Plane | None:
+    if np.count_nonzero(is_open) < _MIN_POINTS:
         return None
-    odds = _nearness(below)
-    a, b, c = np.random.default_rng(0).choice(below, (3, _TRIES), p=odds / odds.sum())
+    weight = np.maximum(np.linalg.norm(sample, axis=1), 3.0) ** -2  # what is near is what the car stands on
+    odds = weight * is_open
+    a, b, c = np.random.default_rng(0).choice(sample, (3, _TRIES), p=odds / odds.sum())
     normals = np.cross(b - a, c - a)
     normals *= (up * np.sign(normals[:, 2]) / np.maximum(np.linalg.norm(normals, axis=1), 1e-9))[:, None]
     offsets = -np.sum(normals * a, axis=1)
     possible = (up * normals[:, 2] > np.cos(np.radians(_MAX_TILT_DEG))) & (offsets > 2 * ON_PLANE_M)
     if not possible.any():
         return None
-    heights = normals[possible] @ sample.T + offsets[possible, None]
-    weight = _nearness(sample)
-    score = (abs(heights) < ON_PLANE_M) @ weight - (heights < -3 * ON_PLANE_M) @ weight
-    on_plane = abs(heights[_uppermost(score, offsets[possible])]) < ON_PLANE_M
-    if score.max() <= 0 or on_plane.mean() < _MIN_SHARE:
-        return None
-    return Plane.fit(sample[on_plane])
+    misses = (normals[possible] @ sample.T + offsets[possible, None]) / ON_PLANE_M
+    score = np.maximum(1 - misses**2, 0) @ odds - _BEYOND * (misses < -1.5) @ weight
+    on_plane = is_open & (abs(misses[_uppermost(score, offsets[possible])]) < 1)
+    return Plane.fit(sample[on_plane]) if score.max() > 0 and on_plane.sum() >= _MIN_POINTS else None
 
 
 def _uppermost(score: Floats, depth_m: Floats) -> int:
     """The best plane, or a rival above it: a ramp may have more returns than the floor, but runs under it."""
-    best, is_rival = int(np.argmax(score)), score > _RIVAL * score.max()
-    while (higher := is_rival & (depth_m < depth_m[best] - _UNDER_FLOOR_M)).any():
-        best = int(np.argmax(score * higher))
-    return best
-
-
-def _nearness(points: Floats) -> Floats:
-    """A weight: what is near is what the car stands on."""
-    return np.maximum(np.linalg.norm(points, axis=1), 3.0) ** -3
+    best = int(np.argmax(score))
+    rivals = (score > _RIVAL * score[best]) & (depth_m < depth_m[best] - _ABOVE_M)
+    return int(np.argmax(score * rivals)) if rivals.any() else best

@@ -10,8 +10,8 @@ from .apron import Apron, FloorError
 from .evidence import HOLE, RAISED, ROAD, ends
 from .planes import ON_PLANE_M
 from .profile import Rings, fit_profile
-from .ransac import SAME_RING
 from .sighting import Sighting
+from .support import is_supported
 from .tracing import Trace
 
 _INSET_M = 0.2  # clear of the kerbs
@@ -19,9 +19,6 @@ _FOLLOW_M = 7.0  # past the last road, a slope that has not levelled out is lost
 _MAX_SCATTER_M = 0.07  # rougher than this is not a road
 _MAX_HOLES = 0.2  # beams through the surface, for each that it stopped
 _MAX_BLOCKED = 0.8  # of the lane's width, by things that stand on its foot
-_MIN_ROAD_M = 3.0  # of ring on the slope, all told
-_SURE_RINGS = 3
-_STRAYS = 10  # fewer cells at an elevation are no beam
 
 
 def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Sighting | None:
@@ -37,30 +34,8 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Sighting | 
     is_open = not drivable or (holes < _MAX_HOLES and blocked < _MAX_BLOCKED)
     return (
         sighting
-        if is_open and slope.scatter_m < _MAX_SCATTER_M and _has_support(sighting, rings, trace)
+        if is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(sighting, rings, trace)
         else None
-    )
-
-
-def _has_support(sighting: Sighting, rings: Rings, trace: Trace) -> bool:
-    """Any two things in a row make a slope, so two rings count only where no other beam could have hit it."""
-    slope, lane = sighting.slope, sighting.lane
-    on_slope = abs(slope.past_crest_m(rings)) * slope.gradient < 2 * ON_PLANE_M
-    across_m = rings.across_m[on_slope].tolist()
-    if len(across_m) < 2 or sum(across_m) < _MIN_ROAD_M:
-        return False
-    if sum(each > 1.0 for each in across_m) >= _SURE_RINGS:
-        return True
-    widest = np.sort(np.flatnonzero(on_slope)[np.argsort(across_m)[-2:]])
-    (near_m, far_m), (low, high) = rings.s_m[widest], np.sort(rings.elevation[widest])
-    between = (trace.cells.elevation > low + SAME_RING) & (trace.cells.elevation < high - SAME_RING)
-    are_first = near_m - slope.entry_m < far_m - near_m + 1.0 and np.count_nonzero(between) < _STRAYS
-    span_it = rings.across_m[widest].min() > max(0.5 * (lane.width_m - 2 * _INSET_M), _MIN_ROAD_M / 2 - 0.1)
-    return bool(
-        are_first
-        and span_it
-        and np.isfinite(sighting.edges.width_sigma_m)
-        and (sighting.has_width or not lane.curvature_per_m)
     )
 
 

@@ -15,11 +15,12 @@ _BOXES = (36, 60, 3)  # around the sensor
 _FLAT_M, _MIN_SPREAD_M, _MAX_OBLIQUE = 0.035, 0.2, 1.0
 _TWO_RINGS = 1.25  # kurtosis less squared skew: 1 for two heights, which always make a plane; 1.5 for three
 _MIN_FACES, _PLENTY_OF_FACES = 2, 8
+_AGREEING, _QUORUM = 0.03, 0.55  # this share must lean alike; cars and hedges lean every way
 _ENOUGH_POINTS = 12_000
 
 
 def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
-    """The vertical in that frame, taking roll as zero; None if too few walls face the car."""
+    """The vertical in that frame, taking roll as zero; None if the walls that face the car do not tell."""
     share_bits = (1 << max((len(points) // _ENOUGH_POINTS).bit_length() - 1, 0)) - 1
     matrix = frame_from_lidar.matrix.astype(np.float32)
     leans, weights = _leans(_box_moments(points, matrix, share_bits))
@@ -29,6 +30,8 @@ def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
         return None
     order = np.argsort(leans)
     lean = float(leans[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    if weights[abs(leans - lean) < _AGREEING].sum() < _QUORUM * weights.sum():
+        return None
     return lean / math.hypot(lean, 1), 0.0, 1 / math.hypot(lean, 1)
 
 
