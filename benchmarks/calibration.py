@@ -78,7 +78,7 @@ def cameras(seeds: range, scratch: Path) -> dict[str, list[float]]:
     for seed in seeds:
         clock = {"camera": {"time_offset_s": np.random.default_rng(seed).uniform(-0.08, 0.08)}}
         rig = simulate(seed, "ramp", rig="random").rig.updated(clock)
-        options = {"manoeuvre": MANOEUVRES[seed % 3], "approach_m": 15, "columns": 900, "camera_hz": 1.3}
+        options = {"manoeuvre": MANOEUVRES[seed % 3], "approach_m": 15, "camera_hz": 1.3}
         simulated = simulate(seed, "ramp", rig=rig, **options)
         if not (path := scratch / f"camera{seed}").exists():
             write_folder(path, rig, simulated.measurements())

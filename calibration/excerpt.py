@@ -15,7 +15,7 @@ _MAX_SCANS, _MAX_POINTS = 300, 20e6  # 30 s of a 32-beam LiDAR, in 400 MB
 _SCANS_APART_S, _IMAGES_APART_S = 0.07, 0.3
 _IMAGE_WIDTH_PX = 1280
 _BEFORE_START_S = 4.0  # of a long wait, only the end is kept
-_INERTIAL_S = 90.0  # after the start
+_INERTIAL_S = 60.0  # after the start
 _ROLLING_MPS = 0.05
 _MAX_STILLS = 60
 
@@ -44,7 +44,8 @@ def read_drive(recording: Recording) -> Excerpt:
                 wheels.append((each.time_s, each.speed_mps, each.yaw_rate_rps))
                 start_s = each.time_s if start_s is None and abs(each.speed_mps) > _ROLLING_MPS else start_s
             elif is_full:
-                if not recording.sensors & {"imu", "wheels"} or each.time_s > (start_s or 0) + _INERTIAL_S:
+                is_late = start_s is not None and each.time_s > start_s + _INERTIAL_S
+                if is_late or not recording.sensors & {"imu", "wheels"}:
                     break
             elif isinstance(each, Image):
                 if not images or each.time_s - images[-1].time_s >= _IMAGES_APART_S:

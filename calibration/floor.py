@@ -10,12 +10,14 @@ from ..core import Scan
 from ..core.arrays import Floats
 from ..core.plane import Plane
 from ..core.rig import Mount
+from .travel import Travel
 
 _REACH_M = (1.0, 18.0)  # nearer returns are the car itself
 _VOXEL_M, _SAMPLE, _TRIES = 0.25, 2500, 1500
 _ON_PLANE_M = 0.05
 _LEAST_SHARE = 0.015  # of the sample, on a plane
 _ALIKE_COS = np.cos(np.radians(25))  # planes that lean less against each other are a floor and its ramps
+_PARALLEL_COS = np.cos(np.radians(1.5))
 _MAX_PLANES = 10
 _UPRIGHT_COS = np.cos(np.radians(40))
 _ROOF_M, _VAN_M = (1.2, 2.1), 2.8  # heights of a LiDAR on a roof; most garages admit no more than 2.1 m
@@ -37,7 +39,7 @@ class Floor:
 
 
 def find_floor(
-    scans: Sequence[Scan], guess: Mount, motion_odds: Callable[[Plane], float], path_m: float
+    scans: Sequence[Scan], guess: Mount, motion_odds: Callable[[Plane], float], travel: Travel | None
 ) -> Floor | None:
     """`motion_odds` gives the log odds, from how the car moved, that a plane is the floor."""
     chosen = [scans[index] for index in np.unique(np.linspace(0, len(scans) - 1, _MAX_SCANS).astype(int))]
@@ -50,22 +52,35 @@ def find_floor(
     is_alike = np.array([plane.normal @ best.normal > _ALIKE_COS for plane in planes])
     if odds.max() < 0:
         return None
+    is_sure = bool(odds.max() - odds[~is_alike].max(initial=-np.inf) > _SURE_MARGIN)
     # A scan near a ramp offers the ramp too: start from the plane that most scans bear out.
     support = np.array([sum(_support(plane, sample) for sample in samples) for plane in planes])
     best = planes[np.argmax(np.where(is_alike, odds + 2 * np.log(support + 1e-9), -np.inf))]
-    fits = [fit for sample in samples if (fit := _settled(best, sample))]
-    if not fits:
-        return None
-    level = best.level_from_sensor().rotation
+    timed = {
+        scan.time_s: fit
+        for scan, sample in zip(chosen, samples, strict=True)
+        if (fit := _settled(best, sample))
+    }
+    fits = _off_ramps(timed, travel) if travel else list(timed.values())
+    return _averaged(fits, samples[0], travel.path_m if travel else 0.0, is_sure) if fits else None
+
+
+def _off_ramps(fits: dict[float, Plane], travel: Travel) -> list[Plane]:
+    """Those parallel to the first: on a slope, gravity pitches the body on its springs."""
+    ups = [travel.world_from_lidar.at(time_s).rotation @ fit.normal for time_s, fit in fits.items()]
+    return [fit for fit, up in zip(fits.values(), ups, strict=True) if up @ ups[0] > _PARALLEL_COS]
+
+
+def _averaged(fits: list[Plane], sample: Floats, path_m: float, is_sure: bool) -> Floor:
+    level = fits[0].level_from_sensor().rotation
     rows = np.array([[*(level @ fit.normal)[:2], fit.offset_m] for fit in fits])
     lean_x, lean_y, height_m = middle = np.median(rows, axis=0)
-    is_one_sided = path_m < _SPOT_M and _is_one_sided(best, samples[0])
+    is_one_sided = path_m < _SPOT_M and _is_one_sided(fits[0], sample)
     uneven = _UNEVEN * (1 + is_one_sided) / (1 + path_m / _SPOT_M)
     spread = np.hypot(1.48 * np.median(np.abs(rows - middle), axis=0), uneven)
     sigma = np.hypot(spread / np.sqrt(min(1 + path_m / _SPOT_M, len(fits))), _RING_ERROR)
     plane = Plane(np.array([lean_x, lean_y, np.sqrt(1 - lean_x**2 - lean_y**2)]) @ level, float(height_m))
-    is_sure = odds.max() - odds[~is_alike].max(initial=-np.inf) > _SURE_MARGIN
-    return Floor(plane, float(np.degrees(sigma[:2].max())), float(sigma[2]), bool(is_sure), is_one_sided)
+    return Floor(plane, float(np.degrees(sigma[:2].max())), float(sigma[2]), is_sure, is_one_sided)
 
 
 def _sample(points: Floats) -> Floats:

@@ -29,9 +29,9 @@ _CRAWL_MPS = 0.3  # slower than this, wheels may read zero
 _NODDING_RPS = 0.03  # the springs pitch a car no faster than this
 _BEND_M, _JOLT_M = 2.0, 1.0  # levers that turn a rate, and a sudden change of it, into an error of velocity
 _UNEVEN_RAD = np.radians(0.15)  # of a floor, across the car
-_LEVEL_RAD, _MAX_FLOOR_RAD = np.radians([0.05, 1.5])
+_LEVEL_RAD, _MAX_FLOOR_RAD = np.radians([0.08, 1.5])
 _ACCEL_SCALE_ERROR = 0.005
-_SLOPE_IS_REAL = 2.5  # sigmas
+SLOPE_IS_REAL = 2.5  # sigmas
 
 # The unknowns, and the mean and sigma of each before any data.
 _TURN, _SLOPE, _GYRO, _ACCEL, _ARM = slice(0, 3), slice(3, 5), slice(5, 8), slice(8, 11), slice(11, 14)
@@ -100,7 +100,7 @@ def fit_inertial(ticks: Ticks, rough_mount: Floats, rig: Rig) -> list[Finding]:
     model.prior[_SLOPE] = _PRIOR[_SLOPE]
     unknowns, free_sigma = model.solve(unknowns)
     # Most floors are level, and then gravity is the sharper measure: believe in a slope only where it shows.
-    is_level = np.abs(unknowns[_SLOPE]) < _SLOPE_IS_REAL * free_sigma[_SLOPE]
+    is_level = np.abs(unknowns[_SLOPE]) < SLOPE_IS_REAL * free_sigma[_SLOPE]
     if not model.is_floor_flat(unknowns):
         model.on_floor[:], is_level[1], free_sigma[_SLOPE][1] = False, True, np.inf
     model.prior[_SLOPE, 1] = np.where(is_level, _LEVEL_RAD, model.prior[_SLOPE, 1])

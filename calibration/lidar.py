@@ -28,8 +28,7 @@ _SURE_CORRELATION = 0.5
 def calibrate_lidar(excerpt: Excerpt, rig: Rig, travel: Travel | None) -> list[Finding]:
     """`rig` has the IMU's mount, if it was found: its turns tell the floor from the ceiling."""
     x, y, z, roll, pitch, yaw = LIDAR
-    path_m = float(np.linalg.norm(travel.shifts_m, axis=1).sum()) if travel else 0.0
-    floor = find_floor(excerpt.scans, rig.lidar, partial(_motion_odds, excerpt, rig, travel), path_m)
+    floor = find_floor(excerpt.scans, rig.lidar, partial(_motion_odds, excerpt, rig, travel), travel)
     if floor is None:
         return kept(LIDAR, "no floor was seen")
     if floor.is_one_sided and abs(floor.plane.offset_m - (z.given(rig) or floor.plane.offset_m)) > _TAPE_M:
@@ -42,7 +41,7 @@ def calibrate_lidar(excerpt: Excerpt, rig: Rig, travel: Travel | None) -> list[F
         Finding.weighed(roll, level.rpy_deg[0], floor.tilt_sigma_deg, source, lack),
         Finding.weighed(pitch, level.rpy_deg[1], floor.tilt_sigma_deg, source, lack),
     ]
-    if travel is None or path_m < _LEAST_PATH_M or len(travel.shifts_m) < _LEAST_STEPS:
+    if travel is None or travel.path_m < _LEAST_PATH_M or len(travel.shifts_m) < _LEAST_STEPS:
         unseen = [*kept([x, y], "it needs a tape measure"), *kept([yaw], "the car was not seen to move")]
         return confirmed(findings, rig) + unseen
     return findings + _from_motion(travel, level, travel.forward(excerpt.wheels), x.given(rig))
@@ -111,10 +110,7 @@ def _motion_odds(excerpt: Excerpt, rig: Rig, travel: Travel | None, plane: Plane
     seen_rad = travel.turns_rad @ np.column_stack([np.cross(plane.normal, forward), plane.normal])
     imu, wheels = excerpt.imu, excerpt.wheels
     if len(imu) and rig.imu.rpy_deg is not None:
-        gyro_rps = np.nan_to_num(imu[:, 4:] - rig.imu.gyro_bias_rps) @ rig.imu.vehicle_from_sensor.rotation.T
-        felt_rad = np.column_stack(
-            [integral_over(travel.spans_s, imu[:, 0], each) for each in gyro_rps.T[1:]]
-        )
+        felt_rad = travel.felt_turns_rad(imu, rig.imu)[:, 1:]
     elif len(wheels):
         felt_rad = np.outer(integral_over(travel.spans_s, wheels[:, 0], np.nan_to_num(wheels[:, 2])), (0, 1))
     else:

@@ -16,6 +16,7 @@ from .board import Board
 from .board_fit import LEAST_POSES, BoardPose, calibrate_on_board
 from .excerpt import Excerpt, read_drive, read_stills
 from .findings import AGREES, AXES, CAMERA, LIDAR, WHEEL_LAG, WHEEL_SCALE, Finding, applied, kept
+from .hand_eye import with_roll_from_ramps
 from .imu import calibrate_imu
 from .lidar import AMBIGUOUS, calibrate_lidar, wheels_against_lidar
 from .targetless import calibrate_camera
@@ -82,6 +83,8 @@ def calibrate(recording: Recording, board: Board | None = None) -> Calibration:
     rig = applied(given, findings)
     if excerpt.scans:
         findings += calibrate_lidar(excerpt, rig, travel)
+        if travel and len(excerpt.imu):
+            findings = with_roll_from_ramps(findings, excerpt.imu, applied(given, findings), travel)
         rig = applied(given, findings)
     carried = _carried(given, rig)
     if excerpt.scans and given.lidar.xyz_m == (0, 0, 0) and given.camera.xyz_m:  # a rig in the LiDAR's frame

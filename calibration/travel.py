@@ -11,6 +11,7 @@ import numpy as np
 from ..core import Pose, Scan
 from ..core.arrays import Floats
 from ..core.progress import progress
+from ..core.rig import ImuMount
 from ..core.trajectory import Trajectory
 from ..perception.hindsight.poses import LidarOdometry, twist_of
 from .views import stamped_midway
@@ -48,6 +49,15 @@ class Travel:
         total_m = (self.shifts_m.T * (signs if np.any(signs) else 1.0)).sum(axis=1)
         line = np.linalg.eigh(self.shifts_m.T @ self.shifts_m)[1][:, -1]
         return line if line @ total_m > 0 else -line
+
+    def felt_turns_rad(self, imu: Floats, mount: ImuMount) -> Floats:
+        """(N, 3) the gyro's, over the same steps, in the vehicle's axes."""
+        gyro_rps = np.nan_to_num(imu[:, 4:] - mount.gyro_bias_rps) @ mount.vehicle_from_sensor.rotation.T
+        return np.column_stack([integral_over(self.spans_s, imu[:, 0], each) for each in gyro_rps.T])
+
+    @property
+    def path_m(self) -> float:
+        return float(np.linalg.norm(self.shifts_m, axis=1).sum())
 
     def as_wheels(self) -> Floats:
         """(N, 2) times and speeds."""
