@@ -40,7 +40,7 @@ def cost(recording: Recording, measurements: Iterator[Measurement]) -> tuple[flo
 def main(path: str) -> None:
     recording = open_recording(path)
     beginning = list(takewhile(lambda each: each.time_s < recording.start_s + START_UP_S, recording))
-    cost(recording, iter(beginning))  # fills numba's cache
+    cost(recording, laps(recording, 1))  # fills numba's cache, so that no measured run compiles
     fixed_s, _ = cost(recording, iter(beginning))
     (short_s, short_mib), (long_s, long_mib) = (cost(recording, laps(recording, count)) for count in (1, 10))
     print("| Drive | CPU | Without the start-up | Peak memory |\n|---|---|---|---|")

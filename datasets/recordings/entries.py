@@ -18,6 +18,7 @@ class Entry:
     time_s: float
     sensor: Sensor
     read: Callable[[], Measurement]  # raises InputError if the measurement is damaged
+    follows_jump: bool = False  # of the sensor's clock, which `time_s` bridges
 
     def measurement(self) -> Measurement:
         """With the entry's time, which is on the recording's one clock."""

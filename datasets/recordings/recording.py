@@ -33,9 +33,8 @@ class Recording:
         self._source = source
         firsts = {sensor: self._first(sensor) for sensor in SENSORS if sensor in self.sensors}
         self.start_s = min(first.time_s for first in firsts.values())
-        self.origins: dict[Sensor, Origin] = getattr(source, "origins", None) or dict.fromkeys(
-            self.sensors, Origin(str(path))
-        )
+        self.origins: dict[Sensor, Origin] = source.origins
+        self.clock_jumps: list[tuple[float, Sensor]] = []  # those bridged so far in the latest iteration
         self.imu_units = ImuUnits()  # as recorded; the samples are always in SI units
         if "imu" in self.sensors:
             stated = self.origins["imu"].stated_units
@@ -53,6 +52,7 @@ class Recording:
         skipped: Counter[Sensor] = Counter()
         first_errors: dict[Sensor, InputError] = {}
         previous_s, steps_back = -math.inf, 0
+        self.clock_jumps.clear()
         for entry in _decoding_ahead(self._source.entries(self.sensors)):
             try:
                 measurement = entry.measurement()
@@ -60,6 +60,8 @@ class Recording:
                 skipped[entry.sensor] += 1
                 first_errors.setdefault(entry.sensor, error)
                 continue
+            if entry.follows_jump:
+                self.clock_jumps.append((entry.time_s, entry.sensor))
             steps_back += entry.time_s < previous_s
             previous_s = entry.time_s
             yield self._in_our_terms(measurement)
@@ -70,6 +72,14 @@ class Recording:
             )
         if steps_back:
             self.notes.warn(f"{self.path}: time steps back {steps_back} time(s). Check the sensors' clocks.")
+
+    def use_lens(self, file: Path) -> None:
+        """Replace the rig's intrinsics by those of a camera's calibration file."""
+        if "camera" not in self.sensors or not isinstance(image := self._first("camera"), Image):
+            raise InputError(
+                self.path, f"holds no pictures for the lens in {file}", "Check the camera's topic."
+            )
+        self._fit_camera(image, file)
 
     def _in_our_terms(self, measurement: Measurement) -> Measurement:
         if isinstance(measurement, ImuSample):

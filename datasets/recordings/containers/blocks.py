@@ -32,6 +32,7 @@ class Record(NamedTuple):
     topic: str
     logged_s: float  # when the recorder received it
     data: bytes
+    follows_jump: bool = False  # of its topic's clock
 
 
 class Channel(NamedTuple):

@@ -57,7 +57,8 @@ class BagSource:
                 depth = time_s, record
             elif (sensor := sensor_on[record.topic]) != "lidar" or self._is_in_frame(record):
                 paired = depth[1] if depth and abs(time_s - depth[0]) < _SAME_FRAME_S else None
-                yield Entry(time_s, sensor, partial(self._read, sensor, time_s, record, paired))
+                read = partial(self._read, sensor, time_s, record, paired)
+                yield Entry(time_s, sensor, read, record.follows_jump)
 
     def _in_order(self, rank: Mapping[str, int]) -> Iterator[Stamped]:
         clocks = {topic: self._clocks[topic] for topic in rank}

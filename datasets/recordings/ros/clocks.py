@@ -60,7 +60,10 @@ def stamped(bag: Bag, clocks: Mapping[str, Clock], notes: Notes) -> Iterator[Sta
     """The records of these topics, each with its time on the common clock."""
     followers = {topic: _Follower(topic, clock, notes) for topic, clock in clocks.items()}
     for record in bag.records(clocks):
-        yield followers[record.topic].time_s(bag.stamp_s(record), record.logged_s), record
+        follower = followers[record.topic]
+        shift_s = follower.shift_s
+        time_s = follower.time_s(bag.stamp_s(record), record.logged_s)
+        yield time_s, record if follower.shift_s == shift_s else record._replace(follows_jump=True)
 
 
 def _observe(bag: Bag, topic: str) -> Clock | None:
@@ -86,7 +89,7 @@ class _Follower:
 
     def __init__(self, topic: str, clock: Clock, notes: Notes) -> None:
         self._topic, self._clock, self._notes = topic, clock, notes
-        self._shift_s, self._latency_s = clock.shift_s, clock.latency_s
+        self.shift_s, self._latency_s = clock.shift_s, clock.latency_s
         self._stamp_s = math.inf
 
     def time_s(self, stamp_s: float, logged_s: float) -> float:
@@ -99,10 +102,10 @@ class _Follower:
             return expected_s
         # A stalled recorder also changes the delay, but leaves the stamps in step.
         has_jumped = abs(stamp_s - self._stamp_s) > _SAME_CLOCK_S and self._clock.is_steady
-        if has_jumped and abs(stamp_s + self._shift_s - expected_s) > _SAME_CLOCK_S:
+        if has_jumped and abs(stamp_s + self.shift_s - expected_s) > _SAME_CLOCK_S:
             wanted_s = expected_s - stamp_s
             known_s = (each for each in (0.0, self._clock.shift_s) if abs(each - wanted_s) < _SAME_CLOCK_S)
-            self._shift_s = next(known_s, wanted_s)
+            self.shift_s = next(known_s, wanted_s)
             self._notes.warn(f"The clock of {self._topic} jumps. Its messages' arrival bridges the jumps.")
-        self._stamp_s, self._latency_s = stamp_s, logged_s - stamp_s - self._shift_s
-        return stamp_s + self._shift_s
+        self._stamp_s, self._latency_s = stamp_s, logged_s - stamp_s - self.shift_s
+        return stamp_s + self.shift_s

@@ -47,6 +47,8 @@ def test_a_clock_that_jumps_is_bridged(tmp_path, caplog, wrong):
     stamps_s[wrong] -= EPOCH_S - 300
     recording = open_recording(write(tmp_path, [*scans(stamps_s), *map(imu, TIMES_S)]))
     np.testing.assert_allclose(offsets_s(recording), 0, atol=1e-5)
+    changes = np.flatnonzero(np.abs(np.diff(stamps_s)) > 1) + 1
+    assert recording.clock_jumps == [(pytest.approx(TIMES_S[index], abs=1e-5), "lidar") for index in changes]
     assert "jumps" in caplog.text
 
 
