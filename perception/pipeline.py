@@ -54,7 +54,7 @@ class Pipeline:
     ) -> None:
         self._rig = rig or Rig()
         self._sensors = frozenset(sensors)
-        self._segmenter = segmenter
+        self.segmenter = segmenter
         self._detector = lidar_detector or LidarDetector(self._rig)
         self._estimator = MotionEstimator(self._rig, grade_method)
         self._passages = PassageDetector(self._rig)
@@ -103,7 +103,7 @@ class Pipeline:
         if measurement.sensor not in self._sensors or not math.isfinite(measurement.time_s):
             return None
         if isinstance(measurement, Image):
-            segmenter = self._segmenter if measurement.rgb.size else None
+            segmenter = self.segmenter if measurement.rgb.size else None
             self.segmentation = segmentation or (segmenter and segmenter.segment(measurement.rgb))
         for sound in self._health.admit(measurement, self.motion):
             if isinstance(sound, Scan):
@@ -135,6 +135,10 @@ class Pipeline:
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=place.odom_from_vehicle,
         )
+
+    def flag(self, sensor: Sensor, fault: str) -> None:
+        """Show in `health` a fault that the caller found and mended, as a bag's reader does a clock's jump."""
+        self._health.flag(sensor, fault)
 
     def health_after(self, quiet_s: float) -> dict[Sensor, str]:
         """Each sensor's word if nothing at all is pushed for this long, which only a live caller can know."""
