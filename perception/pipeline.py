@@ -137,7 +137,7 @@ class Pipeline:
         )
 
     def flag(self, sensor: Sensor, fault: str) -> None:
-        """Show in `health` a fault that the caller found and mended, as a bag's reader does a clock's jump."""
+        """Show in `health` a fault that the caller has mended, as a bag's reader does a clock's jump."""
         self._health.flag(sensor, fault)
 
     def health_after(self, quiet_s: float) -> dict[Sensor, str]:
