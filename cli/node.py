@@ -55,6 +55,7 @@ def node(
             os._exit(0)
         stop.set()
 
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and the matrices are small
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         from ..node.options import LAUNCH_FILE, Options, require_ros

@@ -4,6 +4,8 @@ Every queue is bounded and drops its oldest, so that a slow computer gives fewer
 """
 
 import logging
+import os
+import sys
 import threading
 import time
 from collections import Counter, deque
@@ -25,6 +27,7 @@ _SCANS = 2
 _NAP_S = 0.02  # samples are fused in batches: waking for each would cost more than fusing it
 _REPORT_EVERY_S = 0.1  # while the sensors are silent
 _TIMED_SCANS = 600
+_NETWORK_NICENESS = 10  # on a busy computer the scans go first
 _NO_DATA = ("silent", "waiting", "absent")
 
 _log = logging.getLogger(__name__)
@@ -66,6 +69,8 @@ class Engine:
         self._masks: deque[tuple[Image, Segmentation | None]] = deque(maxlen=_SCANS)
         self._has_frame, self._has_picture = threading.Event(), threading.Event()
         self._is_stopping = False
+        self.is_free = threading.Event()  # no scan waits for its answer
+        self.is_free.set()
         self._threads = [
             threading.Thread(target=self._fuse, name="rampsight-fusion"),
             threading.Thread(target=self._infer, name="rampsight-network"),
@@ -93,6 +98,7 @@ class Engine:
         self.skipped[sensor] += len(queue) == queue.maxlen
         self._heard_s = self._clock()
         if sensor == "lidar":
+            self.is_free.clear()
             self._scans.append((read, time.monotonic() - age_s))
             self._has_frame.set()
         elif sensor == "camera":
@@ -102,6 +108,8 @@ class Engine:
             self._samples.append(read)
 
     def _infer(self) -> None:
+        if sys.platform == "linux":  # where each thread has a priority of its own
+            os.nice(_NETWORK_NICENESS)
         while self._has_picture.wait() and not self._is_stopping:
             self._has_picture.clear()
             if self._pictures:
@@ -134,6 +142,8 @@ class Engine:
             read, arrived_s = scan
             self._push(read())
             self.latencies_s.append(time.monotonic() - arrived_s)
+        if not self._scans:
+            self.is_free.set()
         if self._masks:
             self._push(*self._masks.popleft())
         self._watch()

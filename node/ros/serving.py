@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+import cv2
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -29,6 +30,7 @@ from .parameters import with_parameters
 from .reporting import Reporter
 
 _POLL_S = 0.004  # the longest that a message waits to be taken
+_YIELD_S = 0.05
 _DISCOVER_S = 0.25
 
 
@@ -46,6 +48,7 @@ def serve(
         state_file = options.state_file or default_state_file(node.get_fully_qualified_name())
         levels = Levels(state_file, options.level)
         log.info(f"Warming up on level {levels.now.level}, which is saved in {state_file}")
+        cv2.setNumThreads(0)  # the engine's two threads are all that the node should take
         warm_up(survey.given)
         gc.freeze()  # or a full collection would walk the compiler's objects in the middle of a scan
 
@@ -72,6 +75,9 @@ def serve(
                 inputs.discover()
                 outputs.frame, discovered_s = options.frame or survey.vehicle_frame, time.monotonic()
             inputs.poll()
+            engine.is_free.wait(
+                _YIELD_S
+            )  # taking messages meanwhile would hold Python's lock against the scan
             reporter.tend()
             time.sleep(_POLL_S)
         log.info(f"Stopping on level {levels.now.level}.")

@@ -1,0 +1,179 @@
+"""Speed and memory on the car's sensors: 32 beams at 10 Hz, 720p at 15 Hz, a 400 Hz IMU and 50 Hz wheels.
+
+Usage: python benchmarks/node.py replay|live|hour|help [FOLDER]
+
+The simulated drive is kept in FOLDER (out/node-benchmark). `live` needs `make ros`.
+"""
+
+import heapq
+import json
+import queue
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count, cycle
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from rampsight.core import Measurement
+from rampsight.datasets import open_recording, write_bag
+from rampsight.evaluation.replay import replay
+from rampsight.node.engine import Engine
+from rampsight.node.levels import Levels
+from rampsight.node.warm_up import warm_up
+from rampsight.perception import Pipeline, Segmenter
+
+DRIVE = {"angle_deg": 8, "rise_m": 1.4, "approach_m": 18, "speed_mps": 3, "rest_s": 1, "imu_hz": 400}
+CAMERA_HZ, RENDERED = 15, 3  # a picture takes seconds to render, so a few of the approach are looped
+HOUR_S = 3600
+HOUR_THINNING = {"lidar": 20, "camera": 150, "imu": 20, "wheels": 5}  # 0.5, 0.1, 20 and 10 Hz
+
+
+def drive(folder: Path) -> Path:
+    if not (folder / "drive").exists():
+        from rampsight.datasets import simulate
+
+        simulated = simulate(100_000, "up", image_size=(1280, 720), **DRIVE)
+        rendered = cycle([simulated.image(simulated.time_at(10.0 + step)) for step in range(RENDERED)])
+        images = (replace(next(rendered), time_s=time_s) for time_s in simulated.stamps_s(CAMERA_HZ))
+        others = (each for each in simulated.measurements(("lidar", "imu", "wheels")) if each.time_s > 0)
+        write_bag(folder / "drive", simulated.rig, heapq.merge(others, images, key=lambda each: each.time_s))
+        simulated.rig.save(folder / "rig.yaml")
+    return folder / "drive"
+
+
+def peer_ms(bag: Path) -> float:
+    """Patchwork++'s ground segmentation of the same scans: a yardstick of this computer's speed."""
+    import pypatchworkpp
+
+    peer, times_s = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters()), []
+    for scan, _ in zip(open_recording(bag, use=["lidar"]), range(20), strict=False):
+        points, began_s = np.column_stack([scan.points, scan.intensity]), time.thread_time()
+        peer.estimateGround(points)
+        times_s.append(time.thread_time() - began_s)
+    return 1e3 * float(np.median(times_s))
+
+
+def timed(function: Callable[..., Any], times_s: list[float]) -> Callable[..., Any]:
+    def call(*arguments: Any, **named: Any) -> Any:
+        began_s = time.thread_time()
+        result = function(*arguments, **named)
+        times_s.append(time.thread_time() - began_s)
+        return result
+
+    return call
+
+
+def time_stages() -> dict[str, list[float]]:
+    """CPU time in whichever thread runs the stage. None lies inside another."""
+    from rampsight.datasets.recordings.ros import messages
+    from rampsight.perception import LidarDetector, pipeline
+
+    stages = {
+        "decode a picture": [(messages, "to_image")],
+        "network": [(Segmenter, "segment")],
+        "mask to ramps": [(pipeline.Pairing, "_detect")],
+        "decode a scan": [(messages, "to_scan")],
+        "de-skew": [(pipeline, "deskew")],
+        "LiDAR detection": [(LidarDetector, "detect")],
+        "elevation map": [(pipeline.Terrain, "add")],
+        "tracking": [(pipeline.Tracker, "see"), (Pipeline, "estimate")],
+        "IMU and wheels": [(Pipeline, "_push_imu"), (pipeline.MotionEstimator, "push_wheels")],
+        "health checks": [(pipeline.Health, "admit")],
+    }
+    times_s: dict[str, list[float]] = defaultdict(list)
+    for stage, places in stages.items():
+        for owner, name in places:
+            setattr(owner, name, timed(getattr(owner, name), times_s[stage]))
+    return times_s
+
+
+def bench_replay(folder: Path) -> None:
+    recording, segmenter = open_recording(drive(folder)), Segmenter()
+    warm_up(recording.rig)
+
+    def play() -> tuple[float, float]:
+        began_s, cpu_s = time.perf_counter(), time.process_time()
+        for _ in replay(recording, Pipeline(recording.rig, segmenter=segmenter)):
+            pass
+        return time.perf_counter() - began_s, time.process_time() - cpu_s
+
+    (wall_s, cpu_s), duration_s = play(), recording.duration_s
+    print(
+        f"{duration_s:.1f} s in {wall_s:.1f} s and {cpu_s:.1f} s of CPU: {duration_s / wall_s:.2f}× real time"
+    )
+    stages = time_stages()
+    _, cpu_s = play()
+    print(f"{'stage':18}{'ms a call':>10}{'ms a second':>13}")
+    for stage, times_s in stages.items():
+        print(f"{stage:18}{1e3 * np.mean(times_s):10.2f}{1e3 * sum(times_s) / duration_s:13.0f}")
+    print(f"{'the bag, the rest':28}{1e3 * (cpu_s - sum(map(sum, stages.values()))) / duration_s:13.0f}")
+    print(f"Patchwork++: {peer_ms(recording.path):.1f} ms a scan")
+
+
+def bench_live(folder: Path) -> None:
+    sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
+    from loopback import obstacle, run_with_ros
+
+    if reason := obstacle():
+        sys.exit(f"This {reason}.")
+    bag = drive(folder)
+    seen = json.loads(run_with_ros(Path(__file__).with_name("node_player.py"), folder, log_folder=folder))
+    for key, value in seen.items():
+        print(f"{key}: {value}")
+    print(f"Patchwork++: {peer_ms(bag):.1f} ms a scan")
+
+
+def memory_mb() -> float:
+    return next(int(line.split()[1]) for line in Path("/proc/self/status").open() if "VmRSS" in line) / 1024
+
+
+def bench_hour(folder: Path) -> None:
+    """The node's engine, without ROS, on the same drive over and over: a ramp and a level each time."""
+    recording, counters = open_recording(drive(folder)), defaultdict(count)
+    lap = [each for each in recording if next(counters[each.sensor]) % HOUR_THINNING[each.sensor] == 0]
+    lap_s, answers = recording.duration_s + 0.05, queue.SimpleQueue()
+
+    def laps() -> Iterator[Measurement]:
+        for start_s in np.arange(0, HOUR_S, lap_s).tolist():
+            yield from (replace(each, time_s=each.time_s + start_s) for each in lap)
+
+    warm_up(recording.rig)
+    listener = SimpleNamespace(on_report=answers.put, on_mask=lambda *_: answers.put(None))
+    with Engine(recording.rig, recording.sensors, Segmenter(), Levels(), listener, lambda: 0.0) as engine:
+        shown_s = -300.0
+        for each in laps():
+            engine.submit(each.sensor, lambda each=each: each)
+            if each.sensor in ("lidar", "camera"):
+                answers.get()
+            if each.time_s > shown_s + 600:
+                shown_s += 600
+                print(f"{shown_s / 60:3.0f} min: {memory_mb():.1f} MB, level {engine.latest.estimate.level}")
+        median_ms = 1e3 * np.median(engine.latencies_s)
+        print(f"end: {memory_mb():.1f} MB, {engine.failures} failures, {median_ms:.0f} ms a scan")
+
+
+def bench_help(_: Path) -> None:
+    commands = {
+        "rampsight --help": [Path(sys.executable).with_name("rampsight"), "--help"],
+        "pip --help": [sys.executable, "-m", "pip", "--help"],
+        "python -c pass": [sys.executable, "-c", "pass"],
+    }
+    for name, command in commands.items():
+        times_s = []
+        for _ in range(5):
+            began_s = time.perf_counter()
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+            times_s.append(time.perf_counter() - began_s)
+        print(f"{name}: {np.median(times_s):.2f} s")
+
+
+if __name__ == "__main__":
+    benchmarks = {"replay": bench_replay, "live": bench_live, "hour": bench_hour, "help": bench_help}
+    benchmarks[sys.argv[1]](Path(sys.argv[2] if len(sys.argv) > 2 else "out/node-benchmark").resolve())
