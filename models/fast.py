@@ -118,9 +118,9 @@ class FastNet(nn.Module):
         self.backbone = _Encoder()
         # A ramp's surface looks like any floor: the walls, kerbs and ceiling around it tell them apart.
         self.context = nn.Sequential(
-            nn.AvgPool2d(2), _Conv(112, 64), *(_Block(64, _Shape(64, 5, 1), expansion=2) for _ in range(2))
+            nn.AvgPool2d(2), _Conv(112, 96), *(_Block(96, _Shape(96, 5, 1), expansion=2) for _ in range(3))
         )
-        self.merges = nn.ModuleList([_Merge(64, 112, 64), _Merge(64, 40, 32), _Merge(32, 24, 16)])
+        self.merges = nn.ModuleList([_Merge(96, 112, 64), _Merge(64, 40, 32), _Merge(32, 24, 16)])
         self.logit = nn.Conv2d(16, 1, 1)
         nn.init.constant_(self.logit.get_parameter("bias"), _RAMP_LOGIT)
 

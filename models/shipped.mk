@@ -1,6 +1,6 @@
 # `make model`: the shipped model, from nothing. Repeat the command to resume it; -j simulates in parallel.
 MODEL_DIR ?= out/model
-MODEL_STEPS ?= 4000
+MODEL_STEPS ?= 4500
 RAMPSIGHT ?= $(BIN)/rampsight
 
 # Many garages with few pictures each, at little more than the network's size.
@@ -20,10 +20,20 @@ drives.decoys := --seed 5000 --count 60 --set approach_m=14 --camera-hz 0.7 \
 drives.halls := --seed 6000 --count 14 --manoeuvre slalom --set approach_m=45 --camera-hz 0.7 --kind level
 DRIVES := ahead far through turning decoys halls
 
-.PHONY: model
+.PHONY: model model-scores
 model: $(MODEL_DIR)/labels.done
-	$(RAMPSIGHT) train $(MODEL_DIR)/labels --out $(MODEL_DIR)/run --steps $(MODEL_STEPS)
+	$(RAMPSIGHT) train $(MODEL_DIR)/labels --out $(MODEL_DIR)/run --steps $(MODEL_STEPS) \
+		--learning-rate 0.0012 --checks 6
 	$(RAMPSIGHT) export $(MODEL_DIR)/run --out models/ramp.onnx
+
+# Garages that no training has seen, in the simulator's usual look.
+model-scores: $(MODEL_DIR)/unseen.done
+	$(BIN)/python benchmarks/masks.py models/ramp.onnx $(MODEL_DIR)/unseen
+
+$(MODEL_DIR)/unseen.done: | .venv/.dev
+	$(RAMPSIGHT) simulate --seed 100000 --count 60 --kind any --rig random --format folder --use camera \
+		--image-size 480x270 --camera-hz 0.45 --set rest_s=0 --out $(MODEL_DIR)/unseen
+	touch $@
 
 $(MODEL_DIR)/labels.done: $(DRIVES:%=$(MODEL_DIR)/%.simulated)
 	$(RAMPSIGHT) label $(MODEL_DIR)/drives/* --out $(MODEL_DIR)/labels --no-check-rig

@@ -29,6 +29,7 @@ class Augmenter:
                 a.HueSaturationValue(hue_shift_limit=30, sat_shift_limit=30, val_shift_limit=0, p=0.3),
                 a.ToGray(p=0.05),
                 _UnevenLight(p=0.5),
+                _Shadows(p=0.4),
                 a.MultiplicativeNoise(multiplier=(0.85, 1.15), per_channel=True, p=0.5),  # white balance
                 a.RandomGamma(gamma_limit=(65, 160), p=0.5),
                 a.RandomBrightnessContrast(brightness_limit=0.12, contrast_limit=(-0.35, 0.5), p=0.7),
@@ -85,6 +86,21 @@ class _UnevenLight(albumentations.ImageOnlyTransform):
         stops = self.random_generator.normal(0, 0.5, (4, 6)).astype(np.float32)
         gain = cv2.resize(np.exp2(stops), img.shape[1::-1], interpolation=cv2.INTER_LINEAR)
         return cv2.multiply(img, cv2.merge([gain] * 3), dtype=cv2.CV_8U)
+
+
+class _Shadows(albumentations.ImageOnlyTransform):
+    """Hard-edged shadows, sunlight and stripes of paint: a wedge that tapers is not yet a ramp."""
+
+    def apply(self, img: Any, **params: Any) -> Any:
+        rng, size = self.random_generator, np.array(img.shape[1::-1])
+        gain = np.full(img.shape, 64, np.uint8)  # in 64ths
+        for _ in range(rng.integers(1, 5)):
+            ends = size * rng.uniform(-0.1, 1.1, (2, 2))
+            across = np.outer(size[0] * 0.15 * rng.random(2) ** 3 + 0.5, (1, rng.normal(0, 0.3)))
+            corners = np.concatenate([ends + across, (ends - across)[::-1]])
+            tint = 64 * np.exp2(rng.normal(0, 0.6) + rng.normal(0, 0.15, 3))
+            cv2.fillConvexPoly(gain, corners.astype(np.int32), tint.tolist(), cv2.LINE_AA)
+        return cv2.multiply(img, gain, scale=1 / 64)
 
 
 class _Glare(albumentations.ImageOnlyTransform):
