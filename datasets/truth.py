@@ -25,6 +25,7 @@ from ..core.settings import Settings, parse_settings
 from ..core.table import read_table
 from ..core.text import read_text, read_yaml
 from ..core.trajectory import Trajectory
+from .recordings.images import decode
 
 _POSE_COLUMNS = ("time_s", "x", "y", "z", "qx", "qy", "qz", "qw")
 _NAMED_COLUMNS = (
@@ -152,7 +153,7 @@ def _read_survey(folder: Path) -> Survey:
 
 
 def read_trajectory(path: Path) -> Trajectory:
-    """`world_from_vehicle` in TUM's columns, split by spaces or commas; under a CSV's header, in any order."""
+    """`world_from_vehicle` in TUM's columns, or under a CSV's header in any order."""
     if path.suffix == ".csv" and read_text(path).lstrip('%" \n')[:1].isalpha():
         rows = np.column_stack(list(read_table(path, ["time_s", *_NAMED_COLUMNS]).values()))
         rows = rows[np.isfinite(rows).all(axis=1)]
@@ -185,6 +186,9 @@ def _read_mask(folder: Path, time_s: float) -> Bools | None:
     path = _mask_path(folder, time_s)
     if not path.exists():
         return None
-    if (pixels := cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)) is None:
-        raise InputError(path, "is not a picture", "Save the mask as a PNG, with 255 on the ramp.")
+    try:
+        pixels = decode(path.read_bytes(), cv2.IMREAD_GRAYSCALE)
+    except (OSError, ValueError) as error:
+        cause = f"is not a picture ({error})"
+        raise InputError(path, cause, "Save the mask as a PNG, with 255 on the ramp.") from error
     return np.asarray(pixels) > 127

@@ -24,7 +24,7 @@ class Figure:
 def resamplings(drives: int, count: int = _RESAMPLES) -> Floats:
     """How often each drive is drawn, a row a resampling. The first row takes each once."""
     drawn = np.random.default_rng(0).multinomial(drives, np.full(drives, 1 / drives), count)
-    return np.vstack([np.ones(drives), drawn])
+    return np.vstack([np.ones(drives), drawn], dtype=float)
 
 
 def resampled(parts: Sequence[Sum], measure: str, weights: Floats) -> Floats:

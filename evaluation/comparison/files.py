@@ -29,7 +29,11 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         "release": __version__,
         "model": str(comparison.model),
         "failures": [str(error) for error in comparison.failures],
-        "trusted_m": {method: summary.trusted_m(method) for method in summary.methods if method != "imu"},
+        "trusted_m": {
+            method: {shape: summary.trusted_m(method, shape) for shape in summary.shapes}
+            for method in summary.methods
+            if method != "imu"
+        },
         "figures": _figures(comparison),
         "fusion": rounded(fusion),
         "changes": None if changes is None else rounded(changed),

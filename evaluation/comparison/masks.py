@@ -41,11 +41,11 @@ class MaskTally:
         self._overlaps: list[Overlap] = []
 
     def add(self, segmentation: Segmentation | None, labels: Pixels) -> Overlap:
-        """`labels` are a labelled set's, at any size. An image that was refused has an empty mask."""
+        """`labels` are a labelled set's, at any size. An image with no pixels has an empty mask."""
         segmentation = segmentation or Segmentation(np.zeros((1, 1), np.float32), (1, 1))
         probability = cv2.resize(segmentation.probability, labels.shape[::-1], interpolation=cv2.INTER_LINEAR)
         predicted = (probability > segmentation.threshold) & (labels != UNKNOWN)
-        self.instances.add(probability, predicted, labels == RAMP)
+        self.instances.add(np.asarray(probability, np.float32), predicted, labels == RAMP)
         self._overlaps.append(Overlap.of(predicted, labels))
         return self._overlaps[-1]
 
@@ -85,4 +85,4 @@ def _regions(mask: Bools) -> tuple[Ints, int]:
     _, labels, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
     is_kept = stats[:, cv2.CC_STAT_AREA] >= FALSE_RAMP_SHARE * mask.size
     is_kept[0] = False
-    return (np.cumsum(is_kept) * is_kept)[labels], int(is_kept.sum())
+    return (np.cumsum(is_kept) * is_kept)[np.asarray(labels, np.int32)], int(is_kept.sum())

@@ -13,9 +13,9 @@ from ...core import Image, ImuSample, Measurement, Ramp, RampMap, RampSightError
 from ...core.errors import require
 from ...core.measurements import Sensor
 from ...datasets import Recording
-from ...perception import Motion, Pipeline, Segmentation
+from ...perception import Motion, Pipeline, Segmentation, Segmenter
 from ..paper_recipe import PaperDetector
-from .sharing import Memo, SharedLidar, SharedNetwork, WatchedCamera
+from .sharing import Memo, SharedLidar, WatchedCamera
 
 METHODS = {
     "paper": "Paper's RANSAC",
@@ -54,23 +54,24 @@ class Bench:
     def __init__(self, recording: Recording, model: Path | None) -> None:
         rig, self._memo = recording.rig, Memo()
         self._tracked = _sensors_by_method(recording)
-        self._network = SharedNetwork(model, self._memo) if "camera" in recording.sensors else None
+        self._network = Segmenter(model) if "camera" in recording.sensors else None
         self._camera, lidar = WatchedCamera(rig), SharedLidar(rig, self._memo)
         self._pipelines = {
             sensors: Pipeline(
                 rig,
                 sensors=sensors,
-                segmenter=self._network,
                 lidar_detector=lidar,
                 camera_detector=self._camera if sensors == recording.sensors else None,
             )
             for sensors in dict.fromkeys([recording.sensors, *self._tracked.values()])
         }
         self._fused = self._pipelines[recording.sensors]
+        self._network_s = 0.0
         self._paper: PaperDetector | None = None
         self._untracked = {name: Answer(-math.inf) for name in _untracked_methods(recording)}
         self._scan: Scan | None = None
         self._image: Image | None = None
+        self.segmentation: Segmentation | None = None  # of the latest image
         self._due_s: float | None = None
         self._framed_s = self._start_s = recording.start_s
         self._costs_s: dict[object, dict[Sensor, float]] = defaultdict(dict)  # of the latest measurements
@@ -83,10 +84,6 @@ class Bench:
     @property
     def motion(self) -> Motion | None:
         return self._fused.motion
-
-    @property
-    def segmentation(self) -> Segmentation | None:
-        return self._fused.segmentation
 
     def ramp_maps(self) -> dict[str, RampMap]:
         return {name: self._pipelines[sensors].ramp_map() for name, sensors in self._tracked.items()}
@@ -109,10 +106,11 @@ class Bench:
 
     def push(self, measurement: Measurement) -> None:
         self._memo.clear()
+        shared_s = self._segment(measurement) if isinstance(measurement, Image) else 0.0
         for sensors, pipeline in self._pipelines.items():
             self._memo.rewind()
-            began_s = time.perf_counter()
-            pipeline.push(measurement)
+            began_s = time.perf_counter() - shared_s
+            pipeline.push(measurement, segmentation=self.segmentation)
             if measurement.sensor in sensors and not (measurement.sensor == "wheels" and len(sensors) > 1):
                 self._costs_s[sensors][measurement.sensor] = (
                     time.perf_counter() - began_s + self._memo.saved_s
@@ -120,11 +118,16 @@ class Bench:
         if isinstance(measurement, Scan):
             self._scan = measurement
             self._run_paper(measurement)
-        elif isinstance(measurement, Image):
-            self._image = measurement
         self._note_lifted()
         if self._sets_a_frame(measurement):
             self._due_s = self._framed_s = measurement.time_s
+
+    def _segment(self, image: Image) -> float:
+        """Returns the seconds that it took."""
+        began_s, self._image = time.perf_counter(), image
+        self.segmentation = self._network.segment(image.rgb) if self._network and image.rgb.size else None
+        self._network_s = time.perf_counter() - began_s
+        return self._network_s
 
     def _run_paper(self, scan: Scan) -> None:
         if "paper" in self._untracked:
@@ -135,11 +138,11 @@ class Bench:
 
     def _note_lifted(self) -> None:
         lifted, self._camera.lifted = self._camera.lifted, None
-        if lifted is not None and "lifted" in self._untracked and self._image and self._network:
+        if lifted is not None and "lifted" in self._untracked and self._image:
             self._untracked["lifted"] = Answer(
                 self._image.time_s + self.rig.camera.time_offset_s, tuple(lifted)
             )
-            self._costs_s["lifted"]["camera"] = self._network.cost_s + self._camera.cost_s
+            self._costs_s["lifted"]["camera"] = self._network_s + self._camera.cost_s
 
     def _sets_a_frame(self, measurement: Measurement) -> bool:
         def is_silent(latest: Scan | Image | None, sensor: Sensor) -> bool:

@@ -77,16 +77,19 @@ def _filled(table: Table) -> list[Block]:
 
 
 def _reach(summary: Summary) -> list[Block]:
+    if not summary.shapes:
+        return []
     facts: list[Block] = []
-    for method in (each for each in summary.methods if each != "imu" and summary.shapes):
-        by_shape = [f"{shape} {summary.trusted_m(method, shape)} m" for shape in summary.shapes]
-        detail = ", ".join(by_shape[:2]) if len(by_shape) > 1 else ""
-        facts.append(Fact(METHODS[method], f"{summary.trusted_m(method)} m", detail))
+    for method in (each for each in summary.methods if each != "imu"):
+        spans_m = [summary.trusted_m(method, shape) for shape in summary.shapes]
+        first, *others = ("{}–{} m".format(*span) if span else "nowhere" for span in spans_m)
+        detail = ", ".join(f"{shape}: {span}" for shape, span in zip(summary.shapes[1:], others, strict=True))
+        facts.append(Fact(METHODS[method], first, detail))
     meaning = (
-        f"How far ahead to trust each method: up to there, in each 5 m band, it finds {TRUSTED_SHARE:.0%} "
-        f"of the ramps and places {TRUSTED_SHARE:.0%} of those within a tenth of their distance."
+        f"Where to trust each method on ramps that go {summary.shapes[0]}: in each 5 m band there, it finds "
+        f"{TRUSTED_SHARE:.0%} of them, and places {TRUSTED_SHARE:.0%} of those to a tenth of the distance."
     )
-    return [*facts, Text(meaning)] if facts else []
+    return [*facts, Text(meaning)]
 
 
 def _caveats(comparison: Comparison) -> list[Block]:
@@ -116,10 +119,14 @@ def _ramp_sections(summary: Summary) -> list[Section]:
         overview += [chart(draw, f"Ramps that go {shape}.", 3.0)] if "curved" not in shape else []
     groups = [group for group in summary.groups if group != ALL]
     splits = {word: [group for group in groups if group.startswith(word)] for word in ("folder", "kind")}
+    has_far = any(summary.get(method, FAR, "false_positives") for method in METHODS)
     shapes = summary.shapes if len(summary.shapes) > 1 else []
     return [
         Section(f"Within {NEAR_M} m", [*overview, Bullets(_METHODS)]),
-        Section(f"{NEAR_M} m to {REACH_M} m", [tables.headline(summary, band=FAR)]),
+        Section(
+            f"{NEAR_M} m to {REACH_M} m",
+            [tables.headline(summary, band=FAR) if has_far else Text("No frames.")],
+        ),
         _fusion(summary),
         Section(
             "Each ramp", [tables.whole_ramps(summary)], "After the drive. One never seen ahead counts as 0 m."

@@ -58,15 +58,14 @@ def _score_drive(job: Job) -> Scorecard:
     with progress(recording.name, recording.duration_s or None) as done:
         for measurement in recording:
             judge_frames_before(measurement.time_s)
-            motion, segmentation = bench.motion, bench.segmentation
+            motion = bench.motion
             bench.push(measurement)
             if isinstance(measurement, WheelSample):
                 pitch.add_wheels(measurement)
             elif isinstance(measurement, ImuSample) and bench.motion and bench.motion is not motion:
                 pitch.add_imu(measurement, bench.motion)
             elif isinstance(measurement, Image) and (true := yardstick.mask(measurement.time_s)) is not None:
-                is_new = bench.segmentation is not segmentation
-                masks.add(bench.segmentation if is_new else None, true.view(np.uint8))
+                masks.add(bench.segmentation, true.view(np.uint8))
             done(measurement.time_s - recording.start_s)
         judge_frames_before(math.inf)
     maps = bench.ramp_maps()

@@ -2,20 +2,19 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
 from ...core import Ramp, Rig
-from ...core.arrays import Floats, Pixels
-from ...perception import CameraDetector, LidarDetector, Segmentation, Segmenter
+from ...core.arrays import Floats
+from ...perception import CameraDetector, LidarDetector, Segmentation
 
 T = TypeVar("T")
 
 
 class Memo:
-    """Of one measurement. A pipeline's nth question to a detector gets the first pipeline's nth answer."""
+    """Of one scan. A pipeline's nth question to the detector gets the first pipeline's nth answer."""
 
     def __init__(self) -> None:
         self._answers: list[tuple[Any, float]] = []
@@ -46,22 +45,6 @@ class SharedLidar(LidarDetector):
     def detect(self, points: ArrayLike, **options: Any) -> list[Ramp]:
         detect = super().detect
         return list(self._memo.answer(lambda: detect(points, **options)))
-
-
-class SharedNetwork(Segmenter):
-    def __init__(self, model: Path | None, memo: Memo) -> None:
-        super().__init__(model)
-        self._memo = memo
-        self.cost_s = 0.0  # of the latest image
-
-    def segment(self, rgb: Pixels) -> Segmentation:
-        return self._memo.answer(lambda: self._timed(rgb))
-
-    def _timed(self, rgb: Pixels) -> Segmentation:
-        began_s = time.perf_counter()
-        segmentation = super().segment(rgb)
-        self.cost_s = time.perf_counter() - began_s
-        return segmentation
 
 
 class WatchedCamera(CameraDetector):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Literal
 
@@ -88,15 +89,16 @@ class Summary:
         for group, figures in self._pooled.items():
             yield from ((group, key, each) for key, each in figures.items() if key.method not in hidden)
 
-    def trusted_m(self, method: str, ramp: str = ALL) -> int:
-        """Up to here, in each band with frames, it finds most ramps and places most of those to a tenth."""
-        reach_m = 0
-        for index, band in enumerate(BANDS):
-            found, placed = (self.get(method, band, each, ramp) for each in ("found", "within_tenth"))
-            if found and not (placed and min(found.value, placed.value) >= TRUSTED_SHARE):
-                break
-            reach_m = (index + 1) * BAND_M if found else reach_m
-        return reach_m
+    def trusted_m(self, method: str, ramp: str) -> tuple[int, int] | None:
+        """The longest run of bands in which it finds most ramps, and places most of those to a tenth."""
+
+        def is_trusted(index: int) -> bool:
+            figures = (self.get(method, BANDS[index], each, ramp) for each in ("found", "within_tenth"))
+            return all(figure and figure.value >= TRUSTED_SHARE for figure in figures)
+
+        runs = [list(run) for trusted, run in groupby(range(len(BANDS)), is_trusted) if trusted]
+        longest = max(runs, key=len, default=None)
+        return (longest[0] * BAND_M, (longest[-1] + 1) * BAND_M) if longest else None
 
     @cached_property
     def duels(self) -> list[Duel]:

@@ -19,6 +19,7 @@ FLOOR_BAND_M = 0.25  # about z = 0: what a degree of body pitch makes of a floor
 FLOOR_HALF_WIDTH_M = 3.0  # the lane that leads to the ramp
 TRANSITION_M = 1.0  # the floor starts to bend this far before the slope
 MAX_HEADING_DEG = 60.0  # a slope that faces further to the side is a bank beside the lane
+POINT_GAP_M = 0.1  # between the points of a ring, 20 m away
 STATION_M = 1.0  # the edges are read this often along the slope
 _TRIALS, _SAMPLE = 64, 400  # with half the points on the plane, all trials miss once in 5,000 scans
 
@@ -33,7 +34,7 @@ class _View:
     def hits(self, region: Bools, surface: Floats) -> tuple[Floats, Bools]:
         """Where the region's pixels meet a surface, and which of them lie on the picture's left or right."""
         rows, columns = np.nonzero(region)
-        rays = self.lens.rays(np.column_stack([columns, rows])) @ self.vehicle_from_camera.rotation.T
+        rays = self.lens.rays(np.array([columns, rows], float).T) @ self.vehicle_from_camera.rotation.T
         origin = self.vehicle_from_camera.translation
         with np.errstate(divide="ignore", invalid="ignore"):
             reach_m = -_above_m(origin, surface) / (rays[:, 2] - rays[:, :2] @ surface[:2])
@@ -89,8 +90,10 @@ def _measure(
     edges = _edges(hits[:, :2] @ axes.T, cut, max(near_m, entry_along_m), far_m)
     if edges is None:
         return None
-    left_m, right_m = edges
     pixel_m = (near_m + far_m) / 2 / view.lens.fx
+    # A mask that spills onto a wall is no wider than the points that lie on its slope.
+    reach_m = np.percentile(support[:, :2] @ axes[1], [99.5, 0.5]) + np.array([1, -1]) * POINT_GAP_M
+    left_m, right_m = min(edges[0], float(reach_m[0])), max(edges[1], float(reach_m[1]))
     width_m = left_m - right_m + pixel_m / 2  # the outermost pixels' centres lie inside the edges
     if not rig.ramp.width_m[0] <= width_m <= rig.ramp.width_m[1]:
         return None

@@ -11,6 +11,7 @@ from .outline import BORDER_PX, Outline
 from .vanishing import Course, Gradient, find_course
 
 _LOWEST_M = 0.15  # no camera on a car is lower
+_BONNET_M = 1.5  # from the bumper: a foot this near may be only where the bonnet cuts the mask off
 _RANGE_M = 40.0  # a foot further away is too near the horizon to place
 _TRANSITION_M = 2.5  # a rounded one of this usual length lifts the surface at the entry by 1/8 of its rise
 _LIFT_SIGMA_M = 0.05
@@ -44,6 +45,8 @@ def measure(
         return None
     floor_from_lane = Pose.from_xyz_rpy((*camera_m[:2], 0), (0, 0, math.degrees(course.heading_rad)))
     entry_m = floor_from_lane.apply((along_m, (left_m + right_m) / 2, 0))
+    if math.hypot(*entry_m[:2]) < rig.bumper_m + _BONNET_M:
+        return None
     far_m, top_m = along_m + _DRAWN_M, _DRAWN_M * math.tan(course.angle_rad)
     corners = [(along_m, left_m, 0), (far_m, left_m, top_m), (far_m, right_m, top_m), (along_m, right_m, 0)]
     sigma = _sigma(outline, course, entry_m - camera_m, left_m - right_m)

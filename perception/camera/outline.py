@@ -94,7 +94,8 @@ def outlines(segmentation: Segmentation, lens: Intrinsics, floor_from_camera: Po
     found = []
     for index in np.argsort(-areas)[: min(_MOST_REGIONS, np.count_nonzero(areas >= _MIN_PIXELS))]:
         region = labels == index + 1
-        pixels = _trace(np.where(on_ramp & ~region, 0, probability), segmentation.threshold, stats[index + 1])
+        alone = np.where(on_ramp & ~region, 0, probability)
+        pixels = _trace(alone, segmentation.threshold, stats[index + 1].tolist())
         is_cut = np.any((pixels < 0.5) | (pixels > (lens.width - 1.5, lens.height - 1.5)), axis=1)
         rays = lens.rays(pixels) @ floor_from_camera.rotation.T
         pixel = 1 / min(lens.fx, lens.fy)
@@ -102,9 +103,9 @@ def outlines(segmentation: Segmentation, lens: Intrinsics, floor_from_camera: Po
     return [outline for outline in found if outline]
 
 
-def _trace(probability: Floats, threshold: float, box: Floats) -> Floats:
+def _trace(probability: Floats, threshold: float, box: list[int]) -> Floats:
     """The border of the one region above the threshold, in pixels."""
-    x, y, width, height = box[:4].tolist()
+    x, y, width, height = box[:4]
     left, top = max(x - 1, 0), max(y - 1, 0)
     zoom = max(_TRACED_PX // max(width, height), 2)
     crop = cv2.resize(probability[top : y + height + 1, left : x + width + 1], None, fx=zoom, fy=zoom)

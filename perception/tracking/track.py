@@ -30,6 +30,8 @@ _TURN_DEG2_PER_M2 = 10.0  # drift in heading that goes with drift in position
 _GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
 _GATE_SIGMAS = 2.0
 _LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
+_CAMERA_RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
+_CAMERA_MEMORY_M = 1.5  # of driving; a mask's error in range is a bias, which shrinks as the ramp nears
 _RECENT_SCANS = 5
 _SAME_FLOOR_M = 0.5
 _MAP_CONFIDENCE = 0.5  # the drive may have begun elsewhere, or in another garage
@@ -94,7 +96,9 @@ class Track:
         axes = _level_axes(math.radians(heading.value) if heading else place.yaw_rad)
         variance = np.diag(axes @ (covariance + self._entry.covariance) @ axes.T) + drift_m2
         gate_m = np.hypot(_GATE_M, _GATE_SIGMAS * np.sqrt(variance))
-        return math.hypot(*(axes @ (point_m - self.entry_m) / gate_m))
+        mismatch = math.hypot(*(axes @ (point_m - self.entry_m) / gate_m))
+        is_by_camera = ramp.sources == ("camera",) or (self.hits["camera"] and not self.hits["lidar"])
+        return min(mismatch, (1 + self._off_sight_line(ramp, place)) / 2) if is_by_camera else mismatch
 
     def is_level_with(self, ramp: Ramp, place: Place) -> bool:
         return abs(place.odom_from_vehicle.apply(ramp.entry_m)[2] - self.entry_m[2]) < _SAME_FLOOR_M
@@ -106,8 +110,11 @@ class Track:
 
     def see(self, ramp: Ramp, place: Place, sensor: Sensor) -> None:
         """Take in a detection by the LiDAR or the camera."""
+        driven_m = abs(place.path_m - self.seen.path_m)
         self._drift_to(place)
         point_m, covariance = _entry_in_odom(ramp, place)
+        if self.hits["camera"] and not self.hits["lidar"]:
+            self._entry.loosen(covariance * driven_m / _CAMERA_MEMORY_M)
         is_sharper = np.trace(covariance) < np.trace(self._entry.covariance)
         if not self.hits["lidar"] and (sensor == "lidar" or not self.hits):
             self._entry = Position(point_m, covariance)
@@ -203,6 +210,15 @@ class Track:
         sine = math.sin(math.radians(angle.value))
         sigma_m = math.hypot(length.sigma * sine, length.value * math.radians(angle.sigma))
         return Figure(length.value * sine, sigma_m)
+
+    def _off_sight_line(self, ramp: Ramp, place: Place) -> float:
+        """Under 1 if both lie in one direction. A mask's bearing is good even where its range is not."""
+        x_m, y_m, _ = place.odom_from_vehicle.inverse().apply(self.entry_m).tolist()
+        if min(x_m, ramp.entry_m[0]) <= 0 or self.entered_s is not None:
+            return math.inf
+        ratio = x_m / ramp.entry_m[0]
+        aside = (y_m - ratio * ramp.entry_m[1]) / (self.extent_m[1] / 2)
+        return max(abs(math.log(ratio, _CAMERA_RANGE_RATIO)), abs(aside))
 
     def _drift_to(self, place: Place) -> None:
         if (drift_m2 := place.drift_m2 - self.seen.drift_m2) < 0:  # a late frame

@@ -7,7 +7,7 @@ import pytest
 
 from rampsight.datasets import simulate
 from rampsight.datasets.truth import Truth
-from rampsight.evaluation.comparison import report
+from rampsight.evaluation.comparison import comparing, report
 from rampsight.perception import LidarDetector, Segmenter
 from rampsight.reports.page import Picture
 
@@ -46,13 +46,13 @@ def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
     cli, drive, tmp_path, monkeypatch
 ):
     calls = []
-    for owner, name in ((LidarDetector, "detect"), (Segmenter, "segment")):
 
-        def counted(*arguments, real=getattr(owner, name), **options):
-            calls.append(arguments[1])
-            return real(*arguments, **options)
+    def counted(real):
+        return lambda self, given, **options: calls.append(given) or real(self, given, **options)
 
-        monkeypatch.setattr(owner, name, counted)
+    monkeypatch.setattr(LidarDetector, "detect", counted(LidarDetector.detect))
+    monkeypatch.setattr(Segmenter, "segment", counted(Segmenter.segment))
+    monkeypatch.setattr(comparing, "_CODE", ())  # an edit while the tests run would outdate the scorecard
     content = json.loads(cli("evaluate", drive, "--out", tmp_path, "--json").out)
     methods = ("paper", "lidar", "camera", "no-lidar", "lifted", "fused")
     assert len({figure(content, method, "0-15 m", "frames") for method in methods}) == 1

@@ -36,6 +36,12 @@ def test_a_mask_on_a_slope_gives_its_ramp(angle_deg, entry_m, heading_deg):
     assert (ramp.sources, ramp.length_m) == (("camera",), None)
 
 
+def test_a_mask_that_spills_over_the_sides_does_not_widen_the_ramp():
+    segmentation, points = scene(8)
+    spilt = Segmentation(cv2.dilate(segmentation.probability, np.ones((1, 25))), (384, 224))
+    assert lift(spilt, RIG, points)[0].width_m == pytest.approx(3, abs=0.3)
+
+
 @pytest.mark.parametrize("angle_deg", [0, 30, 89])
 def test_a_mask_on_a_floor_on_stairs_or_on_a_wall_is_no_ramp(angle_deg):
     segmentation, points = scene(angle_deg)

@@ -109,6 +109,20 @@ def test_one_glimpse_by_the_lidar_does_not_hold_back_what_the_camera_sees():
     assert len(mapped(frames)) == 1
 
 
+def test_a_mask_at_the_wrong_range_is_no_second_ramp():
+    frames = [
+        {"lidar": [seen(20)] * (step > 4), "camera": [seen(14, sources=("camera",))]} for step in range(12)
+    ]
+    (ramp,) = mapped(frames)
+    assert ramp.entry_m[0] == pytest.approx(20, abs=0.2)
+
+
+def test_the_cameras_error_from_far_away_is_forgotten_on_the_way():
+    ranges_m = 25 - 0.3 * np.arange(60)
+    (ramp,) = mapped([{"camera": [seen(x_m - x_m**2 / 150, sources=("camera",))]} for x_m in ranges_m], 3.0)
+    assert ramp.entry_m[0] == pytest.approx(ranges_m[-1], abs=0.5)
+
+
 def test_a_ramp_that_the_camera_has_lost_and_the_lidar_never_finds_is_withdrawn():
     frames = [{"lidar": [], "camera": [seen(10)] * (step < 5)} for step in range(20)]
     assert (len(mapped(frames[:5])), len(mapped(frames))) == (1, 0)
