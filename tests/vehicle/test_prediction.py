@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import rampsight.vehicle
-from rampsight.core import InputError, Ramp, Scan
+from rampsight.core import InputError, Ramp
+from rampsight.reports.page import Text
 from rampsight.vehicle import Car, Signals, predict
 from rampsight.vehicle.dynamics.alpha_beta import alpha_beta, rates_of
 from rampsight.vehicle.dynamics.car import INERTIAS
 from rampsight.vehicle.dynamics.garage import RIG, Garage
-from rampsight.vehicle.dynamics.indoors import from_scans
 from rampsight.vehicle.dynamics.least_squares import fit
 from rampsight.vehicle.dynamics.scenarios import simulate
 from rampsight.vehicle.dynamics.scoring import score
@@ -45,6 +45,12 @@ def log(turn, tmp_path_factory):
     fixes = type(turn.signals.fixes)(*(each[recent] for each in vars(turn.signals.fixes).values()))
     replace(rows_of(turn.signals, slice(7200, None, 10)), fixes=fixes).save(path)
     return path
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    """They take longer than the forecast, and the rollover's test draws them."""
+    monkeypatch.setattr("rampsight.vehicle.dynamics.report.chart", lambda *_, **__: Text(""))
 
 
 def test_the_left_turn_reveals_the_car_and_the_road_and_is_forecast(turn):
@@ -101,7 +107,7 @@ def test_ramps_beside_the_path_or_of_unknown_slope_are_not_driven(ramp):
     )
 
 
-def test_scans_give_the_poses_the_vertical_and_the_ramp(ramp):
+def test_scans_give_the_poses_the_vertical_and_the_ramp(ramp, cli, tmp_path, no_charts):
     pytest.importorskip("kiss_icp")
     signals, rng = rows_of(ramp.signals, slice(-2100, None)), np.random.default_rng(0)
     garage, scanner = Garage(ramp.signals.fixes.xyz_m[-1, 0] + 9, 7.0, 2.5, 3.0), Scanner.vlp32c(180, 1.0, 25)
@@ -109,16 +115,18 @@ def test_scans_give_the_poses_the_vertical_and_the_ramp(ramp):
         "ramp", SEED, Car(noise={"position_m": [1e-4] * 3, "attitude_deg": 1e-4})
     ).signals.fixes
     body_from_lidar = ramp.car.body_from_vehicle @ RIG.lidar.vehicle_from_sensor
-    scans = [
-        Scan(time_s, scanner.scan(garage.heights_m, math.inf, precise.at(time_s) @ body_from_lidar, rng))
-        for time_s in np.linspace(8.2, 10.2, 6)
-    ]
-    uphill = replace(signals, accel_mps2=signals.accel_mps2 + np.array([0.342, 0, 0]), fixes=None)  # g sin 2°
-    located, ramps = from_scans(uphill, scans, RIG, ramp.car)
-    forecast = predict(located, ramp.car, ramps=ramps)
-    assert forecast.fused.road_deg[-1] == pytest.approx([2, 0], abs=0.4)
-    assert forecast.ramp.angle_deg == pytest.approx(7, abs=0.4)
-    assert forecast.ramp.entry_m[0] == pytest.approx(9 + 1.45 - 0.2, abs=0.3)
+    (tmp_path / "lidar").mkdir()
+    RIG.save(tmp_path / "rig.yaml")
+    for time_s in np.linspace(8.2, 10.2, 6):
+        points = scanner.scan(garage.heights_m, math.inf, precise.at(time_s) @ body_from_lidar, rng)
+        np.save(tmp_path / "lidar" / f"{time_s:.3f}.npy", points)
+    uphill_mps2 = signals.accel_mps2 + np.array([9.81 * math.sin(math.radians(2)), 0, 0])
+    replace(signals, accel_mps2=uphill_mps2, fixes=None).save(tmp_path / "log.csv")
+    outcome = cli("predict", tmp_path / "log.csv", "--lidar", tmp_path, "--json", "--out", tmp_path / "out")
+    result = json.loads(outcome.out)
+    assert result["road"] == pytest.approx({"grade_deg": 2, "bank_deg": 0}, abs=0.4)
+    assert result["ramp"]["angle_deg"] == pytest.approx(7, abs=0.4)
+    assert result["ramp"]["entry_m"][0] == pytest.approx(9 + 1.45 - 0.2, abs=0.3)
 
 
 def test_a_wild_fix_is_rejected_and_fixes_in_wrong_axes_are_refused(turn):
@@ -130,7 +138,7 @@ def test_a_wild_fix_is_rejected_and_fixes_in_wrong_axes_are_refused(turn):
         predict(replace(signals, fixes=replace(signals.fixes, xyz_m=xyz_m[:, [1, 0, 2]])))
 
 
-def test_a_log_at_100_hz_is_read_back_and_forecast(cli, log, turn, tmp_path):
+def test_a_log_at_100_hz_is_read_back_and_forecast(cli, log, turn, tmp_path, no_charts):
     result = json.loads(cli("predict", log, "--json", "--out", tmp_path).out)
     assert result["inaccuracy_percent"] is None
     assert result["parameters"]["mass_kg"]["value"] == pytest.approx(turn.true_parameters[0], rel=0.01)

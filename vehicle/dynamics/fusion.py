@@ -153,11 +153,7 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
     due = np.searchsorted(fixes.times_s, samples.times_s + 1e-6)
     fix_rotations = Rotation.from_quat(fixes.xyzw).as_matrix()
     accel_mps2, gyro_rps = ((each[1:] + each[:-1]) / 2 for each in (samples.accel_mps2, samples.gyro_rps))
-    states, corrections, rotations = (
-        np.zeros((count, _SIZE)),
-        np.zeros((count, _SIZE)),
-        np.zeros((count, 3, 3)),
-    )
+    (states, corrections), rotations = np.zeros((2, count, _SIZE)), np.zeros((count, 3, 3))
     carried, predicted = np.zeros((2, count - 1, _SIZE, _SIZE))
     rear_mps = samples.wheel_mps[:, 2:].mean(axis=1)
     swing_mps = np.cross(samples.gyro_rps, samples.contacts_m[:, 2:].mean(axis=1))[:, 0]
@@ -168,11 +164,10 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
             carried[row - 1] = fusion.advance(accel_mps2[row - 1], gyro_rps[row - 1]) @ before
             predicted[row - 1] = fusion.covariance
         for index in range(due[row - 1] if row else max(due[0] - 1, 0), due[row]):
-            fix, age_s = (
-                Pose(fix_rotations[index], fixes.xyz_m[index]),
-                samples.times_s[row] - fixes.times_s[index],
+            fix = Pose(fix_rotations[index], fixes.xyz_m[index])
+            correction = fusion.locate(
+                fix, samples.times_s[row] - fixes.times_s[index], samples.gyro_rps[row]
             )
-            correction = fusion.locate(fix, age_s, samples.gyro_rps[row])
             rejected += correction is None
             corrections[row] += 0 if correction is None else correction
         corrections[row] += fusion.touch(samples.contacts_m[row, samples.loads_n[row] > 0])
@@ -182,9 +177,8 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
         remedy = "Check the axes and units in docs/predict.md, and `noise` in the vehicle file."
         raise InputError(source, f"{rejected} of the pose fixes contradict the IMU", remedy)
     errors = _smooth(carried, predicted, corrections)
-    return _fused(
-        samples, states + errors, Rotation.from_rotvec(errors[:, _ATTITUDE]).as_matrix() @ rotations, rejected
-    )
+    rotations = Rotation.from_rotvec(errors[:, _ATTITUDE]).as_matrix() @ rotations
+    return _fused(samples, states + errors, rotations, rejected)
 
 
 def _smooth(carried: Floats, predicted: Floats, corrections: Floats) -> Floats:

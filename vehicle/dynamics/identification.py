@@ -112,7 +112,6 @@ def _band(values: Floats) -> Floats:
 def _mean(values: Floats, rows: int) -> Floats:
     """Over so many rows around each, or as many as there are."""
     sums = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-    first, last = (
-        (np.arange(len(values)) + step).clip(0, len(values)) for step in (-(rows // 2), rows // 2 + 1)
-    )
+    first = np.maximum(np.arange(len(values)) - rows // 2, 0)
+    last = np.minimum(np.arange(len(values)) + rows // 2 + 1, len(values))
     return ((sums[last] - sums[first]).T / (last - first)).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -30,14 +31,8 @@ def from_scans(
     start_s, end_s = signals.times_s[[0, -1]]
     times_s, poses, last = [], [], None
     with progress("LiDAR poses", end_s - start_s) as advance:
-        for scan in measurements:
-            if scan.time_s > end_s:
-                break
-            if (
-                isinstance(scan, Scan)
-                and scan.time_s >= start_s
-                and (last is None or scan.time_s > last.time_s)
-            ):
+        for scan in takewhile(lambda each: each.time_s <= end_s, measurements):
+            if isinstance(scan, Scan) and scan.time_s > (last.time_s if last else start_s):
                 poses.append(odometry.register(scan, last and _rolled(signals, last.time_s, scan.time_s)))
                 times_s.append(scan.time_s)
                 last = scan
@@ -47,16 +42,12 @@ def from_scans(
         raise InputError("--lidar", cause, "The log's `time_s` has to be on the scans' clock.")
 
     level = _level_from_first(signals, Trajectory.from_poses(times_s, poses))
-    poses = [level @ pose for pose in poses]
-    ramps = (
-        LidarDetector(rig).detect(last.points, up=poses[-1].rotation[2])
-        if end_s - last.time_s < _FRESH_S
-        else []
-    )
+    located = replace(signals, fixes=Trajectory.from_poses(times_s, [level @ pose for pose in poses]))
+    if end_s - last.time_s > _FRESH_S:
+        return located, []
+    ramps = LidarDetector(rig).detect(last.points, up=(level @ poses[-1]).rotation[2])
     driven_m = float(_rolled(signals, last.time_s, end_s).translation[0])
-    return replace(signals, fixes=Trajectory.from_poses(times_s, poses)), [
-        _nearer(ramp, driven_m) for ramp in ramps
-    ]
+    return located, [_nearer(ramp, driven_m) for ramp in ramps]
 
 
 def _rolled(signals: Signals, start_s: float, end_s: float) -> Pose:
@@ -70,9 +61,7 @@ def _rolled(signals: Signals, start_s: float, end_s: float) -> Pose:
 def _level_from_first(signals: Signals, poses: Trajectory) -> Pose:
     """Scans know no vertical. The mean specific force does, once the change of velocity is taken out."""
     rows = np.flatnonzero((signals.times_s >= poses.times_s[0]) & (signals.times_s <= poses.times_s[-1]))
-    nearest = (
-        np.interp(signals.times_s[rows], poses.times_s, np.arange(len(poses.times_s))).round().astype(int)
-    )
+    nearest = np.searchsorted((poses.times_s[1:] + poses.times_s[:-1]) / 2, signals.times_s[rows])
     rotations = Rotation.from_quat(poses.xyzw).as_matrix()[nearest]
     velocities_mps: Floats = rotations[:, :, 0] * signals.wheel_mps[rows, 2:].mean(axis=1, keepdims=True)
     gained_mps2 = (velocities_mps[-1] - velocities_mps[0]) / np.ptp(poses.times_s)

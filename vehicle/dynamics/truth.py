@@ -56,11 +56,8 @@ def rolling_at(car: Constants, speed_mps: float) -> Floats:
     extra_n = car.rest_load_n - car.preload_n
     travel_m = extra_n / (car.spring_n_per_m * (1 + car.progression_per_m * car.sag_m))
     state[POSITION + 2] = np.mean(-car.corners_m[:, 2] - travel_m - extra_n / car.tyre_n_per_m)
-    state[VELOCITY], state[TRAVEL:SPIN], state[SPIN:SLIP_RATIO] = (
-        speed_mps,
-        travel_m,
-        speed_mps / car.radius_m,
-    )
+    state[TRAVEL:SPIN] = travel_m
+    state[VELOCITY], state[SPIN:SLIP_RATIO] = speed_mps, speed_mps / car.radius_m
     return state
 
 

@@ -25,10 +25,8 @@ class Chassis(Description):
     mass_kg: PositiveFloat = 1500.0  # of the body, without the wheels
     roll_inertia_kgm2: PositiveFloat = 550.0
     pitch_inertia_kgm2: PositiveFloat = 2400.0
-    axles_m: Annotated[tuple[float, ...], Field(min_length=2, max_length=3)] = (
-        1.25,
-        -1.45,
-    )  # ahead of the CG
+    # Ahead of the centre of gravity.
+    axles_m: Annotated[tuple[float, ...], Field(min_length=2, max_length=3)] = (1.25, -1.45)
     track_m: Annotated[float, Field(ge=0.3, le=4)] = 1.55
     # Of one wheel. The body bounces at 1.2 Hz with 0.3 of critical damping, as comfortable cars do.
     unsprung_kg: PositiveFloat = 40.0
