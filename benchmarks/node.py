@@ -32,7 +32,7 @@ from rampsight.perception import Pipeline, Segmenter
 DRIVE = {"angle_deg": 8, "rise_m": 1.4, "approach_m": 18, "speed_mps": 3, "rest_s": 1, "imu_hz": 400}
 CAMERA_HZ, RENDERED = 15, 3  # a picture takes seconds to render, so a few of the approach are looped
 HOUR_S = 3600
-HOUR_THINNING = {"lidar": 20, "camera": 150, "imu": 20, "wheels": 5}  # 0.5, 0.1, 20 and 10 Hz
+HOUR_THINNING = {"lidar": 20, "camera": 149, "imu": 20, "wheels": 5}  # 0.5, 0.1, 20 and 10 Hz
 
 
 def drive(folder: Path) -> Path:

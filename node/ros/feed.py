@@ -70,7 +70,7 @@ class Feed:
         self.unreadable: str | None = None  # why the latest message was
 
     def take(self) -> Iterator[tuple[Any, float]]:
-        """Each waiting message, and how many seconds ago it arrived."""
+        """Each waiting message, and when it arrived by `time.time`."""
         subscription = self._subscription
         for _ in range(self._depth):
             with subscription.handle:
@@ -82,8 +82,7 @@ class Feed:
             self.traffic.note(
                 time.monotonic(), stamp_s(message) if hasattr(message, "header") else 0.0, number
             )
-            received_ns = info.get("received_timestamp")
-            yield message, max(time.time_ns() - received_ns, 0) / 1e9 if received_ns else 0.0
+            yield message, (info.get("received_timestamp") or time.time_ns()) / 1e9
 
     @property
     def problem(self) -> str | None:

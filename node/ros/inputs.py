@@ -2,6 +2,7 @@
 """Finds the sensors' topics, follows them as publishers come and go, and feeds the engine."""
 
 import math
+import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import partial
@@ -19,16 +20,16 @@ from ..engine import Engine
 from ..survey import Survey
 from .feed import Feed, Offer
 
-# In the order of use: what describes the rig, then the car's motion, then the frames. For each, the name
-# that a remapping can replace, and how many messages may wait.
+# For each, the name that a remapping can replace, and how many messages may wait. The frames are taken first,
+# so that none is used ahead of a sample that arrived before it.
 _ROLES = {
-    "transforms": ("/tf_static", 100),
-    "lens": ("camera_info", 1),
+    "lidar": ("points", 3),
+    "camera": ("image", 1),
+    "depth": ("depth", 1),
     "wheels": ("wheels", 200),
     "imu": ("imu", 800),
-    "lidar": ("points", 3),
-    "depth": ("depth", 1),
-    "camera": ("image", 1),
+    "lens": ("camera_info", 1),
+    "transforms": ("/tf_static", 100),
 }
 _KINDS = {
     *topics.TRANSFORMS,
@@ -71,18 +72,17 @@ class Inputs:
             feed.publishers = len(publishers.get(feed.offer.topic, ()))
 
     def poll(self) -> None:
-        # The frames are taken first, so that none is used ahead of a sample that arrived before it.
-        taken = {role: list(self.feeds[role].take()) for role in reversed(_ROLES) if role in self.feeds}
-        for role in reversed(taken):
-            for message, age_s in taken[role]:
-                if role == "transforms":
-                    self._survey.add_transforms(message)
-                elif role == "lens":
-                    self._take_lens(message)
-                elif role == "depth":
-                    self._depth = message
-                else:
-                    self._take_measurement(role, message, age_s)
+        roles = [role for role in _ROLES if role in self.feeds]
+        taken = [(role, *each) for role in roles for each in self.feeds[role].take()]
+        for role, message, arrived_s in sorted(taken, key=lambda each: each[2]):
+            if role == "transforms":
+                self._survey.add_transforms(message)
+            elif role == "lens":
+                self._take_lens(message)
+            elif role == "depth":
+                self._depth = message
+            else:
+                self._take_measurement(role, message, max(time.time() - arrived_s, 0.0))
         self._pair_with_depth()
         self._share_rig()
 

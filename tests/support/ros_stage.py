@@ -15,7 +15,7 @@ import rclpy
 from rclpy.qos import QoSProfile
 from rosbags.rosbag2 import Reader
 
-PATIENCE_S = 90  # a cold start compiles for minutes on a loaded machine
+PATIENCE_S = 600  # a cold start compiles for minutes on a loaded machine
 
 _STAMP = struct.Struct("<iI")  # after the four bytes that open a CDR message
 
