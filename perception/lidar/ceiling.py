@@ -23,7 +23,7 @@ _MIN_SHARE = 0.08  # of the returns on the commonest level, which may be the bea
 
 
 def falling_ceilings(points: Floats, floor_from_lidar: Pose) -> list[Sighting]:
-    """Each as the down-ramp that it would cover, with the entry where it starts to fall."""
+    """Each as the down-ramp that it would cover, with its own rings and its entry where it starts to fall."""
     height_m = _ceiling_height_m(points, floor_from_lidar)
     if height_m is None:
         return []
@@ -63,4 +63,4 @@ def heights_overhead(points: Floats, m: Floats) -> Ints:
 def _upright(ceiling: Sighting) -> Sighting:
     lane = ceiling.lane
     lane = Lane(lane.x_m, -lane.y_m, -lane.heading_rad, -lane.curvature_per_m, lane.width_m)
-    return Sighting(replace(ceiling.edges, lane=lane), ceiling.slope, -1.0, None)
+    return Sighting(replace(ceiling.edges, lane=lane), ceiling.slope, -1.0, ceiling.rings)

@@ -28,7 +28,7 @@ _KINK_SIGMA_M, _KINK_M = (
     2.0,
 )  # the ceiling starts to fall about where the floor does; at most this far off
 _CURVE_M = 1.0  # a rounded crest still looks like floor this far past the entry
-_MIN_RINGS = 3  # on a ceiling that is all there is to see; a beam and a lintel make two
+_MIN_RINGS, _MIN_FALL_M, _MIN_RINGS_M = 3, 0.5, 8.0  # on a ceiling; beams, pipes and a lintel make less
 _MAX_SIGMA_M = 1.5
 
 
@@ -48,14 +48,20 @@ def find_descents(
     found = []
     for ceiling in falling_ceilings(points, cells.frame_from_lidar):
         if announced := _where_floor_ends(ceiling, cells, gaps_m):
-            is_plain = ceiling.slope.rings >= _MIN_RINGS
             best_first = filter(
-                None, (_with_surface(announced, cells, apron), announced if is_plain else None)
+                None, (_with_surface(announced, cells, apron), announced if _is_plain(ceiling) else None)
             )
             found += [
                 each for each in best_first if each.slope.entry_sigma_m < _MAX_SIGMA_M and admits(each)
             ][:1]
     return found
+
+
+def _is_plain(ceiling: Sighting) -> bool:
+    """Enough of it shows to announce a ramp by nothing else."""
+    if (rings := ceiling.rings) is None or ceiling.slope.rings < _MIN_RINGS:
+        return False
+    return bool(rings.rise_m.max() > _MIN_FALL_M and rings.across_m.sum() > _MIN_RINGS_M)
 
 
 def _where_floor_ends(ceiling: Sighting, cells: Cells, gaps_m: Floats) -> Sighting | None:
@@ -74,7 +80,7 @@ def _where_floor_ends(ceiling: Sighting, cells: Cells, gaps_m: Floats) -> Sighti
         return None
     entry_m = float(min(max(slope.entry_m, earliest_m), latest_m))
     sigma_m = math.hypot(slope.entry_sigma_m, _KINK_SIGMA_M, (entry_m - slope.entry_m) / 2)
-    return replace(ceiling, slope=replace(slope, entry_m=entry_m, entry_sigma_m=sigma_m))
+    return replace(ceiling, rings=None, slope=replace(slope, entry_m=entry_m, entry_sigma_m=sigma_m))
 
 
 def _with_surface(announced: Sighting, cells: Cells, apron: Apron) -> Sighting | None:

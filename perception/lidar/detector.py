@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from .sighting import Sighting
 from .slopes import find_slopes
 from .vertical import find_up
 
+_TWO_RING_SIGMA_M = 0.6
 _CREST_M = 3.0  # from further down a ramp, the floor above it does not show
 _UNSEEN_EDGE_M = 0.2  # a lane with a hidden edge is wider than it looks
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
@@ -75,11 +77,7 @@ class LidarDetector:
         self, survey: Survey, cells: Cells, apron: Apron, patches: list[Patch], *, is_nearest: bool
     ) -> list[Ramp]:
         """The ramps that leave the floor at z = 0 of these cells."""
-        found = [
-            each
-            for each in find_slopes(cells, apron, patches)
-            if self._admits(each) and _is_no_mere_drop(each)
-        ]
+        found = [_unless_a_drop(each) for each in find_slopes(cells, apron, patches) if self._admits(each)]
         if is_nearest:
             found = _merged(found, find_descents(survey.points, cells, apron, self._admits))
         else:  # a far floor is too poorly known for two rings to slope off it
@@ -113,11 +111,13 @@ def _vertical(survey: Survey, cells: Cells, up: ArrayLike | None) -> Vector | No
     return as_vector(turned / np.linalg.norm(turned))
 
 
-def _is_no_mere_drop(sighting: Sighting) -> bool:
-    """A ring on a stair and one on the floor below also make a slope, but no third ring lies on it."""
-    if sighting.sign > 0 or sighting.rings is None:
-        return True
-    return np.count_nonzero(abs(sighting.slope.past_crest_m(sighting.rings)) < 1.0) >= 3
+def _unless_a_drop(sighting: Sighting) -> Sighting:
+    """The second of two falling rings may lie on the floor below, so they announce a ramp and no more."""
+    slope, rings = sighting.slope, sighting.rings
+    if sighting.sign > 0 or rings is None or np.count_nonzero(abs(slope.past_crest_m(rings)) < 1.0) >= 3:
+        return sighting
+    slope = replace(slope, entry_sigma_m=math.hypot(slope.entry_sigma_m, _TWO_RING_SIGMA_M))
+    return replace(sighting, slope=slope, rings=None, rise_m=None)
 
 
 def _merged(slopes: list[Sighting], descents: list[Sighting]) -> list[Sighting]:
@@ -127,6 +127,8 @@ def _merged(slopes: list[Sighting], descents: list[Sighting]) -> list[Sighting]:
         twin = next(filter(descent.overlaps, found), None)
         if twin is None:
             found.append(descent)
-        elif descent.rings is not None and descent.slope.gradient_sigma < twin.slope.gradient_sigma:
+        elif twin.rings is None or (
+            descent.rings and descent.slope.gradient_sigma < twin.slope.gradient_sigma
+        ):
             found[found.index(twin)] = descent
     return found

@@ -15,14 +15,14 @@ _ABOVE_M, _RIVAL = 0.4, 0.4  # a plane this much higher, as no walkway is, wins 
 _BEYOND = 0.5  # what a return beyond a plane counts against it: glossy floors mirror some
 
 
-def level_on_floor(points: Floats) -> Pose | None:
+def level_on_floor(points: Floats, *, may_hang: bool = True) -> Pose | None:
     """`level_from_sensor`: the floor becomes z = 0, with the origin under the sensor.
 
     The floor is the plane under the sensor with the most returns on it and the fewest beyond it. Only a
     sensor with none under it is taken to hang upside down: indoors, one scan cannot tell ceiling from floor.
     """
     means, is_open = _voxels(points)
-    for up in (1.0, -1.0):
+    for up in (1.0, -1.0) if may_hang else (1.0,):
         below = np.random.default_rng(0).permutation(np.flatnonzero(up * means[:, 2] < 0))[:_SAMPLE]
         if floor := _lowest_plane(means[below], is_open[below], up):
             return floor.level_from_sensor()

@@ -39,7 +39,9 @@ class Mounting:
         if self._is_known and (survey := self._look(points, self.vehicle_from_lidar)).under_car is not LEVEL:
             return survey
         turned = Pose(self._given.vehicle_from_sensor.rotation)
-        level = level_on_floor(turned.apply(points[np.isfinite(points).all(axis=1)]))
+        level = level_on_floor(
+            turned.apply(points[np.isfinite(points).all(axis=1)]), may_hang=not self._is_known
+        )
         if level is not None and self._given.xyz_m is None:
             self.vehicle_from_lidar, self._is_known = level @ turned, True
         return self._look(points, self.vehicle_from_lidar if level is None else level @ turned)

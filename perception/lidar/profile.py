@@ -16,7 +16,7 @@ RING_SCATTER_M = 0.015  # assumed of a ring's height, until enough rings say oth
 
 _RING_GAP = math.radians(0.25)  # beams closer than this are pooled
 _STRIP_M, _MIN_RING_M = 0.3, 0.6  # a ring covers the strips that it has a cell in; less is clutter
-_LONE_RING_M = 5.0  # this far past the last, a ring that neither goes on climbing nor is level hit a wall
+_LONE_RING_M = 8.0  # this far past the last, a ring that neither goes on climbing nor is level hit a wall
 _USUAL_MIDDLE_M = (0.5, 1.1)  # these heights are between 20 % and 80 % of a storey, and of half a one
 _FADE = 0.08  # of the rise: rings fade out of the middle over this much
 _LEVELLED_M = 1.5  # this far past where the slope would reach its height, a ring is off the crest's curve
