@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint ros
+.PHONY: demo test lint ros wheel
 
 demo: .venv/.demo
 	$(BIN)/rampsight demo --out out/demo
@@ -13,6 +13,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
+
+wheel: .venv/.dev
+	bash .ci/wheel
 
 # With this, `make test` also runs the node against a real rclpy.
 ros: .venv-ros/.installed
