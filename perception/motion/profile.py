@@ -9,6 +9,7 @@ from ...core.arrays import Floats
 
 _STEP_M = 0.1
 _MIDDLE = (0.2, 0.8)  # the share of the rise over which a ramp's angle is defined
+_AROUND = 0.1  # the share over which each of those two places is averaged
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,20 @@ def measure_slope(path_m: Floats, grade_rad: Floats, wheelbase_m: float, *, is_w
     last = int((share <= _MIDDLE[1]).sum()) if is_whole else len(share)
     if last - first < 3:
         return None
+    if is_whole:
+        return _through_the_middle(even_m, share, rise_m)
     sine, offset_m = np.polyfit(even_m[first:last] - even_m[first], height_m[first:last], 1).tolist()
     if not 0 < sine * math.copysign(1, rise_m) < 1:
         return None
     return Slope(float(even_m[first]) - offset_m / sine, math.degrees(math.asin(sine)), rise_m)
+
+
+def _through_the_middle(even_m: Floats, share: Floats, rise_m: float) -> Slope | None:
+    """The chord between the two heights. A fitted line would be steeper on a ramp that is mostly curve."""
+    step_m = even_m[1] - even_m[0]
+    below = (np.clip((level - share) / _AROUND + 0.5, 0, 1).sum() for level in _MIDDLE)
+    low_m, high_m = (float(even_m[0] + step_m * (count - 0.5)) for count in below)
+    length_m = (high_m - low_m) / (_MIDDLE[1] - _MIDDLE[0])
+    if length_m <= abs(rise_m):
+        return None
+    return Slope(low_m - _MIDDLE[0] * length_m, math.degrees(math.asin(rise_m / length_m)), rise_m)

@@ -108,3 +108,9 @@ def test_turning_in_a_tilted_garage_does_not_change_the_angle(seed, kind, manoeu
     (found,), (true,) = replay(drive.measurements(["imu", "wheels"]), drive.rig).ramps, drive.truth.ramps
     assert found.ramp.angle_deg == pytest.approx(true.angle_deg, abs=0.2)
     assert found.ramp.length_m == pytest.approx(true.length_m, abs=0.3)
+
+
+def test_a_ramp_that_is_mostly_transition_has_the_slope_of_its_middle_chord():
+    parts = [ramp(6, 4), ramp(12, 2, 19), ramp(6, 4, 21)]
+    (found,) = replay(roll(lambda path_m: sum(part(path_m) for part in parts), STEADY)).ramps
+    assert found.ramp.angle_deg == pytest.approx(8.3, abs=0.1)
