@@ -24,6 +24,7 @@ _MAX_PAIRS = 60
 # What one pose is good to: a LiDAR's range depends on the paint, and its beam widens the outline.
 _RANGE_M, _TILT_RAD, _RIM_M = 0.01, np.radians(1.0), 0.015
 _BAD_RANGE_M, _BAD_TILT_DEG, _BAD_RIM_M = 0.04, 5.0, 0.035
+_LEAST_CROSSING = 0.15  # the tangent of the angle between a ring and a side
 _USELESS = np.array([0.05, 0.05, 0.05, 1.5, 1.5, 1.5])  # m and °: less sure than this, a given value stays
 
 
@@ -48,9 +49,9 @@ def calibrate_on_board(
     """Each picture goes with the scan at its index. There are no findings if too few poses are good."""
     seen, plates, dropped = _find_boards(board, lens, scans, images)
     placement, pairs = _agreeing(seen, plates, rig.lidar.vehicle_from_sensor)
-    dropped |= dict.fromkeys(
-        seen.keys() - pairs.keys(), "nothing in the scan is where the other poses put the board"
-    )
+    if len(seen) > 1:
+        unmatched = seen.keys() - pairs.keys()
+        dropped |= dict.fromkeys(unmatched, "nothing in the scan is where the other poses put the board")
     fit = _Fit(board, rig.lidar.vehicle_from_sensor)
     unknowns, misses = np.append(placement, board.size_m), {}
     while len(pairs) >= LEAST_POSES:
@@ -183,7 +184,10 @@ class _Fit:
         board_from_lidar = vehicle_from_board.inverse() @ self.vehicle_from_lidar
         plane = pair.plate.plane
         range_m = float(plane.distance_m(board_from_lidar.inverse().translation))
-        rim_m = (np.abs(board_from_lidar.apply(pair.plate.rim_m)[:, :2]) - unknowns[6:] / 2).max(axis=1)
+        beyond_m = np.abs(board_from_lidar.apply(pair.plate.rim_m)[:, :2]) - unknowns[6:] / 2
+        # A ring cannot end on a side that it runs along.
+        along = np.abs(board_from_lidar.rotation[:2] @ np.cross((0, 0, 1), plane.normal))
+        rim_m = beyond_m[:, along >= _LEAST_CROSSING * along.max()].max(axis=1)
         return range_m, (board_from_lidar.rotation @ plane.normal)[:2], rim_m
 
 

@@ -16,6 +16,7 @@ from .travel import Travel
 
 _SPAN_S = 1.0  # long enough for a ramp's bend to stand out of the poses' noise
 _LEAST_SPANS = 8
+_GYRO_SCALE_ERROR = 0.005
 _HEADING_NOISE_RAD = np.radians(0.01)
 
 
@@ -46,7 +47,9 @@ def _roll_against_lidar(imu: Floats, rig: Rig, travel: Travel) -> tuple[float, f
         [np.bincount(span, each) for each in (pitch_rad, np.diff(travel.spans_s)[:, 0], yaw_rad)]
     )
     gaps_rad = np.bincount(span, seen_rad - yaw_rad)
-    inverse = np.linalg.inv(causes.T @ causes + 1e-12 * np.eye(3))
+    inverse = np.linalg.inv(
+        causes.T @ causes + np.diag([1e-12, 1e-12, (_HEADING_NOISE_RAD / _GYRO_SCALE_ERROR) ** 2])
+    )
     fit = inverse @ causes.T @ gaps_rad
     noise_rad = max(np.std(gaps_rad - causes @ fit, ddof=3), _HEADING_NOISE_RAD)
     return float(np.degrees(fit[0])), float(np.degrees(noise_rad * np.sqrt(inverse[0, 0])))

@@ -22,6 +22,7 @@ from .views import View
 XYZ, RPY, CLOCK = slice(0, 3), slice(3, 6), 6
 
 _NEAREST_M = 1.0
+_FAINTEST = 0.002  # contrast; in a blank picture, rounding errors must not pass for a match
 _TILES = 8  # across a picture; the errors of edges in one tile go together
 _CHANCE_DRAWS, _CHANCE_DEG = 120, 5.0
 
@@ -84,7 +85,8 @@ class Matcher:
         astray[:, RPY] += np.random.default_rng(0).uniform(-_CHANCE_DEG, _CHANCE_DEG, (_CHANCE_DRAWS, 3))
         sums = np.abs(self._sums(astray, probes.cue, len(CUES)))
         spread = np.quantile(sums, 0.8, axis=0) / 1.28  # the few draws near the truth must not count
-        self._chance = np.where(spread > 0, spread, np.inf)
+        least = _FAINTEST * np.sqrt(np.bincount(probes.cue, probes.weight**2, len(CUES)))
+        self._chance = np.maximum(spread, least + 1e-9)
 
     def cue_scores(self, placements: Floats) -> Floats:
         """(K, cues) for placements (K, 7)."""

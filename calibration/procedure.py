@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core import InputError, Intrinsics, Pose, Rig
-from ..core.ramp import rounded
 from ..datasets import Recording
+from ..datasets.recordings.rigs import mount_keys
 from .board import Board
 from .board_fit import LEAST_POSES, BoardPose, calibrate_on_board
 from .excerpt import Excerpt, read_drive, read_stills
@@ -86,13 +86,20 @@ def calibrate(recording: Recording, board: Board | None = None) -> Calibration:
         if travel and len(excerpt.imu):
             findings = with_roll_from_ramps(findings, excerpt.imu, applied(given, findings), travel)
         rig = applied(given, findings)
-    carried = _carried(given, rig)
-    if excerpt.scans and given.lidar.xyz_m == (0, 0, 0) and given.camera.xyz_m:  # a rig in the LiDAR's frame
-        rig = rig.updated({"camera": rounded({"xyz_m": carried.xyz_m, "rpy_deg": carried.rpy_deg})})
+    carried, warnings = _carried(given, rig), []
+    if given.lidar.xyz_m == (0, 0, 0) and given.camera.xyz_m and rig.lidar != given.lidar:
+        camera = mount_keys(carried)
+        rig, given = (
+            rig.updated({"camera": camera}),
+            given.updated({"camera": camera, "lidar": rig.given()["lidar"]}),
+        )
+        warnings.append(
+            "The given rig was in the LiDAR's frame. LiDAR and camera were set on the floor together."
+        )
     if "camera" in recording.sensors:
-        findings += (camera := _camera(recording, excerpt, rig, travel, carried))
-        rig = _with_camera(rig, camera)
-    return _finished(given, rig, findings, [], excerpt, travel)
+        of_camera = _camera(recording, excerpt, rig, travel, carried)
+        rig, findings = _with_camera(rig, of_camera), findings + of_camera
+    return _finished(Calibration(given, rig, findings, warnings, [], excerpt, travel))
 
 
 def _on_board(recording: Recording, board: Board) -> Calibration:
@@ -112,13 +119,13 @@ def _on_board(recording: Recording, board: Board) -> Calibration:
         causes = Counter(pose.dropped for pose in poses if pose.dropped)
         good = f"{len(poses) - causes.total()} of its {len(poses)} pictures give a pose of the board {board}"
         cause = "; ".join([good, *(f"in {count}, {reason}" for reason, count in causes.most_common())])
-        remedy = f"It takes {LEAST_POSES}. Count the inner corners, and stand the board clear of walls."
+        remedy = f"It takes {LEAST_POSES}. Count the inner corners; keep the board off walls."
         raise InputError(recording.path, cause, remedy)
-    return _finished(given, applied(rig, camera), findings + camera, poses, excerpt, None)
+    return _finished(Calibration(given, applied(rig, camera), findings + camera, [], poses, excerpt, None))
 
 
 def _inertial(excerpt: Excerpt, rig: Rig, travel: Travel | None) -> list[Finding]:
-    """Of the IMU and the wheels. Where the IMU and the LiDAR both measure the wheels, the surer one counts."""
+    """Of the IMU and the wheels. Where IMU and LiDAR both measure the wheels, the surer one counts."""
     has_wheels = len(excerpt.wheels) > 1
     speeds = excerpt.wheels if has_wheels else travel.as_wheels() if travel else np.empty((0, 2))
     findings = calibrate_imu(excerpt.imu, speeds, rig) if len(excerpt.imu) else []
@@ -173,15 +180,9 @@ def _is_notable(one: Pose, other: Pose) -> bool:
     return bool(np.linalg.norm(change.rpy_deg) > _NOTABLE_DEG or np.linalg.norm(change.xyz_m) > _NOTABLE_M)
 
 
-def _finished(
-    given: Rig,
-    rig: Rig,
-    findings: list[Finding],
-    poses: list[BoardPose],
-    excerpt: Excerpt,
-    travel: Travel | None,
-) -> Calibration:
-    warnings = []
+def _finished(draft: Calibration) -> Calibration:
+    """With the warnings, the car's dimensions, and the findings in order."""
+    given, rig, findings, warnings = draft.given, draft.rig, draft.findings, list(draft.warnings)
     by_axis = {finding.axis: finding for finding in findings}
     camera = [by_axis[axis] for axis in CAMERA if axis in by_axis]
     if camera and all(each.value is None and each.reason != AGREES for each in camera):
@@ -201,4 +202,4 @@ def _finished(
     if rig.lidar.xyz_m or rig.camera.xyz_m:  # with nothing placed, a `front_m` would move the bumper
         rig = rig.updated({"vehicle": vehicle})
     ordered = [by_axis[axis] for axis in AXES if axis in by_axis]
-    return Calibration(given, rig, ordered, warnings, poses, excerpt, travel)
+    return replace(draft, rig=rig, findings=ordered, warnings=warnings)

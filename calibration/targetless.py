@@ -21,6 +21,7 @@ _MAX_PICTURES = 24
 _LEAST_EDGES = 100
 _GUESS_SIGMA = np.array([0.06, 0.06, 0.06, 3.0, 3.0, 3.0, 0.1])  # a tape measure, an eye, a driver's latency
 _UNPLACED_M = 0.5
+_UNSEEN_MOTION_M = 0.06  # single frames do not show how far the car went between scan and picture
 _USEFUL_SHARE = np.array([0.7, 0.7, 0.7, 0.33, 0.33, 0.33, 0.3])  # of the guess's sigma: more, and it stays
 _REACH_DEG, _WIDE_REACH_DEG = (5.0, 5.0, 5.0), (5.0, 16.0, 10.0)
 _MARGIN_RAD = np.radians(8)  # around the lens's field, for edges that a better mount brings into it
@@ -83,6 +84,8 @@ def calibrate_camera(
             return kept(CAMERA, "no mount within reach of the guess matches the edges clearly")
         report(3)
         placement, sigma, is_fixed = scene.refine(match.placement)
+    if not world_from_lidar:
+        sigma[0] = np.hypot(sigma[0], _UNSEEN_MOTION_M)
     source = f"from the edges in {len(scene.images)} picture(s)"
     lacks = ["the scene does not fix it"] * 6 + [
         "the speed hardly changed" if scene.free[CLOCK] else "no motion"
@@ -130,6 +133,8 @@ class _Scene:
         """Search near the guess; if that leaves doubt, from places around it too, and then further afield."""
         centre = self.guess.placement
         match = self.search([centre], _REACH_DEG)
+        if match.score < 1:  # blank pictures
+            return match
         if not match.is_sure:
             shifts = (
                 np.array([(-1, 1, 1), (1, -1, 1), (1, 1, -1), (-1, -1, -1)]) * self.guess.sigma[XYZ] * 0.7
@@ -189,7 +194,7 @@ class _Scene:
 
 
 def _compensated(matcher: Matcher, best: Floats, held: Floats, free: Bools) -> Floats:
-    """`held`, with its free axes moved so that the edges stay as near as they can to where `best` has them."""
+    """`held`, with its free axes moved to keep the edges as near as can be to where `best` has them."""
     metric, moved = matcher.pixel_metric(best), held.copy()
     moved[free] -= np.linalg.lstsq(metric[np.ix_(free, free)], metric[free] @ (held - best), rcond=None)[0]
     return moved

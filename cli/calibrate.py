@@ -82,14 +82,16 @@ def calibrate(
 
 
 def _open(path: Path, rig: Path | None, intrinsics: Path | None) -> Recording:
-    from ..core import Image
-    from ..datasets import open_recording, read_intrinsics
+    from ..datasets import open_recording
 
     recording = open_recording(path, rig)
-    if intrinsics and "camera" in recording.sensors:
-        height, width = next(each for each in recording if isinstance(each, Image)).rgb.shape[:2]
-        lens = read_intrinsics(intrinsics, (width, height))
-        recording.rig = recording.rig.updated({"camera": {"intrinsics": lens.model_dump()}})
+    if intrinsics:
+        recording.use_lens(intrinsics)
+    for file in (intrinsics, rig):
+        if file and file.suffix.lower() == ".conf":
+            recording.notes.warn(
+                f"{file} describes unrectified pictures. It does not fit the ZED SDK's rectified ones."
+            )
     return recording
 
 

@@ -57,7 +57,7 @@ def mount(
         return
     lines = [f"Recommended pitch: {best_deg:g}° (positive looks down)"]
     lines += [
-        f"At {each.pitch_deg:g}°: {each.rings_at_foot} ring(s) at the foot with {each.returns_at_foot} returns; "
+        f"At {each.pitch_deg:g}°: {each.rings_at_foot} ring(s) at the foot ({each.returns_at_foot} returns), "
         f"{each.rings_on_ramp} on the whole ramp"
         for each in shown
     ]
