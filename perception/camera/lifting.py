@@ -21,6 +21,7 @@ TRANSITION_M = 1.0  # the floor starts to bend this far before the slope
 MAX_HEADING_DEG = 60.0  # a slope that faces further to the side is a bank beside the lane
 POINT_GAP_M = 0.1  # between the points of a ring, 20 m away
 STATION_M = 1.0  # the edges are read this often along the slope
+EDGE_STATIONS = 4
 _TRIALS, _SAMPLE = 64, 400  # with half the points on the plane, all trials miss once in 5,000 scans
 
 
@@ -140,7 +141,7 @@ def _floor_before(support: Floats, scan: Floats) -> Floats:
 
 
 def _edges(along_left_m: Floats, cut: Bools, near_m: float, far_m: float) -> tuple[float, float] | None:
-    """The left and right edge: medians over the stations that the picture shows whole."""
+    """The left and right edge, at the first stations that the picture shows whole: walls hide the rest."""
     along_m, left_m = along_left_m.T
     stations = [
         (start <= along_m) & (along_m < start + STATION_M) for start in np.arange(near_m, far_m, STATION_M)
@@ -148,8 +149,8 @@ def _edges(along_left_m: Floats, cut: Bools, near_m: float, far_m: float) -> tup
     spans = [(left_m[at].max(), left_m[at].min()) for at in stations if at.any() and not cut[at].any()]
     if not spans:
         return None
-    left, right = np.median(spans, axis=0).tolist()
-    return left, right
+    left, right = np.array(spans[:EDGE_STATIONS]).T
+    return float(np.percentile(left, 70)), float(np.percentile(right, 30))
 
 
 def _sigma(run_m: float, width_m: float, steepness: float, pixel_m: float) -> Sigma:

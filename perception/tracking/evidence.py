@@ -36,6 +36,11 @@ def outweighs_misses(seen_by_camera: Ramp) -> bool:
     return seen_by_camera.confidence >= _CAMERA_CONFIDENCE_BESIDE_LIDAR
 
 
+def needs_no_lidar(seen_by_camera: Ramp) -> bool:
+    """Sure, and so far away that the LiDAR's silence says nothing."""
+    return outweighs_misses(seen_by_camera) and seen_by_camera.distance_m > _PLAIN_VIEW_M[1]
+
+
 def is_reported(track: Track) -> bool:
     """A detection that no other frame could check, such as a lone scan's, is reported as it is."""
     is_credible = track.hits["lidar"] > 0 or track.confidence >= _CAMERA_CONFIDENCE

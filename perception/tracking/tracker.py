@@ -83,7 +83,9 @@ class Tracker:
             if track.hits[sensor] and ramp.entry_m[0] < self._rig.vehicle.wheelbase_m + _FOOT_M:
                 found.append(track)
                 continue
-            if not track.hits[sensor] and (sensor == "lidar" or not has_lidar):
+            if not track.hits[sensor] and (
+                sensor == "lidar" or not has_lidar or evidence.needs_no_lidar(ramp)
+            ):
                 track.is_unchecked = is_first
             track.see(ramp, place, sensor)
             if sensor == "camera" and evidence.outweighs_misses(ramp):
@@ -94,6 +96,9 @@ class Tracker:
             found.append(track)
         if sensor == "lidar" or not has_lidar:
             self._count_misses(sensor, found, place, is_first)
+        else:
+            for track in self._tracks:
+                track.is_unchecked &= track in found or track.hits["lidar"] > 0
         for track in found:
             track.is_confirmed |= evidence.is_confirmed(track, has_lidar=has_lidar)
             self._tracks = self._prior.recognise(track, self._tracks, place)
@@ -209,7 +214,8 @@ class Tracker:
             if track in found:
                 track.misses = max(track.misses - (sensor == "lidar"), 0)
             elif not is_first or not track.hits[sensor]:
-                track.is_unchecked = False
+                is_cameras = sensor == "lidar" and not track.hits["lidar"] and track.is_unchecked
+                track.is_unchecked = is_cameras and evidence.needs_no_lidar(self._view(track, place))
                 if sensor == "lidar" and not self._is_sloped and track.level == self.level:
                     is_located = abs(place.drift_m2 - track.seen.drift_m2) < _LISTED_M2
                     track.misses += is_located and evidence.is_in_plain_view(self._view(track, place))

@@ -101,7 +101,8 @@ def test_the_camera_adds_confidence_but_not_precision():
 def test_beside_a_lidar_that_finds_nothing_the_camera_counts_only_when_sure(x_m, confidence, count):
     frames = [{"lidar": [], "camera": [seen(x_m, confidence=confidence)]}] * 25
     assert [len(mapped(frames[:n])) for n in (6, 25)] == [count, count]
-    assert mapped(frames[:1]) == []
+    assert len(mapped(frames[:1])) == len(mapped(frames[:2])) == (count and x_m > 15)
+    assert mapped([frames[0], {"lidar": [], "camera": []}]) == []
 
 
 def test_one_glimpse_by_the_lidar_does_not_hold_back_what_the_camera_sees():
