@@ -67,7 +67,9 @@ class ModelCard(Settings):
 
     def normalise(self, images: Pixels) -> Floats:
         """The network's input (N, 3, H, W) for images (N, H, W, 3)."""
-        planes = images.transpose(0, 3, 1, 2).astype(np.float32, order="C")
-        planes -= np.array(self.mean, np.float32)[:, None, None]
-        planes /= np.array(self.std, np.float32)[:, None, None]
+        planes = np.empty((len(images), 3, *images.shape[1:3]), np.float32)
+        tables = ((np.arange(256)[:, None] - self.mean) / self.std).T.astype(np.float32, order="C")
+        for image, channels in zip(images, planes, strict=True):
+            for plane, table, channel in zip(cv2.split(image), tables, channels, strict=True):
+                cv2.LUT(plane, table, dst=channel)  # several times as fast as NumPy's transposing cast
         return planes
