@@ -1,4 +1,4 @@
-# pyright: reportMissingImports=false
+# pyright: reportMissingImports=false, reportAttributeAccessIssue=false
 """Starts the node, and RViz if asked: ros2 launch $(rampsight node --launch-file) rig:=rig.yaml rviz:=true"""
 
 from pathlib import Path

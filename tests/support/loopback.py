@@ -1,4 +1,4 @@
-"""Runs a script with the real rclpy of .venv-ros, in a network namespace that holds only a loopback device."""
+"""Runs a script with the real rclpy of .venv-ros, in a network namespace with only a loopback device."""
 
 import os
 import shutil

@@ -1,5 +1,5 @@
-"""A stand-in for the ZED SDK with its documented traps: millimetres and image axes by default, deg/s, one list
-for both IMU getters, buffers that the next grab overwrites, and error codes in place of exceptions.
+"""A stand-in for the ZED SDK with its documented traps: millimetres and image axes by default, deg/s, one
+list for both IMU getters, buffers that the next grab overwrites, and error codes in place of exceptions.
 
 Its camera stands still and turns left at 10°/s. An "SVO file" is JSON that replaces some of SCENE.
 """
