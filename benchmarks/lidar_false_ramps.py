@@ -1,6 +1,6 @@
 """False ramps in single scans of simulated garages that have none, beside the paper's recipe.
 
-python benchmarks/lidar_false_ramps.py [--garages 200] [--first-seed 100000]
+python benchmarks/lidar_false_ramps.py [--garages 200] [--first-seed 200000]
 """
 
 import argparse
@@ -21,7 +21,7 @@ COLUMNS = 900  # a Velodyne at 20 Hz; casting the rays is most of the time
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--garages", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=100_000, help="seeds under 10000 were tuned on")
+    parser.add_argument("--first-seed", type=int, default=200_000, help="lower seeds were tuned on")
     options, frames = parser.parse_args(), Counter()
     with progress("Garages", options.garages) as done:
         for n in range(options.garages):

@@ -1,6 +1,6 @@
 """How well one scan finds and measures ramps in simulated garages, beside the paper's recipe.
 
-python benchmarks/lidar_ramps.py [--garages 220] [--first-seed 100000]
+python benchmarks/lidar_ramps.py [--garages 220] [--first-seed 200000]
 """
 
 import argparse
@@ -107,7 +107,7 @@ def report(everything: list[Case]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--garages", type=int, default=220)
-    parser.add_argument("--first-seed", type=int, default=100_000, help="seeds under 10000 were tuned on")
+    parser.add_argument("--first-seed", type=int, default=200_000, help="lower seeds were tuned on")
     options, everything = parser.parse_args(), []
     with progress("Garages", options.garages) as done:
         for n in range(options.garages):

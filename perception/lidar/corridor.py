@@ -14,6 +14,7 @@ _BIN_M, _HALF_SPAN_M = 0.1, 9.6
 _BINS = round(2 * _HALF_SPAN_M / _BIN_M)
 _CLEAN = 0.08  # a course that mixes less of the road with obstacles needs no better
 _CLEAN_DENSE = 1.2  # under many beams the road grows as an area, and its edges do not
+_PLENTY_M = 4.0
 _HIDDEN_M = 2.0  # how much of the road's side may be out of sight, with its edge still known
 
 
@@ -22,7 +23,7 @@ def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor
     """The first course (skew, bend) to part road from obstacles, or else the best; and its clearest run."""
     counts, best, chosen = np.zeros((2, _BINS + 2), np.int32), -np.inf, 0
     for n in range(len(courses)):
-        _count(s, t, kind, courses[n, 0], courses[n, 1], counts)
+        _count(s, t, kind, courses[n, 0], courses[n, 1], -np.inf, counts)
         clear, mixed = _alignment(counts[0], counts[1])
         score = max(clear - mixed, 0.01 * clear) * (1 - 0.1 * abs(courses[n, 0]) - 0.6 * abs(courses[n, 1]))
         if score > best:
@@ -31,8 +32,10 @@ def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor
                 break
     corridor = np.zeros(4)
     corridor[2], corridor[3] = courses[chosen, 0], courses[chosen, 1]
-    _count(s, t, kind, corridor[2], corridor[3], counts)
-    first, last = _clearest_run(counts[0], counts[1])
+    _count(s, t, kind, corridor[2], corridor[3], -np.inf, counts)
+    on_slope = np.zeros((2, _BINS + 2), np.int32)  # a person in the ramp's mouth is no kerb
+    _count(s, t, kind, corridor[2], corridor[3], _past_the_mouth(s, kind), on_slope)
+    first, last = _clearest_run(on_slope[0], on_slope[1])
     if first <= last:
         corridor[0] = (_edge_bin(counts[0], counts[1], first, -1) - 0.5) * _BIN_M - _HALF_SPAN_M
         corridor[1] = (_edge_bin(counts[0], counts[1], last, 1) - 0.5) * _BIN_M - _HALF_SPAN_M
@@ -40,12 +43,22 @@ def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor
 
 
 @njit(cache=True, nogil=True)
-def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, counts: Ints) -> None:
+def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, from_s: float, counts: Ints) -> None:
     """Road (row 0) and obstacles (row 1) across this course. The outer two bins take what falls outside."""
     counts.fill(0)
     for i in range(len(s)):
         place = (t[i] - s[i] * (skew + 0.5 * bend * s[i]) + _HALF_SPAN_M) * (1 / _BIN_M) + 1
-        counts[np.uint32(kind[i] != ROAD), np.uint32(min(max(place, 0.0), _BINS + 1.0))] += 1
+        counts[np.uint32(kind[i] != ROAD), np.uint32(min(max(place, 0.0), _BINS + 1.0))] += s[i] > from_s
+
+
+@njit(cache=True, nogil=True)
+def _past_the_mouth(s: Floats, kind: Ints) -> float:
+    """Where the road begins, if there is plenty of it; else the whole of the lane counts."""
+    first, last = np.inf, -np.inf
+    for i in range(len(s)):
+        if kind[i] == ROAD:
+            first, last = min(first, s[i]), max(last, s[i])
+    return first if last - first > _PLENTY_M else -np.inf
 
 
 @njit(cache=True, nogil=True)

@@ -15,9 +15,11 @@ from .support import is_supported
 from .tracing import Trace
 
 _INSET_M = 0.2  # clear of the kerbs
+_STRIP_M = 0.25
 _FOLLOW_M = 7.0  # past the last road, a slope that has not levelled out is lost
 _MAX_SCATTER_M = 0.07  # rougher than this is not a road
 _MAX_HOLES = 0.2  # beams through the surface, for each that it stopped
+_SPANNED = 0.7  # of the lane's width
 _MAX_BLOCKED = 0.8  # of the lane's width, by things that stand on its foot
 
 
@@ -30,8 +32,10 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Sighting | 
     slope, rise_m = profile
     sighting = Sighting(trace.edges, slope.against(floor_error), trace.sign, rings, rise_m)
     evidence, half_m = trace.evidence, trace.lane.width_m / 2 - _INSET_M
-    holes, blocked = flaws(evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m)
-    is_open = not drivable or (holes < _MAX_HOLES and blocked < _MAX_BLOCKED)
+    holes, blocked, crossed = flaws(evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m)
+    # A lane traced aslant over a narrow ramp has that one's rails across it, and no ring from edge to edge.
+    is_aslant = crossed > _MAX_BLOCKED and rings.across_m.max() < _SPANNED * trace.lane.width_m
+    is_open = not drivable or (holes < _MAX_HOLES and blocked < _MAX_BLOCKED and not is_aslant)
     return (
         sighting
         if is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(sighting, rings, trace)
@@ -71,16 +75,18 @@ def in_profile(
 
 
 @njit(cache=True, nogil=True)
-def flaws(s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float) -> tuple[float, float]:
-    """Beams through the slope for each that it stopped, and the share of its foot that is blocked."""
+def flaws(s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float) -> tuple[float, float, float]:
+    """Beams through the slope for each that it stopped; the width blocked at its foot, and at all."""
     holes, road, first = 0, 0, np.inf
     for i in range(len(s)):
         if abs(t[i]) < half_m and s[i] > entry_m:
             holes += kind[i] == HOLE
             if kind[i] == ROAD:
                 road, first = road + 1, min(first, s[i])
-    blocked = np.zeros(max(int(2 * half_m / 0.25), 1))
+    strips = max(int(2 * half_m / _STRIP_M), 1)
+    at_foot, anywhere = np.zeros(strips), np.zeros(strips)
     for i in range(len(s)):
-        if abs(t[i]) < half_m and entry_m < s[i] < first + 0.5 and kind[i] == RAISED:
-            blocked[int((t[i] + half_m) / (2 * half_m) * len(blocked) * 0.999)] = 1
-    return holes / max(road, 0.01), blocked.sum() / len(blocked)
+        if abs(t[i]) < half_m and s[i] > entry_m and kind[i] == RAISED:
+            strip = int((t[i] + half_m) / (2 * half_m) * strips * 0.999)
+            at_foot[strip], anywhere[strip] = max(at_foot[strip], s[i] < first + 0.5), 1
+    return holes / max(road, 0.01), at_foot.sum() / strips, anywhere.sum() / strips

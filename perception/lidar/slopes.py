@@ -13,7 +13,8 @@ from .tracing import trace
 
 MIN_GRADIENT = 0.035  # 2°: less is a floor with a fall
 
-_MAX_TURN = math.radians(70)  # a lane that runs across the view, or back, is not met at its entry
+_MAX_HEADING = math.radians(52)  # a lane that runs across the view, or back, is not met at its entry
+_MAX_TURN = math.radians(70)  # of a patch, which may be some way round a helix
 _WALKWAY_M = 1.2  # a patch this close beside a ramp belongs to it
 
 
@@ -43,4 +44,4 @@ def _belongs_to(sighting: Sighting, patch: Patch) -> bool:
 
 def _is_ahead(foot: Lane, sensor_m: Floats) -> bool:
     bearing = math.atan2(foot.y_m - sensor_m[1], foot.x_m - sensor_m[0])
-    return abs(bearing) < math.pi / 2 and abs(foot.heading_rad) < _MAX_TURN
+    return abs(bearing) < math.pi / 2 and abs(foot.heading_rad) < _MAX_HEADING

@@ -79,7 +79,7 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
         )
         if n < _ROUNDS:
             edges = find_edges(lane, evidence, _HELD if course else _LATER if n else _FIRST)
-        if edges is None:
+        if edges is None or (n == _ROUNDS and math.isinf(edges.width_sigma_m)):  # nothing holds it in place
             break
         if edges.lane.is_like(lane):
             return Trace(edges, cells, s_m, t_m, road, evidence, surface, sign)

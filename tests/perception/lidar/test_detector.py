@@ -62,6 +62,20 @@ def test_a_decoy_is_not_a_ramp(kind):
     assert [look(garage(kind), distance_m)[0] for distance_m in (15, 8, 3)] == [[], [], []]
 
 
+def test_no_lane_is_traced_aslant_over_a_wheelchair_ramp():
+    drive = simulate(100_104, "wheelchair", rig="random", columns=900, skew=False, rest_s=0.5)
+    detector, times_s = LidarDetector(drive.rig), np.linspace(0.5, drive.duration_s, 50)
+    assert not any(detector.detect(drive.scan(time_s).points) for time_s in times_s[20:43])
+
+
+def test_a_person_in_the_ramps_mouth_is_not_its_edge():
+    drive = simulate(
+        100_043, "hidden", rig="random", lidar="os1-128", columns=1024, skew=False, approach_m=24
+    )
+    (ramp,), (true,) = look(drive, 11.6)
+    assert ramp.width_m == pytest.approx(true.width_m, abs=0.1)
+
+
 @pytest.mark.parametrize("kind", ["up", "down"])
 @pytest.mark.parametrize("has_imu", [True, False])
 def test_from_a_ramp_the_floor_ahead_is_not_a_ramp(kind, has_imu):
