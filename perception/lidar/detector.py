@@ -25,6 +25,7 @@ from .slopes import find_slopes
 from .vertical import find_up
 
 _TWO_RING_SIGMA_M = 0.6
+_BONNET_M = 1.8
 _CREST_M = 3.0  # from further down a ramp, the floor above it does not show
 _UNSEEN_EDGE_M = 0.2  # a lane with a hidden edge is wider than it looks
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
@@ -68,9 +69,8 @@ class LidarDetector:
                 apron = Apron(ground.moved(pose).xyz_m, ground.elevation, LEVEL.abc)
                 sloped = [patch.moved(pose) for patch in sloped]
                 ramps += self._ramps_off(survey, cells.moved(pose), apron, sloped, is_nearest=n == 0)
-        if vertical is None:  # then a fall just ahead is as likely the crest of a ramp that the car is on
-            crest_m = survey.vehicle_from_spin.translation[0] + _CREST_M
-            ramps = [ramp for ramp in ramps if ramp.direction == "up" or ramp.entry_m[0] > crest_m]
+        lidar_m = survey.vehicle_from_spin.translation[0]
+        ramps = [ramp for ramp in ramps if not _is_underfoot(ramp, lidar_m, knows_up=vertical is not None)]
         return sorted(ramps, key=lambda ramp: math.hypot(*ramp.entry_m[:2]))
 
     def _ramps_off(
@@ -109,6 +109,13 @@ def _vertical(survey: Survey, cells: Cells, up: ArrayLike | None) -> Vector | No
         cells.frame_from_lidar.rotation @ survey.vehicle_from_spin.rotation.T @ np.asarray(up, dtype=float)
     )
     return as_vector(turned / np.linalg.norm(turned))
+
+
+def _is_underfoot(ramp: Ramp, lidar_m: float, *, knows_up: bool) -> bool:
+    """A fall that may be the crest of the car's own slope, or that is too near to have a hidden surface."""
+    ahead_m = ramp.entry_m[0] - lidar_m
+    is_doubtful = (ahead_m < _CREST_M and not knows_up) or (ahead_m < _BONNET_M and ramp.angle_deg is None)
+    return ramp.direction == "down" and is_doubtful
 
 
 def _unless_a_drop(sighting: Sighting) -> Sighting:
