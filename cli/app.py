@@ -47,11 +47,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     logging.basicConfig(format="%(levelname)s: %(message)s")
     app = typer.Typer(
-        callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # importing rich takes longer than all the rest of --help
     )
     for name in _COMMANDS:
         module = importlib.import_module(f".{name}", __package__)
-        app.command(context_settings=getattr(module, "CONTEXT_SETTINGS", None))(getattr(module, name))
+        command, settings = getattr(module, name), getattr(module, "CONTEXT_SETTINGS", None)
+        app.command(short_help=(command.__doc__ or "").partition("\n")[0], context_settings=settings)(command)
     try:
         app(args=arguments, prog_name="rampsight")
     except SystemExit as stop:

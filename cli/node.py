@@ -15,7 +15,7 @@ CONTEXT_SETTINGS = {"ignore_unknown_options": True}  # what follows --ros-args i
 
 def node(
     ros_args: Annotated[
-        list[str] | None, typer.Argument(metavar="[--ros-args ...]", help="Remappings and parameters.")
+        list[str] | None, typer.Argument(metavar="--ros-args", help="Remappings and parameters.")
     ] = None,
     rig: Annotated[
         Path | None,
