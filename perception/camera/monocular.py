@@ -13,10 +13,9 @@ from .vanishing import Course, Gradient, find_course
 _LOWEST_M = 0.15  # no camera on a car is lower
 _BONNET_M = 1.5  # from the bumper: a foot this near may be only where the bonnet cuts the mask off
 _RANGE_M = 40.0  # a foot further away is too near the horizon to place
-_TRANSITION_M = 2.5  # a rounded one of this usual length lifts the surface at the entry by 1/8 of its rise
-_LIFT_SIGMA_M = 0.05
+_LIFT_SIGMA_M = 0.05  # a foot that lies up the transition is above the floor
 _PITCH_SIGMA_RAD = math.radians(0.3)  # of the camera against the floor: mount, load and braking
-_BEND_M = 0.3  # where on its bend a ramp begins is a matter of taste
+_BEND_M = 0.5  # where on its bend a ramp begins is a matter of taste
 _SURE_ANGLE_DEG, _SURE_HEADING_DEG = 2.5, 12.0  # with a larger sigma the figure is unknown
 _WIDTH_SLACK = 1.3  # a mask's width is only this good, so the rig's limits are widened by it
 _LOW_STATIONS = 8  # the sides are measured near the foot, where an error of the course moves them least
@@ -33,12 +32,9 @@ def measure(
     if height_m < _LOWEST_M or len(foot) < len(outline.foot) / 2 or (depth and _is_flat(depth, rig)):
         return None
     course = find_course(outline, height_m, rig.ramp, depth)
-    height_m -= math.tan(course.angle_rad) * _TRANSITION_M / 8
     turn_rad = course.heading_rad - outline.bearing_rad
     on_floor = _rays(foot, turn_rad) * (height_m / -foot[:, 1:])
-    along_m = float(
-        np.percentile(on_floor[:, 0], 40)
-    )  # nearer than the middle: a foot is hidden, not added to
+    along_m = float(np.median(on_floor[:, 0]))
     left_m, right_m = _sides(outline, course, along_m, height_m)
     least_m, most_m = rig.ramp.width_m
     if along_m <= 0 or not least_m / _WIDTH_SLACK < left_m - right_m < most_m * _WIDTH_SLACK:

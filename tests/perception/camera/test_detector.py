@@ -66,7 +66,7 @@ def test_the_real_photos_polygons_give_ramp_a(data, pair, entry_x_m):
     probability = cv2.resize(np.float32(ramp_in_photo(data, pair)), (384, 224), interpolation=cv2.INTER_AREA)
     rig = Rig.load(data / "garage" / pair / "rig.yaml")
     (ramp,) = CameraDetector(rig).detect(Segmentation(probability, (1280, 720)))
-    assert -1.1 < ramp.entry_m[0] - entry_x_m < 0  # they begin on the floor, which lies 7 cm under the rig's
+    assert -0.9 < ramp.entry_m[0] - entry_x_m < 0  # they begin on the floor, which lies 7 cm under the rig's
     assert (ramp.angle_deg, ramp.width_m) == (pytest.approx(7.4, abs=0.6), pytest.approx(2.79, abs=0.2))
 
 
