@@ -100,9 +100,7 @@ def main(folder):
     stage.listen("/car/rampsight/ramps", "std_msgs/msg/String", lambda each: json.loads(each.data))
     lines = stage.heard["/car/rampsight/ramps"]
     with stage.running_node(*files, "--zed", "--ros-args", "-r", "__ns:=/car", "-p", "use:=[camera,imu]"):
-        stage.wait(
-            "the ZED", lambda: lines and lines[-1]["health"]["camera"] == lines[-1]["health"]["imu"] == "ok"
-        )
+        stage.wait("the ZED", lambda: lines and "waiting" not in lines[-1]["health"].values())
         seen["zed"], seen["SIGINT"] = lines[-1], stage.stop_node(signal.SIGINT)
     print(json.dumps(seen))
 
