@@ -46,7 +46,9 @@ class Repeats:
         if self.held_s < FROZEN_S:
             return False
         if self._allowed is None:
-            share = (sum(self._counts) + 0.5) / (sum(self._counts) + len(self._counts))
+            seen = sum(self._counts)
+            repeats = seen + 3 * math.sqrt(seen) + 0.5  # so short a history may show too few
+            share = repeats / (repeats + len(self._counts))
             by_chance = max(math.log(_CHANCE) / math.log(share), _CHANCE_VALUES / len(reading))
             self._allowed = by_chance if self._is_noisy() else math.inf
         return self._count >= self._allowed
