@@ -67,7 +67,9 @@ class Repeats:
             return False
         bends = np.diff(steps, axis=0).T
         turns = max(np.count_nonzero(np.diff(axis[np.abs(axis) > _BEND_FLOOR] > 0)) for axis in bends)
-        return int(turns) >= min(_TURN_SHARE * len(steps), _TURNS_PER_S * (self._times_s[-1] - self._times_s[0]))
+        return int(turns) >= min(
+            _TURN_SHARE * len(steps), _TURNS_PER_S * (self._times_s[-1] - self._times_s[0])
+        )
 
 
 class ImuCheck:
