@@ -35,7 +35,7 @@ def contrast_pyramid(pictures: Sequence[Pixels], lens: Intrinsics) -> list[Contr
     finest = _scaled(finest, shrink)
     source = _scaled(lens, min(finest.fx / lens.fx, 1))
     grid = np.dstack(np.meshgrid(np.arange(finest.width), np.arange(finest.height))).reshape(-1, 2)
-    pixels, seen = source.project(finest.rays(grid))
+    pixels, seen = source.project(finest.rays(grid.astype(float)))
     lookup = pixels.reshape(finest.height, finest.width, 2).astype(np.float32)
     valid = cv2.erode(seen.reshape(lookup.shape[:2]).astype(np.uint8), np.ones((5, 5), np.uint8))
 

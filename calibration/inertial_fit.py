@@ -154,7 +154,7 @@ class _Model:
         if ticks.at_rest.any() and np.abs(unknowns[_SLOPE]).max() < _MAX_FLOOR_RAD:
             ups = attitudes((ticks.gyro_rps - unknowns[_GYRO]) @ self.mount(unknowns).T)[:, :, 2]
             is_off = _windows(ups @ _unit(ups[ticks.reference].mean(axis=0)) < np.cos(_MAX_FLOOR_RAD)) > 0
-            self.on_floor = ~maximum_filter1d(is_off, 9)[1:]
+            self.on_floor = maximum_filter1d(is_off, 9)[1:] == 0
 
     def is_floor_flat(self, unknowns: Floats) -> bool:
         return bool(np.sum(self._motion_misses(unknowns)[3] ** 2) < self.on_floor.sum())
@@ -215,7 +215,7 @@ def _noises_mps(ticks: Ticks, vehicle_from_imu: Floats) -> tuple[Floats, Floats]
     """(3, windows) each: errors of the velocity that pass, and errors that stay in its integral."""
     gyro_rps = ticks.gyro_rps @ vehicle_from_imu.T
     is_slow = np.abs(ticks.speed_mps) < _CRAWL_MPS
-    may_crawl = is_slow & maximum_filter1d(~is_slow, round(1.5 / TICK_S))
+    may_crawl = is_slow & (maximum_filter1d(~is_slow, round(1.5 / TICK_S)) > 0)
     # Where the grade changes, the axles rise by turns, which no single axis of pitching describes.
     bend_rps = maximum_filter1d(np.maximum(np.abs(gyro_rps[:, 1]) - _NODDING_RPS, 0), round(1 / TICK_S))
     # A jolt is too short for the accelerometer's samples to add up to it.

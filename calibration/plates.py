@@ -34,7 +34,7 @@ def find_plates(points: Floats, size_m: Floats, range_m: float) -> list[Plate]:
     coarse = _thinned(points, side_m / 12)
     tree, is_tried = KDTree(coarse), np.zeros(len(coarse), bool)
     plates: list[Plate] = []
-    for seed in tree.query(_thinned(coarse, side_m / 2.5))[1] if len(coarse) else ():
+    for seed in np.asarray(tree.query(_thinned(coarse, side_m / 2.5))[1]) if len(coarse) else ():
         if is_tried[seed] or not (
             plane := _flat(coarse[tree.query_ball_point(coarse[seed], 0.55 * side_m)], side_m)
         ):

@@ -21,7 +21,7 @@ _OVERLAYS, _OVERLAY_WIDTH_PX = 3, 1280
 
 def summary(calibration: Calibration) -> str:
     """Axes that are kept for one reason share a line."""
-    rows = [_COLUMNS]
+    rows: list[tuple[str, ...]] = [_COLUMNS]
     for _, group in groupby(calibration.findings, lambda each: (each.axis.sensor, each.sigma or each.reason)):
         findings = list(group)
         if findings[0].sigma is None and len(findings) > 1:

@@ -69,11 +69,13 @@ def test_a_real_garage_lines_up_by_tape_and_not_two_degrees_off(garage):
     assert turned.fits is False and 1.5 < turned.off_deg < 3.5
 
 
-@pytest.mark.parametrize("spoil", [np.flipud, np.zeros_like])
-def test_a_picture_that_does_not_show_the_scan_leaves_the_rig_alone(garage, spoil):
+def test_a_picture_of_something_else_tells_nothing(garage):
     rig, scan, image = garage
-    findings = calibrate_camera(
-        rig, [scan], [replace(image, rgb=spoil(image.rgb[::2, ::2]).copy())], None, []
-    )
+    assert line_up(rig, [scan], [replace(image, rgb=image.rgb[::-1].copy())]).fits is None
+
+
+def test_a_blank_picture_leaves_the_rig_alone(garage):
+    rig, scan, image = garage
+    findings = calibrate_camera(rig, [scan], [replace(image, rgb=np.zeros_like(image.rgb))], None, [])
     assert applied(rig, findings) == rig
     assert "no mount" in findings[0].reason
