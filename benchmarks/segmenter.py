@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from rampsight.datasets import simulate
 from rampsight.export import export_model
 from rampsight.models.architectures import ARCHITECTURES, new_card
 from rampsight.models.weights import Trained
@@ -32,7 +33,8 @@ def frame_ms(segmenter: Segmenter, rgb: np.ndarray) -> float:
 
 def main() -> None:
     cv2.setNumThreads(1)
-    rgb = np.random.default_rng(0).integers(0, 256, (720, 1280, 3), np.uint8)
+    drive = simulate(3, image_size=(1280, 720))
+    rgb = drive.image(drive.time_at(7)).rgb
     with tempfile.TemporaryDirectory() as folder:
         pair = Segmenter(provider="cpu"), untrained_baseline(Path(folder))
     ours_ms, baseline_ms = np.median([[frame_ms(each, rgb) for each in pair] for _ in range(ROUNDS)], axis=0)

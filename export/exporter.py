@@ -43,13 +43,15 @@ class ExportResult:
     models: tuple[Measured, ...]  # float32, then INT8 if asked for; the last one was written
 
 
-def export_model(run: Path, out: Path, *, int8: bool = False, threshold: float | None = None) -> ExportResult:
+def export_model(
+    run: Path, out: Path, *, int8: bool = False, threshold: float = 0.5, peak: float = 0.0
+) -> ExportResult:
     if out.suffix != ".onnx":
         raise InputError(out, "is not the name of an ONNX file", "End it in .onnx.")
     trained = Trained.load(run)
-    card = trained.card
-    if threshold is not None:
-        card = parse_settings(ModelCard, {**card.model_dump(), "threshold": threshold}, "--threshold")
+    card = parse_settings(
+        ModelCard, {**trained.card.model_dump(), "threshold": threshold, "peak": peak}, "options"
+    )
     expected = _pytorch_probabilities(trained)
     with replacing(out) as draft, tempfile.TemporaryDirectory() as scratch:
         _save(_to_onnx(trained), card, draft)
@@ -106,7 +108,7 @@ def _measure(path: Path, trained: Trained, expected: Floats) -> Measured:
         segmentation = segmenter.segment(image)
         times_s.append(time.thread_time() - began_s)
         overlaps.append(Overlap.of(segmentation.mask > 0, labels))
-        differences.append(np.abs(segmentation.probability - wanted).max())
+        differences.append(np.abs(segmenter.probability(image) - wanted).max())
     return Measured(
         precision=segmenter.card.precision,
         size_bytes=path.stat().st_size,

@@ -34,6 +34,7 @@ class ModelCard(Settings):
     mean: Vector  # the input is (RGB on 0 to 255 − mean) / std
     std: tuple[PositiveFloat, PositiveFloat, PositiveFloat]
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    peak: Annotated[float, Field(ge=0, lt=1)] = 0.0  # a region that nowhere exceeds it is dropped
     precision: str = "float32"
     trained_on: str = ""
 

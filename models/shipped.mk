@@ -24,7 +24,7 @@ DRIVES := ahead far through turning decoys halls
 model: $(MODEL_DIR)/labels.done
 	$(RAMPSIGHT) train $(MODEL_DIR)/labels --out $(MODEL_DIR)/run --steps $(MODEL_STEPS) \
 		--learning-rate 0.0012 --checks 6
-	$(RAMPSIGHT) export $(MODEL_DIR)/run --out models/ramp.onnx
+	$(RAMPSIGHT) export $(MODEL_DIR)/run --out models/ramp.onnx --threshold 0.3 --peak 0.99
 
 # Garages that no training has seen, in the simulator's usual look.
 model-scores: $(MODEL_DIR)/unseen.done

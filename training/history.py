@@ -7,6 +7,8 @@ from typing import Any
 
 from ..datasets.labelled.scores import MaskScores
 
+FEW_FRAMES = 50  # with fewer empty frames than this, a rate of false ramps is mostly chance
+
 
 @dataclass(frozen=True)
 class Check:
@@ -15,6 +17,12 @@ class Check:
     step: int
     elapsed_s: float
     scores: MaskScores
+
+    @property
+    def merit(self) -> float:
+        """IoU alone is ruled by a few near ramps, and hardly feels a small false one."""
+        scores = self.scores
+        return scores.iou + scores.frame_iou - scores.false_ramps / max(scores.empty_frames, FEW_FRAMES)
 
 
 @dataclass
@@ -30,8 +38,7 @@ class History:
 
     @property
     def best(self) -> Check:
-        """By both IoUs: the first is ruled by a few near ramps, and the second is blind to false ones."""
-        return max(self.checks, key=lambda check: check.scores.iou + check.scores.frame_iou)
+        return max(self.checks, key=lambda check: check.merit)
 
     @property
     def checks_since_best(self) -> int:

@@ -37,8 +37,9 @@ class Segmentation:
     @cached_property
     def mask(self) -> Pixels:
         """255 on the ramp and 0 elsewhere, at the image's size."""
-        probability = cv2.resize(self.probability, self.image_size, interpolation=cv2.INTER_LINEAR)
-        return (probability > self.threshold).view(np.uint8) * np.uint8(255)
+        levels = cv2.convertScaleAbs(self.probability, alpha=255)  # bytes are enlarged three times as fast
+        levels = cv2.resize(levels, self.image_size, interpolation=cv2.INTER_LINEAR)
+        return np.asarray(cv2.threshold(levels, 255 * self.threshold, 255, cv2.THRESH_BINARY, levels)[1])
 
 
 class Segmenter:
@@ -61,10 +62,14 @@ class Segmenter:
         self._try_out()
 
     def segment(self, rgb: Pixels) -> Segmentation:
+        probability = _without_weak_regions(self.probability(rgb), self.card.threshold, self.card.peak)
+        return Segmentation(probability, (rgb.shape[1], rgb.shape[0]), self.card.threshold)
+
+    def probability(self, rgb: Pixels) -> Floats:
+        """The network's own output, at its size."""
         if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or not rgb.size:
             raise InputError("image", f"is {rgb.dtype} of shape {rgb.shape}", "Give (H, W, 3) uint8 RGB.")
-        probability = self._infer(self.card.resize(rgb))[0, 0]
-        return Segmentation(probability, (rgb.shape[1], rgb.shape[0]), self.card.threshold)
+        return self._infer(self.card.resize(rgb))[0, 0]
 
     def _infer(self, image: Pixels) -> Floats:
         return np.asarray(self._session.run([OUTPUT_NAME], {INPUT_NAME: self.card.normalise(image[None])})[0])
@@ -78,6 +83,16 @@ class Segmenter:
             raise InputError(self.path, "does not take the input its card describes", MODEL_REMEDY) from error
         if output.shape != (1, 1, height, width) or not np.all(np.abs(output - 0.5) < 0.501):
             raise InputError(self.path, "is damaged (its output is no probability map)", MODEL_REMEDY)
+
+
+def _without_weak_regions(probability: Floats, threshold: float, peak: float) -> Floats:
+    """Hysteresis: a low threshold finds a ramp's faint foot, and a high peak turns look-alikes away."""
+    if peak <= threshold:
+        return probability
+    count, regions = cv2.connectedComponents((probability > threshold).view(np.uint8))
+    for weak in np.setdiff1d(np.arange(1, count), regions[probability > peak]):
+        probability[regions == weak] = 0
+    return probability
 
 
 def _choose_provider(name: str) -> str:

@@ -36,6 +36,15 @@ def test_the_mask_has_the_images_size_and_follows_the_models_card(tmp_path):
     assert segmenter.provider == "CPUExecutionProvider"
 
 
+def test_a_faint_region_counts_only_if_part_of_it_reaches_the_peak(tmp_path):
+    card = CARD.model_copy(update={"peak": 0.99})
+    rgb = np.zeros((32, 64, 3), np.uint8)
+    rgb[8:24, 4:24, 0] = rgb[8:24, 40:60, 0] = 120
+    rgb[16, 10, 0] = 200
+    mask = Segmenter(write_model(tmp_path / "m.onnx", card.to_metadata())).segment(rgb).mask
+    assert mask[8:24, 4:24].all() and not mask[:, 24:].any()
+
+
 @pytest.mark.parametrize(
     ("metadata", "weights", "cause"),
     [
