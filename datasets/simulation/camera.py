@@ -21,7 +21,7 @@ from .texture import GLOSS, GLOW, reflectance
 
 _LAMPS = 32  # the nearest ones light a frame
 _SPARSE_STEP = 3  # pixels between secondary rays, whose results are blurred anyway
-_RESTYLED_LIGHTS: list[Light] = ["normal"] * 18 + ["dark", "glare"]
+_RESTYLED_LIGHTS: tuple[Light, ...] = ("normal",) * 18 + ("dark", "glare")
 _EVEN_SHARE = 0.22  # of restyled pictures, those lit evenly, as by daylight or a ceiling full of lamps
 _DEPTH_RANGE_M = (0.3, 20.0)  # a ZED 2i's
 _DEPTH_NOISE_PER_M = 0.002  # stereo error grows with the square of the depth: 5 cm at 5 m

@@ -85,4 +85,5 @@ def _regions(mask: Bools) -> tuple[Ints, int]:
     _, labels, stats, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
     is_kept = stats[:, cv2.CC_STAT_AREA] >= FALSE_RAMP_SHARE * mask.size
     is_kept[0] = False
-    return (np.cumsum(is_kept) * is_kept)[np.asarray(labels, np.int32)], int(is_kept.sum())
+    numbers = np.asarray(np.cumsum(is_kept) * is_kept, np.int32)
+    return numbers[np.asarray(labels, np.int32)], int(is_kept.sum())

@@ -39,7 +39,8 @@ class Segmentation:
         """255 on the ramp and 0 elsewhere, at the image's size."""
         levels = cv2.convertScaleAbs(self.probability, alpha=255)  # bytes are enlarged three times as fast
         levels = cv2.resize(levels, self.image_size, interpolation=cv2.INTER_LINEAR)
-        return np.asarray(cv2.threshold(levels, 255 * self.threshold, 255, cv2.THRESH_BINARY, levels)[1])
+        _, mask = cv2.threshold(levels, 255 * self.threshold, 255, cv2.THRESH_BINARY, levels)
+        return np.asarray(mask, np.uint8)
 
 
 class Segmenter:

@@ -177,13 +177,13 @@ class _Follower:
             self._note(time_s, world_from_odom @ self._reckon(time_s) @ pose_of(share * twist))
 
     def _note(self, time_s: float, pose: Pose) -> None:
-        self._rows.extend([time_s, *pose.translation, *pose.rotation.flat])
+        self._rows.extend([time_s, *pose.xyz_m, *pose.rotation.ravel().tolist()])
 
     def _up(self, time_s: float, points: Floats) -> Floats:
         """The vertical in the vehicle frame: by the walls, else by an IMU whose mount is known."""
         up = find_up(points.astype(np.float32), Pose())
         if up is not None:
-            return up
+            return np.array(up)
         is_felt = (
             self._rig.imu.rpy_deg is not None and self._estimator.motion_at(time_s).pitch_deg is not None
         )

@@ -147,7 +147,7 @@ def _with_edges(road: Ribbon, sections: Sequence[_Section], span: Span) -> tuple
     """Only the slope's own edges count: on the floors, kerbs flare out or end."""
     kerbs_m, walls_m = np.full((2, 2, len(sections)), np.nan)
     for station in np.flatnonzero((road.s_m > span.ends_m[0]) & (road.s_m < span.ends_m[1])):
-        each = sections[station]
+        each = sections[int(station)]
         above_m = each.z_m - road.height_m(each.s_m, each.t_m)
         for side, out_m in enumerate((each.t_m, -each.t_m)):
             kerbs_m[side, station], walls_m[side, station] = find_edge(out_m, above_m)

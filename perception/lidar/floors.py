@@ -59,4 +59,4 @@ def _lies_before(floor: Patch, slope: Patch) -> bool:
         return False
     beyond_m = side * (floor.xyz_m @ (*slope.abc[:2], -1) + slope.abc[2]) / gradient
     in_line = abs((floor.xyz_m - slope.centre_m) @ (-b, a, 0)) < 2 * gradient
-    return np.count_nonzero(in_line & (beyond_m < 0) & (beyond_m > -8)) > 2
+    return bool(np.count_nonzero(in_line & (beyond_m < 0) & (beyond_m > -8)) > 2)

@@ -101,7 +101,7 @@ def support(pool: Floats, abc: Vector, seed: int, reach_m: float) -> tuple[float
         fit = fit if dx * dx + dy * dy < np.float32(reach_m * reach_m) else zero
         total += fit
         own += fit if abs(pool[3, n] - ring) < np.float32(SAME_RING) else zero
-    return total, own
+    return float(total), float(own)
 
 
 @njit(cache=True, nogil=True)
@@ -180,7 +180,8 @@ def best_patch(
         j = i + 1 + int(draws[d, 1] * min(starts[spoke[i] + 1] - 1 - i, 4))
         if j >= starts[spoke[i] + 1] or not free[j] or abs(elevation[j] - elevation[i]) < SAME_RING:
             continue
-        k = _beside(xyz, starts, spoke[i] + int(math.copysign(1 + (2.4 * abs(turn) + 0.3) / arc[i], turn)), i)
+        aside = int(math.copysign(1 + (2.4 * abs(turn) + 0.3) / arc[i], turn))  # 0.3 m to 1.5 m of ring
+        k = _beside(xyz, starts, int(spoke[i]) + aside, i)
         a, b, c = plane_through(xyz, i, j, k)
         if free[k] and a * sensor[0] + b * sensor[1] + c < sensor[2] and a * a + b * b < MAX_GRADIENT**2:
             reach = max(_PATCH_REACH_M, math.sqrt(_gap_m2(xyz, i, j)) + 1) if j == i + 1 else _PATCH_REACH_M

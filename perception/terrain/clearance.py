@@ -92,4 +92,4 @@ def _whole(height_m: Floats, sharp_m: Floats) -> Floats | None:
     if len(seen) < _SEEN_SHARE * len(height_m) or np.max(abs(height_m - sharp_m)[seen]) > _OFF_RAMP_M:
         return None
     filled_m = np.interp(np.arange(seen[0], seen[-1] + 1), seen, height_m[seen])
-    return np.convolve(filled_m, np.ones(_SMOOTHED_STEPS) / _SMOOTHED_STEPS, "valid")
+    return np.asarray(np.convolve(filled_m, np.ones(_SMOOTHED_STEPS), "valid"), float) / _SMOOTHED_STEPS

@@ -183,7 +183,7 @@ class Track:
         covariance = self._entry.covariance + abs(place.drift_m2 - self.seen.drift_m2) * _DRIFT_SHAPE
         entry_sigma_m = as_vector(np.sqrt(np.diag(rotation @ covariance @ rotation.T)))
         figures = {name: figure for name in _SIGMAS if (figure := self.figure(name))}
-        values = {name: figure.value for name, figure in figures.items()}
+        values: dict = {name: figure.value for name, figure in figures.items()}
         sigmas = {name: figure.sigma for name, figure in figures.items() if name != "curvature_per_m"}
         if "heading_deg" in values:
             values["heading_deg"] = _wrapped_deg(values["heading_deg"] - math.degrees(place.yaw_rad))

@@ -33,7 +33,9 @@ def column_width_rad(lidar_points: Floats) -> float:
     # Rings can be closer than firings: stretching the elevation leaves each return's neighbours on its ring.
     places = np.column_stack([azimuths[sector], 5 * elevations[sector]])
     places = np.unique(places.round(4), axis=0)  # a firing's two returns count once
-    step_rad = np.median(KDTree(places).query(places, k=[2])[0]) if len(places) > 1 else math.inf
+    step_rad = (
+        np.median(np.asarray(KDTree(places).query(places, k=2)[0])[:, 1]) if len(places) > 1 else math.inf
+    )
     return float(np.clip(_COLUMN_FIRINGS * step_rad, *np.radians(_COLUMN_DEG)))
 
 

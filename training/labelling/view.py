@@ -33,7 +33,8 @@ class View:
         pixels, seen = self.lens.project(points)
         if not seen.any():
             return
-        near_picture = ndimage.binary_dilation(seen.reshape(grid_m.shape[:2]), np.ones((3, 3))).ravel()
+        grown = ndimage.binary_dilation(seen.reshape(grid_m.shape[:2]), np.ones((3, 3)))
+        near_picture = np.asarray(grown, bool).ravel()
         index = np.arange(len(points)).reshape(grid_m.shape[:2])
         a, b, c, d = index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]
         corners = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
