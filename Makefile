@@ -29,7 +29,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.demo: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[sim]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[sim]'
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python

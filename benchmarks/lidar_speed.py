@@ -16,17 +16,17 @@ from rampsight.perception import LidarDetector
 
 SEEDS = range(100_000, 100_008)
 DISTANCES_M = (5, 10, 15)
-REPEATS = 7
+REPEATS = 3
 
 
 def medians_ms(jobs: list[Callable[[], object]]) -> np.ndarray:
-    """Taken in turn, so that a busy machine slows all alike. The first round warms up."""
-    times_s = np.empty((REPEATS + 1, len(jobs)))
-    for turn, job in np.ndindex(times_s.shape):
+    """Each job's time straight after the others, which leave the caches cold, and then at once again."""
+    times_s = np.empty((REPEATS + 1, len(jobs), 2))
+    for turn, job, call in np.ndindex(times_s.shape):
         start_s = time.perf_counter()
         jobs[job]()
-        times_s[turn, job] = time.perf_counter() - start_s
-    return 1e3 * np.median(times_s[1:], axis=0)
+        times_s[turn, job, call] = time.perf_counter() - start_s
+    return 1e3 * np.median(times_s[1:], axis=0).T  # the first round compiles
 
 
 def against_peers(kind: str) -> str:
@@ -39,17 +39,19 @@ def against_peers(kind: str) -> str:
             with_intensity = np.column_stack([scan.points, scan.intensity])
             detections = [partial(detector.detect, scan.points) for detector in (ours, paper)]
             rows.append(medians_ms([*detections, partial(patchwork.estimateGround, with_intensity)]))
-    ours_ms, *peers_ms = np.mean(rows, axis=0)
-    return f"{kind:6} ours {ours_ms:.1f} ms" + "".join(
-        f", {name} {peer_ms:.1f} ms ({peer_ms / ours_ms:.2f}×)"
-        for name, peer_ms in zip(("paper's recipe", "Patchwork++"), peers_ms, strict=True)
+    return "\n".join(
+        f"{kind}, {caches}: ours {ours_ms:.1f} ms, paper {paper_ms:.1f} ms ({paper_ms / ours_ms:.2f}×), "
+        f"Patchwork++ {patchwork_ms:.1f} ms ({patchwork_ms / ours_ms:.1f}×)"
+        for caches, (ours_ms, paper_ms, patchwork_ms) in zip(
+            ("cold", "warm"), np.mean(rows, axis=0), strict=True
+        )
     )
 
 
 def growth() -> str:
     drives = [simulate(SEEDS[0], "up", skew=False, columns=1800 * times) for times in (1, 3, 10)]
     scans = [drive.scan(drive.time_at(10)).points for drive in drives]
-    times_ms = medians_ms([partial(LidarDetector(drives[0].rig).detect, points) for points in scans])
+    times_ms = medians_ms([partial(LidarDetector(drives[0].rig).detect, points) for points in scans])[1]
     return ", ".join(
         f"{len(points)} points {time_ms / times_ms[0]:.1f}×"
         for points, time_ms in zip(scans, times_ms, strict=True)

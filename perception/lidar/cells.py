@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,17 @@ _FAN_AHEAD, _FAN_BEHIND = np.float32(MAX_GRADIENT), np.float32(MAX_GRADIENT / 8)
 _SAME_SURFACE_M = 0.05  # range noise, and a ramp's rise across one square
 _UPRIGHT_M = 0.15  # a second return this far above the lowest is not ring scatter
 _LOWER, _UPPER, _NEITHER = 0, 1, 2  # layers of a square's returns
+_BLOCK = 1024  # points whose squares are worked out at once, in the nearest cache
+
+
+class _Grid(threading.local):
+    """Each square's number, from 1. It is left empty after use: making it afresh costs a sixth of a scan."""
+
+    def __init__(self) -> None:
+        self.number_at = np.zeros(int(_ROWS * _COLUMNS), np.uint32)
+
+
+_GRID = _Grid()
 
 
 def packed(points: Floats) -> Floats:
@@ -47,8 +59,8 @@ class Cells:
     def of(cls, points: Floats, frame_from_lidar: Pose) -> Cells:
         """Decimate packed points in a frame whose z is roughly up. Those that are not finite are dropped."""
         flat, matrix = points.reshape(-1), frame_from_lidar.matrix.astype(np.float32)
-        keys, heights = locate(flat, matrix)
-        sums, stack_m = sum_layers(flat, heights, *number_squares(keys, heights))
+        seen, keys, heights = in_view(flat, matrix)
+        sums, stack_m = sum_layers(flat, seen, heights, *number_squares(keys, heights, _GRID.number_at))
         xyz_m, elevation = _means(sums, matrix)
         return cls(xyz_m, stack_m, elevation, frame_from_lidar)
 
@@ -70,49 +82,58 @@ class Cells:
 
 
 @njit(cache=True, nogil=True)
-def locate(flat: Floats, matrix: Floats) -> tuple[Ints, Floats]:
-    """Each point's square, −1 if out of view, and its height. It has no branch, so it is vectorised."""
-    keys, heights = np.empty(len(flat) // 3, np.int32), np.empty(len(flat) // 3, np.float32)
+def _locate(flat: Floats, matrix: Floats, keys: Ints, heights: Floats) -> None:
+    """Write each point's square, −1 if out of view, and its height. With no branch, it is vectorised."""
     rows = affine(matrix)
-    for i in range(len(keys)):
+    for i in range(len(flat) // 3):
         x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
         reach = _HEADROOM_M + _FAN_AHEAD * x if x > 0 else _FLOOR_BEHIND_M - _FAN_BEHIND * x
         is_return = (flat[3 * i] != 0) | (flat[3 * i + 1] != 0)
-        in_view = (abs(z) < reach) & (x > -_BEHIND_M) & (x < _AHEAD_M) & (abs(y) < _ASIDE_M) & is_return
+        is_seen = (abs(z) < reach) & (x > -_BEHIND_M) & (x < _AHEAD_M) & (abs(y) < _ASIDE_M) & is_return
         key = np.floor((x + _BEHIND_M) * _CELLS_PER_M) * _COLUMNS + np.floor((y + _ASIDE_M) * _CELLS_PER_M)
-        keys[i], heights[i] = np.int32(key if in_view else np.float32(-1)), z
-    return keys, heights
+        keys[i], heights[i] = np.int32(key if is_seen else np.float32(-1)), z
 
 
 @njit(cache=True, nogil=True)
-def number_squares(keys: Ints, heights: Floats) -> tuple[Ints, Ints, Floats]:
-    """The points in view, the running number of each one's square, and each square's lowest height."""
-    seen, count = np.empty(len(keys), np.uint32), 0
-    for i in range(len(keys)):
-        seen[np.uint32(count)] = i
-        count += keys[i] >= 0
-    number_at, squares = np.zeros(int(_ROWS * _COLUMNS), np.uint32), 0
-    numbers, lowest = np.empty(count, np.uint32), np.empty(count, np.float32)
-    for k in range(count):
-        key, height = np.uint32(keys[seen[k]]), heights[seen[k]]
-        is_new = number_at[key] == 0
-        lowest[np.uint32(squares)] = height
+def in_view(flat: Floats, matrix: Floats) -> tuple[Ints, Ints, Floats]:
+    """The index, square and height of each point that is in view."""
+    size, count = len(flat) // 3, 0
+    seen, keys, heights = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.float32)
+    block_keys, block_heights = np.empty(_BLOCK, np.int32), np.empty(_BLOCK, np.float32)
+    for start in range(0, size, _BLOCK):
+        _locate(flat[3 * start : 3 * (start + _BLOCK)], matrix, block_keys, block_heights)
+        for i in range(min(_BLOCK, size - start)):
+            k = np.uint32(count)
+            seen[k], keys[k], heights[k] = start + i, block_keys[i], block_heights[i]
+            count += block_keys[i] >= 0
+    return seen[:count], keys[:count], heights[:count]
+
+
+@njit(cache=True, nogil=True)
+def number_squares(keys: Ints, heights: Floats, number_at: Ints) -> tuple[Ints, Floats]:
+    """The running number of each point's square, and each square's lowest height."""
+    numbers, lowest, squares = np.empty(len(keys), np.uint32), np.empty(len(keys), np.float32), 0
+    for k in range(len(keys)):
+        is_new = number_at[keys[k]] == 0
+        lowest[np.uint32(squares)] = heights[k]
         squares += is_new
-        number_at[key] += squares * is_new
-        numbers[k] = number_at[key] - 1
-        lowest[numbers[k]] = min(lowest[numbers[k]], height)
-    return seen[:count], numbers, lowest[:squares]
+        number_at[keys[k]] += squares * is_new
+        numbers[k] = number_at[keys[k]] - 1
+        lowest[numbers[k]] = min(lowest[numbers[k]], heights[k])
+    for key in keys:
+        number_at[key] = 0
+    return numbers, lowest[:squares]
 
 
 @njit(cache=True, nogil=True)
 def sum_layers(
-    flat: Floats, heights: Floats, seen: Ints, numbers: Ints, lowest: Floats
+    flat: Floats, seen: Ints, heights: Floats, numbers: Ints, lowest: Floats
 ) -> tuple[Floats, Floats]:
     """Each square's sums of x, y, z and 1, over its lowest returns and over those above; and its stack."""
     sums, stack = np.zeros(12 * len(lowest), np.float32), np.zeros(len(lowest))
     for k in range(len(seen)):
         i, n = seen[k], numbers[k]
-        above = heights[i] - lowest[n]
+        above = heights[k] - lowest[n]
         is_upper = (above > _UPRIGHT_M) & (above < _HEADROOM_M)
         layer = _UPPER if is_upper else _LOWER if above < _SAME_SURFACE_M else _NEITHER
         stack[n] = max(stack[n], above * is_upper)

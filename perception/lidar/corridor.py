@@ -45,10 +45,13 @@ def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor
 @njit(cache=True, nogil=True)
 def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, from_s: float, counts: Ints) -> None:
     """Road (row 0) and obstacles (row 1) across this course. The outer two bins take what falls outside."""
+    slots = np.empty(len(s), np.uint32)
+    for i in range(len(s)):  # apart from the counting, this is vectorised
+        place = (t[i] - s[i] * (skew + 0.5 * bend * s[i]) + _HALF_SPAN_M) * (1 / _BIN_M) + 1
+        slots[i] = np.int32(min(max(place, 0.0), _BINS + 1.0) if s[i] > from_s else 0.0)
     counts.fill(0)
     for i in range(len(s)):
-        place = (t[i] - s[i] * (skew + 0.5 * bend * s[i]) + _HALF_SPAN_M) * (1 / _BIN_M) + 1
-        counts[np.uint32(kind[i] != ROAD), np.uint32(min(max(place, 0.0), _BINS + 1.0))] += s[i] > from_s
+        counts[np.uint32(kind[i] != ROAD), slots[i]] += 1
 
 
 @njit(cache=True, nogil=True)
