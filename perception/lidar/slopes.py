@@ -15,6 +15,7 @@ MIN_GRADIENT = 0.035  # 2°: less is a floor with a fall
 
 _MAX_HEADING = math.radians(52)  # a lane that runs across the view, or back, is not met at its entry
 _MAX_TURN = math.radians(70)  # of a patch, which may be some way round a helix
+_OVERHEAD_M, _SCRAP_POINTS = 1.9, 12
 _WALKWAY_M = 1.2  # a patch this close beside a ramp belongs to it
 
 
@@ -22,7 +23,7 @@ def find_slopes(cells: Cells, apron: Apron, patches: list[Patch], *, drivable: b
     """Trace and measure each patch that leads off the floor z = 0 and is no part of an earlier one."""
     found: list[Sighting] = []
     for patch in filter(_leads_off_the_floor, patches):
-        if any(_belongs_to(each, patch) for each in found):
+        if _is_overhead(patch) or any(_belongs_to(each, patch) for each in found):
             continue
         traced = trace(cells, patch)
         sighting = None if traced is None else measure(traced, apron, drivable=drivable)
@@ -35,6 +36,11 @@ def _leads_off_the_floor(patch: Patch) -> bool:
     """It climbs, or falls, away from the floor and from the car."""
     away = math.copysign(1.0, patch.centre_m[2]) * patch.abc[0]
     return patch.gradient > MIN_GRADIENT and away > math.cos(_MAX_TURN) * patch.gradient
+
+
+def _is_overhead(patch: Patch) -> bool:
+    """A scrap of the ceiling. Tracing one costs more than all the rest of a scan."""
+    return patch.centre_m[2] > _OVERHEAD_M and len(patch.xyz_m) < _SCRAP_POINTS
 
 
 def _belongs_to(sighting: Sighting, patch: Patch) -> bool:
