@@ -33,7 +33,7 @@ def imports_under(folder):
                 yield from ((path, [*module.split("."), alias.name]) for alias in node.names)
 
 
-@pytest.mark.parametrize("folder", ROW_OF)
+@pytest.mark.parametrize("folder", sorted(ROW_OF))
 def test_a_folder_imports_only_from_rows_below_it(folder):
     forbidden = {other for other, row in ROW_OF.items() if row >= ROW_OF[folder]} - {folder}
     breaches = [
