@@ -1,7 +1,7 @@
 # `make comparison`: the figures and the picture of docs/comparison.md. Repeat the command to resume it.
 COMPARISON_DIR ?= out/comparison
 
-# Nothing was trained or tuned on seeds from 100000.
+# Nothing was trained on seeds from 100000.
 UNSEEN := --count 5 --kind up,angled,down,offset,decoy,up,helix,pair,steep,decoy --rig random --format folder \
 	--image-size 512x288 --lidar-hz 2.5 --camera-hz 2.5 --imu-hz 50 --wheels-hz 25 \
 	--set approach_m=28 --set speed_mps=3 --set rest_s=1
