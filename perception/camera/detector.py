@@ -1,6 +1,7 @@
 """Ramps in one mask: by the LiDAR's points where enough lie under it, and else by the floor's geometry."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .segmenter import Segmentation
 from .stereo import depth_gradient
 
 _WITNESSES = 12  # fewer points under a region cannot speak against it
+_UNCONFIRMED = 0.6  # the most confidence in a region whose points measure no ramp, as on a wheelchair ramp
 _AGREEING = 0.3  # the share of them that must lie where a ramp could
 _OFF_FLOOR_M = 0.1
 _STEEPEST = math.tan(math.radians(25))  # seen from an entry that is a tenth of its range too far
@@ -52,8 +54,11 @@ class CameraDetector:
             ramp = measure(outline, self._rig, floor_from_camera, depth)
             if ramp is None or any(_is_part_of(ramp, larger) for larger in ramps):
                 continue
-            if vehicle_points is None or not _is_contradicted(ramp, self._under(region, vehicle_points)):
+            under = np.empty((0, 3)) if vehicle_points is None else self._under(region, vehicle_points)
+            if len(under) < _WITNESSES:
                 ramps.append(ramp)
+            elif not _is_contradicted(ramp, under):
+                ramps.append(replace(ramp, confidence=min(ramp.confidence, _UNCONFIRMED)))
         return sorted(ramps, key=lambda ramp: ramp.distance_m)
 
     def lift(self, segmentation: Segmentation, vehicle_points: Floats | None) -> list[Ramp]:
@@ -88,4 +93,4 @@ def _is_contradicted(ramp: Ramp, under: Floats) -> bool:
     past_m = np.hypot(under[:, 0], under[:, 1]) - 0.9 * math.hypot(*ramp.entry_m[:2])
     rise_m = under[:, 2] if ramp.direction == "up" else -under[:, 2]
     agree = (rise_m > _OFF_FLOOR_M) & (rise_m < _STEEPEST * past_m)
-    return len(under) >= _WITNESSES and bool(agree.mean() < _AGREEING)
+    return bool(agree.mean() < _AGREEING)

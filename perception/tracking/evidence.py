@@ -31,14 +31,14 @@ def is_confirmed(track: Track, *, has_lidar: bool) -> bool:
     return track.hits["camera"] >= _HITS and track.confidence >= least and not track.misses
 
 
-def outweighs_misses(track: Track, seen_by_camera: Ramp) -> bool:
-    """A sure mask backs up a LiDAR that has glimpsed the ramp. Alone, it may be on a wheelchair ramp."""
-    return track.hits["lidar"] > 0 and _is_sure(seen_by_camera)
+def outweighs_misses(seen_by_camera: Ramp) -> bool:
+    """The camera is sure only where points bear it out or are lacking, so the LiDAR must be too sparse."""
+    return seen_by_camera.confidence >= _CAMERA_CONFIDENCE_BESIDE_LIDAR
 
 
 def needs_no_lidar(seen_by_camera: Ramp) -> bool:
     """Sure, and so far away that the LiDAR's silence says nothing."""
-    return _is_sure(seen_by_camera) and seen_by_camera.distance_m > _PLAIN_VIEW_M[1]
+    return outweighs_misses(seen_by_camera) and seen_by_camera.distance_m > _PLAIN_VIEW_M[1]
 
 
 def is_reported(track: Track) -> bool:
@@ -73,10 +73,6 @@ def is_approached(ramp: Ramp) -> bool:
 
 def is_faced(ramp: Ramp) -> bool:
     return abs(ramp.heading_deg or 0.0) < _MAX_HEADING_DEG
-
-
-def _is_sure(seen_by_camera: Ramp) -> bool:
-    return seen_by_camera.confidence >= _CAMERA_CONFIDENCE_BESIDE_LIDAR
 
 
 def _is_ahead(ramp: Ramp) -> bool:

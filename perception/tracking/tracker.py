@@ -88,7 +88,7 @@ class Tracker:
             ):
                 track.is_unchecked = is_first
             track.see(ramp, place, sensor)
-            if sensor == "camera" and evidence.outweighs_misses(track, ramp):
+            if sensor == "camera" and evidence.outweighs_misses(ramp):
                 track.misses = 0
             is_landmark = track.is_confirmed and not any(each.is_confirmed for each in found)
             if (sensor == "lidar" or not has_lidar) and is_landmark and self._current is None:

@@ -166,7 +166,7 @@ def test_bad_input_exits_2_with_one_message(cli, standing, tmp_path, name, text,
 
 @pytest.mark.parametrize("moves", [None, 3, 9])
 def test_an_interrupted_run_keeps_the_earlier_results(cli, standing, tmp_path, monkeypatch, moves):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     def move(*arguments):

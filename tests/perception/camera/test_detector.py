@@ -109,3 +109,10 @@ def test_fusion_carries_on_when_the_lidar_is_missing_silent_or_too_sparse(lidar_
 
     (ramp,) = approach(["lidar", "camera", "wheels"], nearby_floor).ramps
     assert ramp.sources == ("camera",) and ramp.entry_m[0] == pytest.approx(10, abs=0.5)
+
+
+def test_a_mask_whose_points_measure_no_ramp_is_less_sure_than_one_with_none():
+    mask, detector, x_m = view((9, 0, 0))[0], CameraDetector(RIG), np.linspace(10.5, 13, 20)
+    line = np.column_stack([x_m, np.zeros(20), (x_m - 9) * np.tan(np.radians(8))])
+    (doubted,), (blind,) = (detector.detect(mask, vehicle_points=points) for points in (line, line[:3]))
+    assert doubted.confidence <= 0.6 < 0.8 <= blind.confidence

@@ -96,9 +96,9 @@ def test_the_camera_adds_confidence_but_not_precision():
 
 
 @pytest.mark.parametrize(
-    ("x_m", "confidence", "count"), [(10, 0.6, 0), (10, 0.95, 0), (25, 0.6, 0), (25, 0.95, 1)]
+    ("x_m", "confidence", "count"), [(10, 0.6, 0), (10, 0.95, 1), (25, 0.6, 0), (25, 0.95, 1)]
 )
-def test_beside_a_lidar_that_finds_nothing_the_camera_counts_only_when_sure_and_far(x_m, confidence, count):
+def test_beside_a_lidar_that_finds_nothing_the_camera_counts_only_when_sure(x_m, confidence, count):
     frames = [{"lidar": [], "camera": [seen(x_m, confidence=confidence)]}] * 25
     assert [len(mapped(frames[:n])) for n in (6, 25)] == [count, count]
     assert len(mapped(frames[:1])) == len(mapped(frames[:2])) == (count and x_m > 15)
@@ -125,8 +125,8 @@ def test_the_cameras_error_from_far_away_is_forgotten_on_the_way():
 
 
 def test_a_ramp_that_the_camera_has_lost_and_the_lidar_never_finds_is_withdrawn():
-    frames = [{"lidar": [], "camera": [seen(25 - 0.3 * step)] * (step < 5)} for step in range(50)]
-    assert (len(mapped(frames[:5], 3.0)), len(mapped(frames, 3.0))) == (1, 0)
+    frames = [{"lidar": [], "camera": [seen(10)] * (step < 5)} for step in range(20)]
+    assert (len(mapped(frames[:5])), len(mapped(frames))) == (1, 0)
 
 
 def test_a_far_ramp_that_is_not_there_from_near_is_withdrawn():
