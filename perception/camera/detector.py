@@ -68,11 +68,12 @@ class CameraDetector:
     def _under(self, region: Bools, vehicle_points: Floats) -> Floats:
         camera = self._rig.camera
         assert camera.intrinsics is not None
-        points = vehicle_points[vehicle_points[:, 0] > camera.vehicle_from_sensor.translation[0], :3]
+        is_ahead = vehicle_points[:, 0] > camera.vehicle_from_sensor.translation[0]
+        points = vehicle_points[:, :3].compress(is_ahead, axis=0)
         lens = camera.intrinsics.resized(*region.shape[::-1])
         pixels, seen = lens.project(camera.vehicle_from_sensor.inverse().apply(points))
-        columns, rows = np.rint(pixels[seen]).astype(int).T
-        return points[seen][region[rows, columns]]
+        columns, rows = np.rint(pixels.compress(seen, axis=0)).astype(int).T
+        return points.compress(seen, axis=0)[region[rows, columns]]
 
 
 def _middle(ramp: Ramp) -> Floats:

@@ -52,11 +52,11 @@ def lift(segmentation: Segmentation, rig: Rig, vehicle_points: Floats) -> list[R
     height, width = on_ramp.shape
     view = _View(rig.camera.intrinsics.resized(width, height), rig.camera.vehicle_from_sensor)
     points = np.asarray(vehicle_points)[:, :3]
-    points = points[np.isfinite(points[:, 0] + points[:, 1] + points[:, 2])]
+    points = points.compress(np.isfinite(points[:, 0] + points[:, 1] + points[:, 2]), axis=0)
     pixels, seen = view.lens.project(view.vehicle_from_camera.inverse().apply(points))
-    columns, rows = np.rint(pixels[seen]).astype(int).T
+    columns, rows = np.rint(pixels.compress(seen, axis=0)).astype(int).T
     regions = cv2.connectedComponents(on_ramp.view(np.uint8))[1]
-    region_of, visible = regions[rows, columns], points[seen]
+    region_of, visible = regions[rows, columns], points.compress(seen, axis=0)
     ramps = []
     for label in np.flatnonzero(np.bincount(region_of)[1:] >= MIN_POINTS) + 1:
         region = regions == label

@@ -1,5 +1,6 @@
 """Gives each mask the scan of its instant, and carries on without one when the LiDAR is absent or silent."""
 
+import math
 from dataclasses import dataclass
 
 from ...core import Pose, Ramp
@@ -10,6 +11,7 @@ from .detector import CameraDetector
 from .segmenter import Segmentation
 
 _PAIRING_S = 0.3  # a mask is lifted with a scan at most this far from it in time
+_EVERY_S = 0.25  # beside a LiDAR a mask is a second opinion, and measuring one costs as much as five scans
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +30,22 @@ class Exposure:
 
 
 class Pairing:
-    """Each method returns the ramps of one mask and where the car then was, or None while it waits."""
+    """Each method returns the ramps of one mask and where the car then was, or None if it waits or skips."""
 
     def __init__(self, detector: CameraDetector, odometry: Odometry, *, has_lidar: bool) -> None:
         self._detector, self._odometry = detector, odometry
         self._expects_scan = has_lidar
         self._scan: tuple[Place, Floats, Pose] | None = None
         self._waiting: Exposure | None = None
+        self._measured_s = -math.inf
 
     def add_mask(self, exposure: Exposure) -> tuple[list[Ramp], Place] | None:
         if self._waiting:  # the last one waited in vain
             self._expects_scan, self._waiting = False, None
         if self._expects_scan and not self._has_scan_for(exposure):
             self._waiting = exposure
+            return None
+        if self._has_scan_for(exposure) and 0 < exposure.time_s - self._measured_s < _EVERY_S:
             return None
         return self._detect(exposure)
 
@@ -55,10 +60,19 @@ class Pairing:
         return self._scan is not None and abs(exposure.time_s - self._scan[0].time_s) <= _PAIRING_S
 
     def _detect(self, exposure: Exposure) -> tuple[list[Ramp], Place]:
+        self._measured_s = exposure.time_s
         place, mask, points = self._odometry.at(exposure.time_s), exposure.segmentation, None
         if self._scan and self._has_scan_for(exposure) and mask.probability.max() > mask.threshold:
             scanned, lidar_points, vehicle_from_lidar = self._scan
             now_from_then = place.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
-            points = (now_from_then @ vehicle_from_lidar).apply(lidar_points[:, :3])
+            points = _ahead(lidar_points, now_from_then @ vehicle_from_lidar)
         depth_m, squat_deg = exposure.depth_m, exposure.squat_deg
         return self._detector.detect(mask, depth_m=depth_m, vehicle_points=points, squat_deg=squat_deg), place
+
+
+def _ahead(lidar_points: Floats, vehicle_from_lidar: Pose) -> Floats:
+    """The half of a scan that can bear on a ramp, in the vehicle frame."""
+    x_m = lidar_points[:, :3] @ vehicle_from_lidar.rotation[0].astype(lidar_points.dtype)
+    return vehicle_from_lidar.apply(
+        lidar_points[:, :3].compress(x_m > -vehicle_from_lidar.translation[0], axis=0)
+    )
