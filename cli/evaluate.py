@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import AsJson, ModelFile, OutFolder, RigFile, Scheduler, Workers, parse_sensors
+from .options import (
+    ALL_SENSORS,
+    AsJson,
+    ModelFile,
+    OutFolder,
+    RigFile,
+    Scheduler,
+    Sensors,
+    Workers,
+    parse_sensors,
+)
 
 if TYPE_CHECKING:
     from ..evaluation.comparison.comparing import Comparison
@@ -25,9 +35,7 @@ def evaluate(
         Path | None,
         typer.Option(metavar="DIR", help="In place of INPUT/truth; for several inputs, DIR/<INPUT's name>."),
     ] = None,
-    use: Annotated[
-        str, typer.Option(metavar="SENSORS", help="The sensors to read.")
-    ] = "lidar,camera,imu,wheels",
+    use: Sensors = ALL_SENSORS,
     against: Annotated[
         Path | None, typer.Option(metavar="OLD.json", help="An earlier figures.json; exit 1 on a regression.")
     ] = None,

@@ -21,6 +21,10 @@ ModelFile = Annotated[
 VehicleFile = Annotated[
     Path | None, typer.Option("--vehicle", metavar="FILE", help="A YAML file of the vehicle's parameters.")
 ]
+Sensors = Annotated[
+    str, typer.Option("--use", metavar="SENSORS", help="The sensors to read, where they were recorded.")
+]
+ALL_SENSORS = "lidar,camera,imu,wheels"
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Workers = Annotated[

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import AsJson, Input, ModelFile, RigFile, parse_sensors
+from .options import ALL_SENSORS, AsJson, Input, ModelFile, RigFile, Sensors, parse_sensors
 
 if TYPE_CHECKING:
     from ..core.ramp_map import MappedRamp
@@ -19,9 +19,7 @@ def run(
     path: Input,
     rig: RigFile = None,
     model: ModelFile = None,
-    use: Annotated[
-        str, typer.Option(metavar="SENSORS", help="The sensors to read, where they were recorded.")
-    ] = "lidar,camera,imu,wheels",
+    use: Sensors = ALL_SENSORS,
     masks: Annotated[bool, typer.Option("--masks", help="Write the mask of every image.")] = False,
     out: Annotated[
         Path | None,

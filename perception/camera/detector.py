@@ -14,8 +14,8 @@ from .segmenter import Segmentation
 from .stereo import depth_gradient
 
 _WITNESSES = 12  # fewer points under a region cannot speak against it
-_UNCONFIRMED = 0.6  # the most confidence in a region whose points measure no ramp, as on a wheelchair ramp
 _AGREEING = 0.3  # the share of them that must lie where a ramp could
+_UNCONFIRMED = 0.6  # the most confidence in a region whose points measure no ramp, as on a wheelchair ramp
 _OFF_FLOOR_M = 0.1
 _STEEPEST = math.tan(math.radians(25))  # seen from an entry that is a tenth of its range too far
 

@@ -24,8 +24,8 @@ from .sighting import Sighting
 from .slopes import find_slopes
 from .vertical import find_up
 
-_TWO_RING_SIGMA_M = 0.6
-_BONNET_M = 1.8
+_TWO_RING_SIGMA_M = 0.6  # of an entry whose second ring may lie on the floor below
+_BONNET_M = 1.8  # from the LiDAR: a down-ramp this near shows its surface
 _CREST_M = 3.0  # from further down a ramp, the floor above it does not show
 _UNSEEN_EDGE_M = 0.2  # a lane with a hidden edge is wider than it looks
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
