@@ -44,14 +44,13 @@ def train(
     """Train the camera's network. Repeat the command to resume it."""
     from ..core.errors import require
     from ..core.settings import parse_settings
-    from ..models.card import SHIPPED_MODEL
     from ..training.settings import TrainingSettings
 
     given = {
         "minutes": minutes,
         "steps": steps,
         "architecture": architecture,
-        "start_from": SHIPPED_MODEL if start_from == "shipped" else start_from,
+        "start_from": start_from,
         "size": size and re.split("[x×]", size),
         "batch": batch,
         "learning_rate": learning_rate,

@@ -123,6 +123,10 @@ class FastNet(nn.Module):
         self.merges = nn.ModuleList([_Merge(96, 112, 64), _Merge(64, 40, 32), _Merge(32, 24, 16)])
         self.logit = nn.Conv2d(16, 1, 1)
         nn.init.constant_(self.logit.get_parameter("bias"), _RAMP_LOGIT)
+        # On a CPU the gradient of a depthwise kernel costs more than that of the layers around it.
+        blocks = self._encoder_blocks()
+        for module in (self.backbone.stem, *blocks[:_FROZEN_BLOCKS], *(block.depthwise for block in blocks)):
+            module.requires_grad_(False)
 
     def forward(self, images: Tensor) -> Tensor:
         taps = self.backbone(images)
@@ -132,14 +136,13 @@ class FastNet(nn.Module):
         return enlarged(self.logit(features), 4)
 
     def adopt_imagenet(self, weights: Mapping[str, Tensor]) -> None:
-        """Take EfficientNet-Lite0's weights, and freeze the early ones."""
+        """Take EfficientNet-Lite0's weights."""
         self.backbone.stem.adopt(weights, "_conv_stem", "_bn0")
-        blocks = [module for module in self.backbone.blocks if isinstance(module, _Block)]
-        for index, block in enumerate(blocks):
+        for index, block in enumerate(self._encoder_blocks()):
             block.adopt(weights, f"_blocks.{index}")
-        # On a CPU the gradient of a depthwise kernel costs more than that of the layers around it.
-        for module in (self.backbone.stem, *blocks[:_FROZEN_BLOCKS], *(block.depthwise for block in blocks)):
-            module.requires_grad_(False)
+
+    def _encoder_blocks(self) -> list[_Block]:
+        return [module for module in self.backbone.blocks if isinstance(module, _Block)]
 
 
 def _doubled(features: Tensor) -> Tensor:

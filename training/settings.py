@@ -6,15 +6,17 @@ from typing import Any
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from ..core.settings import Settings
+from ..models.card import SHIPPED_MODEL
 
 DEFAULT_STEPS = 4000  # where no budget is given
+SHIPPED = Path("shipped")  # stands for the package's model, wherever the package lies
 LEARNING_RATE, FINE_TUNING_RATE = 2e-3, 1e-3
 
 
 class TrainingSettings(Settings):
     architecture: str | None = None  # "fast", unless `start_from` has another
     size: tuple[int, int] | None = None  # width and height; by default the architecture's or `start_from`'s
-    start_from: Path | None = None  # a run or an exported model, in place of ImageNet
+    start_from: Path | None = None  # `shipped`, a run or an exported model, in place of ImageNet
     seed: NonNegativeInt = 0
     batch: PositiveInt = 8  # for each process
     learning_rate: PositiveFloat | None = None
@@ -28,6 +30,10 @@ class TrainingSettings(Settings):
     @property
     def rate(self) -> float:
         return self.learning_rate or (FINE_TUNING_RATE if self.start_from else LEARNING_RATE)
+
+    @property
+    def first_weights(self) -> Path | None:
+        return SHIPPED_MODEL if self.start_from == SHIPPED else self.start_from
 
     def share_done(self, step: int, elapsed_s: float) -> float:
         steps = self.steps or (None if self.minutes else DEFAULT_STEPS)

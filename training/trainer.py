@@ -24,7 +24,7 @@ from .history import Check, History
 from .learner import Learner
 from .processes import Processes, join_processes
 from .report import write_report
-from .settings import TrainingSettings
+from .settings import SHIPPED, TrainingSettings
 from .split import Split, drives_of, split_sets, spread
 
 RUN_VERSION = 1
@@ -69,14 +69,17 @@ def train(
 class _Trainer:
     def __init__(self, split: Split, out: Path, settings: TrainingSettings, processes: Processes) -> None:
         self._split, self._out, self._settings, self._processes = split, out, settings, processes
-        self._card, network = _first_network(settings, split)
+        earlier = _read_checkpoint(out / CHECKPOINT)
+        self._card, network = (
+            _resumed_network(earlier, settings, split) if earlier else _first_network(settings, split)
+        )
         self._learner = Learner(network, self._card, settings.rate, processes)
         self._identity = {
             **settings.fixed(),
             **self._card.model_dump(mode="json", include={"architecture", "width", "height"}),
             "set of frames": split.digest,
         }
-        self._history = self._resume() if (out / CHECKPOINT).exists() else History()
+        self._history = self._resume(earlier) if earlier else History()
         self._cache = FrameCache(self._card)
         self._saved_at_s, self._check_took_s = self._history.elapsed_s, 0.0
         if processes.leads:
@@ -157,20 +160,16 @@ class _Trainer:
 
     def _checkpoint(self) -> None:
         content = {"identity": self._identity, "history": self._history.to_json()}
+        content["card"] = self._card.to_metadata()
         save_tensors(self._out / CHECKPOINT, {**content, "learner": self._learner.state()})
         self._saved_at_s = self._history.elapsed_s
 
-    def _resume(self) -> History:
-        path = self._out / CHECKPOINT
-        content = load_tensors(path, {"identity", "history", "learner"}, _NEW_RUN)
-        history = History.from_json(content["history"])
-        if history.step == 0:  # nothing to lose
-            return History()
+    def _resume(self, content: dict[str, Any]) -> History:
         for key, value in self._identity.items():
             if content["identity"].get(key) != value:
                 raise InputError(self._out, f"holds a run with another {key.replace('_', ' ')}", _NEW_RUN)
         self._learner.restore(content["learner"])
-        return history
+        return History.from_json(content["history"])
 
     def _batches(self) -> Iterator[tuple[Pixels, Pixels]]:
         settings, processes = self._settings, self._processes
@@ -204,19 +203,47 @@ def _as_is(batch: Any) -> Any:
     return batch
 
 
+def _read_checkpoint(path: Path) -> dict[str, Any] | None:
+    """None if there is nothing to lose."""
+    if not path.exists():
+        return None
+    content = load_tensors(path, {"identity", "history", "learner"}, _NEW_RUN)
+    start = Path(content["identity"].get("start_from") or "")
+    if "card" not in content and start.parts[-2:] == ("models", "ramp.onnx") and start.is_absolute():
+        content["identity"]["start_from"] = str(SHIPPED)  # release 0.1.0 stored where its package lay
+    return content if History.from_json(content["history"]).step else None
+
+
+def _resumed_network(
+    checkpoint: dict[str, Any], settings: TrainingSettings, split: Split
+) -> tuple[ModelCard, nn.Module]:
+    """It does not read what the run started from, which may be gone or replaced by now."""
+    identity = checkpoint["identity"]
+    size = settings.size or (identity["width"], identity["height"])
+    card = new_card(settings.architecture or identity["architecture"], size)
+    trained_on = _described(split) + (f", after {identity['start_from']}" if identity["start_from"] else "")
+    if "card" in checkpoint:
+        trained_on = ModelCard.from_metadata(checkpoint["card"], Path(CHECKPOINT)).trained_on
+    return card.model_copy(update={"trained_on": trained_on}), architecture_named(card.architecture).blank()
+
+
 def _first_network(settings: TrainingSettings, split: Split) -> tuple[ModelCard, nn.Module]:
-    trained_on = f"{len(split.training)} frames of {len(drives_of(split.training))} drive(s)"
+    trained_on = _described(split)
     torch.manual_seed(settings.seed)
-    if settings.start_from:
-        earlier, weights = read_weights(settings.start_from)
+    if source := settings.first_weights:
+        earlier, weights = read_weights(source)
         if settings.architecture not in (None, earlier.architecture):
             cause = f"is a {earlier.architecture} network, not {settings.architecture}"
-            raise InputError(settings.start_from, cause, "Leave out --architecture.")
+            raise InputError(source, cause, "Leave out --architecture.")
         card = new_card(earlier.architecture, settings.size or earlier.size)
-        network = architecture_named(card.architecture).pretrained()
-        fill(network, weights, settings.start_from)
+        network = architecture_named(card.architecture).blank()
+        fill(network, weights, source)
         trained_on += f", after {earlier.trained_on}"
     else:
         card = new_card(settings.architecture or "fast", settings.size)
         network = architecture_named(card.architecture).pretrained()
     return card.model_copy(update={"trained_on": trained_on}), network
+
+
+def _described(split: Split) -> str:
+    return f"{len(split.training)} frames of {len(drives_of(split.training))} drive(s)"
