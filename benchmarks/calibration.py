@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from seeds import HELD_OUT
 
 from rampsight.calibration import Board, Calibration, calibrate
 from rampsight.core import Pose, Rig
@@ -137,7 +138,7 @@ PARTS = {part.__name__: part for part in (board, kitti, drive, cameras, mounts)}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=PARTS)
-    parser.add_argument("--seed", type=int, default=100_000)
+    parser.add_argument("--seed", type=int, default=HELD_OUT)
     parser.add_argument("--count", type=int, default=3)
     parser.add_argument(
         "--keep", type=Path, help="a folder in which simulated drives are kept for the next run"

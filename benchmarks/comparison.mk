@@ -1,15 +1,15 @@
 # `make comparison`: the figures and the picture of docs/comparison.md. Repeat the command to resume it.
 COMPARISON_DIR ?= out/comparison
 
-# Nothing was trained on seeds from 100000.
+# Held-out seeds: see benchmarks/seeds.py.
 UNSEEN := --count 5 --kind up,angled,down,offset,decoy,up,helix,pair,steep,decoy --rig random --format folder \
 	--image-size 512x288 --lidar-hz 2.5 --camera-hz 2.5 --imu-hz 50 --wheels-hz 25 \
 	--set approach_m=28 --set speed_mps=3 --set rest_s=1
 
-condition.normal := --seed 100000
-condition.dark := --seed 100005 --light dark
-condition.glare := --seed 100010 --light glare
-condition.16-beams := --seed 100015 --lidar vlp16
+condition.normal := --seed 200000
+condition.dark := --seed 200005 --light dark
+condition.glare := --seed 200010 --light glare
+condition.16-beams := --seed 200015 --lidar vlp16
 CONDITIONS := normal dark glare 16-beams
 
 .PHONY: comparison

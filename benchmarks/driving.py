@@ -1,6 +1,6 @@
 """Whole drives through seeded garages: the grade, the ramps once driven, the level, and whether sigma holds.
 
-Usage: python benchmarks/driving.py [--garages 200] [--use imu,wheels] [--seed 100000] [--no-slope-key] [-v]
+Usage: python benchmarks/driving.py [--garages 200] [--use imu,wheels] [--seed N] [--no-slope-key] [-v]
 """
 
 import argparse
@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.core import Ramp, RampMap, Rig
 from rampsight.datasets import simulate
@@ -93,7 +94,7 @@ def show(scores: Scores) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--garages", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=100_000, help="the first; tune on those under 10000")
+    parser.add_argument("--seed", type=int, default=HELD_OUT, help="the first")
     parser.add_argument("--use", default="imu,wheels")
     parser.add_argument("--no-slope-key", action="store_true", help="withhold vehicle.squats_on_slopes")
     parser.add_argument("-v", action="store_true", help="print each drive")

@@ -10,13 +10,13 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.datasets import simulate
 from rampsight.datasets.labelled import RAMP, UNKNOWN, read_set
 from rampsight.datasets.truth import Truth
 from rampsight.training.labelling.labeller import label_recordings
 
-FIRST_SEED = 100_000
 DRIVES = [
     *((kind, {}) for kind in ("up", "steep", "gentle", "angled", "offset", "helix", "hidden")),
     ("up", {"lidar": "vlp16", "angle_deg": 7.5}),
@@ -33,7 +33,7 @@ VISIBLE_SHARE = 0.001  # of the picture; a frame with less has no IoU of its own
 
 def record(folder: Path, rounds: int) -> list[str]:
     paths = []
-    for seed, (kind, options) in enumerate(DRIVES * rounds, start=FIRST_SEED):
+    for seed, (kind, options) in enumerate(DRIVES * rounds, start=HELD_OUT):
         paths.append(folder / "all sensors" / str(seed))
         if not (paths[-1] / "truth").exists():
             simulate(seed, kind, **{"approach_m": 25, **SENSORS, **options}).write(paths[-1], "folder")

@@ -1,14 +1,15 @@
 """False ramps in single scans of simulated garages that have none, beside the paper's recipe.
 
-python benchmarks/lidar_false_ramps.py [--garages 200] [--first-seed 200000]
+python benchmarks/lidar_false_ramps.py [--garages 200] [--first-seed N]
 """
 
 import argparse
 from collections import Counter
 
 import numpy as np
+from seeds import HELD_OUT
 
-from rampsight.core.progress import progress
+from rampsight.core.jobs.progress import progress
 from rampsight.datasets import simulate
 from rampsight.datasets.simulation.scenario import DECOY_KINDS
 from rampsight.evaluation.paper_recipe import PaperDetector
@@ -21,7 +22,7 @@ COLUMNS = 900  # a Velodyne at 20 Hz; casting the rays is most of the time
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--garages", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=200_000, help="lower seeds were tuned on")
+    parser.add_argument("--first-seed", type=int, default=HELD_OUT)
     options, frames = parser.parse_args(), Counter()
     with progress("Garages", options.garages) as done:
         for n in range(options.garages):

@@ -1,6 +1,6 @@
 """How well one scan finds and measures ramps in simulated garages, beside the paper's recipe.
 
-python benchmarks/lidar_ramps.py [--garages 220] [--first-seed 200000]
+python benchmarks/lidar_ramps.py [--garages 220] [--first-seed N]
 """
 
 import argparse
@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.core import Ramp
-from rampsight.core.progress import progress
+from rampsight.core.jobs.progress import progress
 from rampsight.datasets import simulate
 from rampsight.datasets.simulation.scenario import RAMP_KINDS
 from rampsight.evaluation.paper_recipe import PaperDetector
@@ -107,7 +108,7 @@ def report(everything: list[Case]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--garages", type=int, default=220)
-    parser.add_argument("--first-seed", type=int, default=200_000, help="lower seeds were tuned on")
+    parser.add_argument("--first-seed", type=int, default=HELD_OUT)
     options, everything = parser.parse_args(), []
     with progress("Garages", options.garages) as done:
         for n in range(options.garages):

@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 import pypatchworkpp
+from seeds import HELD_OUT
 
 from rampsight.datasets import simulate
 from rampsight.evaluation.paper_recipe import PaperDetector
 from rampsight.perception import LidarDetector
 
-SEEDS = range(100_000, 100_008)
+SEEDS = range(HELD_OUT, HELD_OUT + 8)
 DISTANCES_M = (5, 10, 15)
 REPEATS = 3
 

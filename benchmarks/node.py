@@ -20,14 +20,15 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.core import Measurement
 from rampsight.datasets import open_recording, write_bag
-from rampsight.evaluation.replay import replay
 from rampsight.node.engine import Engine
 from rampsight.node.levels import Levels
 from rampsight.node.warm_up import warm_up
 from rampsight.perception import Pipeline, Segmenter
+from rampsight.replay.steps import replay
 
 DRIVE = {"angle_deg": 8, "rise_m": 1.4, "approach_m": 18, "speed_mps": 3, "rest_s": 1, "imu_hz": 400}
 CAMERA_HZ, RENDERED = 15, 3  # a picture takes seconds to render, so a few of the approach are looped
@@ -39,7 +40,7 @@ def drive(folder: Path) -> Path:
     if not (folder / "drive").exists():
         from rampsight.datasets import simulate
 
-        simulated = simulate(100_000, "up", image_size=(1280, 720), **DRIVE)
+        simulated = simulate(HELD_OUT, "up", image_size=(1280, 720), **DRIVE)
         rendered = cycle([simulated.image(simulated.time_at(10.0 + step)) for step in range(RENDERED)])
         images = (replace(next(rendered), time_s=time_s) for time_s in simulated.stamps_s(CAMERA_HZ))
         others = (each for each in simulated.measurements(("lidar", "imu", "wheels")) if each.time_s > 0)
@@ -49,7 +50,7 @@ def drive(folder: Path) -> Path:
 
 
 def peer_ms(bag: Path) -> float:
-    """Patchwork++'s ground segmentation of the same scans: a yardstick of this computer's speed."""
+    """Patchwork++'s ground segmentation of the same scans: a ground_truth of this computer's speed."""
     import pypatchworkpp
 
     peer, times_s = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters()), []

@@ -7,12 +7,11 @@ import sys
 import time
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.vehicle import Car, predict
 from rampsight.vehicle.dynamics.scenarios import SCENARIOS, simulate
 from rampsight.vehicle.dynamics.scoring import score
-
-FIRST_SEED = 100_000  # the method was tuned on seeds under 20
 
 # Harder left turns: what changes in the simulation, and what the estimators are wrongly told.
 HARDER = {
@@ -54,7 +53,7 @@ def summary(runs: list[dict], key: str) -> str:
 
 
 def main(count: int) -> None:
-    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    seeds = range(HELD_OUT, HELD_OUT + count)
     runs = {name: [run(name, seed, {}, {}) for seed in seeds] for name in SCENARIOS}
     print(f"{'median, worst, seeds':36}", *(f"{name:>22}" for name in runs))
     for key in runs["ramp"][0]:

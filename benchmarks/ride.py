@@ -7,6 +7,7 @@ import sys
 from unittest import mock
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.vehicle import Chassis
 from rampsight.vehicle.suspension import planner
@@ -14,8 +15,6 @@ from rampsight.vehicle.suspension.chassis import PERIOD_S
 from rampsight.vehicle.suspension.comparison import Comparison, as_built, compare
 from rampsight.vehicle.suspension.controllers import Passive
 from rampsight.vehicle.suspension.driving import drive
-
-FIRST_SEED = 100_000  # the controller was tuned on seeds under 4
 
 
 def show(label: str, rows: list, decimals: int = 1) -> None:
@@ -66,14 +65,14 @@ def other_dampers(comparison: Comparison) -> None:
 
 
 def main(count: int) -> None:
-    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    seeds = range(HELD_OUT, HELD_OUT + count)
     for axles in (2, 3):
         for speed_kmh in (35, 45):
             print(f"{axles} axles at {speed_kmh} km/h, {count} seeds")
             report([compare(Chassis.usual(axles), speed_kmh=speed_kmh, seed=seed) for seed in seeds])
-    warm = compare(seed=FIRST_SEED)
+    warm = compare(seed=HELD_OUT)
     with mock.patch.object(planner, "_advanced", lambda values, wheels: 0 * values):
-        cold = compare(seed=FIRST_SEED)
+        cold = compare(seed=HELD_OUT)
     ratio = warm.trips["preview"].solves_s.mean() / cold.trips["preview"].solves_s.mean()
     print(f"A warm-started step takes {ratio:.2f} of the time of a cold one.")
     other_dampers(warm)

@@ -1,6 +1,6 @@
 """The elevation map inside the pipeline, on dead-reckoned poses: its error, its cost and its uses.
 
-Usage: python benchmarks/terrain.py [accuracy] [gathering] [clearance] [--garages 6] [--seed 100000]
+Usage: python benchmarks/terrain.py [accuracy] [gathering] [clearance] [--garages 6] [--seed N]
 """
 
 import argparse
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 import numpy as np
+from seeds import HELD_OUT
 
 from rampsight.core import Estimate, Rig, Scan
 from rampsight.datasets import simulate
@@ -135,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--garages", type=int, default=6)
-    parser.add_argument("--seed", type=int, default=100_000, help="the first; tune on those under 10000")
+    parser.add_argument("--seed", type=int, default=HELD_OUT, help="the first")
     options = parser.parse_args()
     for name in options.parts:
         parts[name](range(options.seed, options.seed + options.garages))

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from .exports import static_transforms, urdf
 
 if TYPE_CHECKING:
-    from .board import Board
+    from .camera.board import Board
+    from .camera.targetless import Alignment, line_up
     from .procedure import Calibration, calibrate
-    from .targetless import Alignment, line_up
 
 __all__ = ["Alignment", "Board", "Calibration", "calibrate", "line_up", "static_transforms", "urdf"]
 
-_LATE = {"Alignment": "targetless", "line_up": "targetless", "Board": "board"}
+_LATE = {"Alignment": "camera.targetless", "line_up": "camera.targetless", "Board": "camera.board"}
 
 
 def __getattr__(name: str) -> Any:

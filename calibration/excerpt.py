@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import Image, ImuSample, InputError, Scan, WheelSample
 from ..core.arrays import Floats
-from ..core.progress import progress
+from ..core.jobs.progress import progress
 from ..datasets import Recording
 from ..reports.overlays import shrunk
 

@@ -12,15 +12,15 @@ import numpy as np
 from ..core import InputError, Intrinsics, Pose, Rig
 from ..datasets import Recording
 from ..datasets.recordings.rigs import mount_keys
-from .board import Board
-from .board_fit import LEAST_POSES, BoardPose, calibrate_on_board
+from .camera.board import Board
+from .camera.board_fit import LEAST_POSES, BoardPose, calibrate_on_board
+from .camera.targetless import calibrate_camera
 from .excerpt import Excerpt, read_drive, read_stills
 from .findings import AGREES, AXES, CAMERA, LIDAR, WHEEL_LAG, WHEEL_SCALE, Finding, applied, kept
-from .hand_eye import with_roll_from_ramps
-from .imu import calibrate_imu
-from .lidar import AMBIGUOUS, calibrate_lidar, wheels_against_lidar
-from .targetless import calibrate_camera
-from .travel import Travel
+from .imu.hand_eye import with_roll_from_ramps
+from .imu.mount import calibrate_imu
+from .lidar.mount import AMBIGUOUS, calibrate_lidar, wheels_against_lidar
+from .lidar.travel import Travel
 
 RESULT_VERSION = 1
 

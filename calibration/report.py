@@ -7,13 +7,13 @@ import numpy as np
 
 from ..core import Image, Rig
 from ..core.arrays import Pixels
-from ..core.files import write_keeping_copy
+from ..core.io.files import write_keeping_copy
 from ..reports.overlays import draw_points, shrunk
 from ..reports.page import Block, Cell, Code, Page, Picture, Section, Table, Text, number
+from .camera.views import stamped_midway, to_world
 from .exports import static_transforms, urdf
 from .findings import Finding
 from .procedure import Calibration
-from .views import stamped_midway, to_world
 
 _COLUMNS = ("Sensor", "Axis", "Given", "Found", "± 1σ", "")
 _OVERLAYS, _OVERLAY_WIDTH_PX = 3, 1280

@@ -97,7 +97,7 @@ def _open(path: Path, rig: Path | None, intrinsics: Path | None) -> Recording:
 
 def _export(rig: Rig, urdf_path: Path | None, tf_path: Path | None) -> list[str]:
     from ..calibration import static_transforms, urdf
-    from ..core.files import write_keeping_copy
+    from ..core.io.files import write_keeping_copy
 
     wanted = ("URDF", urdf_path, urdf), ("Transforms", tf_path, static_transforms)
     return [

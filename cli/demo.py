@@ -17,9 +17,9 @@ _CAR = {"ground_clearance_m": 0.14, "front_clearance_m": 0.2, "rear_clearance_m"
 def demo(out: OutFolder = Path("out/demo"), as_json: AsJson = False) -> None:
     """Simulate a short garage drive, find its ramp with all sensors, and write a report."""
     from ..core import Rig
-    from ..core.progress import progress
-    from ..datasets import open_recording, simulate
-    from ..evaluation.running import run_recording
+    from ..core.jobs.progress import progress
+    from ..datasets import simulate
+    from ..replay import run
 
     rig = Rig().updated({"vehicle": _CAR})
     drive, bag = simulate(_SEED, "up", rig=rig, **_RAMP, **_DRIVE), out / "drive"
@@ -27,7 +27,7 @@ def demo(out: OutFolder = Path("out/demo"), as_json: AsJson = False) -> None:
     with progress("Simulating", 1.0) as done:
         drive.write(bag, on_progress=done)
     typer.echo("Finding its ramps (the first run compiles the LiDAR's loops)", err=True)
-    outcome = run_recording(open_recording(bag), out)
+    outcome = run(bag, out=out)
     if not as_json:
         for true in drive.truth.ramps:
             typer.echo(

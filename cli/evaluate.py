@@ -17,7 +17,6 @@ from .options import (
     Scheduler,
     Sensors,
     Workers,
-    parse_sensors,
 )
 
 if TYPE_CHECKING:
@@ -44,28 +43,24 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Compare camera, LiDAR, IMU and fusion on the same frames."""
-    from ..core.files import write_text
-    from ..evaluation.comparison import files
-    from ..evaluation.comparison.comparing import compare
-    from ..evaluation.comparison.report import comparison_page
+    from .. import evaluation
+    from ..evaluation.comparison.files import as_json as figures_of
 
-    comparison = compare(
+    comparison = evaluation.evaluate(
         inputs,
-        out,
+        out=out,
         rig=rig,
         model=model,
         truth=truth,
-        use=parse_sensors(use),
+        use=use,
         against=against,
         workers=workers,
         scheduler=scheduler,
     )
-    figures = json.dumps(files.as_json(comparison), allow_nan=False)
-    write_text(out / "figures.json", figures + "\n")
-    write_text(out / "figures.csv", files.figures_csv(comparison))
-    write_text(out / "drives.csv", files.drives_csv(comparison))
-    comparison_page(comparison).save(out / "report.html")
-    typer.echo(figures if as_json else typer.format_filename(_describe(comparison, out)))
+    if as_json:
+        typer.echo(json.dumps(figures_of(comparison)))
+    else:
+        typer.echo(typer.format_filename(_describe(comparison, out)))
     for error in comparison.failures:
         typer.echo(typer.format_filename(f"rampsight: left out {error}"), err=True)
     if comparison.failures or comparison.regressions:

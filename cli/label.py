@@ -1,7 +1,6 @@
 """`rampsight label`."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -25,26 +24,22 @@ def label(
     as_json: AsJson = False,
 ) -> None:
     """Let the LiDAR label the camera's images, with hindsight, and write them as a COCO set."""
-    from ..training.labelling.contact_sheet import SHEET_NAME
-    from ..training.labelling.labeller import Tally, label_recordings
+    from .. import training
 
-    tallies, errors = [], []
-    for result in label_recordings(
-        inputs, out, rig=rig, every_s=every, checks_rig=check_rig, workers=workers, scheduler=scheduler
-    ):
-        if not isinstance(result, Tally):
-            errors.append(str(result))
-            typer.echo(f"rampsight: {result}", err=True)
-            continue
-        tallies.append(result)
-        for warning in result.warnings:
-            typer.echo(f"WARNING: {result.recording}: {warning}", err=True)
+    labelling = training.label(
+        inputs, out=out, rig=rig, every=every, check_rig=check_rig, workers=workers, scheduler=scheduler
+    )
+    for error in labelling.failures:
+        typer.echo(f"rampsight: {error}", err=True)
+    for tally in labelling.recordings:
+        for warning in tally.warnings:
+            typer.echo(f"WARNING: {tally.recording}: {warning}", err=True)
         if not as_json:
-            note = " (already done)" if result.was_done else ""
-            typer.echo(f"{result.recording}: {result.frames} frames, {result.with_ramp} with a ramp{note}")
+            note = " (already done)" if tally.was_done else ""
+            typer.echo(f"{tally.recording}: {tally.frames} frames, {tally.with_ramp} with a ramp{note}")
     if as_json:
-        typer.echo(json.dumps({"version": 1, "recordings": list(map(asdict, tallies)), "errors": errors}))
-    elif tallies:
-        typer.echo(f"Set: {out}\nReview: {out / SHEET_NAME}")
-    if errors:
+        typer.echo(json.dumps(labelling.to_json()))
+    elif labelling.recordings:
+        typer.echo(f"Set: {out}\nReview: {labelling.contact_sheet}")
+    if labelling.failures:
         raise typer.Exit(2)

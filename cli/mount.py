@@ -31,8 +31,8 @@ def mount(
     as_json: AsJson = False,
 ) -> None:
     """Plot where a LiDAR's beams land on a ramp, and recommend its pitch."""
-    from ..calibration.mount import Plan, Site, recommended_deg
-    from ..calibration.mount_report import page
+    from ..calibration.lidar.planner import Plan, Site, recommended_deg
+    from ..calibration.lidar.planner_report import page
     from ..core import InputError
     from ..core.beams import beam_elevations_deg
     from ..core.settings import parse_settings

@@ -37,9 +37,6 @@ Scheduler = Annotated[
 
 def parse_sensors(names: str) -> "tuple[Sensor, ...]":
     """The value of `--use`."""
-    from ..core.measurements import SENSORS
+    from ..core.measurements import sensors_named
 
-    asked = {name.strip() for name in names.split(",")}
-    if not asked <= set(SENSORS):
-        raise typer.BadParameter(f"choose from {','.join(SENSORS)}", param_hint="--use")
-    return tuple(sensor for sensor in SENSORS if sensor in asked)
+    return sensors_named(names)

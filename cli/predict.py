@@ -41,7 +41,7 @@ def predict(
     if rig and not lidar:
         raise typer.BadParameter("it needs --lidar", param_hint="--rig")
 
-    from ..core.files import write_json
+    from ..core.io.files import write_json
     from ..vehicle.dynamics import predictor, scenarios, scoring
     from ..vehicle.dynamics.car import Car
     from ..vehicle.dynamics.signals import Signals

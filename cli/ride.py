@@ -29,7 +29,7 @@ def ride(
 ) -> None:
     """Simulate a suspension that sees the road ahead, against passive and feedback ones."""
     from ..core import InputError
-    from ..core.files import write_json
+    from ..core.io.files import write_json
     from ..vehicle.suspension.chassis import Chassis
     from ..vehicle.suspension.road import Road
 

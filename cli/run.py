@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import ALL_SENSORS, AsJson, Input, ModelFile, RigFile, Sensors, parse_sensors
+from .options import ALL_SENSORS, AsJson, Input, ModelFile, RigFile, Sensors
 
 if TYPE_CHECKING:
     from ..core.ramp_map import MappedRamp
-    from ..evaluation.running import Run
+    from ..replay.running import Run
 
 
 def run(
@@ -26,7 +26,11 @@ def run(
         typer.Option(metavar="DIR", help="Where the results go; out/<INPUT's name> if not given."),
     ] = None,
     grade_method: Annotated[
-        str, typer.Option(metavar="NAME", help="kalman, complementary, gravity, gyro or accelerometer.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="kalman, complementary-gravity, complementary, gravity, gyro or accelerometer.",
+        ),
     ] = "kalman",
     prior: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The ramps.json of an earlier drive in this garage.")
@@ -37,15 +41,18 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Find the ramps in a recording, and write them with a report."""
-    from ..datasets import open_recording
+    from .. import replay
 
-    recording = open_recording(path, rig, parse_sensors(use))
-
-    from ..evaluation.running import run_recording  # after the input is known to be good: this takes seconds
-
-    out = out or Path("out", recording.name)
-    outcome = run_recording(
-        recording, out, model=model, masks=masks, grade_method=grade_method, prior=prior, elevation=elevation
+    outcome = replay.run(
+        path,
+        rig=rig,
+        model=model,
+        use=use,
+        masks=masks,
+        out=out,
+        grade_method=grade_method,
+        prior=prior,
+        elevation=elevation,
     )
     show(outcome, as_json)
 
@@ -55,7 +62,7 @@ def show(outcome: Run, as_json: bool) -> None:
         typer.echo(json.dumps(outcome.to_json()))
         return
 
-    from ..evaluation.results import ELEVATION, MASKS
+    from ..replay.results import ELEVATION, MASKS
     from ..reports.drive import describe_camera, describe_input, describe_no_ramp
 
     log = outcome.log

@@ -50,7 +50,7 @@ def simulate(
 ) -> None:
     """Simulate drives through garages, with their exact truth."""
     from ..core import Rig
-    from ..core.progress import progress
+    from ..core.jobs.progress import progress
     from ..datasets import simulate as simulate_drive
     from .options import parse_sensors
 

@@ -1,7 +1,6 @@
 """`rampsight train`."""
 
 import json
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -42,26 +41,25 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train the camera's network. Repeat the command to resume it."""
-    from ..core.errors import require
-    from ..core.settings import parse_settings
-    from ..training.settings import TrainingSettings
+    from .. import training
 
-    given = {
-        "minutes": minutes,
-        "steps": steps,
-        "architecture": architecture,
-        "start_from": start_from,
-        "size": size and re.split("[x×]", size),
-        "batch": batch,
-        "learning_rate": learning_rate,
-        "checks": checks,
-        "patience": patience,
-        "seed": seed,
-        "device": device,
-        "workers": workers,
-    }
-    settings = parse_settings(TrainingSettings, {k: v for k, v in given.items() if v is not None}, "options")
-    outcome = require("rampsight.training.trainer", "train").train(datasets, out, settings, val or ())
+    outcome = training.train(
+        datasets,
+        out=out,
+        val=val,
+        minutes=minutes,
+        steps=steps,
+        architecture=architecture,
+        start_from=start_from,
+        size=size,
+        batch=batch,
+        learning_rate=learning_rate,
+        checks=checks,
+        patience=patience,
+        seed=seed,
+        device=device,
+        workers=workers,
+    )
     if outcome is None:
         return
     if as_json:

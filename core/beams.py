@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import InputError
-from .text import read_text
+from .io.text import read_text
 
 _VLP32C_DEG = (
     *(-25, -15.639, -11.31, -8.843, -7.254, -6.148, -5.333, -4.667),

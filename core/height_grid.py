@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import InputError
-from .files import replacing
+from .io.files import replacing
 
 GRID_VERSION = 1
 GRID_FORMATS = ("npz", "ply")

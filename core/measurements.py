@@ -1,14 +1,24 @@
 """What the sensors deliver: SI units, one clock, each in its own sensor's frame."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias, get_args
 
 from .arrays import Floats, Pixels, Vector
+from .errors import InputError
 
 Sensor: TypeAlias = Literal["lidar", "camera", "imu", "wheels"]
 SENSORS: tuple[Sensor, ...] = get_args(Sensor)
 
 GRAVITY_MPS2 = 9.80665
+
+
+def sensors_named(names: str | Collection[str]) -> tuple[Sensor, ...]:
+    """From names in a collection, or parted by commas as `--use` takes them."""
+    asked = {name.strip() for name in (names.split(",") if isinstance(names, str) else names)}
+    if unknown := sorted(asked - set(SENSORS)):
+        raise InputError("--use", f"`{unknown[0]}` is not a sensor", f"Choose from {','.join(SENSORS)}.")
+    return tuple(sensor for sensor in SENSORS if sensor in asked)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from .arrays import Vector
 from .errors import InputError
-from .files import write_json
+from .io.files import write_json
+from .io.text import read_text
 from .ramp import Ramp, rounded
-from .text import read_text
 
 MAP_VERSION = 1
 

@@ -12,10 +12,10 @@ from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, field_vali
 from .arrays import Vector
 from .camera import Intrinsics
 from .errors import InputError
-from .files import write_text
+from .io.files import write_text
+from .io.text import read_yaml
 from .pose import Pose
 from .settings import Settings, parse_settings
-from .text import read_yaml
 
 RIG_VERSION = 1
 
@@ -68,6 +68,10 @@ class Mount(Settings):
         return Pose.from_xyz_rpy(self.xyz_m or (0, 0, 0), self.rpy_deg or (0, 0, 0))
 
 
+class LidarMount(Mount):
+    range_sigma_m: PositiveFloat = 0.02  # of one return, as its data sheet gives it
+
+
 class ImuMount(Mount):
     gyro_bias_rps: Vector = (0.0, 0.0, 0.0)  # in the IMU's axes; subtracted from its readings
     accel_unit: Literal["m/s2", "g", "mg"] | None = None  # of its messages; None: told from the readings
@@ -94,14 +98,21 @@ class RampLimits(Settings):
     min_rise_m: PositiveFloat = 0.4
 
 
+class Site(Settings):
+    """The car parks that the car visits."""
+
+    max_speed_mps: PositiveFloat = 8.5  # 30 km/h: whoever drives faster is on a road
+
+
 class Rig(Settings):
     version: int = RIG_VERSION
     vehicle: Vehicle = Vehicle()
-    lidar: Mount = Mount()
+    lidar: LidarMount = LidarMount()
     imu: ImuMount = ImuMount()
     camera: CameraMount = CameraMount()
     wheels: Wheels = Wheels()
     ramp: RampLimits = RampLimits()
+    site: Site = Site()
 
     @field_validator("version")
     @classmethod

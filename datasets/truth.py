@@ -16,14 +16,14 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from ..core import InputError, Pose, Ramp
 from ..core.arrays import Bools, Floats, Vector
-from ..core.columns import Column
-from ..core.files import replacing, write_text
+from ..core.io.columns import Column
+from ..core.io.files import replacing, write_text
+from ..core.io.table import read_table
+from ..core.io.text import read_text, read_yaml
 from ..core.pose import as_vector
 from ..core.ramp import rounded
 from ..core.rig import Vehicle
 from ..core.settings import Settings, parse_settings
-from ..core.table import read_table
-from ..core.text import read_text, read_yaml
 from ..core.trajectory import Trajectory
 from .recordings.images import decode
 

@@ -1,1 +1,6 @@
-"""Recordings replayed through the pipeline, with their results, metrics and comparisons."""
+"""Metrics, and comparisons of the methods against the ground truth."""
+
+from .comparison.comparing import Comparison
+from .evaluating import evaluate
+
+__all__ = ["Comparison", "evaluate"]

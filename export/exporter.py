@@ -13,7 +13,7 @@ import torch
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..core.files import replacing
+from ..core.io.files import replacing
 from ..core.settings import parse_settings
 from ..datasets.labelled.scores import MaskScores, Overlap
 from ..models.card import INPUT_NAME, OUTPUT_NAME, ModelCard

@@ -31,7 +31,7 @@ model-scores: $(MODEL_DIR)/unseen.done
 	$(BIN)/python benchmarks/masks.py models/ramp.onnx $(MODEL_DIR)/unseen
 
 $(MODEL_DIR)/unseen.done: | .venv/.dev
-	$(RAMPSIGHT) simulate --seed 100000 --count 60 --kind any --rig random --format folder --use camera \
+	$(RAMPSIGHT) simulate --seed 200000 --count 60 --kind any --rig random --format folder --use camera \
 		--image-size 480x270 --camera-hz 0.45 --set rest_s=0 --out $(MODEL_DIR)/unseen
 	touch $@
 

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from ..core.arrays import Pixels
 from ..core.errors import InputError
-from ..core.files import replacing
+from ..core.io.files import replacing
 from .architectures import architecture_named
 from .card import MODEL_REMEDY, ModelCard
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..core import Estimate, InputError
-from ..core.files import write_json
+from ..core.io.files import write_json
+from ..core.io.text import read_text
 from ..core.ramp import rounded
 from ..core.settings import Settings, parse_settings
-from ..core.text import read_text
 
 EVENT_VERSION = 1
 

@@ -18,25 +18,25 @@ from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
 from .health import Health
 from .lidar import LidarDetector
-from .lidar.cells import packed
-from .lidar.vertical import find_up
+from .lidar.ground.cells import packed
+from .lidar.ground.vertical import find_up
 from .motion.deskew import deskew
 from .motion.estimator import Motion, MotionEstimator
-from .motion.odometry import Place
-from .motion.passage import PassageDetector
+from .motion.odometry import OdometryPose
+from .motion.traversal import TraversalDetector
 from .terrain.elevation import ElevationMap
 from .terrain.gathering import gathered, is_sparse, with_gathered
 from .terrain.profiles import WheelProfiles
 from .terrain.terrain import Terrain
 from .tracking.tracker import Tracker
 
-_SURE_PITCH_DEG = 1.0
+_SURE_PITCH_DEG = 1.0  # half of what parts a floor from a slope
 
 
 class Pipeline:
     """Fuses whichever of `sensors` deliver, and ignores any other. Not thread-safe.
 
-    `grade_method` is "kalman", or one of the references: "accelerometer", "gyro", "gravity", "complementary".
+    `grade_method` is "kalman", or one of the references in `GRADE_METHODS`.
     `prior` is the `ramp_map()` of an earlier drive through the same garage.
     The two detectors stand in for those that are made from the rig.
     """
@@ -57,7 +57,7 @@ class Pipeline:
         self.segmenter = segmenter
         self._detector = lidar_detector or LidarDetector(self._rig)
         self._estimator = MotionEstimator(self._rig, grade_method)
-        self._passages = PassageDetector(self._rig)
+        self._traversals = TraversalDetector(self._rig)
         self._tracker = Tracker(self._rig, prior)
         self._terrain = Terrain(self._rig)
         self._health = Health(self._sensors, self._rig)
@@ -118,12 +118,12 @@ class Pipeline:
 
     def estimate(self, time_s: float) -> Estimate:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
-        motion, place = self._locate(self._health.time_of(time_s))
+        motion, pose = self._locate(self._health.time_of(time_s))
         tracker = self._tracker
-        tracker.move(motion, place)
-        self._estimator.assume(*tracker.stand_ins(place))
-        ramps = tracker.ramps(place)
-        self._terrain.survey(ramps, place)
+        tracker.move(motion, pose)
+        self._estimator.assume(*tracker.stand_ins(pose))
+        ramps = tracker.ramps(pose)
+        self._terrain.survey(ramps, pose)
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
             time_s=time_s,
@@ -131,9 +131,9 @@ class Pipeline:
             level=tracker.level,
             height_m=tracker.height_m,
             grade_deg=motion.grade_deg,
-            health=self._health.at(place.time_s),
+            health=self._health.at(pose.time_s),
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
-            odom_from_vehicle=place.odom_from_vehicle,
+            odom_from_vehicle=pose.odom_from_vehicle,
         )
 
     def flag(self, sensor: Sensor, fault: str) -> None:
@@ -162,10 +162,12 @@ class Pipeline:
     def _push_imu(self, sample: ImuSample) -> None:
         if not self._estimator.push_imu(sample):
             self._health.flag("imu", "invalid")
-        elif (motion := self.motion) and (passage := self._passages.update(motion, self._estimator.odometry)):
-            if passage.is_through and passage.ramp.length_m and (seen := self._tracker.seen_angle):
-                self._estimator.squat.judge_slope(passage.ramp.angle_deg or 0.0, seen.value, seen.sigma)
-            self._tracker.feel(passage)
+        elif (motion := self.motion) and (
+            traversal := self._traversals.update(motion, self._estimator.odometry)
+        ):
+            if traversal.is_through and traversal.ramp.length_m and (seen := self._tracker.seen_angle):
+                self._estimator.squat.judge_slope(traversal.ramp.angle_deg or 0.0, seen.value, seen.sigma)
+            self._tracker.feel(traversal)
 
     def _push_image(self, image: Image) -> None:
         if self.segmentation is not None:
@@ -175,31 +177,31 @@ class Pipeline:
                 self._tracker.see("camera", *seen)
 
     def _push_scan(self, scan: Scan) -> None:
-        motion, place = self._locate(scan.time_s)
+        motion, pose = self._locate(scan.time_s)
         points = deskew(scan, self._estimator.odometry, self.vehicle_from_lidar)
-        self._tracker.see("lidar", self._detect(scan, points, motion, place), place)
+        self._tracker.see("lidar", self._detect(scan, points, motion, pose), pose)
         if crossing := self._tracker.crossing:
             up = find_up(packed(points), self.vehicle_from_lidar)
             crossing.lean(None if up is None else math.degrees(math.asin(up[0])))
-        self._terrain.add(points, self.vehicle_from_lidar, place, motion)
+        self._terrain.add(points, self.vehicle_from_lidar, pose, motion)
         self._has_scanned = True
-        if seen := self._pairing.add_scan(place, points, self.vehicle_from_lidar):
+        if seen := self._pairing.add_scan(pose, points, self.vehicle_from_lidar):
             self._tracker.see("camera", *seen)
 
-    def _detect(self, scan: Scan, points: Floats, motion: Motion, place: Place) -> list[Ramp]:
-        detect = partial(self._detector.detect, up=self._up(motion, place))
+    def _detect(self, scan: Scan, points: Floats, motion: Motion, pose: OdometryPose) -> list[Ramp]:
+        detect = partial(self._detector.detect, up=self._up(motion, pose))
         ramps = detect(points)
         if not motion.speed_mps or self._tracker.is_on_ramp or not is_sparse(scan.points):
             return ramps
-        odom_from_lidar = place.odom_from_vehicle @ self.vehicle_from_lidar
+        odom_from_lidar = pose.odom_from_vehicle @ self.vehicle_from_lidar
         return with_gathered(ramps, lambda: detect(gathered(points, self.elevation, odom_from_lidar)))
 
-    def _locate(self, time_s: float) -> tuple[Motion, Place]:
+    def _locate(self, time_s: float) -> tuple[Motion, OdometryPose]:
         motion = self._estimator.motion_at(time_s)
         return motion, self._estimator.odometry.at(time_s)
 
-    def _up(self, motion: Motion, place: Place) -> Floats | None:
+    def _up(self, motion: Motion, pose: OdometryPose) -> Floats | None:
         """The vertical in the vehicle frame, where the IMU's mount and its pitch are both known."""
         if self._rig.imu.rpy_deg is None or (motion.pitch_sigma_deg or math.inf) > _SURE_PITCH_DEG:
             return None
-        return np.array(place.odom_from_vehicle.rotation[2])
+        return np.array(pose.odom_from_vehicle.rotation[2])

@@ -17,7 +17,7 @@ import jinja2
 
 from .. import __version__
 from ..core.arrays import Pixels
-from ..core.files import write_text
+from ..core.io.files import write_text
 from .overlays import shrunk
 
 PAGE_VERSION = 1

@@ -12,7 +12,7 @@ ROWS = [
     {"core"},
     {"datasets", "models", "reports"},
     {"perception"},
-    {"calibration", "vehicle"},
+    {"replay", "calibration", "vehicle"},
     {"node", "evaluation", "training", "export"},
     {"cli"},
 ]

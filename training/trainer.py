@@ -13,8 +13,8 @@ from torch.utils.data import DataLoader, Dataset
 
 from ..core.arrays import Pixels
 from ..core.errors import InputError
-from ..core.files import write_json
-from ..core.progress import progress
+from ..core.io.files import write_json
+from ..core.jobs.progress import progress
 from ..datasets.labelled.scores import MaskScores, Overlap
 from ..models.architectures import architecture_named, new_card
 from ..models.card import ModelCard

@@ -5,9 +5,9 @@ from typing import Literal, TypeVar
 
 import yaml
 
-from ..core.files import write_text
+from ..core.io.files import write_text
+from ..core.io.text import read_yaml
 from ..core.settings import Settings, parse_settings
-from ..core.text import read_yaml
 
 D = TypeVar("D", bound="Description")
 

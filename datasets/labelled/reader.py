@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.text import read_text
+from ...core.io.text import read_text
 from ..recordings.images import check_pixel_count
 from .frame import RAMP, SET_VERSION, LabelledFrame, Shape, inside, label_named
 

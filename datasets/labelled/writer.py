@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Pixels
 from ...core.errors import InputError, require
-from ...core.files import replacing, write_text, writing_to
+from ...core.io.files import replacing, write_text, writing_to
 from .frame import RAMP, SET_VERSION, inside
 from .reader import read_json
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...core import InputError
-from ...core.columns import seconds_per_tick
+from ...core.io.columns import seconds_per_tick
 
 BAG_SUFFIXES = (".bag", ".mcap", ".db3", ".zstd", ".active", ".pcap", ".pcapng")
 

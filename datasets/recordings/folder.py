@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from ...core import Image, InputError, Measurement, Rig
-from ...core.columns import seconds_per_tick
+from ...core.io.columns import seconds_per_tick
 from ...core.measurements import Sensor
 from .entries import Entry, Notes, Origin
 from .files import files_in, number_in_name, time_in_name

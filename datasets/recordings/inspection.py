@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core import Image, ImuSample, InputError, Measurement, Rig, Scan
+from ...core.jobs.progress import progress
 from ...core.measurements import SENSORS, Sensor
-from ...core.progress import progress
 from .entries import Notes
 from .opening import Opener, find_format, open_with, recording_path
 from .recording import Recording

@@ -15,9 +15,9 @@ import numpy as np
 from ...core import Image, ImuSample, InputError, Intrinsics, Measurement, Pose, Rig, Scan, WheelSample
 from ...core.arrays import Floats
 from ...core.camera import OPTICAL_FROM_BODY
-from ...core.columns import parse_clock_s
+from ...core.io.columns import parse_clock_s
+from ...core.io.text import read_lines, read_text
 from ...core.measurements import Sensor
-from ...core.text import read_lines, read_text
 from .entries import Notes
 from .files import files_in, reading
 from .folder import FileStream, FolderSource

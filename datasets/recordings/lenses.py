@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core import InputError, Intrinsics, Rig
 from ...core.arrays import Floats
-from ...core.columns import parse_number
-from ...core.text import plain, read_lines, read_text, read_yaml
+from ...core.io.columns import parse_number
+from ...core.io.text import plain, read_lines, read_text, read_yaml
 from .files import reading
 
 Size: TypeAlias = tuple[int, int]  # width, height

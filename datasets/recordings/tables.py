@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ...core import ImuSample, InputError, Rig, WheelSample
-from ...core.columns import TIME, Column
+from ...core.io.columns import TIME, Column
+from ...core.io.table import Row, Table, time_order
 from ...core.measurements import Sensor
-from ...core.table import Row, Table, time_order
 from .entries import Entry, Notes, Origin
 from .wheels import CORNERS, axle_motion
 

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import TextIO
 
 from ...core import Image, InputError, Measurement, Rig, Scan
-from ...core.files import writing_to
+from ...core.io.files import writing_to
 from .files import BAG_SUFFIXES
 from .folder import PARTS
 from .images import encode_depth_png, encode_jpeg

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core import Image, InputError, Measurement, Pose, Rig, Scan
 from ...core.arrays import Bools, Floats
-from ...core.files import writing_to
+from ...core.io.files import writing_to
 from ...core.measurements import SENSORS, Sensor
 from ...core.settings import parse_settings
 from ..recordings.writing import write_bag, write_folder

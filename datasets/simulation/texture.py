@@ -68,7 +68,7 @@ def _paint(
         face, x, y, z = faces[i], points_m[i, 0], points_m[i, 1], points_m[i, 2]
         m, level = material_of[face], abs(normals[face, 2]) > 0.7
         u, v = (x, y) if level else (x + y, z)
-        pattern, period_m = int(materials[m, PATTERN]), materials[m, PERIOD]
+        pattern, period_m = int(materials[m, PATTERN]), float(materials[m, PERIOD])
         first = 3 if pattern and _is_second_colour(pattern, u / period_m, v / period_m, period_m) else 0
         shift = 700 * materials[m, STAINS]  # each material has its own part of the tile
         blotch, grain = _sample(tile, 7 * u + shift, 7 * v + shift), _sample(tile, 53 * v, 53 * u)

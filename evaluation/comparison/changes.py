@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from ...core import InputError
-from ...core.text import read_text
+from ...core.io.text import read_text
 from .figures import interval, resampled, resamplings
 from .measures import ALL, BANDS, MEASURES, Key, Sum, Sums
 from .pitch import FILTERS

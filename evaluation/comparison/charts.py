@@ -13,8 +13,16 @@ from .measures import BAND_M, BANDS, MEASURES, REACH_M
 from .methods import METHODS
 from .pitch import FILTERS, PitchTrace
 
-_COLOURS = {"paper": GREY, "lifted": PURPLE, "camera": ORANGE, "no-lidar": RED, "lidar": BLUE, "fused": GREEN}
-_FILTER_COLOURS = dict(zip(FILTERS, ("#cbd5e1", PURPLE, ORANGE, BLUE, GREEN), strict=True))
+_COLOURS = {
+    "paper": GREY,
+    "lifted": PURPLE,
+    "camera": ORANGE,
+    "no-lidar": RED,
+    "lidar": BLUE,
+    "lidar-only": "#56b4e9",
+    "fused": GREEN,
+}
+_FILTER_COLOURS = dict(zip(FILTERS, ("#cbd5e1", PURPLE, ORANGE, BLUE, RED, GREEN), strict=True))
 
 Lookup = Callable[[str, str, str], Figure | None]  # by method, band and measure
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core import InputError, RampSightError
-from ...core.files import writing_to
-from ...core.fleet import fingerprint, run_all
+from ...core.io.files import writing_to
+from ...core.jobs.fleet import fingerprint, run_all
 from ...core.measurements import SENSORS, Sensor
 from ...datasets.recordings.rigs import RigOverrides
 from ...models.card import SHIPPED_MODEL
 from ...perception import Segmenter
-from ..result_folder import MANIFEST
+from ...replay.result_folder import MANIFEST
 from .changes import Change, changes_since, read_earlier
+from .ground_truth import truth_beside
 from .scorecard import Scorecard
 from .scoring import Job, score
 from .summary import Drive, Summary
-from .yardstick import truth_beside
 
 _CARDS = "drives"
 _CODE = ("core", "datasets", "evaluation", "perception")  # a change to these outdates a scorecard

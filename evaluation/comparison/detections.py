@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from ...core import Pose, Ramp, RampMap, Rig
 from ...core.pose import as_vector
+from .ground_truth import GroundTruth
 from .matching import Target, Verdict, judge, pair_up, targets_at
 from .measures import ALL, BANDS, FAR, NEAR, ON_RAMP, WHOLE_RAMP, Key, Sum, Sums, add
 from .methods import Answer, Frame
-from .yardstick import Yardstick
 
 RIVALS = ("lidar", "camera", "no-lidar", "imu")  # the methods that fusion must not fall behind
 
@@ -20,8 +20,8 @@ def paired(method: str, other: str) -> str:
 
 
 class DetectionTally:
-    def __init__(self, yardstick: Yardstick) -> None:
-        self._yardstick = yardstick
+    def __init__(self, ground_truth: GroundTruth) -> None:
+        self._ground_truth = ground_truth
         self._sums: Sums = {}
         self._frames: Counter[str] = Counter()
         self._met: dict[int | None, Ramp] = {}  # the true ramps that counted in some frame
@@ -29,9 +29,9 @@ class DetectionTally:
 
     def add(self, frame: Frame, rig: Rig) -> dict[str, list[Verdict]]:
         """Each method's verdicts; none where the truth does not cover the frame."""
-        if (pose := self._yardstick.pose_at(frame.time_s)) is None:
+        if (pose := self._ground_truth.pose_at(frame.time_s)) is None:
             return {}
-        targets = targets_at(self._yardstick.ramps, frame.time_s, pose, rig)
+        targets = targets_at(self._ground_truth.ramps, frame.time_s, pose, rig)
         self._met |= {target.ramp.id: target.ramp for target in targets if target.band}
         verdicts = {}
         for method, answer in frame.answers.items():
@@ -60,7 +60,7 @@ class DetectionTally:
 
     def _carried(self, answer: Answer, time_s: float, world_from_vehicle: Pose) -> Sequence[Ramp]:
         """An image is seldom taken at a scan's instant; that is no error of the method."""
-        if answer.time_s == time_s or (then := self._yardstick.pose_at(answer.time_s)) is None:
+        if answer.time_s == time_s or (then := self._ground_truth.pose_at(answer.time_s)) is None:
             return answer.ramps
         now_from_then = world_from_vehicle.inverse() @ then
         entries_m = [as_vector(now_from_then.apply(ramp.entry_m)) for ramp in answer.ramps]
@@ -73,9 +73,9 @@ class DetectionTally:
         found: dict[int | None, Ramp] = {}
         false = []
         for mapped in ramps.ramps:
-            if (pose := self._yardstick.pose_at(mapped.time_s)) is None:
+            if (pose := self._ground_truth.pose_at(mapped.time_s)) is None:
                 continue
-            targets = targets_at(self._yardstick.ramps, mapped.time_s, pose, rig)
+            targets = targets_at(self._ground_truth.ramps, mapped.time_s, pose, rig)
             free: list[Target] = [target for target in targets if target.ramp.id not in found]
             if index := list(pair_up([mapped.ramp], free)):
                 found[free[index[0]].ramp.id] = mapped.ramp

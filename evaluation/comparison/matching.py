@@ -7,8 +7,8 @@ from itertools import product
 
 from ...core import Pose, Ramp, Rig
 from ...datasets.truth import SurveyedRamp
+from .ground_truth import Known
 from .measures import BANDS, ON_RAMP, band_at
-from .yardstick import Known
 
 _FIELD_DEG = 45.0  # to each side
 _FACED_DEG = 60.0
@@ -24,7 +24,7 @@ _LEAST_TENTH_M = 0.5  # a tenth of the distance would shrink to nothing at the b
 class Target:
     """A true ramp in one frame."""
 
-    ramp: Ramp  # in the vehicle frame; its id is its place in the yardstick
+    ramp: Ramp  # in the vehicle frame; its id is its place in the ground truth
     band: str | None  # None: neither finding nor missing it counts
     is_underfoot: bool = False
 

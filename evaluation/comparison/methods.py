@@ -18,8 +18,9 @@ from ..paper_recipe import PaperDetector
 from .sharing import Memo, SharedLidar, WatchedCamera
 
 METHODS = {
-    "paper": "Paper's RANSAC",
-    "lidar": "LiDAR",
+    "paper": "Saalfrank's recipe",
+    "lidar": "LiDAR + IMU",
+    "lidar-only": "LiDAR only",
     "camera": "Camera only",
     "no-lidar": "Camera + IMU",
     "lifted": "Mask on LiDAR",
@@ -163,6 +164,7 @@ def _sensors_by_method(recording: Recording) -> dict[str, frozenset[Sensor]]:
         recording.notes.warn("The camera's place or lens is unknown, so it cannot place a ramp. Give --rig.")
     methods: dict[str, tuple[bool, frozenset[Sensor]]] = {
         "lidar": ("lidar" in recorded, recorded - {"camera"}),
+        "lidar-only": ("lidar" in recorded and bool(recorded & {"imu", "wheels"}), frozenset({"lidar"})),
         "camera": (has_camera, frozenset({"camera"})),
         "no-lidar": (has_camera and bool(recorded & {"imu", "wheels"}), recorded - {"lidar"}),
         "imu": ("imu" in recorded, recorded - {"lidar", "camera"}),
@@ -179,6 +181,6 @@ def _untracked_methods(recording: Recording) -> Iterator[str]:
     try:
         require("open3d", "reference")
     except RampSightError as error:
-        recording.notes.warn(f"The paper's recipe is left out. {error}")
+        recording.notes.warn(f"Saalfrank's recipe is left out. {error}")
     else:
         yield "paper"

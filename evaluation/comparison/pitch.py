@@ -1,4 +1,4 @@
-"""The paper's four pitch filters and ours, against a reference."""
+"""Saalfrank's pitch filters and ours, against a reference."""
 
 import math
 from array import array
@@ -11,14 +11,15 @@ from ...core.arrays import Floats
 from ...perception import GRADE_METHODS, Motion
 from ...perception.motion.imu import ImuAxes
 from ...perception.motion.references import ReferencePitch
+from .ground_truth import Tilts, is_covered
 from .measures import ALL, Key, Sum, Sums
-from .yardstick import Tilts, is_covered
 
 FILTERS = {
     "accelerometer": "Accelerometer",
     "gyro": "Gyro",
     "gravity": "Gravity method",
     "complementary": "Complementary",
+    "complementary-gravity": "Complementary with gravity",
     "kalman": "Kalman (ours)",
 }
 
@@ -42,7 +43,7 @@ class PitchTrace:
 class PitchTally:
     def __init__(self, rig: Rig) -> None:
         self._axes, self._scale = ImuAxes(rig.imu), rig.wheels.scale
-        self._papers: list[ReferencePitch] = []
+        self._references: list[ReferencePitch] = []
         self._wheels = WheelSample(-math.inf, 0.0)
         self._time_s = -math.inf
         self._rows = array("d")  # time, our grade, then each method's pitch
@@ -51,18 +52,18 @@ class PitchTally:
         self._wheels = sample if math.isfinite(sample.speed_mps) else self._wheels
 
     def add_imu(self, sample: ImuSample, ours: Motion) -> None:
-        """Only samples that the pipeline took: all five filters see the same."""
+        """Only samples that the pipeline took: all the filters see the same."""
         if ours.pitch_deg is None or ours.grade_deg is None or not (now := self._axes.to_vehicle(sample)):
             return
         is_fresh = abs(now.time_s - self._wheels.time_s) <= _FRESH_S
         speed_mps = self._wheels.speed_mps * self._scale if is_fresh else None
         step_s = now.time_s - self._time_s
-        for each in self._papers if 0 < step_s <= _FRESH_S else ():
+        for each in self._references if 0 < step_s <= _FRESH_S else ():
             each.update(now, step_s, speed_mps)
-        self._papers = self._papers or [ReferencePitch(method, now) for method in GRADE_METHODS[1:]]
+        self._references = self._references or [ReferencePitch(method, now) for method in GRADE_METHODS[1:]]
         self._time_s = now.time_s
         self._rows.extend([now.time_s, ours.grade_deg, ours.pitch_deg])
-        self._rows.extend(math.degrees(each.pitch_rad) for each in self._papers)
+        self._rows.extend(math.degrees(each.pitch_rad) for each in self._references)
 
     def finish(self, truth: Tilts) -> tuple[Sums, PitchTrace | None]:
         rows = np.reshape(self._rows, (-1, 2 + len(GRADE_METHODS)))

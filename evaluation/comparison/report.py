@@ -12,8 +12,8 @@ from .comparing import Comparison
 from .figures import LEAST_DRIVES
 from .measures import ALL, FAR, NEAR, NEAR_M, REACH_M
 from .methods import METHODS
-from .moments import LEGEND
 from .summary import TRUSTED_SHARE, Summary
+from .worst_frames import LEGEND
 
 _TRUTHS = {
     "simulator": "the simulator",

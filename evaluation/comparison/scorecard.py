@@ -6,12 +6,12 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from ...core.files import replacing
+from ...core.io.files import replacing
+from .ground_truth import Source
 from .masks import Instances
 from .measures import Key, Sum, Sums
-from .moments import Disagreement, Shot
 from .pitch import PitchTrace
-from .yardstick import Source
+from .worst_frames import Disagreement, Shot
 
 SCORECARD_VERSION = 1
 

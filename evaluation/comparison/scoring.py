@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Image, ImuSample, WheelSample
+from ...core.jobs.progress import progress
 from ...core.measurements import SENSORS, Sensor
-from ...core.progress import progress
 from ...datasets import open_recording
 from ...datasets.labelled import RAMP, read_set
 from ...perception import Segmenter
 from ...reports.overlays import TRUTH_RGB, draw_mask
 from .detections import DetectionTally
+from .ground_truth import find_ground_truth
 from .masks import NETWORK, MaskTally
 from .methods import Bench
-from .moments import Moments, Shot
 from .pitch import PitchTally
 from .scorecard import Scorecard
-from .yardstick import find_yardstick
+from .worst_frames import Shot, WorstFrames
 
 _LATENCIES = 200  # kept of each method
 _WORST_PHOTOS = 6
@@ -45,14 +45,14 @@ def score(job: Job) -> Scorecard:
 
 def _score_drive(job: Job) -> Scorecard:
     recording = open_recording(job.path, job.rig, job.use)
-    yardstick, bench = find_yardstick(recording, job.truth), Bench(recording, job.model)
-    detections, masks, pitch = DetectionTally(yardstick), MaskTally(), PitchTally(recording.rig)
-    moments, frames = Moments(recording.start_s), 0
+    ground_truth, bench = find_ground_truth(recording, job.truth), Bench(recording, job.model)
+    detections, masks, pitch = DetectionTally(ground_truth), MaskTally(), PitchTally(recording.rig)
+    worst_frames, frames = WorstFrames(recording.start_s), 0
 
     def judge_frames_before(time_s: float) -> None:
         nonlocal frames
         for frame in bench.frames_before(time_s):
-            moments.add(frame, detections.add(frame, bench.rig))
+            worst_frames.add(frame, detections.add(frame, bench.rig))
             frames += 1
 
     with progress(recording.name, recording.duration_s or None) as done:
@@ -64,24 +64,26 @@ def _score_drive(job: Job) -> Scorecard:
                 pitch.add_wheels(measurement)
             elif isinstance(measurement, ImuSample) and bench.motion and bench.motion is not motion:
                 pitch.add_imu(measurement, bench.motion)
-            elif isinstance(measurement, Image) and (true := yardstick.mask(measurement.time_s)) is not None:
+            elif (
+                isinstance(measurement, Image) and (true := ground_truth.mask(measurement.time_s)) is not None
+            ):
                 masks.add(bench.segmentation, true.view(np.uint8))
             done(measurement.time_s - recording.start_s)
         judge_frames_before(math.inf)
     maps = bench.ramp_maps()
-    pitch_sums, trace = pitch.finish(yardstick.tilts) if yardstick.tilts else ({}, None)
+    pitch_sums, trace = pitch.finish(ground_truth.tilts) if ground_truth.tilts else ({}, None)
     return Scorecard(
-        truth=yardstick.source,
-        pitch_truth=yardstick.tilts.source if yardstick.tilts and trace else "none",
-        kind=yardstick.kind,
+        truth=ground_truth.source,
+        pitch_truth=ground_truth.tilts.source if ground_truth.tilts and trace else "none",
+        kind=ground_truth.kind,
         frames=frames,
         rows=list({**detections.finish(maps, bench.rig), **masks.finish(), **pitch_sums}.items()),
         instances=masks.instances,
         latencies_ms={method: _thinned(each) for method, each in bench.latencies_ms.items()},
         ramps_found={method: len(each.ramps) for method, each in maps.items()},
         pitch=trace,
-        shots=moments.shots(bench.rig),
-        disagreements=moments.disagreements,
+        shots=worst_frames.shots(bench.rig),
+        disagreements=worst_frames.disagreements,
         notes=[note.encode(errors="replace").decode() for note in recording.notes],
     )
 

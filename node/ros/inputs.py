@@ -17,7 +17,7 @@ from ...datasets.recordings.images import with_depth
 from ...datasets.recordings.imu_units import ImuUnits
 from ...datasets.recordings.ros import messages, topics
 from ..engine import Engine
-from ..survey import Survey
+from ..live_rig import LiveRig
 from .feed import Feed, Offer
 
 # For each, the name that a remapping can replace, and how many messages may wait. The frames are taken first,
@@ -42,9 +42,9 @@ _NAN = (math.nan, math.nan, math.nan)
 class Inputs:
     """`sensors` are those that come through ROS."""
 
-    def __init__(self, node: Node, sensors: Collection[Sensor], survey: Survey, engine: Engine) -> None:
-        self._node, self._sensors, self._survey, self._engine = node, sensors, survey, engine
-        self._units = ImuUnits.of(survey.given.imu)
+    def __init__(self, node: Node, sensors: Collection[Sensor], live_rig: LiveRig, engine: Engine) -> None:
+        self._node, self._sensors, self._live_rig, self._engine = node, sensors, live_rig, engine
+        self._units = ImuUnits.of(live_rig.given.imu)
         self._picture: tuple[Any, float] | None = None  # waits for its depth
         self._depth: Any = None
         self.feeds: dict[str, Feed] = {}
@@ -76,7 +76,7 @@ class Inputs:
         taken = [(role, *each) for role in roles for each in self.feeds[role].take()]
         for role, message, arrived_s in sorted(taken, key=lambda each: each[2]):
             if role == "transforms":
-                self._survey.add_transforms(message)
+                self._live_rig.add_transforms(message)
             elif role == "lens":
                 self._take_lens(message)
             elif role == "depth":
@@ -87,7 +87,7 @@ class Inputs:
         self._share_rig()
 
     def _choose(self, sensor: Sensor, kinds: Mapping[str, str]) -> str | None:
-        named = getattr(self._survey.given, sensor).topic
+        named = getattr(self._live_rig.given, sensor).topic
         if wanted := self._remapped(sensor) or (named and self._resolved(named)):
             if kinds.get(wanted) in topics.TYPES[sensor]:
                 return wanted
@@ -133,14 +133,14 @@ class Inputs:
     def _take_lens(self, info: Any) -> None:
         is_rectified = "camera" in self.feeds and topics.is_rectified(self.feeds["camera"].offer.topic)
         with suppress(ValueError):
-            self._survey.set_lens(messages.to_intrinsics(info, rectified=is_rectified))
+            self._live_rig.set_lens(messages.to_intrinsics(info, rectified=is_rectified))
 
     def _take_measurement(self, sensor: Any, message: Any, age_s: float) -> None:
         feed = self.feeds[sensor]
         if feed.offer.kind == topics.JOINT_STATE and not messages.wheel_rates_rps(message):
             return
         time_s = messages.stamp_s(message) or self._node.get_clock().now().nanoseconds / 1e9
-        self._survey.set_frame(sensor, message.header.frame_id)
+        self._live_rig.set_frame(sensor, message.header.frame_id)
         self._share_rig()
         if sensor == "camera" and "depth" in self.feeds:
             self._submit_picture(None)  # the one before waited in vain
@@ -160,7 +160,7 @@ class Inputs:
         self._picture = None
 
     def _share_rig(self) -> None:
-        if self._survey.has_news and (rig := self._survey.rig()) != self._engine.rig:
+        if self._live_rig.has_news and (rig := self._live_rig.rig()) != self._engine.rig:
             self._engine.rig = rig
 
     def _read(
@@ -186,7 +186,7 @@ class Inputs:
             case "imu":
                 return self._units.convert(messages.to_imu(message, time_s))
             case "wheels":
-                return messages.to_wheels(message, time_s, self._survey.given)
+                return messages.to_wheels(message, time_s, self._live_rig.given)
 
 
 def _empty(sensor: Sensor, time_s: float) -> Measurement:

@@ -12,7 +12,7 @@ from ...datasets.recordings.zed import ZED_SENSORS
 from ..diagnosis import Severity, Status, engine_status, sensor_status
 from ..engine import Engine
 from ..levels import Levels
-from ..survey import Survey
+from ..live_rig import LiveRig
 from ..zed_feed import ZedFeed
 from .inputs import Inputs
 from .outputs import Outputs
@@ -25,11 +25,11 @@ class Reporter:
         self,
         node: Node,
         sensors: Sequence[Sensor],
-        parts: tuple[Engine, Inputs, Outputs, Levels, Survey, ZedFeed | None],
+        parts: tuple[Engine, Inputs, Outputs, Levels, LiveRig, ZedFeed | None],
         facts: Mapping[str, object],
     ) -> None:
         self._logger, self._sensors, self._facts = node.get_logger(), sensors, facts
-        self._engine, self._inputs, self._outputs, self._levels, self._survey, self._zed = parts
+        self._engine, self._inputs, self._outputs, self._levels, self._live_rig, self._zed = parts
         self._health: Mapping[Sensor, str] = {}
         self._published_s, self._failures = -math.inf, 0
         self._logged = {"node": "ready"}
@@ -48,7 +48,11 @@ class Reporter:
     def _of_node(self) -> Status:
         has_failed, self._failures = self._engine.failures > self._failures, self._engine.failures
         unsaved = self._levels.problem and f"the state file {self._levels.problem}"
-        values = {**self._facts, "level": self._levels.now.level, "rig": " ".join(self._survey.notes) or "ok"}
+        values = {
+            **self._facts,
+            "level": self._levels.now.level,
+            "rig": " ".join(self._live_rig.notes) or "ok",
+        }
         return engine_status(
             self._engine, unsaved or self._inputs.missing.get("transforms"), values, has_failed
         )

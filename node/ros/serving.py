@@ -20,8 +20,8 @@ from ...datasets.recordings.zed import ZED_SENSORS, load_sdk
 from ...perception import Segmenter
 from ..engine import Engine
 from ..levels import Levels, default_state_file
+from ..live_rig import LiveRig
 from ..options import Options
-from ..survey import Survey
 from ..warm_up import warm_up
 from ..zed_feed import ZedFeed
 from .inputs import Inputs
@@ -41,7 +41,7 @@ def serve(
     with _ros_node(ros_args) as node, ExitStack() as running:
         options, log = with_parameters(options, node), node.get_logger()
         overrides = RigOverrides((options.rig,) if options.rig else ())
-        survey = Survey(overrides)
+        live_rig = LiveRig(overrides)
         if options.zed:
             load_sdk()
         segmenter = Segmenter(options.model, options.provider) if "camera" in options.use else None
@@ -49,22 +49,22 @@ def serve(
         levels = Levels(state_file, options.level)
         log.info(f"Warming up on level {levels.now.level}, which is saved in {state_file}")
         cv2.setNumThreads(0)  # the engine's two threads are all that the node should take
-        warm_up(survey.given)
+        warm_up(live_rig.given)
         gc.freeze()  # or a full collection would walk the compiler's objects in the middle of a scan
 
         is_running.set()
         outputs = Outputs(node)
         is_simulated = node.get_parameter("use_sim_time").value
         clock = (lambda: node.get_clock().now().nanoseconds / 1e9) if is_simulated else time.monotonic
-        engine = running.enter_context(Engine(survey.rig(), options.use, segmenter, levels, outputs, clock))
+        engine = running.enter_context(Engine(live_rig.rig(), options.use, segmenter, levels, outputs, clock))
         zed = ZedFeed(options.use, engine.submit) if options.zed else None
         if zed:
-            survey.base = zed.zed.rig(overrides)
-            engine.rig = survey.rig()
+            live_rig.base = zed.zed.rig(overrides)
+            engine.rig = live_rig.rig()
             running.enter_context(zed)
-        inputs = Inputs(node, [s for s in options.use if not (zed and s in ZED_SENSORS)], survey, engine)
+        inputs = Inputs(node, [s for s in options.use if not (zed and s in ZED_SENSORS)], live_rig, engine)
         facts = {"provider": segmenter.provider, "model": segmenter.path} if segmenter else {}
-        reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, survey, zed), facts)
+        reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, live_rig, zed), facts)
         outputs.publish_levels(levels.now.level, levels.now.next_level)
         inputs.discover()
         log.info(f"Ready. The network runs on {segmenter.provider}." if segmenter else "Ready.")
@@ -73,7 +73,7 @@ def serve(
         while not stop.is_set():
             if time.monotonic() - discovered_s > _DISCOVER_S:
                 inputs.discover()
-                outputs.frame, discovered_s = options.frame or survey.vehicle_frame, time.monotonic()
+                outputs.frame, discovered_s = options.frame or live_rig.vehicle_frame, time.monotonic()
             inputs.poll()
             engine.is_free.wait(
                 _YIELD_S

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core import Pose, Ramp, Rig
 from ...core.arrays import Bools, Floats
+from ..scales import OFF_FLOOR_M
 from .lifting import lift
 from .monocular import measure
 from .outline import outlines
@@ -16,7 +17,6 @@ from .stereo import depth_gradient
 _WITNESSES = 12  # fewer points under a region cannot speak against it
 _AGREEING = 0.3  # the share of them that must lie where a ramp could
 _UNCONFIRMED = 0.6  # the most confidence in a region whose points measure no ramp, as on a wheelchair ramp
-_OFF_FLOOR_M = 0.1
 _STEEPEST = math.tan(math.radians(25))  # seen from an entry that is a tenth of its range too far
 
 
@@ -93,5 +93,5 @@ def _is_contradicted(ramp: Ramp, under: Floats) -> bool:
     """Whether the points under a region are those of a floor, a wall or a car."""
     past_m = np.hypot(under[:, 0], under[:, 1]) - 0.9 * math.hypot(*ramp.entry_m[:2])
     rise_m = under[:, 2] if ramp.direction == "up" else -under[:, 2]
-    agree = (rise_m > _OFF_FLOOR_M) & (rise_m < _STEEPEST * past_m)
+    agree = (rise_m > OFF_FLOOR_M) & (rise_m < _STEEPEST * past_m)
     return bool(agree.mean() < _AGREEING)

@@ -9,19 +9,20 @@ import numpy as np
 from ...core import Intrinsics, Pose, Ramp, Rig, Sigma
 from ...core.arrays import Bools, Floats
 from ...core.pose import as_vector
+from ...core.ransac import Hypotheses
+from ..scales import ON_PLANE_M
 from .segmenter import Segmentation
 
 MIN_POINTS = 30  # fewer cannot tell a plane from clutter
 MIN_SUPPORT = 0.5  # share of the points under a mask that must lie on one plane
 MIN_RUN_M = 1.5  # the points must cover this much of the slope; one ring gives no angle
-TOLERANCE_M = 0.06  # twice the scatter of real rings about a plane
 FLOOR_BAND_M = 0.25  # about z = 0: what a degree of body pitch makes of a floor 15 m away
 FLOOR_HALF_WIDTH_M = 3.0  # the lane that leads to the ramp
 TRANSITION_M = 1.0  # the floor starts to bend this far before the slope
 MAX_HEADING_DEG = 60.0  # a slope that faces further to the side is a bank beside the lane
 POINT_GAP_M = 0.1  # between the points of a ring, 20 m away
 STATION_M = 1.0  # the edges are read this often along the slope
-EDGE_STATIONS = 4
+EDGE_STATIONS = 4  # the fewest whose median outvotes a ragged border
 _TRIALS, _SAMPLE = 64, 400  # with half the points on the plane, all trials miss once in 5,000 scans
 
 
@@ -119,13 +120,15 @@ def _fit_surface(points: Floats) -> tuple[Floats, Bools]:
     rng = np.random.default_rng(0)
     design = np.column_stack([points[:, :2], np.ones(len(points))])
     triples, sample = rng.integers(len(points), size=(_TRIALS, 3)), rng.integers(len(points), size=_SAMPLE)
-    planes = (np.linalg.pinv(design[triples]) @ points[triples, 2:])[:, :, 0]
-    errors_m = np.abs(planes @ design[sample].T - points[sample, 2])
-    surface = planes[np.minimum(errors_m, TOLERANCE_M).sum(axis=1).argmin()]
+    tried = Hypotheses.through(*points[triples.T], facing=(0, 0, 1))
+    upward = np.maximum(tried.normals[:, 2:], 1e-9)
+    errors_m = np.where(upward > 1e-6, np.abs(tried.distances_m(points[sample])) / upward, np.inf)
+    best = np.minimum(errors_m, ON_PLANE_M).sum(axis=1).argmin()
+    surface = -np.append(tried.normals[best, :2], tried.offsets_m[best]) / upward[best]
     for _ in range(2):
-        near = np.abs(_above_m(points, surface)) < TOLERANCE_M
+        near = np.abs(_above_m(points, surface)) < ON_PLANE_M
         surface = np.linalg.lstsq(design[near], points[near, 2], rcond=None)[0]
-    return surface, np.abs(_above_m(points, surface)) < TOLERANCE_M
+    return surface, np.abs(_above_m(points, surface)) < ON_PLANE_M
 
 
 def _floor_before(support: Floats, scan: Floats) -> Floats:
@@ -155,13 +158,13 @@ def _edges(along_left_m: Floats, cut: Bools, near_m: float, far_m: float) -> tup
 
 def _sigma(run_m: float, width_m: float, steepness: float, pixel_m: float) -> Sigma:
     """A ring's points share their error, so more points do not shrink these; a longer lever does."""
-    along_m = TOLERANCE_M / 2 / steepness + 0.1
+    along_m = ON_PLANE_M / 2 / steepness + 0.1
     edge_m = 0.1 + 2 * pixel_m  # a network's border is off by a pixel or two, and may take in the kerb
     return Sigma(
-        entry_m=(along_m, edge_m, TOLERANCE_M),
+        entry_m=(along_m, edge_m, ON_PLANE_M),
         distance_m=along_m,
-        heading_deg=math.degrees(TOLERANCE_M / 2 / width_m / steepness),
-        angle_deg=math.hypot(0.3, math.degrees(TOLERANCE_M / run_m)),
+        heading_deg=math.degrees(ON_PLANE_M / 2 / width_m / steepness),
+        angle_deg=math.hypot(0.3, math.degrees(ON_PLANE_M / run_m)),
         width_m=math.sqrt(2) * edge_m,
     )
 

@@ -18,13 +18,13 @@ from .segmenter import Segmentation
 
 BORDER_PX = 0.7  # how far a network's border strays, at the network's own size
 
-_MIN_PIXELS = 12
-_MOST_REGIONS = 4
+_MIN_PIXELS = 12  # a smaller region has no border to measure
+_MOST_REGIONS = 4  # no view holds more ramps
 _TRACED_PX = 256  # a small region is enlarged to about this size, which finds its border between pixels
 _CORNERS = 160  # of the polygon that is kept
 _STATIONS = 14  # at which an edge is read
 _SIDE_SHARES = np.linspace(0.1, 0.8, _STATIONS)  # of the height: corners are rounded, and the crest bends
-_FOOT_SHARES = np.linspace(0.12, 0.88, _STATIONS)
+_FOOT_SHARES = np.linspace(0.12, 0.88, _STATIONS)  # clear of the region's rounded corners
 _FOOT_DEPTH = 0.75  # the foot spans the border that is at least this share as far under the horizon
 _FIELD_COS = 0.2  # a pinhole cannot show a ray further to the side
 _PAIRS = np.array([(a, b) for a in range(_STATIONS) for b in range(a + 3, _STATIONS)])

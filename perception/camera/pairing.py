@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...core import Pose, Ramp
 from ...core.arrays import Floats
 from ..motion.estimator import Motion
-from ..motion.odometry import Odometry, Place
+from ..motion.odometry import Odometry, OdometryPose
 from .detector import CameraDetector
 from .segmenter import Segmentation
 
@@ -35,11 +35,11 @@ class Pairing:
     def __init__(self, detector: CameraDetector, odometry: Odometry, *, has_lidar: bool) -> None:
         self._detector, self._odometry = detector, odometry
         self._expects_scan = has_lidar
-        self._scan: tuple[Place, Floats, Pose] | None = None
+        self._scan: tuple[OdometryPose, Floats, Pose] | None = None
         self._waiting: Exposure | None = None
         self._measured_s = -math.inf
 
-    def add_mask(self, exposure: Exposure) -> tuple[list[Ramp], Place] | None:
+    def add_mask(self, exposure: Exposure) -> tuple[list[Ramp], OdometryPose] | None:
         if self._waiting:  # the last one waited in vain
             self._expects_scan, self._waiting = False, None
         if self._expects_scan and not self._has_scan_for(exposure):
@@ -50,24 +50,24 @@ class Pairing:
         return self._detect(exposure)
 
     def add_scan(
-        self, place: Place, points: Floats, vehicle_from_lidar: Pose
-    ) -> tuple[list[Ramp], Place] | None:
-        self._scan, self._expects_scan = (place, points, vehicle_from_lidar), True
+        self, pose: OdometryPose, points: Floats, vehicle_from_lidar: Pose
+    ) -> tuple[list[Ramp], OdometryPose] | None:
+        self._scan, self._expects_scan = (pose, points, vehicle_from_lidar), True
         waiting, self._waiting = self._waiting, None
         return self._detect(waiting) if waiting else None
 
     def _has_scan_for(self, exposure: Exposure) -> bool:
         return self._scan is not None and abs(exposure.time_s - self._scan[0].time_s) <= _PAIRING_S
 
-    def _detect(self, exposure: Exposure) -> tuple[list[Ramp], Place]:
+    def _detect(self, exposure: Exposure) -> tuple[list[Ramp], OdometryPose]:
         self._measured_s = exposure.time_s
-        place, mask, points = self._odometry.at(exposure.time_s), exposure.segmentation, None
+        pose, mask, points = self._odometry.at(exposure.time_s), exposure.segmentation, None
         if self._scan and self._has_scan_for(exposure) and mask.probability.max() > mask.threshold:
             scanned, lidar_points, vehicle_from_lidar = self._scan
-            now_from_then = place.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
+            now_from_then = pose.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
             points = _ahead(lidar_points, now_from_then @ vehicle_from_lidar)
         depth_m, squat_deg = exposure.depth_m, exposure.squat_deg
-        return self._detector.detect(mask, depth_m=depth_m, vehicle_points=points, squat_deg=squat_deg), place
+        return self._detector.detect(mask, depth_m=depth_m, vehicle_points=points, squat_deg=squat_deg), pose
 
 
 def _ahead(lidar_points: Floats, vehicle_from_lidar: Pose) -> Floats:

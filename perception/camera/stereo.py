@@ -8,7 +8,7 @@ from ...core import Intrinsics, Pose
 from ...core.arrays import Bools, Floats
 from .vanishing import Gradient
 
-_LEAST_PIXELS, _MOST_PIXELS = 40, 600
+_LEAST_PIXELS, _MOST_PIXELS = 40, 600  # fewer fix no plane; more only cost time
 _SHARED_SIGMA = math.tan(math.radians(0.7))  # what more pixels do not remove: bent ends, the body's pitch
 _INDEPENDENT = 50  # stereo matching smooths, so a region holds only about this many separate readings
 

@@ -13,12 +13,12 @@ from ...core.arrays import Floats
 from ...core.rig import RampLimits
 from .outline import Edge, Outline
 
-_STEP_DEG = 0.5
+_STEP_DEG = 0.5  # well under a mask's error
 _HEADINGS_RAD = np.radians(np.arange(-60, 60.1, _STEP_DEG, dtype=np.float32))[:, None]
-_USUAL_HEADING_RAD = math.radians(25)
+_USUAL_HEADING_RAD = math.radians(25)  # one sigma: a ramp in view mostly leads away from the car
 _CROOKED_RAD = math.radians(1.0)  # no kerb is straighter, and no car more level
 _FOREIGN = 0.15  # of the straight edges are not the ramp's; half of those are upright
-_UNLIKELY = 1e-3
+_UNLIKELY = 1e-3  # no one edge may rule a direction out
 _FAR_OUT = 5.0**2  # squared sigmas: further out, a weight no longer falls
 _MOST_RISE_M = 4.5  # a storey with lorries under it
 _SLIVER = 0.85  # a region whose top is this share as far under the horizon as its foot shows only the brow

@@ -13,7 +13,7 @@ from .verdict import COVERED, FROZEN, FROZEN_S, INVALID, REPEATED, SOUND, SPIKE,
 _MOVING_MPS = 0.3  # wheels read zero below about this
 _SETTLED_S = 2.0  # after a stop, the body no longer rocks
 
-_SAMPLED_POINTS = 2000
+_SAMPLED_POINTS = 2000  # enough for a share to within a few per cent
 _COVER_M = 1.0  # nearer returns are from a cover, or the car itself
 _OPEN_SHARE = 0.02  # of the points, and of the usual number of them, lie beyond that
 _MAX_MEDIAN_M = 300.0  # no LiDAR on a car reaches further

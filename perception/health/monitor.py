@@ -19,7 +19,7 @@ from .verdict import FROZEN, FROZEN_S, LATE, REPEATED, Verdict
 _HOLD_S = 0.5  # a fault shows for this long after its last sign
 _TICKS_PER_S = 10  # estimates a second where there are no frames
 _STAMP_SLACK_S = 1e-3  # stamps are rounded
-_REMEMBERED_JUMPS = 1000
+_REMEMBERED_JUMPS = 1000  # bounds the memory under a clock that keeps jumping
 
 
 class Health:

@@ -5,13 +5,14 @@ from collections import deque
 
 import numpy as np
 
-from ...core.measurements import GRAVITY_MPS2, ImuSample, WheelSample
+from ...core.measurements import ImuSample, WheelSample
+from ..scales import MAX_ACCEL_MPS2, MAX_SPEED_MPS, MAX_TURN_RPS
 from .verdict import FROZEN, FROZEN_S, INVALID, PARTIAL, SOUND, SPIKE, Verdict
 
 # A car stays within these. On a real highway drive the largest steps are 9.5 m/s², 0.36 rad/s and 0.9 m/s.
-_MAX_ACCEL_MPS2, _ACCEL_STEP_MPS2, _JERK_MPS3 = 5 * GRAVITY_MPS2, 15.0, 50.0
-_MAX_TURN_RPS, _TURN_STEP_RPS, _TURN_ACCEL_RPS2 = 5.0, 0.6, 4.0
-_MAX_SPEED_MPS, _SPEED_STEP_MPS, _SLIP, _BRAKING_MPS2 = 100.0, 0.5, 0.05, 12.0
+_ACCEL_STEP_MPS2, _JERK_MPS3 = 15.0, 50.0
+_TURN_STEP_RPS, _TURN_ACCEL_RPS2 = 0.6, 4.0
+_SPEED_STEP_MPS, _SLIP, _BRAKING_MPS2 = 0.5, 0.05, 12.0
 _DISAGREEMENT_MPS = 0.4  # between wheels that repeat one speed and the IMU's speed
 
 _HISTORY, _LEAST_HISTORY = 60, 15  # readings that tell whether a sensor is noisy
@@ -99,8 +100,8 @@ class ImuCheck:
             _ACCEL_STEP_MPS2 + _JERK_MPS3 * step_s,
             _TURN_STEP_RPS + _TURN_ACCEL_RPS2 * step_s,
         )
-        return _exceeds(sample.accel_mps2, last.accel_mps2, _MAX_ACCEL_MPS2, accel_step) or _exceeds(
-            sample.gyro_rps, last.gyro_rps, _MAX_TURN_RPS, turn_step
+        return _exceeds(sample.accel_mps2, last.accel_mps2, MAX_ACCEL_MPS2, accel_step) or _exceeds(
+            sample.gyro_rps, last.gyro_rps, MAX_TURN_RPS, turn_step
         )
 
 
@@ -140,9 +141,7 @@ class WheelCheck:
             _SPEED_STEP_MPS + _SLIP * abs(last.speed_mps) + _BRAKING_MPS2 * (sample.time_s - last.time_s)
         )
         readings = (sample.speed_mps,), (last.speed_mps,)
-        return (
-            _exceeds(*readings, _MAX_SPEED_MPS, step_mps) or abs(sample.yaw_rate_rps or 0.0) > _MAX_TURN_RPS
-        )
+        return _exceeds(*readings, MAX_SPEED_MPS, step_mps) or abs(sample.yaw_rate_rps or 0.0) > MAX_TURN_RPS
 
 
 def _exceeds(reading: tuple[float, ...], last: tuple[float, ...], most: float, most_step: float) -> bool:

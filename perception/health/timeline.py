@@ -16,7 +16,7 @@ UNKNOWN_RATE_S = 2.5  # the patience with a sensor that has not shown its rate y
 
 SILENT_S = 0.35  # with ten estimates a second, a silence then shows within 0.5 s
 _SILENT_PERIODS = 2.25  # for a slower sensor; one lost frame is no fault
-_PERIOD_GAIN = 0.2
+_PERIOD_GAIN = 0.2  # follows a new rate within about five samples
 
 
 @dataclass(slots=True)

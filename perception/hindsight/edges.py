@@ -12,18 +12,18 @@ from .ribbon import Ribbon
 
 ON_ROAD_M = 0.05  # half a low kerb
 HEADROOM_M = 0.7  # nothing hangs this low over a road
-_DROP_M = 0.12
+_DROP_M = 0.12  # twice the road's own scatter
 _KERB_M = 0.22  # no kerb is higher
 _WALL_M = (0.3, 1.3)  # the heights at which a wall or a railing is looked for
 _FACE_M = 0.15  # how thick a kerb's face is in the gathered points
-_LEAST_POINTS = 3
+_LEAST_POINTS = 3  # fewer may be strays
 _NEAREST_M = 0.4  # from the line that is known to be road
-_KERB_SIGMA_M, _WALL_SIGMA_M = 0.04, 0.06
-_WALKWAY_M, _WALKWAY_SIGMA_M = 0.25, 0.5  # between a wall and the road, where no kerb was seen
+_KERB_SIGMA_M, _WALL_SIGMA_M = 0.04, 0.06  # of where one station puts an edge
+_UNSEEN_KERB_M, _WALKWAY_SIGMA_M = 0.25, 0.5  # between a wall and the road, where no kerb was seen
 _BEND_SIGMA_PER_M = 0.001  # the change of curvature from one station to the next
 _CURVATURE_SIGMA_PER_M = 0.08  # most ramps are straight
-_WIDENING_SIGMA_M = 0.004
-_GUESS_SIGMA_M = 2.0
+_WIDENING_SIGMA_M = 0.004  # a lane keeps its width from station to station
+_GUESS_SIGMA_M = 2.0  # so loose that any seen edge outweighs it
 
 
 def find_edge(out_m: Floats, above_m: Floats) -> tuple[float, float]:
@@ -66,7 +66,7 @@ def fit_edges(guide: Ribbon, kerbs_m: Floats, walls_m: Floats) -> Ribbon:
     wishes = [
         *(Wish(sides[side], kerbs_m[side], _KERB_SIGMA_M) for side in (0, 1)),
         *(Wish(sides[side] + walkways[side], walls_m[side], _WALL_SIGMA_M) for side in (0, 1)),
-        Wish(walkways, _WALKWAY_M, _WALKWAY_SIGMA_M),
+        Wish(walkways, _UNSEEN_KERB_M, _WALKWAY_SIGMA_M),
         Wish(np.diff(added, axis=0), -np.diff(curvature), _BEND_SIGMA_PER_M),
         Wish(added, -curvature, _CURVATURE_SIGMA_PER_M),
         Wish(np.diff(width, axis=0), 0.0, _WIDENING_SIGMA_M),
@@ -74,7 +74,7 @@ def fit_edges(guide: Ribbon, kerbs_m: Floats, walls_m: Floats) -> Ribbon:
         Wish(width, guide.width_m, _GUESS_SIGMA_M * count**0.5),  # one guess, however many stations
     ]
     left, right = (_median(each, guide.width_m[0] / 2) for each in kerbs_m)
-    start = np.append(np.repeat([(left - right) / 2, left + right], count), [_WALKWAY_M] * 2)
+    start = np.append(np.repeat([(left - right) / 2, left + right], count), [_UNSEEN_KERB_M] * 2)
     shift_m, width_m, _ = np.split(fulfil(wishes, start), [count, 2 * count])
     return Ribbon(guide.at(guide.s_m, shift_m), np.maximum(width_m, _NEAREST_M), guide.crossfall)
 

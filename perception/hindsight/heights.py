@@ -7,15 +7,16 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Bools, Floats
+from ...core.slope import MIDDLE_OF_RISE, floor_to_floor_m
+from ..scales import MIN_GRADIENT
 from .ribbon import STEP_M
 
 _LAYER_M = 0.1  # the road in one station, with the rings' scatter and the poses' errors
 _STANDING_M = (0.2, 1.0)  # points this far above a layer make it the foot of a wall or of a car
 _STEEPEST = 0.32  # gradient: 18°
 _LONGEST_GAP_M = 6.0  # of unseen road, such as behind a car
-_LEAST_POINTS = 2
+_LEAST_POINTS = 2  # one return may be a reflection
 _SLOPED_SHARE = 0.35  # of the ramp's gradient: less than a transition at half the grade
-_LEAST_GRADIENT = 0.035  # 2°
 _FLOOR_M = (1.0, 6.0)  # beyond the slope, where a floor is measured
 
 
@@ -56,7 +57,7 @@ def find_span(s_m: Floats, z_m: Floats, seen: Bools, expected: Bools, sign: floa
     up_m, known = sign * z_m, np.flatnonzero(seen)
     gradient, inside = np.gradient(up_m, s_m), (s_m >= s_m[known[0]]) & (s_m <= s_m[known[-1]])
     typical = np.percentile(gradient[expected & inside], 75) if (expected & inside).any() else 0.0
-    if typical < _LEAST_GRADIENT:
+    if typical < MIN_GRADIENT:
         return None
     runs, _ = ndimage.label(inside & (gradient > _SLOPED_SHARE * typical))  # type: ignore
     first, last = np.flatnonzero(runs == np.bincount(runs[expected & (runs > 0)]).argmax())[[0, -1]]
@@ -71,9 +72,7 @@ def find_span(s_m: Floats, z_m: Floats, seen: Bools, expected: Bools, sign: floa
     if high_m - low_m < _LAYER_M or first == last:
         return None
     share = (level_m[first : last + 1] - low_m) / (high_m - low_m)
-    fifth_m, four_fifths_m = np.interp([0.2, 0.8], share, s_m[first : last + 1])
-    spare_m = (four_fifths_m - fifth_m) / 3
-    start_m = fifth_m - spare_m if before.any() else s_m[first]
-    end_m = four_fifths_m + spare_m if after.any() else s_m[last]
+    start_m, end_m = floor_to_floor_m(*np.interp(MIDDLE_OF_RISE, share, s_m[first : last + 1]))
+    start_m, end_m = start_m if before.any() else s_m[first], end_m if after.any() else s_m[last]
     ends_m = max(float(start_m), 0.0), min(float(end_m), float(s_m[-1]))
     return Span(ends_m, (not before.any(), not after.any()), sign * float(high_m - low_m))

@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import require
-from ...core.files import writing_to
+from ...core.io.files import writing_to
 from ...core.measurements import ImuSample, Measurement, Scan, WheelSample
 from ...core.plane import Plane
 from ...core.pose import Pose
@@ -25,13 +25,13 @@ from ...core.ramp import Ramp
 from ...core.rig import Rig, Vehicle
 from ...core.trajectory import Trajectory
 from ..lidar import LidarDetector
-from ..lidar.vertical import find_up
+from ..lidar.ground.vertical import find_up
 from ..motion.estimator import MotionEstimator
-from .poses import LidarOdometry, steadied
-from .twists import apart_m, pose_of, twist_of
+from ..motion.lidar_odometry import LidarOdometry, steadied
+from ..motion.twists import apart_m, pose_of, twist_of
+from ..scales import SWEEP_S
 
-SWEEP_S = 0.1  # the motion during a scan is averaged over this long
-_KEYFRAME_M = 0.7
+_KEYFRAME_M = 0.7  # close enough to fill the gaps between a scan's rings
 _KEPT_M = 0.07  # between the points of a keyframe: less than a kerb's height
 _BODY_MARGIN_M = (0.4, 0.3, 0.3)  # beyond the bumpers, beside the wheels, above the road
 _UNIT_M = 0.002  # of a stored point; 16 bits then reach 65 m

@@ -13,9 +13,10 @@ from .seeds import Seed, driven_seeds, seen_seeds
 from .survey import APRON_M, MET_WITHIN_M, survey
 
 _FEW_KEYFRAMES = 3  # fewer leave wide gaps between the rings, which the detector is made for
+# A survey must win clearly; a return off the road says more than one on it.
 _BETTER, _OFF_ROAD_COST = 1.1, 3.0
-_PERSISTENT = 3  # so many sightings leave a doubt, even where the gathered points show no ramp
-_TRIES = 2  # sightings of one place that are surveyed
+_PERSISTENT = 3  # so many detections leave a doubt, even where the gathered points show no ramp
+_TRIES = 2  # detections of one place that are surveyed
 _SLACK = 0.05  # on the rig's limits, for the error of measuring
 _NEAR_MISS = 0.25  # a slope that misses them by less is neither a ramp nor sure background
 
@@ -33,13 +34,13 @@ def find_ramps(journey: Journey, rig: Rig) -> list[HindsightRamp]:
         best = seeds[0]
         alike = [seed for seed in seeds if seed is best or _explains(best.lane, best.path_m, seed)]
         seeds = [seed for seed in seeds if seed not in alike]
-        if ramp := _from_sightings(alike, journey, rig):
+        if ramp := _from_detections(alike, journey, rig):
             found.append(ramp)
             seeds = [seed for seed in seeds if not _explains(ramp.lane, ramp.path_m, seed)]
     return sorted(found, key=lambda ramp: ramp.path_m)
 
 
-def _from_sightings(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightRamp | None:
+def _from_detections(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightRamp | None:
     best = seeds[0]
     if len(journey.along(best.path_m[0] - MET_WITHIN_M, best.path_m[0] + MET_WITHIN_M)) < _FEW_KEYFRAMES:
         return _from_few_scans(best, journey, rig)

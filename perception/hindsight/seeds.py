@@ -13,7 +13,7 @@ from ...core.rig import Rig
 from .journey import Journey, Keyframe
 from .ribbon import STEP_M, Ribbon
 
-_USUAL_WIDTH_M = 3.5
+_USUAL_WIDTH_M = 3.5  # of a single lane, as a first guess
 _UNSEEN_RUN_M = 4.0  # of a ramp that shows only by its ceiling
 _LEAST_RUN_M = 1.5  # a speed bump tilts the car for no longer
 _LONGEST_RUN_M = 300.0  # ten storeys of helix; a longer slope is a hill
@@ -48,11 +48,11 @@ def driven_seeds(journey: Journey, rig: Rig) -> Iterator[Seed]:
 
 def seen_seeds(journey: Journey) -> list[Seed]:
     """The best first: those with a measured surface, and of those the nearest."""
-    sightings = [(ramp, keyframe) for keyframe in journey.keyframes for ramp in keyframe.ramps]
-    sightings.sort(
+    detections = [(ramp, keyframe) for keyframe in journey.keyframes for ramp in keyframe.ramps]
+    detections.sort(
         key=lambda each: (each[0].width_m is None, not each[0].outline_m, math.hypot(*each[0].entry_m))
     )
-    seeds = (_seen(*each) for each in sightings)
+    seeds = (_seen(*each) for each in detections)
     return [seed for seed in seeds if not _is_level(seed, journey.up_at(seed.path_m[0]))]
 
 

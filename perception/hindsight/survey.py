@@ -17,12 +17,12 @@ from .seeds import Seed
 MET_WITHIN_M = 45.0  # of path before and after a seed; poses hold together over that
 APRON_M = 7.0  # of road beyond each end
 _KEYFRAMES_PER_M = 1.2  # of lane and aprons
-_POINTS_PER_M = 2500
+_POINTS_PER_M = 2500  # bounds the cost of a long ramp
 _SHARPEST_M = 9.0  # a station uses the points seen from no more than this beyond its nearest view
 _STRIP_M = 0.7  # each side of the centre line, where the height is taken
 _HEIGHT_BAND_M = 1.5  # about the guide
-_HALF_CAR_M, _GROUND_CLEARANCE_M = 1.0, 0.25
-_ROUNDS = 6
+_HALF_CAR_M, _GROUND_CLEARANCE_M = 1.0, 0.25  # the room that the car itself needed
+_ROUNDS = 6  # most lanes settle in two or three
 _GROWN_M, _MOVED_M = 1.5, 0.25  # a lane that changed by more in a round may change again
 _LEAST_EDGES = 3  # stations with an edge, on each side
 

@@ -13,16 +13,16 @@ from ...core.errors import InputError
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
 from ...core.rig import Rig
-from .apron import Apron
-from .cells import Cells, packed
-from .descent import find_descents
-from .floors import is_a_hall, slopes_by_floor
-from .mounting import Mounting, Survey
-from .planes import LEVEL, Patch
-from .ransac import find_patches
-from .sighting import Sighting
-from .slopes import find_slopes
-from .vertical import find_up
+from .descents.descent import find_descents
+from .ground.cells import Cells, packed
+from .ground.mounting import DecimatedScan, Mounting
+from .ground.vertical import find_up
+from .planes.floors import is_a_hall, slopes_by_floor
+from .planes.patch import LEVEL, Patch
+from .planes.ransac import find_patches
+from .slopes.apron import Apron
+from .slopes.detection import Detection
+from .slopes.search import find_slopes
 
 _TWO_RING_SIGMA_M = 0.6  # of an entry whose second ring may lie on the floor below
 _BONNET_M = 1.8  # from the LiDAR: a down-ramp this near shows its surface
@@ -54,60 +54,58 @@ class LidarDetector:
             raise InputError(
                 "points", f"the array's shape is {points.shape}", "Give one row of x, y, z a point."
             )
-        survey = self._mounting.survey(packed(points))
-        level_from_survey = survey.under_car.level_from_frame()
-        cells, ground = survey.cells.moved(level_from_survey), survey.ground.moved(level_from_survey)
-        vertical = LEVEL.normal if is_a_hall(survey.under_car) else _vertical(survey, cells, up)
+        scan = self._mounting.decimate(packed(points))
+        level_from_scan = scan.under_car.level_from_frame()
+        cells, ground = scan.cells.moved(level_from_scan), scan.ground.moved(level_from_scan)
+        vertical = LEVEL.normal if is_a_hall(scan.under_car) else _vertical(scan, cells, up)
         ramps = []
         for n, (floor, sloped) in enumerate(slopes_by_floor(find_patches(ground), vertical or LEVEL.normal)):
-            if floor is LEVEL:  # the rig expects it at z = 0 of the survey's frame
-                a, b, c = survey.under_car.abc
+            if floor is LEVEL:  # the rig expects it at z = 0 of the scan's frame
+                a, b, c = scan.under_car.abc
                 apron = Apron(ground.xyz_m, ground.elevation, (-a, -b, -c))
-                ramps += self._ramps_off(survey, cells, apron, sloped, is_nearest=True)
+                ramps += self._ramps_off(scan, cells, apron, sloped, is_nearest=True)
             else:
                 pose = floor.level_from_frame()
                 apron = Apron(ground.moved(pose).xyz_m, ground.elevation, LEVEL.abc)
                 sloped = [patch.moved(pose) for patch in sloped]
-                ramps += self._ramps_off(survey, cells.moved(pose), apron, sloped, is_nearest=n == 0)
-        lidar_m = survey.vehicle_from_spin.translation[0]
+                ramps += self._ramps_off(scan, cells.moved(pose), apron, sloped, is_nearest=n == 0)
+        lidar_m = scan.vehicle_from_spin.translation[0]
         ramps = [ramp for ramp in ramps if not _is_underfoot(ramp, lidar_m, knows_up=vertical is not None)]
         return sorted(ramps, key=lambda ramp: math.hypot(*ramp.entry_m[:2]))
 
     def _ramps_off(
-        self, survey: Survey, cells: Cells, apron: Apron, patches: list[Patch], *, is_nearest: bool
+        self, scan: DecimatedScan, cells: Cells, apron: Apron, patches: list[Patch], *, is_nearest: bool
     ) -> list[Ramp]:
         """The ramps that leave the floor at z = 0 of these cells."""
         found = [_unless_a_drop(each) for each in find_slopes(cells, apron, patches) if self._admits(each)]
         if is_nearest:
-            found = _merged(found, find_descents(survey.points, cells, apron, self._admits))
+            found = _merged(found, find_descents(scan.points, cells, apron, self._admits))
         else:  # a far floor is too poorly known for two rings to slope off it
             found = [each for each in found if each.slope.rings > 2]
         if not found:
             return []
-        vehicle_from_floor = survey.vehicle_from_spin @ cells.frame_from_lidar.inverse()
+        vehicle_from_floor = scan.vehicle_from_spin @ cells.frame_from_lidar.inverse()
         return [each.as_ramp(vehicle_from_floor, self._bumper_m) for each in found]
 
-    def _admits(self, sighting: Sighting) -> bool:
+    def _admits(self, detection: Detection) -> bool:
         """Within the rig's limits, as far as the scan can tell."""
-        limits, slope = self._rig.ramp, sighting.slope
+        limits, slope = self._rig.ramp, detection.slope
         angle_deg = math.degrees(math.atan(slope.gradient))
         slack_deg = min(2 * math.degrees(slope.gradient_sigma), 0.5)
         if not limits.angle_deg[0] - slack_deg <= angle_deg <= limits.angle_deg[1] + slack_deg:
             return False
-        if sighting.rings is None:
-            return limits.width_m[0] <= sighting.lane.width_m <= limits.width_m[1] + _WALLS_OVER_KERBS_M
-        least_m = limits.width_m[0] - (0.05 if sighting.has_width else _UNSEEN_EDGE_M)
-        fits = least_m <= sighting.lane.width_m <= limits.width_m[1] + 0.1
-        return fits and sighting.rings.rise_m.max() >= limits.min_rise_m
+        if detection.rings is None:
+            return limits.width_m[0] <= detection.lane.width_m <= limits.width_m[1] + _WALLS_OVER_KERBS_M
+        least_m = limits.width_m[0] - (0.05 if detection.has_width else _UNSEEN_EDGE_M)
+        fits = least_m <= detection.lane.width_m <= limits.width_m[1] + 0.1
+        return fits and detection.rings.rise_m.max() >= limits.min_rise_m
 
 
-def _vertical(survey: Survey, cells: Cells, up: ArrayLike | None) -> Vector | None:
+def _vertical(scan: DecimatedScan, cells: Cells, up: ArrayLike | None) -> Vector | None:
     """In the cells' frame: the IMU's, or else the walls'."""
     if up is None:
-        return find_up(survey.points, cells.frame_from_lidar)
-    turned = (
-        cells.frame_from_lidar.rotation @ survey.vehicle_from_spin.rotation.T @ np.asarray(up, dtype=float)
-    )
+        return find_up(scan.points, cells.frame_from_lidar)
+    turned = cells.frame_from_lidar.rotation @ scan.vehicle_from_spin.rotation.T @ np.asarray(up, dtype=float)
     return as_vector(turned / np.linalg.norm(turned))
 
 
@@ -118,16 +116,16 @@ def _is_underfoot(ramp: Ramp, lidar_m: float, *, knows_up: bool) -> bool:
     return ramp.direction == "down" and is_doubtful
 
 
-def _unless_a_drop(sighting: Sighting) -> Sighting:
+def _unless_a_drop(detection: Detection) -> Detection:
     """The second of two falling rings may lie on the floor below, so they announce a ramp and no more."""
-    slope, rings = sighting.slope, sighting.rings
-    if sighting.sign > 0 or rings is None or np.count_nonzero(abs(slope.past_crest_m(rings)) < 1.0) >= 3:
-        return sighting
+    slope, rings = detection.slope, detection.rings
+    if detection.sign > 0 or rings is None or np.count_nonzero(abs(slope.past_crest_m(rings)) < 1.0) >= 3:
+        return detection
     slope = replace(slope, entry_sigma_m=math.hypot(slope.entry_sigma_m, _TWO_RING_SIGMA_M))
-    return replace(sighting, slope=slope, rings=None, rise_m=None)
+    return replace(detection, slope=slope, rings=None, rise_m=None)
 
 
-def _merged(slopes: list[Sighting], descents: list[Sighting]) -> list[Sighting]:
+def _merged(slopes: list[Detection], descents: list[Detection]) -> list[Detection]:
     """A down-ramp found both by its surface and by its ceiling is kept once, with the better figures."""
     found = list(slopes)
     for descent in descents:

@@ -1,1 +1,1 @@
-"""The car's own motion from its IMU and wheels, and the ramps that it feels."""
+"""The car's own motion from its IMU and wheels, and the ramps that it drives over."""

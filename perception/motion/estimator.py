@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ...core.errors import InputError
 from ...core.measurements import ImuSample, WheelSample
 from ...core.rig import Rig
+from ..scales import MAX_SPEED_MPS
 from .imu import ImuAxes, Inertial
 from .kalman import TiltFilter
 from .odometry import Odometry
@@ -15,7 +16,6 @@ from .squat import Squat
 _FRESH_S = 0.5  # a sensor quiet for longer is done without
 _CLOCK_JUMP_S = 3.0  # a sample older than this is not late: the clock was set back
 _STANDING_S = 0.5  # of zero wheel speed; before that the car may still be rolling out
-_MAX_SPEED_MPS = 100.0
 _PULLING_AWAY_MPS = (0.08, 1.0)  # between these speeds the IMU tells which way the car has set off
 
 
@@ -86,7 +86,7 @@ class MotionEstimator:
     def push_wheels(self, sample: WheelSample) -> bool:
         """Whether the sample was usable."""
         time_s, speed_mps = sample.time_s, sample.speed_mps * self._rig.wheels.scale
-        if not abs(speed_mps) < _MAX_SPEED_MPS or _is_stale(time_s, self._wheels.time_s):
+        if not abs(speed_mps) < MAX_SPEED_MPS or _is_stale(time_s, self._wheels.time_s):
             return False
         yaw_rate_rps = sample.yaw_rate_rps
         is_filled_in = yaw_rate_rps or self._wheels.yaw_rate_rps is not None  # an unused Twist field is 0

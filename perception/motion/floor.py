@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from .odometry import Place
+from .odometry import OdometryPose
 
 _HELIX_RAD = math.radians(35)
 
@@ -20,7 +20,7 @@ class Mark(NamedTuple):
     along_m: float  # in the direction of travel
     grade_deg: float  # nose up
     bank_deg: float | None  # left side up; None unless the IMU's mount is known
-    place: Place
+    place: OdometryPose
     has_wheels: bool
 
 

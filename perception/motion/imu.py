@@ -10,9 +10,8 @@ from ...core.arrays import Vector
 from ...core.measurements import GRAVITY_MPS2, ImuSample
 from ...core.plane import Plane
 from ...core.rig import ImuMount
+from ..scales import MAX_ACCEL_MPS2, MAX_TURN_RPS
 
-_MAX_ACCEL_MPS2 = 5 * GRAVITY_MPS2  # beyond these a reading is a fault, not a car
-_MAX_TURN_RPS = 5.0
 _MAX_SLOPE_DEG = 35.0  # a steep ramp and hard braking together; more is the mount
 
 _log = logging.getLogger(__name__)
@@ -43,12 +42,12 @@ class ImuAxes:
         (x, y, z), (bias_x, bias_y, bias_z) = sample.gyro_rps, self._bias_rps
         gyro_rps = (x - bias_x, y - bias_y, z - bias_z)
         ahead, left, up = self._rotation
-        forward_mps2 = _along(ahead, sample.accel_mps2, _MAX_ACCEL_MPS2, up)
-        y_rps = _along(left, gyro_rps, _MAX_TURN_RPS)
+        forward_mps2 = _along(ahead, sample.accel_mps2, MAX_ACCEL_MPS2, up)
+        y_rps = _along(left, gyro_rps, MAX_TURN_RPS)
         if forward_mps2 is None or y_rps is None:
             return None
-        left_mps2 = _along(left, sample.accel_mps2, _MAX_ACCEL_MPS2, up)
-        x_rps, z_rps = _along(ahead, gyro_rps, _MAX_TURN_RPS), _along(up, gyro_rps, _MAX_TURN_RPS)
+        left_mps2 = _along(left, sample.accel_mps2, MAX_ACCEL_MPS2, up)
+        x_rps, z_rps = _along(ahead, gyro_rps, MAX_TURN_RPS), _along(up, gyro_rps, MAX_TURN_RPS)
         return Inertial(sample.time_s, forward_mps2, left_mps2, x_rps, y_rps, z_rps)
 
     def _level_on(self, accel_mps2: Vector) -> None:

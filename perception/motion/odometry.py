@@ -18,7 +18,7 @@ _GAP_S, _GAP_STEPS = 0.5, 3  # a step this long, and so many times the one befor
 _MOST_GAP_M2 = 4.0**2  # it may as well be a jump of the clock, so ramps are still matched after it
 
 
-class Place(NamedTuple):
+class OdometryPose(NamedTuple):
     """The rear axle in the odom frame. The yaw is not wrapped, so every field interpolates."""
 
     time_s: float
@@ -39,7 +39,7 @@ class Place(NamedTuple):
 
 class Odometry:
     def __init__(self, wheelbase_m: float) -> None:
-        self._places: list[Place] = []
+        self._places: list[OdometryPose] = []
         self._half_base_m = wheelbase_m / 2
         self._sin_grade, self._step_s = 0.0, math.inf
 
@@ -59,7 +59,7 @@ class Odometry:
         has_wheels: bool,
     ) -> None:
         if not self._places:
-            self._places.append(Place(time_s, roll_rad=roll_rad, pitch_rad=pitch_rad))
+            self._places.append(OdometryPose(time_s, roll_rad=roll_rad, pitch_rad=pitch_rad))
             self._sin_grade = math.sin(grade_rad)
         last = self._places[-1]
         step_s = time_s - last.time_s
@@ -79,7 +79,7 @@ class Odometry:
         # The grade lifts the car's middle. The rear axle stays down while the front one climbs.
         sin_before, self._sin_grade = self._sin_grade, math.sin(grade_rad)
         climb_m = step_m * self._sin_grade - self._half_base_m * (self._sin_grade - sin_before)
-        place = Place(
+        place = OdometryPose(
             time_s,
             last.x_m + run_m * math.cos(heading_rad),
             last.y_m + run_m * math.sin(heading_rad),
@@ -94,9 +94,9 @@ class Odometry:
         if self._places[0].time_s < time_s - 2 * _MEMORY_S:
             del self._places[: self._index(time_s - _MEMORY_S)]
 
-    def at(self, time_s: float) -> Place:
+    def at(self, time_s: float) -> OdometryPose:
         if not self._places:
-            return Place(time_s)
+            return OdometryPose(time_s)
         index = self._index(time_s)
         if index < len(self._places):
             before, after = self._places[max(index - 1, 0)], self._places[index]
@@ -105,7 +105,9 @@ class Odometry:
             before = self._places[max(self._index(after.time_s - _SLOPE_OVER_S) - 1, 0)]
         span_s = after.time_s - before.time_s
         share = min(time_s - after.time_s, _MAX_REACH_S) / span_s if span_s > 0 else 0.0
-        return Place(time_s, *(b + share * (b - a) for a, b in zip(before[1:], after[1:], strict=True)))
+        return OdometryPose(
+            time_s, *(b + share * (b - a) for a, b in zip(before[1:], after[1:], strict=True))
+        )
 
     def _index(self, time_s: float) -> int:
         return bisect_left(self._places, time_s, key=lambda place: place.time_s)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.slope import MIDDLE_OF_RISE, floor_to_floor_m
 
 _STEP_M = 0.1
-_MIDDLE = (0.2, 0.8)  # the share of the rise over which a ramp's angle is defined
-_AROUND = 0.1  # the share over which each of those two places is averaged
+_AROUND = 0.1  # the share over which each end of the middle of the rise is averaged
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ def measure_slope(path_m: Floats, grade_rad: Floats, wheelbase_m: float, *, is_w
     if not rise_m:
         return None
     share = height_m / rise_m
-    first = int((share < _MIDDLE[0]).sum())
-    last = int((share <= _MIDDLE[1]).sum()) if is_whole else len(share)
+    first = int((share < MIDDLE_OF_RISE[0]).sum())
+    last = int((share <= MIDDLE_OF_RISE[1]).sum()) if is_whole else len(share)
     if last - first < 3:
         return None
     if is_whole:
@@ -56,9 +56,10 @@ def measure_slope(path_m: Floats, grade_rad: Floats, wheelbase_m: float, *, is_w
 def _through_the_middle(even_m: Floats, share: Floats, rise_m: float) -> Slope | None:
     """The chord between the two heights. A fitted line would be steeper on a ramp that is mostly curve."""
     step_m = even_m[1] - even_m[0]
-    below = (np.clip((level - share) / _AROUND + 0.5, 0, 1).sum() for level in _MIDDLE)
+    below = (np.clip((level - share) / _AROUND + 0.5, 0, 1).sum() for level in MIDDLE_OF_RISE)
     low_m, high_m = (float(even_m[0] + step_m * (count - 0.5)) for count in below)
-    length_m = (high_m - low_m) / (_MIDDLE[1] - _MIDDLE[0])
+    start_m, end_m = floor_to_floor_m(low_m, high_m)
+    length_m = end_m - start_m
     if length_m <= abs(rise_m):
         return None
-    return Slope(low_m - _MIDDLE[0] * length_m, math.degrees(math.asin(rise_m / length_m)), rise_m)
+    return Slope(start_m, math.degrees(math.asin(rise_m / length_m)), rise_m)

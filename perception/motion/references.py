@@ -1,4 +1,4 @@
-"""The four pitch estimators of Saalfrank 2022, chapter 5, to compare the Kalman filter with."""
+"""The pitch estimators of Saalfrank 2022, chapter 5, to compare the Kalman filter with."""
 
 import math
 from typing import Literal, TypeAlias, get_args
@@ -6,10 +6,12 @@ from typing import Literal, TypeAlias, get_args
 from .imu import Inertial
 from .kalman import blend, tilt_rad
 
-GradeMethod: TypeAlias = Literal["kalman", "accelerometer", "gyro", "gravity", "complementary"]
+GradeMethod: TypeAlias = Literal[
+    "kalman", "accelerometer", "gyro", "gravity", "complementary", "complementary-gravity"
+]
 GRADE_METHODS: tuple[GradeMethod, ...] = get_args(GradeMethod)
 
-_CROSSOVER_S = 1 / (2 * math.pi * 0.1)  # the time constant of the paper's 0.1 Hz cut-off
+_CROSSOVER_S = 1 / (2 * math.pi * 0.1)  # the time constant of the thesis's 0.1 Hz cut-off
 _SMOOTHING_S = 0.25  # raw accelerations are too noisy to be read as angles
 
 
@@ -29,6 +31,9 @@ class ReferencePitch:
             self.pitch_rad = turned_rad
         elif self._method == "gravity":  # 5.31
             self.pitch_rad = tilt_rad(self._force_mps2 - self._wheel_accel_mps2(wheel_speed_mps, step_s))
+        elif self._method == "complementary-gravity":  # 5.20 fed by 5.31: the best in the finished thesis
+            gravity_rad = tilt_rad(self._force_mps2 - self._wheel_accel_mps2(wheel_speed_mps, step_s))
+            self.pitch_rad = blend(turned_rad, gravity_rad, step_s, _CROSSOVER_S)
         else:  # 5.20
             self.pitch_rad = blend(turned_rad, tilt_rad(now.forward_mps2), step_s, _CROSSOVER_S)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...core.measurements import GRAVITY_MPS2
 from ...core.rig import Vehicle
+from ..scales import NOMINAL_MPS
 
 _DEFAULT_SIGMA, _GIVEN_SIGMA = 0.15, 0.05  # °/(m/s²): cars differ, and so does one car's load
 _LIMITS = (0.0, 1.5)
@@ -16,7 +17,6 @@ _BLOCK_S = 0.3  # long enough to average vibration out, short enough for the roa
 _LEAST_CHANGE_MPS2 = 0.25  # a smaller one is mostly noise, which would pull the estimate to zero
 _PITCH_SIGMA_DEG = 0.08  # the springs' own swing
 _ROAD_SIGMA_DEG_PER_M = 0.1  # a floor's unevenness
-_NOMINAL_MPS = 2.0  # where there are no wheels
 _OUTLIER_SIGMAS = 2.5  # further off, the road itself has changed: a bump, or the foot of a ramp
 
 _FELT_SIGMA_DEG = 0.12
@@ -58,7 +58,7 @@ class Squat:
         self._span_s += step_s
         self._turned_rad_s += turned_rad * step_s
         self._gained_mps += self._load_mps2 * step_s
-        self._path_m += (_NOMINAL_MPS if speed_mps is None else abs(speed_mps)) * step_s
+        self._path_m += (NOMINAL_MPS if speed_mps is None else abs(speed_mps)) * step_s
         if (span_s := self._span_s) < _BLOCK_S:
             return
         block = _Block(math.degrees(self._turned_rad_s) / span_s, self._gained_mps / span_s, self._path_m)

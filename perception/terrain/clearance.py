@@ -12,7 +12,7 @@ from .elevation import ElevationMap
 from .profiles import STEP_M, heights_along
 
 _MARGIN_M = 1.0  # of road beyond what the car covers while a bumper is over the bend
-_SEEN_SHARE = 0.9
+_SEEN_SHARE = 0.9  # a larger gap could hide the bend
 _OFF_RAMP_M = 0.3  # no transition lies this far from the sharp bend: something stands there
 _SMOOTHED_STEPS = 3  # or the least gap would be the noise's highest peak
 

@@ -9,19 +9,18 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.height_grid import HeightGrid
 from ...core.pose import Pose
-from ..lidar.cells import MAX_GRADIENT, packed
+from ..lidar.ground.cells import MAX_GRADIENT, packed
 from .layers import Layers, age, fuse
 from .surface import REACH_M, open_surface
 
-_RANGE_SIGMA_M = 0.02
 _BEAM_SIGMA_RAD = math.radians(0.04)  # a laser's elevation, after the factory's calibration
 _USUAL_GRADIENT = 0.1  # turns an error in position into one in height
-_CELL_LIMITS_M = (0.025, 1.0)
+_CELL_LIMITS_M = (0.025, 1.0)  # finer costs too much memory; coarser hides a kerb
 
 _ALIGNED_RETURNS = (20, 600)  # the fewest and the most that a scan is aligned by
-_PROBES_M = np.array([-0.3, -0.15, 0.0, 0.15, 0.3])
+_PROBES_M = np.array([-0.3, -0.15, 0.0, 0.15, 0.3])  # across a ring's width on the map
 _ALIGNING_SCALES_M = (0.15, 0.04, 0.02)  # of the Geman-McClure weights, round by round
-_RING_SCATTER_M = 0.005  # a smaller misfit is between the rings, and following it would make the map creep
+_LEAST_MISFIT_M = 0.005  # a smaller misfit is between the rings, and following it would make the map creep
 _STIFFNESS = np.diag([1.0, 25.0, 25.0])  # holds a direction that the scan and the map do not share
 
 
@@ -33,10 +32,18 @@ class ElevationMap:
     leave no steps, and the map is right as seen from the latest pose.
     """
 
-    def __init__(self, *, cell_m: float = 0.1, blind_m: float = 1.0, follows_scans: bool = True) -> None:
+    def __init__(
+        self,
+        *,
+        cell_m: float = 0.1,
+        blind_m: float = 1.0,
+        follows_scans: bool = True,
+        range_sigma_m: float = 0.02,
+    ) -> None:
         if not _CELL_LIMITS_M[0] <= cell_m <= _CELL_LIMITS_M[1]:
             raise InputError("cell_m", f"is {cell_m}", "Give {} m to {} m.".format(*_CELL_LIMITS_M))
         self.cell_m, self._blind_m, self._follows_scans = cell_m, float(blind_m), follows_scans
+        self._range_sigma_m = range_sigma_m
         self._size = 2 ** math.ceil(math.log2(2 * REACH_M / cell_m + 2))
         self._layers = Layers.empty(self._size)
         self._corner = np.zeros(2, int)  # the endless grid's indices of the first cell held
@@ -97,7 +104,7 @@ class ElevationMap:
             weighted = terms.T / (1 + ((errors_m - terms @ plane) / scale_m) ** 2) ** 2
             plane = np.linalg.solve(weighted @ terms + _STIFFNESS, weighted @ errors_m)
         misfit_m2 = float(np.mean((terms @ plane) ** 2))
-        return plane * (1 - _RING_SCATTER_M**2 / max(misfit_m2, _RING_SCATTER_M**2))
+        return plane * (1 - _LEAST_MISFIT_M**2 / max(misfit_m2, _LEAST_MISFIT_M**2))
 
     def _flat_heights(self, offsets_m: Floats, sensor_m: Floats) -> Floats:
         """NaN unless the ground goes on, nearer and further: a ring meets a car's side at any height."""
@@ -131,6 +138,6 @@ class ElevationMap:
                 pose[pitch, pitch] + _BEAM_SIGMA_RAD**2,
                 -2 * pose[roll, pitch],
                 pose[roll, roll] + _BEAM_SIGMA_RAD**2,
-                _RANGE_SIGMA_M**2,  # equation 6
+                self._range_sigma_m**2,  # equation 6
             ]
         )

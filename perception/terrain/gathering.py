@@ -9,18 +9,18 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
+from ..scales import SAME_RING
 from .elevation import ElevationMap
 
-_SAMPLE = 2000
-_SAME_RING_RAD = math.radians(0.15)
+_SAMPLE = 2000  # enough to show every ring
 _SPARSE_RAD = math.radians(1.2)  # with rings this far apart, a half-storey ramp 15 m away gets three at most
-_LEAST_RINGS = 4
+_LEAST_RINGS = 4  # fewer have no usual spacing
 _SURE_M = 0.03  # a vaguer cell would blur the scan
-_SAME_RAMP_M = 3.0
+_SAME_RAMP_M = 3.0  # two entries nearer than a lane is wide are one
 
 # The detector takes the map's rows for rings that err independently, and so thinks itself surer than it is.
 _LEAST_SIGMAS = {"heading_deg": 1.0, "angle_deg": 0.25, "width_m": 0.1, "length_m": 0.4, "rise_m": 0.04}
-_LEAST_ENTRY_SIGMA_M = 0.2
+_LEAST_ENTRY_SIGMA_M = 0.2  # gathered ground carries the errors of the poses
 
 
 def is_sparse(points: Floats) -> bool:
@@ -28,7 +28,7 @@ def is_sparse(points: Floats) -> bool:
     sample = points[:: len(points) // _SAMPLE | 1]
     with np.errstate(over="ignore", invalid="ignore"):
         gaps_rad = np.diff(np.sort(np.arctan2(sample[:, 2], np.hypot(sample[:, 0], sample[:, 1]))))
-    gaps_rad = gaps_rad[gaps_rad > _SAME_RING_RAD]
+    gaps_rad = gaps_rad[gaps_rad > SAME_RING]
     return len(gaps_rad) >= _LEAST_RINGS and bool(np.median(gaps_rad) > _SPARSE_RAD)
 
 

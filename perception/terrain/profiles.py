@@ -8,9 +8,9 @@ from ...core.pose import Pose
 from ...core.rig import Vehicle
 from .elevation import ElevationMap
 
-STEP_M = 0.1
+STEP_M = 0.1  # one cell of the map
 
-_ACROSS_TYRE_M = np.array([-0.1, 0.0, 0.1])
+_ACROSS_TYRE_M = np.array([-0.1, 0.0, 0.1])  # its shoulders and its middle
 _BRIDGED_M = 1.0  # a longer gap between two rings could hide a whole speed bump
 _ROUGHNESS = 0.05  # sigma of a bridged height, for each metre from the nearest seen one
 

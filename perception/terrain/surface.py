@@ -14,8 +14,8 @@ from ...core.arrays import Floats
 
 REACH_M = 25.0  # further out, a tenth of a degree of pitch is a kerb's height
 
-_SECTORS = 360
-_STEP_M = 0.25
+_SECTORS = 360  # a degree each
+_STEP_M = 0.25  # finer than a ceiling beam is wide
 _STEPS = round(REACH_M / _STEP_M) + 3  # the last holds whatever is further
 _UNDER_M = 0.25  # more than a kerb, beside which a lower beam of the same sector may go further
 _OVER_M = 0.02  # more than the noise within one ring

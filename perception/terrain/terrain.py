@@ -11,7 +11,7 @@ from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
 from ..motion.estimator import Motion
-from ..motion.odometry import Place
+from ..motion.odometry import OdometryPose
 from .clearance import ClearanceCheck
 from .elevation import ElevationMap
 from .profiles import WheelProfiles, wheel_profiles
@@ -20,7 +20,7 @@ _BODY_OVER_TRACK_M = 0.3  # on each side, with the mirror
 _UNSEEN_TILT_DEG = 0.2  # with no IMU, the map is as level as the last scan was
 _PASSING_SHARE = 0.4  # of the pitch's sigma; the rest lasts, and tilts the map and the car alike
 _CREEP_MPS = 0.3  # slower, a yaw rate says little of the steering
-_TIGHTEST_PER_M = 0.25
+_TIGHTEST_PER_M = 0.25  # no car turns on a radius under 4 m
 _SURVEY_M = 0.5  # of driving between two looks at the ramps' ends
 
 
@@ -29,18 +29,18 @@ class Terrain:
         self._vehicle = vehicle = rig.vehicle
         x_m, y_m, _ = rig.lidar.xyz_m or (vehicle.wheelbase_m / 2, 0.0, 0.0)
         corner_m = math.hypot(vehicle.front_m - x_m, vehicle.track_m / 2 + _BODY_OVER_TRACK_M + abs(y_m))
-        self.elevation = ElevationMap(blind_m=corner_m)
+        self.elevation = ElevationMap(range_sigma_m=rig.lidar.range_sigma_m, blind_m=corner_m)
         self._clearance = ClearanceCheck(vehicle) if vehicle.ground_clearance_m else None
-        self._place: Place | None = None
+        self._pose: OdometryPose | None = None
         self._curvature_per_m, self._way = 0.0, 1.0
         self._surveyed_m = math.inf
 
-    def add(self, points: Floats, vehicle_from_lidar: Pose, place: Place, motion: Motion) -> None:
+    def add(self, points: Floats, vehicle_from_lidar: Pose, pose: OdometryPose, motion: Motion) -> None:
         covariance = np.zeros((6, 6))
         tilt_deg = _PASSING_SHARE * (motion.pitch_sigma_deg or 0.0) or _UNSEEN_TILT_DEG
         covariance[3, 3] = covariance[4, 4] = math.radians(tilt_deg) ** 2
-        drift_m2 = abs(place.drift_m2 - self._place.drift_m2) if self._place else 0.0
-        odom_from_lidar, self._place = place.odom_from_vehicle @ vehicle_from_lidar, place
+        drift_m2 = abs(pose.drift_m2 - self._pose.drift_m2) if self._pose else 0.0
+        odom_from_lidar, self._pose = pose.odom_from_vehicle @ vehicle_from_lidar, pose
         self.elevation.update(points, odom_from_lidar, pose_covariance=covariance, drift_m2=drift_m2)
         if motion.speed_mps and abs(motion.speed_mps) > _CREEP_MPS:
             curvature_per_m = (motion.yaw_rate_rps or 0.0) / motion.speed_mps
@@ -49,19 +49,19 @@ class Terrain:
 
     def wheel_profiles(self, reach_m: float) -> WheelProfiles | None:
         """From where the latest scan was taken, the way the car last moved and steered."""
-        return self._place and wheel_profiles(
+        return self._pose and wheel_profiles(
             self.elevation,
-            self._place.odom_from_vehicle,
+            self._pose.odom_from_vehicle,
             self._vehicle,
             curvature_per_m=self._curvature_per_m,
             reach_m=self._way * reach_m,
         )
 
-    def survey(self, ramps: Sequence[Ramp], place: Place) -> None:
-        if self._clearance and self._place and abs(place.path_m - self._surveyed_m) > _SURVEY_M:
-            self._surveyed_m = place.path_m
+    def survey(self, ramps: Sequence[Ramp], pose: OdometryPose) -> None:
+        if self._clearance and self._pose and abs(pose.path_m - self._surveyed_m) > _SURVEY_M:
+            self._surveyed_m = pose.path_m
             for ramp in ramps:
-                self._clearance.survey(ramp, self.elevation, place.odom_from_vehicle)
+                self._clearance.survey(ramp, self.elevation, pose.odom_from_vehicle)
 
     def with_clearance(self, ramp: Ramp) -> Ramp:
         return replace(ramp, clearance=self._clearance.of(ramp)) if self._clearance else ramp

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...core.ramp import Ramp
-from ..motion.odometry import Place
+from ..motion.odometry import OdometryPose
 from .track import Track
 
 _HITS = 3  # among the recent scans; one or two may be a passing car's bonnet
@@ -52,7 +52,7 @@ def is_refuted(track: Track) -> bool:
     return track.entered_s is None and track.misses >= _MISSES and track.hits["lidar"] < _FIRM_HITS
 
 
-def is_overlaid(track: Track, ramp: Ramp, place: Place) -> bool:
+def is_overlaid(track: Track, ramp: Ramp, place: OdometryPose) -> bool:
     """Whether a detection starts level with a ramp in steady view and runs into it: it is that one."""
     if track.direction != ramp.direction or sum(track.recent) < _HITS or not track.is_level_with(ramp, place):
         return False

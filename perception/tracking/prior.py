@@ -10,7 +10,7 @@ from dataclasses import replace
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
 from ...core.ramp_map import MappedRamp, RampMap
-from ..motion.odometry import Place
+from ..motion.odometry import OdometryPose
 from .track import Track
 
 _TELLING = ("angle_deg", "width_m", "length_m")
@@ -22,7 +22,7 @@ _SURE_HEADING_DEG = 2.0  # a vaguer one would swing the far ramps further than d
 class Prior:
     def __init__(self, ramps: RampMap) -> None:
         self._odom_from_map, self._level_offset = Pose(), 0
-        self._awaited = {self._expect(mapped, Place(0.0)): mapped for mapped in ramps.ramps}
+        self._awaited = {self._expect(mapped, OdometryPose(0.0)): mapped for mapped in ramps.ramps}
         self.is_anchored = False
 
     @property
@@ -30,7 +30,7 @@ class Prior:
         """One for each ramp that has not been met."""
         return list(self._awaited)
 
-    def recognise(self, track: Track, tracks: list[Track], place: Place) -> list[Track]:
+    def recognise(self, track: Track, tracks: list[Track], place: OdometryPose) -> list[Track]:
         """After news of a track: the tracks, with the map's moved if that news has placed it."""
         if track.hits.total() < _SURE_HITS and not (track.felt and track.felt[0].length_m):
             return tracks
@@ -70,13 +70,13 @@ class Prior:
         self._odom_from_map = Pose(turn.rotation, track.entry_m - turn.apply(mapped.odom_entry_m))
         self._level_offset, self.is_anchored = track.level - mapped.level, True
 
-    def _expect(self, mapped: MappedRamp, place: Place) -> Track:
+    def _expect(self, mapped: MappedRamp, place: OdometryPose) -> Track:
         placed = self._placed(mapped, place)
         track = Track(*placed)
         track.expect(*placed)
         return track
 
-    def _placed(self, mapped: MappedRamp, place: Place) -> tuple[Ramp, Place, int]:
+    def _placed(self, mapped: MappedRamp, place: OdometryPose) -> tuple[Ramp, OdometryPose, int]:
         """The ramp as it should lie from the car, and its level."""
         vehicle_from_map = place.odom_from_vehicle.inverse() @ self._odom_from_map
         entry_m, heading_deg = as_vector(vehicle_from_map.apply(mapped.odom_entry_m)), mapped.odom_heading_deg

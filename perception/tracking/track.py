@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...core.measurements import SENSORS, Sensor
 from ...core.pose import as_vector
 from ...core.ramp import Direction, Ramp, RampState, Sigma, Source
-from ..motion.odometry import Place
+from ..motion.odometry import OdometryPose
 from .figures import Average, Figure, Position
 
 # The figures that are averaged, each with the sigma of a detection that gives none.
@@ -39,7 +39,7 @@ _LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matc
 
 
 class Track:
-    def __init__(self, first: Ramp, place: Place, level: int) -> None:
+    def __init__(self, first: Ramp, place: OdometryPose, level: int) -> None:
         self.direction: Direction = first.direction
         self.level = level
         self.id: int | None = None  # given when it is first reported
@@ -52,9 +52,9 @@ class Track:
         self.entered_s: float | None = None
         self.left_s: float | None = None
         self.level_after: int | None = None
-        self.felt: tuple[Ramp, Place] | None = None  # the latest word of the IMU
+        self.felt: tuple[Ramp, OdometryPose] | None = None  # the latest word of the IMU
         self.remembered: Ramp | None = None  # by an earlier drive
-        self._expected: tuple[Ramp, Place] | None = None  # where that drive's map puts it
+        self._expected: tuple[Ramp, OdometryPose] | None = None  # where that drive's map puts it
         self._confidence: dict[Sensor, float] = {}
         self._averages: dict[tuple[Sensor, str], Average] = {}
         self._entry = Position(*_entry_in_odom(first, place))
@@ -86,7 +86,7 @@ class Track:
         doubt *= 1 - _MAP_CONFIDENCE * (self.remembered is not None)
         return 1 - doubt * (1 - self.felt[0].confidence if self.felt else 1.0)
 
-    def mismatch(self, ramp: Ramp, place: Place) -> float:
+    def mismatch(self, ramp: Ramp, place: OdometryPose) -> float:
         """Under 1 if a detection may be of this ramp."""
         drift_m2 = abs(place.drift_m2 - self.seen.drift_m2)
         if ramp.direction != self.direction or drift_m2 > _LOST_M2:
@@ -100,15 +100,15 @@ class Track:
         is_by_camera = ramp.sources == ("camera",) or (self.hits["camera"] and not self.hits["lidar"])
         return min(mismatch, (1 + self._off_sight_line(ramp, place)) / 2) if is_by_camera else mismatch
 
-    def is_level_with(self, ramp: Ramp, place: Place) -> bool:
+    def is_level_with(self, ramp: Ramp, place: OdometryPose) -> bool:
         return abs(place.odom_from_vehicle.apply(ramp.entry_m)[2] - self.entry_m[2]) < _SAME_FLOOR_M
 
-    def expect(self, ramp: Ramp, place: Place, level: int) -> None:
+    def expect(self, ramp: Ramp, place: OdometryPose, level: int) -> None:
         """Lay it where an earlier drive's map has it."""
         self._entry, self._expected = Position(*_entry_in_odom(ramp, place)), (ramp, place)
         self.remembered, self.seen, self.level, self.misses, self.is_confirmed = ramp, place, level, 0, True
 
-    def see(self, ramp: Ramp, place: Place, sensor: Sensor) -> None:
+    def see(self, ramp: Ramp, place: OdometryPose, sensor: Sensor) -> None:
         """Take in a detection by the LiDAR or the camera."""
         driven_m = abs(place.path_m - self.seen.path_m)
         self._drift_to(place)
@@ -133,7 +133,7 @@ class Track:
         before = self._confidence.get(sensor, 0.0)
         self._confidence[sensor] = before + (ramp.confidence - before) / min(self.hits[sensor], 5)
 
-    def feel(self, ramp: Ramp, place: Place) -> None:
+    def feel(self, ramp: Ramp, place: OdometryPose) -> None:
         """Take in the drive over it, which replaces the earlier word of the same drive."""
         if not (self.felt and self.felt[0].length_m and ramp.length_m is None):
             self.felt = ramp, place
@@ -169,14 +169,14 @@ class Track:
         figure = self.figure(name)
         return figure.value if figure else None
 
-    def offset_m(self, point_m: Floats, place: Place) -> tuple[float, float]:
+    def offset_m(self, point_m: Floats, place: OdometryPose) -> tuple[float, float]:
         """How far a point of the vehicle frame is past the entry, and to the left of the centre line."""
         heading_deg = self.value("heading_deg")
         axes = _level_axes(self.seen.yaw_rad if heading_deg is None else math.radians(heading_deg))
         along_m, across_m = (axes @ (place.odom_from_vehicle.apply(point_m) - self.entry_m)).tolist()
         return along_m, across_m
 
-    def view(self, place: Place, bumper_m: float, state: RampState) -> Ramp:
+    def view(self, place: OdometryPose, bumper_m: float, state: RampState) -> Ramp:
         """The ramp as it lies from the car at this place."""
         vehicle_from_odom = place.odom_from_vehicle.inverse()
         rotation, entry_m = vehicle_from_odom.rotation, as_vector(vehicle_from_odom.apply(self.entry_m))
@@ -211,7 +211,7 @@ class Track:
         sigma_m = math.hypot(length.sigma * sine, length.value * math.radians(angle.sigma))
         return Figure(length.value * sine, sigma_m)
 
-    def _off_sight_line(self, ramp: Ramp, place: Place) -> float:
+    def _off_sight_line(self, ramp: Ramp, place: OdometryPose) -> float:
         """Under 1 if both lie in one direction. A mask's bearing is good even where its range is not."""
         x_m, y_m, _ = place.odom_from_vehicle.inverse().apply(self.entry_m).tolist()
         if min(x_m, ramp.entry_m[0]) <= 0 or self.entered_s is not None:
@@ -220,7 +220,7 @@ class Track:
         aside = (y_m - ratio * ramp.entry_m[1]) / (self.extent_m[1] / 2)
         return max(abs(math.log(ratio, _CAMERA_RANGE_RATIO)), abs(aside))
 
-    def _drift_to(self, place: Place) -> None:
+    def _drift_to(self, place: OdometryPose) -> None:
         if (drift_m2 := place.drift_m2 - self.seen.drift_m2) < 0:  # a late frame
             return
         self.seen = place
@@ -229,7 +229,7 @@ class Track:
             if name == "heading_deg":
                 average.loosen(drift_m2 * _TURN_DEG2_PER_M2)
 
-    def _read(self, ramp: Ramp, place: Place, name: str) -> Figure | None:
+    def _read(self, ramp: Ramp, place: OdometryPose, name: str) -> Figure | None:
         """A detection's figure; its heading in the odom frame, on the same turn as the track's."""
         if (value := getattr(ramp, name)) is None:
             return None
@@ -241,7 +241,7 @@ class Track:
         return Figure(value, max(getattr(ramp.sigma, name, None) or _SIGMAS[name], least))
 
 
-def _entry_in_odom(ramp: Ramp, place: Place) -> tuple[Floats, Floats]:
+def _entry_in_odom(ramp: Ramp, place: OdometryPose) -> tuple[Floats, Floats]:
     pose = place.odom_from_vehicle
     spread = pose.rotation * np.maximum(ramp.sigma.entry_m or _ENTRY_SIGMA_M, _LEAST_SIGMA)
     return pose.apply(ramp.entry_m), spread @ spread.T

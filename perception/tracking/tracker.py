@@ -1,4 +1,4 @@
-"""Matches detections and the car's own passages to ramps, and counts levels."""
+"""Matches detections and the car's own traversals to ramps, and counts levels."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from ...core.ramp import Ramp, RampState
 from ...core.ramp_map import MappedRamp, RampMap
 from ...core.rig import Rig
 from ..motion.estimator import Motion
-from ..motion.odometry import Place
-from ..motion.passage import Passage
+from ..motion.odometry import OdometryPose
+from ..motion.traversal import Traversal
 from . import evidence
 from .figures import Figure
 from .prior import Prior
@@ -59,13 +59,13 @@ class Tracker:
         """Of the ramp under the car, by the LiDAR alone."""
         return self._current and self._current.seen_figure("angle_deg")
 
-    def stand_ins(self, place: Place) -> tuple[float, float]:
+    def stand_ins(self, place: OdometryPose) -> tuple[float, float]:
         """The speed and grade that the ramps suggest, for a car that does not measure its own."""
         wheelbase_m = self._rig.vehicle.wheelbase_m
         grade_deg = self._crossing.grade_deg(place.path_m, wheelbase_m) if self._crossing else 0.0
         return self._closing.speed_mps, grade_deg
 
-    def see(self, sensor: Sensor, ramps: Sequence[Ramp], place: Place) -> None:
+    def see(self, sensor: Sensor, ramps: Sequence[Ramp], place: OdometryPose) -> None:
         """Take in one frame's detections, made at this place. An empty frame counts too."""
         is_first = abs(place.time_s - self._frame_s.get(sensor, -math.inf)) > _NEXT_FRAME_S
         self._frame_s[sensor] = place.time_s
@@ -104,28 +104,28 @@ class Tracker:
             self._tracks = self._prior.recognise(track, self._tracks, place)
         self._prune(place)
 
-    def feel(self, passage: Passage) -> None:
+    def feel(self, traversal: Traversal) -> None:
         """Take in news of the slope under the car."""
-        self._is_sloped = passage.left_s is None
+        self._is_sloped = traversal.left_s is None
         if self._current is None:
-            track = self._match(passage.ramp, passage.place)
-            if not passage.is_ramp and not (track and track.is_confirmed and self._is_sloped):
+            track = self._match(traversal.ramp, traversal.place)
+            if not traversal.is_ramp and not (track and track.is_confirmed and self._is_sloped):
                 return
-            self._enter(track or self._begin(passage.ramp, passage.place), passage.entered_s)
+            self._enter(track or self._begin(traversal.ramp, traversal.place), traversal.entered_s)
         if (track := self._current) is None:
             return
-        self._crossing, track.direction = None, passage.ramp.direction
-        if passage.is_ramp or (passage.is_through and track.hits):
-            track.feel(passage.ramp, passage.place)
-            self._tracks = self._prior.recognise(track, self._tracks, passage.place)
-        if passage.left_s is None:
+        self._crossing, track.direction = None, traversal.ramp.direction
+        if traversal.is_ramp or (traversal.is_through and track.hits):
+            track.feel(traversal.ramp, traversal.place)
+            self._tracks = self._prior.recognise(track, self._tracks, traversal.place)
+        if traversal.left_s is None:
             return
-        is_ramp = passage.is_ramp or bool(track.hits)
-        self._leave(track, passage.left_s, is_through=passage.is_through and is_ramp)
+        is_ramp = traversal.is_ramp or bool(track.hits)
+        self._leave(track, traversal.left_s, is_through=traversal.is_through and is_ramp)
         if not is_ramp:
             self._tracks.remove(track)
 
-    def move(self, motion: Motion, place: Place) -> None:
+    def move(self, motion: Motion, place: OdometryPose) -> None:
         """Follow the car over the tracked ramps: by position alone if there is no IMU."""
         wheelbase_m = self._rig.vehicle.wheelbase_m
         if motion.speed_mps is not None:
@@ -139,7 +139,7 @@ class Tracker:
             # Both axles are well onto it and the car is level: there is no such ramp.
             self._tracks = [t for t in self._tracks if t.felt or self._past(t, place, -wheelbase_m) is None]
 
-    def ramps(self, place: Place) -> tuple[Ramp, ...]:
+    def ramps(self, place: OdometryPose) -> tuple[Ramp, ...]:
         """The ramp under the car and those around it on its level, nearest first."""
         here_m = (place.x_m, place.y_m, place.z_m)
         ramps = [
@@ -169,7 +169,7 @@ class Tracker:
             track.id = track.id or next(self._ids)
         return sorted(tracks, key=lambda track: track.id or 0)
 
-    def _match(self, ramp: Ramp, place: Place) -> Track | None:
+    def _match(self, ramp: Ramp, place: OdometryPose) -> Track | None:
         scored = [(t.mismatch(ramp, place), t) for t in self._tracks if self._is_on_floor(t, ramp, place)]
         near = [(not track.is_confirmed, score, track) for score, track in scored if score < 1]
         if not near:
@@ -178,18 +178,18 @@ class Tracker:
         track.level = self._level_ahead
         return track
 
-    def _is_on_floor(self, track: Track, ramp: Ramp, place: Place) -> bool:
+    def _is_on_floor(self, track: Track, ramp: Ramp, place: OdometryPose) -> bool:
         """A ramp first seen from the level before is filed under that one; its height gives it away."""
         if track.level == self._level_ahead:
             return True
         is_located = abs(place.drift_m2 - track.seen.drift_m2) < _LOCATED_M2
         return track.entered_s is None and is_located and track.is_level_with(ramp, place)
 
-    def _begin(self, ramp: Ramp, place: Place) -> Track:
+    def _begin(self, ramp: Ramp, place: OdometryPose) -> Track:
         self._tracks.append(Track(ramp, place, self._level_ahead))
         return self._tracks[-1]
 
-    def _is_underfoot(self, ramp: Ramp, place: Place) -> bool:
+    def _is_underfoot(self, ramp: Ramp, place: OdometryPose) -> bool:
         """From a ramp, the rest of it, and the floor and the ceiling at its end, all look like ramps."""
         if (track := self._current) is None:
             return self._is_sloped
@@ -207,7 +207,7 @@ class Tracker:
         )
         return is_crest or is_level or is_ceiling or (is_in_lane and along_m < length_m)
 
-    def _count_misses(self, sensor: Sensor, found: list[Track], place: Place, is_first: bool) -> None:
+    def _count_misses(self, sensor: Sensor, found: list[Track], place: OdometryPose, is_first: bool) -> None:
         for track in self._tracks:
             if sensor == "lidar":
                 track.recent.append(track in found)
@@ -220,7 +220,7 @@ class Tracker:
                     is_located = abs(place.drift_m2 - track.seen.drift_m2) < _LISTED_M2
                     track.misses += is_located and evidence.is_in_plain_view(self._view(track, place))
 
-    def _prune(self, place: Place) -> None:
+    def _prune(self, place: OdometryPose) -> None:
         self._tracks = [
             track
             for track in self._tracks
@@ -228,7 +228,7 @@ class Tracker:
             and (evidence.is_reported(track) or abs(place.time_s - track.seen.time_s) < _TENTATIVE_S)
         ]
 
-    def _past(self, track: Track, place: Place, x_m: float) -> float | None:
+    def _past(self, track: Track, place: OdometryPose, x_m: float) -> float | None:
         """How far this point of the car's axis is onto a ramp, if it has just crossed the entry."""
         if track.level != self.level or not track.is_confirmed:
             return None
@@ -240,7 +240,7 @@ class Tracker:
             return along_m if evidence.is_faced(self._view(track, place)) else None
         return None
 
-    def _enter_by_position(self, place: Place, *, has_wheels: bool) -> None:
+    def _enter_by_position(self, place: OdometryPose, *, has_wheels: bool) -> None:
         for track in self._tracks:
             past_m = self._past(track, place, self._rig.vehicle.wheelbase_m)
             if past_m is None or track.value("angle_deg") is None or not track.is_met:
@@ -262,7 +262,7 @@ class Tracker:
         track.left_s, track.level_after = time_s, self.level
         self._current = self._crossing = None
 
-    def _view(self, track: Track, place: Place) -> Ramp:
+    def _view(self, track: Track, place: OdometryPose) -> Ramp:
         ramp = track.view(place, self._rig.bumper_m, self._state(track))
         is_approached = self._current is None and evidence.is_approached(ramp)
         return replace(ramp, state="approaching") if is_approached else ramp

@@ -4,7 +4,7 @@ from boards import BOARD, LIDAR_FROM_CAMERA, images_of, lens_of, lidar_from_boar
 from mounts import apart, lidar_from_camera
 
 from rampsight.calibration import Board, calibrate
-from rampsight.calibration.board_fit import calibrate_on_board
+from rampsight.calibration.camera.board_fit import calibrate_on_board
 from rampsight.calibration.findings import applied
 from rampsight.core import InputError, Pose, Rig
 from rampsight.datasets import open_recording, write_folder

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rampsight.calibration.mount import Plan, Site, recommended_deg
+from rampsight.calibration.lidar.planner import Plan, Site, recommended_deg
 from rampsight.core.beams import BEAM_TABLES_DEG
 from rampsight.datasets.simulation.materials import draw_palette
 from rampsight.datasets.simulation.mesh import Mesh

@@ -5,10 +5,10 @@ from mounts import turned_deg
 from rampsight.calibration import calibrate
 from rampsight.calibration.excerpt import read_drive
 from rampsight.calibration.findings import IMU, LIDAR, WHEEL_LAG, Finding, applied
-from rampsight.calibration.floor import find_floor
-from rampsight.calibration.hand_eye import with_roll_from_ramps
-from rampsight.calibration.imu import calibrate_imu
-from rampsight.calibration.travel import Travel
+from rampsight.calibration.imu.hand_eye import with_roll_from_ramps
+from rampsight.calibration.imu.mount import calibrate_imu
+from rampsight.calibration.lidar.floor import find_floor
+from rampsight.calibration.lidar.travel import Travel
 from rampsight.core import Pose, Rig, Scan
 from rampsight.core.rig import Mount
 from rampsight.core.trajectory import Trajectory

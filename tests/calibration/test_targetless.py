@@ -6,10 +6,10 @@ from mounts import apart, lidar_from_camera, misplaced
 from scipy.ndimage import map_coordinates
 
 from rampsight.calibration import calibrate, line_up
-from rampsight.calibration.edges import OUTLINE, PAINT, find_edges
+from rampsight.calibration.camera.edges import OUTLINE, PAINT, find_edges
+from rampsight.calibration.camera.matching import add_lookups
+from rampsight.calibration.camera.targetless import calibrate_camera
 from rampsight.calibration.findings import applied
-from rampsight.calibration.matching import add_lookups
-from rampsight.calibration.targetless import calibrate_camera
 from rampsight.core import Rig, Scan
 from rampsight.datasets import open_recording, write_folder
 

@@ -9,8 +9,8 @@ import pytest
 
 from rampsight.cli import demo, main
 from rampsight.core import RampMap, Rig
-from rampsight.evaluation import result_folder
 from rampsight.perception import Pipeline
+from rampsight.replay import result_folder
 
 FIGURES = {"entry_m", "distance_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m"}
 

@@ -1,7 +1,7 @@
 import pytest
 
 from rampsight.core import InputError
-from rampsight.core.files import replacing, write_text
+from rampsight.core.io.files import replacing, write_text
 
 
 def test_an_interrupted_write_leaves_the_earlier_file_whole(tmp_path):

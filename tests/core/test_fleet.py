@@ -4,8 +4,9 @@ import socket
 import pytest
 from chores import chore
 
-from rampsight.core import InputError, fleet
-from rampsight.core.fleet import WorkerLostError, fingerprint, run_all
+from rampsight.core import InputError
+from rampsight.core.jobs import fleet
+from rampsight.core.jobs.fleet import WorkerLostError, fingerprint, run_all
 
 
 def outcomes(jobs, **where):

@@ -1,7 +1,7 @@
 import pytest
 
 from rampsight.core import InputError, Rig
-from rampsight.core.text import MAX_YAML_BYTES, read_yaml
+from rampsight.core.io.text import MAX_YAML_BYTES, read_yaml
 
 RIG = '# Süd, 11°\nversion: 1\nlidar:\n    rpy_deg: [-1e-1, 0, 45]\n    topic: "/points"\n'
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))

@@ -11,6 +11,7 @@ from rampsight.datasets.truth import SurveyedRamp
 from rampsight.evaluation.comparison.changes import changes_since, watched
 from rampsight.evaluation.comparison.detections import DetectionTally
 from rampsight.evaluation.comparison.figures import pool
+from rampsight.evaluation.comparison.ground_truth import GroundTruth, Known
 from rampsight.evaluation.comparison.masks import Instances, average_precision
 from rampsight.evaluation.comparison.matching import judge, targets_at
 from rampsight.evaluation.comparison.measures import Key, Sum
@@ -18,7 +19,6 @@ from rampsight.evaluation.comparison.methods import Answer, Frame
 from rampsight.evaluation.comparison.pitch import pitch_sums
 from rampsight.evaluation.comparison.scorecard import Scorecard
 from rampsight.evaluation.comparison.summary import Drive, Summary
-from rampsight.evaluation.comparison.yardstick import Known, Yardstick
 
 RIG = Rig().updated({"vehicle": {"front_m": 3.0}})
 FIGURES = {"heading_deg": 0, "angle_deg": 30, "width_m": 3, "length_m": 10, "rise_m": 5}
@@ -32,7 +32,7 @@ def seen(distance_m, y_m=0.0, direction="up", **figures):
 
 def drive(answers_by_second, name="a"):
     """At 1 m/s towards a ramp that is 20 m from the bumper at the start."""
-    tally = DetectionTally(Yardstick("survey", None, PATH, (RAMP,)))
+    tally = DetectionTally(GroundTruth("survey", None, PATH, (RAMP,)))
     for time_s, answers in answers_by_second.items():
         tally.add(
             Frame(time_s, {m: Answer(time_s, tuple(r)) for m, r in answers.items()}, None, None, None), RIG

@@ -10,8 +10,8 @@ import pytest
 
 from rampsight.core import Intrinsics, Rig
 from rampsight.datasets.recordings.rigs import RigOverrides
+from rampsight.node.live_rig import LiveRig
 from rampsight.node.options import LAUNCH_FILE, Options
-from rampsight.node.survey import Survey
 from rampsight.node.traffic import Traffic
 
 
@@ -46,25 +46,25 @@ def test_the_rig_grows_with_transforms_and_camera_info_under_the_users_keys(tmp_
     (tmp_path / "rig.yaml").write_text(
         "{version: 1, lidar: {rpy_deg: [0, 0, 90]}, camera: {intrinsics: {fx: 500}}}"
     )
-    survey = Survey(RigOverrides((tmp_path / "rig.yaml",)))
-    survey.set_frame("lidar", "velodyne")
-    assert (survey.rig().lidar.xyz_m, survey.rig().camera.intrinsics, survey.vehicle_frame) == (
+    live_rig = LiveRig(RigOverrides((tmp_path / "rig.yaml",)))
+    live_rig.set_frame("lidar", "velodyne")
+    assert (live_rig.rig().lidar.xyz_m, live_rig.rig().camera.intrinsics, live_rig.vehicle_frame) == (
         None,
         None,
         "base_link",
     )
-    survey.add_transforms(transforms(base_link=("base_footprint", 0.3), velodyne=("base_link", 1.5)))
-    survey.set_lens(Intrinsics(width=64, height=36, fx=30, fy=30, cx=32, cy=18))
-    rig = survey.rig()
-    assert (rig.lidar.xyz_m, rig.lidar.rpy_deg, survey.vehicle_frame) == (
+    live_rig.add_transforms(transforms(base_link=("base_footprint", 0.3), velodyne=("base_link", 1.5)))
+    live_rig.set_lens(Intrinsics(width=64, height=36, fx=30, fy=30, cx=32, cy=18))
+    rig = live_rig.rig()
+    assert (rig.lidar.xyz_m, rig.lidar.rpy_deg, live_rig.vehicle_frame) == (
         (0, 0, 1.8),
         (0, 0, 90),
         "base_footprint",
     )
     assert (rig.camera.intrinsics.fx, rig.camera.intrinsics.fy) == (500, 30)
-    survey.set_frame("lidar", "velodyne")
-    assert not survey.has_news
-    assert Survey(RigOverrides()).rig() == Rig()
+    live_rig.set_frame("lidar", "velodyne")
+    assert not live_rig.has_news
+    assert LiveRig(RigOverrides()).rig() == Rig()
 
 
 def test_the_launch_file_is_found_and_sets_only_the_nodes_options(cli):

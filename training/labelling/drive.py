@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core import InputError, Intrinsics, Measurement
-from ...core.progress import progress
+from ...core.jobs.progress import progress
 from ...datasets import Recording, open_recording
 from ...datasets.labelled import SetWriter
 from ...perception.hindsight import Journey, find_ramps, follow

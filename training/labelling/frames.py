@@ -9,7 +9,7 @@ import numpy as np
 from ...core import Image, Measurement, Pose, Scan
 from ...core.arrays import Pixels
 from ...core.trajectory import Trajectory
-from ...perception.hindsight.twists import apart_m
+from ...perception.motion.twists import apart_m
 
 PAIRING_S = 0.55  # scans at 1 Hz still pair
 _BEYOND_S = 0.051  # before the first pose and after the last: half a sweep

@@ -1,13 +1,15 @@
 """Labels many recordings into one set. Each joins it when it is finished, so a failure costs no other."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from ...core import RampSightError
-from ...core.fleet import fingerprint, run_all
+from ...core.io.files import AnyPath, as_path, as_paths
+from ...core.jobs.fleet import fingerprint, run_all
 from ...datasets.labelled import SetWriter
-from .contact_sheet import write_contact_sheet
+from .contact_sheet import SHEET_NAME, write_contact_sheet
 from .drive import Job, label_drive
 
 
@@ -21,15 +23,52 @@ class Tally:
     was_done: bool  # by an earlier run
 
 
-def label_recordings(
-    inputs: Sequence[Path],
-    out: Path,
+@dataclass(frozen=True)
+class Labelling:
+    """What became of each recording."""
+
+    out: Path
+    recordings: tuple[Tally, ...]
+    failures: tuple[RampSightError, ...]
+
+    @property
+    def contact_sheet(self) -> Path:
+        return self.out / SHEET_NAME
+
+    def to_json(self) -> dict[str, Any]:
+        recordings, errors = list(map(asdict, self.recordings)), list(map(str, self.failures))
+        return {"version": 1, "recordings": recordings, "errors": errors}
+
+
+def label(
+    inputs: AnyPath | Iterable[AnyPath],
     *,
-    rig: Path | None = None,
-    every_s: float,
-    checks_rig: bool = True,
+    out: AnyPath,
+    rig: AnyPath | None = None,
+    every: float = 0.3,
+    check_rig: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
+) -> Labelling:
+    """`rampsight label`: let the LiDAR label the camera's images, at least `every` seconds apart.
+
+    The frames join the COCO set in `out`. A recording that fails is listed in the result's `failures`.
+    """
+    results = list(
+        _label_each(as_paths(inputs), Path(out), as_path(rig), every, check_rig, workers, scheduler)
+    )
+    tallies = tuple(each for each in results if isinstance(each, Tally))
+    return Labelling(Path(out), tallies, tuple(each for each in results if not isinstance(each, Tally)))
+
+
+def _label_each(
+    inputs: Sequence[Path],
+    out: Path,
+    rig: Path | None,
+    every_s: float,
+    checks_rig: bool,
+    workers: int | None,
+    scheduler: str | None,
 ) -> Iterator[Tally | RampSightError]:
     """Add the recordings to the set in `out`, and yield what became of each."""
     out, rig = out.resolve(), rig and rig.resolve()

@@ -13,9 +13,10 @@ from ...core import Intrinsics, Rig, Scan
 from ...core.arrays import Bools, Floats, Pixels
 from ...datasets.labelled import BACKGROUND, RAMP, UNKNOWN
 from ...perception.hindsight import HindsightRamp, Journey
-from ...perception.hindsight.journey import SWEEP_S, Keyframe
-from ...perception.hindsight.poses import steadied
-from ...perception.hindsight.twists import twist_of
+from ...perception.hindsight.journey import Keyframe
+from ...perception.motion.lidar_odometry import steadied
+from ...perception.motion.twists import twist_of
+from ...perception.scales import SWEEP_S
 from .occlusion import Columns, Returns, column_width_rad
 from .view import View
 

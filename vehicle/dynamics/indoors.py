@@ -9,11 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from ...core import InputError, Measurement, Pose, Ramp, Rig, Scan
 from ...core.arrays import Floats
+from ...core.jobs.progress import progress
 from ...core.pose import as_vector
-from ...core.progress import progress
 from ...core.trajectory import Trajectory
 from ...perception import LidarDetector
-from ...perception.hindsight.poses import LidarOdometry
+from ...perception.motion.lidar_odometry import LidarOdometry
 from .car import Car
 from .signals import LEAST_S, Signals
 

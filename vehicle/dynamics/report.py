@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.files import write_text
+from ...core.io.files import write_text
 from ...reports.page import Cell, Fact, Page, Section, Table, Text, number
 from ...reports.plots import BLUE, GREY, INK, ORANGE, chart
 from .car import CORNERING, INERTIAS, MASS, PARAMETERS, TRACKING, Car

@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 
 from ...core import InputError
 from ...core.arrays import Floats
-from ...core.columns import Column
-from ...core.files import write_text
+from ...core.io.columns import Column
+from ...core.io.files import write_text
+from ...core.io.table import read_table
 from ...core.measurements import GRAVITY_MPS2
-from ...core.table import read_table
 from ...core.trajectory import Trajectory
 from .car import WHEELS
 

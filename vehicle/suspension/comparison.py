@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import InputError
 from ...core.arrays import Floats
-from ...core.progress import progress
+from ...core.jobs.progress import progress
 from ...core.ramp import rounded
 from .chassis import PERIOD_S, Chassis
 from .controllers import OutputFeedback, Passive, PreviewController

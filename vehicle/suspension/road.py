@@ -11,8 +11,8 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from ...core import InputError
 from ...core.arrays import Floats
-from ...core.columns import Column
-from ...core.table import read_table
+from ...core.io.columns import Column
+from ...core.io.table import read_table
 
 STEP_M = 0.1
 PROFILE_FILE = "profile.csv"

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from ....core import InputError
-from ....core.text import read_yaml
+from ....core.io.text import read_yaml
 from ..entries import Notes
 from ..files import BAG_SUFFIXES, files_in, reading
 from . import mcap_file, pcap_file, ros1_file, sqlite_file

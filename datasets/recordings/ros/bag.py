@@ -13,9 +13,9 @@ from ..images import with_depth
 from ..rigs import RigOverrides
 from . import lidars, messages
 from .clocks import find_clocks, stamped
+from .discovery import find_frames, find_topics, recorded_rig
 from .ordering import Stamped, by_stamp
 from .storage import Bag
-from .survey import find_frames, find_topics, recorded_rig
 from .topics import depth_topic
 
 # At equal stamps the car's motion comes first, so that it is known when a picture or scan arrives.

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampsight.core import InputError
-from rampsight.core.table import read_table
+from rampsight.core.io.table import read_table
 from rampsight.datasets import open_recording
 
 START_S = 1_717_164_012  # 2024-05-31T14:00:12Z

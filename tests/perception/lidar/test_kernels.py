@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 from rampsight.core import Pose
-from rampsight.perception.lidar import affine, cells, kerbs, lane, linear, planes, profile, ransac, surface
+from rampsight.perception.lidar.ground import cells
+from rampsight.perception.lidar.kernels import affine, linear
+from rampsight.perception.lidar.lanes import kerbs, lane, surface
+from rampsight.perception.lidar.planes import patch as planes
+from rampsight.perception.lidar.planes import ransac
+from rampsight.perception.lidar.slopes import profile
+from rampsight.perception.scales import ON_PLANE_M, SAME_RING
 
 POSE = Pose.from_xyz_rpy((1.2, 0.1, 1.9), (3, -5, 40))
 
@@ -46,9 +52,9 @@ def test_a_plane_is_fitted_by_least_squares(rng):
 def test_support_is_msac_within_reach(rng):
     pool = (rng.random((5, 300)) * [[20], [5], [0.2], [0.01], [1]]).astype(np.float32)
     x, y, z, elevation, weight = pool
-    fit = weight * np.maximum(1 - ((z - 0.002 * x - 0.01 * y - 0.05) / planes.ON_PLANE_M) ** 2, 0)
+    fit = weight * np.maximum(1 - ((z - 0.002 * x - 0.01 * y - 0.05) / ON_PLANE_M) ** 2, 0)
     fit *= np.hypot(x - x[3], y - y[3]) < 7
-    expected = fit.sum(), fit[abs(elevation - elevation[3]) < ransac.SAME_RING].sum()
+    expected = fit.sum(), fit[abs(elevation - elevation[3]) < SAME_RING].sum()
     assert ransac.support(pool, (0.002, 0.01, 0.05), 3, 7.0) == pytest.approx(expected, rel=1e-4)
 
 

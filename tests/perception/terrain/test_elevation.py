@@ -4,7 +4,7 @@ import pytest
 from rampsight.core import InputError, Pose, Rig
 from rampsight.datasets import read_scan, simulate
 from rampsight.perception import ElevationMap, wheel_profiles
-from rampsight.perception.lidar.cells import packed
+from rampsight.perception.lidar.ground.cells import packed
 from rampsight.perception.terrain.layers import Layers, age, fuse
 from rampsight.perception.terrain.surface import open_surface
 

@@ -5,8 +5,8 @@ import pytest
 
 from rampsight.core import Ramp, Rig, Sigma
 from rampsight.perception.motion.estimator import Motion
-from rampsight.perception.motion.odometry import Place
-from rampsight.perception.motion.passage import Passage
+from rampsight.perception.motion.odometry import OdometryPose
+from rampsight.perception.motion.traversal import Traversal
 from rampsight.perception.tracking.tracker import Tracker
 
 SIGMA = Sigma(entry_m=(0.2, 0.1, 0.05), angle_deg=0.2)
@@ -22,7 +22,7 @@ def watch(frames, speed_mps=0.0):
     tracker = Tracker(Rig())
     for step, frame in enumerate(frames):
         path_m = speed_mps * step / 10
-        place = Place(step / 10, x_m=path_m, path_m=path_m, drift_m2=path_m * 0.04**2)
+        place = OdometryPose(step / 10, x_m=path_m, path_m=path_m, drift_m2=path_m * 0.04**2)
         for sensor, ramps in frame.items():
             tracker.see(sensor, ramps, place)
         tracker.move(Motion(place.time_s, 0.0, 0.0, speed_mps=speed_mps), place)
@@ -52,7 +52,7 @@ def test_a_detection_that_flickers_now_and_then_is_no_ramp():
 
 def test_a_ramp_first_seen_from_the_level_below_is_not_listed_twice():
     tracker, place = watch([{"lidar": [seen(3), replace(seen(20), entry_m=(20, 0, 1.5))]}] * 5)
-    tracker.feel(Passage(seen(2.6), place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
+    tracker.feel(Traversal(seen(2.6), place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
     for _ in range(3):
         tracker.see("lidar", [seen(4)], place._replace(x_m=16, z_m=1.5))
     assert [each.level for each in tracker.ramp_map().ramps] == [0, 1]
@@ -141,11 +141,11 @@ def test_a_ramp_that_the_car_crosses_on_the_level_is_withdrawn():
 
 def test_the_drive_refines_the_ramp_and_its_crest_is_no_second_one():
     tracker, place = watch([{"lidar": [seen(3)]}] * 5)
-    tracker.feel(Passage(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True))
+    tracker.feel(Traversal(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True))
     for _ in range(5):
         tracker.see("lidar", [seen(9, angle_deg=-7)], place._replace(pitch_rad=np.radians(7)))
     driven = seen(2.6, angle_deg=7.3, length_m=12.0, rise_m=1.5, sources=("imu", "wheels"))
-    tracker.feel(Passage(driven, place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
+    tracker.feel(Traversal(driven, place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
     (found,) = tracker.ramp_map().ramps
     assert (found.ramp.sources, found.ramp.state) == (("lidar", "imu", "wheels"), "driven")
     assert 7.05 < found.ramp.angle_deg < 7.25
@@ -159,7 +159,7 @@ def test_a_sighting_from_the_ramps_own_foot_does_not_spoil_its_figures():
 
 def test_the_ceiling_at_the_top_of_a_ramp_is_no_second_one():
     tracker, place = watch([{"lidar": [seen(4, length_m=9.0)]}] * 5)
-    tracker.feel(Passage(seen(4), place, 1.0, is_ramp=True))
+    tracker.feel(Traversal(seen(4), place, 1.0, is_ramp=True))
     for _ in range(5):
         tracker.see("lidar", [replace(seen(14), entry_m=(14, 0, 3.7))], place)
     assert len(tracker.ramp_map().ramps) == 1

@@ -1,0 +1,1 @@
+"""The IMU's mount, from gravity and the car's motion."""

@@ -1,0 +1,1 @@
+"""Files, text and tables: read as people save them, and written whole or not at all."""

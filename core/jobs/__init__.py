@@ -1,0 +1,1 @@
+"""Long work: its progress, and sharing it out over processes or a cluster."""

@@ -1,0 +1,1 @@
+"""Step 5: down-ramps whose surface is hidden."""

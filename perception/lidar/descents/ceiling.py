@@ -1,0 +1,66 @@
+"""Ceilings that fall. Upside down, one is an up-ramp, so it is found as one."""
+
+from dataclasses import replace
+
+import numpy as np
+from numba import njit
+
+from ....core.arrays import Floats, Ints
+from ....core.pose import Pose
+from ..ground.cells import Cells
+from ..ground.sample import Ground
+from ..kernels.affine import affine, apply
+from ..lanes.lane import Lane
+from ..planes.patch import LEVEL
+from ..planes.ransac import find_patches
+from ..slopes.apron import Apron
+from ..slopes.detection import Detection
+from ..slopes.search import find_slopes
+
+_LOWEST_M, _BIN_M, _BINS = 1.9, 0.02, 200  # ceilings from 1.9 m to 5.9 m
+_REACH_M = 15.0  # further out, a degree of pitch blurs the levels together
+_MIN_SHARE = 0.08  # of the returns on the commonest level, which may be the beams under the ceiling
+
+
+def falling_ceilings(points: Floats, floor_from_lidar: Pose) -> list[Detection]:
+    """Each as the down-ramp that it would cover, with its own rings and its entry where it starts to fall."""
+    height_m = _ceiling_height_m(points, floor_from_lidar)
+    if height_m is None:
+        return []
+    upturned = Cells.of(points, Pose.from_xyz_rpy((0, 0, height_m), (180, 0, 0)) @ floor_from_lidar)
+    ground = Ground.of(upturned)
+    rising = [patch for patch in find_patches(ground) if patch.abc[0] > 0]
+    apron = Apron(ground.xyz_m, ground.elevation, LEVEL.abc)
+    found = find_slopes(upturned, apron, rising, drivable=False)
+    return [_upright(each) for each in found if each.sign > 0]
+
+
+def _ceiling_height_m(points: Floats, floor_from_lidar: Pose) -> float | None:
+    """The highest level that stands out from the walls, which give returns at every height."""
+    counts = np.convolve(
+        heights_overhead(points, floor_from_lidar.matrix.astype(np.float32)), (1, 1, 1), "same"
+    )
+    above_walls = counts - 2 * np.minimum(np.roll(counts, 6), np.roll(counts, -6))
+    levels = np.flatnonzero(above_walls > max(_MIN_SHARE * above_walls.max(), 20))
+    if not len(levels):
+        return None
+    top = levels[levels > levels[-1] - 5]
+    return _LOWEST_M + _BIN_M * (float(top @ counts[top] / counts[top].sum()) + 0.5)
+
+
+@njit(cache=True, nogil=True)
+def heights_overhead(points: Floats, m: Floats) -> Ints:
+    """A histogram of the returns' heights, from beams that clearly rise."""
+    counts, rows = np.zeros(_BINS, np.int64), affine(m)
+    for i in range(len(points)):
+        z = apply(rows, points[i, 0], points[i, 1], points[i, 2])[2]
+        if max(_LOWEST_M, m[2, 3] + 0.1) < z < _LOWEST_M + _BIN_M * (_BINS - 1):
+            near = points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2 < _REACH_M**2
+            counts[int((z - _LOWEST_M) / _BIN_M)] += near
+    return counts
+
+
+def _upright(ceiling: Detection) -> Detection:
+    lane = ceiling.lane
+    lane = Lane(lane.x_m, -lane.y_m, -lane.heading_rad, -lane.curvature_per_m, lane.width_m)
+    return Detection(replace(ceiling.edges, lane=lane), ceiling.slope, -1.0, ceiling.rings)

@@ -1,0 +1,1 @@
+"""Step 3: a sloped plane is traced out to its kerbs, as a lane."""

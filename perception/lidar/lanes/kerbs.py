@@ -1,0 +1,67 @@
+"""Kerbs. One may be no higher than the scatter between rings, but along a single ring it is a clear step."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from ....core.arrays import Floats, Ints, Vector
+from ...scales import ON_PLANE_M
+from ..ground.cells import Cells
+from ..planes.patch import Patch, above
+
+_STEP_M, _ACROSS_M = 0.045, 0.3  # half a low kerb, over less than a steep ramp needs to rise as much
+_SAME_BEAM = math.radians(0.07)  # tighter than SAME_RING: two lasers differ by a kerb in range
+_RING_BINS = math.ceil(2 / _SAME_BEAM) + 3
+_NEAR_PLANE_M = 0.45  # a kerb on a curved transition is no further off
+
+
+def mark_kerbs(cells: Cells, patch: Patch) -> Cells:
+    """Give a stack to the cells near the patch's plane that are a step above a neighbour on their ring."""
+    near, beams = _near_plane(cells.xyz_m, cells.stack_m, cells.elevation, cells.sensor_m, patch.abc)
+    stack_m = cells.stack_m.copy()
+    stack_m[near] = steps_up(beams, beams[:, 0].astype(np.uint16).argsort(kind="stable"))  # a radix sort
+    return Cells(cells.xyz_m, stack_m, cells.elevation, cells.frame_from_lidar)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _near_plane(
+    xyz: Floats, stack: Floats, elevation: Floats, sensor: Floats, abc: Vector
+) -> tuple[Ints, Floats]:
+    """Those open cells, each with its bearing (0 to 2¹⁶), reach in that, elevation, height and base."""
+    near, beams, count = np.empty(len(xyz), np.int64), np.empty((len(xyz), 5)), 0
+    for i in range(len(xyz)):
+        height = above(xyz, i, abc)
+        if stack[i] == 0 and abs(height) < _NEAR_PLANE_M:
+            dx, dy = xyz[i, 0] - sensor[0], xyz[i, 1] - sensor[1]
+            share = 1 / max(abs(dx) + abs(dy), 1.0)
+            under_ramp = abs(xyz[i, 2]) < ON_PLANE_M and height < -_STEP_M  # that step is the ramp's own side
+            near[count], beams[count, 0] = i, 32767 * (1 + dy * share)
+            beams[count, 1] = 32767 * _ACROSS_M * math.sqrt(dx * dx + dy * dy) * share * share
+            beams[count, 2], beams[count, 3], beams[count, 4] = (
+                elevation[i],
+                height,
+                np.inf if under_ramp else height,
+            )
+            count += 1
+    return near[:count], beams[:count]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def steps_up(beams: Floats, by_bearing: Ints) -> Floats:
+    """How far each cell stands above its lowest neighbour on the ring; 0 if less than a step."""
+    step, earlier = np.zeros(len(beams)), np.empty(len(beams), np.int64)
+    latest = np.zeros(_RING_BINS, np.int64)  # with `earlier`, a list of each bin's cells, numbered from 1
+    for i in by_bearing:
+        ring = int((beams[i, 2] + 1) / _SAME_BEAM) + 1
+        for neighbour in range(ring - 1, ring + 2):
+            j = latest[neighbour] - 1
+            while j >= 0 and beams[i, 0] - beams[j, 0] <= beams[i, 1]:
+                if abs(beams[j, 2] - beams[i, 2]) < _SAME_BEAM:
+                    step[j] = max(step[j], beams[j, 3] - beams[i, 4])
+                    step[i] = max(step[i], beams[i, 3] - beams[j, 4])
+                j = earlier[j] - 1
+        earlier[i], latest[ring] = latest[ring], i + 1
+    for i in range(len(step)):
+        step[i] *= step[i] > _STEP_M
+    return step

@@ -1,0 +1,1 @@
+"""Step 2: the planes in the ground, and which of them are floors."""

@@ -1,0 +1,1 @@
+"""Step 4: a lane is measured, or refuted."""

@@ -1,0 +1,17 @@
+"""Sizes and limits of cars, garages and LiDARs that several estimators share."""
+
+import math
+
+from ..core.measurements import GRAVITY_MPS2
+
+# Beyond these a reading is a fault, not a car.
+MAX_ACCEL_MPS2, MAX_TURN_RPS, MAX_SPEED_MPS = 5 * GRAVITY_MPS2, 5.0, 100.0
+NOMINAL_MPS = 2.0  # a parking speed: it stands in for the wheels in thresholds, never in a figure
+
+MIN_GRADIENT = 0.035  # 2°: less is a floor with a fall
+OFF_FLOOR_M = 0.1  # lower than this, a ramp cannot be told from the floor beside it
+ON_PLANE_M = 0.06  # twice the scatter between a real LiDAR's rings, and half a kerb
+
+SAME_RING = math.radians(0.15)  # half the closest spacing of beams
+SWEEP_S = 0.1  # the motion during a scan is averaged over this long
+LONGEST_SWEEP_S = 0.5  # a point time further from its scan's stamp is wrong, and is not used

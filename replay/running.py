@@ -1,0 +1,143 @@
+"""The main job: a recording in, a folder of results out."""
+
+import logging
+from collections.abc import Collection
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..core import Image, InputError
+from ..core.height_grid import GRID_FORMATS
+from ..core.io.files import AnyPath, as_path
+from ..core.measurements import SENSORS, sensors_named
+from ..core.ramp import rounded
+from ..core.ramp_map import RampMap
+from ..datasets import Recording, open_recording
+from ..perception import Pipeline, Segmenter
+from ..reports.drive import drive_page
+from ..reports.drive_log import DriveLog, Ground
+from .result_folder import result_folder
+from .results import REPORT, ResultWriter
+from .steps import Step, replay
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a finished run found."""
+
+    recording: Recording
+    ramps: RampMap
+    log: DriveLog
+    out: Path
+    has_masks: bool
+    has_elevation: bool
+
+    @property
+    def report(self) -> Path:
+        return self.out / REPORT
+
+    def to_json(self) -> dict[str, Any]:
+        camera = {"images_with_ramp": self.log.images_with_ramp, "largest_share": self.log.largest_share}
+        return {
+            **self.ramps.to_json(),
+            "level": self.log.level,
+            "camera": rounded(camera) if "camera" in self.recording.sensors else None,
+            "learnt": rounded(self.log.learnt),
+            "measurements": dict(self.log.counts),
+            "notes": list(self.recording.notes),
+            "out": str(self.out),
+            "report": str(self.report),
+        }
+
+
+def run(
+    path: AnyPath,
+    *,
+    rig: AnyPath | None = None,
+    model: AnyPath | None = None,
+    use: str | Collection[str] = SENSORS,
+    masks: bool = False,
+    out: AnyPath | None = None,
+    grade_method: str = "kalman",
+    prior: AnyPath | None = None,
+    elevation: str | None = None,
+) -> Run:
+    """`rampsight run`: find the ramps in a recording, and write them with a report.
+
+    `out` is `out/<the recording's name>` unless given. If the run fails, that folder stays as it was.
+    """
+    recording = open_recording(Path(path), as_path(rig), sensors_named(use))
+    out = Path(out or Path("out", recording.name))
+    if elevation not in (None, *GRID_FORMATS):
+        raise InputError(
+            "--elevation", f"`{elevation}` is not a format", f"Give {' or '.join(GRID_FORMATS)}."
+        )
+    ramp_map = RampMap.load(Path(prior)) if prior else None
+    has_camera, has_lidar = "camera" in recording.sensors, "lidar" in recording.sensors
+    if elevation and not has_lidar:
+        _log.warning("No LiDAR is in use, so --elevation does nothing.")
+    if not has_camera and (masks or model):
+        _log.warning("No camera is in use, so --masks and --model do nothing.")
+    segmenter = Segmenter(as_path(model)) if has_camera else None
+    pipeline = Pipeline(
+        recording.rig,
+        sensors=recording.sensors,
+        segmenter=segmenter,
+        grade_method=grade_method,
+        prior=ramp_map,
+    )
+    is_lone_image = recording.sensors == {"camera"} and not recording.duration_s
+    has_masks = has_camera and (masks or is_lone_image)
+    log = DriveLog(recording.rig, recording.start_s)
+    settings = _settings(recording, segmenter, grade_method) | ({"prior": str(prior)} if prior else {})
+    outputs = {"with_masks": has_masks, "with_profile": has_lidar and "wheels" in recording.sensors}
+    with (
+        result_folder(out) as folder,
+        closing(ResultWriter(folder, pipeline, **outputs, elevation=elevation)) as results,
+        closing(replay(recording, pipeline)) as steps,
+    ):
+        for step in steps:
+            results.add(step)
+            _note(log, step, pipeline)
+        ramps, log.learnt = pipeline.ramp_map(), pipeline.learnt
+        if log.ground is None:
+            _note_ground(log, pipeline)
+        report = drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)
+        results.commit(ramps, report, {**settings, "notes": list(recording.notes)})
+    return Run(recording, ramps, log, out, has_masks, has_lidar and bool(elevation))
+
+
+def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:
+    log.add_measurement(step.measurement, pipeline.vehicle_from_lidar)
+    if step.segmentation and isinstance(step.measurement, Image):
+        log.add_mask(step.measurement, step.segmentation.mask)
+    if step.motion:
+        log.add_tilt(step.motion.time_s, step.motion.pitch_deg, step.motion.grade_deg)
+    if step.estimate:
+        log.add_estimate(step.estimate)
+        if log.close_ups and log.showcase is step.estimate:
+            _note_ground(log, pipeline)
+
+
+def _note_ground(log: DriveLog, pipeline: Pipeline) -> None:
+    """A map is worth showing once it holds more than a scan does, and that takes dead reckoning."""
+    if log.counts["wheels"] and log.showcase and (profiles := pipeline.wheel_profiles()):
+        log.ground = Ground(pipeline.elevation.grid(), profiles, log.showcase)
+
+
+def _settings(recording: Recording, segmenter: Segmenter | None, grade_method: str) -> dict[str, str]:
+    """With the rig, all that it takes to repeat the run."""
+    settings = {
+        "release": __version__,
+        "input": str(recording.path),
+        "use": ",".join(sorted(recording.sensors)),
+    }
+    if "imu" in recording.sensors:
+        settings["grade_method"] = grade_method
+    if segmenter:
+        settings |= {"model": str(segmenter.path), "provider": segmenter.provider}
+    return settings

@@ -1,0 +1,62 @@
+"""A recording, pushed through a pipeline one measurement at a time."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+from ..core import Estimate, Image, ImuSample, Measurement
+from ..core.jobs.progress import progress
+from ..datasets import Recording
+from ..perception import Motion, Pipeline, Segmentation, Segmenter
+
+_PICTURES_AHEAD = 3  # more than lie between two scans
+_MEASUREMENTS_AHEAD = 100  # bounds the queue while the camera is silent
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One measurement, and what is new because of it."""
+
+    measurement: Measurement
+    estimate: Estimate | None
+    motion: Motion | None  # after an IMU sample that could be used
+    segmentation: Segmentation | None  # after an image that was segmented
+
+
+def replay(recording: Recording, pipeline: Pipeline) -> Generator[Step, None, None]:
+    """Stream the steps, with a progress bar. Nothing is kept."""
+    with progress(recording.name, recording.duration_s or None) as done:
+        for measurement, mask in _segmenting_ahead(recording, pipeline.segmenter):
+            if (measurement.time_s, measurement.sensor) in recording.clock_jumps[-_MEASUREMENTS_AHEAD:]:
+                pipeline.flag(measurement.sensor, "clock_jump")
+            motion, segmentation = pipeline.motion, pipeline.segmentation
+            estimate = pipeline.push(measurement, segmentation=mask.result() if mask else None)
+            has_moved = isinstance(measurement, ImuSample) and pipeline.motion is not motion
+            has_looked = isinstance(measurement, Image) and pipeline.segmentation is not segmentation
+            yield Step(
+                measurement,
+                estimate,
+                pipeline.motion if has_moved else None,
+                pipeline.segmentation if has_looked else None,
+            )
+            done(measurement.time_s - recording.start_s)
+
+
+def _segmenting_ahead(
+    recording: Recording, segmenter: Segmenter | None
+) -> Iterator[tuple[Measurement, Future[Segmentation] | None]]:
+    """The network is half of a replay's work and releases the GIL, so it runs on a second core."""
+    ahead: deque[tuple[Measurement, Future[Segmentation] | None]] = deque()
+    pictures = 0
+    with ThreadPoolExecutor(1, thread_name_prefix="rampsight-network") as network:
+        for each in recording:
+            mask = (
+                network.submit(segmenter.segment, each.rgb) if segmenter and isinstance(each, Image) else None
+            )
+            ahead.append((each, mask))
+            pictures += mask is not None
+            while pictures > _PICTURES_AHEAD or len(ahead) > (_MEASUREMENTS_AHEAD if pictures else 0):
+                pictures -= ahead[0][1] is not None
+                yield ahead.popleft()
+        yield from ahead
