@@ -9,6 +9,7 @@ from .pose import Pose
 from .ramp import Ramp, rounded
 
 State: TypeAlias = Literal["level", "approaching", "on_ramp"]
+Surroundings: TypeAlias = Literal["unknown", "road", "car_park"]
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,14 @@ class Estimate:
     health: Mapping[Sensor, str]  # "ok", "absent", or a word for the fault
     ramps: tuple[Ramp, ...]  # nearest first
     odom_from_vehicle: Pose  # dead reckoning: z is up, and the origin is where the drive began
+    surroundings: Surroundings = "unknown"  # on a road the level does not change
 
     def to_json(self) -> dict[str, Any]:
         return {
             "time_s": self.time_s,
             "state": self.state,
             "level": self.level,
+            "surroundings": self.surroundings,
             "height_m": rounded(self.height_m),
             "grade_deg": rounded(self.grade_deg),
             "health": dict(self.health),

@@ -19,6 +19,16 @@ MAP_VERSION = 1
 
 
 @dataclass(frozen=True)
+class RampDrive:
+    """The car's time on a ramp, from either end."""
+
+    entered_s: float
+    left_s: float | None
+    level: int
+    level_after: int | None
+
+
+@dataclass(frozen=True)
 class MappedRamp:
     """A ramp with its best figures, and where and when the drive met it."""
 
@@ -30,9 +40,14 @@ class MappedRamp:
     entered_s: float | None = None  # None if not driven
     left_s: float | None = None  # None if not left
     level_after: int | None = None  # where the car came off it: `level` again if it backed out
+    exit_level: int | None = None  # of the floor at its other end
+    odom_exit_m: Vector | None = None  # the entry of whoever comes the other way; None until it is known
+    odom_exit_heading_deg: float | None = None  # of a car that leaves the ramp there
+    drives: tuple[RampDrive, ...] = ()  # every time the car was on it; `entered_s` is of the first
 
     def to_json(self) -> dict[str, Any]:
         place = {key: value for key, value in vars(self).items() if key != "ramp"}
+        place["drives"] = [vars(drive) for drive in self.drives]
         return {**self.ramp.to_json(), **rounded(place), "time_s": self.time_s}
 
 
