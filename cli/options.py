@@ -26,6 +26,10 @@ Sensors = Annotated[
 ]
 ALL_SENSORS = "lidar,camera,imu,wheels"
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
+ClassNames = Annotated[
+    list[str] | None,
+    typer.Option("--class", metavar="NAME", help="The ramps' class in a labelled set; it may be repeated."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Local processes; one a core, up to 8, if not given.")

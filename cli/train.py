@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from .options import AsJson, OutFolder
+from .options import AsJson, ClassNames, OutFolder
 
 
 def train(
     datasets: Annotated[
-        list[Path], typer.Argument(metavar="DATASET...", help="Our sets, COCO sets or labelme folders.")
+        list[Path], typer.Argument(metavar="DATASET...", help="Our sets, or COCO, labelme or YOLO sets.")
     ],
     out: OutFolder,
     val: Annotated[
@@ -39,6 +39,7 @@ def train(
     ] = None,
     workers: Annotated[int | None, typer.Option(help="Augmenting processes; 0 on a CPU, else 4.")] = None,
     as_json: AsJson = False,
+    class_name: ClassNames = None,
 ) -> None:
     """Train the camera's network. Repeat the command to resume it."""
     from .. import training
@@ -59,6 +60,7 @@ def train(
         seed=seed,
         device=device,
         workers=workers,
+        class_name=class_name,
     )
     if outcome is None:
         return

@@ -26,6 +26,7 @@ class TrainingSettings(Settings):
     patience: PositiveInt = 4  # stop after this many checks without a better IoU
     device: str = "auto"
     workers: NonNegativeInt | None = None  # that augment; by default none on a CPU and four for a GPU
+    class_name: tuple[str, ...] | None = None  # the ramps' classes, where a set calls them something else
 
     @property
     def rate(self) -> float:
@@ -43,4 +44,6 @@ class TrainingSettings(Settings):
 
     def fixed(self) -> dict[str, Any]:
         """What a resumed run must share with its first part. The budget and the machine may change."""
-        return self.model_dump(mode="json", include={"start_from", "seed", "batch", "learning_rate"})
+        return self.model_dump(
+            mode="json", include={"start_from", "seed", "batch", "learning_rate", "class_name"}
+        )

@@ -38,10 +38,12 @@ class Split:
         return hashlib.sha256(repr(names).encode()).hexdigest()
 
 
-def split_sets(sets: Sequence[Path], validation_sets: Sequence[Path], seed: int) -> Split:
-    frames = _read(sets)
+def split_sets(
+    sets: Sequence[Path], validation_sets: Sequence[Path], seed: int, class_name: Sequence[str] | None = None
+) -> Split:
+    frames = _read(sets, class_name)
     if validation_sets:
-        training, validation = frames, _read(validation_sets)
+        training, validation = frames, _read(validation_sets, class_name)
     else:
         held = _drives_to_hold_out(frames, seed)
         training = [frame for frame in frames if frame.drive not in held]
@@ -65,10 +67,10 @@ def spread(frames: Sequence[LabelledFrame], most: int) -> list[LabelledFrame]:
     return [ordered[index] for index in np.linspace(0, len(frames) - 1, min(most, len(frames)), dtype=int)]
 
 
-def _read(sets: Sequence[Path]) -> list[LabelledFrame]:
-    frames = [frame for path in sets for frame in read_set(path)]
+def _read(sets: Sequence[Path], class_name: Sequence[str] | None) -> list[LabelledFrame]:
+    frames = [frame for path in sets for frame in read_set(path, class_name)]
     if not any(frame.has_ramp for frame in frames):
-        remedy = "Add a set with ramps; a labelme shape must have `ramp` in its label."
+        remedy = "Add a set with ramps, or name their class with --class."
         raise InputError(", ".join(map(str, sets)), "no frame shows a ramp", remedy)
     return frames
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..core.errors import require
 from ..core.io.files import AnyPath, as_paths
 from ..core.settings import parse_settings
+from ..datasets.labelled.classes import as_names
 from .settings import TrainingSettings
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def train(
     seed: int | None = None,
     device: str | None = None,
     workers: int | None = None,
+    class_name: str | Iterable[str] | None = None,
 ) -> Outcome | None:
     """Train the camera's network, or resume the run in `out`. What is None takes the command's default.
 
@@ -51,6 +53,7 @@ def train(
         "seed": seed,
         "device": device,
         "workers": workers,
+        "class_name": as_names(class_name) or None,
     }
     given = {name: value for name, value in options.items() if value is not None}
     settings = parse_settings(TrainingSettings, given, "options")

@@ -57,7 +57,8 @@ def train(
 ) -> Outcome | None:
     """Train, or resume the run in `out`. Under torchrun, only the first process returns the outcome."""
     with join_processes(settings.device) as processes:
-        trainer = _Trainer(split_sets(sets, validation_sets, settings.seed), out, settings, processes)
+        split = split_sets(sets, validation_sets, settings.seed, settings.class_name)
+        trainer = _Trainer(split, out, settings, processes)
         if not processes.leads:
             trainer.fit(lambda share: None)
             return None

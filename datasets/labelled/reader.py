@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,15 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.io.text import read_text
 from ..recordings.images import check_pixel_count
-from .frame import RAMP, SET_VERSION, LabelledFrame, Shape, inside, label_named
+from .classes import as_names, labels_of
+from .frame import SET_VERSION, LabelledFrame, Shape, inside, label_named
 
 _COCO_NAMES = ("annotations.json", "_annotations.coco.json")  # ours, and Roboflow's
 _REMEDY = "Give a folder from `rampsight label`, a COCO set or its JSON file, or a folder of labelme files."
 _MAX_COORDINATE_PX = 1e5  # pycocotools walks every pixel of an edge, however far it strays
 
 
-def read_set(path: str | Path) -> list[LabelledFrame]:
+def read_set(path: str | Path, class_name: str | Iterable[str] | None = None) -> list[LabelledFrame]:
     """The frames of a COCO set (its folder or its JSON file) or of a labelme folder."""
     path = Path(path)
     if not path.exists():
@@ -36,7 +37,7 @@ def read_set(path: str | Path) -> list[LabelledFrame]:
                 frames.append(_labelme_frame(root, file, content))
             elif isinstance(content, dict) and "images" in content:
                 coco_files.append(file)
-                frames += _coco_frames(file, content)
+                frames += _coco_frames(file, content, as_names(class_name))
     if len(coco_files) > 1:  # most likely a training and a test set, which must not be mixed unseen
         raise InputError(path, "holds several COCO sets", f"Name one, such as {coco_files[0]}.")
     if not frames:
@@ -60,7 +61,7 @@ def _well_formed(file: Path) -> Iterator[None]:
         raise InputError(file, cause, "Correct it, or export the set again.") from error
 
 
-def _coco_frames(file: Path, content: dict[str, Any]) -> list[LabelledFrame]:
+def _coco_frames(file: Path, content: dict[str, Any], asked: tuple[str, ...]) -> list[LabelledFrame]:
     version = (content.get("info") or {}).get("rampsight_version")
     if version not in (None, SET_VERSION):
         cause = f"is a set of format {version}, and this release reads format {SET_VERSION}"
@@ -68,7 +69,8 @@ def _coco_frames(file: Path, content: dict[str, Any]) -> list[LabelledFrame]:
     root = file.resolve().parent.parent if file.resolve().parent.name == "annotations" else file.parent
     split = file.stem.rpartition("_")[2]  # annotations/instances_train.json goes with train/
     folders = [root / "images", root, root / split, root / "images" / split]
-    labels = _category_labels(file, content["categories"])
+    named = labels_of(file, (each["name"] for each in content["categories"]), () if version else asked)
+    labels = {each["id"]: named[each["name"]] for each in content["categories"] if each["name"] in named}
     annotations = defaultdict(list)
     for annotation in content["annotations"]:
         if labels.get(annotation["category_id"]):
@@ -94,16 +96,6 @@ def _size(width: Any, height: Any) -> tuple[int, int]:
         raise ValueError(f"an image is {width}×{height}")
     check_pixel_count(width := int(width), height := int(height))
     return width, height
-
-
-def _category_labels(file: Path, categories: list[dict[str, Any]]) -> dict[Any, int]:
-    labels = {each["id"]: label for each in categories if (label := label_named(each["name"]))}
-    if RAMP in labels.values():
-        return labels
-    if len(categories) == 1:
-        return {categories[0]["id"]: RAMP}
-    names = ", ".join(each["name"] for each in categories[:10])
-    raise InputError(file, f"has no category for ramps (it has: {names})", "Name that category `ramp`.")
 
 
 def _checked(segmentation: Any, size: tuple[int, int]) -> Any:

@@ -1,0 +1,37 @@
+"""Which of a set's classes are ramps."""
+
+import logging
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from ...core.errors import InputError
+from .frame import RAMP, UNKNOWN
+
+_LISTED = 10  # classes in a message
+
+_log = logging.getLogger(__name__)
+
+
+def as_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The value of `--class`."""
+    return (names,) if isinstance(names, str) else tuple(names or ())
+
+
+def labels_of(source: Path, classes: Iterable[str], asked: Collection[str]) -> dict[str, int]:
+    """RAMP or UNKNOWN by the name of a class. The classes that it leaves out are background."""
+    classes = list(dict.fromkeys(classes))
+    unknown = [name for name in classes if name.lower().strip("_") in ("unknown", "ignore")]
+    known = [name for name in classes if name not in unknown]
+    if asked:
+        ramps = [name for name in classes if name.casefold() in {each.casefold() for each in asked}]
+    else:
+        ramps = [name for name in known if re.search(r"(?<![a-z])ramp", name.lower())]
+        if not ramps and len(known) == 1:
+            _log.warning("%s: its only class, `%s`, is taken for the ramp.", source, known[0])
+            ramps = known
+    if known and not ramps:
+        wanted = f"named {' or '.join(asked)}" if asked else "for ramps"
+        cause = f"has no category {wanted} (it has: {', '.join(known[:_LISTED])})"
+        raise InputError(source, cause, "Name the ramps' class with --class.")
+    return dict.fromkeys(unknown, UNKNOWN) | dict.fromkeys(ramps, RAMP)
