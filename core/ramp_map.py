@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -71,10 +73,26 @@ class RampMap:
                 cause = f"is a map of version {version}, and this release reads version {MAP_VERSION}"
                 raise InputError(path, cause, remedy)
             nested = [{**row, "ramp": row} for row in content["ramps"]]
-            return cls(TypeAdapter(tuple[MappedRamp, ...]).validate_python(nested))
+            ramps = TypeAdapter(tuple[MappedRamp, ...]).validate_python(nested)
         except ValidationError as error:
             problem = error.errors()[0]
             key = ".".join(str(part) for part in problem["loc"] if part != "ramp")
             raise InputError(path, f"`ramps.{key}`: {problem['msg']}", remedy) from error
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(path, "is not JSON with a `version` and a list of `ramps`", remedy) from error
+        except RecursionError as error:
+            raise InputError(path, "nests deeper than any map", remedy) from error
+        for index, ramp in enumerate(ramps):
+            if key := next(_not_finite(asdict(ramp), ()), None):
+                name = ".".join(str(part) for part in key if part != "ramp")
+                raise InputError(path, f"`ramps.{index}.{name}` is not a finite number", remedy)
+        return cls(ramps)
+
+
+def _not_finite(value: object, key: tuple[object, ...]) -> Iterator[tuple[object, ...]]:
+    """The keys of NaNs and infinities. After parsing, as `1e999` and `"nan"` become those too."""
+    if isinstance(value, dict | tuple | list):
+        for name, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _not_finite(each, (*key, name))
+    elif isinstance(value, float) and not math.isfinite(value):
+        yield key

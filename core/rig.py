@@ -26,7 +26,21 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+def _each_axis_once(text: str) -> str:
+    axes = [axis.strip().lower().removeprefix("+") for axis in text.split(",")]
+    if sorted(axis.removeprefix("-") for axis in axes) != ["x", "y", "z"]:
+        raise ValueError('name x, y and z once each, as in "x,-y,-z"')
+    return ",".join(axes)
+
+
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("it cannot be zero")
+    return value
+
+
 Bounds = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)]
+Axes = Annotated[str, AfterValidator(_each_axis_once)]  # what to read for x, y and z: "x,-y,-z"
 
 
 class Vehicle(Settings):
@@ -70,12 +84,25 @@ class Mount(Settings):
 
 class LidarMount(Mount):
     range_sigma_m: PositiveFloat = 0.02  # of one return, as its data sheet gives it
+    unit: Literal["m", "cm", "mm"] | None = None  # of its points; None: told from the scans
+    others: tuple[Mount, ...] | None = None  # LiDARs whose points join its scans; None: those that tf places
+
+    @field_validator("others")
+    @classmethod
+    def _have_topics(cls, others: tuple[Mount, ...] | None) -> tuple[Mount, ...] | None:
+        if any(other.topic is None for other in others or ()):
+            raise ValueError("each of them needs its `topic`")
+        return others
 
 
 class ImuMount(Mount):
     gyro_bias_rps: Vector = (0.0, 0.0, 0.0)  # in the IMU's axes; subtracted from its readings
     accel_unit: Literal["m/s2", "g", "mg"] | None = None  # of its messages; None: told from the readings
     gyro_unit: Literal["rad/s", "deg/s"] | None = None
+    accel_axes: Axes | None = None  # None: told from the other sensors
+    gyro_axes: Axes | None = None
+    gravity: Literal["included", "removed"] | None = None  # in its accelerations; None: told from them
+    gyro_topic: str | None = None  # where the gyro has a topic of its own, beside the accelerometer's `topic`
 
 
 class CameraMount(Mount):
@@ -85,7 +112,9 @@ class CameraMount(Mount):
 
 class Wheels(Settings):
     topic: str | None = None
-    scale: PositiveFloat = 1.0  # true speed over reported speed
+    scale: Annotated[float, AfterValidator(_not_zero)] = 1.0  # true speed over reported speed, with its sign
+    unit: Literal["m/s", "km/h", "mph", "rad/s"] | None = None  # None: told from the other sensors
+    twist: Literal["body", "world", "pose"] | None = None  # how Odometry gives the speed; None: told from it
     radius_m: PositiveFloat | None = None  # of a rolling tyre; only JointState messages need it
     lag_s: float | None = None  # how late the speed is against the IMU; None: not known
 
@@ -102,6 +131,7 @@ class Site(Settings):
     """The car parks that the car visits."""
 
     max_speed_mps: PositiveFloat = 8.5  # 30 km/h: whoever drives faster is on a road
+    storey_m: PositiveFloat = 2.8  # from floor to floor; it counts the levels of a slope that has no landings
 
 
 class Rig(Settings):

@@ -1,7 +1,7 @@
 """Settings that are read from YAML and checked key by key."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -45,6 +45,13 @@ def parse_settings(kind: type[S], content: object, source: str | Path) -> S:
 
 def _keys_under(kind: Any, path: list[int | str]) -> list[str]:
     for key in (part for part in path if isinstance(part, str)):
-        annotation = kind.model_fields[key].annotation
-        kind = next(each for each in (*get_args(annotation), annotation) if hasattr(each, "model_fields"))
+        kind = next(_settings_in(kind.model_fields[key].annotation))
     return list(kind.model_fields)
+
+
+def _settings_in(annotation: Any) -> Iterator[Any]:
+    """As in `tuple[Mount, ...] | None`."""
+    for each in get_args(annotation):
+        yield from _settings_in(each)
+    if hasattr(annotation, "model_fields"):
+        yield annotation

@@ -28,3 +28,13 @@ def test_a_wrong_map_is_refused_with_the_cause(tmp_path, text, cause):
     (tmp_path / "ramps.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         RampMap.load(tmp_path / "ramps.json")
+
+
+@pytest.mark.parametrize("number", ["NaN", "Infinity", "-Infinity", "1e999", '"nan"'])
+@pytest.mark.parametrize(("figure", "key"), [("7.25", "angle_deg"), ("40.0", "odom_entry_m.0")])
+def test_a_figure_that_is_not_finite_is_refused_by_name(tmp_path, number, figure, key):
+    path = tmp_path / "ramps.json"
+    RampMap((MappedRamp(RAMP, 1.0, 0, (40.0, 2.0, -1.5)),)).save(path)
+    path.write_text(path.read_text().replace(figure, number))
+    with pytest.raises(InputError, match=f"`ramps.0.{key}` is not a finite number"):
+        RampMap.load(path)
