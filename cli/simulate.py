@@ -22,7 +22,8 @@ def simulate(
         typer.Option(
             help="Ramps: up, down, angled, offset, pair, steep, gentle, helix, helix-down, hidden, double. "
             "No ramp: level, corridor, bumps, stairs, wheelchair, sloped-ceiling, drainage, dock, stairwell, "
-            "braking. Drawn from the seed: ramp, decoy, any. Several, split by commas, take turns."
+            "braking. Whole visits: split-level, stacked, spiral, sloped-floors, underground. "
+            "Drawn from the seed: ramp, decoy, any, visit. Several, split by commas, take turns."
         ),
     ] = "up",
     manoeuvre: Annotated[
@@ -32,7 +33,10 @@ def simulate(
     rig: Annotated[str, typer.Option(help="paper, random, any-mount, or a rig.yaml.")] = "paper",
     use: Annotated[str, typer.Option(help="The sensors to record.")] = "lidar,camera,imu,wheels",
     lidar: Annotated[
-        str, typer.Option(help="vlp16, vlp32c, bpearl, hdl64, os1-64, os1-128, or a file of elevations.")
+        str,
+        typer.Option(
+            help="vlp16, vlp32c, bpearl, hdl64, os1-64, os1-128, mid360, avia, or a file of elevations."
+        ),
     ] = "vlp32c",
     lidar_hz: _Rate = 10,
     camera_hz: _Rate = 10,
@@ -76,9 +80,8 @@ def simulate(
             folder = out if count == 1 else out / f"{seed + index:05d}"
             drive.write(folder, format, sensors, lambda share, done=index: report(done + share))
             ramps = [f"{ramp.angle_deg:+.1f}° over {ramp.length_m:.1f} m" for ramp in drive.truth.ramps]
-            typer.echo(
-                f"{folder}: {drive.kind}, {drive.duration_s:.1f} s, {' and '.join(ramps) or 'no ramp'}"
-            )
+            found = f"{len(ramps)} ramps" if len(ramps) > 2 else " and ".join(ramps) or "no ramp"
+            typer.echo(f"{folder}: {drive.kind}, {drive.duration_s:.1f} s, {found}")
 
 
 def _size(text: str) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -35,6 +35,15 @@ _NAMED_COLUMNS = (
 _GRADE_COLUMNS = ("time_s", "pitch_deg", "grade_deg", "level")
 
 
+class RampDrive(Settings):
+    """One time that the car took a ramp, from either end."""
+
+    entered_s: float
+    left_s: float | None = None  # None if the drive ends on the ramp
+    level: int  # of the floor that it came from
+    level_after: int  # the same, if it backed out again or never left
+
+
 class SurveyedRamp(Settings):
     """A ramp in the trajectory's world frame. The figures mean what they do in `core.Ramp`."""
 
@@ -49,6 +58,43 @@ class SurveyedRamp(Settings):
     entered_s: float | None = None  # when the middle of the wheelbase passed the entry
     left_s: float | None = None  # and the far end; None if the car never did
     outline_m: tuple[Vector, ...] = ()  # up the left edge, back down the right
+    is_sloped_floor: bool = False
+    drives: tuple[RampDrive, ...] = ()  # all of them; `entered_s` and `left_s` tell only of the first
+
+    def from_far_end(self) -> SurveyedRamp:
+        """The same ramp as a car meets it that comes the other way."""
+        run_m, heading = (
+            self.length_m * math.cos(math.radians(self.angle_deg)),
+            math.radians(self.heading_deg),
+        )
+        turn, half = run_m * self.curvature_per_m, len(self.outline_m) // 2
+        chord = run_m * np.sinc(turn / (2 * np.pi)) * np.exp(1j * (heading + turn / 2))
+        far_m = np.add(self.entry_m, (chord.real, chord.imag, self.rise_m))
+        if half:  # the outline knows how the floors tilt
+            ends_m = np.array(self.outline_m)[[0, -1, half - 1, half]].reshape(2, 2, 3).mean(axis=1)
+            far_m = ends_m[1] + (ends_m[0] - self.entry_m)
+        level = self.level + (1 if self.rise_m > 0 else -1)
+        first = next((drive for drive in self.drives if drive.level == level), None)
+        return self.model_copy(
+            update={
+                "entry_m": as_vector(far_m),
+                "heading_deg": math.degrees(heading + turn) % 360 - 180,
+                "angle_deg": -self.angle_deg,
+                "rise_m": -self.rise_m,
+                "curvature_per_m": -self.curvature_per_m,
+                "level": level,
+                "entered_s": first and first.entered_s,
+                "left_s": first.left_s if first and first.level_after != level else None,
+                "outline_m": self.outline_m[half:] + self.outline_m[:half],
+            }
+        )
+
+    def steps_by(self, time_s: float) -> int:
+        """The levels that the car has gained on this ramp by then."""
+        if not self.drives:
+            return (self.left_s is not None and self.left_s <= time_s) * (1 if self.rise_m > 0 else -1)
+        done = (drive for drive in self.drives if drive.left_s is not None and drive.left_s <= time_s)
+        return sum(drive.level_after - drive.level for drive in done)
 
     def seen_from(self, vehicle_from_world: Pose, front_m: float, number: int) -> Ramp:
         entry_m = as_vector(vehicle_from_world.apply(self.entry_m))
@@ -78,6 +124,7 @@ class Survey(Settings):
     simulated: bool = False
     front_m: NonNegativeFloat = Vehicle().front_m  # from the trajectory's origin to the front bumper
     ramps: tuple[SurveyedRamp, ...] = ()
+    on_road_s: tuple[tuple[float, float], ...] = ()  # from when to when; otherwise it is in a car park
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +137,17 @@ class Grades:
     level: Floats
 
 
+def _unknown(time_s: float) -> None:
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Truth:
     survey: Survey
     trajectory: Trajectory
     grades: Grades | None
     mask: Callable[[float], Bools | None]  # the ramps' pixels in the image with this stamp, where known
+    returns: Callable[[float], Sequence[int] | None] = _unknown  # the LiDAR's on each ramp, where known
 
     @property
     def ramps(self) -> tuple[SurveyedRamp, ...]:
@@ -108,8 +160,10 @@ class Truth:
         return [ramp.seen_from(vehicle_from_world, front_m, index) for index, ramp in enumerate(self.ramps)]
 
     def level_at(self, time_s: float) -> int:
-        left = (ramp for ramp in self.ramps if ramp.left_s is not None and ramp.left_s <= time_s)
-        return sum(1 if ramp.rise_m > 0 else -1 for ramp in left)
+        return sum(ramp.steps_by(time_s) for ramp in self.ramps)
+
+    def surroundings_at(self, time_s: float) -> Literal["road", "car_park"]:
+        return "road" if any(start <= time_s <= end for start, end in self.survey.on_road_s) else "car_park"
 
     @classmethod
     def load(cls, folder: str | Path) -> Truth:
@@ -119,10 +173,12 @@ class Truth:
         csv, tum, grade = folder / "trajectory.csv", folder / "trajectory.tum", folder / "grade.csv"
         grades = Grades(*_read_table(grade, _GRADE_COLUMNS).T) if grade.exists() else None
         trajectory = read_trajectory(csv if csv.exists() else tum)
-        return cls(survey, trajectory, grades, partial(_read_mask, folder))
+        return cls(
+            survey, trajectory, grades, partial(_read_mask, folder), _read_returns(folder, len(survey.ramps))
+        )
 
     def save(self, folder: Path) -> None:
-        """Everything but the masks; `write_mask` adds those."""
+        """Everything but the masks and the returns; `write_mask` and `write_returns` add those."""
         survey = rounded(self.survey.model_dump(exclude_none=True))
         write_text(folder / "ramps.yaml", yaml.safe_dump(survey, default_flow_style=None, sort_keys=False))
         path = self.trajectory
@@ -138,6 +194,27 @@ class Truth:
 def write_mask(folder: Path, time_s: float, mask: Bools) -> None:
     with replacing(_mask_path(folder, time_s)) as draft:
         draft.write_bytes(cv2.imencode(".png", mask.astype(np.uint8) * 255)[1].tobytes())
+
+
+def write_returns(folder: Path, returns: Mapping[float, Sequence[int]]) -> None:
+    """How many of the LiDAR's firings met each ramp, by the time of the sweep."""
+    if count := len(next(iter(returns.values()), ())):
+        rows = [_returns_columns(count), *((time_s, *counts) for time_s, counts in returns.items())]
+        write_text(folder / "returns.csv", "".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+def _returns_columns(count: int) -> tuple[str, ...]:
+    return "time_s", *(f"ramp_{index}" for index in range(count))
+
+
+def _read_returns(folder: Path, count: int) -> Callable[[float], Sequence[int] | None]:
+    if not (folder / "returns.csv").exists():
+        return _unknown
+    return partial(_nearest_row, _read_table(folder / "returns.csv", _returns_columns(count)))
+
+
+def _nearest_row(table: Floats, time_s: float) -> list[int]:
+    return table[np.abs(table[:, 0] - time_s).argmin(), 1:].astype(int).tolist()
 
 
 def is_surveyed(folder: Path) -> bool:

@@ -14,7 +14,7 @@ from ...core import Intrinsics, Pose
 from ...core.arrays import Bools, Floats, Pixels, Vector
 from .imaging import Film, blurred
 from .materials import draw_palette, unpainted
-from .mesh import FIRST_RAMP, Hits, Scene
+from .mesh import Hits, Scene
 from .scenario import Light, Random, Scenario, pick
 from .shading import illuminate
 from .texture import GLOSS, GLOW, reflectance
@@ -62,7 +62,11 @@ class _Sparse(NamedTuple):
 
 
 class Camera:
-    def __init__(self, scenario: Scenario, lens: Intrinsics, scene: Scene) -> None:
+    def __init__(
+        self, scenario: Scenario, lens: Intrinsics, vehicle_from_camera: Pose, scene: Scene, masked: Bools
+    ) -> None:
+        """`masked` says of each face whether it belongs in the mask of ramps."""
+        self._mount, self._masked = vehicle_from_camera, masked
         self._scenario, self._lens, self._scene = scenario, lens, scene
         self._shape = (lens.height, lens.width)
         rng = scenario.random("camera")
@@ -77,16 +81,22 @@ class Camera:
         rows, columns = np.indices(self._shape).reshape(2, -1)
         return self._lens.rays(np.column_stack([columns, rows]).astype(float)).astype(np.float32)
 
-    def mask(self, plan_from_camera: Pose) -> Bools:
-        return self._ramp_pixels(self._cast(plan_from_camera)[0])
+    @cached_property
+    def _body(self) -> Hits | None:
+        return self._scene.cast_at_body(self._mount, self._rays)
+
+    def mask(self, scene: Scene, plan_from_vehicle: Pose) -> Bools:
+        return self._ramp_pixels(self._cast(scene, plan_from_vehicle)[0])
 
     def shoot(
-        self, plan_from_camera: Pose, plan_from_vehicle: Pose, time_s: float
+        self, scene: Scene, plan_from_vehicle: Pose, time_s: float
     ) -> tuple[Pixels, Floats | None, Bools]:
         """The picture, its depth if the scenario asks for it, and its ramp pixels."""
-        hits, rays = self._cast(plan_from_camera)
+        hits, rays = self._cast(scene, plan_from_vehicle)
         rng = self._scenario.random("image", time_s)
-        camera = self._restyled(rng) if self._scenario.restyle else self
+        camera = copy.copy(self)
+        camera._scene = scene
+        camera = camera._restyled(rng) if self._scenario.restyle else camera
         depth_m = self._depth_m(hits, rng) if self._scenario.depth else None
         return camera._picture(hits, rays, plan_from_vehicle, rng), depth_m, self._ramp_pixels(hits)
 
@@ -114,12 +124,13 @@ class Camera:
         radiance += self._reflections(sparse, lamps) * self._column(GLOSS, hits).reshape(*self._shape, 1)
         return self._film.develop(radiance, rng)
 
-    def _cast(self, plan_from_camera: Pose) -> tuple[Hits, Floats]:
+    def _cast(self, scene: Scene, plan_from_vehicle: Pose) -> tuple[Hits, Floats]:
+        plan_from_camera = plan_from_vehicle @ self._mount
         rays = self._rays @ plan_from_camera.rotation.T.astype(np.float32)
-        return self._scene.cast(plan_from_camera.translation.astype(np.float32), rays), rays
+        return scene.look(plan_from_camera.translation.astype(np.float32), rays, self._body), rays
 
     def _ramp_pixels(self, hits: Hits) -> Bools:
-        return (self._scene.roles >= FIRST_RAMP)[hits.faces].reshape(self._shape)
+        return self._masked[hits.faces].reshape(self._shape)
 
     def _nearest_lamps(self, plan_from_vehicle: Pose) -> Floats:
         lamps = self._scene.lamps

@@ -13,12 +13,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ...core import Image, InputError, Measurement, Pose, Rig, Scan
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.io.files import writing_to
 from ...core.measurements import SENSORS, Sensor
 from ...core.settings import parse_settings
 from ..recordings.writing import write_bag, write_folder
-from ..truth import Truth, is_surveyed, write_mask
+from ..truth import Truth, is_surveyed, write_mask, write_returns
 from .camera import Camera
 from .garage import build_garage
 from .inertial import draw_errors, imu_samples, wheel_samples
@@ -29,9 +29,12 @@ from .motion import Motion, drive_route
 from .rigs import RigChoice, choose_rig
 from .scenario import Scenario
 from .survey import survey_drive
+from .visits.traffic import Mover, timed
+from .visits.visit import Visit
 
 _HEADROOM_M = 2.05  # or, for a taller car, this much over its highest sensor:
 _OVER_SENSOR_M = 0.15
+_RETURNS_S = 0.45  # the truth keeps the returns on each ramp about twice a second
 
 
 def simulate(seed: int = 0, kind: str = "up", *, rig: RigChoice = "paper", **options: Any) -> SimulatedDrive:
@@ -46,6 +49,7 @@ class SimulatedDrive:
         self.errors = draw_errors(scenario, rig)
         self._lidar = Lidar(scenario, rig.lidar.vehicle_from_sensor)
         self._last_mask: tuple[float, Bools] | None = None  # saves casting a picture's rays twice
+        self._last_faces: tuple[float, Ints] | None = None  # and a sweep's
 
     def __reduce__(self) -> tuple[type[SimulatedDrive], tuple[Scenario, Rig]]:
         return SimulatedDrive, (self.scenario, self.rig)  # a worker builds its own scene
@@ -60,11 +64,15 @@ class SimulatedDrive:
 
     @cached_property
     def truth(self) -> Truth:
-        return survey_drive(self._layout, self._motion, self.rig.vehicle, self._mask)
+        return survey_drive(
+            self._layout, self.kind, self._motion, self.rig.vehicle, self._mask, self.returns_on_ramps
+        )
 
     def scan(self, time_s: float) -> Scan:
         """The sweep that ends at this time."""
-        return self._lidar.scan(self._scene, self._motion, time_s)
+        scan, faces = self._lidar.scan(self._scene_at(time_s), self._motion, time_s)
+        self._last_faces = (time_s, faces)
+        return scan
 
     def image(self, time_s: float) -> Image:
         """The picture with this stamp. It is exposed the rig's `time_offset_s` later."""
@@ -91,15 +99,21 @@ class SimulatedDrive:
 
     def time_at(self, distance_m: float) -> float:
         """When the front bumper first comes this near the first ramp's entry, or a decoy's mouth."""
-        ramps, motion = self._layout.ramps, self._motion
-        entry_m = ramps[0].points(ramps[0].profile.span_m[0]) if ramps else np.zeros(3)
+        ramps, motion = self.truth.ramps, self._motion
+        entry_m = self._layout.world_from_plan.inverse().apply(ramps[0].entry_m) if ramps else np.zeros(3)
+        if ramps and not self.scenario.is_visit:  # on the surface, which a transition lifts off the floor
+            entry_m = (lane := self._layout.ramps[0]).points(lane.profile.span_m[0])
         gaps_m = np.linalg.norm(motion.xyz_m + self.rig.vehicle.front_m * motion.road_ahead - entry_m, axis=1)
         return float(motion.times_s[np.argmax(gaps_m <= max(distance_m, gaps_m.min()))])
 
     def returns_on_ramps(self, time_s: float) -> list[int]:
         """How many of a sweep's firings land on each ramp of the truth: whether the LiDAR could see it."""
-        roles = self._scene.roles[self._lidar.cast(self._scene, self._motion, time_s)[0].faces]
-        return [int(np.sum(roles == FIRST_RAMP + index)) for index in range(len(self._layout.ramps))]
+        if self._last_faces and self._last_faces[0] == time_s:
+            faces = self._last_faces[1]
+        else:
+            faces = self._lidar.cast(self._scene_at(time_s), self._motion, time_s)[0].faces
+        counts = np.bincount(self._scene.roles[faces].clip(0), minlength=FIRST_RAMP + len(self._layout.ramps))
+        return counts[FIRST_RAMP:].tolist()
 
     def surface_below(self, points_m: Floats, time_s: float) -> Floats:
         """The first surface under each point (N, 3), both in the vehicle frame; NaN where there is none."""
@@ -121,8 +135,15 @@ class SimulatedDrive:
                 folder, "holds a truth that was not simulated", "Choose another place with --out."
             )
 
+        returns: dict[float, list[int]] = {}
+
         def recorded(truth_folder: Path) -> Iterator[Measurement]:
             for measurement in self.measurements(sensors):
+                if (
+                    isinstance(measurement, Scan)
+                    and measurement.time_s > max(returns, default=-1) + _RETURNS_S
+                ):
+                    returns[measurement.time_s] = self.returns_on_ramps(measurement.time_s)
                 if isinstance(measurement, Image):
                     write_mask(truth_folder, measurement.time_s, self._mask(measurement.time_s))
                 if on_progress:
@@ -134,35 +155,58 @@ class SimulatedDrive:
             with TemporaryDirectory(prefix=".truth.", dir=folder.parent) as drafts:
                 self.truth.save(draft := Path(drafts, "truth"))
                 {"bag": write_bag, "folder": write_folder}[format](folder, self.rig, recorded(draft))
+                write_returns(draft, returns)
                 shutil.rmtree(folder / "truth", ignore_errors=True)
                 shutil.move(draft, folder / "truth")
 
     @cached_property
-    def _layout(self) -> Layout:
+    def _layout(self) -> Layout | Visit:
         top_m = max(mount.vehicle_from_sensor.xyz_m[2] for mount in (self.rig.lidar, self.rig.camera))
-        return draw_layout(self.scenario, self.rig.vehicle.front_m, max(_HEADROOM_M, top_m + _OVER_SENSOR_M))
+        headroom_m = max(_HEADROOM_M, top_m + _OVER_SENSOR_M)
+        if self.scenario.is_visit:
+            return Visit.draw(self.scenario, self.rig.vehicle, headroom_m)
+        return draw_layout(self.scenario, self.rig.vehicle.front_m, headroom_m)
 
     @cached_property
     def _scene(self) -> Scene:
+        if isinstance(self._layout, Visit):
+            return self._layout.build(self.rig)
         return build_garage(self._layout, self.scenario.random("garage"))
 
     @cached_property
     def _motion(self) -> Motion:
-        return drive_route(
-            self.scenario, self._layout, self._scene, self.rig.vehicle, self.errors.squat_deg_per_mps2
+        squat = self.errors.squat_deg_per_mps2
+        if isinstance(self._layout, Visit):
+            return self._layout.drive(self._scene, squat)
+        return drive_route(self.scenario, self._layout, self._scene, self.rig.vehicle, squat)
+
+    @cached_property
+    def _movers(self) -> list[Mover]:
+        rng, movers = (
+            self.scenario.random("timing"),
+            self._layout.movers if isinstance(self._layout, Visit) else [],
         )
+        return [timed(mover, self._motion, rng) for mover in movers]
 
     @cached_property
     def _camera(self) -> Camera:
-        assert self.rig.camera.intrinsics is not None  # choose_rig gives every rig a lens
-        return Camera(self.scenario, self.rig.camera.intrinsics, self._scene)
+        camera = self.rig.camera
+        assert camera.intrinsics is not None  # choose_rig gives every rig a lens
+        ramps = [
+            FIRST_RAMP + index for index, lane in enumerate(self._layout.ramps) if not lane.is_sloped_floor
+        ]
+        masked = np.isin(self._scene.roles, ramps)
+        return Camera(self.scenario, camera.intrinsics, camera.vehicle_from_sensor, self._scene, masked)
 
-    def _exposure(self, time_s: float) -> tuple[Pose, Pose]:
-        """`plan_from_camera` and `plan_from_vehicle` when the picture with this stamp is taken."""
-        plan_from_vehicle = self._motion.pose_at(time_s + self.rig.camera.time_offset_s)
-        return plan_from_vehicle @ self.rig.camera.vehicle_from_sensor, plan_from_vehicle
+    def _scene_at(self, time_s: float) -> Scene:
+        return self._scene.at([mover.pose_at(time_s) for mover in self._movers], self._motion.pose_at(time_s))
+
+    def _exposure(self, time_s: float) -> tuple[Scene, Pose]:
+        """The scene and `plan_from_vehicle` when the picture with this stamp is taken."""
+        exposed_s = time_s + self.rig.camera.time_offset_s
+        return self._scene_at(exposed_s), self._motion.pose_at(exposed_s)
 
     def _mask(self, time_s: float) -> Bools:
         if self._last_mask and self._last_mask[0] == time_s:
             return self._last_mask[1]
-        return self._camera.mask(self._exposure(time_s)[0])
+        return self._camera.mask(*self._exposure(time_s))

@@ -44,8 +44,8 @@ class Furnisher:
         self._far_bays(occupancy)
         self._pavements()
         self._doors_and_signs()
-        self._patches()
-        self._markings(aisle_m)
+        self.patches()
+        self.markings(aisle_m)
         for _ in range(pick(self.rng, [0, 0, 1, 2])):
             x_m, y_m = self.rng.uniform(1, self.hall.depth_m - 1), self.rng.uniform(*self.hall.edges_m)
             if self._is_free(x_m, y_m, 0.3, 0.3):
@@ -58,15 +58,18 @@ class Furnisher:
         return inside and bool(np.all(np.hypot(*gaps_m.T) > _PASSING_M))
 
     def _pillars(self, aisle_m: float) -> None:
-        hall, rng, palette = self.hall, self.rng, self.palette
-        size_x_m, size_y_m = rng.uniform(0.3, 0.7), rng.uniform(0.3, 1.0)
+        hall, rng = self.hall, self.rng
+        size_m = rng.uniform(0.3, 0.7), rng.uniform(0.3, 1.0)
         rows_m = aisle_m + 0.5 + rng.uniform(5, 8) * np.arange(4)
         along_m = np.arange(hall.depth_m - rng.uniform(0.4, 4), 1, -_BAY_M[1] * rng.integers(2, 4))
         places = [(x, y, 0) for x in along_m for y in (*rows_m, *-rows_m) if self._is_free(x, y, 0.4, 0.5)]
-        feet_m = np.reshape(places, (-1, 3))
+        self.pillars(np.reshape(places, (-1, 3)), size_m)
+
+    def pillars(self, feet_m: Floats, section_m: tuple[float, float]) -> None:
+        hall, rng, palette = self.hall, self.rng, self.palette
 
         def sleeve(low_m: float, high_m: float, proud_m: float, material: Material) -> None:
-            size_m = (size_x_m + proud_m, size_y_m + proud_m, high_m - low_m)
+            size_m = (section_m[0] + proud_m, section_m[1] + proud_m, high_m - low_m)
             self.mesh.boxes(feet_m + np.array([0, 0, (low_m + high_m) / 2]), size_m, material)
 
         sleeve(0, hall.height_m, 0, palette.pillar)
@@ -82,7 +85,7 @@ class Furnisher:
             y_m = way * (aisle_m + _BAY_M[0] / 2)
             for x_m in along_m:
                 if self._is_free(x_m, y_m, 1.0, 2.3):
-                    self._bay(Pose.from_xyz_rpy((x_m, y_m, 0), (0, 0, way * 90)), occupancy, stops)
+                    self.bay(Pose.from_xyz_rpy((x_m, y_m, 0), (0, 0, way * 90)), occupancy, stops)
 
     def _far_bays(self, occupancy: float) -> None:
         for right_m, left_m, side in far_bays(self.hall):
@@ -91,11 +94,13 @@ class Furnisher:
             x_m = self.hall.depth_m + min(side.recess_m - 2.5, self.rng.uniform(1.5, 4))
             from_wall_m = np.arange(1.4, left_m - right_m - 1.2, _BAY_M[1] + 0.2)
             for y_m in left_m - from_wall_m if left_m < 0 else right_m + from_wall_m:
-                self._bay(Pose.from_xyz_rpy((x_m, y_m, 0)), max(occupancy, 0.4), False)
+                self.bay(Pose.from_xyz_rpy((x_m, y_m, 0)), max(occupancy, 0.4), False)
 
-    def _bay(self, hall_from_bay: Pose, occupancy: float, wheel_stop: bool) -> None:
+    def bay(
+        self, hall_from_bay: Pose, occupancy: float, wheel_stop: bool, size_m: tuple[float, float] = _BAY_M
+    ) -> None:
         mesh, rng = self.mesh, self.rng
-        x_m, y_m = np.outer(_BAY_M, (-0.5, 0.5))
+        x_m, y_m = np.outer(size_m, (-0.5, 0.5))
         with mesh.placed(hall_from_bay):
             mesh.flat(x_m, y_m, _PAINT_M, self.palette.bay, GROUND)
             for edge_m in y_m:
@@ -120,7 +125,7 @@ class Furnisher:
                 (x_m[0] + 0.12, x_m[1]), (right_m, left_m), size_m[2] + _PAINT_M, self.palette.walkway
             )
 
-    def _patches(self) -> None:
+    def patches(self) -> None:
         """Repairs and recoated stretches, some as wide as a lane: a change of colour is no sign of a ramp."""
         hall, rng = self.hall, self.rng
         for layer in range(pick(rng, [0, 0, 1, 3])):
@@ -156,7 +161,7 @@ class Furnisher:
                 place_m = (rng.uniform(1, hall.depth_m - 1), pick(rng, hall.edges_m), z_m)
                 self.mesh.boxes(place_m, (width_m, 0.08, tall_m), material)
 
-    def _markings(self, aisle_m: float) -> None:
+    def markings(self, aisle_m: float) -> None:
         mesh, hall, rng, palette = self.mesh, self.hall, self.rng, self.palette
         z_m = 3 * _PAINT_M
         if rng.random() < 0.35:

@@ -21,7 +21,7 @@ def build_garage(layout: Layout, rng: Random) -> Scene:
             Furnisher(mesh, hall, _kept_clear_m(layout, hall), palette, rng).furnish()
         for lane in hall.exits:
             role = FIRST_RAMP + layout.ramps.index(lane) if lane.is_ramp else GROUND
-            build_lane(mesh, lane, hall.height_m, role, palette, rng)
+            build_lane(mesh, lane, hall.height_m, layout.headroom_m, role, palette, rng)
             fit_lane_ceiling(mesh, lane, hall.height_m, palette, rng)
             if lane in layout.driven or lane.is_ramp:
                 paint_lane(mesh, lane, role, palette, rng)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ...core import ImuSample, Pose, Rig, WheelSample
 from ...core.arrays import Floats, Vector
@@ -12,6 +13,7 @@ from ...core.measurements import GRAVITY_MPS2
 from ...core.pose import as_vector
 from .motion import Motion, rate_of
 from .scenario import Scenario, given
+from .texture import is_puddle
 
 # Saalfrank, table 4.1: noise density and random walk of the accelerometer, then of the gyro; SI per √Hz.
 _IMU_NOISE = {
@@ -23,6 +25,7 @@ _ACCEL_BIAS_MPS2, _GYRO_BIAS_RPS = 0.01, 1e-3  # one sigma, at power-on
 _CRAWL_MPS = 0.15  # below this, too few teeth pass a wheel's sensor
 _SPEED_NOISE_MPS, _YAW_RATE_NOISE_RPS = 0.01, 0.005
 _STEERING_RATIO = 15.0
+_DRY_SLIP, _PUDDLE_SLIP = 0.06, 0.4  # for each g of grip used: 1 % on a dry ramp, 8 % in a puddle on it
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def wheel_samples(
     times_s = np.arange(0, motion.times_s[-1], 1 / scenario.wheels_hz)
     speed_mps, yaw_rate_rps = (
         np.interp(times_s - errors.wheel_lag_s, motion.times_s, each)
-        for each in (motion.speed_mps, _turn_rates_rps(motion)[:, 2])
+        for each in (motion.speed_mps * (1 + size * _slip(scenario, motion)), _turn_rates_rps(motion)[:, 2])
     )
     rolling = np.abs(speed_mps) > max(size * _CRAWL_MPS, 1e-3)
     curvature_per_m = rolling * yaw_rate_rps / np.where(rolling, speed_mps, 1)
@@ -87,6 +90,16 @@ def wheel_samples(
     yaw_rate_rps = rolling * rng.normal(yaw_rate_rps, size * _YAW_RATE_NOISE_RPS)
     for row in np.column_stack([times_s.round(6), speed_mps, yaw_rate_rps, steering_deg]).tolist():
         yield WheelSample(*row)
+
+
+def _slip(scenario: Scenario, motion: Motion) -> Floats | float:
+    """How much faster the wheels turn than they roll: a tyre must slip to push the car or to hold it back."""
+    if not scenario.is_visit and not scenario.is_wet:
+        return 0.0
+    grip = np.sign(motion.speed_mps) * (rate_of(motion.speed_mps) / GRAVITY_MPS2 + motion.road_ahead[:, 2])
+    if not scenario.is_wet:
+        return _DRY_SLIP * grip
+    return grip * (2 * _DRY_SLIP + _PUDDLE_SLIP * gaussian_filter1d(1.0 * is_puddle(motion.xyz_m), 20))
 
 
 def _turn_rates_rps(motion: Motion) -> Floats:

@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import Pose
 from ...core.arrays import Floats
+from .scenario import Ceiling
 
+Barrier: TypeAlias = Literal["wall", "parapet", "railing"] | None
+
+HELIX_STEP_M = 0.35  # of a stepped ceiling, which must fit under the next turn
+_CEILING_STEP_M = 0.7  # at most, over a straight ramp
 _STATION_M = 0.25  # facets this long stay within a millimetre of a real transition's curve
 
 
@@ -74,7 +79,7 @@ class Side:
 
     kerb_m: float  # its width; a wide one is a walkway
     kerb_height_m: float
-    barrier: Literal["wall", "parapet", "railing"]
+    barrier: Barrier
     recess_m: float  # how far the hall goes on beside the lane
     window_m: tuple[float, float] | None = None  # heights between which the two halls see each other
 
@@ -89,11 +94,23 @@ class Lane:
     is_ramp: bool
     curvature_per_m: float = 0.0
     crossfall: float = 0.0  # to the left, where it is steepest
+    ceiling: Ceiling = "parallel"
+    is_sloped_floor: bool = False
 
     @property
     def edges_m(self) -> tuple[float, float]:
         """The outer faces of the right and the left kerb."""
         return -self.width_m / 2 - self.right.kerb_m, self.width_m / 2 + self.left.kerb_m
+
+    def ceiling_lift_m(self, along_m: ArrayLike) -> Floats:
+        """How far the ceiling lies over that of the hall at the mouth; never lower than a parallel one."""
+        lifts_m = self.profile.ceiling_lift_m
+        lift_m, low_m = np.interp(along_m, self.profile.stations_m, lifts_m), lifts_m.min()
+        if self.ceiling in ("parallel", "beamed") or not (range_m := np.ptp(lifts_m)):
+            return np.asarray(lift_m)
+        most_m = HELIX_STEP_M if self.curvature_per_m else _CEILING_STEP_M
+        step_m = range_m / (math.ceil(range_m / most_m) if self.ceiling == "stepped" else 1)
+        return low_m + step_m * np.ceil((lift_m - low_m) / step_m - 1e-9).clip(1)
 
     def points(self, along_m: ArrayLike, left_m: ArrayLike = 0.0, above_m: ArrayLike = 0.0) -> Floats:
         """Plan coordinates (..., 3) of places on or over the surface."""

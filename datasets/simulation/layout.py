@@ -83,10 +83,10 @@ def draw_layout(scenario: Scenario, front_m: float, headroom_m: float) -> Layout
         legs_m.append(last.plan_from_hall.apply([[min(_RUN_OUT_M, last.depth_m - front_m - 0.7), 0, 0]]))
     route_m = join([approach_m, *legs_m])
     blocked_m = -5.5 if kind == "hidden" else None if driven else -0.8
-    return Layout(kind, tuple(halls), driven, route_m, blocked_m, headroom_m, _draw_tilt(scenario))
+    return Layout(kind, tuple(halls), driven, route_m, blocked_m, headroom_m, draw_tilt(scenario))
 
 
-def _draw_tilt(scenario: Scenario) -> Pose:
+def draw_tilt(scenario: Scenario) -> Pose:
     rng = scenario.random("tilt")
     tilt_deg, towards = given(scenario.tilt_deg, 0.7 * rng.random() ** 2), rng.uniform(0, 2 * math.pi)
     return Pose.from_xyz_rpy(rpy_deg=(tilt_deg * math.sin(towards), tilt_deg * math.cos(towards), 0))
@@ -109,7 +109,7 @@ def _draw_lane(scenario: Scenario, rng: Random, height_m: float, headroom_m: flo
     usual_m = (3.6, 5) if curved else pick(rng, [(2.7, 3.3), (2.7, 4.2), (4, 7)])
     width_m = given(scenario.width_m, rng.uniform(*widths_m.get(kind, usual_m)))
     right, left = (_draw_side(rng, profile, height_m, curved) for _ in range(2))
-    lane = Lane(Pose(), profile, width_m, right, left, is_ramp)
+    lane = Lane(Pose(), profile, width_m, right, left, is_ramp, ceiling=scenario.ceiling or "parallel")
     if not curved:
         return lane
     # No more than half a turn, so that the next hall never cuts through the helix.
@@ -175,5 +175,7 @@ def _pair(lane: Lane, rng: Random) -> tuple[Lane, Lane]:
     offset_m = way * (lane.width_m + 2 * inner.kerb_m + rng.uniform(0.25, 0.8))
     heights_m = -lane.profile.heights_m
     mirrored = Profile(lane.profile.stations_m, heights_m, heights_m)
-    other = Lane(Pose.from_xyz_rpy((0, offset_m, 0)), mirrored, lane.width_m, left, right, True)
+    other = Lane(
+        Pose.from_xyz_rpy((0, offset_m, 0)), mirrored, lane.width_m, left, right, True, ceiling=lane.ceiling
+    )
     return replace(lane, right=right, left=left), other

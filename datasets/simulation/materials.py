@@ -63,6 +63,12 @@ class Palette:
     railing: Material
     pipe: Material
     lamp: Material
+    asphalt: Material
+    pavement: Material
+    lawn: Material
+    leaves: Material
+    house: Material
+    bonnet: Material
 
     def named(self) -> "Palette":
         return Palette(**{part: replace(material, part=part) for part, material in vars(self).items()})
@@ -133,7 +139,26 @@ def draw_palette(rng: Random) -> Palette:
         railing=pick(rng, [STEEL, STEEL, white, yellow, accent, Material(grey(rng, 0.02, 0.2))]),
         pipe=pick(rng, [Material(RED, gloss=0.3), Material(RED, gloss=0.3), STEEL, ceiling]),
         lamp=Material((1.0, 1.0, 1.0), stains=0, glow=rng.uniform(5, 25)),
+        **_outdoors(rng.spawn(1)[0]),
     ).named()
+
+
+def _outdoors(rng: Random) -> dict[str, Material]:
+    def green() -> Vector:
+        return colorsys.hsv_to_rgb(rng.uniform(0.11, 0.3), rng.uniform(0.45, 0.85), rng.uniform(0.08, 0.3))
+
+    facade = pick(rng, [grey(rng, 0.2, 0.8), (0.3, 0.12, 0.07), (0.6, 0.5, 0.35)])
+    paint = pick(rng, [grey(rng, 0.01, 0.05), grey(rng, 0.1, 0.7), vivid(rng)])
+    return {
+        "asphalt": Material(grey(rng, 0.06, 0.3), stains=rng.uniform(0.05, 0.3)),
+        "pavement": _concrete(
+            rng, grey(rng, 0.12, 0.45), [Pattern.NONE, Pattern.JOINTS], rng.uniform(0.3, 2)
+        ),
+        "lawn": Material(green(), stains=0.5),
+        "leaves": Material(shaded(green(), 0.6), stains=0.9),
+        "house": Material(facade),
+        "bonnet": Material(paint, stains=0, gloss=0.9),
+    }
 
 
 def unpainted(palette: Palette, rng: Random) -> Palette:

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from .materials import Material, Palette
 # A face's role. The surface of ramp number n has the role FIRST_RAMP + n.
 NOTHING, SOLID, GROUND, FIRST_RAMP = -1, 0, 1, 2
 
+_MOVERS_M = 70.0  # beyond this, a moving car is left out
 _CORNERS = np.array([[x, y, z] for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (-0.5, 0.5)])
 _BOX = _CORNERS[[[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]]
 _HEXAGON = np.linspace(0, 2 * np.pi, 7)[:, None, None]
@@ -32,6 +34,8 @@ class Mesh:
         self._tags: list[tuple[int, int]] = []
         self._materials: dict[Material, int] = {}
         self._lamps: list[Floats] = [np.zeros((0, 4))]
+        self._ground = GROUND
+        self._movable: list[int] = []  # the first face of each part
 
     @contextmanager
     def placed(self, pose: Pose) -> Iterator[None]:
@@ -41,8 +45,20 @@ class Mesh:
         yield
         self._plan_from_local = outer
 
+    @contextmanager
+    def on_surface(self, role: int) -> Iterator[None]:
+        """Within the block, paint on the ground belongs to the surface with this role."""
+        self._ground = role
+        yield
+        self._ground = GROUND
+
+    def begin_movable(self) -> None:
+        """What follows is a part that can be put anywhere, given in its own frame."""
+        self._movable.append(sum(map(len, self._quads)))
+
     def quads(self, corners_m: ArrayLike, material: Material, role: int = SOLID) -> None:
         self._quads.append(self._plan_from_local.apply(np.reshape(corners_m, (-1, 3))).reshape(-1, 4, 3))
+        role = self._ground if role == GROUND else role
         self._tags.append((self._materials.setdefault(material, len(self._materials)), role))
 
     def sheet(self, grid_m: ArrayLike, material: Material, role: int = SOLID) -> None:
@@ -71,9 +87,13 @@ class Mesh:
         places = self._plan_from_local.apply(np.reshape(places_m, (-1, 3)))
         self._lamps.append(np.column_stack([places, np.broadcast_to(powers, len(places))]))
 
-    def scene(self) -> Scene:
+    def scene(self, has_body: bool = False) -> Scene:
+        """With `has_body`, the last movable part is the car that carries the sensors."""
         tags = np.repeat(self._tags, [len(quads) for quads in self._quads], axis=0)
-        return Scene(np.concatenate(self._quads), tags, list(self._materials), np.concatenate(self._lamps))
+        quads_m, lamps = np.concatenate(self._quads), np.concatenate(self._lamps)
+        parts = [_Part(quads_m, slice(*ends)) for ends in pairwise([0, *self._movable, len(quads_m)])]
+        body = parts.pop() if has_body else None
+        return Scene(quads_m, tags, list(self._materials), lamps, parts, body)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,22 +105,61 @@ class Hits:
     points_m: Floats
 
 
+class _Part:
+    """Faces that move as one, and their ray caster, which is built once."""
+
+    def __init__(self, quads_m: Floats, faces: slice) -> None:
+        corners_m = quads_m[faces].reshape(-1, 3).astype(np.float32)
+        self.faces, self.radius_m = faces, float(np.linalg.norm(corners_m, axis=1).max())
+        self._embree = require("embreex.rtcore_scene", "sim").EmbreeScene()
+        triangles = np.arange(len(corners_m), dtype=np.int32).reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]]
+        require("embreex.mesh_construction", "sim").TriangleMesh(
+            self._embree, corners_m, triangles.reshape(-1, 3)
+        )
+
+    def cast(self, origins_m: ArrayLike, directions: ArrayLike) -> Hits:
+        origins, rays = (
+            np.ascontiguousarray(each, np.float32) for each in np.broadcast_arrays(origins_m, directions)
+        )
+        found = self._embree.run(origins, rays, output=1)
+        faces = found["primID"] >> 1
+        ranges_m = np.where(faces >= 0, found["tfar"], np.float32(0))
+        if self.faces.start:
+            faces[faces >= 0] += self.faces.start
+        return Hits(faces, ranges_m, origins + ranges_m[:, None] * rays)
+
+
 class Scene:
     """Each array of faces ends in a spare row, which the face −1 of a miss selects."""
 
-    def __init__(self, quads_m: Floats, tags: Ints, materials: Sequence[Material], lamps: Floats) -> None:
+    def __init__(
+        self,
+        quads_m: Floats,
+        tags: Ints,
+        materials: Sequence[Material],
+        lamps: Floats,
+        parts: list[_Part],
+        body: _Part | None,
+    ) -> None:
         normals = _unit(np.cross(quads_m[:, 2] - quads_m[:, 0], quads_m[:, 3] - quads_m[:, 1]))
         self.normals = np.vstack([normals, [0, 0, 1]]).astype(np.float32)
         self.material_of = np.append(tags[:, 0], len(materials))
         self.roles = np.append(tags[:, 1], NOTHING)
         self._materials, self.materials = materials, _table(materials)
         self.lamps = lamps.astype(np.float32)  # x, y, z and power
-        self._embree = require("embreex.rtcore_scene", "sim").EmbreeScene()
-        corners_m = quads_m.reshape(-1, 3).astype(np.float32)
-        triangles = (
-            np.arange(len(corners_m), dtype=np.int32).reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-        )
-        require("embreex.mesh_construction", "sim").TriangleMesh(self._embree, corners_m, triangles)
+        self._fixed, self._movers, self._body = parts[0], parts[1:], body
+        self._posed: list[tuple[_Part, Pose]] = []
+
+    def at(self, movers: Sequence[Pose], plan_from_vehicle: Pose) -> Scene:
+        """The scene of one instant, with each movable part in its place."""
+        if not self._movers and not self._body:
+            return self
+        scene = copy.copy(self)
+        scene._posed = list(zip(self._movers, movers, strict=True))
+        scene.normals = self.normals.copy()
+        for part, pose in scene._posed + ([(self._body, plan_from_vehicle)] if self._body else []):
+            scene.normals[part.faces] = self.normals[part.faces] @ pose.rotation.T
+        return scene
 
     def repainted(self, palette: Palette, lamp_gains: Floats) -> Scene:
         """The same faces in other paint, under stronger and weaker lamps."""
@@ -111,14 +170,38 @@ class Scene:
         return scene
 
     def cast(self, origins_m: ArrayLike, directions: ArrayLike) -> Hits:
-        """Directions are of unit length. One origin, or one direction, can serve all rays."""
-        origins, rays = (
-            np.ascontiguousarray(each, np.float32) for each in np.broadcast_arrays(origins_m, directions)
-        )
-        found = self._embree.run(origins, rays, output=1)
-        faces = found["primID"] >> 1
-        ranges_m = np.where(faces >= 0, found["tfar"], np.float32(0))
-        return Hits(faces, ranges_m, origins + ranges_m[:, None] * rays)
+        """At what never moves. Directions are of unit length. One origin or direction can serve all rays."""
+        return self._fixed.cast(origins_m, directions)
+
+    def cast_at_body(self, vehicle_from_sensor: Pose, rays: Floats) -> Hits | None:
+        """Where a sensor's rays, in its own axes, meet the car that carries it."""
+        mount = vehicle_from_sensor
+        return self._body.cast(mount.translation, rays @ mount.rotation.T) if self._body else None
+
+    def look(self, origins_m: Floats, rays: Floats, body: Hits | None) -> Hits:
+        """A sensor's rays at everything. They start near each other; `body` is from `cast_at_body`."""
+        hits, origins_m = self.cast(origins_m, rays), np.broadcast_to(origins_m, rays.shape)
+
+        def cover(chosen: Ints, faces: Ints, ranges_m: Floats) -> None:
+            is_nearer = (faces >= 0) & ((ranges_m < hits.ranges_m[chosen]) | (hits.faces[chosen] < 0))
+            chosen, ranges_m = chosen[is_nearer], ranges_m[is_nearer]
+            hits.faces[chosen], hits.ranges_m[chosen] = faces[is_nearer], ranges_m
+            hits.points_m[chosen] = origins_m[chosen] + ranges_m[:, None] * rays[chosen]
+
+        eye_m, spread_m = (origins_m[0] + origins_m[-1]) / 2, np.linalg.norm(origins_m[-1] - origins_m[0]) / 2
+        for part, pose in self._posed:
+            towards_m, radius_m = (pose.translation - eye_m).astype(np.float32), part.radius_m + spread_m
+            tangent_m2 = towards_m @ towards_m - radius_m**2
+            if tangent_m2 < _MOVERS_M**2:
+                chosen = np.flatnonzero(
+                    rays @ towards_m > (np.sqrt(tangent_m2) if tangent_m2 > 0 else -np.inf)
+                )
+                seen = part.cast(pose.inverse().apply(origins_m[chosen]), rays[chosen] @ pose.rotation)
+                cover(chosen, seen.faces, seen.ranges_m)
+        if body:
+            chosen = np.flatnonzero(body.faces >= 0)
+            cover(chosen, body.faces[chosen], body.ranges_m[chosen])
+        return hits
 
 
 def _table(materials: Sequence[Material]) -> Floats:

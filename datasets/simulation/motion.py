@@ -59,15 +59,22 @@ def drive_route(
     scenario: Scenario, layout: Layout, scene: Scene, vehicle: Vehicle, squat_deg_per_mps2: float
 ) -> Motion:
     rng = scenario.random("motion")
-    road = _road(layout.route_m, scene, vehicle)
+    road = road_under(layout.route_m, scene, vehicle)
     along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(road[:, :3], axis=0), axis=1)))
     travelled_m = _travel(scenario, _halts_m(scenario, layout, along_m, vehicle, rng), rng)
     states = CubicSpline(along_m, road)(travelled_m)
+    return sprung_motion(states, rate_of(travelled_m), layout.world_from_plan, vehicle, squat_deg_per_mps2)
+
+
+def sprung_motion(
+    states: Floats, speed_mps: Floats, world_from_plan: Pose, vehicle: Vehicle, squat_deg_per_mps2: float
+) -> Motion:
+    """The body on its springs, over a row of `road_under` for each tick."""
     xyz_m, on_road = (
         states[:, :3],
         _turned(2, states[:, 5]) @ _turned(1, states[:, 4]) @ _turned(0, states[:, 3]),
     )
-    gravity_mps2 = layout.world_from_plan.rotation[2] * GRAVITY_MPS2
+    gravity_mps2 = world_from_plan.rotation[2] * GRAVITY_MPS2
     force_mps2 = np.einsum("nji,nj->ni", on_road, rate_of(rate_of(xyz_m)) + gravity_mps2)
     if vehicle.squats_on_slopes is False:
         force_mps2[:, 0] -= on_road[:, :, 0] @ gravity_mps2
@@ -77,7 +84,7 @@ def drive_route(
     roll, pitch = np.radians(lean_deg).T
     body = on_road @ _turned(1, pitch) @ _turned(0, roll)
     times_s = np.arange(len(states)) * TICK_S
-    return Motion(times_s, xyz_m, body, on_road[:, :, 0], rate_of(travelled_m))
+    return Motion(times_s, xyz_m, body, on_road[:, :, 0], speed_mps)
 
 
 def _turned(axis: int, angles: Floats) -> Floats:
@@ -90,7 +97,7 @@ def _turned(axis: int, angles: Floats) -> Floats:
     return rotations
 
 
-def _road(route_m: Floats, scene: Scene, vehicle: Vehicle) -> Floats:
+def road_under(route_m: Floats, scene: Scene, vehicle: Vehicle) -> Floats:
     """x, y, z, roll, pitch and yaw of an unsprung car at each place, from the ground under its wheels."""
     tangents = np.gradient(route_m, axis=0)
     yaw = np.unwrap(np.arctan2(tangents[:, 1], tangents[:, 0]))
@@ -151,7 +158,12 @@ def _travel(scenario: Scenario, halts_m: list[float], rng: Random) -> Floats:
         pause_s = 1.0 if index == len(halts_m) - 2 else rng.uniform(2, 4)
         ticks_s = np.arange(0, times_s[-1] + pause_s, TICK_S)
         legs_m.append(start_m + math.copysign(1, stop_m - start_m) * np.interp(ticks_s, times_s, done_m))
-    return gaussian_filter1d(np.concatenate(legs_m), _PEDAL_S / TICK_S, mode="nearest", truncate=6)
+    return pedalled(np.concatenate(legs_m))
+
+
+def pedalled(travelled_m: Floats) -> Floats:
+    """The same distances, with no jump in their acceleration."""
+    return gaussian_filter1d(travelled_m, _PEDAL_S / TICK_S, mode="nearest", truncate=6)
 
 
 def _sprung(loads: Floats) -> Floats:

@@ -28,10 +28,12 @@ def fit_ceiling(mesh: Mesh, hall: Hall, headroom_m: float, palette: Palette, rng
 
 def fit_lane_ceiling(mesh: Mesh, lane: Lane, height_m: float, palette: Palette, rng: Random) -> None:
     """In the plan frame."""
+    if lane.ceiling == "absent":
+        return
     profile = lane.profile
 
     def under_roof(along_m: Floats, left_m: float, drop_m: float) -> Floats:
-        lift_m = np.interp(along_m, profile.stations_m, profile.ceiling_lift_m - profile.heights_m)
+        lift_m = lane.ceiling_lift_m(along_m) - np.interp(along_m, profile.stations_m, profile.heights_m)
         return lane.points(along_m, left_m, height_m + lift_m - drop_m)
 
     for _ in range(rng.integers(0, 3)):

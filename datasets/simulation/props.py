@@ -1,8 +1,8 @@
-"""Cars and people, standing on the origin and facing +x."""
+"""Cars, people, houses and trees, standing on the origin and facing +x."""
 
 import numpy as np
 
-from .materials import GLASS, RED, RUBBER, STEEL, WHITE, Material, grey, vivid
+from .materials import GLASS, RED, RUBBER, STEEL, WHITE, Material, Palette, grey, vivid
 from .mesh import Mesh
 from .scenario import Random, pick
 
@@ -62,3 +62,25 @@ def build_person(mesh: Mesh, rng: Random) -> None:
     mesh.boxes((0, 0, 1.18 * tall), (0.24, 0.4, 0.62 * tall), coat)
     mesh.tubes([[0, y, 1.45 * tall] for y in (-0.24, 0.24)], [[0, y, 0.85] for y in (-0.3, 0.3)], 0.05, coat)
     mesh.boxes((0, 0, 1.62 * tall), (0.18, 0.16, 0.24), Material((0.4, 0.25, 0.18)))
+
+
+def build_house(mesh: Mesh, palette: Palette, rng: Random) -> None:
+    """It reaches under the ground, so that it can stand on a slope."""
+    size_m = np.array([*rng.uniform(7, 14, 2), 3 * rng.integers(2, 7)])
+    mesh.boxes(
+        (0, 0, size_m[2] / 2 - 5), size_m + np.array([0, 0, 10]), pick(rng, [palette.house, palette.wall])
+    )
+    floors_m, pane_m = np.arange(1.8, size_m[2], 3), rng.uniform(0.9, 2.2)
+    for axis in (0, 1):
+        along_m = np.arange(1.5, size_m[axis] - 1, 2.6) - size_m[axis] / 2
+        through_m = size_m[1 - axis] + 0.06
+        places_m = [((each, 0, z), (0, each, z))[axis] for each in along_m for z in floors_m]
+        mesh.boxes(places_m, ((pane_m, through_m, 1.3), (through_m, pane_m, 1.3))[axis], GLASS)
+
+
+def build_tree(mesh: Mesh, palette: Palette, rng: Random) -> None:
+    crown_m = rng.uniform(1.5, 3)
+    middle_m = np.array([0, 0, crown_m + rng.uniform(3, 5)])
+    mesh.tubes((0, 0, -5), middle_m, rng.uniform(0.1, 0.25), Material((0.06, 0.045, 0.03), stains=0.5))
+    twigs_m = middle_m + crown_m * rng.normal(0, 0.45, (150, 1, 3)).clip(-1, 1)
+    mesh.quads(twigs_m + rng.normal(0, 0.35, (150, 4, 3)), palette.leaves)

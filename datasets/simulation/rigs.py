@@ -23,6 +23,8 @@ def choose_rig(choice: RigChoice, scenario: Scenario) -> Rig:
     rig = rig.updated({"vehicle": {"squats_on_slopes": True}})
     if scenario.lidar == "bpearl":  # its dome would see only the ceiling
         rig = rig.updated({"lidar": {"rpy_deg": [0, 110, 0]}})
+    if scenario.lidar == "mid360":  # upright, it would see no floor within 15 m
+        rig = rig.updated({"lidar": {"rpy_deg": [0, 20, 0]}})
     if isinstance(choice, Rig):
         rig = rig.updated(choice.given())
     elif choice != "paper":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator, model_validator
 
 from ...core.settings import Settings
 
@@ -15,12 +15,18 @@ DecoyKind: TypeAlias = Literal[
     "level", "corridor", "bumps", "stairs", "wheelchair", "sloped-ceiling", "drainage", "dock", "stairwell",
     "braking",
 ]  # fmt: skip
+VisitKind: TypeAlias = Literal["split-level", "stacked", "spiral", "sloped-floors", "underground"]
+Ceiling: TypeAlias = Literal["parallel", "flat", "stepped", "beamed", "absent"]
 Manoeuvre: TypeAlias = Literal["through", "approach", "turn", "slalom", "stop", "back-out", "slope-start"]
 Light: TypeAlias = Literal["normal", "dark", "glare"]
 
 RAMP_KINDS: tuple[RampKind, ...] = get_args(RampKind)
 DECOY_KINDS: tuple[DecoyKind, ...] = get_args(DecoyKind)
+VISIT_KINDS: tuple[VisitKind, ...] = get_args(VisitKind)
+CEILINGS: tuple[Ceiling, ...] = get_args(Ceiling)
 
+_OF_ONE_RAMP = ("angle_deg", "width_m", "rise_m", "transition_m", "manoeuvre", "approach_m", "heading_deg")
+_WET_SHARE = 0.25  # of visits
 _RAMP_SHARE = 0.7  # of the garages of kind "any"
 
 Random: TypeAlias = np.random.Generator
@@ -38,13 +44,21 @@ def given(value: T | None, drawn: T) -> T:
 
 class Scenario(Settings):
     seed: NonNegativeInt = 0
-    kind: Literal[RampKind, DecoyKind, "ramp", "decoy", "any"] = "up"
+    kind: Literal[RampKind, DecoyKind, VisitKind, "ramp", "decoy", "any", "visit"] = "up"
 
     angle_deg: Annotated[float, Field(ge=-20, le=20)] | None = None  # of the steepest stretch; < 0 goes down
     width_m: Annotated[float, Field(ge=2.2, le=12)] | None = None
     rise_m: Annotated[float, Field(ge=0.3, le=6)] | None = None  # without its sign
     transition_m: Annotated[float, Field(ge=0, le=8)] | None = None  # at the foot and at the crest
     tilt_deg: Annotated[float, Field(ge=0, le=3)] | None = None  # of the whole garage, in a random direction
+    ceiling: Ceiling | None = None  # over the ramps
+    wet: bool | None = None  # puddles mirror the LiDAR, and the tyres slip more
+
+    storeys: Annotated[int, Field(ge=1, le=12)] | None = None  # the steps of level that a visit climbs
+    street_m: Annotated[float, Field(ge=0, le=600)] | None = None  # driven before the gate; 0 starts inside
+    round_trip: bool = True  # park, and drive back out
+    roof: bool = True  # the last level is an open roof
+    traffic: bool = True  # other cars and people move
 
     manoeuvre: Manoeuvre = "through"
     approach_m: Annotated[float, Field(ge=3, le=60)] | None = (
@@ -79,6 +93,25 @@ class Scenario(Settings):
             raise ValueError("a ramp needs at least 1°; for less, use the kind `drainage` or `corridor`")
         return angle_deg
 
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> "Scenario":
+        for key in _OF_ONE_RAMP if self.is_visit else ():
+            if getattr(self, key) != Scenario.model_fields[key].default:
+                raise ValueError(f"`{key}` is for the kinds with a single ramp, not for `{self.kind}`")
+        return self
+
+    @property
+    def is_visit(self) -> bool:
+        return self.kind in (*VISIT_KINDS, "visit")
+
+    @property
+    def from_street(self) -> bool:
+        return self.street_m != 0
+
+    @property
+    def is_wet(self) -> bool:
+        return given(self.wet, self.is_visit and self.random("wet").random() < _WET_SHARE)
+
     def random(self, purpose: str, time_s: float = 0.0) -> Random:
         """A stream for each purpose and instant, so that no result depends on the order of calls."""
         return np.random.default_rng(
@@ -86,6 +119,8 @@ class Scenario(Settings):
         )
 
     def with_one_kind(self) -> "Scenario":
+        if self.kind == "visit":
+            return self.model_copy(update={"kind": pick(self.random("kind"), VISIT_KINDS)})
         if self.kind not in ("ramp", "decoy", "any"):
             return self
         rng = self.random("kind")

@@ -14,6 +14,7 @@ from .scenario import Random
 
 _BAND_M = 1.0  # the painted foot of a wall
 _BARRIER_M = 0.95
+_BEAM_PITCH_M = 2.4
 
 
 def far_bays(hall: Hall) -> list[tuple[float, float, Side | None]]:
@@ -32,8 +33,8 @@ def build_hall(mesh: Mesh, hall: Hall, palette: Palette) -> None:
     def wall(start: ArrayLike, end: ArrayLike, window_m: ArrayLike | None = None) -> None:
         foot_m = np.column_stack([np.array([start, end]), np.zeros(2)])
         sill_m, lintel_m = np.asarray((_BAND_M, _BAND_M) if window_m is None else window_m)
-        mesh.sheet([foot_m, _at(foot_m, sill_m)], palette.band)
-        mesh.sheet([_at(foot_m, lintel_m), _at(foot_m, hall.height_m)], palette.wall)
+        mesh.sheet([foot_m, at_height(foot_m, sill_m)], palette.band)
+        mesh.sheet([at_height(foot_m, lintel_m), at_height(foot_m, hall.height_m)], palette.wall)
 
     def slabs(x_m: ArrayLike, y_m: ArrayLike) -> None:
         mesh.flat(x_m, y_m, 0, palette.floor, GROUND)
@@ -54,35 +55,77 @@ def build_hall(mesh: Mesh, hall: Hall, palette: Palette) -> None:
         wall((0, outer_m), (0, inner_m), side.window_m and np.subtract(side.window_m, lane.profile.rise_m))
 
 
-def build_lane(mesh: Mesh, lane: Lane, height_m: float, role: int, palette: Palette, rng: Random) -> None:
-    """In the plan frame. `role` goes to the surface between the entry and the far end."""
-    profile, half_m = lane.profile, lane.width_m / 2
-    entry_m, end_m = np.clip(profile.span_m, 0, profile.run_m) if lane.is_ramp else (0, profile.run_m)
-    stations_m = np.union1d(profile.stations_m, [entry_m, end_m, lane.left.recess_m, lane.right.recess_m])
-    across_m = np.linspace(-half_m, half_m, 7 if lane.curvature_per_m else 2)
-    for part, (start_m, stop_m) in enumerate(pairwise([0, entry_m, end_m, profile.run_m])):
-        surface_m = lane.points(stations_m[(stations_m >= start_m) & (stations_m <= stop_m), None], across_m)
-        mesh.sheet(surface_m, *((palette.lane, role) if part == 1 else (palette.floor, GROUND)))
+def build_lane(
+    mesh: Mesh, lane: Lane, height_m: float, headroom_m: float, role: int, palette: Palette, rng: Random
+) -> None:
+    """In the plan frame."""
     floor_m = lane.plan_from_lane.translation[2]
-    roof_m = floor_m + height_m + np.interp(stations_m, profile.stations_m, profile.ceiling_lift_m)
-    mesh.sheet([_at(lane.points(stations_m, y_m), roof_m) for y_m in lane.edges_m], palette.ceiling)
-    for way, side, edge_m in zip((-1, 1), (lane.right, lane.left), lane.edges_m, strict=True):
-        foot_m = lane.points(stations_m, way * half_m)
-        lip_m, back_m = (lane.points(stations_m, y_m, side.kerb_height_m) for y_m in (way * half_m, edge_m))
-        mesh.sheet([foot_m, lip_m], palette.kerb)
-        mesh.sheet([lip_m, back_m], palette.walkway if side.kerb_m > 0.55 else palette.kerb)
-        for end in (0, -1):
-            mesh.quads([foot_m[end], lip_m[end], back_m[end], _at(back_m[end], foot_m[end, 2])], palette.kerb)
+    stations_m = build_roadway(mesh, lane, role, palette)
+    roof_m = build_roof(mesh, lane, stations_m, height_m, headroom_m, palette)
+    for side, edge_m in zip((lane.right, lane.left), lane.edges_m, strict=True):
+        back_m = lane.points(stations_m, edge_m, side.kerb_height_m)
         beside_hall, walled = stations_m <= side.recess_m, stations_m >= side.recess_m
-        _wall(mesh, back_m[walled], roof_m[walled], palette)
+        build_wall(mesh, back_m[walled], roof_m[walled], palette)
         if side.recess_m:
             _open_side(mesh, side, back_m[beside_hall], roof_m[beside_hall], floor_m, height_m, palette, rng)
 
 
-def _wall(mesh: Mesh, foot_m: Floats, roof_m: Floats, palette: Palette) -> None:
-    band_m = _at(foot_m, foot_m[:, 2] + _BAND_M)
+def build_roadway(mesh: Mesh, lane: Lane, role: int, palette: Palette) -> Floats:
+    """The surface and its kerbs; returns its stations. `role` goes to it from the entry to the far end."""
+    profile, half_m = lane.profile, lane.width_m / 2
+    entry_m, end_m = np.clip(profile.span_m, 0, profile.run_m) if lane.is_ramp else (0, profile.run_m)
+    stations_m = np.union1d(profile.stations_m, [entry_m, end_m, lane.left.recess_m, lane.right.recess_m])
+    across_m = np.linspace(-half_m, half_m, 7 if lane.curvature_per_m else 2)
+    paving = (
+        palette.floor
+        if lane.is_sloped_floor or not lane.right.barrier or not lane.left.barrier
+        else palette.lane
+    )
+    for part, (start_m, stop_m) in enumerate(pairwise([0, entry_m, end_m, profile.run_m])):
+        surface_m = lane.points(stations_m[(stations_m >= start_m) & (stations_m <= stop_m), None], across_m)
+        mesh.sheet(surface_m, *((paving, role) if part == 1 else (palette.floor, GROUND)))
+    for way, side, edge_m in zip((-1, 1), (lane.right, lane.left), lane.edges_m, strict=True):
+        foot_m = lane.points(stations_m, way * half_m)
+        lip_m, back_m = (lane.points(stations_m, y_m, side.kerb_height_m) for y_m in (way * half_m, edge_m))
+        if not side.kerb_height_m:
+            mesh.sheet([foot_m, back_m], paving, GROUND)
+            continue
+        mesh.sheet([foot_m, lip_m], palette.kerb)
+        mesh.sheet([lip_m, back_m], palette.walkway if side.kerb_m > 0.55 else palette.kerb)
+        for end in (0, -1):
+            corner_m = at_height(back_m[end], foot_m[end, 2])
+            mesh.quads([foot_m[end], lip_m[end], back_m[end], corner_m], palette.kerb)
+    return stations_m
+
+
+def build_roof(
+    mesh: Mesh, lane: Lane, stations_m: Floats, height_m: float, headroom_m: float, palette: Palette
+) -> Floats:
+    """The lane's ceiling; returns its z at each station, which walls reach even where it is absent."""
+    hall_m = lane.plan_from_lane.translation[2] + height_m
+    roof_m = hall_m + lane.ceiling_lift_m(stations_m)
+    edges_m = np.array([at_height(lane.points(stations_m, y_m), roof_m) for y_m in lane.edges_m])
+    if lane.ceiling == "absent":
+        return roof_m
+    mesh.sheet(edges_m, palette.ceiling)
+    if lane.ceiling in ("flat", "stepped"):
+        for end in (0, -1):
+            lintel_m = at_height(edges_m[:, end], hall_m + lane.profile.ceiling_lift_m[end])
+            mesh.sheet([lintel_m, edges_m[:, end]], palette.wall)
+    if lane.ceiling == "beamed":
+        along_m = np.arange(0.3, lane.profile.run_m - 0.4, _BEAM_PITCH_M)
+        section_m = np.array([(0, 0), (0, 1), (0.35, 1), (0.35, 0)]) * (1, headroom_m - height_m)
+        places_m = along_m + section_m[:, :1, None]
+        beams_m = lane.points(places_m, np.reshape(lane.edges_m, (2, 1)))
+        beams_m[..., 2] = hall_m + lane.ceiling_lift_m(places_m) + section_m[:, 1:, None]
+        mesh.sheet(beams_m, palette.ceiling)
+    return roof_m
+
+
+def build_wall(mesh: Mesh, foot_m: Floats, roof_m: Floats, palette: Palette) -> None:
+    band_m = at_height(foot_m, foot_m[:, 2] + _BAND_M)
     mesh.sheet([foot_m, band_m], palette.band)
-    mesh.sheet([band_m, _at(foot_m, roof_m)], palette.wall)
+    mesh.sheet([band_m, at_height(foot_m, roof_m)], palette.wall)
 
 
 def _open_side(
@@ -96,21 +139,21 @@ def _open_side(
     rng: Random,
 ) -> None:
     """Where the hall goes on beside the lane: close the steps between their floors and their ceilings."""
-    mesh.sheet([_at(edge_m, floor_m), edge_m], palette.wall)
-    mesh.sheet([_at(edge_m, floor_m + height_m), _at(edge_m, roof_m)], palette.wall)
-    foot_m = _at(edge_m, np.maximum(edge_m[:, 2], floor_m))
+    mesh.sheet([at_height(edge_m, floor_m), edge_m], palette.wall)
+    mesh.sheet([at_height(edge_m, floor_m + height_m), at_height(edge_m, roof_m)], palette.wall)
+    foot_m = at_height(edge_m, np.maximum(edge_m[:, 2], floor_m))
     if side.barrier == "wall":
-        _wall(mesh, foot_m, np.maximum(roof_m, floor_m + height_m), palette)
+        build_wall(mesh, foot_m, np.maximum(roof_m, floor_m + height_m), palette)
     elif side.barrier == "parapet":
-        top_m = _at(foot_m, foot_m[:, 2] + rng.uniform(0.4, 1.1))
+        top_m = at_height(foot_m, foot_m[:, 2] + rng.uniform(0.4, 1.1))
         mesh.sheet([foot_m, top_m], palette.band)
         mesh.tubes(top_m[:-1], top_m[1:], 0.05, palette.kerb)
     else:
-        _railing(mesh, foot_m, palette, rng)
+        railing(mesh, foot_m, palette, rng)
 
 
-def _railing(mesh: Mesh, foot_m: Floats, palette: Palette, rng: Random) -> None:
-    along_m = np.linalg.norm(foot_m[:, :2] - foot_m[0, :2], axis=1)
+def railing(mesh: Mesh, foot_m: Floats, palette: Palette, rng: Random) -> None:
+    along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(foot_m[:, :2], axis=0), axis=1)))
     balusters = rng.random() < 0.25
     even_m = np.linspace(0, along_m[-1], 2 + int(along_m[-1] / (0.2 if balusters else rng.uniform(1, 2))))
     posts_m = np.column_stack([np.interp(even_m, along_m, column) for column in foot_m.T])
@@ -121,7 +164,7 @@ def _railing(mesh: Mesh, foot_m: Floats, palette: Palette, rng: Random) -> None:
         mesh.tubes(rail_m[:-1], rail_m[1:], 0.022, palette.railing)
 
 
-def _at(points_m: Floats, z_m: ArrayLike) -> Floats:
+def at_height(points_m: Floats, z_m: ArrayLike) -> Floats:
     """The same places at another height."""
     moved_m = points_m.copy()
     moved_m[..., 2] = z_m

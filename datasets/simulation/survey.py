@@ -1,65 +1,102 @@
 """The exact truth of a simulated drive, in the world frame."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...core import Pose
 from ...core.arrays import Bools, Floats
 from ...core.pose import as_vector
 from ...core.rig import Vehicle
 from ...core.trajectory import Trajectory
-from ..truth import Grades, Survey, SurveyedRamp, Truth
+from ..truth import Grades, RampDrive, Survey, SurveyedRamp, Truth
 from .lanes import Lane
 from .layout import Layout
 from .motion import Motion
+from .visits.visit import Visit
 
 _EVERY = 2  # ticks between two rows: 100 Hz
 
 
-def survey_drive(layout: Layout, motion: Motion, vehicle: Vehicle, mask: Callable[[float], Bools]) -> Truth:
+def survey_drive(
+    layout: Layout | Visit,
+    kind: str,
+    motion: Motion,
+    vehicle: Vehicle,
+    mask: Callable[[float], Bools],
+    returns: Callable[[float], Sequence[int]],
+) -> Truth:
     world_from_plan, times_s = layout.world_from_plan, motion.times_s[::_EVERY].round(6)
     middles_m = (motion.xyz_m + vehicle.wheelbase_m / 2 * motion.road_ahead)[::_EVERY]
-    ramps = tuple(_survey_ramp(lane, layout, times_s, middles_m) for lane in layout.ramps)
+    ramps = tuple(_survey_ramp(lane, world_from_plan, times_s, middles_m) for lane in layout.ramps)
     rotations = world_from_plan.rotation @ motion.rotations[::_EVERY]
     xyzw = Rotation.from_matrix(rotations).as_quat(canonical=True)
     level = np.zeros(len(times_s))
-    for ramp in ramps:
-        level += np.sign(ramp.rise_m) * (times_s >= (ramp.left_s or math.inf))
+    for drive in (drive for ramp in ramps for drive in ramp.drives):
+        level += (drive.level_after - drive.level) * (times_s >= (drive.left_s or math.inf))
     pitch_deg = np.degrees(np.arcsin(rotations[:, 2, 0]))
     grade_deg = np.degrees(np.arcsin(motion.road_ahead[::_EVERY] @ world_from_plan.rotation[2]))
+    is_road = np.pad(middles_m[:, 0] < (layout.park.bounds.x0 if isinstance(layout, Visit) else -np.inf), 1)
+    ends_s = times_s[np.minimum(np.flatnonzero(np.diff(is_road)), len(times_s) - 1)].tolist()
+    on_road_s = tuple(zip(ends_s[::2], ends_s[1::2], strict=True))
     return Truth(
-        Survey(version=1, kind=layout.kind, simulated=True, front_m=vehicle.front_m, ramps=ramps),
+        Survey(
+            version=1, kind=kind, simulated=True, front_m=vehicle.front_m, ramps=ramps, on_road_s=on_road_s
+        ),
         Trajectory(times_s, world_from_plan.apply(motion.xyz_m[::_EVERY]), xyzw),
         Grades(times_s, pitch_deg, grade_deg, level),
         mask,
+        returns,
     )
 
 
-def _survey_ramp(lane: Lane, layout: Layout, times_s: Floats, middles_m: Floats) -> SurveyedRamp:
-    def passed_s(along_m: float) -> float | None:
-        local_m = lane.pose_at(along_m).inverse().apply(middles_m)
-        beyond = (local_m[:, 0] >= 0) & (np.linalg.norm(local_m, axis=1) < 1.0)
-        return float(times_s[beyond.argmax()]) if beyond.any() else None
-
-    (start_m, end_m), rise_m = lane.profile.span_m, lane.profile.rise_m
+def _survey_ramp(lane: Lane, world_from_plan: Pose, times_s: Floats, middles_m: Floats) -> SurveyedRamp:
+    """Its entry is the end by which the car first takes it, or else the end nearer to level 0."""
+    floors_m = lane.plan_from_lane.translation[2] + np.array([0, lane.profile.rise_m])
+    levels = [round(floor_m / abs(lane.profile.rise_m)) for floor_m in floors_m]
+    drives = _drives(lane, levels, times_s, middles_m)
+    end = levels.index(drives[0].level) if drives else int(abs(levels[1]) < abs(levels[0]))
+    way = 1 - 2 * end
+    (start_m, end_m), rise_m = lane.profile.span_m[::way], way * lane.profile.rise_m
     entry = lane.pose_at(start_m)
-    floor_m = lane.plan_from_lane.translation[2]
-    ahead = layout.world_from_plan.rotation @ entry.rotation[:, 0]
-    along_m = np.linspace(start_m, end_m, 12)
-    edges_m = [lane.points(along_m, lane.width_m / 2), lane.points(along_m[::-1], -lane.width_m / 2)]
-    entered_s, left_s = passed_s(start_m), passed_s(end_m)
+    ahead = way * world_from_plan.rotation @ entry.rotation[:, 0]
+    along_m, left_m = np.linspace(start_m, end_m, 12), way * lane.width_m / 2
+    edges_m = [lane.points(along_m, left_m), lane.points(along_m[::-1], -left_m)]
     return SurveyedRamp(
-        entry_m=as_vector(layout.world_from_plan.apply((*entry.translation[:2], floor_m))),
+        entry_m=as_vector(world_from_plan.apply((*entry.translation[:2], floors_m[end]))),
         heading_deg=math.degrees(math.atan2(ahead[1], ahead[0])),
-        angle_deg=math.degrees(math.atan2(rise_m, end_m - start_m)),
+        angle_deg=math.degrees(math.atan2(rise_m, abs(end_m - start_m))),
         width_m=lane.width_m,
         length_m=math.hypot(rise_m, end_m - start_m),
         rise_m=rise_m,
-        curvature_per_m=lane.curvature_per_m,
-        level=round(floor_m / abs(rise_m)),
-        entered_s=0.0 if entered_s is None and left_s is not None else entered_s,  # it started on the slope
-        left_s=left_s,
-        outline_m=tuple(map(as_vector, layout.world_from_plan.apply(np.concatenate(edges_m)))),
+        curvature_per_m=way * lane.curvature_per_m,
+        level=levels[end],
+        entered_s=drives[0].entered_s if drives else None,
+        left_s=drives[0].left_s if drives and drives[0].level_after != drives[0].level else None,
+        outline_m=tuple(map(as_vector, world_from_plan.apply(np.concatenate(edges_m)))),
+        is_sloped_floor=lane.is_sloped_floor,
+        drives=drives,
+    )
+
+
+def _drives(lane: Lane, levels: list[int], times_s: Floats, middles_m: Floats) -> tuple[RampDrive, ...]:
+    crossings: list[tuple[float, bool, int]] = []  # when, whether onto the slope, and that end's level
+    for along_m, inwards, level in zip(lane.profile.span_m, (1, -1), levels, strict=True):
+        x_m, y_m, z_m = lane.pose_at(along_m).inverse().apply(middles_m).T
+        is_inside, is_near = inwards * x_m >= 0, (np.abs(y_m) < lane.width_m / 2) & (np.abs(z_m) < 0.5)
+        for index in np.flatnonzero(np.diff(is_inside) & is_near[1:]) + 1:
+            crossings.append((float(times_s[index]), bool(is_inside[index]), level))
+    crossings.sort()
+    if crossings and not crossings[0][1]:  # the drive starts on the slope
+        crossings.insert(0, (0.0, True, levels[0]))
+    ends = [(time_s, level) for time_s, _, level in crossings[1::2]]
+    return tuple(
+        RampDrive(entered_s=entered_s, left_s=left_s, level=level, level_after=after)
+        for (entered_s, _, level), (left_s, after) in zip(
+            crossings[::2],
+            [*ends, *((None, level) for _, _, level in crossings[2 * len(ends) :])],
+            strict=True,
+        )
     )

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numba import njit
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from .materials import Pattern
 from .mesh import Hits, Scene
 
@@ -19,6 +19,12 @@ def reflectance(scene: Scene, hits: Hits) -> Floats:
     colours = np.empty_like(hits.points_m)
     _paint(hits.points_m, hits.faces, scene.normals, scene.material_of, scene.materials, noise(), colours)
     return colours
+
+
+def is_puddle(points_m: Floats) -> Bools:
+    """Where water stands on a wet floor: on a third of it, in patches some metres wide."""
+    cells = np.floor(4 * points_m[:, :2]).astype(int) % _SIZE
+    return noise()[cells[:, 0], cells[:, 1]] > 0.45
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Whole car parks, and a visit to each from the street."""
