@@ -11,6 +11,7 @@ import typer
 from .options import (
     ALL_SENSORS,
     AsJson,
+    ClassNames,
     ModelFile,
     OutFolder,
     RigFile,
@@ -26,7 +27,7 @@ _REGRESSED, _BAD_INPUT = 1, 2
 
 
 def evaluate(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, or COCO sets.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, or labelled sets.")],
     out: OutFolder = Path("out/evaluation"),
     rig: RigFile = None,
     model: ModelFile = None,
@@ -41,6 +42,7 @@ def evaluate(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    class_name: ClassNames = None,
 ) -> None:
     """Compare camera, LiDAR, IMU and fusion on the same frames."""
     from .. import evaluation
@@ -56,6 +58,7 @@ def evaluate(
         against=against,
         workers=workers,
         scheduler=scheduler,
+        class_name=class_name,
     )
     if as_json:
         typer.echo(json.dumps(figures_of(comparison)))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..core.io.files import AnyPath, as_path, as_paths, write_text
 from ..core.measurements import SENSORS, sensors_named
+from ..datasets.labelled.classes import as_names
 from .comparison import files
 from .comparison.comparing import Comparison, compare
 from .comparison.report import comparison_page
@@ -22,6 +23,7 @@ def evaluate(
     against: AnyPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    class_name: str | Iterable[str] | None = None,
 ) -> Comparison:
     """Compare camera, LiDAR, IMU and fusion on the same frames, and write the figures and a report.
 
@@ -38,6 +40,7 @@ def evaluate(
         against=as_path(against),
         workers=workers,
         scheduler=scheduler,
+        class_names=as_names(class_name),
     )
     write_text(out / "figures.json", json.dumps(files.as_json(comparison), allow_nan=False) + "\n")
     write_text(out / "figures.csv", files.figures_csv(comparison))

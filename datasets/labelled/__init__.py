@@ -1,4 +1,4 @@
-"""Labelled sets on disk: ours, other COCO sets and labelme folders."""
+"""Labelled sets on disk: ours, other COCO sets, labelme folders and YOLO sets."""
 
 from .frame import BACKGROUND, RAMP, UNKNOWN, LabelledFrame
 from .reader import read_set

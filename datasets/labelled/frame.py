@@ -2,7 +2,6 @@
 
 import base64
 import json
-import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,21 +17,42 @@ from ..recordings.images import decode
 BACKGROUND, RAMP, UNKNOWN = 0, 1, 255
 SET_VERSION = 1
 
+ON_ITS_SIDE = (5, 6, 7, 8)  # these EXIF orientations swap width and height
+_BOTTOM_UP, _RIGHT_TO_LEFT = (3, 4, 7, 8), (2, 3, 6, 7)  # once that is undone
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A small mask, and the pixel of the image at its top left corner."""
+
+    left: int
+    top: int
+    png: bytes
+
+    def drawn(self, width: int, height: int) -> Bools:
+        rows, columns = np.nonzero(decode(self.png, cv2.IMREAD_GRAYSCALE))
+        rows, columns = rows + self.top, columns + self.left
+        fits = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        mask = np.zeros((height, width), bool)
+        mask[rows[fits], columns[fits]] = True
+        return mask
+
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     label: int  # RAMP or UNKNOWN
-    segmentation: Any  # as in COCO: a list of polygons, or a run-length code
+    segmentation: Any  # a Patch or, as in COCO, a list of polygons or a run-length code
 
 
 @dataclass(frozen=True, eq=False)
 class LabelledFrame:
     path: Path  # the image, or the labelme file that embeds it
-    size: tuple[int, int]  # width, height
+    size: tuple[int, int]  # width and height, when upright
     drive: str  # frames of one drive look alike, so they stay on one side of a split
     shapes: tuple[Shape, ...] = ()
     mask_path: Path | None = None  # outranks the shapes, because it also says what is unknown
     time_s: float | None = None
+    orientation: int = 1  # EXIF's, where the shapes were drawn on the picture as it is stored
 
     @property
     def has_ramp(self) -> bool:
@@ -50,10 +70,14 @@ class LabelledFrame:
             if np.any((labels > RAMP) & (labels < UNKNOWN)):
                 raise InputError(self.mask_path, "has other values than 0, 1 and 255", "Label it again.")
             return labels
-        labels = np.zeros(self.size[::-1], np.uint8)
+        is_sideways = self.orientation in ON_ITS_SIDE
+        labels = np.zeros(self.size if is_sideways else self.size[::-1], np.uint8)
         for shape in sorted(self.shapes, key=lambda shape: shape.label):
-            labels[self._draw(shape.segmentation)] = shape.label
-        return labels
+            labels[self._draw(shape.segmentation, *labels.shape)] = shape.label
+        mirrored = [
+            axis for axis, each in enumerate((_BOTTOM_UP, _RIGHT_TO_LEFT)) if self.orientation in each
+        ]
+        return np.ascontiguousarray(np.flip(labels.T if is_sideways else labels, mirrored))
 
     def _decode(self, path: Path, flags: int) -> Pixels:
         remedy = "Restore it, or take it out of the set."
@@ -69,10 +93,11 @@ class LabelledFrame:
             raise InputError(path, cause, remedy)
         return np.asarray(image, np.uint8)
 
-    def _draw(self, segmentation: Any) -> Bools:
+    def _draw(self, segmentation: Any, height: int, width: int) -> Bools:
         coco = require("pycocotools.mask", "train")
-        width, height = self.size
         try:
+            if isinstance(segmentation, Patch):
+                return segmentation.drawn(width, height)
             if isinstance(segmentation, list):
                 code = coco.merge(coco.frPyObjects(segmentation, height, width))
             elif isinstance(segmentation["counts"], list):
@@ -84,13 +109,6 @@ class LabelledFrame:
                 return coco.decode(code) > 0
         except Exception as error:  # pycocotools raises plain Exceptions
             raise InputError(self.path, "has a damaged segmentation", "Label it again.") from error
-
-
-def label_named(name: str) -> int | None:
-    """What a category's name means to us: "Ramp", "up_ramp" and "ramp2" are ramps."""
-    if re.search(r"(?<![a-z])ramp", name.lower()):
-        return RAMP
-    return UNKNOWN if name.lower().strip("_") in ("unknown", "ignore") else None
 
 
 def inside(root: Path, path: Path) -> Path:

@@ -15,8 +15,8 @@ import numpy as np
 from ...core.arrays import Pixels
 from ...core.errors import InputError, require
 from ...core.io.files import replacing, write_text, writing_to
+from .files import read_json
 from .frame import RAMP, SET_VERSION, inside
-from .reader import read_json
 
 _SAVE_EVERY = 20  # frames: the most that a kill can cost
 _JOIN_PX = 15  # pieces of one ramp that a railing or a post cuts apart stay one instance

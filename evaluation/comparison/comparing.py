@@ -49,16 +49,17 @@ def compare(
     against: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    class_names: tuple[str, ...] = (),
 ) -> Comparison:
     """Score each input that `out` holds no scorecard of. It fails only if every input does."""
     names = _named(inputs)
     earlier = read_earlier(against, list(names.values())) if against else None
     _check(out, rig, model, truth)
     rig, model, truth = (each and each.resolve() for each in (rig, model, truth))
-    jobs = [Job(path, _truth_of(path, truth, len(names)), rig, model, use) for path in names]
+    jobs = [Job(path, _truth_of(path, truth, len(names)), rig, model, use, class_names) for path in names]
     code = [file for folder in _CODE for file in sorted((Path(__file__).parents[2] / folder).rglob("*.py"))]
-    settings = use, fingerprint([*code, model or SHIPPED_MODEL, *filter(None, [rig])], None)
-    prints = {job: fingerprint([job.path, job.truth], settings, ignore=out) for job in jobs}
+    settings = use, class_names, fingerprint([*code, model or SHIPPED_MODEL, *filter(None, [rig])], None)
+    prints = {job: fingerprint(job.sources, settings, ignore=out) for job in jobs}
     cards = {job: card for job in jobs if (card := Scorecard.finished(_card_file(out, job), prints[job]))}
     reused, failures = len(cards), {}
     for outcome in run_all(

@@ -11,7 +11,8 @@ from ...core import Image, ImuSample, WheelSample
 from ...core.jobs.progress import progress
 from ...core.measurements import SENSORS, Sensor
 from ...datasets import open_recording
-from ...datasets.labelled import RAMP, read_set
+from ...datasets.labelled import RAMP, LabelledFrame, read_set
+from ...datasets.labelled.reader import files_beside, is_set
 from ...perception import Segmenter
 from ...reports.overlays import TRUTH_RGB, draw_mask
 from .detections import DetectionTally
@@ -33,14 +34,19 @@ class Job:
     rig: Path | None = None
     model: Path | None = None
     use: tuple[Sensor, ...] = SENSORS
+    class_names: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return str(self.path)
 
+    @property
+    def sources(self) -> list[Path]:
+        """A change to any of these outdates its scorecard."""
+        return [self.path, self.truth, *files_beside(self.path)]
+
 
 def score(job: Job) -> Scorecard:
-    is_set = job.path.suffix == ".json" or any(job.path.glob("*annotations*.json"))
-    return _score_photos(job) if is_set else _score_drive(job)
+    return _score_photos(job) if is_set(job.path) else _score_drive(job)
 
 
 def _score_drive(job: Job) -> Scorecard:
@@ -89,7 +95,7 @@ def _score_drive(job: Job) -> Scorecard:
 
 
 def _score_photos(job: Job) -> Scorecard:
-    photos, segmenter = read_set(job.path), Segmenter(job.model)
+    photos, segmenter = read_set(job.path, job.class_names), Segmenter(job.model)
     masks, shots, latencies_ms = MaskTally(), [], []
     with progress(job.path.name, len(photos)) as done:
         for index, photo in enumerate(photos):
@@ -99,7 +105,7 @@ def _score_photos(job: Job) -> Scorecard:
             iou = masks.add(segmentation, labels).iou
             if iou < 1 and (len(shots) < _WORST_PHOTOS or 1 - iou > shots[-1].badness):
                 drawn = draw_mask(draw_mask(rgb, segmentation.mask), labels == RAMP, TRUTH_RGB, opacity=0)
-                shots.append(Shot.of(1 - iou, f"{photo.path.name}: IoU {iou:.2f}.", drawn))
+                shots.append(Shot.of(1 - iou, f"{_named(photo)}: IoU {iou:.2f}.", drawn))
                 shots = sorted(shots, key=lambda shot: -shot.badness)[:_WORST_PHOTOS]
             done(index + 1)
     return Scorecard(
@@ -110,6 +116,12 @@ def _score_photos(job: Job) -> Scorecard:
         latencies_ms={NETWORK: _thinned(latencies_ms)},
         shots=shots,
     )
+
+
+def _named(photo: LabelledFrame) -> str:
+    if not isinstance(photo.time_s, int | float):
+        return photo.path.name
+    return f"{Path(photo.drive).name} at {photo.time_s:.3f} s ({photo.path.name})"
 
 
 def _thinned(latencies_ms: list[float]) -> list[float]:
