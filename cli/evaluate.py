@@ -84,7 +84,9 @@ def _describe(comparison: Comparison, out: Path) -> str:
         "Masks": tables.overall(summary, "mask"),
         "Changes": tables.changes(each for each in comparison.changes or () if each.verdict != "same"),
     }
-    parts += [f"{title}\n{tables.as_text(table)}" for title, table in titled.items() if table.rows]
+    parts += [
+        f"{title}\n{tables.as_text(table)}" for title, table in titled.items() if tables.has_figures(table)
+    ]
     last = [describe_fusion(summary)] if summary.compares_sensors else []
     if comparison.changes is not None:
         last.append(f"Regressions: {len(comparison.regressions)} of {len(comparison.changes)} figures.")

@@ -11,7 +11,7 @@ import typer
 from .options import ALL_SENSORS, AsJson, Input, ModelFile, RigFile, Sensors
 
 if TYPE_CHECKING:
-    from ..core.ramp_map import MappedRamp
+    from ..core.ramp_map import MappedRamp, RampDrive
     from ..replay.running import Run
 
 
@@ -39,6 +39,9 @@ def run(
         str | None, typer.Option(metavar="npz|ply", help="Save the elevation map every 5 m and at the end.")
     ] = None,
     as_json: AsJson = False,
+    mcap: Annotated[
+        bool, typer.Option("--mcap", help="Write the node's topics as results.mcap, for Foxglove.")
+    ] = False,
 ) -> None:
     """Find the ramps in a recording, and write them with a report."""
     from .. import replay
@@ -53,6 +56,7 @@ def run(
         grade_method=grade_method,
         prior=prior,
         elevation=elevation,
+        mcap=mcap,
     )
     show(outcome, as_json)
 
@@ -63,39 +67,55 @@ def show(outcome: Run, as_json: bool) -> None:
         return
 
     from ..replay.results import ELEVATION, MASKS
-    from ..reports.drive import describe_camera, describe_input, describe_no_ramp
+    from ..reports.drive.wording import (
+        SENSOR_NAMES,
+        describe_camera,
+        describe_fault,
+        describe_input,
+        describe_no_ramp,
+    )
 
     log = outcome.log
     lines = [f"{outcome.recording.name}: {describe_input(log)}"]
     if log.counts["camera"]:
         lines.append(describe_camera(log))
     lines += [_describe(mapped, log.start_s) for mapped in outcome.ramps.ramps] or [describe_no_ramp(log)]
+    lines += [f"Fault: {SENSOR_NAMES[each.sensor]} {describe_fault(each)}." for each in log.faults.totals]
     if log.duration_s:
         lines.append(f"Ends on level {log.level}.")
     if outcome.has_masks:
         lines.append(f"Masks: {outcome.out / MASKS}")
     if outcome.has_elevation:
         lines.append(f"Elevation maps: {outcome.out / ELEVATION}")
+    if outcome.mcap:
+        lines.append(f"Topics: {outcome.mcap}")
     lines.append(f"Report: {outcome.report}")
     typer.echo(typer.format_filename("\n".join(lines)))
 
 
 def _describe(mapped: MappedRamp, start_s: float) -> str:
-    from ..reports.drive import describe_clearance
+    """A ramp that was driven several times gets a line for each drive under its own."""
+    from ..reports.drive.geometry import drives_of
+    from ..reports.drive.wording import describe_clearance, describe_levels
 
-    ramp = mapped.ramp
+    ramp, drives = mapped.ramp, drives_of(mapped)
     figures = [
         (ramp.angle_deg, "{:+.1f}°"),
         (ramp.width_m, "{:.2f} m wide"),
         (ramp.length_m, "{:.1f} m long"),
         (ramp.rise_m, "rise {:+.2f} m"),
-        (
-            ramp.distance_m if mapped.entered_s is None and ramp.sources != ("map",) else None,
-            "seen {:.1f} m ahead",
-        ),
-        (None if mapped.entered_s is None else mapped.entered_s - start_s, "entered at {:.1f} s"),
-        (None if mapped.left_s is None else mapped.left_s - start_s, "left at {:.1f} s"),
+        (None if drives or ramp.sources == ("map",) else ramp.distance_m, "seen {:.1f} m ahead"),
+        (_times(drives[0], start_s) if len(drives) == 1 else None, "{}"),
+        (len(drives) if len(drives) > 1 else None, "driven {} times"),
         (ramp.clearance and describe_clearance(ramp.clearance), "{}"),
     ]
     known = [form.format(value) for value, form in figures if value is not None]
-    return f"Ramp {ramp.id}: {', '.join([ramp.direction, *known])} ({', '.join(ramp.sources)})"
+    each = [f"  {describe_levels(drive)}: {_times(drive, start_s)}" for drive in drives if len(drives) > 1]
+    return "\n".join(
+        [f"Ramp {ramp.id}: {', '.join([ramp.direction, *known])} ({', '.join(ramp.sources)})", *each]
+    )
+
+
+def _times(drive: RampDrive, start_s: float) -> str:
+    left = "" if drive.left_s is None else f", left at {drive.left_s - start_s:.1f} s"
+    return f"entered at {drive.entered_s - start_s:.1f} s{left}"

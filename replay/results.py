@@ -11,10 +11,12 @@ from ..core.arrays import Pixels
 from ..core.height_grid import GRID_VERSION
 from ..core.ramp_map import MAP_VERSION, RampMap
 from ..core.rig import RIG_VERSION
+from ..datasets import Recording
 from ..datasets.recordings.folder import PARTS
 from ..datasets.recordings.rigs import RIG_FILE
 from ..perception import Pipeline
 from ..reports.page import PAGE_VERSION, Page
+from .mcap_file import LAYOUT, MCAP, MCAP_VERSION, McapWriter, foxglove_layout
 from .result_folder import ResultFolder
 from .steps import Step
 from .terrain_files import ELEVATION, PROFILE, ProfileWriter, SnapshotWriter
@@ -22,7 +24,7 @@ from .terrain_files import ELEVATION, PROFILE, ProfileWriter, SnapshotWriter
 FRAMES, RAMPS, GRADE, MASKS, REPORT = "frames.jsonl", "ramps.json", "grade.csv", "masks", "report.html"
 SPARE_RIG_FILE = "rig-used.yaml"
 VERSIONS = {FRAMES: 1, RAMPS: MAP_VERSION, GRADE: 1, MASKS: 1, RIG_FILE: RIG_VERSION, REPORT: PAGE_VERSION}
-VERSIONS |= {PROFILE: 1, ELEVATION: GRID_VERSION}
+VERSIONS |= {PROFILE: 1, ELEVATION: GRID_VERSION, MCAP: MCAP_VERSION}
 
 
 class ResultWriter:
@@ -36,6 +38,7 @@ class ResultWriter:
         with_masks: bool,
         with_profile: bool,
         elevation: str | None,
+        mcap_of: Recording | None = None,
     ) -> None:
         self._folder, self._pipeline, self._with_masks = folder, pipeline, with_masks
         self._streams = ExitStack()
@@ -43,12 +46,19 @@ class ResultWriter:
         self._paths[RIG_FILE] = folder.draft(_name_for_rig(folder))
         if with_profile:
             self._paths[PROFILE] = folder.draft(PROFILE)
+        self._mcap = None
+        if mcap_of:
+            folder.draft(LAYOUT).write_text(foxglove_layout(mcap_of), encoding="utf-8")
+            stream = self._streams.enter_context(folder.draft(MCAP).open("wb"))
+            self._mcap = McapWriter(stream, mcap_of, pipeline)
         self._profile = ProfileWriter(self._open(PROFILE), pipeline) if with_profile else None
         self._snapshots = SnapshotWriter(folder, pipeline, elevation) if elevation else None
         self._frames, self._grade = self._open(FRAMES), self._open(GRADE)
         self._grade.write("time_s,pitch_deg,grade_deg\n")
 
     def add(self, step: Step) -> None:
+        if self._mcap:
+            self._mcap.add(step)
         if step.estimate:
             line = {**step.estimate.to_json(), "version": VERSIONS[FRAMES]}
             self._frames.write(json.dumps(line, allow_nan=False) + "\n")
@@ -62,6 +72,8 @@ class ResultWriter:
             self._write_mask(step.measurement, step.segmentation.mask)
 
     def commit(self, ramps: RampMap, report: Page, description: dict[str, Any]) -> None:
+        if self._mcap:
+            self._mcap.finish()
         self.close()
         if self._snapshots:
             self._snapshots.flush()

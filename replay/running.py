@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,10 @@ from ..core.ramp import rounded
 from ..core.ramp_map import RampMap
 from ..datasets import Recording, open_recording
 from ..perception import Pipeline, Segmenter
-from ..reports.drive import drive_page
-from ..reports.drive_log import DriveLog, Ground
+from ..reports.drive.log import DriveLog, Ground
+from ..reports.drive.report import drive_page
 from .result_folder import result_folder
-from .results import REPORT, ResultWriter
+from .results import MCAP, REPORT, ResultWriter
 from .steps import Step, replay
 
 _log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ class Run:
     out: Path
     has_masks: bool
     has_elevation: bool
+    mcap: Path | None = None
 
     @property
     def report(self) -> Path:
@@ -46,11 +47,17 @@ class Run:
             **self.ramps.to_json(),
             "level": self.log.level,
             "camera": rounded(camera) if "camera" in self.recording.sensors else None,
+            "faults": [
+                rounded(asdict(each) | {"first_s": self.log.start_s + each.first_s})
+                for each in self.log.faults.totals
+            ],
+            "unused": [sensor for sensor in SENSORS if not self.log.counts[sensor]],
             "learnt": rounded(self.log.learnt),
             "measurements": dict(self.log.counts),
             "notes": list(self.recording.notes),
             "out": str(self.out),
             "report": str(self.report),
+            "mcap": self.mcap and str(self.mcap),
         }
 
 
@@ -65,6 +72,7 @@ def run(
     grade_method: str = "kalman",
     prior: AnyPath | None = None,
     elevation: str | None = None,
+    mcap: bool = False,
 ) -> Run:
     """`rampsight run`: find the ramps in a recording, and write them with a report.
 
@@ -97,7 +105,11 @@ def run(
     outputs = {"with_masks": has_masks, "with_profile": has_lidar and "wheels" in recording.sensors}
     with (
         result_folder(out) as folder,
-        closing(ResultWriter(folder, pipeline, **outputs, elevation=elevation)) as results,
+        closing(
+            ResultWriter(
+                folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None
+            )
+        ) as results,
         closing(replay(recording, pipeline)) as steps,
     ):
         for step in steps:
@@ -108,7 +120,9 @@ def run(
             _note_ground(log, pipeline)
         report = drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)
         results.commit(ramps, report, {**settings, "notes": list(recording.notes)})
-    return Run(recording, ramps, log, out, has_masks, has_lidar and bool(elevation))
+    return Run(
+        recording, ramps, log, out, has_masks, has_lidar and bool(elevation), out / MCAP if mcap else None
+    )
 
 
 def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:

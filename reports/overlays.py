@@ -12,6 +12,7 @@ RAMP_RGB: Colour = (255, 140, 20)
 TRUTH_RGB: Colour = (40, 220, 140)
 
 _NEAR_M, _FAR_M = 2.0, 40.0  # the ends of the colour scale, which is logarithmic as a garage's depths are
+_OUTLINE_PX = 0.8  # smooths the pixels' stairs away, and no more
 _PIXELS_PER_STROKE = 640  # of image width, for each pixel of a line's or a dot's size
 
 
@@ -33,6 +34,13 @@ def draw_mask(rgb: Pixels, mask: Pixels | Bools, colour: Colour = RAMP_RGB, opac
     contours, _ = cv2.findContours(inside, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     cv2.drawContours(drawn, contours, -1, colour, _stroke_px(rgb), cv2.LINE_AA)
     return drawn
+
+
+def outline_path(mask: Bools) -> str:
+    """The mask's edges as the `d` of an SVG path, to be filled by the even-odd rule."""
+    contours, _ = cv2.findContours(mask.astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+    corners = (cv2.approxPolyDP(each, _OUTLINE_PX, closed=True).ravel().tolist() for each in contours)
+    return "".join(f"M{' '.join(map(str, each))}Z" for each in corners)
 
 
 def draw_points(rgb: Pixels, camera: CameraMount, vehicle_points: Floats) -> Pixels:

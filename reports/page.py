@@ -6,14 +6,16 @@ Every string is shown as text, whatever it holds, and the page asks the network 
 from __future__ import annotations
 
 import base64
+import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import cv2
 import jinja2
+from markupsafe import Markup
 
 from .. import __version__
 from ..core.arrays import Pixels
@@ -23,6 +25,7 @@ from .overlays import shrunk
 PAGE_VERSION = 1
 UNKNOWN = "–"
 
+_TEMPLATES = Path(__file__).with_name("templates")
 _JPEG_QUALITY = 85  # about 100 kB for a garage at 960 pixels
 
 Tone: TypeAlias = Literal["plain", "good", "warn", "bad"]
@@ -68,11 +71,12 @@ class Fact:
 
 @dataclass(frozen=True)
 class Cell:
-    """A table cell that needs more than a string: a tone, or small print such as `± 0.1`."""
+    """A table cell that needs more than a string: a tone, small print such as `± 0.1`, or a link."""
 
     text: str
     tone: Tone = "plain"
     detail: str = ""
+    link: str = ""  # within the page
 
 
 @dataclass(frozen=True)
@@ -98,16 +102,42 @@ class Picture:
     @classmethod
     def of_image(cls, rgb: Pixels, caption: str = "", per_row: int = 2, width_px: int = 960) -> Picture:
         """As a JPEG no wider than `width_px`."""
-        bgr = cv2.cvtColor(shrunk(rgb, width_px), cv2.COLOR_RGB2BGR)
-        jpeg = cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1]
-        return cls(jpeg.tobytes(), "image/jpeg", caption, per_row)
+        return cls(jpeg(shrunk(rgb, width_px)), "image/jpeg", caption, per_row)
 
     @property
     def uri(self) -> str:
-        return f"data:{self.media_type};base64,{base64.b64encode(self.data).decode()}"
+        return data_uri(self.data, self.media_type)
 
 
-Block: TypeAlias = Text | Bullets | Code | Fact | Table | Picture
+@dataclass(frozen=True)
+class Drawing:
+    """Inline SVG from `svg.py`. Two share a row."""
+
+    kind: ClassVar[str] = "drawing"
+
+    svg: Markup
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Widget:
+    """A part with files of its own in templates/: `<name>.html`, `.css` and, if it has `data`, `.js`."""
+
+    kind: ClassVar[str] = "widget"
+
+    name: str
+    view: Mapping[str, Any]  # for its template
+    data: Mapping[str, Any] | None = None  # for its script, as JSON
+    loads_pictures: bool = False  # from files beside the page
+
+    @property
+    def script(self) -> Markup:
+        """It holds none of the user's text, so the page can allow it by its digest and no other."""
+        parts = ((_TEMPLATES / f"{name}.js").read_text(encoding="utf-8") for name in ("widget", self.name))
+        return Markup("(() => {\n" + "\n".join(parts) + "})();")
+
+
+Block: TypeAlias = Text | Bullets | Code | Fact | Table | Picture | Drawing | Widget
 
 
 @dataclass(frozen=True)
@@ -127,13 +157,17 @@ class Page:
     subtitle: str = ""
 
     def render(self) -> str:
-        loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+        loader = jinja2.FileSystemLoader(_TEMPLATES)
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
         )
+        environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+        widgets = [block for each in self.sections for block in each.blocks if isinstance(block, Widget)]
         html = environment.get_template("page.html").render(
             page=self,
             sections=[section for section in self.sections if section.blocks],
+            widgets=widgets,
+            policy=_policy(widgets),
             release=__version__,
             version=PAGE_VERSION,
         )
@@ -141,6 +175,22 @@ class Page:
 
     def save(self, path: Path) -> None:
         write_text(path, self.render())
+
+
+def jpeg(rgb: Pixels, quality: int = _JPEG_QUALITY) -> bytes:
+    bgr = cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR)
+    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
+
+
+def data_uri(data: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
+
+
+def _policy(widgets: Sequence[Widget]) -> Markup:
+    pictures = "data: file: 'self'" if any(each.loads_pictures for each in widgets) else "data:"
+    digests = [hashlib.sha256(each.script.encode()).digest() for each in widgets if each.data is not None]
+    scripts = " ".join(f"'sha256-{base64.b64encode(each).decode()}'" for each in digests) or "'none'"
+    return Markup(f"default-src 'none'; img-src {pictures}; style-src 'unsafe-inline'; script-src {scripts}")
 
 
 def number(value: float | None, decimals: int = 2, unit: str = "", *, signed: bool = False) -> str:

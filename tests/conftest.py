@@ -2,6 +2,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from browser import chromium
 from hypothesis import settings
 
 from rampsight.cli import main
@@ -17,6 +18,12 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs ../shared/data, which its licences keep out of the repository")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("chromium")) as opened:
+        yield opened
 
 
 @dataclass(frozen=True)

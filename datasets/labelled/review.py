@@ -1,7 +1,6 @@
 """`review.json`: the frames of a set that were rejected on its contact sheet."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -41,19 +40,17 @@ class Review(Settings):
         file = folder / REVIEW_FILE
         return parse_settings(cls, read_json(file), file) if file.exists() else cls(version=1)
 
+    def rejects(self, frame: LabelledFrame) -> bool:
+        stretches = (each for each in self.rejected if each.recording == frame.drive)
+        return frame.time_s is not None and any(each.covers(frame.time_s) for each in stretches)
+
 
 def accepted(folder: Path, frames: Sequence[LabelledFrame]) -> list[LabelledFrame]:
     """The frames that the set's review does not reject."""
-    file, stretches = folder / REVIEW_FILE, defaultdict(list)
-    for stretch in Review.of(folder).rejected:
-        stretches[stretch.recording].append(stretch)
-    if strangers := sorted(stretches.keys() - {frame.drive for frame in frames}):
+    file, review = folder / REVIEW_FILE, Review.of(folder)
+    if strangers := sorted({each.recording for each in review.rejected} - {frame.drive for frame in frames}):
         _log.warning("%s names recordings that are not in this set: %s.", file, ", ".join(strangers))
-    kept = [
-        frame
-        for frame in frames
-        if frame.time_s is None or not any(each.covers(frame.time_s) for each in stretches[frame.drive])
-    ]
+    kept = [frame for frame in frames if not review.rejects(frame)]
     if frames and not kept:
         raise InputError(file, "rejects every frame of its set", "Restore some on the contact sheet.")
     if len(kept) < len(frames):

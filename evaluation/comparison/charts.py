@@ -27,6 +27,17 @@ _FILTER_COLOURS = dict(zip(FILTERS, ("#cbd5e1", PURPLE, ORANGE, BLUE, RED, GREEN
 Lookup = Callable[[str, str, str], Figure | None]  # by method, band and measure
 
 
+def plottable(get: Lookup, measures: Sequence[str]) -> list[str]:
+    """Those with something to see: an error's axis is logarithmic, and a share of zero lies on its axis."""
+    return [
+        measure
+        for measure in measures
+        if any(
+            (each := get(method, band, measure)) and each.value > 0 for method in _COLOURS for band in BANDS
+        )
+    ]
+
+
 def draw_by_distance(canvas: Canvas, get: Lookup, measures: Sequence[str]) -> None:
     """A panel a measure and a line a method, with the intervals shaded."""
     panels = canvas.subplots(1, len(measures), squeeze=False)[0]

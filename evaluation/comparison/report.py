@@ -2,15 +2,16 @@
 
 import base64
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 from ...reports.page import Block, Bullets, Fact, Page, Picture, Section, Table, Text
 from ...reports.plots import chart
 from . import tables
-from .charts import draw_by_distance, draw_pitch
+from .charts import draw_by_distance, draw_pitch, plottable
 from .comparing import Comparison
 from .figures import LEAST_DRIVES
-from .measures import ALL, FAR, NEAR, NEAR_M, REACH_M
+from .measures import ALL, BAND_M, BANDS, FAR, NEAR, NEAR_M, REACH_M
 from .methods import METHODS
 from .summary import TRUSTED_SHARE, Summary
 from .worst_frames import LEGEND
@@ -29,7 +30,7 @@ _HINDSIGHT = (
 )
 _NO_TRUTH = "With no survey and no hindsight, which needs a LiDAR, a drive's ramps cannot be scored."
 _METHODS = (
-    "Paper's RANSAC: Saalfrank's recipe on Open3D, scan by scan. It looks for up-ramps of 3° to 9°.",
+    "Saalfrank's recipe: RANSAC on Open3D, scan by scan. It looks for up-ramps of 3° to 9°.",
     "LiDAR: tracked, with the IMU and wheels where they were recorded.",
     "Camera only: tracked, with no other sensor. Camera + IMU also has the wheels: the car with no LiDAR.",
     "Mask on LiDAR: the network's mask, measured by the points under it, image by image.",
@@ -46,7 +47,7 @@ def comparison_page(comparison: Comparison) -> Page:
         Section("", [*_reach(summary), *_caveats(comparison)]),
         _changes(comparison),
         *(_ramp_sections(summary) if summary.methods else ()),
-        Section("Pitch", _pitch(summary), "The paper's four filters and ours, at each IMU sample."),
+        Section("Pitch", _pitch(summary), "Saalfrank's filters and ours, at each IMU sample."),
         Section("Masks", _filled(tables.overall(summary, "mask"))),
         Section(
             "Worst frames", _worst(summary), LEGEND if summary.methods else "The label is outlined in green."
@@ -73,23 +74,56 @@ def describe_truth(summary: Summary) -> list[str]:
 
 
 def _filled(table: Table) -> list[Block]:
-    return [table] if table.rows else []
+    return [table] if tables.has_figures(table) else []
 
 
 def _reach(summary: Summary) -> list[Block]:
-    if not summary.shapes:
+    if not summary.methods:
         return []
-    facts: list[Block] = []
-    for method in (each for each in summary.methods if each != "imu"):
-        spans_m = [summary.trusted_m(method, shape) for shape in summary.shapes]
-        first, *others = ("{}–{} m".format(*span) if span else "nowhere" for span in spans_m)
-        detail = ", ".join(f"{shape}: {span}" for shape, span in zip(summary.shapes[1:], others, strict=True))
-        facts.append(Fact(METHODS[method], first, detail))
-    meaning = (
-        f"Where to trust each method on ramps that go {summary.shapes[0]}: in each 5 m band there, it finds "
-        f"{TRUSTED_SHARE:.0%} of them, and places {TRUSTED_SHARE:.0%} of those to a tenth of the distance."
+    shapes = [shape for shape in summary.shapes if any(_frames(summary, band, shape) for band in BANDS)]
+    if not shapes:
+        said = f"No frame has a true ramp within {REACH_M} m ahead, so no method's reach could be scored."
+        return [Text(f"{said} False ramps still count.", "warn")]
+    methods = [each for each in summary.methods if each != "imu"]
+    bands = [band for band in BANDS if _frames(summary, band, shapes[0])]
+    frames = sum(_frames(summary, band, shapes[0]) for band in bands)
+    near_m, far_m = BANDS.index(bands[0]) * BAND_M, (BANDS.index(bands[-1]) + 1) * BAND_M
+    scored = (
+        f"Scored on ramps that go {shapes[0]}: {frames} frames, from {near_m} m to {far_m} m ahead. "
+        f"A method is trusted in a {BAND_M} m band if it finds {TRUSTED_SHARE:.0%} of the ramps there, "
+        f"and places {TRUSTED_SHARE:.0%} of those to a tenth of the distance."
     )
-    return [*facts, Text(meaning)]
+    if not any(summary.trusted_m(method, shape) for method in methods for shape in shapes):
+        reasons = [f"{METHODS[method]}: {_shortfall(summary, method, shapes[0])}." for method in methods]
+        return [Text(f"No method can be trusted at any distance. {scored}", "warn"), Bullets(reasons)]
+    return [*(_reach_of(summary, method, shapes) for method in methods), Text(scored)]
+
+
+def _reach_of(summary: Summary, method: str, shapes: Sequence[str]) -> Fact:
+    spans_m = [summary.trusted_m(method, shape) for shape in shapes]
+    first, *others = ("{}–{} m".format(*span) if span else "not trusted" for span in spans_m)
+    details = [f"{shape}: {span}" for shape, span in zip(shapes[1:], others, strict=True)]
+    why = [] if spans_m[0] else [_shortfall(summary, method, shapes[0])]
+    return Fact(METHODS[method], first, "; ".join([*why, *details]))
+
+
+def _shortfall(summary: Summary, method: str, shape: str) -> str:
+    """Why it is not trusted, in the band where it comes nearest."""
+
+    def shares(band: str) -> list[float]:
+        figures = (summary.get(method, band, each, shape) for each in ("found", "within_tenth"))
+        return [figure.value if figure else 0.0 for figure in figures]
+
+    band = max(BANDS, key=lambda band: (min(shares(band)), shares(band)[0]))
+    found, placed = shares(band)
+    if not found:
+        return "it finds none of them"
+    return f"at best, in {band}, it finds {found:.0%} and places {placed:.0%} of those"
+
+
+def _frames(summary: Summary, band: str, shape: str = ALL) -> int:
+    figures = (summary.get(method, band, "frames", shape) for method in summary.methods)
+    return round(max((figure.value for figure in figures if figure), default=0))
 
 
 def _caveats(comparison: Comparison) -> list[Block]:
@@ -113,28 +147,31 @@ def _changes(comparison: Comparison) -> Section:
 
 
 def _ramp_sections(summary: Summary) -> list[Section]:
-    overview: list[Block] = [tables.headline(summary)]
-    for shape in summary.shapes:
-        draw = partial(draw_by_distance, get=partial(summary.get, ramp=shape), measures=_PLOTTED)
-        overview += [chart(draw, f"Ramps that go {shape}.", 3.0)] if "curved" not in shape else []
+    overview = _filled(tables.headline(summary))
+    for shape in (each for each in summary.shapes if "curved" not in each):
+        get = partial(summary.get, ramp=shape)
+        if measures := plottable(get, _PLOTTED):
+            overview.append(
+                chart(partial(draw_by_distance, get=get, measures=measures), f"Ramps that go {shape}.", 3.0)
+            )
     groups = [group for group in summary.groups if group != ALL]
     splits = {word: [group for group in groups if group.startswith(word)] for word in ("folder", "kind")}
-    has_far = any(summary.get(method, FAR, "false_positives") for method in METHODS)
     shapes = summary.shapes if len(summary.shapes) > 1 else []
     return [
-        Section(f"Within {NEAR_M} m", [*overview, Bullets(_METHODS)]),
-        Section(
-            f"{NEAR_M} m to {REACH_M} m",
-            [tables.headline(summary, band=FAR) if has_far else Text("No frames.")],
-        ),
+        Section(f"Within {NEAR_M} m", [*overview, Bullets(_METHODS)] if overview else []),
+        Section(f"{NEAR_M} m to {REACH_M} m", _filled(tables.headline(summary, band=FAR))),
         _fusion(summary),
         Section(
-            "Each ramp", [tables.whole_ramps(summary)], "After the drive. One never seen ahead counts as 0 m."
+            "Each ramp",
+            _filled(tables.whole_ramps(summary)),
+            "After the drive. One never seen ahead counts as 0 m.",
         ),
         Section(
-            "By distance", [tables.bands(summary)], "From the front bumper. Errors are of the ramps found."
+            "By distance",
+            _filled(tables.bands(summary)),
+            "From the front bumper. Errors are of the ramps found.",
         ),
-        *(Section(f"By distance: {shape}", [tables.bands(summary, shape)]) for shape in shapes),
+        *(Section(f"By distance: {shape}", _filled(tables.bands(summary, shape))) for shape in shapes),
         *(
             Section(f"By {word}", _filled(tables.headline(summary, each)), f"Within {NEAR_M} m.")
             for word, each in splits.items()
@@ -192,7 +229,7 @@ def _disagreements(summary: Summary) -> Section:
         for span, name in sorted(spans, key=lambda each: -each[0].frames)[:_SPANS]
     ]
     table = Table(["Drive", "When", "Frames", "What", "Nearer the truth"], rows)
-    blocks = (_filled(table) or [Text("Nowhere.")]) if {"lidar", "camera"} <= set(summary.methods) else []
+    blocks = [table if rows else Text("In no frame.")] if {"lidar", "camera"} <= set(summary.methods) else []
     return Section(
         "Where the sensors disagree", blocks, f"LiDAR and camera within {NEAR_M} m, longest first."
     )

@@ -44,7 +44,7 @@ def headline(summary: Summary, groups: Sequence[str] = (ALL,), band: str = NEAR)
 
 
 def bands(summary: Summary, ramp: str = ALL) -> Table:
-    """The paper's table."""
+    """Saalfrank's table."""
     measures, rows = (*_COUNTS, *_ERRORS), []
     for band in (*BANDS, ON_RAMP):
         lines = _by_method(summary, summary.methods, band, measures, ramp)
@@ -95,6 +95,12 @@ def changes(each: Iterable[Change]) -> Table:
         verdict = Cell(change.verdict, TONES[change.verdict])
         rows.append([NAMES[method], band, MEASURES[measure].label, *values, verdict])
     return Table(["Method", "Band", "Measure", "Before", "Now", "Change", "Verdict"], rows)
+
+
+def has_figures(table: Table) -> bool:
+    """Whether it holds more than names, dashes and counts of nothing."""
+    cells = (each for row in table.rows for each in row if isinstance(each, Cell))
+    return any(each.text not in (UNKNOWN, "0") for each in cells)
 
 
 def as_text(table: Table) -> str:

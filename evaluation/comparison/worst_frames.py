@@ -77,7 +77,7 @@ class WorstFrames:
         shots = []
         for badness, frame, verdicts in self._worst:
             faults = [f"{METHODS[m]} {_describe(each)}" for m in _WEIGHTS for each in verdicts.get(m, ())]
-            caption = f"{frame.time_s - self._start_s:.1f} s: {'; '.join(faults)}."
+            caption = f"{frame.time_s - self._start_s:.1f} s (stamp {frame.time_s:.3f}): {'; '.join(faults)}."
             shots.append(Shot.of(badness, caption, _draw(frame, verdicts, rig)))
         return shots
 

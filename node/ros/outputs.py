@@ -1,34 +1,22 @@
 # pyright: reportMissingImports=false
-"""The topics that the node publishes, all of standard types."""
+"""Publishes the node's topics, all of standard types. `reports/ros/` builds their messages."""
 
-import json
-import math
+import importlib
 from array import array
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
-from builtin_interfaces.msg import Time
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import PoseStamped
+import numpy as np
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import Image as ImageMessage
-from std_msgs.msg import Float32, Header, Int32, String
-from visualization_msgs.msg import MarkerArray
 
 from ...core import Image
 from ...perception import Segmentation
-from ...reports.overlays import draw_mask, shrunk
+from ...reports.ros.message import Message
+from ...reports.ros.topics import TOPICS, Topic, Topics, diagnostic
 from ..diagnosis import Status
 from ..engine import Report
-from .drawing import markers, ramp_pose
-
-RAMPS_VERSION = 1
-
-_DEPTH = 10
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_OVERLAY_WIDTH_PX = 640
-_LAST_SECOND = 2**31 - 1  # that a ROS stamp can hold
 
 
 class Outputs:
@@ -37,66 +25,52 @@ class Outputs:
     def __init__(self, node: Node) -> None:
         self._node = node
         self.frame = "base_link"
-        self._ramps = node.create_publisher(String, "~/ramps", _DEPTH)
-        self._nearest = node.create_publisher(PoseStamped, "~/nearest_ramp", _DEPTH)
-        self._state = node.create_publisher(String, "~/state", _DEPTH)
-        self._grade = node.create_publisher(Float32, "~/grade_deg", _DEPTH)
-        self._level = node.create_publisher(Int32, "~/level", _LATCHED)
-        self._next_level = node.create_publisher(Int32, "~/next_level", _LATCHED)
-        self._level_change = node.create_publisher(String, "~/level_change", _DEPTH)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
-        self._overlay = node.create_publisher(ImageMessage, "~/overlay", 1)
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", _DEPTH)
+        publishers = {
+            name: node.create_publisher(_type(each.kind), name, _qos(each)) for name, each in TOPICS.items()
+        }
+        self._topics = Topics(
+            send=lambda topic, message: publishers[topic].publish(as_ros(message)),
+            is_heard=lambda topic: publishers[topic].get_subscription_count() > 0,
+        )
 
     def on_report(self, report: Report) -> None:
-        estimate = report.estimate
-        state = "unknown" if report.is_blind else estimate.state
-        line = {**estimate.to_json(), "state": state, "frame_id": self.frame, "version": RAMPS_VERSION}
-        if change := report.change:
-            self._level_change.publish(String(data=json.dumps(change.to_json())))
-            self._node.get_logger().info(f"Level {change.from_level} to {change.to_level}: {change.event}")
-        self._ramps.publish(String(data=json.dumps(line, allow_nan=False)))
-        self._state.publish(String(data=state))
-        self._grade.publish(
-            Float32(data=math.nan if estimate.grade_deg is None else float(estimate.grade_deg))
+        change = report.change
+        self._topics.publish_estimate(
+            report.estimate,
+            self.frame,
+            report.next_level,
+            change and change.to_json(),
+            is_blind=report.is_blind,
         )
-        self.publish_levels(estimate.level, report.next_level)
-        ahead = [ramp for ramp in estimate.ramps if ramp.state != "driven"]
-        if ahead and self._nearest.get_subscription_count():
-            self._nearest.publish(PoseStamped(header=self._header(estimate.time_s), pose=ramp_pose(ahead[0])))
-        if self._markers.get_subscription_count():
-            self._markers.publish(markers(report, self._header(estimate.time_s)))
+        if change:
+            self._node.get_logger().info(f"Level {change.from_level} to {change.to_level}: {change.event}")
 
     def on_mask(self, image: Image, segmentation: Segmentation) -> None:
-        if not self._overlay.get_subscription_count():
-            return
-        drawn = draw_mask(
-            shrunk(image.rgb, _OVERLAY_WIDTH_PX), segmentation.probability > segmentation.threshold
-        )
-        height, width = drawn.shape[:2]
-        layout = {"height": height, "width": width, "encoding": "rgb8", "step": 3 * width}
-        data = array("B", drawn.tobytes())  # of any other type, rclpy checks each byte
-        self._overlay.publish(ImageMessage(header=self._header(image.time_s), data=data, **layout))
+        self._topics.publish_overlay(image, self.frame, segmentation.probability > segmentation.threshold)
 
     def publish_levels(self, level: int, next_level: int) -> None:
-        self._level.publish(Int32(data=level))
-        self._next_level.publish(Int32(data=next_level))
+        self._topics.publish_whereabouts(level, next_level)
 
     def publish_statuses(self, statuses: Sequence[Status]) -> None:
-        listed = [
-            DiagnosticStatus(
-                name=f"{self._node.get_name()}: {status.name}",
-                hardware_id=status.name,
-                level=bytes([status.severity]),
-                message=status.message,
-                values=[KeyValue(key=key, value=str(value)) for key, value in status.values.items()],
-            )
-            for status in statuses
-        ]
-        header = Header(stamp=self._node.get_clock().now().to_msg())
-        self._diagnostics.publish(DiagnosticArray(header=header, status=listed))
+        node = self._node.get_name()
+        listed = (diagnostic(node, each.name, each.severity, each.message, each.values) for each in statuses)
+        self._topics.publish_statuses(self._node.get_clock().now().nanoseconds / 1e9, listed)
 
-    def _header(self, time_s: float) -> Any:
-        whole_s = min(math.floor(time_s), _LAST_SECOND)
-        stamp = Time(sec=whole_s, nanosec=min(round((time_s - whole_s) * 1e9), 10**9 - 1))
-        return Header(stamp=stamp, frame_id=self.frame)
+
+def as_ros(value: Any) -> Any:
+    if isinstance(value, Message):
+        return _type(value.kind)(**{name: as_ros(each) for name, each in value.fields.items()})
+    if isinstance(value, np.ndarray):
+        return array("B", value.tobytes())  # of any other type, rclpy checks each byte
+    return [as_ros(each) for each in value] if isinstance(value, list) else value
+
+
+@cache
+def _type(kind: str) -> Any:
+    package, _, name = kind.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+def _qos(topic: Topic) -> Any:
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.is_latched else DurabilityPolicy.VOLATILE
+    return QoSProfile(depth=topic.depth, durability=durability)

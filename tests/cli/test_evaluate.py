@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shutil
 
 import numpy as np
@@ -67,8 +68,27 @@ def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
     assert "no frames" in page and "no frames" in (tmp_path / "figures.csv").read_text()
     assert next(csv.DictReader((tmp_path / "drives.csv").read_text().splitlines()))["name"] == f"'{HOSTILE}"
 
+    assert re.search(r"<figcaption>=1\+1&lt;script&gt;x, [\d.]+ s \(stamp [\d.]+\): ", page)
+
     calls.clear()
     assert "1 of them by an earlier run" in cli("evaluate", drive, "--out", tmp_path).out and not calls
+
+
+@pytest.mark.parametrize(
+    ("shift_m", "said"),
+    [((0, 6, 0), "LiDAR: it finds none of them"), ((500, 0, 0), "No frame has a true ramp")],
+)
+def test_when_nothing_qualifies_the_report_says_why_and_draws_nothing_empty(
+    cli, drive, tmp_path, shift_m, said
+):
+    survey = shutil.copytree(drive / "truth", tmp_path / "survey")
+    true = Truth.load(drive).ramps[0]
+    ramp = true.model_dump(exclude={"outline_m"}) | {"entry_m": np.add(true.entry_m, shift_m).tolist()}
+    (survey / "ramps.yaml").write_text(json.dumps({"version": 1, "ramps": [ramp]}))
+    cli("evaluate", drive, "--truth", survey, "--use", "lidar", "--out", tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert said in page and "nowhere" not in page
+    assert "image/svg" not in page and not re.search(r"<tbody>\s*</tbody>", page)
 
 
 def test_a_survey_of_two_files_serves_as_truth(cli, drive, tmp_path, no_charts):

@@ -76,6 +76,7 @@ def test_pose_state_grade_markers_and_overlay_tell_the_same(seen, lines):
     assert (pose["frame"], pose["x_m"]) == ("base_link", pytest.approx(ramp["entry_m"][0], abs=1e-3))
     assert math.degrees(-2 * math.asin(pose["qy"])) == pytest.approx(ramp["angle_deg"], abs=0.2)
     assert set(heard["/rampsight/state"]) == {line["state"] for line in lines}
+    assert heard["/rampsight/surroundings"][-1] == lines[-1]["surroundings"]
     assert max(heard["/rampsight/grade_deg"]) == pytest.approx(
         max(line["grade_deg"] for line in lines), abs=0.01
     )

@@ -29,6 +29,7 @@ def set_up(stage, records):
     stage.listen("/rampsight/grade_deg", "std_msgs/msg/Float32")
     stage.listen("/rampsight/level", "std_msgs/msg/Int32", **LATCHED)
     stage.listen("/rampsight/next_level", "std_msgs/msg/Int32", **LATCHED)
+    stage.listen("/rampsight/surroundings", "std_msgs/msg/String", **LATCHED)
     stage.listen("/map/switch", "std_msgs/msg/String", lambda each: json.loads(each.data))
     stage.listen("/rampsight/overlay", "sensor_msgs/msg/Image", lambda each: [each.width, len(each.data)])
     stage.listen(

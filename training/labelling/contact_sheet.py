@@ -1,4 +1,4 @@
-"""A page for looking over a labelled set: its recordings, its weakest frames, and a spread of the rest."""
+"""A page for reviewing a labelled set: it steps through the frames, weakest first, and rejects bad ones."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,14 +8,18 @@ import numpy as np
 
 from ...datasets.labelled import RAMP, UNKNOWN, LabelledFrame, SetWriter
 from ...datasets.labelled.frame import inside
-from ...reports.overlays import draw_mask, shrunk
-from ...reports.page import Fact, Page, Picture, Section, Table, Text, number
+from ...datasets.labelled.review import REVIEW_FILE, SAME_FRAME_S, Review
+from ...reports.overlays import outline_path
+from ...reports.page import Fact, Page, Picture, Section, Table, Text, Widget, number
 
 SHEET_NAME = "contact-sheet.html"
-_WEAKEST, _SPREAD = 16, 96  # frames shown, however large the set
+_WEAKEST, _SPREAD = 48, 64  # pictures in the page itself; it loads the others from images/
 _WEAK_QUALITY = 0.6
-_WIDTH_PX = 400
-_UNKNOWN_RGB = (70, 140, 255)
+_WIDTH_PX = 800
+_LEAD = (
+    "Orange is ramp. Blue is unknown, which training ignores. The labels are model-labelled. To leave bad "
+    f"frames out of training and evaluation, reject them and save {REVIEW_FILE} into the set's folder."
+)
 
 _Entry = Mapping[str, Any]  # of `images` in annotations.json
 
@@ -25,39 +29,58 @@ def write_contact_sheet(writer: SetWriter) -> Path:
     names = list(dict.fromkeys(entry["recording"] for entry in entries))
     notes = {name: writer.notes(name) for name in names}
     warnings = [f"{name}: {text}" for name in names for text in notes[name].get("warnings", ())]
-    weak = sorted((entry for entry in entries if _quality(entry) < _WEAK_QUALITY), key=_quality)
-    spread = [entries[i] for i in np.linspace(0, len(entries) - 1, min(_SPREAD, len(entries))).astype(int)]
+    weak = sum(_quality(entry) < _WEAK_QUALITY for entry in entries)
     counts = {name: writer.counts(name) for name in names}
     facts = [
         Fact("Frames", str(len(entries))),
         Fact("With a ramp", str(sum(with_ramp for _, with_ramp in counts.values()))),
         Fact("Median quality", number(float(np.median([_quality(e) for e in entries])) if entries else None)),
-        Fact("Weak frames", str(len(weak)), f"quality under {_WEAK_QUALITY}", "warn" if weak else "good"),
+        Fact("Weak frames", str(weak), f"quality under {_WEAK_QUALITY}", "warn" if weak else "good"),
     ]
     rows = [[name, *map(str, counts[name]), str(notes[name].get("ramps", ""))] for name in names]
-    legend = "Orange is ramp. Blue is unknown, which training ignores. The labels are model-labelled."
     sections = [
         Section("", [*facts, *(Text(warning, "bad") for warning in warnings)]),
-        Section("Weakest frames", _pictures(writer.folder, weak[:_WEAKEST])),
-        Section("Frames", _pictures(writer.folder, spread), f"{len(spread)} of {len(entries)}. {legend}"),
+        Section("Review", [_review(writer.folder, entries)] if entries else [], _LEAD),
         Section("Recordings", [Table(["Recording", "Frames", "With a ramp", "Ramps"], rows)]),
     ]
     Page("Labels", writer.folder.name, sections).save(writer.folder / SHEET_NAME)
     return writer.folder / SHEET_NAME
 
 
+def _review(folder: Path, entries: Sequence[_Entry]) -> Widget:
+    review = Review.of(folder)
+    frames = [_described(folder, entry, review) for entry in entries]
+    ranked = sorted(range(len(entries)), key=lambda index: _quality(entries[index]))
+    rest = ranked[_WEAKEST:]
+    spread = [rest[n] for n in np.linspace(0, len(rest) - 1, min(_SPREAD, len(rest)), dtype=int)]
+    shown = [
+        (index, frames[index], Picture.of_image(_frame(folder, entries[index]).rgb(), width_px=_WIDTH_PX).uri)
+        for index in [*ranked[:_WEAKEST], *spread]
+    ]
+    data = {"frames": frames, "review": review.model_dump(), "same_frame_s": SAME_FRAME_S}
+    view = {"shown": shown, "file_name": REVIEW_FILE}
+    return Widget("review", view, data | {"file_name": REVIEW_FILE}, loads_pictures=len(shown) < len(frames))
+
+
+def _described(folder: Path, entry: _Entry, review: Review) -> dict[str, Any]:
+    frame = _frame(folder, entry)
+    labels = frame.labels()
+    return {
+        **{key: entry[key] for key in ("file_name", "recording", "time_s")},
+        "size": frame.size,
+        "quality": _quality(entry),
+        "ramp": outline_path(labels == RAMP),
+        "unknown": outline_path(labels == UNKNOWN),
+        "is_rejected": review.rejects(frame),
+    }
+
+
 def _quality(entry: _Entry) -> float:
     return entry.get("quality", 1.0)
 
 
-def _pictures(folder: Path, entries: Sequence[_Entry]) -> list[Picture]:
-    pictures = []
-    for entry in entries:
-        path = inside(folder, folder / "images" / entry["file_name"])
-        mask_path = inside(folder, folder / "masks" / f"{path.stem}.png")
-        frame = LabelledFrame(path, (entry["width"], entry["height"]), "", mask_path=mask_path)
-        labels = frame.labels()
-        drawn = draw_mask(shrunk(frame.rgb(), _WIDTH_PX), labels == UNKNOWN, _UNKNOWN_RGB, 0.3)
-        caption = f"{path.stem} · quality {_quality(entry):.2f}"
-        pictures.append(Picture.of_image(draw_mask(drawn, labels == RAMP, opacity=0.3), caption, per_row=4))
-    return pictures
+def _frame(folder: Path, entry: _Entry) -> LabelledFrame:
+    path = inside(folder, folder / "images" / entry["file_name"])
+    mask_path = inside(folder, folder / "masks" / f"{path.stem}.png")
+    size = entry["width"], entry["height"]
+    return LabelledFrame(path, size, entry["recording"], mask_path=mask_path, time_s=entry["time_s"])

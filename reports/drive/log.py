@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import Estimate, Image, Measurement, Pose, Ramp, Rig, Scan
-from ..core.arrays import Floats, Pixels, Vector
-from ..core.height_grid import HeightGrid, WheelProfiles
-from ..core.measurements import Sensor
+from ...core import Estimate, Image, Measurement, Pose, Ramp, Rig, Scan
+from ...core.arrays import Floats, Pixels
+from ...core.height_grid import HeightGrid, WheelProfiles
+from ...core.measurements import SENSORS, Sensor
+from .faults import Faults
+from .footage import Footage
+from .geometry import run_m
 from .sampling import Sample
 
 _CHART_POINTS = 2000  # more than a chart has pixels across
-_SHOTS, _SWEEPS, _CLOSE_UPS = 12, 16, 3  # each holds an image or a scan
+_MOMENTS, _SIGHTINGS = 8000, 3  # 13 minutes of a LiDAR's estimates, and the nearest ramps of each: 2.5 MB
+_SHOTS, _CLOSE_UPS = 12, 3  # each holds an image or a scan
 _SAME_INSTANT_S = 0.11  # a LiDAR at 10 Hz always has a scan this near an image
 _SPECK_SHARE = 0.0005  # of an image; a ramp 10 m away covers 1 %, and one 30 m away 0.1 %
 _CLOSE_UP_M = 4.0  # from here a scan holds both the floor before a ramp and most of its slope
@@ -31,11 +35,65 @@ class Tilt(NamedTuple):
     grade_deg: float
 
 
+class Sighting(NamedTuple):
+    """As much of a ramp as the player shows."""
+
+    id: int | None
+    state: str
+    direction: str
+    x_m: float | None
+    y_m: float | None
+    distance_m: float | None
+    heading_deg: float | None
+    angle_deg: float | None
+    width_m: float | None
+    length_m: float | None
+    run_m: float | None
+    curvature_per_m: float | None
+
+    @classmethod
+    def of(cls, ramp: Ramp) -> Sighting:
+        figures = ramp.distance_m, ramp.heading_deg, ramp.angle_deg, ramp.width_m, ramp.length_m, run_m(ramp)
+        short = [_short(each) for each in (*ramp.entry_m[:2], *figures)]
+        return cls._make([ramp.id, ramp.state, ramp.direction, *short, _short(ramp.curvature_per_m, 4)])
+
+
+class Situation(NamedTuple):
+    """What seldom changes from one estimate to the next."""
+
+    state: str
+    surroundings: str
+    height_m: float | None
+    health: tuple[str, ...]  # in the order of SENSORS
+
+
 class Moment(NamedTuple):
     time_s: float
     level: int
-    distance_m: float  # to the nearest ramp ahead; NaN if there is none
-    odom_m: Vector
+    grade_deg: float | None
+    x_m: float | None  # in the odom frame
+    y_m: float | None
+    yaw_deg: float | None
+    situation: Situation
+    ramps: tuple[Sighting, ...]
+
+    @classmethod
+    def of(cls, estimate: Estimate, time_s: float) -> Moment:
+        pose, health = (
+            estimate.odom_from_vehicle,
+            tuple(estimate.health.get(each, "absent") for each in SENSORS),
+        )
+        situation = Situation(estimate.state, estimate.surroundings, _short(estimate.height_m), health)
+        figures = map(_short, (estimate.grade_deg, *pose.xyz_m[:2], pose.rpy_deg[2]))
+        ramps = sorted(estimate.ramps, key=lambda ramp: ramp.state not in ("on_ramp", "approaching"))
+        sightings = tuple(map(Sighting.of, ramps[:_SIGHTINGS]))
+        return cls._make([round(time_s, 3), estimate.level, *figures, situation, sightings])
+
+    @property
+    def next_ramp_m(self) -> float:
+        """NaN if there is none ahead."""
+        ahead_m = (ramp.distance_m or 0.0 for ramp in self.ramps if ramp.state == "approaching")
+        return min(ahead_m, default=math.nan)
 
 
 @dataclass(frozen=True)
@@ -81,19 +139,18 @@ class DriveLog:
         self.duration_s = 0.0
         self.level = 0
         self.counts: Counter[Sensor] = Counter()
-        self.health: defaultdict[Sensor, Counter[str]] = defaultdict(Counter)  # frames with each word
-        self.first_reported_s: dict[tuple[Sensor, str], float] = {}
+        self.faults, self.footage = Faults(), Footage()
         self.images_with_ramp, self.largest_share = 0, 0.0
         self.tilts: Sample[Tilt] = Sample(_CHART_POINTS)
-        self.moments: Sample[Moment] = Sample(_CHART_POINTS)
-        self.sweeps: Sample[Sweep] = Sample(_SWEEPS)
+        self.moments: Sample[Moment] = Sample(_MOMENTS)
+        self.sweep: Sweep | None = None  # the latest
         self.close_ups: dict[int | None, tuple[Sweep, Ramp]] = {}  # by the ramp's id
         self.ground: Ground | None = None
         self.learnt: Mapping[str, Any] = {}  # rig keys that the drive refined
         self._shots: Sample[Shot] = Sample(_SHOTS)
         self._scan: tuple[Scan, Pose] | None = None  # waits for its estimate
         self._shot: Shot | None = None  # waits for the next scan, which may be nearer than the last
-        self._sweep: Sweep | None = None
+        self._state = "level"
 
     def add_measurement(self, measurement: Measurement, vehicle_from_lidar: Pose) -> None:
         self.counts[measurement.sensor] += 1
@@ -106,6 +163,7 @@ class DriveLog:
         self._shot = Shot(time_s, image.rgb, mask, float(np.count_nonzero(mask) / mask.size))
         self.images_with_ramp += self._shot.shows_ramp
         self.largest_share = max(self.largest_share, self._shot.share)
+        self.footage.add_picture(time_s, image.rgb, mask, self._shot.shows_ramp or self._state != "level")
         self._pair()
 
     def add_tilt(self, time_s: float, pitch_deg: float | None, grade_deg: float | None) -> None:
@@ -113,20 +171,19 @@ class DriveLog:
             self.tilts.add(Tilt(time_s - self.start_s, pitch_deg, grade_deg), abs(grade_deg))
 
     def add_estimate(self, estimate: Estimate) -> None:
-        time_s, self.level = estimate.time_s - self.start_s, estimate.level
-        ahead_m = [ramp.distance_m for ramp in estimate.ramps if ramp.state == "approaching"]
-        place_m = estimate.odom_from_vehicle.xyz_m
-        self.moments.add(Moment(time_s, self.level, min(ahead_m, default=math.nan), place_m), len(ahead_m))
-        for sensor, word in estimate.health.items():
-            self.health[sensor][word] += 1
-            self.first_reported_s.setdefault((sensor, word), time_s)
+        time_s = estimate.time_s - self.start_s
+        is_news = self.faults.add(time_s, estimate.health) or estimate.level != self.level
+        self.level, self._state = estimate.level, estimate.state
+        self.moments.add(Moment.of(estimate, time_s), 2 * is_news + (estimate.state != "level"))
         if self._scan:
-            self._add_sweep(Sweep(*self._scan, estimate))
+            scan, vehicle_from_lidar = self._scan
+            self.footage.add_scan(time_s, scan.points, vehicle_from_lidar, estimate)
+            self._add_sweep(Sweep(scan, vehicle_from_lidar, estimate))
 
     @property
     def showcase(self) -> Estimate | None:
         """The scan whose elevation map the report shows: the first ramp's close-up, or else the last."""
-        sweep = next((sweep for sweep, _ in self.close_ups.values()), self._sweep)
+        sweep = next((sweep for sweep, _ in self.close_ups.values()), self.sweep)
         return sweep and sweep.estimate
 
     def shots(self) -> list[Shot]:
@@ -135,8 +192,7 @@ class DriveLog:
         return self._shots.items
 
     def _add_sweep(self, sweep: Sweep) -> None:
-        self._sweep = sweep
-        self.sweeps.add(sweep, sweep.estimate.state != "on_ramp")
+        self.sweep = sweep
         self._pair()
         for ramp in sweep.estimate.ramps:
             if ramp.id in self.close_ups:
@@ -152,12 +208,16 @@ class DriveLog:
         def gap_s(sweep: Sweep | None) -> float:
             return abs(sweep.scan.time_s - self.start_s - shot.time_s) if sweep else _SAME_INSTANT_S
 
-        self._shot = replace(shot, sweep=min(shot.sweep, self._sweep, key=gap_s))
+        self._shot = replace(shot, sweep=min(shot.sweep, self.sweep, key=gap_s))
 
     def _keep_shot(self) -> None:
         if shot := self._shot:
             self._shots.add(shot, 2 * shot.shows_ramp + (shot.sweep is not None))
         self._shot = None
+
+
+def _short(value: float | None, decimals: int = 2) -> float | None:
+    return round(float(value), decimals) if value is not None and math.isfinite(value) else None
 
 
 def _awkwardness(ramp: Ramp) -> tuple[bool, float]:

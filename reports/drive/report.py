@@ -2,28 +2,35 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import cv2
 import numpy as np
 import yaml
 
-from ..core import Rig
-from ..core.measurements import SENSORS, Sensor
-from ..core.ramp import Clearance, Ramp, Source, rounded
-from ..core.ramp_map import MappedRamp, RampMap
-from .drive_charts import draw_route, draw_sweep, draw_timeline
-from .drive_log import DriveLog, Shot
-from .overlays import draw_mask, draw_points, shrunk
-from .page import UNKNOWN, Block, Bullets, Cell, Code, Fact, Page, Picture, Section, Table, Text, number
-from .plots import chart
-from .terrain_chart import draw_ground
+from ...core import Rig
+from ...core.measurements import SENSORS
+from ...core.ramp import Ramp, Source, rounded
+from ...core.ramp_map import MappedRamp, RampMap
+from ..overlays import draw_mask, draw_points, shrunk
+from ..page import UNKNOWN, Block, Bullets, Cell, Code, Fact, Page, Picture, Section, Table, Text, number
+from .car_park import car_park
+from .close_ups import draw_ground, draw_sweep
+from .geometry import drives_of, far_level
+from .log import DriveLog, Shot
+from .plans import car_park_widget
+from .player import link_to, player
+from .wording import (
+    SENSOR_NAMES,
+    describe_camera,
+    describe_clearance,
+    describe_input,
+    describe_levels,
+    describe_no_ramp,
+)
 
-SENSOR_NAMES: dict[Sensor, str] = {"lidar": "LiDAR", "camera": "camera", "imu": "IMU", "wheels": "wheels"}
 _SOURCE_NAMES: dict[Source, str] = {**SENSOR_NAMES, "map": "prior map"}
 
-_MOST_RAMPS, _MOST_SHOTS, _SHOT_WIDTH_PX = 100, 6, 1120
-_STANDING_M = 1.0  # a shorter drive has no route to draw
+_MOST_RAMPS, _MOST_SHOTS, _SHOT_WIDTH_PX = 100, 4, 1120
 
 
 def drive_page(
@@ -33,13 +40,15 @@ def drive_page(
     options = "".join(f"{key}: {value}\n" for key, value in settings.items())
     sections = [
         Section("", _headlines(log, ramps)),
+        Section("Player", [player(log, ramps.ramps)] if log.duration_s and log.moments.items else []),
+        _car_park(log, listed),
         Section("Ramps", _ramp_table(log, ramps)),
+        _drives(log, listed),
         _clearance(listed),
-        _camera(log),
-        _timeline(log, listed),
-        Section("Top view", [*_route(log, listed), *_sweeps(log, listed)]),
-        _ground(log),
         _health(log),
+        _camera(log),
+        _top_views(log, listed),
+        _ground(log),
         _learnt(log),
         Section("Notes on the recording", [Bullets(notes)] if notes else []),
         Section("Settings", [Code(options), Code(rig.to_yaml())]),
@@ -47,41 +56,12 @@ def drive_page(
     return Page("Run", name, sections, describe_input(log))
 
 
-def describe_input(log: DriveLog) -> str:
-    sensors = ", ".join(SENSOR_NAMES[sensor] for sensor in SENSORS if log.counts[sensor])
-    return f"{log.duration_s:.1f} s of {sensors}" if log.duration_s else f"one frame of {sensors}"
-
-
-def describe_camera(log: DriveLog) -> str:
-    """What the masks alone say, which is all there is where nothing measures a ramp."""
-    if not log.images_with_ramp:
-        return "The camera sees no ramp."
-    if log.counts["camera"] == 1:
-        return f"The camera sees a ramp, covering {100 * log.largest_share:.1f} % of the image."
-    return f"The camera sees a ramp in {log.images_with_ramp} of {log.counts['camera']} images."
-
-
-def describe_no_ramp(log: DriveLog) -> str:
-    if not log.images_with_ramp:
-        return "No ramp found."
-    if log.counts["lidar"] and log.rig.camera.intrinsics:
-        return "No ramp found: the LiDAR points under the camera's mask do not confirm one."
-    return "No ramp measured: that takes LiDAR points under the mask, and the camera's intrinsics in a rig."
-
-
-def describe_clearance(room: Clearance) -> str:
-    if not room.scrapes:
-        return f"clears by {100 * min(room.foot_m, room.crest_m):.0f} cm"
-    verb = "scrapes" if set(room.scrapes) & set(room.mapped) else "may scrape"
-    return f"{verb} at the {' and the '.join(room.scrapes)}"
-
-
 def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
     facts: list[Block] = []
     if log.counts["camera"] == 1:
         seen = "ramp" if log.images_with_ramp else "no ramp"
         facts.append(Fact("The camera sees", seen, f"{100 * log.largest_share:.1f} % of the image"))
-    driven = sum(mapped.entered_s is not None for mapped in ramps.ramps)
+    driven = sum(bool(drives_of(mapped)) for mapped in ramps.ramps)
     facts.append(Fact("Ramps measured", str(len(ramps.ramps)), f"{driven} driven" if log.duration_s else ""))
     angles_deg = [mapped.ramp.angle_deg for mapped in ramps.ramps if mapped.ramp.angle_deg is not None]
     if angles_deg:
@@ -94,7 +74,7 @@ def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
         facts.append(
             Fact("Nearest", number(min(each.ramp.distance_m for each in ramps.ramps), 1, "m"), "ahead")
         )
-    if faulty := [SENSOR_NAMES[sensor] for sensor in SENSORS if _faults(log, sensor)]:
+    if faulty := dict.fromkeys(SENSOR_NAMES[fault.sensor] for fault in log.faults.totals):
         return [*facts, Fact("Sensors", "faults", ", ".join(faulty), "warn")]
     return [*facts, Fact("Sensors", "ok", "no fault reported", "good")]
 
@@ -102,7 +82,7 @@ def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
 def _ramp_table(log: DriveLog, ramps: RampMap) -> list[Block]:
     if not ramps.ramps:
         return [Text(describe_no_ramp(log))]
-    where = ["Levels", "Driven (s)"] if log.duration_s else ["Distance (m)", "Heading (°)"]
+    where = ["Levels", "Driven"] if log.duration_s else ["Distance (m)", "Heading (°)"]
     columns = ["Ramp", "Angle (°)", "Width (m)", "Length (m)", "Rise (m)", *where, "Confidence", "Sources"]
     caption = f"± is one standard deviation. {UNKNOWN} marks what no sensor could see."
     if len(ramps.ramps) > _MOST_RAMPS:
@@ -118,13 +98,15 @@ def _ramp_row(log: DriveLog, mapped: MappedRamp) -> list[str | Cell]:
         detail = "" if sigma is None else f"± {sigma:.2f}"
         return Cell(number(getattr(ramp, key), signed=signed), detail=detail)
 
+    name, drives = Cell(f"{ramp.id} · {ramp.direction}"), drives_of(mapped)
     if log.duration_s:
-        levels = [number(level, 0) for level in (mapped.level, mapped.level_after) if level is not None]
-        where = [" → ".join(levels), _time_on(mapped, log.start_s)]
+        name = Cell(name.text, link=link_to((drives[0].entered_s if drives else mapped.time_s) - log.start_s))
+        levels = f"{number(mapped.level, 0)} → {number(far_level(mapped), 0)}"
+        where = [levels, {0: "no", 1: "once", 2: "twice"}.get(len(drives), f"{len(drives)} times")]
     else:
         where = [figure("distance_m"), figure("heading_deg", signed=True)]
     return [
-        f"{ramp.id} · {ramp.direction}",
+        name,
         figure("angle_deg", signed=True),
         figure("width_m"),
         figure("length_m"),
@@ -153,12 +135,22 @@ def _clearance_row(ramp: Ramp) -> list[str | Cell]:
     return [f"{ramp.id} · {ramp.direction}", *gaps, verdict]
 
 
-def _time_on(mapped: MappedRamp, start_s: float) -> str:
-    if mapped.entered_s is None:
-        return "no"
-    if mapped.left_s is None:
-        return f"from {mapped.entered_s - start_s:.1f}, not left"
-    return f"{mapped.entered_s - start_s:.1f} to {mapped.left_s - start_s:.1f}"
+def _drives(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:
+    drives = [(drive, mapped.ramp.id) for mapped in ramps for drive in drives_of(mapped)]
+    rows = [
+        [
+            _jump(drive.entered_s - log.start_s),
+            "not left" if drive.left_s is None else _jump(drive.left_s - log.start_s),
+            str(ramp_id),
+            describe_levels(drive),
+        ]
+        for drive, ramp_id in sorted(drives, key=lambda each: each[0].entered_s)
+    ]
+    return Section("Ramps driven", [Table(["Entered", "Left", "Ramp", "Way"], rows)] if rows else [])
+
+
+def _jump(time_s: float) -> Cell:
+    return Cell(number(time_s, 1, "s"), link=link_to(time_s))
 
 
 def _camera(log: DriveLog) -> Section:
@@ -182,46 +174,29 @@ def _picture(log: DriveLog, shot: Shot, per_row: int) -> Picture:
     return Picture.of_image(draw_mask(rgb, shot.mask), " · ".join(caption), per_row, _SHOT_WIDTH_PX)
 
 
-def _timeline(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:
-    has_grade = bool(log.tilts.items)
-    title = "Grade and level" if has_grade else "Level"
-    if not log.duration_s or not (has_grade or ramps):
-        return Section(title, [])
-    timeline = chart(partial(draw_timeline, log=log, ramps=ramps), height_in=4.8 if has_grade else 3.0)
-    return Section(title, [timeline], "Shaded while the car is on a ramp. Uphill is positive.")
+def _car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:
+    if (park := car_park(log, ramps)) is None:
+        return Section("", [])
+    lead = "The route runs from the ring to the dot. Ramps are orange, and dashed if they were not driven."
+    if log.counts["lidar"]:
+        lead += " Grey marks are the walls, pillars and cars that the LiDAR saw."
+    if not any(moment.y_m for moment in log.moments.items):
+        lead += " No sensor reported a turn, so the route is drawn straight."
+    title = "Car park" if len(park.floors) > 1 or park.links else "Route"
+    return Section(title, [car_park_widget(park, log.start_s)], lead)
 
 
-def _route(log: DriveLog, ramps: Sequence[MappedRamp]) -> list[Picture]:
-    path_m = np.array([moment.odom_m for moment in log.moments.items])
-    if not log.counts["wheels"] or not len(path_m) or np.ptp(path_m, axis=0).max() < _STANDING_M:
-        return []
-    caption = "The route by dead reckoning, which drifts. All levels lie over each other."
-    if not path_m[:, 1].any():
-        caption = "The route by dead reckoning. No sensor reported a turn, so it is drawn straight."
-    height_in = 4.6 if log.counts["lidar"] or path_m[:, 1].any() else 2.2
-    return [chart(partial(draw_route, log=log, ramps=ramps), caption, height_in)]
-
-
-def _sweeps(log: DriveLog, ramps: Sequence[MappedRamp]) -> list[Picture]:
+def _top_views(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:
     close_ups = [log.close_ups[each.ramp.id] for each in ramps if each.ramp.id in log.close_ups]
-    pictures = []
-    for sweep, ramp in close_ups or [(sweep, None) for sweep in log.sweeps.items[:1]]:
-        caption = f"The scan at {sweep.scan.time_s - log.start_s:.1f} s, without the ceiling"
-        caption += f", and a cut along ramp {ramp.id} with its figures at that moment." if ramp else "."
-        draw = partial(draw_sweep, rig=log.rig, sweep=sweep, ramp=ramp)
-        pictures.append(chart(draw, caption, height_in=6.8 if ramp else 4.8))
-    return pictures
+    sweeps = close_ups or ([(log.sweep, None)] if log.sweep else [])
+    drawn = (draw_sweep(log.rig, sweep, ramp, sweep.scan.time_s - log.start_s) for sweep, ramp in sweeps)
+    return Section("Top view", [drawing for drawings in drawn for drawing in drawings])
 
 
 def _ground(log: DriveLog) -> Section:
-    if log.ground is None:
-        return Section("Elevation map", [])
-    caption = (
-        f"The ground as gathered up to {log.ground.estimate.time_s - log.start_s:.1f} s, without walls and "
-        "ceiling; white is unseen. Below, the road ahead of the front wheels with its 95 % bounds."
-    )
+    ground = log.ground
     return Section(
-        "Elevation map", [chart(partial(draw_ground, rig=log.rig, ground=log.ground), caption, 6.8)]
+        "Elevation map", draw_ground(log.rig, ground, ground.estimate.time_s - log.start_s) if ground else []
     )
 
 
@@ -232,20 +207,28 @@ def _learnt(log: DriveLog) -> Section:
 
 
 def _health(log: DriveLog) -> Section:
-    rows = []
+    sensors, totals = [], log.faults.totals
     for sensor in SENSORS:
         if count := log.counts[sensor]:
             rate_hz = (count - 1) / log.duration_s if log.duration_s else None
-            faults = _faults(log, sensor)
-            status = Cell("faults", "warn", "; ".join(faults)) if faults else Cell("ok", "good")
-            rows.append([SENSOR_NAMES[sensor], str(count), number(rate_hz, 1), status])
-    return Section("Sensor health", [Table(["Sensor", "Measurements", "Mean rate (Hz)", "Status"], rows)])
-
-
-def _faults(log: DriveLog, sensor: Sensor) -> list[str]:
-    words = log.health[sensor]
-    return [
-        f"{word} in {frames} of {words.total()} frames, first at {log.first_reported_s[sensor, word]:.1f} s"
-        for word, frames in words.items()
-        if word not in ("ok", "absent", "waiting")  # sensors never start at the same instant
+            status = (
+                Cell("faults", "warn")
+                if any(each.sensor == sensor for each in totals)
+                else Cell("ok", "good")
+            )
+            sensors.append([SENSOR_NAMES[sensor], str(count), number(rate_hz, 1), status])
+    faults = [
+        [
+            SENSOR_NAMES[each.sensor],
+            each.word,
+            _jump(each.first_s),
+            str(each.spells),
+            number(each.duration_s, 1, "s"),
+        ]
+        for each in totals
     ]
+    tables = [
+        Table(["Sensor", "Measurements", "Mean rate (Hz)", "Status"], sensors),
+        Table(["Sensor", "Fault", "First at", "Times", "In all"], faults),
+    ]
+    return Section("Sensor health", [table for table in tables if table.rows])

@@ -1,0 +1,145 @@
+"""The car park as the drive met it: its floors, the ramps that join them, and the route.
+
+Places are (x, y, level), turned so that the building's long side runs along x.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...core import Pose
+from ...core.arrays import Floats
+from ...core.ramp_map import MappedRamp
+from ..svg import png
+from .footage import PLAN_CELL_M, Survey
+from .geometry import drives_of, edges_m, far_level, run_m
+from .log import DriveLog, Moment
+
+_STANDING_M = 1.0  # a shorter drive has no route to draw
+_APPROACH_M = 30.0  # of the way to a car park, this much is drawn
+_SETTLING_S = 3.0  # the estimates may give the new level this long after the car left a ramp
+_LANE_M = 2.5  # a floor reaches at least this far to each side of the route
+_STRAY_PERCENT = 1.0  # of the floor's points, at each side
+_WALL_M = 0.8  # walls stand this far beyond the floor's last points
+_MOST_PIXELS = 700  # along a plan
+_WALL_RGBA = np.array([(51, 65, 85, alpha) for alpha in (0, 90, 170, 230)], np.uint8)  # by scans that saw it
+
+
+class Floor(NamedTuple):
+    level: int
+    height_m: float | None
+    first_s: float
+    low_m: Floats  # x and y of two opposite corners
+    high_m: Floats
+    walls: bytes | None  # a PNG that spans it
+
+    @property
+    def corners(self) -> Floats:
+        """Top left, top right, bottom right, bottom left."""
+        (left, bottom), (right, top) = self.low_m, self.high_m
+        return np.insert([(left, top), (right, top), (right, bottom), (left, bottom)], 2, self.level, axis=1)
+
+
+class Link(NamedTuple):
+    """A ramp between two floors."""
+
+    mapped: MappedRamp
+    edges: Floats  # (2, N, 3), from its entry on
+
+    @property
+    def levels(self) -> tuple[int, int]:
+        return self.mapped.level, far_level(self.mapped)
+
+
+@dataclass(frozen=True)
+class CarPark:
+    floors: list[Floor]  # from the lowest up
+    links: list[Link]
+    route: Floats  # (N, 3); NaN where it left for the road
+
+
+def car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> CarPark | None:
+    """None if the car hardly moved."""
+    moments = log.moments.items
+    path_m = np.array([(each.x_m, each.y_m) for each in moments], float).reshape(-1, 2)
+    is_shown = _on_site(moments, path_m)
+    if not is_shown.any() or np.ptp(path_m[is_shown], axis=0).max() < _STANDING_M:
+        return None
+    turn = _squared_up(path_m[is_shown])
+    route = np.column_stack([path_m @ turn, _levels_along(moments, path_m, ramps, log.start_s)])
+    route[~is_shown] = np.nan
+    floors = []
+    for level in sorted({each.level for each, shown in zip(moments, is_shown, strict=True) if shown}):
+        is_on = is_shown & [each.level == level for each in moments]
+        first = moments[int(is_on.argmax())]
+        is_flat = is_on & (route[:, 2] == level)
+        driven_m = route[is_flat if is_flat.any() else is_on, :2]
+        surveys = [each for each in log.footage.surveys.items if each.level == level]
+        floors.append(Floor(level, first.situation.height_m, first.time_s, *_extent(driven_m, surveys, turn)))
+    levels = {floor.level for floor in floors}
+    links = [_link(each, turn) for each in ramps if {each.level, far_level(each)} & levels]
+    return CarPark(floors, links, route)
+
+
+def _on_site(moments: Sequence[Moment], path_m: Floats) -> np.ndarray:
+    """Miles of road would shrink the car park to a dot."""
+    is_known = np.isfinite(path_m).all(axis=1)
+    inside_m = path_m[is_known & [each.situation.surroundings == "car_park" for each in moments]]
+    if not len(inside_m):
+        return is_known
+    low_m, high_m = inside_m.min(axis=0) - _APPROACH_M, inside_m.max(axis=0) + _APPROACH_M
+    return np.all((path_m >= low_m) & (path_m <= high_m), axis=1)
+
+
+def _squared_up(path_m: Floats) -> Floats:
+    """A rotation for rows of points. Aisles meet at right angles, so four times their heading is the same."""
+    steps_m = np.diff(path_m @ (1, 1j))
+    heading = np.exp(1j * np.angle(np.sum(abs(steps_m) * np.exp(4j * np.angle(steps_m)))) / 4)
+    turned_m = path_m @ (1, 1j) / heading
+    heading *= 1j if np.ptp(turned_m.imag) > np.ptp(turned_m.real) else 1
+    return np.array([(heading.real, -heading.imag), (heading.imag, heading.real)])
+
+
+def _levels_along(
+    moments: Sequence[Moment], path_m: Floats, ramps: Sequence[MappedRamp], start_s: float
+) -> Floats:
+    """On a ramp, the level changes evenly with the distance driven."""
+    levels, times_s = np.array([(each.level, start_s + each.time_s) for each in moments]).T
+    driven_m = np.cumsum(np.nan_to_num(np.linalg.norm(np.diff(path_m, axis=0, prepend=path_m[:1]), axis=1)))
+    drives = ((drive, mapped) for mapped in ramps for drive in drives_of(mapped))
+    for drive, mapped in sorted(drives, key=lambda each: each[0].entered_s):
+        entered_m = np.interp(drive.entered_s, times_s, driven_m)
+        if drive.left_s is None or drive.level_after is None:
+            goal = mapped.level if drive.level == far_level(mapped) else far_level(mapped)
+            left_m, until_s = entered_m + run_m(mapped.ramp), np.inf
+        else:
+            goal, until_s = drive.level_after, drive.left_s + _SETTLING_S
+            left_m = np.interp(drive.left_s, times_s, driven_m)
+        rows = (times_s >= drive.entered_s) & (times_s <= until_s)
+        levels[rows] = np.interp(driven_m[rows], (entered_m, left_m), (drive.level, goal))
+    return levels
+
+
+def _extent(driven_m: Floats, surveys: Sequence[Survey], turn: Floats) -> tuple[Floats, Floats, bytes | None]:
+    low_m, high_m = driven_m.min(axis=0) - _LANE_M, driven_m.max(axis=0) + _LANE_M
+    seen_m = np.vstack([np.empty((0, 2)), *(each.places_m(each.floor[::4]) for each in surveys)]) @ turn
+    seen_m = seen_m[np.all((seen_m > low_m - _APPROACH_M) & (seen_m < high_m + _APPROACH_M), axis=1)]
+    if not len(seen_m):
+        return low_m, high_m, None
+    least_m, most_m = np.percentile(seen_m, [_STRAY_PERCENT, 100 - _STRAY_PERCENT], axis=0)
+    low_m, high_m = np.minimum(low_m, least_m - _WALL_M), np.maximum(high_m, most_m + _WALL_M)
+    cells = np.ceil((high_m - low_m) / max(PLAN_CELL_M, (high_m - low_m).max() / _MOST_PIXELS)).astype(int)
+    x_m, y_m = (np.vstack([each.places_m(each.upright) for each in surveys]) @ turn).T
+    counts = np.histogram2d(y_m, x_m, cells[::-1], np.column_stack([low_m, high_m])[::-1])[0]
+    shades = np.minimum(cv2.flip(counts, 0), len(_WALL_RGBA) - 1).astype(np.uint8)
+    return low_m, high_m, png(shades, _WALL_RGBA)
+
+
+def _link(mapped: MappedRamp, turn: Floats) -> Link:
+    odom_from_entry = Pose.from_xyz_rpy(mapped.odom_entry_m, (0, 0, mapped.odom_heading_deg or 0.0))
+    edges = edges_m(mapped.ramp, odom_from_entry, mapped.odom_exit_m) @ turn
+    levels = np.linspace(mapped.level, far_level(mapped), edges.shape[1])
+    return Link(mapped, np.dstack([edges, np.tile(levels, (2, 1))]))

@@ -1,0 +1,168 @@
+"""Draws a car park: all levels pulled apart in one view, and a plan of each."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from markupsafe import Markup
+
+from ...core.arrays import Floats
+from ..page import Widget, number
+from ..svg import canvas, image, tag, ticks, trace
+from .car_park import CarPark, Floor, Link
+from .geometry import drives_of, outline_of
+from .player import level_style, link_to
+
+Projection = Callable[[Floats], Floats]  # from (..., 3) places to (..., 2) in the drawing
+
+_MOST_PLANS = 24
+_WIDE, _NARROW = 550, 270  # a drawing's width, as one or two share half a page
+_MARGIN, _LABELS = 14, 92  # around a drawing, and beside the stack for its levels' names
+_TALLEST = 760  # of the stack
+_AZIMUTH_RAD, _FORESHORTENING = math.radians(24), 0.42
+_APART = 0.8  # of a floor's height in the drawing: the gap to the next one over it
+
+
+def car_park_widget(park: CarPark, start_s: float) -> Widget:
+    floors = park.floors[::-1][:_MOST_PLANS]
+    length_m, depth_m = np.ptp(_all_places(park)[:, :2], axis=0)
+    columns = 2 if len(floors) > 1 and length_m < 3 * depth_m else 1
+    width = _WIDE if columns == 1 else _NARROW
+    plans = [(floor, _plan(park, floor, width, start_s)) for floor in floors]
+    stack = _stack(park, start_s) if len(park.floors) > 1 else None
+    helpers = {"number": number, "link_to": link_to, "level_style": level_style}
+    return Widget("car_park", {"stack": stack, "plans": plans, "columns": columns, **helpers})
+
+
+def _plan(park: CarPark, floor: Floor, width: int, start_s: float) -> Markup:
+    """All plans have one frame and one scale."""
+    project, height, scale = _fitted(park, np.array([(1.0, 0), (0, -1), (0, 0)]), width, width)
+    links = [link for link in park.links if floor.level in link.levels]
+    bar_m, bar = ticks((0, width / scale), 5)[1]
+    foot = height + _MARGIN / 2
+    parts = [
+        *(
+            tag("path", d=trace(project(each.corners)) + "Z", class_="ghost")
+            for each in park.floors[:_MOST_PLANS]
+        ),
+        _floor(floor, project),
+        *(_ramp(link, project, start_s) for link in links),
+        _route(park.route, abs(park.route[:, 2] - floor.level) < 1, project),
+        *_ends(park.route, project, floor.level),
+        *(_badge(link, project, start_s, floor.level) for link in links),
+        tag("path", d=f"M{_MARGIN} {foot - 4:.1f}v4h{bar_m * scale:.1f}v-4", class_="scale"),
+        tag("text", f"{bar} m", x=_MARGIN + bar_m * scale + 6, y=foot + 1),
+    ]
+    return canvas(width, height + _MARGIN, f"Plan of level {floor.level}", parts)
+
+
+def _stack(park: CarPark, start_s: float) -> Markup:
+    cos, sin = math.cos(_AZIMUTH_RAD), math.sin(_AZIMUTH_RAD)
+    view = np.array([(cos, sin * _FORESHORTENING), (sin, -cos * _FORESHORTENING), (0, 0)])
+    floor_height = np.median([np.ptp(floor.corners @ view[:, 1]) for floor in park.floors])
+    view[2, 1] = -_APART * floor_height / _levels_in_a_storey(park.floors)
+    project, height, _ = _fitted(park, view, _WIDE - _LABELS, _TALLEST)
+    floors, levels = {floor.level: floor for floor in park.floors}, park.route[:, 2]
+    parts, labels, free_y = [], [], math.inf
+    for level in range(min(floors) - 1, max(floors) + 1):  # from the bottom, as the upper hide the lower
+        if floor := floors.get(level):
+            parts.append(_floor(floor, project, thickness=4))
+            x, y = project(floor.corners[1])
+            free_y = min(y, free_y - 2 * _MARGIN)
+            labels.append(_level_label(floor, x, y, free_y))
+        parts += [_ramp(link, project, start_s) for link in park.links if min(link.levels) == level]
+        parts.append(_route(park.route, np.floor(levels) == level, project))
+    badges = [_badge(link, project, start_s) for link in park.links]
+    return canvas(
+        _WIDE, height, "All levels and the route", [*parts, *labels, *_ends(park.route, project), *badges]
+    )
+
+
+def _levels_in_a_storey(floors: Sequence[Floor]) -> int:
+    """Two where each floor lies beside the next and not under it, as in a split-level car park."""
+    shares = []
+    for lower, upper in pairwise(floors):
+        common_m = np.minimum(lower.high_m, upper.high_m) - np.maximum(lower.low_m, upper.low_m)
+        shares.append(common_m.clip(min=0).prod() / (lower.high_m - lower.low_m).prod())
+    return 2 if np.median(shares) < 0.5 else 1
+
+
+def _all_places(park: CarPark) -> Floats:
+    parts = [park.route, *(floor.corners for floor in park.floors), *(link.edges for link in park.links)]
+    places = np.vstack([part.reshape(-1, 3) for part in parts])
+    return places[np.isfinite(places).all(axis=1)]
+
+
+def _fitted(park: CarPark, view: Floats, width: float, most_height: float) -> tuple[Projection, float, float]:
+    """A projection that fills the width, the height that it needs, and its scale."""
+    drawn = _all_places(park) @ view
+    low, size = drawn.min(axis=0), np.ptp(drawn, axis=0)
+    scale = float(np.min((np.array([width, most_height]) - 2 * _MARGIN) / size))
+    shift = np.array([(width - scale * size[0]) / 2, _MARGIN])
+    return lambda places: (places @ view - low) * scale + shift, scale * size[1] + 2 * _MARGIN, scale
+
+
+def _floor(floor: Floor, project: Projection, thickness: int = 0) -> Markup:
+    corners = project(floor.corners)
+    front = corners[[0, 3, 2]]
+    return tag(
+        "g",
+        tag("path", d=trace([*front, *(front[::-1] + np.array([0, thickness]))]) + "Z", class_="rim")
+        if thickness
+        else None,
+        tag("path", d=trace(corners) + "Z", class_="slab"),
+        image(floor.walls, corners[[0, 1, 3]]) if floor.walls else None,
+        class_=level_style(floor.level),
+    )
+
+
+def _level_label(floor: Floor, x: float, y: float, label_y: float) -> Markup:
+    left = _WIDE - _LABELS
+    return tag(
+        "a",
+        tag("path", d=trace([(x, y), (left, label_y)]), class_="leader"),
+        tag("text", f"Level {number(floor.level, 0)}", x=left + 6, y=label_y + 4, class_="name"),
+        href=link_to(floor.first_s),
+        class_=level_style(floor.level),
+    )
+
+
+def _route(route: Floats, is_shown: np.ndarray, project: Projection) -> Markup | None:
+    """Each stretch goes on to the next point, so that the stretches join."""
+    is_shown = is_shown | np.insert(is_shown[:-1], 0, False)
+    steps = trace(project(np.where(is_shown[:, None], route, np.nan)))
+    return tag("path", d=steps, class_="route") if steps else None
+
+
+def _ends(route: Floats, project: Projection, level: int | None = None) -> list[Markup]:
+    ends = route[np.isfinite(route[:, 0])][[0, -1]]
+    return [
+        tag("circle", tag("title", name), cx=x, cy=y, r=4.5, class_=name)
+        for name, place, (x, y) in zip(("start", "end"), ends, project(ends), strict=True)
+        if level in (None, round(place[2]))
+    ]
+
+
+def _ramp(link: Link, project: Projection, start_s: float) -> Markup:
+    style = "area ramp" if drives_of(link.mapped) else "area ramp undriven"
+    return _linked(link, start_s, tag("path", d=trace(project(outline_of(link.edges))) + "Z", class_=style))
+
+
+def _badge(link: Link, project: Projection, start_s: float, level: int | None = None) -> Markup:
+    """Its number and, on a plan, which way it leads from there."""
+    x, y = project(link.edges[:, link.edges.shape[1] // 2].mean(axis=0))
+    text = f"{link.mapped.ramp.id}{'' if level is None else '↑' if level == min(link.levels) else '↓'}"
+    half = 4 + 3.6 * len(text)
+    plate = tag("rect", x=x - half, y=y - 7.5, width=2 * half, height=15, rx=7.5)
+    return _linked(link, start_s, tag("g", plate, tag("text", text, x=x, y=y + 4), class_="badge"))
+
+
+def _linked(link: Link, start_s: float, content: Markup) -> Markup:
+    mapped, drives = link.mapped, drives_of(link.mapped)
+    first, second = (number(level, 0) for level in link.levels)
+    angle = number(mapped.ramp.angle_deg, 1, "°", signed=True)
+    title = tag("title", f"Ramp {mapped.ramp.id}: {angle} from level {first} to {second}")
+    return tag(
+        "a", title, content, href=link_to((drives[0].entered_s if drives else mapped.time_s) - start_s)
+    )

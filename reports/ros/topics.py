@@ -1,0 +1,120 @@
+"""Which topics there are, and what goes out on each."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ...core import Estimate, Image, Pose
+from ...core.arrays import Bools
+from ..overlays import draw_mask, shrunk
+from .drawing import markers, ramp_pose
+from .message import Message, header, message, rotation, xyz
+
+RAMPS_VERSION = 1
+
+_OVERLAY_WIDTH_PX = 640
+
+
+class Topic(NamedTuple):
+    kind: str
+    depth: int = 10
+    is_latched: bool = False
+
+
+TOPICS = {
+    "~/ramps": Topic("std_msgs/msg/String"),
+    "~/nearest_ramp": Topic("geometry_msgs/msg/PoseStamped"),
+    "~/state": Topic("std_msgs/msg/String"),
+    "~/grade_deg": Topic("std_msgs/msg/Float32"),
+    "~/level": Topic("std_msgs/msg/Int32", 1, is_latched=True),
+    "~/next_level": Topic("std_msgs/msg/Int32", 1, is_latched=True),
+    "~/level_change": Topic("std_msgs/msg/String"),
+    "~/surroundings": Topic("std_msgs/msg/String", 1, is_latched=True),
+    "~/markers": Topic("visualization_msgs/msg/MarkerArray", 1),
+    "~/overlay": Topic("sensor_msgs/msg/Image", 1),
+    "/diagnostics": Topic("diagnostic_msgs/msg/DiagnosticArray"),
+}
+
+
+class Topics:
+    """Builds each message and hands it to `send`. What is costly is built only if its topic `is_heard`."""
+
+    def __init__(
+        self, send: Callable[[str, Message], None], is_heard: Callable[[str], bool] = lambda topic: True
+    ) -> None:
+        self._send, self._is_heard = send, is_heard
+
+    def publish_estimate(
+        self,
+        estimate: Estimate,
+        frame: str,
+        next_level: int,
+        change: Mapping[str, Any] | None,
+        *,
+        is_blind: bool = False,
+    ) -> None:
+        state = "unknown" if is_blind else estimate.state
+        line = {**estimate.to_json(), "state": state, "frame_id": frame, "version": RAMPS_VERSION}
+        if change:
+            self._send_value("~/level_change", json.dumps(change))
+        self._send_value("~/ramps", json.dumps(line, allow_nan=False))
+        self._send_value("~/state", state)
+        self._send_value("~/grade_deg", math.nan if estimate.grade_deg is None else float(estimate.grade_deg))
+        self.publish_whereabouts(estimate.level, next_level, estimate.surroundings)
+        stamped = header(estimate.time_s, frame)
+        ahead = [ramp for ramp in estimate.ramps if ramp.state != "driven"]
+        if ahead and self._is_heard("~/nearest_ramp"):
+            self._send_fields("~/nearest_ramp", header=stamped, pose=ramp_pose(ahead[0]))
+        if self._is_heard("~/markers"):
+            self._send_fields("~/markers", markers=markers(estimate, stamped))
+
+    def publish_whereabouts(self, level: int, next_level: int, surroundings: str = "unknown") -> None:
+        self._send_value("~/level", level)
+        self._send_value("~/next_level", next_level)
+        self._send_value("~/surroundings", surroundings)
+
+    def publish_overlay(self, image: Image, frame: str, mask: Bools) -> None:
+        if self._is_heard("~/overlay"):
+            drawn = draw_mask(shrunk(image.rgb, _OVERLAY_WIDTH_PX), mask)
+            height, width = drawn.shape[:2]
+            layout = {"height": height, "width": width, "encoding": "rgb8", "step": 3 * width}
+            self._send_fields("~/overlay", header=header(image.time_s, frame), data=drawn.ravel(), **layout)
+
+    def publish_statuses(self, time_s: float, statuses: Iterable[Message]) -> None:
+        self._send_fields("/diagnostics", header=header(time_s, ""), status=list(statuses))
+
+    def _send_value(self, topic: str, value: object) -> None:
+        self._send_fields(topic, data=value)
+
+    def _send_fields(self, topic: str, **fields: Any) -> None:
+        self._send(topic, Message(TOPICS[topic].kind, fields))
+
+
+def diagnostic(node: str, name: str, severity: int, text: str, values: Mapping[str, object]) -> Message:
+    return message(
+        "diagnostic_msgs/DiagnosticStatus",
+        name=f"{node}: {name}",
+        hardware_id=name,
+        level=bytes([severity]),
+        message=text,
+        values=[
+            message("diagnostic_msgs/KeyValue", key=key, value=str(each)) for key, each in values.items()
+        ],
+    )
+
+
+def transforms(time_s: float, parent: str, children: Mapping[str, Pose]) -> Message:
+    """Each pose is `parent_from_child`."""
+    links = [
+        message(
+            "geometry_msgs/TransformStamped",
+            header=header(time_s, parent),
+            child_frame_id=child,
+            transform=message(
+                "geometry_msgs/Transform", translation=xyz("Vector3", pose.xyz_m), rotation=rotation(pose)
+            ),
+        )
+        for child, pose in children.items()
+    ]
+    return message("tf2_msgs/TFMessage", transforms=links)
