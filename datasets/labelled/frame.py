@@ -77,7 +77,7 @@ class LabelledFrame:
         mirrored = [
             axis for axis, each in enumerate((_BOTTOM_UP, _RIGHT_TO_LEFT)) if self.orientation in each
         ]
-        return np.ascontiguousarray(np.flip(labels.T if is_sideways else labels, mirrored))
+        return np.ascontiguousarray(np.flip(labels.T if is_sideways else labels, tuple(mirrored)))
 
     def _decode(self, path: Path, flags: int) -> Pixels:
         remedy = "Restore it, or take it out of the set."

@@ -31,7 +31,7 @@ _HINDSIGHT = (
 _NO_TRUTH = "With no survey and no hindsight, which needs a LiDAR, a drive's ramps cannot be scored."
 _METHODS = (
     "Saalfrank's recipe: RANSAC on Open3D, scan by scan. It looks for up-ramps of 3° to 9°.",
-    "LiDAR: tracked, with the IMU and wheels where they were recorded.",
+    "LiDAR + IMU: tracked, with the IMU and wheels where they were recorded.",
     "Camera only: tracked, with no other sensor. Camera + IMU also has the wheels: the car with no LiDAR.",
     "Mask on LiDAR: the network's mask, measured by the points under it, image by image.",
     "IMU: with the wheels. It knows a ramp only once the car is on it.",
@@ -74,7 +74,7 @@ def describe_truth(summary: Summary) -> list[str]:
 
 
 def _filled(table: Table) -> list[Block]:
-    return [table] if tables.has_figures(table) else []
+    return [tables.trimmed(table)] if tables.has_figures(table) else []
 
 
 def _reach(summary: Summary) -> list[Block]:
@@ -147,7 +147,7 @@ def _changes(comparison: Comparison) -> Section:
 
 
 def _ramp_sections(summary: Summary) -> list[Section]:
-    overview = _filled(tables.headline(summary))
+    overview = _headline(summary, NEAR)
     for shape in (each for each in summary.shapes if "curved" not in each):
         get = partial(summary.get, ramp=shape)
         if measures := plottable(get, _PLOTTED):
@@ -159,7 +159,7 @@ def _ramp_sections(summary: Summary) -> list[Section]:
     shapes = summary.shapes if len(summary.shapes) > 1 else []
     return [
         Section(f"Within {NEAR_M} m", [*overview, Bullets(_METHODS)] if overview else []),
-        Section(f"{NEAR_M} m to {REACH_M} m", _filled(tables.headline(summary, band=FAR))),
+        Section(f"{NEAR_M} m to {REACH_M} m", _headline(summary, FAR)),
         _fusion(summary),
         Section(
             "Each ramp",
@@ -177,6 +177,13 @@ def _ramp_sections(summary: Summary) -> list[Section]:
             for word, each in splits.items()
         ),
     ]
+
+
+def _headline(summary: Summary, band: str) -> list[Block]:
+    """Left out if the band has neither a true ramp nor a false one."""
+    false = (summary.get(method, band, "false_positives") for method in summary.methods)
+    is_scored = _frames(summary, band) or any(each and each.value for each in false)
+    return _filled(tables.headline(summary, band=band)) if is_scored else []
 
 
 def _fusion(summary: Summary) -> Section:

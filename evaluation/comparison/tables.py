@@ -103,6 +103,18 @@ def has_figures(table: Table) -> bool:
     return any(each.text not in (UNKNOWN, "0") for each in cells)
 
 
+def trimmed(table: Table) -> Table:
+    """Without the columns that hold only dashes."""
+    kept = [
+        index
+        for index in range(len(table.columns))
+        if any(row[index] not in ("", UNKNOWN, Cell(UNKNOWN)) for row in table.rows)
+    ]
+    return Table(
+        [table.columns[n] for n in kept], [[row[n] for n in kept] for row in table.rows], table.caption
+    )
+
+
 def as_text(table: Table) -> str:
     """Without the intervals."""
     rows = [

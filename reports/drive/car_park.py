@@ -86,7 +86,7 @@ def car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> CarPark | None:
 
 def _on_site(moments: Sequence[Moment], path_m: Floats) -> np.ndarray:
     """Miles of road would shrink the car park to a dot."""
-    is_known = np.isfinite(path_m).all(axis=1)
+    is_known = np.isfinite(path_m.sum(axis=1))
     inside_m = path_m[is_known & [each.situation.surroundings == "car_park" for each in moments]]
     if not len(inside_m):
         return is_known

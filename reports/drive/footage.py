@@ -95,7 +95,8 @@ def _weight(reel: Reel, is_near_ramp: bool) -> float:
 
 def _floor_and_upright(points: Floats) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
     near = points[(np.hypot(points[:, 0], points[:, 1]) < _SURVEY_RANGE_M) & (points[:, 2] > -_FLOOR_M)]
-    cells = ((near[:, :2] + _SURVEY_RANGE_M) / PLAN_CELL_M).astype(int).clip(0, _CELLS - 1) @ (_CELLS, 1)
+    rows, columns = ((near[:, :2] + _SURVEY_RANGE_M) / PLAN_CELL_M).astype(int).clip(0, _CELLS - 1).T
+    cells = rows * _CELLS + columns
     low_m, high_m = np.full(_CELLS**2, np.inf), np.full(_CELLS**2, -np.inf)
     np.minimum.at(low_m, cells, near[:, 2])
     np.maximum.at(high_m, cells, near[:, 2])

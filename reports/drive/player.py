@@ -105,8 +105,10 @@ def _charts(log: DriveLog, moments: Sequence[Moment]) -> list[Chart]:
             "pitch": tilts[:, :2],
             "grade": tilts[:, ::2],
         }
-        ends = (number(each, 0, "°", signed=True) for each in (high, low))
-        charts.append(Chart("Grade", *ends, {style: drawn(each, low, high) for style, each in lines.items()}))
+        top, bottom = (number(each, 0, "°", signed=True) for each in (high, low))
+        charts.append(
+            Chart("Grade", top, bottom, {style: drawn(each, low, high) for style, each in lines.items()})
+        )
     ahead = np.array([(moment.time_s, moment.next_ramp_m) for moment in moments])
     if np.isfinite(ahead[:, 1]).any():
         high = np.ceil(max(np.nanmax(ahead[:, 1]), 1))

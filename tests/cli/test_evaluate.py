@@ -76,7 +76,7 @@ def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
 
 @pytest.mark.parametrize(
     ("shift_m", "said"),
-    [((0, 6, 0), "LiDAR: it finds none of them"), ((500, 0, 0), "No frame has a true ramp")],
+    [((0, 6, 0), "Fused: it finds none of them"), ((500, 0, 0), "No frame has a true ramp")],
 )
 def test_when_nothing_qualifies_the_report_says_why_and_draws_nothing_empty(
     cli, drive, tmp_path, shift_m, said
@@ -88,6 +88,7 @@ def test_when_nothing_qualifies_the_report_says_why_and_draws_nothing_empty(
     cli("evaluate", drive, "--truth", survey, "--use", "lidar", "--out", tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert said in page and "nowhere" not in page
+    assert "RMSE" not in page and "15 m to 30 m" not in page
     assert "image/svg" not in page and not re.search(r"<tbody>\s*</tbody>", page)
 
 
