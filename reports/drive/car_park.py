@@ -5,13 +5,14 @@ Places are (x, y, level), turned so that the building's long side runs along x.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ...core import Pose
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.ramp_map import MappedRamp
 from ..svg import png
 from .footage import PLAN_CELL_M, Survey
@@ -19,7 +20,7 @@ from .geometry import drives_of, edges_m, far_level, run_m
 from .log import DriveLog, Moment
 
 _STANDING_M = 1.0  # a shorter drive has no route to draw
-_APPROACH_M = 30.0  # of the way to a car park, this much is drawn
+_APPROACH_M = 12.0  # around a car park, this much of the road is drawn
 _SETTLING_S = 3.0  # the estimates may give the new level this long after the car left a ramp
 _LANE_M = 2.5  # a floor reaches at least this far to each side of the route
 _STRAY_PERCENT = 1.0  # of the floor's points, at each side
@@ -65,15 +66,15 @@ def car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> CarPark | None:
     """None if the car hardly moved."""
     moments = log.moments.items
     path_m = np.array([(each.x_m, each.y_m) for each in moments], float).reshape(-1, 2)
-    is_shown = _on_site(moments, path_m)
-    if not is_shown.any() or np.ptp(path_m[is_shown], axis=0).max() < _STANDING_M:
+    is_inside = _is_inside(moments) & np.isfinite(path_m.sum(axis=1))
+    if not is_inside.any() or np.ptp(path_m[is_inside], axis=0).max() < _STANDING_M:
         return None
-    turn = _squared_up(path_m[is_shown])
+    turn = _squared_up(path_m[is_inside])
     route = np.column_stack([path_m @ turn, _levels_along(moments, path_m, ramps, log.start_s)])
-    route[~is_shown] = np.nan
+    route[~_is_near(route[:, :2], route[is_inside, :2], _APPROACH_M)] = np.nan
     floors = []
-    for level in sorted({each.level for each, shown in zip(moments, is_shown, strict=True) if shown}):
-        is_on = is_shown & [each.level == level for each in moments]
+    for level in sorted({each.level for each in compress(moments, is_inside)}):
+        is_on = is_inside & [each.level == level for each in moments]
         first = moments[int(is_on.argmax())]
         is_flat = is_on & (route[:, 2] == level)
         driven_m = route[is_flat if is_flat.any() else is_on, :2]
@@ -84,14 +85,19 @@ def car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> CarPark | None:
     return CarPark(floors, links, route)
 
 
-def _on_site(moments: Sequence[Moment], path_m: Floats) -> np.ndarray:
-    """Miles of road would shrink the car park to a dot."""
-    is_known = np.isfinite(path_m.sum(axis=1))
-    inside_m = path_m[is_known & [each.situation.surroundings == "car_park" for each in moments]]
-    if not len(inside_m):
-        return is_known
-    low_m, high_m = inside_m.min(axis=0) - _APPROACH_M, inside_m.max(axis=0) + _APPROACH_M
-    return np.all((path_m >= low_m) & (path_m <= high_m), axis=1)
+def _is_inside(moments: Sequence[Moment]) -> Bools:
+    """Miles of road would shrink the car park to a dot. Without a car park, the whole route counts."""
+    words = [each.situation.surroundings for each in moments]
+    for index in reversed(range(len(words) - 1)):
+        if words[index] == "unknown":  # it takes a while to tell, so the next answer holds for that while too
+            words[index] = words[index + 1]
+    return np.array([word != "road" for word in words], bool) | ("car_park" not in words)
+
+
+def _is_near(places_m: Floats, around_m: Floats, margin_m: float) -> Bools:
+    """Whether each lies within a margin of the others' bounding box."""
+    is_within = (places_m >= around_m.min(axis=0) - margin_m) & (places_m <= around_m.max(axis=0) + margin_m)
+    return is_within[:, 0] & is_within[:, 1]
 
 
 def _squared_up(path_m: Floats) -> Floats:
@@ -126,7 +132,7 @@ def _levels_along(
 def _extent(driven_m: Floats, surveys: Sequence[Survey], turn: Floats) -> tuple[Floats, Floats, bytes | None]:
     low_m, high_m = driven_m.min(axis=0) - _LANE_M, driven_m.max(axis=0) + _LANE_M
     seen_m = np.vstack([np.empty((0, 2)), *(each.places_m(each.floor[::4]) for each in surveys)]) @ turn
-    seen_m = seen_m[np.all((seen_m > low_m - _APPROACH_M) & (seen_m < high_m + _APPROACH_M), axis=1)]
+    seen_m = seen_m[_is_near(seen_m, driven_m, _APPROACH_M)]
     if not len(seen_m):
         return low_m, high_m, None
     least_m, most_m = np.percentile(seen_m, [_STRAY_PERCENT, 100 - _STRAY_PERCENT], axis=0)

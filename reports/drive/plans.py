@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import combinations
 
+import cv2
 import numpy as np
 from markupsafe import Markup
 
@@ -19,9 +20,10 @@ Projection = Callable[[Floats], Floats]  # from (..., 3) places to (..., 2) in t
 _MOST_PLANS = 24
 _WIDE, _NARROW = 550, 270  # a drawing's width, as one or two share half a page
 _MARGIN, _LABELS = 14, 92  # around a drawing, and beside the stack for its levels' names
-_TALLEST = 760  # of the stack
-_AZIMUTH_RAD, _FORESHORTENING = math.radians(24), 0.42
-_APART = 0.8  # of a floor's height in the drawing: the gap to the next one over it
+_TALLEST = 640  # of the stack
+_AZIMUTHS_DEG, _FORESHORTENING = (24, -24, 62, -62), 0.42  # the views to choose from
+_GAPS = np.geomspace(0.3, 3.0, 16)  # between two levels, in heights of a floor as it is drawn
+_HIDDEN_SHARE = 0.06  # of a floor, at most, lies behind another
 
 
 def car_park_widget(park: CarPark, start_s: float) -> Widget:
@@ -58,17 +60,15 @@ def _plan(park: CarPark, floor: Floor, width: int, start_s: float) -> Markup:
 
 
 def _stack(park: CarPark, start_s: float) -> Markup:
-    cos, sin = math.cos(_AZIMUTH_RAD), math.sin(_AZIMUTH_RAD)
-    view = np.array([(cos, sin * _FORESHORTENING), (sin, -cos * _FORESHORTENING), (0, 0)])
-    floor_height = np.median([np.ptp(floor.corners @ view[:, 1]) for floor in park.floors])
-    view[2, 1] = -_APART * floor_height / _levels_in_a_storey(park.floors)
+    views = (_view(park.floors, math.radians(azimuth_deg)) for azimuth_deg in _AZIMUTHS_DEG)
+    view = max(views, key=lambda view: view[2, 1])  # the least gap, as ramps then look the most like ramps
     project, height, _ = _fitted(park, view, _WIDE - _LABELS, _TALLEST)
     floors, levels = {floor.level: floor for floor in park.floors}, park.route[:, 2]
     parts, labels, free_y = [], [], math.inf
     for level in range(min(floors) - 1, max(floors) + 1):  # from the bottom, as the upper hide the lower
         if floor := floors.get(level):
-            parts.append(_floor(floor, project, thickness=4))
-            x, y = project(floor.corners[1])
+            parts.append(_floor(floor, project, thickness=3))
+            x, y = max(project(floor.corners).tolist())
             free_y = min(y, free_y - 2 * _MARGIN)
             labels.append(_level_label(floor, x, y, free_y))
         parts += [_ramp(link, project, start_s) for link in park.links if min(link.levels) == level]
@@ -79,13 +79,20 @@ def _stack(park: CarPark, start_s: float) -> Markup:
     )
 
 
-def _levels_in_a_storey(floors: Sequence[Floor]) -> int:
-    """Two where each floor lies beside the next and not under it, as in a split-level car park."""
-    shares = []
-    for lower, upper in pairwise(floors):
-        common_m = np.minimum(lower.high_m, upper.high_m) - np.maximum(lower.low_m, upper.low_m)
-        shares.append(common_m.clip(min=0).prod() / (lower.high_m - lower.low_m).prod())
-    return 2 if np.median(shares) < 0.5 else 1
+def _view(floors: Sequence[Floor], azimuth_rad: float) -> Floats:
+    """From (x, y, level) to the drawing, with the levels just far enough apart that each can be seen."""
+    cos, sin = math.cos(azimuth_rad), math.sin(azimuth_rad)
+    view = np.array([(cos, sin * _FORESHORTENING), (sin, -cos * _FORESHORTENING), (0, 0)])
+    floor_height = np.median([np.ptp(floor.corners @ view[:, 1]) for floor in floors])
+    for gap in _GAPS:
+        view[2, 1] = -gap * floor_height
+        drawn = [(floor.corners @ view).astype(np.float32) for floor in floors[:_MOST_PLANS]]
+        hidden = (
+            cv2.intersectConvexConvex(*pair)[0] / cv2.contourArea(pair[0]) for pair in combinations(drawn, 2)
+        )
+        if all(share <= _HIDDEN_SHARE for share in hidden):
+            break
+    return view
 
 
 def _all_places(park: CarPark) -> Floats:
@@ -105,12 +112,10 @@ def _fitted(park: CarPark, view: Floats, width: float, most_height: float) -> tu
 
 def _floor(floor: Floor, project: Projection, thickness: int = 0) -> Markup:
     corners = project(floor.corners)
-    front = corners[[0, 3, 2]]
+    rim = tag("path", d=trace(corners + np.array([0, thickness])) + "Z", class_="rim") if thickness else None
     return tag(
         "g",
-        tag("path", d=trace([*front, *(front[::-1] + np.array([0, thickness]))]) + "Z", class_="rim")
-        if thickness
-        else None,
+        rim,
         tag("path", d=trace(corners) + "Z", class_="slab"),
         image(floor.walls, corners[[0, 1, 3]]) if floor.walls else None,
         class_=level_style(floor.level),

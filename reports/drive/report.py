@@ -69,7 +69,13 @@ def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
         per_cent = number(100 * math.tan(math.radians(abs(angle_deg))), 1, "%")
         facts.append(Fact("Steepest", number(angle_deg, 1, "°", signed=True), per_cent))
     if log.duration_s:
-        facts.append(Fact("Final level", number(log.level, 0, signed=True), "0 at the start"))
+        levels = [0, *(moment.level for moment in log.moments.items)]
+        span = (
+            f"visited {number(min(levels), 0)} to {number(max(levels), 0)}"
+            if any(levels)
+            else "as at the start"
+        )
+        facts.append(Fact("Final level", number(log.level, 0, signed=True), span))
     elif ramps.ramps:
         facts.append(
             Fact("Nearest", number(min(each.ramp.distance_m for each in ramps.ramps), 1, "m"), "ahead")

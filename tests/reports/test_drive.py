@@ -92,7 +92,7 @@ def test_the_road_to_a_car_park_does_not_shrink_its_plan():
             replace(estimate_at(0), time_s=START_S + second, odom_from_vehicle=place, surroundings=where)
         )
     (floor,) = car_park(log, ()).floors
-    assert (floor.high_m - floor.low_m).max() < 80
+    assert (floor.high_m - floor.low_m).max() == pytest.approx(45)
 
 
 def test_unknown_values_and_a_clock_that_steps_back_still_give_a_page():
