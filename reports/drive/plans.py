@@ -21,8 +21,9 @@ _MOST_PLANS = 24
 _WIDE, _NARROW = 550, 270  # a drawing's width, as one or two share half a page
 _MARGIN, _LABELS = 14, 92  # around a drawing, and beside the stack for its levels' names
 _TALLEST = 640  # of the stack
-_AZIMUTHS_DEG, _FORESHORTENING = (24, -24, 62, -62), 0.42  # the views to choose from
+_AZIMUTHS_DEG, _FORESHORTENING = (24, -24, 66, -66, 114, -114, 156, -156), 0.42  # the views to choose from
 _GAPS = np.geomspace(0.3, 3.0, 16)  # between two levels, in heights of a floor as it is drawn
+_HIDING_COST = 4.0  # a view that hides a quarter of the ramps is as bad as one with twice the gaps
 _HIDDEN_SHARE = 0.06  # of a floor, at most, lies behind another
 
 
@@ -61,7 +62,7 @@ def _plan(park: CarPark, floor: Floor, width: int, start_s: float) -> Markup:
 
 def _stack(park: CarPark, start_s: float) -> Markup:
     views = (_view(park.floors, math.radians(azimuth_deg)) for azimuth_deg in _AZIMUTHS_DEG)
-    view = max(views, key=lambda view: view[2, 1])  # the least gap, as ramps then look the most like ramps
+    view = min(views, key=lambda view: abs(view[2, 1]) * (1 + _HIDING_COST * _hidden_ramps(park, view)))
     project, height, _ = _fitted(park, view, _WIDE - _LABELS, _TALLEST)
     floors, levels = {floor.level: floor for floor in park.floors}, park.route[:, 2]
     parts, labels, free_y = [], [], math.inf
@@ -93,6 +94,20 @@ def _view(floors: Sequence[Floor], azimuth_rad: float) -> Floats:
         if all(share <= _HIDDEN_SHARE for share in hidden):
             break
     return view
+
+
+def _hidden_ramps(park: CarPark, view: Floats) -> float:
+    """The share of the ramps' centre lines that lies behind a floor above."""
+    floors = [(floor.level, (floor.corners @ view).astype(np.float32)) for floor in park.floors[:_MOST_PLANS]]
+    hidden = [
+        any(
+            level > place[2] and cv2.pointPolygonTest(drawn, (place @ view).tolist(), False) > 0
+            for level, drawn in floors
+        )
+        for link in park.links[:_MOST_PLANS]
+        for place in link.edges.mean(axis=0)[::2]
+    ]
+    return sum(hidden) / max(len(hidden), 1)
 
 
 def _all_places(park: CarPark) -> Floats:
@@ -143,7 +158,7 @@ def _route(route: Floats, is_shown: np.ndarray, project: Projection) -> Markup |
 def _ends(route: Floats, project: Projection, level: int | None = None) -> list[Markup]:
     ends = route[np.isfinite(route[:, 0])][[0, -1]]
     return [
-        tag("circle", tag("title", name), cx=x, cy=y, r=4.5, class_=name)
+        tag("circle", tag("title", name), cx=x, cy=y, r=6.5 if name == "start" else 3.5, class_=name)
         for name, place, (x, y) in zip(("start", "end"), ends, project(ends), strict=True)
         if level in (None, round(place[2]))
     ]
@@ -155,8 +170,9 @@ def _ramp(link: Link, project: Projection, start_s: float) -> Markup:
 
 
 def _badge(link: Link, project: Projection, start_s: float, level: int | None = None) -> Markup:
-    """Its number and, on a plan, which way it leads from there."""
-    x, y = project(link.edges[:, link.edges.shape[1] // 2].mean(axis=0))
+    """Its number and, on a plan, which way it leads from there, nearer to that level's end."""
+    share = 0.5 if level is None else 0.35 if level == link.mapped.level else 0.65
+    x, y = project(link.edges[:, int(share * link.edges.shape[1])].mean(axis=0))
     text = f"{link.mapped.ramp.id}{'' if level is None else '↑' if level == min(link.levels) else '↓'}"
     half = 4 + 3.6 * len(text)
     plate = tag("rect", x=x - half, y=y - 7.5, width=2 * half, height=15, rx=7.5)
