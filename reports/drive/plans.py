@@ -24,6 +24,7 @@ _TALLEST = 640  # of the stack
 _AZIMUTHS_DEG, _FORESHORTENING = (24, -24, 66, -66, 114, -114, 156, -156), 0.42  # the views to choose from
 _GAPS = np.geomspace(0.3, 3.0, 16)  # between two levels, in heights of a floor as it is drawn
 _HIDING_COST = 4.0  # a view that hides a quarter of the ramps is as bad as one with twice the gaps
+_LEAST_GAP = 0.08  # of the drawing's width, for floors that are mere strips
 _HIDDEN_SHARE = 0.06  # of a floor, at most, lies behind another
 
 
@@ -85,8 +86,9 @@ def _view(floors: Sequence[Floor], azimuth_rad: float) -> Floats:
     cos, sin = math.cos(azimuth_rad), math.sin(azimuth_rad)
     view = np.array([(cos, sin * _FORESHORTENING), (sin, -cos * _FORESHORTENING), (0, 0)])
     floor_height = np.median([np.ptp(floor.corners @ view[:, 1]) for floor in floors])
+    width = np.ptp(np.vstack([floor.corners for floor in floors]) @ view[:, 0])
     for gap in _GAPS:
-        view[2, 1] = -gap * floor_height
+        view[2, 1] = -max(gap * floor_height, _LEAST_GAP * width)
         drawn = [(floor.corners @ view).astype(np.float32) for floor in floors[:_MOST_PLANS]]
         hidden = (
             cv2.intersectConvexConvex(*pair)[0] / cv2.contourArea(pair[0]) for pair in combinations(drawn, 2)
