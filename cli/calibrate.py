@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,7 +40,7 @@ def calibrate(
         bool, typer.Option("--check", help="Only tell whether the rig fits, and exit with 1 if it does not.")
     ] = False,
     intrinsics: Annotated[
-        Path | None, _file("ROS or Kalibr YAML, a KITTI calib file or a ZED SN*.conf.")
+        Path | None, _file("ROS or Kalibr YAML, a calib.json, a KITTI calib file or a ZED SN*.conf.")
     ] = None,
     report: Annotated[Path | None, _file("The HTML report; beside the new rig if not given.")] = None,
     urdf: Annotated[Path | None, _file("Write the mounts as URDF too.")] = None,
@@ -82,11 +83,17 @@ def calibrate(
 
 
 def _open(path: Path, rig: Path | None, intrinsics: Path | None) -> Recording:
+    from ..core.io.text import read_text
     from ..datasets import open_recording
 
     recording = open_recording(path, rig)
     if intrinsics:
         recording.use_lens(intrinsics)
+        if re.search("T_cam_imu|T_lidar_camera|timeshift", read_text(intrinsics)):
+            recording.notes.warn(
+                f"Of {intrinsics}, only the lens is used. Give it to --rig to use a mount in it too."
+            )
+    recording.rig = recording.rig.as_mounted()  # so the angles that are reported are the real camera's
     for file in (intrinsics, rig):
         if file and file.suffix.lower() == ".conf":
             recording.notes.warn(

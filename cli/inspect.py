@@ -27,24 +27,27 @@ def inspect(
     """Show a recording's sensors, rates, gaps, clocks, units and frames, and what is missing."""
     from ..datasets import inspect_recording
     from ..datasets.recordings.lenses import is_lens_file
+    from ..datasets.recordings.rigs import URDF_SUFFIXES
 
-    if path.is_file() and is_lens_file(path):
-        _show_lens(path, as_json)
+    if path.is_file() and (path.suffix.lower() in URDF_SUFFIXES or is_lens_file(path)):
+        _show_as_rig(path, rig, as_json)
         return
     inspection = inspect_recording(path, rig, parse_sensors(use))
     text = json.dumps(inspection.to_json()) if as_json else "\n".join(_lines(inspection))
     typer.echo(typer.format_filename(text))
 
 
-def _show_lens(path: Path, as_json: bool) -> None:
-    from ..core import Rig
-    from ..datasets import read_intrinsics
+def _show_as_rig(path: Path, base: Path | None, as_json: bool) -> None:
+    import yaml
 
-    rig = Rig().updated({"camera": {"intrinsics": read_intrinsics(path).model_dump()}})
+    from ..datasets.recordings.extrinsics import as_rig_keys
+
+    keys = as_rig_keys(path, base)
     if as_json:
-        typer.echo(json.dumps({"version": 1, "input": str(path), "rig": {"version": 1, **rig.given()}}))
+        typer.echo(json.dumps({"version": 1, "input": str(path), "rig": keys}))
     else:
-        typer.echo(f"# The left or only camera, as a rig. --rig also takes the file itself.\n{rig.to_yaml()}")
+        text = yaml.safe_dump(keys, default_flow_style=None, sort_keys=False, width=110)
+        typer.echo(f"# That file, as a rig. --rig also takes the file itself.\n{text}")
 
 
 def _lines(inspection: Inspection) -> Iterator[str]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from .arrays import Bools, Floats
@@ -45,6 +48,19 @@ class Intrinsics(Settings):
         focal = {"fx": self.fx * sx, "fy": self.fy * sy}
         centre = {"cx": (self.cx + 0.5) * sx - 0.5, "cy": (self.cy + 0.5) * sy - 0.5}
         return self.model_copy(update={"width": width, "height": height, **focal, **centre})
+
+    def turned(self, turn_deg: float) -> Intrinsics:
+        """The same lens, for images turned clockwise. They get the size of the nearest quarter turn."""
+        quarters = round(turn_deg / 90)
+        order = -1 if quarters % 2 else 1
+        (width, height), (fx, fy) = (self.width, self.height)[::order], (self.fx, self.fy)[::order]
+        off_centre = self.cx - (self.width - 1) / 2, self.cy - (self.height - 1) / 2
+        cx, cy = (_clockwise(90 * quarters) @ off_centre + ((width - 1) / 2, (height - 1) / 2)).tolist()
+        bends = list(self.distortion)
+        if self.model == "pinhole" and bends:  # (p2, p1) is a vector in the picture
+            bends[3], bends[2] = (_clockwise(turn_deg) @ (bends[3], bends[2]) + 0.0).tolist()
+        keys = {"width": width, "height": height, "fx": fx, "fy": fy, "cx": round(cx, 9), "cy": round(cy, 9)}
+        return self.model_copy(update={**keys, "distortion": tuple(bends)})
 
     def project(self, points: Floats) -> tuple[Floats, Bools]:
         """Pixels (N, 2) of points (N, 3), and which of them are in the picture."""
@@ -90,3 +106,44 @@ class Intrinsics(Settings):
         undistort = cv2.fisheye.undistortPoints if self.model == "fisheye" else cv2.undistortPoints
         coefficients = np.array(self.distortion or (0.0,) * 4)
         return np.asarray(undistort(xy[:, None], np.eye(3), coefficients), dtype=float)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """From a rolled camera's pictures to upright ones, and back."""
+
+    upright_from_recorded: Floats  # (2, 3), in pixels
+    recorded_size: tuple[int, int]  # width, height
+    upright_size: tuple[int, int]
+
+    @classmethod
+    def of(cls, size: tuple[int, int], turn_deg: float, lens: Intrinsics | None) -> Turn:
+        """`lens` is that of the recorded pictures. With none, they turn about their middle."""
+        width, height = size
+        centred = Intrinsics(width=width, height=height, fx=1, fy=1, cx=(width - 1) / 2, cy=(height - 1) / 2)
+        lens = lens.resized(width, height) if lens else centred
+        upright, rotation = lens.turned(turn_deg), np.eye(3)
+        rotation[:2, :2] = _clockwise(turn_deg)
+        matrix = upright.matrix @ rotation @ np.linalg.inv(lens.matrix)
+        return cls(matrix[:2], size, (upright.width, upright.height))
+
+    def upright(self, pixels: NDArray[Any]) -> NDArray[Any]:
+        """What the camera did not see is black, or NaN in a depth image."""
+        import cv2
+
+        flags, border = (cv2.INTER_NEAREST, math.nan) if pixels.dtype.kind == "f" else (cv2.INTER_LINEAR, 0.0)
+        return cv2.warpAffine(
+            pixels, self.upright_from_recorded, self.upright_size, None, flags, borderValue=border
+        )
+
+    def as_recorded(self, pixels: NDArray[Any]) -> NDArray[Any]:
+        import cv2
+
+        flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+        return cv2.warpAffine(pixels, self.upright_from_recorded, self.recorded_size, None, flags)
+
+
+def _clockwise(angle_deg: float) -> Floats:
+    """In a picture, whose y points down. Quarter turns are exact."""
+    cos, sin = (round(each(math.radians(angle_deg)), 15) for each in (math.cos, math.sin))
+    return np.array([[cos, -sin], [sin, cos]])

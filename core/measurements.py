@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias, get_args
 
 from .arrays import Floats, Pixels, Vector
+from .camera import Turn
 from .errors import InputError
 
 Sensor: TypeAlias = Literal["lidar", "camera", "imu", "wheels"]
@@ -43,6 +44,11 @@ class Image:
     rgb: Pixels  # (H, W, 3)
     depth_m: Floats | None = None  # (H, W) along the optical axis, NaN where unknown
     name: str | None = None  # the file's stem, where it came from a file
+    turn: Turn | None = None  # what made it upright, where the camera is rolled
+
+    def as_recorded(self, pixels: Pixels) -> Pixels:
+        """A mask of this image, laid over the picture that the camera gave."""
+        return self.turn.as_recorded(pixels) if self.turn else pixels
 
 
 @dataclass(frozen=True, slots=True)

@@ -55,6 +55,12 @@ class Pose:
         return matrix
 
     @property
+    def is_rigid(self) -> bool:
+        """Whether numbers from a file make a rotation, to the three decimals that people copy."""
+        r = self.rotation
+        return r.shape == (3, 3) and np.allclose(r @ r.T, np.eye(3), atol=0.01) and bool(np.linalg.det(r) > 0)
+
+    @property
     def xyz_m(self) -> Vector:
         return as_vector(self.translation)
 

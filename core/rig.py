@@ -19,6 +19,8 @@ from .settings import Settings, parse_settings
 
 RIG_VERSION = 1
 
+_SLIGHT_ROLL_DEG = 10.0  # no more than a bend's crossfall and a careless mount give; not worth resampling
+
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
     if bounds[0] >= bounds[1]:
@@ -108,6 +110,18 @@ class ImuMount(Mount):
 class CameraMount(Mount):
     intrinsics: Intrinsics | None = None
     time_offset_s: float = 0.0  # added to an image's stamp, it gives the exposure on the LiDAR's clock
+    turn_deg: float = 0.0  # of its pictures, by `Rig.upright`; mount and lens are then the turned ones'
+
+    def turned(self, turn_deg: float) -> CameraMount:
+        """The camera whose pictures are this one's, turned clockwise."""
+        if not turn_deg:
+            return self
+        roll, pitch, yaw = self.vehicle_from_sensor.rpy_deg
+        rpy_deg = [round(angle, 6) + 0.0 for angle in (180 - (180 - roll + turn_deg) % 360, pitch, yaw)]
+        lens = self.intrinsics and self.intrinsics.turned(turn_deg)
+        changes = {"rpy_deg": rpy_deg, "intrinsics": lens, "turn_deg": self.turn_deg + turn_deg or None}
+        keys = self.model_dump(exclude_unset=True) | changes
+        return CameraMount(**{key: value for key, value in keys.items() if value is not None})
 
 
 class Wheels(Settings):
@@ -165,8 +179,21 @@ class Rig(Settings):
         write_text(Path(path), self.to_yaml())
 
     def to_yaml(self) -> str:
-        content = {"version": self.version, **self.given()}
+        content = {"version": self.version, **self.as_mounted().given()}
         return yaml.safe_dump(content, default_flow_style=None, sort_keys=False, width=110)
+
+    def upright(self) -> Rig:
+        """With a camera whose pictures stand upright for the network. Quarter turns lose nothing."""
+        roll_deg = self.camera.vehicle_from_sensor.rpy_deg[0]
+        quarters_deg = 90.0 * round(roll_deg / 90)
+        return self._turned(quarters_deg if abs(roll_deg - quarters_deg) <= _SLIGHT_ROLL_DEG else roll_deg)
+
+    def as_mounted(self) -> Rig:
+        """Undoes `upright`. A file always holds this one."""
+        return self._turned(-self.camera.turn_deg)
+
+    def _turned(self, turn_deg: float) -> Rig:
+        return self.model_copy(update={"camera": self.camera.turned(turn_deg)}) if turn_deg else self
 
     def given(self) -> dict[str, Any]:
         """The keys that were set, without the defaults."""

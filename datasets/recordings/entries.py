@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from ...core import Measurement, Rig
+from ...core import Measurement, RampSightError, Rig
 from ...core.measurements import Sensor
 
 log = logging.getLogger(__name__)
@@ -48,6 +48,9 @@ class Notes(list[str]):
         if text not in self:
             log.warning(text)
         self.add(text)
+
+    def leave_out(self, sensor: Sensor, error: RampSightError) -> None:
+        self.warn(f"Going on without the {sensor}. {error}")
 
 
 class Source(Protocol):

@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...core import Image, InputError, Measurement, Rig
+from ...core import Image, InputError, Measurement, RampSightError, Rig
 from ...core.io.columns import seconds_per_tick
 from ...core.measurements import Sensor
 from .entries import Entry, Notes, Origin
@@ -20,6 +20,7 @@ from .files import files_in, number_in_name, time_in_name
 from .images import IMAGE_SUFFIXES, read_depth_m, read_image, with_depth
 from .scans import SCAN_SUFFIXES, read_scan
 from .tables import TABLES
+from .video import VIDEO_SUFFIXES, VideoFile
 
 PARTS = ("lidar", "camera", "depth", *TABLES)
 
@@ -85,7 +86,9 @@ class FolderSource:
             for name, table in reversed(TABLES.items())
             if table.sensor in use and name in parts
         ]
-        if "camera" in use and (files := _timed_files(parts.get("camera"), IMAGE_SUFFIXES, notes)):
+        if "camera" in use and (videos := _videos(folder, parts.get("camera"))):
+            streams += _video_streams(videos, notes)
+        elif "camera" in use and (files := _timed_files(parts.get("camera"), IMAGE_SUFFIXES, notes)):
             streams.append(FileStream("camera", files, partial(_read_image_with_depth, parts.get("depth"))))
         if "lidar" in use and (files := _timed_files(parts.get("lidar"), SCAN_SUFFIXES, notes)):
             streams.append(FileStream("lidar", files, read_scan))
@@ -99,6 +102,8 @@ class FolderSource:
             stream = FileStream("lidar", files, read_scan)
         elif file.suffix.lower() in IMAGE_SUFFIXES:
             stream = FileStream("camera", files, read_image)
+        elif file.suffix.lower() in VIDEO_SUFFIXES:
+            stream = VideoFile(file, notes)
         else:
             stream = TABLES["wheels.csv" if "wheel" in file.name.lower() else "imu.csv"](file, rig, notes)
         return cls(file, [stream] if stream.sensor in use else [], rig, notes)
@@ -182,6 +187,29 @@ def _timed_files(folder: Path | None, suffixes: Collection[str], notes: Notes) -
     elif step == 1:
         notes.warn(f"The names in {folder} are read as seconds. If they are frame numbers, rename the files.")
     return [(tick / per_s, numbered[tick]) for tick in ticks]
+
+
+def _videos(folder: Path, camera: Path | None) -> list[Path]:
+    """Those in camera/ or named so, unless there are pictures."""
+    if camera and files_in(camera, IMAGE_SUFFIXES):
+        return []
+    named = [file for file in files_in(folder, VIDEO_SUFFIXES) if file.stem.lower() == "camera"]
+    return [*(files_in(camera, VIDEO_SUFFIXES) if camera else ()), *named]
+
+
+def _video_streams(videos: Sequence[Path], notes: Notes) -> list[Stream]:
+    first, *others = videos
+    if others:
+        notes.warn(f"Of {len(videos)} videos, only {first} is read. Join them with ffmpeg's concat.")
+    if time_in_name(first) is None:
+        notes.warn(
+            f"{first} is taken to begin at 0 s. If it does not, name it like camera/12.300{first.suffix}."
+        )
+    try:
+        return [VideoFile(first, notes)]
+    except RampSightError as error:
+        notes.leave_out("camera", error)
+        return []
 
 
 def _ending(file: Path) -> str:

@@ -41,9 +41,14 @@ class ImuUnits:
         """As the rig states them."""
         return cls(imu.accel_unit or cls.accel, imu.gyro_unit or cls.gyro)
 
+    @property
+    def accel_mps2(self) -> float:
+        """Of one unit."""
+        return _ACCEL_MPS2[self.accel]
+
     def convert(self, sample: ImuSample) -> ImuSample:
         """To m/s² and rad/s."""
-        accel, gyro = _ACCEL_MPS2[self.accel], _GYRO_RPS[self.gyro]
+        accel, gyro = self.accel_mps2, _GYRO_RPS[self.gyro]
         if accel == gyro == 1:
             return sample
         (ax, ay, az), (gx, gy, gz) = sample.accel_mps2, sample.gyro_rps

@@ -86,7 +86,8 @@ def inspect_recording(
     reports = _read_through(recording)
     absent: list[Sensor] = [sensor for sensor in use if sensor not in {*reports, *problems}]
     missing = [f"No {sensor}: {_WITHOUT[sensor]}." for sensor in absent] + list(_missing_in_rig(recording))
-    return Inspection(path, recording.duration_s, reports, problems, missing, topics, recording.rig, notes)
+    rig = recording.rig.as_mounted()
+    return Inspection(path, recording.duration_s, reports, problems, missing, topics, rig, notes)
 
 
 def _try_each(
@@ -152,7 +153,7 @@ def _describe(first: Measurement, recording: Recording) -> tuple[str, str]:
         sweep = f"taken {first_ms:+.0f} to {last_ms:+.0f} ms from the stamp"
         return "m", ", ".join([*parts, sweep])
     if isinstance(first, Image):
-        height, width = first.rgb.shape[:2]
+        width, height = first.turn.recorded_size if first.turn else first.rgb.shape[1::-1]
         return "px", f"{width}×{height}{'' if first.depth_m is None else ', with depth'}"
     if isinstance(first, ImuSample):
         accel, gyro = (

@@ -16,9 +16,9 @@ from .files import reading
 
 Size: TypeAlias = tuple[int, int]  # width, height
 
-LENS_SUFFIXES = (".yaml", ".yml", ".conf", ".txt")
+YAML_SUFFIXES = (".yaml", ".yml", ".json")  # JSON is YAML too
 
-_KINDS = "a ROS camera_info or Kalibr camchain YAML file, a KITTI calib file or a ZED SN*.conf"
+_KINDS = "a ROS camera_info or Kalibr camchain YAML file, a calib.json, a KITTI calib file or a ZED SN*.conf"
 _ZED_MODES = {"HD": (1280, 720), "FHD": (1920, 1080), "2K": (2208, 1242), "VGA": (672, 376)}
 _ZED_MODES |= {"FHD1200": (1920, 1200), "SVGA": (960, 600)}
 _FISHEYES = ("equidistant", "equi", "fisheye", "kannala_brandt")
@@ -26,11 +26,14 @@ _PINHOLES = ("plumb_bob", "rational_polynomial", "radtan", "none", "")
 _KITTI_SIZE = (1242, 375)  # most days'; the object set's files give none
 
 
-def read_intrinsics(path: str | Path, size: Size | None = None, *, rectified: bool = False) -> Intrinsics:
-    """The left or only camera in ROS, OpenCV or Kalibr YAML, a rig, a KITTI calib file or a ZED SN*.conf.
+def read_intrinsics(
+    path: str | Path, size: Size | None = None, *, rectified: bool = False, topic: str = ""
+) -> Intrinsics:
+    """The left or only camera in ROS, OpenCV or Kalibr YAML, a calib.json, a rig, or a KITTI or ZED file.
 
     `size` is the pictures' width and height. It picks a ZED's mode (720p if not given), and scales any other.
     `rectified` asks for the lens of rectified pictures, which only ROS and KITTI files hold.
+    `topic` picks the camera of a Kalibr chain.
     """
     path = Path(path)
     with reading(path, "camera calibration"):
@@ -41,7 +44,7 @@ def read_intrinsics(path: str | Path, size: Size | None = None, *, rectified: bo
                 case ".conf":
                     lens = _zed_lens(path, size, rectified)
                 case _:
-                    lens = _yaml_lens(path, rectified)
+                    lens = _yaml_lens(path, size, rectified, topic)
         except (LookupError, TypeError, configparser.Error) as error:
             cause = f"holds no {error}" if isinstance(error, KeyError) else "is not a camera calibration"
             raise InputError(path, cause, f"Give {_KINDS}.") from error
@@ -54,8 +57,27 @@ def is_lens_file(path: Path) -> bool:
         return path.is_file() and any(
             re.match(r"\[LEFT_CAM|P2:|P_rect_02:", line) for line in read_lines(path)
         )
-    content = read_yaml(path) if path.suffix.lower() in LENS_SUFFIXES else None
-    return isinstance(content, Mapping) and not {"cam0", "camera_matrix", "K", "k"}.isdisjoint(content)
+    content = read_yaml(path) if path.suffix.lower() in YAML_SUFFIXES else None
+    if not isinstance(content, Mapping):
+        return False
+    return _is_calib_json(content) or not {"cam0", "camera_matrix", "K", "k"}.isdisjoint(content)
+
+
+def needs_size(path: Path) -> bool:
+    """direct_visual_lidar_calibration does not write down the pictures' size."""
+    return path.suffix.lower() in YAML_SUFFIXES and _is_calib_json(read_yaml(path))
+
+
+def kalibr_camera(chain: Mapping[str, Any], topic: str) -> str:
+    """The camera that was calibrated on this topic, or else the first."""
+    topics = {
+        name: str(each.get("rostopic", "")).strip("/")
+        for name, each in chain.items()
+        if isinstance(each, Mapping)
+    }
+    return next(
+        (name for name, own in topics.items() if own and f"{topic.strip('/')}/".startswith(f"{own}/")), "cam0"
+    )
 
 
 def lens_from(size: Size, matrix: Floats, model: str = "", distortion: Any = ()) -> Intrinsics:
@@ -100,14 +122,25 @@ def kitti_lens(numbers: Mapping[str, Floats], size: Size | None) -> Intrinsics:
     return lens_from((int(width), int(height)), kitti_projection(numbers))
 
 
-def _yaml_lens(path: Path, rectified: bool) -> Intrinsics:
+def _is_calib_json(content: Any) -> bool:
+    camera = content.get("camera") if isinstance(content, Mapping) else None
+    return isinstance(camera, Mapping) and "camera_model" in camera
+
+
+def _yaml_lens(path: Path, size: Size | None, rectified: bool, topic: str) -> Intrinsics:
     content = read_yaml(path)
     if "version" in content and "camera" in content:
         if lens := Rig.load(path).camera.intrinsics:
             return lens
         raise KeyError("camera.intrinsics")
     if "cam0" in content:
-        return _kalibr_lens(content["cam0"], rectified)
+        return _kalibr_lens(content[kalibr_camera(content, topic)], rectified)
+    if _is_calib_json(content):
+        if size is None:
+            raise InputError(
+                path, "does not say how large its pictures are", "Give it to --rig with a recording."
+            )
+        return _calib_json_lens(content, size, rectified)
     keys = {str(key).lower(): value for key, value in dict(content).items()}
 
     def given(name: str, in_message: str) -> Any:
@@ -133,6 +166,19 @@ def _kalibr_lens(camera: Mapping[str, Any], rectified: bool) -> Intrinsics:
     lens = lens_from((width, height), matrix, str(camera["distortion_model"]), camera["distortion_coeffs"])
     if rectified and not is_rectified_name(str(camera.get("rostopic", "rect"))):
         raise ValueError(f"it describes {camera['rostopic']}, and the pictures are rectified")
+    return lens
+
+
+def _calib_json_lens(content: Mapping[str, Any], size: Size, rectified: bool) -> Intrinsics:
+    camera, topic = content["camera"], str(dict(content.get("meta") or {}).get("image_topic", "rect"))
+    if (model := str(camera["camera_model"])) not in (*_PINHOLES, *_FISHEYES):
+        raise ValueError(f"its camera model {model!r} is not plumb_bob, rational_polynomial or fisheye")
+    fx, fy, cx, cy = map(float, camera["intrinsics"])
+    lens = lens_from(
+        size, np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]), model, camera["distortion_coeffs"]
+    )
+    if rectified and lens.distortion and not is_rectified_name(topic):
+        raise ValueError(f"it describes {topic}, and the pictures are rectified")
     return lens
 
 

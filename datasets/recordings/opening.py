@@ -17,20 +17,21 @@ from .lenses import is_lens_file
 from .recording import Recording
 from .rigs import RigOverrides
 from .scans import SCAN_SUFFIXES
+from .video import VIDEO_SUFFIXES
 from .zed import SVO_SUFFIXES, open_svo
 
 Opener: TypeAlias = Callable[[RigOverrides, Collection[Sensor], Notes], Source]
 
-_LONE_SUFFIXES = (*SCAN_SUFFIXES, *IMAGE_SUFFIXES, ".csv")
+_LONE_SUFFIXES = (*SCAN_SUFFIXES, *IMAGE_SUFFIXES, *VIDEO_SUFFIXES, ".csv")
 
 
 def open_recording(
     path: str | Path, rig: str | Path | Rig | None = None, use: Collection[Sensor] = SENSORS
 ) -> Recording:
-    """Open a bag, a pcap, an SVO file, a folder, one scan or one image, and read the sensors in `use`.
+    """Open a bag, a pcap, an SVO file, a folder, a video, one scan or one image, for the sensors in `use`.
 
-    `rig` overrides the recording's transforms, camera info and rig.yaml, key by key. A camera's calibration
-    file gives only the intrinsics.
+    `rig` overrides the recording's transforms, camera info and rig.yaml, key by key. It may also be a
+    URDF or a camera's calibration file.
     """
     path, notes = recording_path(path), Notes()
     if not use or set(use) - set(SENSORS):
@@ -69,7 +70,7 @@ def open_with(
     if not source.sensors:
         remedy = "Give one recording, and name a sensor in --use that it holds."
         raise InputError(path, f"holds no {' or '.join(use)} data", remedy)
-    return Recording(path, source, notes, overrides.lens_file)
+    return Recording(path, source, notes, overrides.lens_file, overrides.urdf)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Fitting a recording's pictures to its lens: side-by-side stereo, scaled and cropped ones."""
+"""Fitting a recording's pictures to its lens: side-by-side stereo, rolled, scaled and cropped ones."""
 
 from dataclasses import replace
 
@@ -7,6 +7,8 @@ import numpy as np
 
 from ...core import Image, Intrinsics
 from ...core.arrays import Pixels
+from ...core.camera import Turn
+from ...core.rig import CameraMount
 from .entries import Notes
 
 _SAME_SHAPE = 0.03  # of the aspect ratio; a ZED's 672×376 is 0.5 % from its 1280×720
@@ -37,6 +39,23 @@ def left_eye(image: Image) -> Image:
     if depth_m is not None:  # it is the left eye's alone, and was stretched over both
         depth_m = np.ascontiguousarray(depth_m[:, : 2 * half : 2])
     return replace(image, rgb=np.ascontiguousarray(image.rgb[:, :half]), depth_m=depth_m)
+
+
+def upright(image: Image, camera: CameraMount) -> Image:
+    """`camera` is that of `Rig.upright`."""
+    if not camera.turn_deg or not image.rgb.size:
+        return image
+    lens = camera.intrinsics and camera.intrinsics.turned(-camera.turn_deg)
+    turn = Turn.of((image.rgb.shape[1], image.rgb.shape[0]), camera.turn_deg, lens)
+    depth_m = None if image.depth_m is None else turn.upright(image.depth_m)
+    return replace(image, rgb=turn.upright(image.rgb), depth_m=depth_m, turn=turn)
+
+
+def as_recorded(image: Image) -> Image:
+    if image.turn is None:
+        return image
+    depth_m = None if image.depth_m is None else image.turn.as_recorded(image.depth_m)
+    return replace(image, rgb=image.as_recorded(image.rgb), depth_m=depth_m, turn=None)
 
 
 def note_fit(rgb: Pixels, lens: Intrinsics | None, notes: Notes) -> None:

@@ -8,12 +8,14 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from ...core import Image, ImuSample, InputError, Measurement
+from ...core import Image, ImuSample, InputError, Measurement, RampSightError, Rig
 from ...core.measurements import SENSORS, Sensor
 from .entries import Entry, Notes, Origin, Source
+from .extrinsics import with_extrinsics
 from .imu_units import ImuUnits, infer_units
-from .lenses import is_rectified_name, read_intrinsics
-from .pictures import is_side_by_side, left_eye, note_fit
+from .lenses import is_rectified_name, needs_size, read_intrinsics
+from .pictures import is_side_by_side, left_eye, note_fit, upright
+from .urdf import with_urdf
 
 _TRIES = 10  # a sensor whose first ten measurements are all unreadable is wrong, not merely damaged
 _PICTURES_AHEAD = 3  # more than lie between two scans, so decoding goes on while a scan is worked on
@@ -23,17 +25,31 @@ _ENTRIES_AHEAD = 100  # 0.2 s of a fast IMU; bounds the queue while the camera i
 class Recording:
     """Iterate it, as often as you like, for its measurements. Made by `open_recording`."""
 
-    def __init__(self, path: Path, source: Source, notes: Notes, lens_file: Path | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        source: Source,
+        notes: Notes,
+        lens_file: Path | None = None,
+        urdf: Path | None = None,
+    ) -> None:
         self.path = path
         self.name = path.resolve().name if path.is_dir() else path.stem
-        self.rig = source.rig
-        self.sensors = source.sensors
+        self.rig: Rig = source.rig
         self.notes = notes
         self.duration_s = source.duration_s
         self._source = source
-        firsts = {sensor: self._first(sensor) for sensor in SENSORS if sensor in self.sensors}
+        firsts = self._firsts()
+        self.sensors: frozenset[Sensor] = frozenset(firsts)
         self.start_s = min(first.time_s for first in firsts.values())
         self.origins: dict[Sensor, Origin] = source.origins
+        if urdf:
+            self.rig = with_urdf(
+                self.rig, urdf, {sensor: self.origins[sensor].frame for sensor in firsts}, notes
+            )
+        if lens_file:
+            topic = self.origins["camera"].name if "camera" in firsts else ""
+            self.rig = with_extrinsics(self.rig, lens_file, topic, notes)
         self.clock_jumps: list[tuple[float, Sensor]] = []  # those bridged so far in the latest iteration
         self.imu_units = ImuUnits()  # as recorded; the samples are always in SI units
         if "imu" in self.sensors:
@@ -84,7 +100,9 @@ class Recording:
     def _in_our_terms(self, measurement: Measurement) -> Measurement:
         if isinstance(measurement, ImuSample):
             return self.imu_units.convert(measurement)
-        return left_eye(measurement) if self._is_stereo and isinstance(measurement, Image) else measurement
+        if isinstance(measurement, Image):
+            return upright(left_eye(measurement) if self._is_stereo else measurement, self.rig.camera)
+        return measurement
 
     def _note_unplaced_lidar(self) -> None:
         if self.origins["lidar"].name.lower().endswith(".pcd.bin"):
@@ -96,16 +114,18 @@ class Recording:
             self.notes.add("The LiDAR is taken to be upright, with x forward. If not, give `lidar.rpy_deg`.")
 
     def _fit_camera(self, image: Image, lens_file: Path | None) -> None:
-        lens = read_intrinsics(lens_file) if lens_file else self.rig.camera.intrinsics
+        self.rig, origin = self.rig.as_mounted(), self.origins["camera"]
+        lens = self.rig.camera.intrinsics
+        if lens_file:
+            lens = None if needs_size(lens_file) else read_intrinsics(lens_file, topic=origin.name)
         self._is_stereo = is_side_by_side(image.rgb, lens)
         if self._is_stereo:
             image = left_eye(image)
             self.notes.add("The pictures hold two eyes side by side, and the left one is read.")
         height, width = image.rgb.shape[:2]
         if lens_file:
-            origin = self.origins["camera"]
             rectified = origin.frame is not None and is_rectified_name(origin.name)
-            lens = read_intrinsics(lens_file, (width, height), rectified=rectified)
+            lens = read_intrinsics(lens_file, (width, height), rectified=rectified, topic=origin.name)
             self.notes.add(
                 f"The lens is that of {'rectified' if rectified else 'raw'} pictures in {lens_file}."
             )
@@ -114,9 +134,29 @@ class Recording:
         if lens and lens != self.rig.camera.intrinsics:
             self.rig = self.rig.updated({"camera": {"intrinsics": lens.model_dump()}})
         note_fit(image.rgb, lens, self.notes)
+        self.rig = self.rig.upright()
+        if turn_deg := self.rig.camera.turn_deg:
+            self.notes.add(
+                f"The camera is rolled, so its pictures are turned upright, by {turn_deg:.0f}° clockwise."
+            )
+
+    def _firsts(self) -> dict[Sensor, Measurement]:
+        """A sensor that cannot be read does not stop the others."""
+        firsts: dict[Sensor, Measurement] = {}
+        errors: dict[Sensor, RampSightError] = {}
+        for sensor in sorted(self._source.sensors, key=SENSORS.index):
+            try:
+                firsts[sensor] = self._first(sensor)
+            except RampSightError as error:
+                errors[sensor] = error
+        if not firsts:
+            raise next(iter(errors.values()))
+        for sensor, error in errors.items():
+            self.notes.leave_out(sensor, error)
+        return firsts
 
     def _first(self, sensor: Sensor) -> Measurement:
-        """Decoding one measurement refuses a wrong input now, and not at the end of a long run."""
+        """Decoding one measurement finds a wrong input now, and not at the end of a long run."""
         errors: list[InputError] = []
         for entry in islice(self._source.entries([sensor]), _TRIES):
             try:

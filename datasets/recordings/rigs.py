@@ -9,6 +9,7 @@ from ...core.rig import CameraMount
 from .lenses import is_lens_file
 
 RIG_FILE = "rig.yaml"
+URDF_SUFFIXES = (".urdf", ".xacro", ".xml")
 
 # Lets a rig that gives only some intrinsics be read before the recording has supplied the others.
 _ANY_LENS = Rig(camera=CameraMount(intrinsics=Intrinsics(width=1, height=1, fx=1, fy=1, cx=0, cy=0)))
@@ -20,14 +21,17 @@ class RigOverrides:
 
     layers: tuple[Path | Rig, ...] = ()
     lens_file: Path | None = None  # a camera's calibration, given in place of a rig
+    urdf: Path | None = None  # likewise
 
     @classmethod
-    def of(cls, recording: Path, rig: str | Path | Rig | None) -> "RigOverrides":
+    def of(cls, recording: Path | None, rig: str | Path | Rig | None) -> "RigOverrides":
         """The recording's own rig file, if it has one, and then the user's."""
-        own = [recording / RIG_FILE] if (recording / RIG_FILE).is_file() else []
+        own = [recording / RIG_FILE] if recording and (recording / RIG_FILE).is_file() else []
+        if isinstance(rig, str | Path) and Path(rig).suffix.lower() in URDF_SUFFIXES:
+            return cls(tuple(own), urdf=Path(rig))
         if isinstance(rig, str | Path) and is_lens_file(Path(rig)):
             return cls(tuple(own), Path(rig))
-        given = [] if rig is None else [rig if isinstance(rig, Rig) else Path(rig)]
+        given = [] if rig is None else [rig.as_mounted() if isinstance(rig, Rig) else Path(rig)]
         return cls((*own, *given))
 
     def over(self, rig: Rig) -> Rig:

@@ -12,6 +12,7 @@ from .files import BAG_SUFFIXES
 from .folder import PARTS
 from .images import encode_depth_png, encode_jpeg
 from .pcd import format_pcd
+from .pictures import as_recorded
 from .points import fields_from_scan
 from .rigs import RIG_FILE
 from .tables import TABLES, format_row
@@ -24,9 +25,9 @@ def write_folder(path: str | Path, rig: Rig, measurements: Iterable[Measurement]
     """Write the folder format: binary PCD scans, JPEG pictures, CSV tables and rig.yaml."""
     with _replacing_recording(Path(path)) as draft, ExitStack() as stack:
         draft.mkdir()
-        (draft / RIG_FILE).write_text(_in_si_units(rig).to_yaml(), encoding="utf-8")
+        (draft / RIG_FILE).write_text(_as_read(rig).to_yaml(), encoding="utf-8")
         tables: dict[str, TextIO] = {}
-        for measurement in measurements:
+        for measurement in _as_recorded(measurements):
             if isinstance(measurement, Scan | Image):
                 _write_files(draft, measurement)
                 continue
@@ -41,21 +42,30 @@ def write_bag(path: str | Path, rig: Rig, measurements: Iterable[Measurement]) -
     """Write a ROS 2 MCAP bag with /tf_static and camera info. The rest of the rig goes in its rig.yaml."""
     from .ros.writer import write_messages  # late: the bag libraries take 0.3 s to load
 
+    rig = rig.as_mounted()
     rest = {
         section: {key: value for key, value in keys.items() if key not in _IN_A_BAG}
-        for section, keys in _in_si_units(rig).given().items()
+        for section, keys in _as_read(rig).given().items()
         if isinstance(keys, dict)
     }
     with _replacing_recording(Path(path)) as draft:
-        write_messages(draft, rig, measurements)
+        write_messages(draft, rig, _as_recorded(measurements))
         rest_of_rig = Rig().updated({section: keys for section, keys in rest.items() if keys})
         (draft / RIG_FILE).write_text(rest_of_rig.to_yaml(), encoding="utf-8")
 
 
-def _in_si_units(rig: Rig) -> Rig:
-    """Measurements always are, whatever units the rig's IMU published."""
-    is_stated = rig.imu.accel_unit or rig.imu.gyro_unit
-    return rig.updated({"imu": {"accel_unit": "m/s2", "gyro_unit": "rad/s"}}) if is_stated else rig
+def _as_read(rig: Rig) -> Rig:
+    """Without the keys for what reading has settled: the IMU's units, its gravity, and further topics."""
+    keys = rig.given()
+    if rig.imu.accel_unit or rig.imu.gyro_unit:
+        keys["imu"] |= {"accel_unit": "m/s2", "gyro_unit": "rad/s"}
+    for section, key in (("imu", "gravity"), ("imu", "gyro_topic"), ("lidar", "others"), ("wheels", "twist")):
+        keys.get(section, {}).pop(key, None)
+    return Rig().updated(keys)
+
+
+def _as_recorded(measurements: Iterable[Measurement]) -> Iterator[Measurement]:
+    return (as_recorded(each) if isinstance(each, Image) else each for each in measurements)
 
 
 def _write_files(folder: Path, measurement: Scan | Image) -> None:

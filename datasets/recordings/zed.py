@@ -22,11 +22,12 @@ from .rigs import RigOverrides
 SVO_SUFFIXES = (".svo", ".svo2")
 ZED_SENSORS: frozenset[Sensor] = frozenset(("camera", "imu"))
 
-_LIVE_FPS = 15  # at 720p; the network needs no more
+_LIVE_FPS = 15  # every ZED offers it, and the network needs no more
 _DELAY_FRAMES = 2.5  # a picture is stamped when it reaches memory, 2 to 3 frames after its exposure
 _PROBED_FRAMES = 10  # an IMU that gives nothing in these was not recorded
 _MAX_FAILED_GRABS = 100  # in a row; the rest of such a file is lost
-_GOOD = ("SUCCESS", "CONFIGURATION_FALLBACK", "POTENTIAL_CALIBRATION_ISSUE")  # the last two only warn
+_CORRUPTED = "CORRUPTED_FRAME"  # the picture looks green or purple; the grab succeeded, and the IMU is sound
+_GOOD = ("SUCCESS", "CONFIGURATION_FALLBACK", "POTENTIAL_CALIBRATION_ISSUE", _CORRUPTED)  # the rest only warn
 _REMEDIES = {
     "CAMERA_NOT_DETECTED": "Plug it into a USB 3 port, and close any other program that uses it.",
     "CAMERA_REBOOTING": "Wait a few seconds, and try again.",
@@ -87,6 +88,11 @@ class Zed:
         self.status = self._camera.grab().name
         return self.status in _GOOD
 
+    @property
+    def has_picture(self) -> bool:
+        """Whether the grabbed frame's picture is fit for use."""
+        return self.status != _CORRUPTED
+
     def image(self) -> Image:
         """The left eye's rectified picture of the grabbed frame."""
         sl, camera, depth_m = self._sl, self._camera, None
@@ -124,7 +130,7 @@ class Zed:
         if svo:
             parameters.set_from_svo_file(str(svo))
         else:
-            parameters.camera_resolution, parameters.camera_fps = sl.RESOLUTION.HD720, _LIVE_FPS
+            parameters.camera_resolution, parameters.camera_fps = sl.RESOLUTION.AUTO, _LIVE_FPS
         return parameters
 
     def _imu_at(self, reference: Any) -> list[ImuSample]:
@@ -164,7 +170,10 @@ class SvoSource:
         with closing(Zed(self._path, with_depth="camera" in sensors)) as zed:
             for previous_s in self._frames(zed):
                 waiting += zed.imu_of_frame() if "imu" in sensors else []
-                waiting += [zed.image()] if "camera" in sensors else []
+                if "camera" in sensors and zed.has_picture:
+                    waiting.append(zed.image())
+                elif "camera" in sensors:
+                    self._notes.warn(f"{self._path}: skipped pictures that the SDK flags ({zed.status}).")
                 yield from _in_order([each for each in waiting if each.time_s <= previous_s])
                 waiting = [each for each in waiting if each.time_s > previous_s]
         yield from _in_order(waiting)

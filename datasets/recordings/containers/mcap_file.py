@@ -31,9 +31,8 @@ def index_mcap(path: Path) -> Contents:
             contents.fault = (fault and f"is damaged: {fault}") if file.read() == MAGIC else CUT_SHORT
         return contents
     for channel in summary.channels.values():
-        if channel.schema_id in summary.schemas and channel.message_encoding in _ENCODINGS:
-            kind, is_ros1 = summary.schemas[channel.schema_id].name, channel.message_encoding == "ros1"
-            contents.channels[channel.id] = Channel.of(channel.topic, kind, is_ros1=is_ros1)
+        if schema := summary.schemas.get(channel.schema_id):
+            contents.channels[channel.id] = _channel(channel.topic, schema.name, channel.message_encoding)
     contents.counts.update(summary.statistics.channel_message_counts)
     for chunk in summary.chunk_indexes:
         read = block_reader(path, heads.read, chunk.chunk_start_offset, chunk.chunk_start_offset + 1)
@@ -82,11 +81,16 @@ class _Heads:
         elif contents and opcode == Opcode.CHANNEL:
             channel, schema = struct.unpack("<HH", stream.read(4))
             topic, encoding = _name(stream), _name(stream)
-            if schema in self._kinds and encoding in _ENCODINGS:
-                contents.channels[channel] = Channel.of(
-                    topic, self._kinds[schema], is_ros1=encoding == "ros1"
-                )
+            if schema in self._kinds:
+                contents.channels[channel] = _channel(topic, self._kinds[schema], encoding)
         return None, end
+
+
+def _channel(topic: str, kind: str, encoding: str) -> Channel:
+    """One in protobuf or JSON is of no type that is read, and is listed so that a warning can name it."""
+    if encoding in _ENCODINGS:
+        return Channel.of(topic, kind, is_ros1=encoding == "ros1")
+    return Channel(topic, f"{kind} in {encoding}", is_ros1=False)
 
 
 def _name(stream: BinaryIO) -> str:

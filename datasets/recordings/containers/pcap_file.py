@@ -1,4 +1,4 @@
-"""Velodyne packets in a pcap or pcapng file. Each turn of a LiDAR becomes a VelodyneScan."""
+"""A pcap or pcapng file. Each turn of a Velodyne becomes a VelodyneScan; other datagrams stay as they are."""
 
 import io
 import struct
@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from ..velodyne import PACKET_BYTES, PACKETS
 from .blocks import CUT_SHORT, Channel, Contents, Message
+from .datagrams import Datagrams
 
 _CLASSIC = {b"\xd4\xc3\xb2\xa1": ("<", 1e-6), b"\x4d\x3c\xb2\xa1": ("<", 1e-9)}
 _CLASSIC |= {magic[::-1]: (">", tick_s) for magic, (_, tick_s) in _CLASSIC.items()}
@@ -35,6 +36,7 @@ def index_pcap(path: Path) -> Contents:
     """Each sender is a topic, named by its address and the port that it sends to."""
     contents = Contents(path)
     turns: dict[str, _Turn] = {}
+    datagrams = Datagrams(contents)
 
     def close(turn: _Turn) -> None:
         packed = b"".join(struct.pack("<dQ", *packet) for packet in turn.packets)
@@ -46,6 +48,7 @@ def index_pcap(path: Path) -> Contents:
         try:
             for time_s, at, frame in _frames(file):
                 if (sender := _sender(frame)) is None:
+                    datagrams.add(time_s, at, frame)
                     continue
                 azimuth = (struct.unpack_from("<H", frame, 2 - PACKET_BYTES)[0] - _REAR) % 36_000
                 turn = turns.get(sender)
@@ -60,8 +63,9 @@ def index_pcap(path: Path) -> Contents:
     for sender, turn in turns.items():
         close(turn)
         contents.channels[turn.channel] = Channel(sender, PACKETS, is_ros1=True)
-    if not turns:
-        raise ValueError("it holds no Velodyne packets; convert another maker's with its own tools")
+    datagrams.flush()
+    if not contents.channels:
+        raise ValueError("it holds no UDP packets, as a LiDAR sends them")
     return contents
 
 

@@ -2,71 +2,131 @@
 
 import heapq
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from typing import Any, TypeVar
 
-from ....core import InputError, Measurement
+from ....core import Image, InputError, Measurement, Scan
 from ....core.measurements import Sensor
+from .. import video
 from ..containers.blocks import Record
 from ..entries import Entry, Notes, Origin
 from ..images import with_depth
 from ..rigs import RigOverrides
-from . import lidars, messages
+from . import clouds, messages
 from .clocks import find_clocks, stamped
-from .discovery import find_frames, find_topics, recorded_rig
+from .discovery import discover
+from .inertial import ImuReader, SplitImu
+from .lidars import Lidar, Merger
 from .ordering import Stamped, by_stamp
+from .speeds import SpeedReader, Twist
 from .storage import Bag
-from .topics import depth_topic
+from .topics import ODOMETRY, depth_topic
 
 # At equal stamps the car's motion comes first, so that it is known when a picture or scan arrives.
 _RANK: dict[Sensor, int] = {"wheels": 1, "imu": 2, "camera": 3, "lidar": 4}
 _SAME_FRAME_S = 1e-3  # a ZED gives a picture and its depth one stamp
+_HALF_SWEEP_S = 0.05  # another LiDAR's scan is taken this early, so that the nearest in time joins a scan
+_IMU_LOOK, _ODOMETRY_LOOK = 200, 12_000  # messages; the odometry has to be followed until the car moves
+_ENOUGH_STRETCHES = 10  # if these show no difference between the ways to read a twist, there is none yet
+
+T = TypeVar("T")
 
 
 class BagSource:
     def __init__(self, bag: Bag, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> None:
         self._bag, self._notes = bag, notes
-        wanted = overrides.preview()
-        self._topics = topics = find_topics(bag, wanted, use, notes)
-        self.sensors: frozenset[Sensor] = frozenset(topics)
-        frames = find_frames(bag, topics, notes)
-        self.rig = overrides.over(recorded_rig(bag, topics, frames, wanted, notes))
-        scans = lidars.first_scans(bag, topics["lidar"]) if "lidar" in topics else {}
-        self._only_frame = frames["lidar"] if len(scans) > 1 else None
-        offsets_s = scans[frames["lidar"]].offsets_s if frames.get("lidar") in scans else None
-        busy_s = {} if offsets_s is None else {topics["lidar"]: float(offsets_s.max(initial=0))}
-        self._clocks = clocks = find_clocks(bag, topics.values(), busy_s, notes)
+        self._found = found = discover(bag, overrides, use, notes)
+        self._topics, self.rig = found.topics, found.rig
+        self.sensors: frozenset[Sensor] = frozenset(found.topics)
+        self._sensor_on = found.sensor_on
+        self._clocks = clocks = find_clocks(bag, self._sensor_on, found.sweeps_s, notes)
         self._is_live = all(clock.is_steady for clock in clocks.values())
-        self._depth_topic = depth_topic(topics.get("camera", ""), bag.topics)
+        self._depth_topic = None if found.codec else depth_topic(self._topics.get("camera", ""), bag.topics)
         if self._depth_topic:
-            clocks[self._depth_topic] = clocks[topics["camera"]]
+            clocks[self._depth_topic] = clocks[self._topics["camera"]]
         self.origins: dict[Sensor, Origin] = {
-            sensor: Origin(topic, frames.get(sensor), clocks[topic].shift_s, clocks[topic].latency_s)
-            for sensor, topic in topics.items()
+            sensor: Origin(topic, found.frames.get(sensor), clocks[topic].shift_s, clocks[topic].latency_s)
+            for sensor, topic in self._topics.items()
         }
-        self.duration_s = bag.duration_s(topics.values()) if self._is_live else self._stamps_duration_s()
+        self.duration_s = bag.duration_s(self._sensor_on) if self._is_live else self._stamps_duration_s()
+        self._imu = self._judged_imu()
+        self._twist: Twist | None = self._judged_twist()
 
     def entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
-        sensor_on: dict[str, Sensor] = {self._topics[sensor]: sensor for sensor in sensors}
-        rank = {topic: _RANK[sensor] for topic, sensor in sensor_on.items()}
+        if not self._found.codec or "camera" not in sensors:
+            return self._entries(sensors)
+        streams = self._entries(set(sensors) - {"camera"}), self._video(self._found.codec)
+        return iter(heapq.merge(*streams, key=lambda entry: (entry.time_s, _RANK[entry.sensor])))
+
+    def _entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
+        found = self._found
+        rank = {topic: _RANK[sensor] for topic, sensor in self._sensor_on.items() if sensor in sensors}
         if "camera" in sensors and self._depth_topic:
             rank[self._depth_topic] = 0
+        if "imu" in sensors and found.gyro_topic:
+            rank[self._topics["imu"]] = 0
         depth: Stamped | None = None
+        speeds, halves = self._speed_reader(self._twist), SplitImu(found.tree)
+        merger = found.lidars and Merger(found.lidars, self._notes)
         for time_s, record in self._in_order(rank):
-            if record.topic == self._depth_topic:
+            sensor = self._sensor_on.get(record.topic)
+            read: Callable[[], Measurement] | None = None
+            if sensor is None:
                 depth = time_s, record
-            elif (sensor := sensor_on[record.topic]) != "lidar" or self._is_in_frame(record):
+            elif sensor == "camera":
                 paired = depth[1] if depth and abs(time_s - depth[0]) < _SAME_FRAME_S else None
-                read = partial(self._read, sensor, time_s, record, paired)
+                read = partial(self._image, time_s, record, paired)
+            elif sensor == "lidar":
+                read = partial(self._read, _to_scan, time_s, record)
+                if merger:
+                    read = merger.add(self._lidar_of(record), time_s + self._lead_s(record.topic), read)
+            elif sensor == "wheels":
+                read = self._read_now(speeds.read, time_s, record)
+            elif found.gyro_topic is None:
+                read = partial(self._read, self._imu.read, time_s, record)
+            elif record.topic == found.gyro_topic:
+                read = self._read_now(halves.with_gyro, time_s, record)
+            else:
+                with suppress(InputError):  # the gyro's samples then lack it, which `health` shows
+                    halves.add_accel(self._read(self._imu.read, time_s, record), found.frames.get("imu", ""))
+            if sensor and read:
                 yield Entry(time_s, sensor, read, record.follows_jump)
 
+    def _video(self, codec: str) -> Iterator[Entry]:
+        """Decoded in the order of arrival, from which the decoder restores the order of exposure."""
+        topic, decoder = self._topics["camera"], video.Decoder[tuple[float, bool]](codec)
+
+        def pictures() -> Iterator[tuple[tuple[float, bool], Any]]:
+            for time_s, record in stamped(self._bag, {topic: self._clocks[topic]}, self._notes):
+                with suppress(ValueError):
+                    yield from decoder.decode(self._bag.message(record).data, (time_s, record.follows_jump))
+            yield from decoder.finish()
+
+        for (time_s, follows_jump), frame in pictures():
+            yield Entry(time_s, "camera", partial(video.to_image, frame, time_s), follows_jump)
+        if lost := decoder.packets - decoder.pictures:
+            self._notes.warn(
+                f"{lost} of the {decoder.packets} {codec} packets on {topic} give no picture: they come "
+                "before a key frame, or are damaged."
+            )
+
     def _in_order(self, rank: Mapping[str, int]) -> Iterator[Stamped]:
-        clocks = {topic: self._clocks[topic] for topic in rank}
+        def stream(topics: Iterable[str]) -> Iterator[Stamped]:
+            records = stamped(self._bag, {topic: self._clocks[topic] for topic in topics}, self._notes)
+            return ((time_s - self._lead_s(record.topic), record) for time_s, record in records)
+
         if self._is_live:
-            return by_stamp(stamped(self._bag, clocks, self._notes), rank)
+            return by_stamp(stream(rank), rank)
         # A converter may have logged one topic after another, so each is read on its own.
-        streams = [stamped(self._bag, {topic: clock}, self._notes) for topic, clock in clocks.items()]
+        streams = [stream([topic]) for topic in rank]
         return iter(heapq.merge(*streams, key=lambda each: (each[0], rank[each[1].topic])))
+
+    def _lead_s(self, topic: str) -> float:
+        return (
+            _HALF_SWEEP_S if self._sensor_on.get(topic) == "lidar" and topic != self._topics["lidar"] else 0.0
+        )
 
     def _stamps_duration_s(self) -> float:
         spans_s = dict.fromkeys(self._topics.values(), (math.inf, -math.inf))
@@ -83,31 +143,70 @@ class BagSource:
             )
         return max(max(ends_s) - min(starts_s), 0.0)
 
-    def _is_in_frame(self, record: Record) -> bool:
-        try:
-            return self._only_frame is None or self._bag.message(record).header.frame_id == self._only_frame
-        except ValueError:
-            return True  # it is counted as damaged when it is read
+    def _judged_imu(self) -> ImuReader:
+        """It has seen the first messages, so that it reads those rightly too."""
+        reader = ImuReader(topic := self._topics.get("imu", ""), self.rig.imu, self._notes)
+        for message in self._bag.messages([topic], _IMU_LOOK):
+            if reader.gravity:
+                break
+            with suppress(ValueError):
+                reader.read(message, 0.0)
+        reader.gravity = reader.gravity or "included"
+        return reader
 
-    def _read(self, sensor: Sensor, time_s: float, record: Record, depth: Record | None) -> Measurement:
-        bag = self._bag
+    def _judged_twist(self) -> Twist | None:
+        reader, topic = self._speed_reader(None), self._topics.get("wheels", "")
+        for message in self._bag.messages(
+            [topic] * (self._bag.topics.get(topic) == ODOMETRY), _ODOMETRY_LOOK
+        ):
+            if reader.twist or reader.stretches > _ENOUGH_STRETCHES:
+                break
+            reader.read(message, messages.stamp_s(message))
+        return reader.twist
+
+    def _speed_reader(self, twist: Twist | None) -> SpeedReader:
+        return SpeedReader(self._topics.get("wheels", ""), self.rig, self._found.tree, self._notes, twist)
+
+    def _lidar_of(self, record: Record) -> Lidar:
         try:
-            message = bag.message(record)
-            match sensor:
-                case "lidar":  # its points' times may be on its own clock
-                    return lidars.to_scan(message, messages.stamp_s(message) or time_s)
-                case "imu":
-                    return messages.to_imu(message, time_s)
-                case "wheels":
-                    return messages.to_wheels(message, time_s, self.rig)
-                case "camera":
-                    image = messages.to_image(message, time_s)
+            return Lidar(record.topic, messages.frame_of(self._bag.message(record)))
+        except ValueError:  # it is counted as damaged when it is read
+            return Lidar(record.topic, self._found.frames["lidar"])
+
+    def _read(self, convert: Callable[[Any, float], T], time_s: float, record: Record) -> T:
+        try:
+            return convert(self._bag.message(record), time_s)
         except ValueError as error:
-            cause = f"the message on {record.topic} at {time_s:.3f} s is unreadable ({error})"
+            kind, sensor = self._bag.topics[record.topic], self._sensor_on[record.topic]
+            cause = f"the {kind} on {record.topic} at {time_s:.3f} s is unreadable ({error})"
             remedy = f"Name another `topic` in the rig, or leave {sensor} out of --use."
-            raise InputError(bag.path, cause, remedy) from error
+            raise InputError(self._bag.path, cause, remedy) from error
+
+    def _read_now(
+        self, convert: Callable[[Any, float], Measurement | None], time_s: float, record: Record
+    ) -> Callable[[], Measurement] | None:
+        """For a reader that remembers, and so has to see every message, in order."""
         try:
-            return with_depth(image, messages.to_depth_m(bag.message(depth))) if depth else image
+            measurement = self._read(convert, time_s, record)
+        except InputError as error:
+            return partial(_raise, error)
+        return None if measurement is None else lambda: measurement
+
+    def _image(self, time_s: float, record: Record, depth: Record | None) -> Image:
+        image = self._read(messages.to_image, time_s, record)
+        try:
+            return with_depth(image, messages.to_depth_m(self._bag.message(depth))) if depth else image
         except ValueError:
-            self._notes.warn(f"{bag.path}: some depth on {self._depth_topic} is unreadable and left out.")
+            self._notes.warn(
+                f"{self._bag.path}: some depth on {self._depth_topic} is unreadable and left out."
+            )
             return image
+
+
+def _to_scan(message: Any, time_s: float) -> Scan:
+    """Its points' times may be on its own clock."""
+    return clouds.to_scan(message, messages.stamp_s(message) or time_s)
+
+
+def _raise(error: InputError) -> Measurement:
+    raise error

@@ -6,13 +6,14 @@ A message that contradicts itself raises ValueError.
 import math
 import re
 import struct
+from types import SimpleNamespace
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core import Image, ImuSample, Intrinsics, Rig, Scan, WheelSample
+from ....core import Image, ImuSample, Intrinsics, Pose, Rig, Scan, WheelSample
 from ....core.arrays import Floats, Pixels, Vector
 from ..images import check_pixel_count, decode, decode_rgb, depth_in_metres, to_8_bits
 from ..lenses import lens_from
@@ -46,11 +47,37 @@ _PICTURES: dict[str, tuple[str, int, int | None]] = {
 }
 _PLANAR = {"nv12": cv2.COLOR_YUV2RGB_NV12, "nv21": cv2.COLOR_YUV2RGB_NV21}  # grey, then half as much colour
 _DEPTHS = {"32fc1": "f4", "16uc1": "u2", "mono16": "u2"}
+_REPUBLISH = "`ros2 run image_transport republish` turns other transports into raw pictures"
 _DEPTH_HEADER = struct.Struct("<iff")  # compressedDepth: format, and a and b of depth = a / (value − b)
 
 
+def header(stamp_ns: int, frame: str) -> Any:
+    """For a message that is decoded by hand."""
+    seconds, nanoseconds = divmod(stamp_ns, 10**9)
+    return SimpleNamespace(stamp=SimpleNamespace(sec=seconds, nanosec=nanoseconds), frame_id=frame)
+
+
 def stamp_s(message: Any) -> float:
-    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+    """Zero if it has none. Foxglove's messages have a stamp and a frame, but no header."""
+    stamp = message.header.stamp if hasattr(message, "header") else getattr(message, "timestamp", None)
+    return 0.0 if stamp is None else stamp.sec + 1e-9 * stamp.nanosec
+
+
+def frame_of(message: Any) -> str:
+    return getattr(getattr(message, "header", message), "frame_id", "")
+
+
+def xyz(vector: Any) -> Vector:
+    return vector.x, vector.y, vector.z
+
+
+def rotation(quaternion: Any) -> Floats | None:
+    """None if it was never filled in."""
+    x, y, z, w = *xyz(quaternion), quaternion.w
+    if not 0.5 < (length := math.hypot(x, y, z, w)) < 2:
+        return None
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / length
+    return np.eye(3) + 2 * (w / length * cross + cross @ cross)
 
 
 def to_scan(cloud: Any, time_s: float) -> Scan:
@@ -84,7 +111,7 @@ def to_image(message: Any, time_s: float) -> Image:
         planes = _rows(message.data, message.height * 3 // 2, message.width, message.step)
         return Image(time_s, _converted(planes, _PLANAR[encoding]))
     if encoding not in _PICTURES:
-        raise ValueError(f"the encoding {message.encoding!r} is not a picture's")
+        raise ValueError(f"the encoding {message.encoding!r} is not a picture's; {_REPUBLISH}")
     kind, channels, conversion = _PICTURES[encoding]
     return Image(time_s, _converted(to_8_bits(_pixels(message, kind, channels)), conversion))
 
@@ -112,10 +139,16 @@ def to_imu(message: Any, time_s: float) -> ImuSample:
 
 
 def to_wheels(message: Any, time_s: float, rig: Rig) -> WheelSample:
-    """From a TwistStamped, TwistWithCovarianceStamped, Odometry or JointState."""
-    if hasattr(message, "twist"):
-        twist = getattr(message.twist, "twist", message.twist)
-        return WheelSample(time_s, twist.linear.x, None if math.isnan(twist.angular.z) else twist.angular.z)
+    """From a twist in the vehicle's axes, a VelocityReport, an AckermannDrive or a JointState."""
+    while hasattr(message, "twist") or hasattr(message, "drive"):
+        message = message.twist if hasattr(message, "twist") else message.drive
+    if hasattr(message, "linear"):
+        return WheelSample(time_s, message.linear.x, _known(message.angular.z))
+    if hasattr(message, "longitudinal_velocity"):
+        return WheelSample(time_s, message.longitudinal_velocity, _known(message.heading_rate))
+    if hasattr(message, "steering_angle"):  # of a wheel in the middle of the front axle
+        yaw_rate_rps = message.speed * math.tan(message.steering_angle) / rig.vehicle.wheelbase_m
+        return WheelSample(time_s, message.speed, _known(yaw_rate_rps))
     rates_rps, radius_m = wheel_rates_rps(message), rig.wheels.radius_m
     if not rates_rps:
         raise ValueError("it gives no wheel's velocity")
@@ -162,9 +195,19 @@ def to_intrinsics(info: Any, *, rectified: bool) -> Intrinsics | None:
     return lens_from(size, matrix) if rectified else lens_from(size, matrix, info.distortion_model, d)
 
 
+def rectification(info: Any) -> Pose | None:
+    """`rectified_from_raw` in optical axes: a CameraInfo's R. Its frame_id names the raw camera."""
+    turn = Pose(np.array(info.r if hasattr(info, "r") else info.R, float).reshape(3, 3))
+    return turn if turn.is_rigid else None
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
 def _reading(vector: Any, covariance: Any) -> Vector:
     absent = covariance[0] == -1  # how sensor_msgs/Imu says that it does not measure this
-    return (math.nan, math.nan, math.nan) if absent else (vector.x, vector.y, vector.z)
+    return (math.nan, math.nan, math.nan) if absent else xyz(vector)
 
 
 def _decompressed(message: Any) -> Pixels:
@@ -172,7 +215,12 @@ def _decompressed(message: Any) -> Pixels:
     data, encoding = memoryview(message.data), message.format.partition(";")[0].lower()
     if encoding.startswith("bayer") and encoding in _PICTURES and (mosaic := decode(data)).ndim == 2:
         return _converted(to_8_bits(mosaic), _PICTURES[encoding][2])
-    return decode_rgb(data)
+    try:
+        return decode_rgb(data)
+    except ValueError as error:
+        if re.search("jpe?g|png|^$", message.format.lower()):
+            raise
+        raise ValueError(f"its format is {message.format[:40]!r}; {_REPUBLISH}") from error
 
 
 def _converted(pixels: Pixels, conversion: int | None) -> Pixels:

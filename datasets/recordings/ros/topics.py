@@ -2,27 +2,40 @@
 
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 from ....core import InputError
 from ....core.measurements import Sensor
+from ....core.rig import ImuMount
 from ..lenses import is_rectified_name
+from .definitions import (
+    ACKERMANN,
+    DRACO_CLOUD,
+    FFMPEG_PACKET,
+    FOXGLOVE_PICTURES,
+    LIVOX,
+    PACKED_CLOUD,
+    VELOCITY_REPORTS,
+)
 
 Topics: TypeAlias = Mapping[str, str]  # a topic's name, and its type as in "sensor_msgs/msg/Imu"
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
+ODOMETRY = "nav_msgs/msg/Odometry"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 TYPES: dict[Sensor, tuple[str, ...]] = {
-    "lidar": ("sensor_msgs/msg/PointCloud2",),
-    "camera": ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"),
+    "lidar": ("sensor_msgs/msg/PointCloud2", *LIVOX, PACKED_CLOUD, DRACO_CLOUD),
+    "camera": ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage", *FOXGLOVE_PICTURES, FFMPEG_PACKET),
     "imu": ("sensor_msgs/msg/Imu",),
     "wheels": (
         "geometry_msgs/msg/TwistStamped",
         "geometry_msgs/msg/TwistWithCovarianceStamped",
-        "nav_msgs/msg/Odometry",
+        ODOMETRY,
+        *VELOCITY_REPORTS,
+        *ACKERMANN,
         JOINT_STATE,
     ),
 }
@@ -30,15 +43,24 @@ TYPES: dict[Sensor, tuple[str, ...]] = {
 # Topics of the right type that are something else.
 _IMPOSTORS: dict[Sensor, str] = {
     "lidar": r"cloud_registered|fused_cloud|/zed_node/|/depth(_registered)?/",  # a camera's cloud
-    "camera": r"/depth|_depth$|disparity|confidence|(range|noise|intensity|signal|reflec|nearir)_image",
+    "camera": r"/depth|depth$|disparity|confidence|roi_mask|"
+    r"(range|noise|intensity|signal|reflec|nearir)_image",
     "imu": r"$^",
     "wheels": r"cmd|command|setpoint|ground_truth|/zed_node/|gps|gnss",  # wishes, truth, other sensors
 }
 # One device publishes several versions of its data; their names differ only in these words.
+_TRANSPORTS = (  # the least wanted first
+    *("theora", "cloudini", "draco", "zlib", "zstd", "ffmpeg", "foxglove", "h264", "h265", "hevc", "video"),
+    "compressed",
+)
 _VERSION_WORDS = {
-    *("left", "right", "rgb", "stereo", "image", "raw", "rect", "color", "gray", "mono", "compressed", "data")
+    *("left", "right", "rgb", "stereo", "image", "raw", "rect", "color", "gray", "mono", "data"),
+    *_TRANSPORTS,
 }
-_LESS_WANTED = ("stereo", "right", "gray", "mono", "raw", "rgb", "compressed")  # the least wanted first
+_LESS_WANTED = ("stereo", "right", "gray", "mono", "raw", "rgb", *_TRANSPORTS)  # the least wanted first
+_UNREAD_PICTURES = ("/zstd", "/theora")
+_HALVES = re.compile("accel(erometer)?|gyro(scope)?")
+_CONCATENATED = re.compile("concat|merged|fused|combined")
 
 
 def choose_topic(source: str | Path, sensor: Sensor, topics: Topics, wanted: str | None = None) -> str | None:
@@ -58,10 +80,44 @@ def choose_topic(source: str | Path, sensor: Sensor, topics: Topics, wanted: str
 def candidate_topics(sensor: Sensor, topics: Topics) -> list[str]:
     """One for each device that could be this sensor."""
     typed = (name for name, kind in topics.items() if kind in TYPES[sensor])
-    found = sorted(name for name in typed if not re.search(_IMPOSTORS[sensor], name.lower()))
-    if sensor == "wheels":
-        found = [name for name in found if topics[name] != JOINT_STATE] or found  # joints need a radius
+    found = sorted(name for name in typed if not is_impostor(sensor, name))
+    if sensor == "wheels":  # joints need a radius, and an Ackermann message is often a command
+        found = _without(
+            _without(found, lambda name: topics[name] == JOINT_STATE), lambda name: topics[name] in ACKERMANN
+        )
+        found = [
+            name for name in found if topics[name] in VELOCITY_REPORTS
+        ] or found  # the rest derive from it
+    if sensor == "camera":
+        found = _without(found, lambda name: name.endswith(_UNREAD_PICTURES))
+    if sensor == "imu":  # a RealSense can also publish the two halves joined
+        found = _without(found, lambda name: _other_half(name, topics) is not None)
     return _best_of_each_device(found)
+
+
+def is_impostor(sensor: Sensor, topic: str) -> bool:
+    return re.search(_IMPOSTORS[sensor], topic.lower()) is not None
+
+
+def lidar_candidates(topics: Topics) -> list[str]:
+    """A cloud that was concatenated from the others is read only where those are not there."""
+    found = candidate_topics("lidar", topics)
+    single = [name for name in found if not _CONCATENATED.search(name.lower())]
+    return single if len(single) > 1 else [name for name in found if name not in single] or single
+
+
+def imu_halves(topics: Topics, given: ImuMount) -> tuple[str, str] | None:
+    """The topics of an accelerometer and of its gyro, if they differ: as the rig says, or by their names."""
+    found = candidate_topics("imu", topics)
+    if given.gyro_topic:
+        others = [name for name in found if name.lstrip("/") != given.gyro_topic.lstrip("/")]
+        accel = given.topic or (others[0] if len(others) == 1 else None)
+        return (accel, given.gyro_topic) if accel else None
+    if given.topic:
+        found = [name for name in topics if name.lstrip("/") == given.topic.lstrip("/")]
+    pairs = {tuple(sorted((name, _other_half(name, topics) or ""))) for name in found}
+    accel, gyro = pairs.pop() if len(pairs) == 1 else ("", "")
+    return (accel, gyro) if accel else None
 
 
 def camera_info_topic(image_topic: str, topics: Topics) -> str | None:
@@ -87,6 +143,15 @@ def depth_beside(image_topic: str) -> str:
 
 def is_rectified(image_topic: str) -> bool:
     return is_rectified_name(image_topic)
+
+
+def _other_half(topic: str, topics: Topics) -> str | None:
+    twins = (name for name in topics if name != topic and _HALVES.sub("", name) == _HALVES.sub("", topic))
+    return next((name for name in twins if topics[name] in TYPES["imu"]), None)
+
+
+def _without(names: list[str], is_last_resort: Callable[[str], bool]) -> list[str]:
+    return [name for name in names if not is_last_resort(name)] or names
 
 
 def _best_of_each_device(names: Collection[str]) -> list[str]:

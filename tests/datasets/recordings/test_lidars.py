@@ -1,11 +1,11 @@
-"""Raw Velodyne packets, and cars with two LiDARs."""
+"""Raw Velodyne packets."""
 
 import struct
 from contextlib import suppress
 
 import numpy as np
 import pytest
-from bags import cloud, sent, transforms, write
+from bags import cloud, sent, write
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
@@ -107,14 +107,3 @@ def test_a_mutated_capture_raises_only_our_own_error(tmp_path_factory, capture, 
     (path := tmp_path_factory.getbasetemp() / "a.pcap").write_bytes(content)
     with suppress(InputError):
         assert all(np.isfinite(scan.points).all() for scan in open_recording(path))
-
-
-@pytest.mark.parametrize("topics", [("/a/points", "/b/points"), ("/points", "/points")])
-def test_of_two_placed_lidars_the_one_that_sees_ahead_is_read(tmp_path, caplog, topics):
-    mounts = transforms(("base_link", "rear", (-1, 0, 1), (0, 0, 1, 0)), ("base_link", "roof", (1, 0, 2)))
-    floor = [(x, 0, -2) for x in range(6, 20)]
-    rear = [cloud(time_s, topics[0], "rear", points=floor) for time_s in (10, 11)]
-    roof = [cloud(time_s, topics[1], "roof", points=floor) for time_s in (10.5, 11.5)]
-    recording = open_recording(write(tmp_path, [mounts, *rear, *roof]))
-    assert ([scan.time_s for scan in recording], recording.rig.lidar.xyz_m) == ([10.5, 11.5], (1, 0, 2))
-    assert "is read" in caplog.text
