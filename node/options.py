@@ -1,7 +1,10 @@
 """How the node is set up: by its flags, and over them by its ROS parameters."""
 
 import importlib
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from ..core import RampSightError
@@ -22,6 +25,13 @@ class Options:
     level: int | None = None  # None: where the last run ended
     state_file: Path | None = None
     frame: str | None = None  # of the outputs; None: the one that the transforms start from
+
+
+def remapped_names(ros_args: Sequence[str]) -> set[str]:
+    """What `-r` renames. The launch file's `points:=points` stands for no remapping."""
+    rules = (rule.partition(":=") for flag, rule in pairwise(ros_args) if flag in ("-r", "--remap"))
+    named = ((re.sub(r"^(\w+:(?!//))?(rostopic://)?", "", old), new) for old, _, new in rules)
+    return {old for old, new in named if old != new or old.startswith("/")}
 
 
 def require_ros() -> None:

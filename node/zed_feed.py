@@ -44,9 +44,10 @@ class ZedFeed:
         grabbed_s = time.monotonic()
         while not self._stop.is_set():
             if self._is_open and self.zed.grab():
-                self.problem, grabbed_s = None, time.monotonic()
+                has_picture, grabbed_s = self.zed.has_picture, time.monotonic()
+                self.problem = None if has_picture else f"the ZED flags its pictures ({self.zed.status})"
                 self._give(self.zed.imu_of_frame() if "imu" in self._sensors and self.zed.has_batches else [])
-                self._give([self.zed.image()] if "camera" in self._sensors else [])
+                self._give([self.zed.image()] if "camera" in self._sensors and has_picture else [])
             elif time.monotonic() - grabbed_s > _REOPEN_S:
                 self._reopen()
                 grabbed_s = time.monotonic()

@@ -15,6 +15,8 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from ...datasets.recordings.ros.clouds import livox_message
+from ...datasets.recordings.ros.definitions import LIVOX
 from ...datasets.recordings.ros.messages import stamp_s
 from ..traffic import Traffic
 
@@ -33,11 +35,18 @@ class Offer:
     is_latched: bool
 
     @classmethod
-    def of(cls, topic: str, publishers: list[Any]) -> "Offer":
-        profiles = [each.qos_profile for each in publishers]
-        is_reliable = all(each.reliability == ReliabilityPolicy.RELIABLE for each in profiles)
-        is_latched = all(each.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in profiles)
-        return cls(topic, publishers[0].topic_type, is_reliable, is_latched)
+    def of(cls, topic: str, publishers: list[Any], *, apart: bool) -> list["Offer"]:
+        """`apart` gives latched publishers their own, as a volatile one would hide what they keep."""
+
+        def is_latched(publisher: Any) -> bool:
+            return publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+
+        def offer(group: list[Any]) -> "Offer":
+            is_reliable = all(each.qos_profile.reliability == ReliabilityPolicy.RELIABLE for each in group)
+            return cls(topic, group[0].topic_type, is_reliable, all(map(is_latched, group)))
+
+        latched = list(filter(is_latched, publishers)) if apart else []
+        return list(dict.fromkeys(offer(group) for group in (latched, publishers) if group))
 
 
 class _NotExecuted(CallbackGroup):
@@ -65,23 +74,26 @@ class Feed:
         self._subscription = node.create_subscription(
             kind, offer.topic, lambda _: None, qos, callback_group=_NotExecuted()
         )
-        self.offer, self.publishers = offer, 1
+        self.offer, self.topic, self.publishers = offer, offer.topic, 1
         self.traffic = Traffic(time.monotonic())
         self.unreadable: str | None = None  # why the latest message was
 
     def take(self) -> Iterator[tuple[Any, float]]:
         """Each waiting message, and when it arrived by `time.time`."""
-        subscription = self._subscription
+        subscription, is_raw = self._subscription, self.offer.kind in LIVOX
         for _ in range(self._depth):
             with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, False)
+                taken = subscription.handle.take_message(subscription.msg_type, is_raw)
             if taken is None:
                 return
             message, info = taken
+            try:
+                message = livox_message(message, is_ros1=False) if is_raw else message
+            except ValueError as error:
+                self.unreadable = str(error)
+                continue
             number = info.get("publication_sequence_number") if self.publishers == 1 else None
-            self.traffic.note(
-                time.monotonic(), stamp_s(message) if hasattr(message, "header") else 0.0, number
-            )
+            self.traffic.note(time.monotonic(), stamp_s(message), number)
             yield message, (info.get("received_timestamp") or time.time_ns()) / 1e9
 
     @property

@@ -1,23 +1,24 @@
 # pyright: reportMissingImports=false
 """Finds the sensors' topics, follows them as publishers come and go, and feeds the engine."""
 
-import math
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 
-from ...core import Image, ImuSample, InputError, Measurement, Scan, WheelSample
+from ...core import InputError
 from ...core.measurements import Sensor
-from ...datasets.recordings.images import with_depth
-from ...datasets.recordings.imu_units import ImuUnits
 from ...datasets.recordings.ros import messages, topics
-from ..engine import Engine
+from ...datasets.recordings.ros.definitions import TWIST
+from ...datasets.recordings.ros.unread import is_unread, note_unread, unread_topics
+from ..decoding import Decoder
+from ..engine import Engine, Read
 from ..live_rig import LiveRig
+from ..options import remapped_names
 from .feed import Feed, Offer
 
 # For each, the name that a remapping can replace, and how many messages may wait. The frames are taken first,
@@ -27,83 +28,133 @@ _ROLES = {
     "camera": ("image", 1),
     "depth": ("depth", 1),
     "wheels": ("wheels", 200),
+    "gyro": ("gyro", 800),
     "imu": ("imu", 800),
     "lens": ("camera_info", 1),
     "transforms": ("/tf_static", 100),
+    "moving transforms": ("/tf", 100),
 }
-_KINDS = {
-    *topics.TRANSFORMS,
-    topics.CAMERA_INFO,
-    *(kind for kinds in topics.TYPES.values() for kind in kinds),
-}
-_NAN = (math.nan, math.nan, math.nan)
+_KINDS = {*topics.TRANSFORMS, topics.CAMERA_INFO, TWIST, *chain(*topics.TYPES.values())}
+_LATCHED_ROLES = ("transforms", "lens")  # a sensor's kept messages would be stale
+_PACKETS = 30  # that may wait on a compressed topic: a video needs every one
 
 
 class Inputs:
     """`sensors` are those that come through ROS."""
 
-    def __init__(self, node: Node, sensors: Collection[Sensor], live_rig: LiveRig, engine: Engine) -> None:
+    def __init__(
+        self,
+        node: Node,
+        sensors: Collection[Sensor],
+        live_rig: LiveRig,
+        engine: Engine,
+        ros_args: Sequence[str] = (),
+    ) -> None:
         self._node, self._sensors, self._live_rig, self._engine = node, sensors, live_rig, engine
-        self._units = ImuUnits.of(live_rig.given.imu)
-        self._picture: tuple[Any, float] | None = None  # waits for its depth
+        self._decoder, self._remapped_names = Decoder(live_rig), remapped_names(ros_args)
+        self._picture: tuple[Feed, Any, float] | None = None  # waits for its depth
         self._depth: Any = None
-        self.feeds: dict[str, Feed] = {}
+        self._feeds: dict[tuple[str, Offer], Feed] = {}
+        self.feeds: dict[str, Feed] = {}  # the one that stands for each role
         self.missing: dict[str, str] = {}  # why a role has no feed
 
     def discover(self) -> None:
         publishers = {
             topic: found
             for topic, kinds in self._node.get_topic_names_and_types()
-            if _KINDS.intersection(kinds) and not topic.endswith("/overlay")
-            if (found := self._node.get_publishers_info_by_topic(topic))
+            if any(kind in _KINDS or is_unread(topic, kind) for kind in kinds)
+            if not topic.endswith("/overlay") and (found := self._node.get_publishers_info_by_topic(topic))
         }
-        offers = {topic: Offer.of(topic, found) for topic, found in publishers.items()}
-        kinds, self.missing = {topic: offer.kind for topic, offer in offers.items()}, {}
-        chosen: dict[str, str | None] = {"transforms": self._node.resolve_topic_name("/tf_static")}
+        kinds, self.missing = {topic: found[0].topic_type for topic, found in publishers.items()}, {}
+        chosen = {"transforms": [self._node.resolve_topic_name("/tf_static")]}
+        if not self._live_rig.is_placed:  # a busy /tf costs more than a sensor
+            chosen["moving transforms"] = [self._node.resolve_topic_name("/tf")]
+        elif self._topics_of("moving transforms"):
+            self._subscribe("moving transforms", [])
         chosen |= {sensor: self._choose(sensor, kinds) for sensor in self._sensors}
-        if camera := chosen.get("camera"):
-            chosen["lens"] = self._remapped("lens") or topics.camera_info_topic(camera, kinds)
+        self._note_unread(kinds, chosen)
+        if len(chosen.get("imu", ())) == 2:
+            chosen["gyro"] = [chosen["imu"].pop()]
+        elif chosen.get("imu"):
+            self._subscribe("gyro", [])
+        for camera in chosen.get("camera", ()):
+            chosen["lens"] = [self._remapped("lens") or topics.camera_info_topic(camera, kinds) or ""]
             if "lidar" not in self._sensors:
-                chosen["depth"] = self._remapped("depth") or topics.depth_topic(camera, kinds)
-        for role, topic in chosen.items():
-            if topic in offers:
-                self._subscribe(role, offers[topic])
-        for feed in self.feeds.values():
-            feed.publishers = len(publishers.get(feed.offer.topic, ()))
+                chosen["depth"] = [self._remapped("depth") or topics.depth_topic(camera, kinds) or ""]
+        for role, names in chosen.items():
+            published = (name for name in names if name in publishers)
+            apart = role in _LATCHED_ROLES
+            if offers := [
+                each for name in published for each in Offer.of(name, publishers[name], apart=apart)
+            ]:
+                self._subscribe(role, offers)
+        for feed in self._feeds.values():
+            feed.publishers = len(publishers.get(feed.topic, ()))
+        self.feeds = {role: feed for (role, _), feed in self._feeds.items()}
+        self._name_main_lidar()
 
     def poll(self) -> None:
-        roles = [role for role in _ROLES if role in self.feeds]
-        taken = [(role, *each) for role in roles for each in self.feeds[role].take()]
-        for role, message, arrived_s in sorted(taken, key=lambda each: each[2]):
-            if role == "transforms":
-                self._live_rig.add_transforms(message)
+        feeds = sorted(self._feeds.items(), key=lambda each: list(_ROLES).index(each[0][0]))
+        taken = [(role, feed, *each) for (role, _), feed in feeds for each in feed.take()]
+        for role, feed, message, arrived_s in sorted(taken, key=lambda each: each[3]):
+            if role.endswith("transforms"):
+                self._live_rig.add_transforms(message, is_static=role == "transforms")
             elif role == "lens":
                 self._take_lens(message)
             elif role == "depth":
                 self._depth = message
             else:
-                self._take_measurement(role, message, max(time.time() - arrived_s, 0.0))
-        self._pair_with_depth()
+                self._take_measurement(role, feed, message, max(time.time() - arrived_s, 0.0))
+        if self._picture and self._depth and messages.stamp_s(self._depth) == self._picture[2]:
+            self._submit_picture(self._depth)
         self._share_rig()
 
-    def _choose(self, sensor: Sensor, kinds: Mapping[str, str]) -> str | None:
-        named = getattr(self._live_rig.given, sensor).topic
-        if wanted := self._remapped(sensor) or (named and self._resolved(named)):
-            if kinds.get(wanted) in topics.TYPES[sensor]:
-                return wanted
+    def _choose(self, sensor: Sensor, kinds: Mapping[str, str]) -> list[str]:
+        """One topic or none; but every LiDAR's, and of a split IMU the accelerometer's and the gyro's."""
+        given = getattr(self._live_rig.given, sensor)
+        wanted = self._named(sensor, given.topic)
+        if wanted and kinds.get(wanted) not in (*topics.TYPES[sensor], *[TWIST] * (sensor == "wheels")):
             self.missing[sensor] = f"nothing publishes {sensor} messages on {wanted}"
-            return None
-        found = topics.candidate_topics(sensor, kinds)
-        if len(found) == 1:
-            return found[0]
-        remedy = f"choose one with `--ros-args -r {_ROLES[sensor][0]}:=TOPIC`, or as `topic` in the rig"
-        self.missing[sensor] = (
-            f"it could be {' or '.join(found)}; {remedy}" if found else "no topic of its type"
-        )
-        return next(
-            (topic for topic in found if sensor in self.feeds and topic == self.feeds[sensor].offer.topic),
-            None,
-        )
+            return []
+        if sensor == "imu":
+            named = {"topic": wanted, "gyro_topic": self._named("gyro", given.gyro_topic)}
+            if halves := topics.imu_halves(kinds, given.model_copy(update=named)):
+                return list(halves)
+        if sensor == "lidar":
+            others = [self._resolved(other.topic) for other in given.others or ()]
+            found = [*([wanted] if wanted else topics.lidar_candidates(kinds)), *others]
+            found = [name for name in dict.fromkeys(found) if kinds.get(name) in topics.TYPES[sensor]]
+        else:
+            found = [wanted] if wanted else topics.candidate_topics(sensor, kinds)
+        if len(found) != 1:
+            remedy = f"choose one with `--ros-args -r {_ROLES[sensor][0]}:=TOPIC`, or as `topic` in the rig"
+            doubt = f"it could be {' or '.join(found)}; {remedy}"
+            self.missing[sensor] = doubt if found else "no topic of its type"
+        if len(found) > 1 and sensor != "lidar":
+            return [name for name in found if name in self._topics_of(sensor)]
+        if len(found) > 1 and self._decoder.main_lidar in found and not self._live_rig.places("lidar"):
+            return (
+                found if given.others else [str(self._decoder.main_lidar)]
+            )  # keep to the one that came first
+        return found
+
+    def _note_unread(self, kinds: Mapping[str, str], chosen: Mapping[Any, list[str]]) -> None:
+        unread = list(unread_topics(kinds, self._sensors))
+        note_unread(unread, chosen, self._live_rig.warnings)
+        self.missing |= {each.sensor: each.text for each in unread if not chosen[each.sensor]}
+
+    def _name_main_lidar(self) -> None:
+        lidars = {feed.topic: feed for (role, _), feed in self._feeds.items() if role == "lidar"}
+        if main := lidars.get(self._decoder.main_lidar or ""):
+            self.feeds["lidar"] = main
+        elif len(lidars) > 1:
+            del self.feeds["lidar"]
+
+    def _topics_of(self, role: str) -> list[str]:
+        return [offer.topic for each, offer in self._feeds if each == role]
+
+    def _named(self, role: str, in_rig: str | None) -> str | None:
+        return self._remapped(role) or (in_rig and self._resolved(in_rig))
 
     def _resolved(self, topic: str) -> str:
         try:
@@ -112,87 +163,63 @@ class Inputs:
             raise InputError(f"topic {topic!r}", "is not a ROS name", "Correct it in the rig.") from error
 
     def _remapped(self, role: str) -> str | None:
-        resolve = partial(self._node.resolve_topic_name, _ROLES[role][0])
-        return None if resolve() == resolve(only_expand=True) else resolve()
+        """`-r imu:=/imu` changes no name, and shows only in the arguments."""
+        resolve = partial(self._node.resolve_topic_name, name := _ROLES[role][0])
+        expanded = resolve(only_expand=True)
+        return resolve() if resolve() != expanded or {name, expanded} & self._remapped_names else None
 
-    def _subscribe(self, role: str, offer: Offer) -> None:
-        if role in self.feeds and self.feeds[role].offer == offer:
-            return
-        if role in self.feeds:
-            self.feeds.pop(role).close()
-        is_description = role in ("transforms", "lens")  # a sensor's kept messages would be stale
-        try:
-            feed = self.feeds[role] = Feed(
-                self._node, offer, depth=_ROLES[role][1], takes_history=is_description
-            )
-        except ImportError as error:
-            self.missing[role] = f"{offer.topic} cannot be read ({error})"
-        else:
-            self._node.get_logger().info(f"{role}: {offer.topic} ({offer.kind}, {feed.values['qos']})")
+    def _subscribe(self, role: str, offers: Collection[Offer]) -> None:
+        for key in [key for key in self._feeds if key[0] == role and key[1] not in offers]:
+            self._feeds.pop(key).close()
+        for offer in (offer for offer in offers if (role, offer) not in self._feeds):
+            is_packed = role == "camera" and offer.kind != topics.TYPES["camera"][0]
+            depth = _PACKETS if is_packed else _ROLES[role][1]
+            try:
+                feed = Feed(self._node, offer, depth=depth, takes_history=role in _LATCHED_ROLES)
+            except ImportError as error:
+                remedy = f"source the workspace that holds {offer.kind}"
+                self.missing[role] = f"{offer.topic} cannot be read ({error}); {remedy}"
+            else:
+                self._feeds[role, offer] = feed
+                self._node.get_logger().info(f"{role}: {offer.topic} ({offer.kind}, {feed.values['qos']})")
 
     def _take_lens(self, info: Any) -> None:
-        is_rectified = "camera" in self.feeds and topics.is_rectified(self.feeds["camera"].offer.topic)
+        is_rectified = any(map(topics.is_rectified, self._topics_of("camera")))
         with suppress(ValueError):
-            self._live_rig.set_lens(messages.to_intrinsics(info, rectified=is_rectified))
+            lens = messages.to_intrinsics(info, rectified=is_rectified)
+            self._live_rig.set_lens(lens, messages.rectification(info) if is_rectified else None)
 
-    def _take_measurement(self, sensor: Any, message: Any, age_s: float) -> None:
-        feed = self.feeds[sensor]
-        if feed.offer.kind == topics.JOINT_STATE and not messages.wheel_rates_rps(message):
-            return
+    def _take_measurement(self, role: Any, feed: Feed, message: Any, age_s: float) -> None:
+        decoder = self._decoder
         time_s = messages.stamp_s(message) or self._node.get_clock().now().nanoseconds / 1e9
-        self._live_rig.set_frame(sensor, message.header.frame_id)
-        self._share_rig()
-        if sensor == "camera" and "depth" in self.feeds:
-            self._submit_picture(None)  # the one before waited in vain
-            self._picture = message, time_s
-        else:
-            self._engine.submit(sensor, partial(self._read, sensor, feed, message, time_s), age_s)
-
-    def _pair_with_depth(self) -> None:
-        if self._picture and self._depth and self._depth.header.stamp == self._picture[0].header.stamp:
-            self._submit_picture(self._depth)
+        if role in ("camera", "imu"):
+            self._live_rig.set_frame(role, messages.frame_of(message), feed.topic)
+        match role:
+            case "lidar":
+                self._submit(role, decoder.scan(feed, message, time_s, self._topics_of(role)), age_s)
+            case "imu":
+                self._submit(role, decoder.imu(feed, message, time_s, is_half="gyro" in self.feeds))
+            case "gyro":
+                self._submit("imu", decoder.gyro(message, time_s))
+            case "wheels":
+                self._submit(role, decoder.wheels(feed, message, time_s))
+            case "camera":
+                self._submit_picture(None)  # the one before waited in vain
+                self._picture = feed, message, time_s
+                if "depth" not in self.feeds:
+                    self._submit_picture(None)
 
     def _submit_picture(self, depth: Any) -> None:
-        if self._picture and "camera" in self.feeds:
-            self._engine.submit(
-                "camera", partial(self._read, "camera", self.feeds["camera"], *self._picture, depth)
-            )
+        if self._picture:
+            self._submit("camera", self._decoder.image(*self._picture, depth))
         self._picture = None
+
+    def _submit(self, sensor: Sensor, read: Read | None, age_s: float = 0.0) -> None:
+        self._share_rig()
+        if read:
+            self._engine.submit(sensor, read, age_s)
 
     def _share_rig(self) -> None:
         if self._live_rig.has_news and (rig := self._live_rig.rig()) != self._engine.rig:
             self._engine.rig = rig
-
-    def _read(
-        self, sensor: Sensor, feed: Feed, message: Any, time_s: float, depth: Any = None
-    ) -> Measurement:
-        """An unreadable message gives an empty measurement, which the pipeline flags."""
-        try:
-            measurement, feed.unreadable = self._decode(sensor, message, time_s), None
-        except ValueError as error:
-            feed.unreadable = str(error)
-            return _empty(sensor, time_s)
-        if depth and isinstance(measurement, Image):
-            with suppress(ValueError):
-                return with_depth(measurement, messages.to_depth_m(depth))
-        return measurement
-
-    def _decode(self, sensor: Sensor, message: Any, time_s: float) -> Measurement:
-        match sensor:
-            case "lidar":
-                return messages.to_scan(message, time_s)
-            case "camera":
-                return messages.to_image(message, time_s)
-            case "imu":
-                return self._units.convert(messages.to_imu(message, time_s))
-            case "wheels":
-                return messages.to_wheels(message, time_s, self._live_rig.given)
-
-
-def _empty(sensor: Sensor, time_s: float) -> Measurement:
-    return {
-        "lidar": Scan(time_s, np.empty((0, 3), np.float32)),
-        "camera": Image(time_s, np.empty((0, 0, 3), np.uint8)),
-        "imu": ImuSample(time_s, _NAN, _NAN),
-        "wheels": WheelSample(time_s, math.nan),
-    }[sensor]
+        self._decoder.camera = self._engine.rig.camera

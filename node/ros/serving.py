@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import cv2
 import rclpy
@@ -14,11 +15,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from ...core import InputError
+from ...core import Image, InputError, Measurement
+from ...core.measurements import Sensor
+from ...datasets.recordings.pictures import upright
 from ...datasets.recordings.rigs import RigOverrides
 from ...datasets.recordings.zed import ZED_SENSORS, load_sdk
 from ...perception import Segmenter
-from ..engine import Engine
+from ..engine import Engine, Read
 from ..levels import Levels, default_state_file
 from ..live_rig import LiveRig
 from ..options import Options
@@ -40,10 +43,15 @@ def serve(
     """`is_running` is set once there is something to close, and from then on `stop` is heeded."""
     with _ros_node(ros_args) as node, ExitStack() as running:
         options, log = with_parameters(options, node), node.get_logger()
-        overrides = RigOverrides((options.rig,) if options.rig else ())
+        overrides = RigOverrides.of(None, options.rig)
         live_rig = LiveRig(overrides)
         if options.zed:
             load_sdk()
+            if overrides.urdf or overrides.lens_file:
+                remedy = (
+                    f"Give the rig that `rampsight inspect {options.rig}` prints, without its intrinsics."
+                )
+                raise InputError("--zed", "takes a rig.yaml, and no other tool's file", remedy)
         segmenter = Segmenter(options.model, options.provider) if "camera" in options.use else None
         state_file = options.state_file or default_state_file(node.get_fully_qualified_name())
         levels = Levels(state_file, options.level)
@@ -57,12 +65,13 @@ def serve(
         is_simulated = node.get_parameter("use_sim_time").value
         clock = (lambda: node.get_clock().now().nanoseconds / 1e9) if is_simulated else time.monotonic
         engine = running.enter_context(Engine(live_rig.rig(), options.use, segmenter, levels, outputs, clock))
-        zed = ZedFeed(options.use, engine.submit) if options.zed else None
+        zed = ZedFeed(options.use, partial(_submit_upright, engine)) if options.zed else None
         if zed:
             live_rig.base = zed.zed.rig(overrides)
             engine.rig = live_rig.rig()
             running.enter_context(zed)
-        inputs = Inputs(node, [s for s in options.use if not (zed and s in ZED_SENSORS)], live_rig, engine)
+        through_ros: list[Sensor] = [each for each in options.use if not (zed and each in ZED_SENSORS)]
+        inputs = Inputs(node, through_ros, live_rig, engine, ros_args)
         facts = {"provider": segmenter.provider, "model": segmenter.path} if segmenter else {}
         reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, live_rig, zed), facts)
         outputs.publish_levels(levels.now.level, levels.now.next_level)
@@ -81,6 +90,13 @@ def serve(
             reporter.tend()
             time.sleep(_POLL_S)
         log.info(f"Stopping on level {levels.now.level}.")
+
+
+def _submit_upright(engine: Engine, sensor: Sensor, read: Read) -> None:
+    def turned() -> Measurement:
+        return upright(image, engine.rig.camera) if isinstance(image := read(), Image) else image
+
+    engine.submit(sensor, turned)
 
 
 @contextmanager

@@ -109,3 +109,23 @@ def test_silence_counts_in_simulated_time_and_withdraws_the_estimate(seen):
 def test_signals_stop_it_cleanly_and_the_level_survives_a_restart_on_the_zed(seen):
     assert (seen["SIGTERM"], seen["SIGINT"]) == (0, 0)
     assert (seen["zed"]["level"], seen["zed"]["health"]["lidar"]) == (1, "absent")
+
+
+@pytest.fixture(scope="module")
+def crowded(tmp_path_factory):
+    if reason := obstacle():
+        (pytest.fail if os.environ.get("RAMPSIGHT_NEEDS_ROS") else pytest.skip)(reason)
+    folder = tmp_path_factory.mktemp("crowded")
+    return json.loads(run_with_ros(SUPPORT / "ros_crowd.py", folder, log_folder=folder))
+
+
+def test_one_camera_is_found_among_its_transports_and_a_remapping_to_the_same_name_counts(crowded):
+    assert (crowded["camera"]["topic"], crowded["imu"]["topic"]) == ("/cam/image_rect_color", "/imu")
+
+
+def test_a_latched_message_comes_though_a_volatile_publisher_shares_its_topic(crowded):
+    assert "intrinsics" not in crowded["camera"]["message"] and crowded["node"]["failures"] == "0"
+
+
+def test_sensor_data_of_another_type_shows_in_the_diagnostics(crowded):
+    assert "sensor_msgs/msg/PointCloud, which is not read" in crowded["lidar"]["message"]

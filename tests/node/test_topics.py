@@ -7,11 +7,14 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 import pytest
+from bags import build, cloud
 
 from rampsight.core import Intrinsics, Rig
 from rampsight.datasets.recordings.rigs import RigOverrides
+from rampsight.datasets.recordings.ros.storage import typestore
+from rampsight.node.decoding import Decoder
 from rampsight.node.live_rig import LiveRig
-from rampsight.node.options import LAUNCH_FILE, Options
+from rampsight.node.options import LAUNCH_FILE, Options, remapped_names
 from rampsight.node.traffic import Traffic
 
 
@@ -65,6 +68,45 @@ def test_the_rig_grows_with_transforms_and_camera_info_under_the_users_keys(tmp_
     live_rig.set_frame("lidar", "velodyne")
     assert not live_rig.has_news
     assert LiveRig(RigOverrides()).rig() == Rig()
+
+
+def test_a_link_on_tf_places_a_sensor_once():
+    live_rig = LiveRig(RigOverrides())
+    live_rig.set_frame("imu", "imu_link")
+    assert not live_rig.is_placed
+    live_rig.add_transforms(transforms(imu_link=("base_link", 1.5)), is_static=False)
+    assert live_rig.is_placed and live_rig.rig().imu.xyz_m == (0, 0, 1.5)
+    live_rig.add_transforms(transforms(imu_link=("base_link", 1.5)), is_static=False)
+    assert not live_rig.has_news
+
+
+def test_live_lidars_are_merged_once_the_transforms_place_them():
+    decoder = Decoder(live_rig := LiveRig(RigOverrides()))
+
+    def hear(frame, point):
+        message = build(
+            typestore(ros1=False), "sensor_msgs/msg/PointCloud2", cloud(1, frame=frame, points=[point])[3]
+        )
+        return decoder.scan(Fields(topic=f"/{frame}"), message, 1.0, ["/roof", "/low"])
+
+    assert hear("roof", (9, 0, -2)) is None
+    live_rig.add_transforms(transforms(roof=("base_link", 2.0), low=("base_link", 0.5)))
+    assert hear("low", (2, 0, -0.5)) is None
+    assert hear("roof", (9, 0, -2))().points.tolist() == [[9, 0, -2], [2, 0, -2]]
+
+
+def test_only_a_rule_that_names_a_topic_counts_as_a_remapping():
+    rules = [
+        "-r",
+        "imu:=/imu",
+        "--remap",
+        "rampsight:/image:=/image",
+        "-r",
+        "points:=points",
+        "-p",
+        "wheels:=1",
+    ]
+    assert remapped_names(["--ros-args", *rules]) == {"imu", "/image"}
 
 
 def test_the_launch_file_is_found_and_sets_only_the_nodes_options(cli):

@@ -70,7 +70,7 @@ def test_run_skips_corrupted_frames_and_an_imu_of_zeros(svo, cli, tmp_path):
     [
         ({"open": "NO_GPU_DETECTED"}, "NVIDIA"),
         ({"open": "INVALID_SVO_FILE"}, "repair"),
-        ({"grabs": {"all": "CORRUPTED_FRAME"}, "frames": 10**9}, "no camera data"),
+        ({"grabs": {"all": "FAILURE"}, "frames": 10**9}, "no camera data"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(svo, scene, message):
@@ -103,3 +103,18 @@ def test_a_missing_camera_is_refused(sl):
     sl.SCENE.update(open="CAMERA_NOT_DETECTED")
     with pytest.raises(InputError, match="USB 3"):
         ZedFeed(("camera",), print)
+
+
+def test_a_long_run_of_corrupted_frames_costs_only_their_pictures(svo):
+    measurements = list(
+        open_recording(svo(frames=130, grabs=dict.fromkeys(range(5, 125), "CORRUPTED_FRAME")))
+    )
+    assert (len(of("camera", measurements)), len(of("imu", measurements))) == (10, 130)
+
+
+def test_a_zed_x_opens_and_its_imu_outlasts_corrupted_frames(sl):
+    sl.SCENE.update(model="ZED_X", has_batches=True, grabs={"all": "CORRUPTED_FRAME"})
+    arrivals = queue.Queue()
+    with ZedFeed(("camera", "imu"), lambda sensor, _: arrivals.put(sensor)) as feed:
+        assert {arrivals.get(timeout=300) for _ in range(50)} == {"imu"}
+    assert "CORRUPTED_FRAME" in feed.problem

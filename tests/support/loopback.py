@@ -27,7 +27,9 @@ def run_with_ros(script, *arguments, log_folder):
         "FASTDDS_DEFAULT_PROFILES_FILE": str(SUPPORT / "loopback.xml"),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
         "ROS_LOG_DIR": str(log_folder),
-        "PYTHONPATH": f"{SUPPORT}{os.pathsep}{SUPPORT / 'zed_sdk'}",
+        "PYTHONPATH": os.pathsep.join(
+            [str(SUPPORT), str(SUPPORT / "zed_sdk"), *filter(None, [os.getenv("PYTHONPATH")])]
+        ),
     }
     shell = ["sh", "-c", 'ip link set lo up multicast off && exec "$@"', "sh"]
     command = [*_UNSHARE, *shell, PYTHON, script, *map(str, arguments)]

@@ -8,7 +8,6 @@ import sys
 import time
 from collections import defaultdict
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import rclpy
@@ -89,7 +88,7 @@ class Stage:
 
     @contextmanager
     def running_node(self, *arguments):
-        command = [Path(sys.executable).with_name("rampsight"), "node", *arguments]
+        command = [sys.executable, "-m", "rampsight.cli", "node", *arguments]
         with subprocess.Popen(command, stdout=sys.stderr) as self.process:
             try:
                 yield

@@ -1,5 +1,6 @@
 """A stand-in for the ZED SDK with its documented traps: millimetres and image axes by default, deg/s, one
 list for both IMU getters, buffers that the next grab overwrites, and error codes in place of exceptions.
+CORRUPTED_FRAME only warns: the frame advances and its IMU is sound. A ZED X has no HD720.
 
 Its camera stands still and turns left at 10°/s. An "SVO file" is JSON that replaces some of SCENE.
 """
@@ -12,18 +13,18 @@ from types import SimpleNamespace
 
 import numpy as np
 
-SCENE = {"frames": 6, "has_imu": True, "has_batches": False, "open": "SUCCESS", "grabs": {}}
+SCENE = {"frames": 6, "has_imu": True, "has_batches": False, "open": "SUCCESS", "grabs": {}, "model": "ZED2i"}
 FPS, IMU_HZ, START_NS, WIDTH, HEIGHT = 15, 300, 1_700_000_000 * 10**9, 64, 36
 
 ERROR_CODE = Enum(
     "ERROR_CODE",
     "SUCCESS END_OF_SVOFILE_REACHED CAMERA_NOT_DETECTED CAMERA_REBOOTING CORRUPTED_FRAME NO_GPU_DETECTED "
-    "INVALID_SVO_FILE INVALID_FUNCTION_CALL",
+    "INVALID_SVO_FILE INVALID_FUNCTION_CALL INVALID_RESOLUTION FAILURE",
 )
 UNIT = Enum("UNIT", "MILLIMETER METER")
 COORDINATE_SYSTEM = Enum("COORDINATE_SYSTEM", "IMAGE RIGHT_HANDED_Z_UP_X_FWD")
 DEPTH_MODE = Enum("DEPTH_MODE", "NONE NEURAL")
-RESOLUTION = Enum("RESOLUTION", "AUTO HD720")
+RESOLUTION = Enum("RESOLUTION", "AUTO HD720 HD1200")
 TIME_REFERENCE = Enum("TIME_REFERENCE", "IMAGE CURRENT")
 VIEW = Enum("VIEW", "LEFT")
 MEASURE = Enum("MEASURE", "DEPTH")
@@ -45,6 +46,7 @@ class InitParameters:
     def __init__(self):
         self.coordinate_units, self.coordinate_system = UNIT.MILLIMETER, COORDINATE_SYSTEM.IMAGE
         self.depth_mode, self.svo = DEPTH_MODE.NEURAL, None
+        self.camera_resolution = RESOLUTION.AUTO
 
     def set_from_svo_file(self, path: str):
         assert isinstance(path, str)
@@ -79,6 +81,8 @@ class Camera:
             self._scene = SCENE | (json.loads(Path(parameters.svo).read_text()) if parameters.svo else {})
         except ValueError:
             return ERROR_CODE.INVALID_SVO_FILE
+        if self._scene["model"] == "ZED_X" and parameters.camera_resolution is RESOLUTION.HD720:
+            return ERROR_CODE.INVALID_RESOLUTION
         if self._scene["has_batches"]:
             self.get_sensors_data_batch = self._batch
         self._start_ns = START_NS if parameters.svo else time.time_ns()
