@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint ros wheel
+.PHONY: demo test lint ros wheel lowest
 
 demo: .venv/.demo
 	$(BIN)/rampsight demo --out out/demo
@@ -16,6 +16,9 @@ lint: .venv/.dev
 
 wheel: .venv/.dev
 	bash .ci/wheel
+
+lowest: .venv/.dev
+	bash .ci/lowest
 
 # With this, `make test` also runs the node against a real rclpy.
 ros: .venv-ros/.installed
@@ -34,6 +37,7 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-deps ouster-sdk==1.0.1
 	touch $@
 
 include models/shipped.mk

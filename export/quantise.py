@@ -1,4 +1,4 @@
-"""Static INT8 quantisation."""
+"""Static INT8 quantisation, in the one form that TensorRT reads as well as the CPU."""
 
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,12 @@ def quantise(model: Path, inputs: Floats, scratch: Path) -> onnx.ModelProto:
         ],  # not the output
         per_channel=True,
         reduce_range=True,  # without VNNI, x86 sums products of 8-bit weights in 16 bits, and saturates
-        activation_type=quantization.QuantType.QUInt8,
+        activation_type=quantization.QuantType.QInt8,
         weight_type=quantization.QuantType.QInt8,
+        extra_options={
+            "ActivationSymmetric": True,  # TensorRT takes no zero point but 0
+            "QuantizeBias": False,  # nor 32-bit integers
+            "DedicatedQDQPair": True,  # and fuses a pair only into the one node that reads it
+        },
     )
     return onnx.load(quantised)

@@ -4,23 +4,16 @@ import logging
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
-import onnxruntime
 
 from ...core.arrays import Floats, Pixels
 from ...core.errors import InputError
 from ...models.card import INPUT_NAME, MODEL_REMEDY, OUTPUT_NAME, SHIPPED_MODEL, ModelCard
+from .providers import choose_provider, configure, load_runtime
 
-PROVIDERS = {
-    "cpu": "CPUExecutionProvider",
-    "cuda": "CUDAExecutionProvider",
-    "tensorrt": "TensorrtExecutionProvider",
-    "openvino": "OpenVINOExecutionProvider",
-    "coreml": "CoreMLExecutionProvider",
-}
-_AUTOMATIC = ("cuda", "cpu")  # TensorRT builds its engine for minutes, so it has to be asked for
 _LOG_FATAL_ONLY = 4  # ONNX Runtime would print each error that it also raises
 
 _log = logging.getLogger(__name__)
@@ -46,21 +39,21 @@ class Segmentation:
 class Segmenter:
     """Runs a model that `rampsight export` wrote; by default the shipped one.
 
-    `provider` is "auto" or a key of PROVIDERS. The attribute of that name holds the one really in use.
+    `provider` is "auto" or a key of `providers.PROVIDERS`. The attribute holds the one really in use.
     """
 
     def __init__(self, model: str | Path | None = None, provider: str = "auto", threads: int = 1) -> None:
         self.path = Path(model or SHIPPED_MODEL)
-        wanted = _choose_provider(provider)
+        wanted = choose_provider(provider)
         self._session = _open_session(self.path, wanted, threads)
         self.card = ModelCard.from_metadata(self._session.get_modelmeta().custom_metadata_map, self.path)
+        self._try_out()
         self.provider: str = self._session.get_providers()[0]
         if self.provider != wanted:  # ONNX Runtime falls back to the CPU without a word
             if provider != "auto":
                 remedy = "Check its driver and libraries, or choose cpu."
                 raise InputError(f"provider {provider}", "is installed but did not start", remedy)
             _log.warning("%s did not start; the network runs on %s", wanted, self.provider)
-        self._try_out()
 
     def segment(self, rgb: Pixels) -> Segmentation:
         probability = _without_weak_regions(self.probability(rgb), self.card.threshold, self.card.peak)
@@ -96,17 +89,8 @@ def _without_weak_regions(probability: Floats, threshold: float, peak: float) ->
     return probability
 
 
-def _choose_provider(name: str) -> str:
-    installed = [key for key, full in PROVIDERS.items() if full in onnxruntime.get_available_providers()]
-    if name == "auto":
-        name = next(key for key in _AUTOMATIC if key in installed)
-    if name not in installed:
-        remedy = f"Choose from auto, {', '.join(installed)}, or install an ONNX Runtime build that has it."
-        raise InputError(f"provider {name}", "is not in this ONNX Runtime", remedy)
-    return PROVIDERS[name]
-
-
-def _open_session(path: Path, provider: str, threads: int) -> onnxruntime.InferenceSession:
+def _open_session(path: Path, provider: str, threads: int) -> Any:
+    onnxruntime = load_runtime()
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -115,7 +99,7 @@ def _open_session(path: Path, provider: str, threads: int) -> onnxruntime.Infere
     options.intra_op_num_threads = threads
     options.log_severity_level = _LOG_FATAL_ONLY
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the LiDAR needs the cores too
-    providers = list(dict.fromkeys([provider, PROVIDERS["cpu"]]))
+    providers = configure(provider, content, options)
     try:
         return onnxruntime.InferenceSession(content, options, providers=providers)
     except Exception as error:

@@ -36,6 +36,12 @@ def test_int8_is_smaller_and_is_measured_beside_float32(cli, run, tmp_path):
     exact, quantised = result["models"]
     assert exact["difference"] < quantised["difference"] < 0.3
     assert quantised["size_bytes"] == (tmp_path / "m.onnx").stat().st_size < exact["size_bytes"] / 2
+    graph = onnx.load(tmp_path / "m.onnx").graph
+    constants = {each.name: onnx.numpy_helper.to_array(each) for each in graph.initializer}
+    zero_points = [constants[node.input[2]] for node in graph.node if node.op_type == "DequantizeLinear"]
+    assert zero_points and all(
+        each.dtype == np.int8 and not each.any() for each in zero_points
+    )  # for TensorRT
     with pytest.raises(InputError, match="quantised"):
         read_weights(tmp_path / "m.onnx")
 
