@@ -12,7 +12,7 @@ from .options import AsJson, OutFolder, RigFile, VehicleFile
 def predict(
     log: Annotated[
         Path | None,
-        typer.Argument(metavar="[LOG]", help="A CSV table of your car's signals; see docs/predict.md."),
+        typer.Argument(metavar="[LOG]", help="A recording with IMU and wheels, or a CSV table of signals."),
     ] = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME", help="Simulate left-turn (the default), rollover or ramp.")
@@ -24,7 +24,7 @@ def predict(
     ] = None,
     lidar: Annotated[
         Path | None,
-        typer.Option(metavar="INPUT", help="Scans that give the LOG its poses and the ramp ahead."),
+        typer.Option(metavar="INPUT", help="Scans that give a table its poses and the ramp ahead."),
     ] = None,
     rig: RigFile = None,
     horizon: Annotated[float, typer.Option(metavar="S", help="How far ahead to forecast.")] = 4.75,
@@ -38,13 +38,22 @@ def predict(
         raise typer.BadParameter("give a LOG or a scenario, not both", param_hint="--scenario, --speed-kmh")
     if not log and (at is not None or lidar):
         raise typer.BadParameter("these need a LOG", param_hint="--at, --lidar")
-    if rig and not lidar:
-        raise typer.BadParameter("it needs --lidar", param_hint="--rig")
 
     from ..core.io.files import write_json
-    from ..vehicle.dynamics import predictor, scenarios, scoring
+    from ..datasets import open_recording
+    from ..datasets.recordings.files import BAG_SUFFIXES
+    from ..datasets.recordings.zed import SVO_SUFFIXES
+    from ..vehicle.dynamics import predictor, recordings, scenarios, scoring
     from ..vehicle.dynamics.car import Car
     from ..vehicle.dynamics.signals import Signals
+
+    is_recording = log and (log.is_dir() or log.suffix.lower() in (*BAG_SUFFIXES, *SVO_SUFFIXES, ".yaml"))
+    if is_recording and lidar:
+        raise typer.BadParameter(
+            "a recording's own scans are used; this is for a table", param_hint="--lidar"
+        )
+    if rig and not (lidar or is_recording):
+        raise typer.BadParameter("it needs a recording, or --lidar", param_hint="--rig")
 
     car, simulated, ramps = Car.load(vehicle) if vehicle else Car(), None, []
     predictor.check_horizon(horizon)
@@ -52,14 +61,14 @@ def predict(
         name = "left-turn" if scenario is None else scenario
         simulated = scenarios.simulate(name, seed, car, speed_kmh=speed_kmh, horizon_s=horizon)
         title, signals, car, ramps = f"{name}, seed {seed}", simulated.signals, simulated.car, simulated.ramps
+    elif is_recording:
+        recording = open_recording(log, rig, ["lidar", "imu", "wheels"])
+        title, (signals, ramps) = recording.name, recordings.from_recording(recording, car, at)
     else:
         title, signals = log.name, Signals.load(log, at)
     if lidar:
-        from ..datasets import open_recording
-        from ..vehicle.dynamics.indoors import from_scans
-
-        recording, car = open_recording(lidar, rig, ["lidar"]), car.indoors()
-        signals, ramps = from_scans(signals, recording, recording.rig, car)
+        car = car.indoors()
+        signals, ramps = recordings.from_scans(signals, open_recording(lidar, rig, ["lidar"]), car)
 
     forecast = predictor.predict(signals, car, ramps=ramps, horizon_s=horizon)
     score = scoring.score(forecast, simulated) if simulated else None

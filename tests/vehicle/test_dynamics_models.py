@@ -1,4 +1,4 @@
-"""The simulated car and the forward model, each against physics that can be worked by hand."""
+"""The forward model against physics that can be worked by hand."""
 
 import math
 
@@ -7,46 +7,37 @@ import pytest
 
 from rampsight.core import Ramp
 from rampsight.vehicle import Car
-from rampsight.vehicle.dynamics import mechanics, model, truth
+from rampsight.vehicle.dynamics import mechanics, model
 from rampsight.vehicle.dynamics.conditioning import springs_n
-from rampsight.vehicle.dynamics.ground import STEP_M, plane, previewed, ramp_heights_m
-from rampsight.vehicle.raycast import cast
+from rampsight.vehicle.dynamics.ground import STEP_M, plane, previewed
 
 G = 9.80665
 LEVEL = plane(np.array([0, 0, -G]))
 CAR = Car(drag_area_m2=0, rolling_resistance=0)
 
 
-@pytest.fixture(params=["truth", "forward"])
-def hold(request):
-    """The course of either model with the steering and the torque held."""
-
-    def run(car=CAR, speed_mps=10.0, steer_deg=0.0, torque_nm=0.0, seconds=3.0, ground=LEVEL, lift_m=0.0):
-        known, torques = car.constants(), np.full(4, torque_nm)
-        state, steer = truth.rolling_at(known, speed_mps), car.wheel_angles_rad(np.array([16 * steer_deg]))[0]
-        state[2] += lift_m
-        state[mechanics.TRAVEL : mechanics.SPIN] -= lift_m
-        if request.param == "forward":
-            return model.propagate(known, ground, state[: mechanics.STATE_SIZE], steer, torques, seconds)
-        rows = (round(seconds / truth.STEP_S) + 1, 1)
-        done = truth.drive(known, ground, state, np.tile(steer, rows), np.tile(torques, rows))
-        return model.Course.of(done.states[::10], done.loads_n[::10])
-
-    return run
+def hold(car=CAR, speed_mps=10.0, steer_deg=0.0, torque_nm=0.0, seconds=3.0, ground=LEVEL, lift_m=0.0):
+    """The course with the steering and the torque held."""
+    known = car.constants()
+    state, steer = model.rolling_at(known, speed_mps), car.wheel_angles_rad(np.array([16 * steer_deg]))[0]
+    state[2] += lift_m
+    state[mechanics.TRAVEL : mechanics.SPIN] -= lift_m
+    controls = np.r_[steer, np.full(4, torque_nm), -1 if speed_mps < 0 else 1]
+    return model.propagate(known, ground, state, controls, seconds)
 
 
 def speed_mps(course):
     return np.linalg.norm(course.xyz_m[-1] - course.xyz_m[-2]) / model.STEP_S
 
 
-def test_a_standing_car_keeps_the_loads_of_the_lever_rule(hold):
+def test_a_standing_car_keeps_the_loads_of_the_lever_rule():
     front_n, rear_n = ((1440 * arm_m / 2.65 / 2 + 40) * G for arm_m in (1.45, 1.2))
     course = hold(speed_mps=0.0, lift_m=0.01)
     assert course.loads_n[-1] == pytest.approx([front_n, front_n, rear_n, rear_n], rel=1e-3)
     assert course.xyz_m[-1] == pytest.approx([0, 0, 0.9], abs=1e-3)
 
 
-def test_the_body_bounces_at_the_frequency_of_springs_and_tyres_in_series(hold):
+def test_the_body_bounces_at_the_frequency_of_springs_and_tyres_in_series():
     even = {"cg_to_front_m": 1.3, "cg_to_rear_m": 1.3, "spring_n_per_m": (30e3, 30e3), "progression_per_m": 0}
     car = CAR.model_copy(update={**even, "damper_ns_per_m": (400.0, 400.0)})
     heave_m = hold(car, lift_m=0.02).xyz_m[:, 2] - 0.9
@@ -55,7 +46,7 @@ def test_the_body_bounces_at_the_frequency_of_springs_and_tyres_in_series(hold):
     assert math.pi / np.diff(crossings_s).mean() == pytest.approx(math.sqrt(4 * in_series / 1440), rel=0.01)
 
 
-def test_steady_cornering_follows_the_bicycle_model(hold):
+def test_steady_cornering_follows_the_bicycle_model():
     course = hold(speed_mps=20.0, steer_deg=0.3)
     understeer = 1600 / 2.65 * (1.45 / 85e3 - 1.2 / 90e3)
     yaw_rate_dps = np.diff(course.angles_deg[-2:, 2])[0] / model.STEP_S
@@ -66,18 +57,18 @@ def test_steady_cornering_follows_the_bicycle_model(hold):
     assert shifted_n * 0.75 == pytest.approx(moment_nm, rel=0.02)
 
 
-def test_torque_accelerates_the_mass_and_the_wheels_inertia(hold):
+def test_torque_accelerates_the_mass_and_the_wheels_inertia():
     gain_mps2 = 4 * 100 / 0.33 / (1600 + 4 * 1.2 / 0.33**2)
     assert speed_mps(hold(torque_nm=100.0)) == pytest.approx(10 + 3 * gain_mps2, abs=0.02)
 
 
-def test_brakes_stop_the_car_and_do_not_reverse_it(hold):
+def test_brakes_stop_the_car_and_do_not_reverse_it():
     course = hold(speed_mps=3.0, torque_nm=-400.0, seconds=5.0)
     assert course.xyz_m[-1, 0] == pytest.approx(3**2 / (2 * 4 * 400 / 0.33 / 1644), abs=0.1)
     assert speed_mps(course) < 0.02
 
 
-def test_coasting_up_a_ramp_trades_speed_for_height(hold):
+def test_coasting_up_a_ramp_trades_speed_for_height():
     ramp = Ramp((8.0, 0, 0), 4.5, "up", angle_deg=8.0, rise_m=1.5)
     course = hold(ground=previewed(LEVEL.gravity_mps2, ramp, 2.65), speed_mps=7.0, seconds=6.0)
     assert course.xyz_m[-1, 2] == pytest.approx(2.4, abs=0.01)
@@ -85,7 +76,7 @@ def test_coasting_up_a_ramp_trades_speed_for_height(hold):
     assert speed_mps(course) == pytest.approx(math.sqrt(7**2 - 2 * G * 1.5 * 1600 / 1644), abs=0.1)
 
 
-def test_a_tall_car_tips_where_a_slippery_road_lets_it_slide(hold):
+def test_a_tall_car_tips_where_a_slippery_road_lets_it_slide():
     assert hold(speed_mps=25.0, steer_deg=6.0).lift_s < 1
     assert hold(CAR.model_copy(update={"friction": 0.4}), speed_mps=25.0, steer_deg=6.0).lift_s is None
 
@@ -110,9 +101,15 @@ def test_a_car_that_is_on_the_ramp_sees_its_crest_fall_away():
     assert np.diff(ground.heights_m[rows[3:]])[0] == pytest.approx(-math.tan(math.radians(8)))
 
 
-def test_rays_land_on_a_slope_where_geometry_says():
-    def slope_m(x_m, y_m):
-        return ramp_heights_m(x_m - 5, 45, 100, 1e-6)
+def test_in_reverse_gear_the_torque_drives_backwards():
+    course = hold(speed_mps=-1.0, torque_nm=100.0)
+    assert course.xyz_m[-1, 0] == pytest.approx(-3 - 4 * 100 / 0.33 / 1644 * 3**2 / 2, abs=0.05)
 
-    rays = np.array([[1, 0, 0], [0.6, 0, -0.8], [-1, 0, 0]])
-    assert cast(slope_m, 1.0, np.array([0, 0, 2.0]), rays, 30) == pytest.approx([7, 2.5, np.nan], nan_ok=True)
+
+def test_roll_steer_at_the_rear_makes_the_car_understeer():
+    plain, steered = (hold(CAR.model_copy(update={"roll_steer": (0, each)}), 20.0, 1.0) for each in (0, 0.1))
+    roll_deg, yaws_deg = (
+        steered.angles_deg[-1, 0],
+        [np.ptp(each.angles_deg[-50:, 2]) for each in (plain, steered)],
+    )
+    assert 1 - 0.1 * roll_deg < yaws_deg[1] / yaws_deg[0] < 1 - 0.06 * roll_deg  # the tyres take some roll

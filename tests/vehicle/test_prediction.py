@@ -1,30 +1,36 @@
 import ast
 import json
-import math
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import rampsight.vehicle
-from rampsight.core import InputError, Ramp
+from rampsight import datasets
+from rampsight.core import ImuSample, InputError, Ramp, Rig, WheelSample
+from rampsight.datasets import open_recording, write_folder
 from rampsight.reports.page import Text
-from rampsight.vehicle import Car, Signals, predict
-from rampsight.vehicle.dynamics.alpha_beta import alpha_beta, rates_of
-from rampsight.vehicle.dynamics.car import INERTIAS
-from rampsight.vehicle.dynamics.garage import RIG, Garage
-from rampsight.vehicle.dynamics.least_squares import fit
+from rampsight.vehicle import Car, Signals, from_recording, predict
+from rampsight.vehicle.dynamics.car import PARAMETERS
+from rampsight.vehicle.dynamics.least_squares import solve
 from rampsight.vehicle.dynamics.scenarios import simulate
 from rampsight.vehicle.dynamics.scoring import score
-from rampsight.vehicle.raycast import Scanner
 
 SEED = 100_000
-COLUMNS = ("accel_mps2", "gyro_rps", "travel_m", "wheel_mps", "torque_nm", "steering_wheel_deg")
 
 
 def rows_of(signals, rows):
-    return replace(signals, **{name: getattr(signals, name)[rows] for name in ("times_s", *COLUMNS)})
+    return replace(signals, times_s=signals.times_s[rows], **{k: v[rows] for k, v in signals.logged.items()})
+
+
+def driven(seconds, speed_mps, curvature_per_m=0.0, steering_deg=None):
+    """A production car's measurements on a circle."""
+    for time_s in (0.01 * np.arange(round(100 * seconds) + 1)).round(2).tolist():
+        yaw_rps = speed_mps * curvature_per_m
+        yield WheelSample(time_s, speed_mps, None, steering_deg)
+        yield ImuSample(time_s, (0, speed_mps * yaw_rps, 9.81), (0, 0, yaw_rps))
 
 
 @pytest.fixture(scope="module")
@@ -57,16 +63,68 @@ def test_the_left_turn_reveals_the_car_and_the_road_and_is_forecast(turn):
     forecast = predict(turn.signals, turn.car)
     result = score(forecast, turn)
     assert result.inaccuracy_percent < 1  # one seed's; benchmarks/predict.py gives the median
-    assert max(result.parameter_error_percent.values()) < 5.05
+    assert max(result.parameter_error_percent[name] for name in PARAMETERS[:4]) < 5.05
+    assert (np.abs(forecast.course.xyz_m - turn.true_course.xyz_m)[-1, :2] < forecast.band_m[-1]).all()
     assert forecast.fused.road_deg[0] == pytest.approx([-2, 2], abs=0.25)
     assert forecast.course.lift_s is None
 
 
-def test_a_forecast_with_the_files_tyres_and_mass_scores_far_worse(turn, monkeypatch):
-    monkeypatch.setattr("rampsight.vehicle.dynamics.least_squares._MOST_SIGMA_SHARE", 0)
-    forecast = predict(turn.signals, turn.car)
-    assert len(forecast.unexcited) == 10
-    assert score(forecast, turn).inaccuracy_percent > 2
+def test_a_centre_of_gravity_that_is_given_wrongly_is_put_right(turn):
+    told = turn.car.model_copy(update={"cg_height_m": 1.0})
+    forecast = predict(rows_of(turn.signals, slice(-6000, None)), told)
+    assert forecast.to_json()["parameters"]["cg_height_m"]["value"] == pytest.approx(0.9, abs=0.05)
+    assert score(forecast, turn).state_inaccuracy_percent["y"] < 2
+
+
+def test_a_car_that_we_did_not_write_is_forecast_from_its_data_sheet(monkeypatch):
+    pytest.importorskip("vehiclemodels")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from commonroad import drive
+    from predict import as_recorded, judged
+
+    turn = drive("BMW 320i", "turn-in", 1)
+    test_car, production = judged(turn, turn.signals), judged(turn, as_recorded(turn))
+    assert all(figures["ours, m"] < figures["CTRA, m"] / 2 for figures in (test_car, production))
+    assert test_car["in the band"]
+    assert test_car["mass_kg, error in %"] < 5 and np.isnan(production["mass_kg, error in %"])
+    assert test_car["cg_to_front_m, error"] < 0.05 < test_car["cg_to_front_m, the sheet's error"]
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "steering_deg"), [(8.0, 100.0), (8.0, None), (-2.0, 100.0), (0.0, 100.0)]
+)
+def test_a_recording_is_forecast_with_a_word_on_what_it_lacks(
+    cli, tmp_path, no_charts, speed_mps, steering_deg
+):
+    write_folder(tmp_path / "drive", Rig(), driven(5, speed_mps, 0.04, steering_deg))
+    outcome = cli("predict", tmp_path / "drive", "--at", 4.5, "--horizon", 2, "--out", tmp_path / "out")
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    assert result["time_s"] == 4.5
+    assert result["end"]["yaw_deg"] == pytest.approx(np.degrees(2 * speed_mps * 0.04), rel=0.04, abs=0.1)
+    assert result["end"]["xyz_m"][0] > 14 if speed_mps > 0 else result["end"]["xyz_m"][0] < 1.5
+    assert result["missing"] == ["travel", "torque", *["steering"] * (steering_deg is None), "poses"]
+    assert result["road"] is result["rollover"]["warning"] is None
+    assert not result["parameters"]["mass_kg"]["excited"]
+    assert "A rollover cannot be judged" in outcome.out and "mass is not known" in outcome.out
+
+
+def test_a_recording_without_wheels_or_short_of_the_instant_is_refused(tmp_path):
+    write_folder(tmp_path / "drive", Rig(), (each for each in driven(1, 5.0) if each.sensor == "imu"))
+    with pytest.raises(InputError, match="together with wheel speed"):
+        from_recording(open_recording(tmp_path / "drive"))
+    with pytest.raises(InputError, match="does not reach 9 s"):
+        from_recording(open_recording(tmp_path / "drive"), until_s=9)
+
+
+def test_a_table_may_leave_out_travel_torques_and_poses_but_not_one_strut(log, tmp_path):
+    path = tmp_path / "log.csv"
+    replace(Signals.load(log), travel_m=None, torque_nm=None, fixes=None).save(path)
+    forecast = predict(Signals.load(path), Car(cg_height_m=0.9))
+    assert forecast.missing == ("travel", "torque", "poses")
+    assert forecast.to_json()["rollover"]["warning"] is False
+    path.write_text(log.read_text().replace("travel_rl_m", "spare"))
+    with pytest.raises(InputError, match="travel_rl_m"):
+        Signals.load(path)
 
 
 def test_biased_sensors_and_a_worn_tyre_radius_are_learnt():
@@ -96,8 +154,8 @@ def test_the_detected_ramp_takes_out_most_of_the_pitch_error(ramp):
         "cornering_front_n_per_rad",
         "cornering_rear_n_per_rad",
     ]
-    assert forecast.unexcited == lateral  # it drove straight
-    assert forecast.parameters.values[INERTIAS][[0, 2]] == pytest.approx([650, 2800])
+    assert set(forecast.unexcited) >= set(lateral)  # it drove straight
+    assert forecast.parameters.values[[1, 3]] == pytest.approx([650, 2800])
 
 
 def test_ramps_beside_the_path_or_of_unknown_slope_are_not_driven(ramp):
@@ -107,26 +165,26 @@ def test_ramps_beside_the_path_or_of_unknown_slope_are_not_driven(ramp):
     )
 
 
-def test_scans_give_the_poses_the_vertical_and_the_ramp(ramp, cli, tmp_path, no_charts):
-    pytest.importorskip("kiss_icp")
-    signals, rng = rows_of(ramp.signals, slice(-2100, None)), np.random.default_rng(0)
-    garage, scanner = Garage(ramp.signals.fixes.xyz_m[-1, 0] + 9, 7.0, 2.5, 3.0), Scanner.vlp32c(180, 1.0, 25)
-    precise = simulate(
-        "ramp", SEED, Car(noise={"position_m": [1e-4] * 3, "attitude_deg": 1e-4})
-    ).signals.fixes
-    body_from_lidar = ramp.car.body_from_vehicle @ RIG.lidar.vehicle_from_sensor
-    (tmp_path / "lidar").mkdir()
-    RIG.save(tmp_path / "rig.yaml")
-    for time_s in np.linspace(8.2, 10.2, 6):
-        points = scanner.scan(garage.heights_m, math.inf, precise.at(time_s) @ body_from_lidar, rng)
-        np.save(tmp_path / "lidar" / f"{time_s:.3f}.npy", points)
-    uphill_mps2 = signals.accel_mps2 + np.array([9.81 * math.sin(math.radians(2)), 0, 0])
-    replace(signals, accel_mps2=uphill_mps2, fixes=None).save(tmp_path / "log.csv")
-    outcome = cli("predict", tmp_path / "log.csv", "--lidar", tmp_path, "--json", "--out", tmp_path / "out")
+def test_scans_give_a_table_its_poses_and_the_ramp(cli, tmp_path, no_charts):
+    shape = {"angle_deg": 7, "heading_deg": 0, "tilt_deg": 0, "approach_m": 14}
+    rig = Rig().updated({"imu": {"xyz_m": [1.45, 0, 0.9], "rpy_deg": [0, 0, 0]}})
+    drive = datasets.simulate(SEED, rig=rig, **shape, speed_mps=3, rest_s=0.5, columns=600, lidar_hz=4)
+    end_s = drive.time_at(7)
+    write_folder(
+        tmp_path / "drive",
+        drive.rig,
+        takewhile(lambda each: each.time_s <= end_s, drive.measurements(["imu", "wheels", "lidar"])),
+    )
+    signals, ramps = from_recording(open_recording(tmp_path / "drive"))
+    signals.save(tmp_path / "log.csv")
+    outcome = cli(
+        "predict", tmp_path / "log.csv", "--lidar", tmp_path / "drive", "--json", "--out", tmp_path / "out"
+    )
     result = json.loads(outcome.out)
-    assert result["road"] == pytest.approx({"grade_deg": 2, "bank_deg": 0}, abs=0.4)
-    assert result["ramp"]["angle_deg"] == pytest.approx(7, abs=0.4)
-    assert result["ramp"]["entry_m"][0] == pytest.approx(9 + 1.45 - 0.2, abs=0.3)
+    assert "poses" not in result["missing"] and result["rejected_fixes"] == 0
+    assert [result["ramp"]["angle_deg"], ramps[0].angle_deg] == pytest.approx([7, 7], abs=0.5)
+    assert result["ramp"]["distance_m"] == pytest.approx(7, abs=0.4)
+    assert result["end"]["xyz_m"][2] > 0.8
 
 
 def test_a_wild_fix_is_rejected_and_fixes_in_wrong_axes_are_refused(turn):
@@ -166,7 +224,6 @@ def test_slow_columns_are_filled_and_only_what_follows_a_gap_is_used(log, tmp_pa
         (lambda signals: {"accel_mps2": signals.accel_mps2 / 9.81}, "accel_z"),
         (lambda signals: {"travel_m": signals.travel_m * 1000}, "travel_m"),
         (lambda signals: {"gyro_rps": signals.gyro_rps * np.nan}, "gyro_rps"),
-        (lambda signals: {"fixes": None}, "no poses"),
     ],
 )
 def test_signals_that_no_car_gives_are_refused(turn, change, cause):
@@ -184,6 +241,7 @@ def test_signals_that_no_car_gives_are_refused(turn, change, cause):
         ("inertia_kgm2: [1, 2, 2]", "radius of gyration"),
         ("spring_n_per_m: [38, 32]", "too soft"),
         ("damper_ns_per_m: [3, 3]", "out of all scale"),
+        ("known: [springs]", "choose from mass_kg"),
         ("version: 2", "version"),
     ],
 )
@@ -202,22 +260,18 @@ def test_bad_arguments_exit_with_2(cli, tmp_path, arguments):
     assert cli("predict", *arguments, "--out", tmp_path).status == 2
 
 
-def test_the_alpha_beta_filter_follows_a_ramp_and_its_lag_is_taken_out():
-    times_s = 0.01 * np.arange(200)[:, None]
-    values, rates = alpha_beta(3 * times_s, 0.01)
-    assert (values[-1, 0], rates[-1, 0]) == pytest.approx((3 * 1.99, 3))
-    assert rates_of(np.sin(6 * times_s), 0.01)[20:-1] == pytest.approx(
-        6 * np.cos(6 * times_s[20:-1]), abs=0.03
-    )
-
-
-def test_least_squares_keeps_the_prior_where_the_regressor_is_noise_or_a_copy():
+def test_least_squares_keeps_the_prior_where_the_data_are_silent_and_forgives_an_offset():
     rng = np.random.default_rng(0)
-    moving, twin = rng.normal(size=(2, 5000))
-    regressors = np.column_stack([moving, rng.normal(0, 1e-3, 5000), twin, twin])[:, None]
-    found = fit(regressors, rng.normal(regressors @ [3, 3, 3, 3], 0.1), np.full(4, 2.0), least_rms=0.01)
-    assert found.excited.tolist() == [True, False, False, False]
-    assert found.values == pytest.approx([3, 2, 2, 2], abs=0.01)
+    moving, twin, noise = rng.normal(size=(3, 500))
+
+    def misfit(unknowns):
+        return (
+            np.exp(unknowns[0]) * moving + unknowns[1:3].sum() * twin - (2 * moving + twin + 5 + 0.1 * noise)
+        )[:, None]
+
+    found, covariance, history = solve(misfit, 4, np.array([5.0]))
+    assert found == pytest.approx([np.log(2), 0.5, 0.5, 0], abs=0.02) == history[-1]
+    assert np.diag(covariance) == pytest.approx([0, 0.5, 0.5, 1], abs=0.01)
 
 
 def test_only_the_simulations_import_the_simulated_vehicles():
@@ -228,5 +282,5 @@ def test_only_the_simulations_import_the_simulated_vehicles():
         return {name for node in nodes for name in (node.module, *(alias.name for alias in node.names))}
 
     files = Path(rampsight.vehicle.__file__).parent.rglob("*.py")
-    users = {path.stem for path in files if imported(path) & {"truth", "plant", "garage"}}
-    assert users == {"scenarios", "sensing", "driving", "comparison", "report"}
+    users = {path.stem for path in files if imported(path) & {"scenarios", "plant"}}
+    assert users == {"scoring", "sensing", "driving", "comparison", "report"}

@@ -15,14 +15,15 @@ from ...core.arrays import Floats
 from ...core.measurements import GRAVITY_MPS2
 from ...core.trajectory import Trajectory
 from .car import Noise
-from .conditioning import STEP_S, Samples
+from .conditioning import Samples
+from .ground import LEVEL
+from .model import STEP_S
 
 _POSITION, _VELOCITY, _ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
 _ROAD_HEIGHT, _ROAD_GRADIENT = 9, slice(10, 12)  # under the centre of gravity; dz/dx and dz/dy
 _ACCEL_BIAS, _GYRO_BIAS, _WHEEL_SCALE, _SIZE = slice(12, 15), slice(15, 18), 18, 19
 
-_GRAVITY_MPS2 = np.array([0, 0, -GRAVITY_MPS2])
-_ROAD_WANDER = np.array([0.003, 0.001, 0.001])  # height and gradients, over one metre; the paper has none
+_ROAD_WANDER = np.array([0.003, 0.001, 0.001])  # height and gradients, over one metre; Hsu and Chen have none
 _FIX_GATE = 50.0  # chi-square of six degrees: a good fix fails once in 200 million
 _WHEEL_SIGMA_MPS = 0.05  # on top of the slip, which is trusted no further than its own size
 _WHEEL_GATE = 16.0  # four sigmas: beyond it a wheel spins or is locked
@@ -31,7 +32,10 @@ _LEAST_BIAS = 1e-6  # keeps the covariance invertible
 
 @dataclass(frozen=True, eq=False)
 class Fused:
-    """At the samples' times. Each row rests on all the samples, so the last is the filter's own."""
+    """At the samples' times. Each row rests on all the samples, so the last is the filter's own.
+
+    What takes fixes or the struts' travel is NaN without them.
+    """
 
     xyz_m: Floats  # (N, 3) in the frame of the fixes
     world_from_body: Floats  # (N, 3, 3)
@@ -42,10 +46,11 @@ class Fused:
     road_up: Floats  # (N, 3)
     height_m: Floats  # (N,) above the road, along its normal
     rejected_fixes: int
+    sigmas: tuple[float, float]  # of the last speed and yaw rate
 
     @property
     def road_from_body(self) -> Floats:
-        """(N, 3, 3) into the paper's auxiliary frame: on the road, with x under the car's own."""
+        """(N, 3, 3) into Hsu and Chen's auxiliary frame: on the road, with x under the car's own."""
         left = np.cross(self.road_up, (1, 0, 0))
         left /= np.linalg.norm(left, axis=1, keepdims=True)
         return np.stack([np.cross(left, self.road_up), left, self.road_up], axis=1)
@@ -82,7 +87,7 @@ class Fusion:
         state, half_turn = self.state, _rotation((gyro_rps - self.state[_GYRO_BIAS]) * (STEP_S / 2))
         midway = self.rotation @ half_turn
         specific_mps2 = midway @ (accel_mps2 - state[_ACCEL_BIAS])
-        gained_mps = (specific_mps2 + _GRAVITY_MPS2) * STEP_S
+        gained_mps = (specific_mps2 + LEVEL) * STEP_S
         moved_m = (state[_VELOCITY] + gained_mps / 2) * STEP_S
         self.rotation = midway @ half_turn
         state[_POSITION] += moved_m
@@ -111,7 +116,7 @@ class Fusion:
         return self._correct(-gaps_m, jacobian, np.full(len(gaps_m), self._travel_variance))
 
     def roll(self, wheel_mps: float, slip_mps: float, swing_mps: float) -> Floats:
-        """Beyond the paper: the rear wheels' speed. The body's turning adds `swing_mps` to it."""
+        """Beyond Hsu and Chen: the rear wheels' speed. The body's turning adds `swing_mps` to it."""
         forward, velocity_mps = self.rotation[:, 0], self.state[_VELOCITY]
         jacobian = np.zeros((1, _SIZE))
         jacobian[0, _VELOCITY], jacobian[0, _ATTITUDE] = forward, _skew(forward) @ velocity_mps
@@ -146,6 +151,15 @@ class Fusion:
         return correction
 
 
+def unaided(samples: Samples, noise: Noise) -> Fused:
+    """With no fixes there is nothing to check the sensors against, and they are taken at their word."""
+    unknown, speed_mps = np.nan * samples.gyro_rps, samples.wheel_mps[:, 2:].mean(axis=1)
+    velocity_mps, rotations = np.column_stack([speed_mps, unknown[:, 1:]]), unknown[..., None] * np.eye(3)
+    sensed = samples.accel_mps2, samples.gyro_rps, samples.wheel_mps
+    sigmas = noise.wheel_scale * abs(speed_mps[-1]), math.radians(noise.gyro_bias_dps)
+    return Fused(unknown, rotations, velocity_mps, *sensed, unknown, unknown[:, 0], 0, sigmas)
+
+
 def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fused:
     """Filter forwards, then smooth backwards: a fix makes the velocity jump, which looks like slip."""
     count = len(samples.times_s)
@@ -156,7 +170,7 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
     (states, corrections), rotations = np.zeros((2, count, _SIZE)), np.zeros((count, 3, 3))
     carried, predicted = np.zeros((2, count - 1, _SIZE, _SIZE))
     rear_mps = samples.wheel_mps[:, 2:].mean(axis=1)
-    swing_mps = np.cross(samples.gyro_rps, samples.contacts_m[:, 2:].mean(axis=1))[:, 0]
+    swing_mps = np.cross(samples.gyro_rps, np.nan_to_num(samples.contacts_m[:, 2:]).mean(axis=1))[:, 0]
     rejected = 0
     for row in range(count):
         if row:
@@ -178,7 +192,9 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
         raise InputError(source, f"{rejected} of the pose fixes contradict the IMU", remedy)
     errors = _smooth(carried, predicted, corrections)
     rotations = Rotation.from_rotvec(errors[:, _ATTITUDE]).as_matrix() @ rotations
-    return _fused(samples, states + errors, rotations, rejected)
+    forward, covariance = fusion.rotation[:, 0], fusion.covariance
+    variances = forward @ covariance[_VELOCITY, _VELOCITY] @ forward, covariance[_GYRO_BIAS, _GYRO_BIAS][2, 2]
+    return _fused(samples, states + errors, rotations, rejected, (variances[0] ** 0.5, variances[1] ** 0.5))
 
 
 def _smooth(carried: Floats, predicted: Floats, corrections: Floats) -> Floats:
@@ -190,9 +206,11 @@ def _smooth(carried: Floats, predicted: Floats, corrections: Floats) -> Floats:
     return errors
 
 
-def _fused(samples: Samples, states: Floats, rotations: Floats, rejected: int) -> Fused:
+def _fused(
+    samples: Samples, states: Floats, rotations: Floats, rejected: int, sigmas: tuple[float, float]
+) -> Fused:
     normals = np.column_stack([-states[:, _ROAD_GRADIENT], np.ones(len(states))])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 0 * samples.travel_m[:, :1]
     return Fused(
         xyz_m=states[:, _POSITION],
         world_from_body=rotations,
@@ -203,6 +221,7 @@ def _fused(samples: Samples, states: Floats, rotations: Floats, rejected: int) -
         road_up=np.einsum("nji,nj->ni", rotations, normals),
         height_m=(states[:, 2] - states[:, _ROAD_HEIGHT]) * normals[:, 2],
         rejected_fixes=rejected,
+        sigmas=sigmas,
     )
 
 

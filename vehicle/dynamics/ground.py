@@ -7,8 +7,10 @@ import numpy as np
 
 from ...core import Ramp
 from ...core.arrays import Floats
+from ...core.measurements import GRAVITY_MPS2
 
 STEP_M = 0.05
+LEVEL = np.array([0, 0, -GRAVITY_MPS2])  # gravity on a level road
 _REACH_M = 200.0  # either side of the entry; the last slope goes on beyond it
 _STOREY_M = 3.0
 _TRANSITION_M = 3.0  # a scan does not measure it; this is what US garage practice asks for
@@ -23,7 +25,7 @@ class Ground(NamedTuple):
 
 
 def plane(gravity_mps2: Floats) -> Ground:
-    return Ground(gravity_mps2, np.zeros(3), np.zeros(2))
+    return Ground(gravity_mps2.copy(), np.zeros(3), np.zeros(2))
 
 
 def ramp_heights_m(along_m: Floats, angle_deg: float, rise_m: float, transition_m: float) -> Floats:

@@ -1,117 +1,145 @@
-"""The four least-squares problems of section 5.2: mass, tracking and cornering stiffness and inertia."""
+"""Find the car's parameters and its present state by driving the forward model through the log again.
 
-from dataclasses import dataclass, replace
+Hsu and Chen solve four linear problems in turn (section 5.2), which needs every signal and takes the springs
+and the centre of gravity as known. One fit of the whole model uses whichever signals there are.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats
-from .car import CORNERING, INERTIAS, MASS, TRACKING, Car, Constants
+from ...core.arrays import Bools, Floats
+from .car import PARAMETERS, Car, Constants, substeps
 from .conditioning import Samples
 from .fusion import Fused
-from .least_squares import Fit, fit, joined
-from .tyres import Tyres
+from .ground import LEVEL, Ground, plane
+from .least_squares import NUDGE, solve
+from .mechanics import ANGLES, GEAR, SLIP_RATIO, SPIN, STATE_SIZE, TORQUE, TRAVEL, TURN, VELOCITY, kernel
+from .model import FORCE, STEP_S, advance, rolling_at
 
-# What counts as excitation, as an RMS within the band: several times the noise of table 1 at a walking pace.
-_LEAST_ACCEL_MPS2, _LEAST_SLIP_RATIO, _LEAST_SLIP_RAD, _LEAST_TURN_RPS2 = 1.0, 0.001, 0.0005, 0.02
-_SMOOTH_ROWS, _TREND_ROWS = 11, 151  # the band is about 0.5 Hz to 4 Hz
-_ROUNDS = 3  # a tyre's grip and the sideslip depend on the stiffnesses that they help to find
-_LEAST_GRIP = 0.1  # of a wheel that is all but in the air
+# What is compared, and how far each signal may be off for good: accel_x and accel_y, the sideways speed, the
+# gyro, the travel and the wheels' speed.
+_OFFSETS = np.repeat([1.0, 0.3, 0.05, 0.002, 0.002, 0.1], [1, 1, 1, 3, 4, 4])
+_BLOCK_ROWS = 5  # are averaged: the body moves at under 3 Hz, and the rest is noise
+_SETTLING_ROWS = 150  # until the model has forgotten how it was started
+_MOST_SIGMA = 0.33  # of the prior's: a value known worse than this is no better than the file's
+
+_STEER_S, _TORQUE_S, _SPEED_S = 0.5, 1.0, 1.0  # the trims follow a few times slower than the car answers
+_MOST_ROLL_RAD = 0.3  # a trial car must not tip over where the real one did not
 
 
 @dataclass(frozen=True, eq=False)
-class Identified:
-    parameters: Fit  # in the order of PARAMETERS
-    tyres: Tyres  # with the sideslip put right
-    sideslip_error: float  # by how much the last fused velocity points too far left, in radians
+class Fit:
+    """In the order of `PARAMETERS`."""
+
+    values: Floats  # (P,) the vehicle file's where it is not excited
+    sigmas: Floats  # (P,) NaN where it is not excited
+    excited: Bools  # (P,)
+    history: Floats  # (N, P) after each sample
 
 
-def identify(samples: Samples, fused: Fused, car: Car) -> Identified:
-    """Each problem uses the results of those before it."""
-    prior, values = car.parameters, car.parameters
-    tracking = cornering = mass = _mass(samples, fused, car)
-    values[MASS] = mass.values
-    tyres = uncorrected = Tyres.of(samples, fused, car.relaxation_m)
-    lateral_n = _lateral_n(samples, fused, car.constants(values))
-    for _ in range(_ROUNDS):
-        grip = tyres.grip(car.constants(values))
-        across = grip * np.cos(samples.steer_rad)
-        tracking = _tracking(tyres, samples.pulls_n / np.maximum(grip, _LEAST_GRIP), prior[TRACKING])
-        cornering = _cornering(across * tyres.slip_angle, lateral_n, prior[CORNERING])
-        values[TRACKING], values[CORNERING] = tracking.values, cornering.values
-        tyres = _without_drift(tyres, across * car.constants(values).cornering_n_per_rad, lateral_n)
-    inertias = _inertias(samples, fused, tyres, car.constants(values), prior[INERTIAS], cornering)
-    sideslip_error = float(tyres.slip_angle[-1, 0] - uncorrected.slip_angle[-1, 0])
-    return Identified(joined(mass, inertias, tracking, cornering), tyres, sideslip_error)
+@dataclass(frozen=True, eq=False)
+class Replica:
+    """A model that has followed the car through the log, up to its last instant."""
+
+    car: Constants
+    state: Floats
+    controls: Floats  # that the driver holds, with the trims
+    trims: Floats  # (N, 3) added to the front wheels' angle and to each torque; and the surge's bias
+    readings: Floats  # (N, 14) what its sensors would have read
 
 
-def _mass(samples: Samples, fused: Fused, car: Car) -> Fit:
-    """Equation 20. Gravity always excites it."""
-    upward_mps2 = fused.accel_mps2[:, 2]
-    carried_n = samples.struts_n.sum(axis=1) + 4 * car.unsprung_kg * upward_mps2
-    carried_n += _drag_n(fused, car.constants())[:, 2]
-    regressors, targets = (_mean(each, _SMOOTH_ROWS) for each in (upward_mps2, carried_n))
-    return fit(regressors[:, None, None], targets[:, None], car.parameters[MASS], _LEAST_ACCEL_MPS2)
+class Rehearsal:
+    def __init__(self, samples: Samples, fused: Fused, car: Car) -> None:
+        self._samples, self._car = samples, car
+        self._controls = (samples.controls + np.vstack([samples.controls[1:], samples.controls[-1:]])) / 2
+        self._gravity_mps2 = np.where(np.isnan(fused.gravity_mps2), LEVEL, fused.gravity_mps2)
+        self._seen = np.column_stack([fused.velocity_mps[:, 0], fused.turn_rps[:, 2], samples.surge_mps2])
+        body = fused.accel_mps2[:, :2], fused.velocity_mps[:, 1], fused.turn_rps
+        self._measured = np.column_stack([*body, samples.travel_m, fused.wheel_mps])
+        if not samples.has_torque:  # then the wheels' slip says nothing of the tyres
+            self._measured[:, -4:] = np.nan
+
+    def identify(self) -> tuple[Fit, Replica, list[Replica]]:
+        """The parameters, the best replica, and others that differ by NUDGE sigmas in independent ways."""
+        car, count = self._car, len(self._measured)
+        logged = np.isfinite(self._measured).all(axis=0)
+        kept = (count - min(_SETTLING_ROWS, count // 3)) // _BLOCK_ROWS * _BLOCK_ROWS
+
+        def misfit(unknowns: Floats) -> Floats:
+            errors = (self.drive(unknowns).readings - self._measured)[-kept:, logged]
+            return errors.reshape(-1, _BLOCK_ROWS, logged.sum()).mean(axis=1)
+
+        unknowns, covariance, history = solve(misfit, len(PARAMETERS) + 1, _OFFSETS[logged])
+        found, sigmas = unknowns[:-1], np.sqrt(np.diag(covariance))[:-1]
+        excited = sigmas < _MOST_SIGMA
+        if np.isnan(self._samples.travel_m).any():  # the rest then only stand in for one another
+            excited &= np.isin(PARAMETERS, ["steering_ratio", *["mass_kg"] * self._samples.has_torque])
+        history = np.pad(history[:, :-1].repeat(_BLOCK_ROWS, axis=0), ((count - kept, 0), (0, 0)))
+        sigmas = np.where(excited, car.varied(found + sigmas) - car.varied(found), np.nan)
+        fit = Fit(car.varied(excited * found), sigmas, excited, car.varied(excited * history))
+        nudges = NUDGE * np.vstack([0 * unknowns, np.linalg.cholesky(covariance).T])
+        return fit, self.drive(unknowns), [self.drive(unknowns + each, 2 * _SETTLING_ROWS) for each in nudges]
+
+    def drive(self, unknowns: Floats, last_rows: int = 0) -> Replica:
+        """Through the whole log, or its last rows. The last unknown is the torques' scale error."""
+        model, rows = self._car.constants(self._car.varied(unknowns[:-1])), slice(-last_rows, None)
+        controls, gravity_mps2, seen = self._controls[rows].copy(), self._gravity_mps2[rows], self._seen[rows]
+        controls[:, TORQUE:GEAR] *= (torque_scale := 1 + unknowns[-1] * self._car.noise.torque_scale)
+        state, first = rolling_at(model, seen[0, 0]), min(_SETTLING_ROWS, len(seen) - 1)
+        state[TURN + 2] = seen[0, 1]
+        gained_mps2 = (seen[first, 0] - seen[0, 0]) / (first * STEP_S)
+        trim = np.array([0, 0, seen[:first, 2].mean() - gained_mps2])
+        if not self._samples.has_torque:  # the surge's bias is in the torques
+            trim[1] = -trim[2] * model.mass_kg * model.radius_m / 4
+        record = np.zeros((len(seen), FORCE + 6))
+        parts = substeps(model, STEP_S)
+        _follow(model, plane(LEVEL), state, trim, controls, gravity_mps2, seen, parts, record)
+
+        turn_rps, arm_m = record[:, TURN:TRAVEL], model.imu_m
+        swing_mps = np.cross(turn_rps, arm_m)
+        accel_mps2 = record[:, FORCE:-3] + np.gradient(swing_mps, STEP_S, axis=0)
+        body = accel_mps2[:, :2], record[:, VELOCITY + 1] + swing_mps[:, 1], turn_rps
+        wheels = record[:, TRAVEL:SPIN], record[:, SPIN:SLIP_RATIO] * model.radius_m
+        held = self._samples.controls[-1].copy()
+        held[:2] += trim[0]
+        held[TORQUE:GEAR] = torque_scale * held[TORQUE:GEAR] + held[GEAR] * trim[1]
+        return Replica(
+            model, record[-1, :STATE_SIZE], held, record[:, -3:], np.column_stack([*body, *wheels])
+        )
 
 
-def _tracking(tyres: Tyres, linear_n: Floats, prior: Floats) -> Fit:
-    """Equation 21."""
-    return fit(_band(tyres.slip_ratio)[..., None] * np.eye(4), _band(linear_n), prior, _LEAST_SLIP_RATIO)
-
-
-def _cornering(gripped_rad: Floats, lateral_n: Floats, prior: Floats) -> Fit:
-    """The lateral row of equation 22. Its other row goes with the steering angle's sine, and is noise."""
-    axles_rad = gripped_rad.reshape(-1, 2, 2).mean(axis=2)
-    return fit(_band(axles_rad)[:, None], _band(lateral_n)[:, None], prior, _LEAST_SLIP_RAD)
-
-
-def _inertias(
-    samples: Samples, fused: Fused, tyres: Tyres, car: Constants, prior: Floats, cornering: Fit
-) -> Fit:
-    """Equation 23. The tyre model only shares out the horizontal force; its sum is the accelerometer's."""
-    pulls_n, sides_n = samples.pulls_n, tyres.grip(car) * tyres.slip_angle * car.cornering_n_per_rad
-    cos, sin = np.cos(samples.steer_rad), np.sin(samples.steer_rad)
-    on_road_n = np.dstack([pulls_n * cos - sides_n * sin, pulls_n * sin + sides_n * cos, tyres.loads_n])
-    forces_n = np.einsum("nji,nwj->nwi", fused.road_from_body, on_road_n)
-    missing_n = car.mass_kg * fused.accel_mps2 - _drag_n(fused, car) - forces_n.sum(axis=1)
-    shares = tyres.loads_n / np.maximum(tyres.loads_n.sum(axis=1, keepdims=True), 1)
-    forces_n += shares[..., None] * missing_n[:, None]
-    forces_n[..., 2] = samples.struts_n
-    moments_nm = np.cross(samples.contacts_m, forces_n).sum(axis=1)
-
-    turn = fused.turn_rps
-    gyroscopic = np.cross(turn[:, None], turn[..., None] * np.eye(3)).transpose(0, 2, 1)
-    regressors = samples.gyro_rate_rps2[..., None] * np.eye(3) + gyroscopic
-    if not cornering.excited.all():  # then the yaw moment is only the file's guess
-        regressors[:, 2], moments_nm[:, 2] = 0, 0
-    return fit(_band(regressors), _band(moments_nm), prior, _LEAST_TURN_RPS2)
-
-
-def _lateral_n(samples: Samples, fused: Fused, car: Constants) -> Floats:
-    """The force across the car that the tyres' slip angles have to explain."""
-    on_tyres_n = car.mass_kg * fused.accel_mps2 - _drag_n(fused, car)
-    steered_n = (samples.pulls_n * np.sin(samples.steer_rad)).sum(axis=1)
-    return np.einsum("ni,ni->n", fused.road_from_body[:, 1], on_tyres_n) - steered_n
-
-
-def _without_drift(tyres: Tyres, stiffness_n_per_rad: Floats, lateral_n: Floats) -> Tyres:
-    """GPS knows the sideslip to 0.1°, a tenth of a slip angle. The mean side force knows it better."""
-    unexplained_n = lateral_n - (stiffness_n_per_rad * tyres.slip_angle).sum(axis=1)
-    drift = _mean(unexplained_n, _TREND_ROWS) / (_mean(stiffness_n_per_rad.sum(axis=1), _TREND_ROWS) + 1)
-    return replace(tyres, slip_angle=tyres.slip_angle + drift[:, None])
-
-
-def _drag_n(fused: Fused, car: Constants) -> Floats:
-    return -car.drag_kg_per_m * np.linalg.norm(fused.velocity_mps, axis=1, keepdims=True) * fused.velocity_mps
-
-
-def _band(values: Floats) -> Floats:
-    """Without noise and slow errors. Both sides of an equation pass the same filter, so it still holds."""
-    return _mean(values, _SMOOTH_ROWS) - _mean(values, _TREND_ROWS)
-
-
-def _mean(values: Floats, rows: int) -> Floats:
-    """Over so many rows around each, or as many as there are."""
-    sums = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-    first = np.maximum(np.arange(len(values)) - rows // 2, 0)
-    last = np.minimum(np.arange(len(values)) + rows // 2 + 1, len(values))
-    return ((sums[last] - sums[first]).T / (last - first)).T
+@kernel
+def _follow(
+    car: Constants,
+    ground: Ground,
+    state: Floats,
+    trim: Floats,
+    controls: Floats,
+    gravity_mps2: Floats,
+    seen: Floats,
+    parts: int,
+    record: Floats,
+) -> None:
+    """Trim the steering and the torque so that the model keeps the `seen` speed, yaw rate and surge."""
+    trimmed, wheelbase_m = np.zeros(GEAR + 1), car.corners_m[0, 0] - car.corners_m[2, 0]
+    for row in range(len(record)):
+        # It stays in the vehicle frame, whose origin is under the rear axle and in which gravity is given.
+        state[0], state[1], state[ANGLES + 2] = -car.corners_m[2, 0], 0.0, 0.0
+        if abs(state[ANGLES]) > _MOST_ROLL_RAD:
+            state[ANGLES], state[TURN] = np.sign(state[ANGLES]) * _MOST_ROLL_RAD, 0.0
+        speed_mps, trimmed[GEAR] = seen[row, 0], np.sign(controls[row, GEAR] + 0.5)
+        for each in range(TORQUE):
+            trimmed[each] = controls[row, each] + trim[0] * (each < 2)
+            trimmed[TORQUE + each] = controls[row, TORQUE + each] + trimmed[GEAR] * trim[1]
+        for each in range(3):
+            ground.gravity_mps2[each], record[row, FORCE + 3 + each] = gravity_mps2[row, each], trim[each]
+        slow_mps, straight_rps = speed_mps - state[VELOCITY], seen[row, 1] - state[TURN + 2]
+        advance(car, ground, state, trimmed, STEP_S, parts, record[row])
+        # An alpha-beta filter (equation 12), critically damped, on the speed and the surge's bias.
+        state[VELOCITY] += 2 * slow_mps * STEP_S / _SPEED_S
+        trim[2] -= slow_mps * STEP_S / _SPEED_S**2
+        lacking_mps2 = seen[row, 2] - trim[2] - record[row, FORCE] - gravity_mps2[row, 0]
+        lacking_mps2 += gravity_mps2[row, 2] * record[row, ANGLES + 1]
+        trim[1] += lacking_mps2 * car.mass_kg * car.radius_m / 4 * STEP_S / _TORQUE_S
+        trim[0] += straight_rps * wheelbase_m * speed_mps / (speed_mps**2 + 1) * STEP_S / _STEER_S

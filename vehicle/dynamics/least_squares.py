@@ -1,46 +1,50 @@
-"""Recursive least squares (equation 19) that says which parameters the data do not determine."""
+"""Least squares with a prior, for a model that is not linear in its unknowns."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Floats
 
-_PRIOR_SHARE = 0.3  # how far a vehicle file's value may be off, as one standard deviation
-_CORRELATED_ROWS = 25  # residuals hang together for a quarter of a second
-_MOST_SIGMA_SHARE = 0.1  # a value known worse than this is no better than the file's
-_PLAUSIBLE = (0.25, 4.0)  # times the file's value
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    values: Floats  # (P,) the prior where it is not excited
-    sigmas: Floats  # (P,) from the residuals alone; NaN where not excited
-    excited: Bools  # (P,)
-    history: Floats  # (N, P) after each row
+NUDGE = 0.02  # for a slope, in the prior's sigmas like all unknowns here
+_FURTHEST = 3.0
+_CORRELATED_ROWS = 5  # a model's errors hang together for so long
+_MOST_ROUNDS = 8
+_SETTLED = 4.0  # chi-square of a step that is not worth another round
 
 
-def fit(regressors: Floats, targets: Floats, prior: Floats, least_rms: float) -> Fit:
-    """Solve (N, M, P) regressors · parameters = (N, M) targets, row after row.
+def solve(misfit: Callable[[Floats], Floats], count: int, offsets: Floats) -> tuple[Floats, Floats, Floats]:
+    """Gauss-Newton on (N, C) errors in C channels, each with a steady offset of so many sigmas.
 
-    The recursion is in information form, where it is a running sum. A parameter is excited if the part of its
-    regressor that no other explains has an RMS above `least_rms`: noise alone gives a confident zero.
+    Returns the unknowns, their covariance, and their (N, count) values from the rows so far. That last is the
+    recursion of equation 19 in information form, where it is a running sum.
     """
-    information = np.cumsum(np.einsum("nmp,nmq->npq", regressors, regressors), axis=0)
-    evidence = np.cumsum(np.einsum("nmp,nm->np", regressors, targets), axis=0)
-    ridge = 1e-9 * (np.diag(information[-1]) + least_rms**2)  # for regressors that are zero or alike
-    inverse = np.linalg.inv(information[-1] + np.diag(ridge))
-    variance = _CORRELATED_ROWS * np.mean((targets - regressors @ (inverse @ evidence[-1])) ** 2) + 1e-9
-    weights = variance / (_PRIOR_SHARE * prior) ** 2
-    history = np.linalg.solve(information + np.diag(weights), (evidence + weights * prior)[..., None])[..., 0]
+    unknowns = np.zeros(count)
+    errors, telling = misfit(unknowns), np.ones(count, bool)
+    slopes, information, evidence = np.zeros((*errors.shape, count)), np.eye(count), unknowns
+    for _ in range(_MOST_ROUNDS):
+        for index in np.flatnonzero(telling):
+            slopes[..., index] = (misfit(unknowns + NUDGE * np.eye(count)[index]) - errors) / NUDGE
+        weigh = _weighing(errors, offsets)
+        rows, misses = weigh(slopes), weigh(errors[..., None])
+        information = np.eye(count) + np.cumsum(rows.transpose(0, 2, 1) @ rows, axis=0)
+        evidence = np.cumsum(rows.transpose(0, 2, 1) @ (rows @ unknowns[:, None] - misses), axis=0)
+        step = np.linalg.solve(information[-1], evidence[-1, :, 0]) - unknowns
+        telling = np.diag(information[-1]) > 1.2  # the other slopes are too small to be worth renewing
+        for share in (1, 0.5, 0.2, 0.05, 0):
+            trial = np.clip(unknowns + share * step, -_FURTHEST, _FURTHEST)
+            left = misfit(trial) if share else errors
+            if np.sum(weigh(left[..., None]) ** 2) + trial @ trial <= np.sum(misses**2) + unknowns @ unknowns:
+                step, unknowns, errors = trial - unknowns, trial, left
+                break
+        if step @ information[-1] @ step < _SETTLED:
+            break
+    history = np.linalg.solve(information, evidence)[..., 0].clip(-_FURTHEST, _FURTHEST)
+    return unknowns, np.linalg.inv(information[-1]), history
 
-    sigmas, shares = np.sqrt(variance * np.diag(inverse)), history[-1] / prior
-    excited = (np.diag(inverse) * len(targets) * least_rms**2 < 1) & (sigmas < _MOST_SIGMA_SHARE * prior)
-    excited &= (shares > _PLAUSIBLE[0]) & (shares < _PLAUSIBLE[1])
-    history = np.where(excited, history, prior)
-    return Fit(history[-1], np.where(excited, sigmas, np.nan), excited, history)
 
-
-def joined(*fits: Fit) -> Fit:
-    parts = ((each.values, each.sigmas, each.excited, each.history) for each in fits)
-    return Fit(*(np.concatenate(same, axis=-1) for same in zip(*parts, strict=True)))
+def _weighing(errors: Floats, offsets: Floats) -> Callable[[Floats], Floats]:
+    """Each channel counts by how well the model follows it, and its mean no more than its offset allows."""
+    variances = _CORRELATED_ROWS * (errors.var(axis=0) + (0.01 * offsets) ** 2)[:, None]
+    forgiven = 1 - (1 + len(errors) * offsets[:, None] ** 2 / variances) ** -0.5
+    return lambda values: (values - forgiven * values.mean(axis=0)) / np.sqrt(variances)

@@ -1,14 +1,14 @@
 """The forward model (equations 13 to 16): a rigid body on stiffening springs, with massless wheels.
 
-The paper's tyres are linear. These are linear for small slips, follow their load, and level off at the road's
-friction, since a wheel in the air must carry no force.
+Hsu and Chen's tyres are linear. These follow their load and the magic formula, so they level off at the
+road's friction, and a wheel in the air carries no force.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Floats
 from .car import Constants, substeps
@@ -19,10 +19,14 @@ from .mechanics import (
     ROLLED_OVER_RAD,
     SLIP_ANGLE,
     SLIP_RATIO,
+    SPIN,
+    STATE_SIZE,
     TRAVEL,
+    VELOCITY,
     combine,
     cross,
     ground_axes,
+    kernel,
     move_body,
     plus,
     roll_wheel,
@@ -30,8 +34,12 @@ from .mechanics import (
     touch,
 )
 
-STEP_S = 0.01
-KNEE = 2.5  # how sharply a tyre levels off: asked for a quarter of its friction, it gives 1 % under linear
+STEP_S = 0.01  # Hsu and Chen's
+LOADS, FORCE = (
+    STATE_SIZE,
+    STATE_SIZE + 4,
+)  # where a record has, after the state, the loads and the specific force
+_SHAPE = 1.35  # C of the magic formula: sliding friction is 85 % of the peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +50,6 @@ class Course:
     xyz_m: Floats  # (N, 3)
     angles_deg: Floats  # (N, 3) roll (left side up), pitch (nose up) and yaw (to the left)
     loads_n: Floats  # (N, 4) on the tyres
-
-    @classmethod
-    def of(cls, states: Floats, loads_n: Floats) -> "Course":
-        angles_deg = np.degrees(states[:, ANGLES : ANGLES + 3]) * (1, -1, 1)
-        return cls(STEP_S * np.arange(len(states)), states[:, POSITION : POSITION + 3], angles_deg, loads_n)
 
     @property
     def lighter_side_n(self) -> Floats:
@@ -65,78 +68,97 @@ class Course:
         return float(self.times_s[-1]) if rolled else None
 
 
-def propagate(
-    car: Constants, ground: Ground, state: Floats, steer_rad: Floats, torque_nm: Floats, horizon_s: float
-) -> Course:
-    """The course with the steering and the torques held."""
-    steps = round(horizon_s / STEP_S) + 1
-    states, loads_n = np.zeros((steps, len(state))), np.zeros((steps, 4))
-    state, steer_rad, torque_nm = (np.array(each, dtype=float) for each in (state, steer_rad, torque_nm))
-    done = _integrate(car, ground, state, steer_rad, torque_nm, substeps(car, STEP_S), states, loads_n)
-    return Course.of(states[:done], loads_n[:done])
+def rolling_at(car: Constants, speed_mps: float) -> Floats:
+    """The state of a car that rolls along x, close to its height at rest."""
+    state, extra_n = np.zeros(STATE_SIZE), car.rest_load_n - car.preload_n
+    travel_m = extra_n / (car.spring_n_per_m * (1 + abs(car.progression_per_m) * car.sag_m))
+    state[POSITION + 2] = np.mean(-car.corners_m[:, 2] - travel_m - extra_n / car.tyre_n_per_m)
+    state[TRAVEL:SPIN] = travel_m
+    state[VELOCITY], state[SPIN:SLIP_RATIO] = speed_mps, speed_mps / car.radius_m
+    return state
 
 
-@njit(cache=True)
+def drive(car: Constants, ground: Ground, state: Floats, controls: Floats, step_s: float = STEP_S) -> Floats:
+    """A record with a row for each row of the controls, until the car rolls over."""
+    record = np.zeros((len(controls), FORCE + 3))
+    return record[: _drive(car, ground, state.copy(), controls, step_s, substeps(car, step_s), record)]
+
+
+def propagate(car: Constants, ground: Ground, state: Floats, controls: Floats, horizon_s: float) -> Course:
+    """The course of the IMU's place on the body, with the controls held."""
+    record = drive(car, ground, state, np.tile(controls, (round(horizon_s / STEP_S) + 1, 1)))
+    angles_rad = np.nan_to_num(record[:, ANGLES:VELOCITY])
+    xyz_m = record[:, :ANGLES] + Rotation.from_euler("xyz", angles_rad).apply(car.imu_m)
+    return Course(
+        STEP_S * np.arange(len(record)), xyz_m, np.degrees(angles_rad) * (1, -1, 1), record[:, LOADS:FORCE]
+    )
+
+
+@kernel
 def _tyre_n(car: Constants, state: Floats, wheel: int, load_n: float) -> tuple[float, float, float]:
-    scale = (load_n / car.rest_load_n[wheel]) ** (1 - car.load_sensitivity)
-    forward_n = scale * car.tracking_n[wheel] * state[SLIP_RATIO + wheel]
-    left_n = scale * car.cornering_n_per_rad[wheel] * state[SLIP_ANGLE + wheel]
-    asked = math.hypot(forward_n, left_n) / (car.friction * load_n + 1e-9)
-    given = (1 + asked**KNEE) ** (-1 / KNEE)
-    return given * forward_n, given * left_n, load_n
+    peak_n = car.friction * load_n
+    scale = (load_n / car.rest_load_n[wheel]) ** (1 - car.load_sensitivity) / (_SHAPE * peak_n + 1e-9)
+    forward = scale * car.tracking_n[wheel] * state[SLIP_RATIO + wheel]
+    left = scale * car.cornering_n_per_rad[wheel] * state[SLIP_ANGLE + wheel]
+    slip = math.sqrt(forward**2 + left**2) + 1e-12
+    bent = slip - car.tyre_curvature * (slip - math.atan(slip)) if car.tyre_curvature else slip
+    force_n = peak_n * math.sin(_SHAPE * math.atan(bent))
+    return force_n * forward / slip, force_n * left / slip, load_n
 
 
-@njit(cache=True)
+@kernel
 def _rates(
-    car: Constants,
-    ground: Ground,
-    state: Floats,
-    steer_rad: Floats,
-    torque_nm: Floats,
-    rates: Floats,
-    loads_n: Floats,
+    car: Constants, ground: Ground, state: Floats, controls: Floats, rates: Floats, outputs: Floats
 ) -> None:
     axes, down = ground_axes(state), ground.gravity_mps2
     gravity_mps2 = combine(axes, (down[0], down[1], down[2]))
     force_n = moment_nm = (0.0, 0.0, 0.0)
     for wheel in range(4):
-        corner_m = car.corners_m
-        bottom_m = corner_m[wheel, 0], corner_m[wheel, 1], corner_m[wheel, 2] + state[TRAVEL + wheel]
-        contact = touch(state, axes, bottom_m, steer_rad[wheel], ground)
-        loads_n[wheel] = max(car.preload_n[wheel] + car.tyre_n_per_m * contact.depth_m, 0.0)
-        tyre_n = _tyre_n(car, state, wheel, loads_n[wheel])
-        roll_wheel(car, state, wheel, contact, torque_nm[wheel], tyre_n, rates)
+        contact = touch(car, state, axes, wheel, controls, ground)
+        tyre_n, outputs[wheel] = _tyre_n(car, state, wheel, contact.load_n), contact.load_n
+        roll_wheel(car, state, wheel, contact, controls, tyre_n[0], rates)
         x_n, y_n, z_n = combine((contact.forward, contact.left, contact.up), tyre_n)
         strut_n = z_n + car.unsprung_kg * gravity_mps2[2]
         rates[TRAVEL + wheel] = (strut_n - spring_n(car, state, wheel)) / car.damper_ns_per_m[wheel]
         force_n = plus(force_n, 1.0, (x_n, y_n, strut_n))
         moment_nm = plus(moment_nm, 1.0, cross(contact.point_m, (x_n, y_n, strut_n)))
-    move_body(car, state, gravity_mps2, force_n, moment_nm, rates)
+    outputs[4], outputs[5], outputs[6] = move_body(car, state, gravity_mps2, force_n, moment_nm, rates)
 
 
-@njit(cache=True)
-def _integrate(
-    car: Constants,
-    ground: Ground,
-    state: Floats,
-    steer_rad: Floats,
-    torque_nm: Floats,
-    parts: int,
-    states: Floats,
-    loads_n: Floats,
+@kernel
+def advance(
+    car: Constants, ground: Ground, state: Floats, controls: Floats, step_s: float, parts: int, row: Floats
+) -> None:
+    """One step by Runge and Kutta's rule. `row` becomes the record of its start."""
+    work = np.zeros((4, STATE_SIZE))
+    rates, trial, total, part_s = work[0], work[1], work[2], step_s / parts
+    for each in range(STATE_SIZE):
+        row[each] = state[each]
+    for part in range(parts):
+        for stage in range(4):
+            _rates(
+                car,
+                ground,
+                trial if stage else state,
+                controls,
+                rates,
+                work[3] if part + stage else row[LOADS:],
+            )
+            weight, reach = (1, 2, 2, 1)[stage] / 6, (0.5, 0.5, 1.0, 0.0)[stage]
+            for each in range(STATE_SIZE):
+                total[each] = (total[each] if stage else state[each]) + weight * part_s * rates[each]
+                trial[each] = state[each] + reach * part_s * rates[each]
+        for each in range(STATE_SIZE):
+            state[each] = total[each]
+
+
+@kernel
+def _drive(
+    car: Constants, ground: Ground, state: Floats, controls: Floats, step_s: float, parts: int, record: Floats
 ) -> int:
-    """The midpoint rule. Returns how many rows it filled."""
-    rates, middle, step_s = state.copy(), state.copy(), STEP_S / parts
-    for row in range(len(states)):
-        for each in range(len(state)):
-            states[row, each] = state[each]
-        for _ in range(parts):
-            _rates(car, ground, state, steer_rad, torque_nm, rates, loads_n[row])
-            for each in range(len(state)):
-                middle[each] = state[each] + step_s / 2 * rates[each]
-            _rates(car, ground, middle, steer_rad, torque_nm, rates, loads_n[row])
-            for each in range(len(state)):
-                state[each] += step_s * rates[each]
-        if not abs(states[row, ANGLES]) < ROLLED_OVER_RAD:
+    """Returns how many rows it filled."""
+    for row in range(len(record)):
+        advance(car, ground, state, controls[row], step_s, parts, record[row])
+        if not abs(record[row, ANGLES]) < ROLLED_OVER_RAD:
             return row + 1
-    return len(states)
+    return len(record)

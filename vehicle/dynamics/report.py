@@ -6,86 +6,91 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
 
 from ...core.io.files import write_text
 from ...reports.page import Cell, Fact, Page, Section, Table, Text, number
 from ...reports.plots import BLUE, GREY, INK, ORANGE, chart
-from .car import CORNERING, INERTIAS, MASS, PARAMETERS, TRACKING, Car
+from .car import PARAMETERS, Car
 from .model import Course
 from .predictor import Forecast
 from .scenarios import Simulated
 from .scoring import Score
 
-_LABELS = (
-    ("mass", "kg"),
-    *((f"{axis} inertia", "kg·m²") for axis in ("roll", "pitch", "yaw")),
-    *((f"{axle} {side} tracking", "N") for axle in ("front", "rear") for side in ("left", "right")),
-    *((f"{axle} cornering", "N/rad") for axle in ("front", "rear")),
+_COLUMNS = (
+    "time_s",
+    "x_m",
+    "y_m",
+    "z_m",
+    "roll_deg",
+    "pitch_deg",
+    "yaw_deg",
+    "band_along_m",
+    "band_across_m",
 )
-_COLUMNS = ("time_s", "x_m", "y_m", "z_m", "roll_deg", "pitch_deg", "yaw_deg")
+_WITHOUT = {
+    "travel": "Without strut travel, the centre of gravity, the suspension and the slope stay unknown.",
+    "torque": "Without wheel torques, the pedals are read from the accelerometer.",
+    "steering": "Without the steering, the car is taken to keep its present curve.",
+    "poses": "Without poses, the wheels' radius and the gyro's bias go unchecked.",
+}
 
 
 def describe(forecast: Forecast, score: Score | None) -> list[str]:
-    course, (grade_deg, bank_deg) = forecast.course, forecast.fused.road_deg[-1]
-    x_m, y_m, _ = course.xyz_m[-1] - course.xyz_m[0]
-    values, side = forecast.parameters.values, "left" if y_m > 0 else "right"
+    course, fit, (grade_deg, bank_deg) = forecast.course, forecast.parameters, forecast.fused.road_deg[-1]
+    (x_m, y_m, _), (along_m, across_m) = course.xyz_m[-1] - course.xyz_m[0], forecast.band_m[-1]
+    road = (
+        "" if np.isnan(grade_deg) else f" on a grade of {_angle(grade_deg)} and a bank of {_angle(bank_deg)}"
+    )
+    mass = f"the car weighs {fit.values[0]:.0f} kg" if fit.excited[0] else "the car's mass is not known"
     lines = [
-        f"At {forecast.time_s:.2f} s: {3.6 * forecast.fused.velocity_mps[-1, 0]:.0f} km/h on a grade of "
-        f"{_angle(grade_deg)} and a bank of {_angle(bank_deg)}; the car weighs {values[0]:.0f} kg.",
-        f"{course.times_s[-1]:.2f} s on, with steering and pedals held: {x_m:.1f} m ahead, "
-        f"{abs(y_m):.1f} m to the {side}, turned by {_angle(course.angles_deg[-1, 2])}.",
-        _warning(course),
+        f"At {forecast.time_s:.2f} s: {3.6 * forecast.fused.velocity_mps[-1, 0]:.0f} km/h{road}; {mass}.",
+        f"{course.times_s[-1]:.2f} s on, with steering and pedals held: {x_m:.1f} ± {along_m:.1f} m ahead, "
+        f"{abs(y_m):.1f} ± {across_m:.1f} m to the {'left' if y_m > 0 else 'right'}, "
+        f"turned by {_angle(course.angles_deg[-1, 2])}.",
+        _warning(forecast),
+        f"This log reveals {fit.excited.sum()} of the car's {len(PARAMETERS)} parameters.",
+        *(_WITHOUT[name] for name in forecast.missing),
     ]
-    if forecast.ramp:
-        lines.append(
-            f"It takes the {_angle(forecast.ramp.angle_deg)} ramp {forecast.ramp.distance_m:.1f} m ahead."
-        )
-    if forecast.unexcited:
-        names = ", ".join(_LABELS[PARAMETERS.index(name)][0] for name in forecast.unexcited)
-        lines.append(f"Not excited by this driving, so taken from the vehicle file: {names}.")
+    if ramp := forecast.ramp:
+        lines.append(f"It takes the {_angle(ramp.angle_deg)} ramp {ramp.distance_m:.1f} m ahead.")
     if score:
-        rolled = (
-            "" if score.true_rollover_s is None else f" It truly rolls over in {score.true_rollover_s:.2f} s."
-        )
-        lines.append(f"Inaccuracy against the simulated truth: {score.inaccuracy_percent:.2f} %.{rolled}")
-    if score and forecast.ramp:
-        lines.append(
-            "Pitch error: {:.2f}° with the preview, {:.2f}° without.".format(*score.pitch_error_deg.values())
-        )
+        lines.append(f"Inaccuracy against the simulated truth: {score.inaccuracy_percent:.2f} %.")
+    if score and score.true_rollover_s:
+        lines.append(f"It truly rolls over in {score.true_rollover_s:.2f} s.")
+    if score and ramp:
+        with_deg, without_deg = score.pitch_error_deg.values()
+        lines.append(f"Pitch error: {with_deg:.2f}° with the preview, {without_deg:.2f}° without.")
     return lines
 
 
 def write_course(path: Path, forecast: Forecast) -> None:
     course = forecast.course
-    rows = np.column_stack([forecast.time_s + course.times_s, course.xyz_m, course.angles_deg])
+    rows = np.column_stack(
+        [forecast.time_s + course.times_s, course.xyz_m, course.angles_deg, forecast.band_m]
+    )
     lines = [",".join(_COLUMNS), *(",".join(f"{value:.4f}" for value in row) for row in rows)]
     write_text(path, "\n".join(lines) + "\n")
 
 
 def page(title: str, forecast: Forecast, car: Car, simulated: Simulated | None, score: Score | None) -> Page:
     course, fit = forecast.course, forecast.parameters
-    facts = [
-        Fact(
-            "Rollover",
-            "none" if course.lift_s is None else number(course.rollover_s or course.lift_s, 2, "s"),
-            _warning(course),
-            "good" if course.lift_s is None else "bad",
-        ),
-        Fact("Mass", number(fit.values[0], 0, "kg"), f"{car.mass_kg:.0f} kg in the vehicle file"),
-        Fact("Identified", f"{fit.excited.sum()} of {len(PARAMETERS)}", "parameters"),
-        *(
-            [Fact("Inaccuracy", number(score.inaccuracy_percent, 2, "%"), "mean of six states")]
-            if score
-            else []
-        ),
-    ]
+    rollover = (
+        Fact("Rollover", "none", tone="good") if forecast.judges_rollover else Fact("Rollover", "unknown")
+    )
+    if forecast.judges_rollover and course.lift_s is not None:
+        rollover = Fact("Rollover", number(course.rollover_s or course.lift_s, 2, "s"), "from now", "bad")
+    mass = number(fit.values[0] if fit.excited[0] else None, 0, "kg")
+    facts = [rollover, Fact("Mass", mass, f"{car.mass_kg:.0f} kg in the vehicle file")]
+    if score:
+        facts.append(Fact("Inaccuracy", number(score.inaccuracy_percent, 2, "%"), "mean of six states"))
     truth = simulated.true_course if simulated else None
     sections = [
         Section("", [*facts, Text(" ".join(describe(forecast, score)))]),
         Section(
             "Forecast",
             [chart(lambda figure: _draw_course(figure, forecast, truth), height_in=5.2)],
-            "Of the centre of gravity, in the vehicle frame of the forecast's first instant.",
+            "Of the centre of gravity, from the forecast's first instant. Each second has its 95 % band.",
         ),
         Section(
             "Parameters",
@@ -93,7 +98,7 @@ def page(title: str, forecast: Forecast, car: Car, simulated: Simulated | None, 
                 _parameters(forecast, car, simulated),
                 chart(lambda figure: _draw_history(figure, forecast, car)),
             ],
-            "The sigmas come from the residuals, and leave out errors in the vehicle file's other values.",
+            "The sigmas come from the residuals, and leave out what the model itself gets wrong.",
         ),
         Section("Fused signals", [chart(lambda figure: _draw_past(figure, forecast), height_in=2.6)]),
     ]
@@ -104,8 +109,10 @@ def _angle(angle_deg: float | None) -> str:
     return number(angle_deg, 1, "°", signed=True)
 
 
-def _warning(course: Course) -> str:
-    if course.lift_s is None:
+def _warning(forecast: Forecast) -> str:
+    if not forecast.judges_rollover:
+        return "A rollover cannot be judged: log the struts' travel, or give `cg_height_m` with --vehicle."
+    if (course := forecast.course).lift_s is None:
         return "No rollover is foreseen."
     ending = "" if course.rollover_s is None else f", and the car is on its side in {course.rollover_s:.2f} s"
     return f"Rollover warning: the wheels of one side lift in {course.lift_s:.2f} s{ending}."
@@ -113,11 +120,12 @@ def _warning(course: Course) -> str:
 
 def _parameters(forecast: Forecast, car: Car, simulated: Simulated | None) -> Table:
     fit, rows = forecast.parameters, []
-    for index, (label, unit) in enumerate(_LABELS):
-        found = Cell(number(fit.values[index], 0), detail=f"± {fit.sigmas[index]:.1f}")
+    for index, name in enumerate(PARAMETERS):
+        decimals = 0 if car.parameters[index] > 100 else 3
+        found = Cell(number(fit.values[index], decimals), detail=f"± {fit.sigmas[index]:.{decimals}f}")
         found = found if fit.excited[index] else Cell("not excited", "warn")
-        truth = [number(simulated.true_parameters[index], 0)] if simulated else []
-        rows.append([f"{label.capitalize()}, {unit}", number(car.parameters[index], 0), found, *truth])
+        truth = [number(simulated.true_parameters[index], decimals)] if simulated else []
+        rows.append([name, number(car.parameters[index], decimals), found, *truth])
     return Table(["Parameter", "Vehicle file", "Identified", "Truth"][: len(rows[0])], rows)
 
 
@@ -138,24 +146,26 @@ def _draw_course(figure: Figure, forecast: Forecast, truth: Course | None) -> No
                 axes.set(title=title, xlabel="seconds ahead")
     for axes in others:  # or noise about zero would fill the chart
         axes.set_ylim(*(np.mean(axes.get_ylim()) + np.array([-0.5, 0.5]) * max(np.ptp(axes.get_ylim()), 0.2)))
+    for row in np.flatnonzero(forecast.course.times_s.round(3) % 1 == 0):
+        (x_m, y_m, _), yaw_deg = forecast.course.xyz_m[row], forecast.course.angles_deg[row, 2]
+        plan.add_patch(Ellipse((x_m, y_m), *2 * forecast.band_m[row], angle=yaw_deg, color=BLUE, alpha=0.3))
     plan.set(title="Path, m to the left", xlabel="metres ahead")
     plan.set_aspect("equal", "datalim")
     plan.legend()
 
 
 def _draw_history(figure: Figure, forecast: Forecast, car: Car) -> None:
-    percents = 100 * forecast.parameters.history / car.parameters
-    groups = {
-        "Mass and inertias": np.r_[MASS, INERTIAS],
-        "Tracking": np.r_[TRACKING],
-        "Cornering": np.r_[CORNERING],
-    }
-    for axes, (title, indices) in zip(figure.subplots(1, 3, sharey=True), groups.items(), strict=True):
-        for index in indices:
-            style = {} if forecast.parameters.excited[index] else {"color": GREY, "linestyle": ":"}
-            axes.plot(forecast.past_s - forecast.time_s, percents[:, index], label=_LABELS[index][0], **style)
+    fit, groups = forecast.parameters, {"Mass and inertias": (0, 4), "Tyres": (4, 10), "Body": (10, 14)}
+    percents = 100 * fit.history[:, :14] / car.parameters[:14]
+    for axes, (title, (first, last)) in zip(figure.subplots(1, 3), groups.items(), strict=True):
+        for index in range(first, last):
+            style = {} if fit.excited[index] else {"color": GREY, "linestyle": ":"}
+            label = " ".join(
+                PARAMETERS[index].removesuffix("_per_rad").removesuffix("_per_m").split("_")[:-1]
+            )
+            axes.plot(forecast.past_s - forecast.time_s, percents[:, index], label=label, **style)
         axes.set(title=f"{title}, % of the file's", xlabel="seconds")
-        axes.set_ylim(min(percents[-1].min(), 100) - 45, max(percents[-1].max(), 100) + 15)
+        axes.margins(y=0.4)
         axes.legend(fontsize=8, ncols=2, loc="lower center")
 
 

@@ -24,7 +24,7 @@ class Score:
     inaccuracy_percent: float  # the mean of the next
     state_inaccuracy_percent: dict[str, float | None]
     rms_error: dict[str, float]
-    parameter_error_percent: dict[str, float | None]  # None where it was not excited
+    parameter_error_percent: dict[str, float | None]  # None where it was not excited, or is zero
     road_error_deg: dict[str, float]
     true_rollover_s: float | None
     pitch_error_deg: dict[str, float]  # RMS
@@ -36,11 +36,14 @@ class Score:
 def score(forecast: Forecast, simulated: Simulated) -> Score:
     """A state's inaccuracy is Σ|forecast − truth| / Σ|truth|, until the horizon or the true rollover."""
     rows, car, fit = len(simulated.true_course.times_s), simulated.car, forecast.parameters
+    true_values = simulated.true_parameters
     true = _states(simulated.true_course, rows, car)
     errors, blind = (_states(course, rows, car) - true for course in (forecast.course, forecast.unpreviewed))
     sizes, rms = np.abs(true).mean(axis=0), np.sqrt(np.mean(errors**2, axis=0))
     percents = np.where(sizes > _STILL, 100 * np.abs(errors).mean(axis=0) / np.maximum(sizes, _STILL), np.nan)
-    parameters = np.where(fit.excited, 100 * np.abs(fit.values / simulated.true_parameters - 1), np.nan)
+    parameters = 100 * np.abs(
+        fit.values / np.where(fit.excited & (true_values != 0), true_values, np.nan) - 1
+    )
     grade_deg, bank_deg = (forecast.fused.road_deg[-1] - simulated.true_road_deg).tolist()
     pitch = STATES.index("pitch")
     return Score(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -31,7 +33,7 @@ _FIELDS = {
     "torque_nm": ([Column(f"torque_{wheel}_nm") for wheel in WHEELS], 1e5),
     "steering_wheel_deg": ([Column("steering_wheel_deg")], 1500.0),
 }
-_COLUMNS = [column for columns, _ in _FIELDS.values() for column in columns]
+_OPTIONAL = ("travel_m", "torque_nm")  # few cars log them
 _POSE = ("x_m", "y_m", "z_m", "roll_deg", "pitch_deg", "yaw_deg")
 _NOSE_UP = np.array([1, -1, 1])
 
@@ -43,9 +45,9 @@ class Signals:
     times_s: Floats  # (N,) increasing
     accel_mps2: Floats  # (N, 3) z reads +9.81 at rest
     gyro_rps: Floats  # (N, 3)
-    travel_m: Floats  # (N, 4) compression, from the ride height that the vehicle file describes
+    travel_m: Floats | None  # (N, 4) compression, from the ride height that the vehicle file describes
     wheel_mps: Floats  # (N, 4) spin times the rolling radius
-    torque_nm: Floats  # (N, 4) driving; negative is braking
+    torque_nm: Floats | None  # (N, 4) driving; negative is braking
     steering_wheel_deg: Floats  # (N,) left positive
     fixes: Trajectory | None  # of the centre of gravity, in a frame with z up; at their own times
     source: str = "signals"
@@ -54,7 +56,9 @@ class Signals:
     def load(cls, path: str | Path, until_s: float | None = None) -> Signals:
         """The stretch that ends at `until_s`. Each signal may have its own rate, with blank cells between."""
         path = Path(path)
-        table = read_table(path, ["time_s", *_COLUMNS], _POSE)
+        table = read_table(
+            path, ["time_s", *_columns(_FIELDS.keys() - _OPTIONAL)], [*_columns(_OPTIONAL), *_POSE]
+        )
         times_s = table["time_s"]
         known_s = times_s[np.isfinite(times_s)]
         if not len(known_s):
@@ -66,8 +70,20 @@ class Signals:
         rows = (times_s <= end_s) & (times_s >= end_s - WINDOW_S)
         table = {name: column[rows] for name, column in table.items()}
         imu_s, fields = _on_one_clock(table, path)
-        fields["steering_wheel_deg"] = fields["steering_wheel_deg"][:, 0]
-        return cls(imu_s, **fields, fixes=_fixes(table), source=str(path))
+        return cls(imu_s, **dict.fromkeys(_OPTIONAL) | fields, fixes=_fixes(table), source=str(path))
+
+    @property
+    def logged(self) -> dict[str, Floats]:
+        """The signals that are there, by the names of their fields."""
+        return {name: values for name in _FIELDS if (values := getattr(self, name)) is not None}
+
+    def since(self, start_s: float) -> Signals:
+        """From then on, or from the last gap if that is later."""
+        resumed_s = self.times_s[np.diff(self.times_s, prepend=-np.inf) > _LONGEST_GAP_S]
+        rows = self.times_s >= resumed_s.max(initial=start_s)
+        return replace(
+            self, times_s=self.times_s[rows], **{name: each[rows] for name, each in self.logged.items()}
+        )
 
     def save(self, path: str | Path) -> None:
         poses = np.full((len(self.times_s), len(_POSE)), np.nan)
@@ -75,8 +91,8 @@ class Signals:
             angles_deg = Rotation.from_quat(self.fixes.xyzw).as_euler("xyz", degrees=True) * _NOSE_UP
             rows = np.searchsorted(self.times_s, self.fixes.times_s).clip(max=len(poses) - 1)
             poses[rows] = np.hstack([self.fixes.xyz_m, angles_deg])
-        values = np.column_stack([self.times_s, *(getattr(self, name) for name in _FIELDS), poses])
-        header = ",".join(["time_s", *(column.name for column in _COLUMNS), *_POSE])
+        values = np.column_stack([self.times_s, *self.logged.values(), poses])
+        header = ",".join(["time_s", *(column.name for column in _columns(self.logged)), *_POSE])
         form = ",".join(["%.6f"] * values.shape[1]) + "\n"
         body = "".join(form % tuple(row) for row in values.tolist()).replace("nan", "")
         write_text(Path(path), f"# RampSight signals, version {SIGNALS_VERSION}\n{header}\n{body}")
@@ -88,18 +104,23 @@ class Signals:
             raise InputError(self.source, cause, "Give a longer log, or a later --at.")
         if not np.all(np.diff(self.times_s) > 0):
             raise InputError(self.source, "its times do not increase", "Sort the rows by time.")
-        for name, (_, most) in _FIELDS.items():
-            if not (peak := np.abs(getattr(self, name)).max()) <= most:
+        for name, values in self.logged.items():
+            if not (peak := np.abs(values).max()) <= _FIELDS[name][1]:
                 raise InputError(self.source, f"`{name}` reaches {peak:g}", "Check its unit.")
         if not 0.7 < (upward_mps2 := np.median(self.accel_mps2[:, 2])) / GRAVITY_MPS2 < 1.3:
             cause = f"`accel_z` is about {upward_mps2:.2f}"
             raise InputError(self.source, cause, "Give it in m/s² with z up: +9.81 at rest.")
 
 
-def _on_one_clock(table: dict[str, Floats], path: Path) -> tuple[Floats, dict[str, Floats]]:
+def _columns(fields: Collection[str]) -> list[Column]:
+    return [column for name, (columns, _) in _FIELDS.items() if name in fields for column in columns]
+
+
+def _on_one_clock(table: dict[str, Floats], path: Path) -> tuple[Floats, dict[str, Any]]:
     """Every signal at the accelerometer's times, from the last gap on."""
     times_s = table["time_s"]
-    given = {column.name: np.isfinite(table[column.name]) for column in _COLUMNS}
+    fields = [name for name in _FIELDS if any(column.name in table for column in _columns([name]))]
+    given = {column.name: np.isfinite(table.get(column.name, np.nan)) for column in _columns(fields)}
     start_s = -np.inf
     for name, rows in given.items():
         if not rows.any() or times_s[-1] - times_s[rows][-1] > _LONGEST_GAP_S:
@@ -108,10 +129,8 @@ def _on_one_clock(table: dict[str, Floats], path: Path) -> tuple[Floats, dict[st
         start_s = max(start_s, times_s[rows][resumed][-1])
     imu_s = np.unique(times_s[given["accel_x"] & (times_s >= start_s)])
     even = {name: np.interp(imu_s, times_s[rows], table[name][rows]) for name, rows in given.items()}
-    return imu_s, {
-        field: np.column_stack([even[column.name] for column in columns])
-        for field, (columns, _) in _FIELDS.items()
-    }
+    stacks = {name: np.column_stack([even[column.name] for column in _columns([name])]) for name in fields}
+    return imu_s, stacks | {"steering_wheel_deg": even["steering_wheel_deg"]}
 
 
 def _fixes(table: dict[str, Floats]) -> Trajectory | None:
