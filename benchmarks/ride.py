@@ -1,20 +1,20 @@
-"""`rampsight ride` over seeds, the time of its solves, and whether other dampers would flatter it less.
+"""`rampsight ride` over seeds, and what weaker actuators or other dampers would make of it.
 
 Usage: python benchmarks/ride.py [SEEDS]
 """
 
 import sys
-from unittest import mock
+import time
 
 import numpy as np
 from seeds import HELD_OUT
 
 from rampsight.vehicle import Chassis
-from rampsight.vehicle.suspension import planner
 from rampsight.vehicle.suspension.chassis import PERIOD_S
 from rampsight.vehicle.suspension.comparison import Comparison, as_built, compare
-from rampsight.vehicle.suspension.controllers import Passive
+from rampsight.vehicle.suspension.controllers import Passive, PreviewController
 from rampsight.vehicle.suspension.driving import drive
+from rampsight.vehicle.suspension.plant import STEP_S
 
 
 def show(label: str, rows: list, decimals: int = 1) -> None:
@@ -26,14 +26,17 @@ def report(comparisons: list[Comparison]) -> None:
     results = [each.to_json() for each in comparisons]
     for key in ("reduction_percent", "feedback_reduction_percent"):
         show(f"{key} (heave, pitch, roll)", [list(each[key].values()) for each in results])
-    for name in ("passive", "preview"):
+    for name in ("passive", "feedback", "preview"):
         show(
-            f"{name} RMS (cm, °, °, m/s², % of load)",
+            f"{name} RMS (cm, °, °, m/s², % of load, °/s², °/s²)",
             [list(each["rms"][name].values()) for each in results],
             2,
         )
+        show(
+            f"{name} work, J, and mean power, W", [list(each["energy"][name].values()) for each in results], 0
+        )
     shares = [[100 * pair["peak"] / pair["limit"] for pair in each["limits"].values()] for each in results]
-    show("peaks, % of the limit (force, rate, travel)", shares)
+    show("peaks, % of the limit (force, rate, power, travel)", shares)
     for name in ("active", "passive"):
         show(
             f"map, {name}, cm (max, RMS)", [list(each["map_error_cm"][name].values()) for each in results], 2
@@ -49,18 +52,25 @@ def report(comparisons: list[Comparison]) -> None:
     )
 
 
-def other_dampers(comparison: Comparison) -> None:
-    car = as_built(comparison.chassis, comparison.seed)
-    for factor in (0.5, 1, 2, 3):
+def variations(comparison: Comparison) -> None:
+    car, road, seed = as_built(comparison.chassis, comparison.seed), comparison.road, comparison.seed
+    passive, preview = (np.mean(comparison.trips[name].pose ** 2, axis=0) for name in ("passive", "preview"))
+    for factor in (0.5, 2, 3):
         tuned = car.model_copy(update={"damper_ns_per_m": factor * car.damper_ns_per_m})
+        trip = drive(tuned, Passive(tuned), road, comparison.speed_kmh / 3.6, seed, maps=False)
+        reduction = 100 - 100 * np.sqrt(preview / np.mean(trip.pose**2, axis=0))
+        print(f"Passive dampers × {factor}: {trip.accelerations[:, 0].std():.2f} m/s², {reduction.round()} %")
+    for power_w in (1500, 750, 375):
+        told, actual = (
+            each.model_copy(update={"power_limit_w": power_w}) for each in (comparison.chassis, car)
+        )
         trip = drive(
-            tuned, Passive(tuned), comparison.road, comparison.speed_kmh / 3.6, comparison.seed, maps=False
+            actual, PreviewController(told, clock=time.thread_time), road, comparison.speed_kmh / 3.6, seed
         )
-        reduction = 100 - 100 * np.sqrt(
-            (comparison.trips["preview"].pose ** 2).mean(0) / (trip.pose**2).mean(0)
-        )
+        reduction = 100 - 100 * np.sqrt(np.mean(trip.pose**2, axis=0) / passive)
+        work_j = STEP_S * trip.powers_w.clip(min=0).sum()
         print(
-            f"dampers × {factor}: {trip.accelerations[:, 0].std():.2f} m/s², reduced by {reduction.round()} %"
+            f"{power_w} W: {trip.accelerations[:, 0].std():.2f} m/s², {reduction.round()} %, {work_j:.0f} J"
         )
 
 
@@ -70,13 +80,8 @@ def main(count: int) -> None:
         for speed_kmh in (35, 45):
             print(f"{axles} axles at {speed_kmh} km/h, {count} seeds")
             report([compare(Chassis.usual(axles), speed_kmh=speed_kmh, seed=seed) for seed in seeds])
-    warm = compare(seed=HELD_OUT)
-    with mock.patch.object(planner, "_advanced", lambda values, wheels: 0 * values):
-        cold = compare(seed=HELD_OUT)
-    ratio = warm.trips["preview"].solves_s.mean() / cold.trips["preview"].solves_s.mean()
-    print(f"A warm-started step takes {ratio:.2f} of the time of a cold one.")
-    other_dampers(warm)
+    variations(compare(seed=HELD_OUT))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 10)
+    main(int(sys.argv[1]) if sys.argv[1:] else 4)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from rampsight.core import Scan
 from rampsight.vehicle import Chassis, PreviewController, Readings, Road
 from rampsight.vehicle.dynamics.ground import ramp_heights_m
 from rampsight.vehicle.suspension.chassis import PERIOD_S
@@ -53,6 +54,19 @@ def test_the_controllers_exact_steps_agree_with_the_simulated_vehicle(axles):
     assert plant.pose == pytest.approx(state[: 3 + wheels], abs=3e-4)
 
 
+def test_an_actuator_loses_force_as_it_drives_faster_and_brakes_within_its_power():
+    least_n, most_n = Chassis().force_range_n(np.array([0, -0.2, -1.0, -1.8, -3.0]))  # the strut extends
+    assert most_n == pytest.approx([4000, 3600, 1500, 400, 0])
+    assert least_n == pytest.approx([-4000, -4000, -1500, -1500 / 1.8, -500])
+
+
+def test_the_actuators_work_is_what_the_springs_store_and_the_dampers_waste():
+    plant, chassis = Plant(Chassis(), np.zeros(4)), Chassis()
+    rows = np.vstack([plant.step(np.full(4, 5.0 * min(n, 200)), np.zeros((SUBSTEPS, 4))) for n in range(300)])
+    wasted_j = 1900 * np.sum(np.diff(rows[:, :7] @ chassis.travel.T, axis=0) ** 2) / STEP_S
+    assert rows[:, 14:18].sum() * STEP_S == pytest.approx(4 * 1000**2 / (2 * 25e3) + wasted_j, rel=0.01)
+
+
 def test_wheels_over_a_hole_fall_freely():
     rows = Plant(Chassis(), np.zeros(4)).step(np.zeros(4), np.full((SUBSTEPS, 4), -1.0))
     assert not rows[:, -4:].any()
@@ -60,12 +74,14 @@ def test_wheels_over_a_hole_fall_freely():
     assert heights_m @ masses_kg / 1660 == pytest.approx(-9.80665 * (19 * STEP_S) ** 2 / 2, rel=0.06)
 
 
-def test_the_command_beats_the_papers_reductions_within_the_limits(cli, tmp_path):
+def test_the_command_beats_nis_reductions_within_the_limits(cli, tmp_path):
     result = json.loads(cli("ride", "--seed", SEED, "--json", "--out", tmp_path).out)
     for motion, least in {"heave": 71, "pitch": 70, "roll": 63}.items():
         assert result["reduction_percent"][motion] >= least > result["feedback_reduction_percent"][motion] > 0
     assert all(0 < each["peak"] <= each["limit"] for each in result["limits"].values())
     assert result["rms"]["preview"]["tyre_load_percent"] < result["rms"]["passive"]["tyre_load_percent"]
+    assert result["rms"]["preview"]["heave_accel_mps2"] < 0.7 * result["rms"]["passive"]["heave_accel_mps2"]
+    assert result["energy"]["passive"]["work_j"] == 0 < result["energy"]["preview"]["work_j"]
     assert 0 < result["map_error_cm"]["active"]["rms"] < 1.5
     assert "The actuators" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -77,14 +93,18 @@ def hump(height_m):
 
 
 def test_a_weak_actuator_is_never_asked_for_more_than_it_has():
-    weak = Chassis.usual(3).model_copy(update={"force_limit_n": 800.0, "rate_limit_n_per_s": 6000.0})
+    weak = Chassis.usual(3).model_copy(
+        update={"force_limit_n": 800, "rate_limit_n_per_s": 6000, "power_limit_w": 200}
+    )
     result = compare(weak, hump(0.08), speed_kmh=45).to_json()
     assert result["limits_exceeded"] == []
-    assert result["limits"]["force_n"]["peak"] > 790
+    assert result["limits"]["force_n"]["peak"] > 700 and result["limits"]["power_w"]["peak"] == 200
 
 
 def test_with_a_lidar_that_sees_nothing_the_preview_is_no_better_than_feedback(monkeypatch):
-    monkeypatch.setattr("rampsight.vehicle.raycast.Scanner.scan", lambda *_: np.empty((0, 3)))
+    monkeypatch.setattr(
+        "rampsight.datasets.simulation.lidar.Lidar.scan", lambda *_: (Scan(0, np.empty((0, 3))), None)
+    )
     comparison = compare(road=hump(0.08), speed_kmh=45)
     assert comparison.reduction_percent() == pytest.approx(comparison.reduction_percent("feedback"))
     assert comparison.to_json()["solver"]["solves"] == 0 < comparison.fallbacks["blind"]

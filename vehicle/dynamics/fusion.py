@@ -194,7 +194,9 @@ def fuse(samples: Samples, fixes: Trajectory, noise: Noise, source: str) -> Fuse
     rotations = Rotation.from_rotvec(errors[:, _ATTITUDE]).as_matrix() @ rotations
     forward, covariance = fusion.rotation[:, 0], fusion.covariance
     variances = forward @ covariance[_VELOCITY, _VELOCITY] @ forward, covariance[_GYRO_BIAS, _GYRO_BIAS][2, 2]
-    return _fused(samples, states + errors, rotations, rejected, (variances[0] ** 0.5, variances[1] ** 0.5))
+    return _fused(
+        samples, states + errors, rotations, rejected, (math.sqrt(variances[0]), math.sqrt(variances[1]))
+    )
 
 
 def _smooth(carried: Floats, predicted: Floats, corrections: Floats) -> Floats:

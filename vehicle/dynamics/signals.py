@@ -70,7 +70,7 @@ class Signals:
         rows = (times_s <= end_s) & (times_s >= end_s - WINDOW_S)
         table = {name: column[rows] for name, column in table.items()}
         imu_s, fields = _on_one_clock(table, path)
-        return cls(imu_s, **dict.fromkeys(_OPTIONAL) | fields, fixes=_fixes(table), source=str(path))
+        return cls(imu_s, **fields, fixes=_fixes(table), source=str(path))
 
     @property
     def logged(self) -> dict[str, Floats]:
@@ -130,7 +130,7 @@ def _on_one_clock(table: dict[str, Floats], path: Path) -> tuple[Floats, dict[st
     imu_s = np.unique(times_s[given["accel_x"] & (times_s >= start_s)])
     even = {name: np.interp(imu_s, times_s[rows], table[name][rows]) for name, rows in given.items()}
     stacks = {name: np.column_stack([even[column.name] for column in _columns([name])]) for name in fields}
-    return imu_s, stacks | {"steering_wheel_deg": even["steering_wheel_deg"]}
+    return imu_s, dict.fromkeys(_OPTIONAL) | stacks | {"steering_wheel_deg": even["steering_wheel_deg"]}
 
 
 def _fixes(table: dict[str, Floats]) -> Trajectory | None:

@@ -36,6 +36,8 @@ class Chassis(Description):
     # The actuator works beside the spring and the damper, so without power the suspension is the passive one.
     force_limit_n: PositiveFloat = 4000.0
     rate_limit_n_per_s: PositiveFloat = 40_000.0
+    power_limit_w: PositiveFloat = 1500.0  # of force times the strut's speed, whether it drives or brakes
+    no_load_speed_mps: PositiveFloat = 2.0  # the force that it can drive with falls evenly to zero at this
     travel_limit_m: Annotated[float, Field(ge=0.01, le=0.5)] = 0.1  # either way, to the bump stops
     actuator_lag_s: Annotated[float, Field(ge=0.002, le=0.2)] = 0.012
 
@@ -58,7 +60,7 @@ class Chassis(Description):
 
     @classmethod
     def usual(cls, axles: int) -> Chassis:
-        """The default car, or a light six-wheeler with the paper's nine degrees of freedom."""
+        """The default car, or a light six-wheeler with Ni's nine degrees of freedom."""
         if axles not in (2, 3):
             raise InputError("--axles", f"is {axles}", "Give 2 or 3.")
         return cls() if axles == 2 else cls.model_validate(_SIX_WHEELER)
@@ -87,6 +89,13 @@ class Chassis(Description):
     def travel(self) -> Floats:
         """(wheels, 3 + wheels): each strut's compression, from the body's pose and the wheels' heights."""
         return np.hstack([-self.corners, np.eye(self.wheels)])
+
+    def force_range_n(self, compressing_mps: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that an actuator gives on a moving strut. A positive force extends it."""
+        powered_n = np.minimum(self.power_limit_w / (np.abs(compressing_mps) + 1e-9), self.force_limit_n)
+        lost_n = self.force_limit_n * compressing_mps / self.no_load_speed_mps
+        pull_n, push_n = (np.maximum(self.force_limit_n + each, 0) for each in (-lost_n, lost_n))
+        return -np.minimum(pull_n, powered_n), np.minimum(push_n, powered_n)
 
     def continuous(self) -> tuple[Floats, Floats, Floats]:
         """A, B and E of equation 22.
@@ -134,5 +143,6 @@ _SIX_WHEELER = {
     "tyre_n_per_m": 400_000,
     "force_limit_n": 7000,
     "rate_limit_n_per_s": 70_000,
+    "power_limit_w": 2600,
     "travel_limit_m": 0.12,
 }

@@ -1,4 +1,4 @@
-"""The paper's table 1: the same road with a passive, an output-feedback and a preview suspension."""
+"""Ni's table 1: the same road with a passive, an output-feedback and a preview suspension."""
 
 from __future__ import annotations
 
@@ -44,7 +44,8 @@ class Comparison:
         trip, car = self.trips["preview"], self.chassis
         reached = {
             "force_n": (trip.forces_n, car.force_limit_n),
-            "rate_n_per_s": (np.diff(trip.forces_n, axis=0) / STEP_S, car.rate_limit_n_per_s),
+            "rate_n_per_s": (np.diff(trip.commands_n, axis=0) / PERIOD_S, car.rate_limit_n_per_s),
+            "power_w": (trip.powers_w, car.power_limit_w),
             "travel_m": (trip.travel_m, car.travel_limit_m),
         }
         return {
@@ -61,6 +62,7 @@ class Comparison:
             "reduction_percent": self.reduction_percent(),
             "feedback_reduction_percent": self.reduction_percent("feedback"),
             "rms": {name: _figures(trip) for name, trip in self.trips.items()},
+            "energy": {name: _energy(trip) for name, trip in self.trips.items()},
             "limits": limits,
             "limits_exceeded": [
                 name for name, each in limits.items() if each["peak"] > 1.000001 * each["limit"]
@@ -123,7 +125,15 @@ def _figures(trip: Trip) -> dict[str, float]:
         "roll_deg": roll_deg,
         "heave_accel_mps2": float(_rms(trip.accelerations)[0]),
         "tyre_load_percent": float(100 * _rms(trip.load_shares.ravel() - 1)),
+        "pitch_accel_dps2": float(np.degrees(_rms(trip.accelerations)[1])),
+        "roll_accel_dps2": float(np.degrees(_rms(trip.accelerations)[2])),
     }
+
+
+def _energy(trip: Trip) -> dict[str, float]:
+    """The work of all the actuators. None is won back while they brake."""
+    power_w = trip.powers_w.clip(min=0).sum(axis=1)
+    return {"work_j": float(power_w.sum() * STEP_S), "mean_power_w": float(power_w.mean())}
 
 
 def _map_error_cm(trip: Trip) -> dict[str, float] | None:

@@ -13,9 +13,11 @@ from .chassis import PERIOD_S, Chassis
 from .controllers import Passive, PreviewController
 from .plant import STEP_S, SUBSTEPS, Plant
 from .road import Road
-from .sensing import CLOCK_ERROR_S, SCAN_PERIODS, Mapper, Navigation
+from .sensing import SCAN_PERIODS, Mapper, Navigation
 
 _RUN_UP_M = 16.0  # level and not scored: the LiDAR cannot see the road that the car starts on
+_LATE_STEPS = 5  # a scan is this much older than the pose that places it
+_WARM_UP_PERIODS = 400  # on a level road before that, for the ego-motion to settle
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,11 @@ class Trip:
     accelerations: Floats  # (N, 3)
     travel_m: Floats  # (N, wheels)
     forces_n: Floats  # (N, wheels) of the actuators
+    powers_w: Floats  # (N, wheels) that they put into the struts; negative while they brake
+    commands_n: Floats  # (N / SUBSTEPS, wheels)
     load_shares: Floats  # (N, wheels) of each tyre's load at rest
     mapped_m: Floats  # (N / SUBSTEPS, 2) the map under the front wheels; NaN with no map
-    map_errors_m: Floats  # the same, less the road
+    map_errors_m: Floats  # the same, less the road, both as seen from the body
     solves_s: Floats  # how long each took
 
 
@@ -51,36 +55,43 @@ def drive(
     )
     positions_m = start_m + speed_mps * STEP_S * np.arange(-skipped * SUBSTEPS, kept * SUBSTEPS)
     heights_m = road.under(axles_m, positions_m)
-    plant, navigation = Plant(actual, heights_m[0]), Navigation(actual, np.random.default_rng([seed, 1]))
-    mapper = Mapper(actual, road, np.random.default_rng([seed, 2])) if maps else None
+    plant, navigation = (
+        Plant(actual, heights_m[0]),
+        Navigation(actual, speed_mps, np.random.default_rng([seed, 1])),
+    )
+    mapper, size, front = Mapper(actual, road, seed) if maps else None, 3 + wheels, actual.corners[:2]
+    rows = [np.tile(np.append(plant.pose, 0), (SUBSTEPS, 1))]
+    for _ in range(_WARM_UP_PERIODS):
+        navigation.read(np.tile(plant.pose, (SUBSTEPS + 1, 1)), np.zeros(SUBSTEPS))
 
-    rows, mapped_m, solves_s = [np.tile(plant.pose, (SUBSTEPS, 1))], np.full((skipped + kept, 2), np.nan), []
-    seen = None
+    mapped_m, commands_n, solves_s, seen = np.full((skipped + kept, 2), np.nan), [], [], None
     for period, position_m in enumerate(positions_m[::SUBSTEPS]):
-        readings = navigation.read(plant)
+        readings = navigation.read(np.vstack([rows[-1][:, :size], plant.pose]), rows[-1][:, size])
         if mapper and period % SCAN_PERIODS == 0:
-            stale = np.append(
-                position_m - speed_mps * CLOCK_ERROR_S, rows[-1][-round(CLOCK_ERROR_S / STEP_S), :3]
-            )
-            seen = mapper.look(np.append(position_m, plant.pose[:3]), stale + navigation.drift)
+            then = position_m - speed_mps * _LATE_STEPS * STEP_S, rows[-1][-_LATE_STEPS]
+            seen = mapper.look(*then, navigation.position_m, readings.pose)
             advance(period / len(mapped_m))
-        believed_m = position_m + navigation.drift[0]
-        command_n = controller.step(readings, seen, believed_m, speed_mps)
-        rows.append(plant.step(command_n, heights_m[period * SUBSTEPS : (period + 1) * SUBSTEPS]))
         if seen is not None:
-            mapped_m[period] = seen.under(axles_m[:1], np.array([believed_m]))[0]
+            mapped_m[period] = seen.under(axles_m[:1], np.array([navigation.position_m]))[0]
+            mapped_m[period] -= front @ (readings.pose - plant.pose[:3])
+        commands_n.append(controller.step(readings, seen, navigation.position_m, navigation.speed_mps))
+        rows.append(plant.step(commands_n[-1], heights_m[period * SUBSTEPS : (period + 1) * SUBSTEPS]))
         if isinstance(controller, PreviewController) and controller.solve_s:
             solves_s.append(controller.solve_s)
 
     positions_m, heights_m = positions_m[skipped * SUBSTEPS :], heights_m[skipped * SUBSTEPS :]
-    parts = np.cumsum([3 + wheels, 3, wheels])
-    poses, accelerations, forces_n, loads_n = np.split(np.vstack(rows[1 + skipped :]), parts, axis=1)
+    parts = np.cumsum([size, 3, wheels, wheels])
+    poses, accelerations, forces_n, powers_w, loads_n = np.split(
+        np.vstack(rows[1 + skipped :]), parts, axis=1
+    )
     return Trip(
         positions_m=positions_m,
         pose=poses[:, :3] - road.datum.under(axles_m, positions_m) @ np.linalg.pinv(actual.corners).T,
         accelerations=accelerations,
         travel_m=poses @ actual.travel.T,
         forces_n=forces_n,
+        powers_w=powers_w,
+        commands_n=np.array(commands_n),
         load_shares=loads_n / plant.rest_loads_n,
         mapped_m=mapped_m[skipped:],
         map_errors_m=mapped_m[skipped:] - heights_m[::SUBSTEPS, :2],

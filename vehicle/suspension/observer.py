@@ -8,8 +8,8 @@ from scipy.linalg import solve_discrete_are
 from ...core.arrays import Floats
 from .chassis import PERIOD_S, Chassis
 
-POSE_SIGMAS = np.array([0.001, np.radians(0.01), np.radians(0.01)])  # from one reading to the next
-RATE_SIGMAS = np.array([0.005, np.radians(0.08), np.radians(0.08)])
+_POSE_SIGMAS = np.array([0.001, np.radians(0.01), np.radians(0.01)])  # from one reading to the next
+_RATE_SIGMAS = np.array([0.005, np.radians(0.08), np.radians(0.08)])
 TRAVEL_SIGMA_M = 0.0005
 MAP_ERROR_KEPT = 0.8  # of the map's error from one period to the next
 
@@ -19,7 +19,7 @@ _PUSH_MPS2 = 0.3  # on the body, from what the model leaves out
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """From the inertial navigation system, in the map's frame, and from the struts."""
+    """From the ego-motion, in the map's frame, and from the struts."""
 
     pose: Floats  # (3,) heave in metres from the ride height; pitch (nose up) and roll (left up) in radians
     rates: Floats  # (3,) of those
@@ -41,7 +41,7 @@ class Observer:
 
         road = _MAP_SIGMA_M * np.vstack([self._steps.after[:, wheels:], np.eye(wheels)])
         push = _PUSH_MPS2 * PERIOD_S * np.eye(states, 3, -size)
-        noise = np.diag(np.r_[POSE_SIGMAS, RATE_SIGMAS, np.full(wheels, TRAVEL_SIGMA_M)] ** 2)
+        noise = np.diag(np.r_[_POSE_SIGMAS, _RATE_SIGMAS, np.full(wheels, TRAVEL_SIGMA_M)] ** 2)
         spread = solve_discrete_are(self._system.T, self._seen.T, road @ road.T + push @ push.T, noise)
         self._gain = np.linalg.solve(self._seen @ spread @ self._seen.T + noise, self._seen @ spread).T
         self._corners, self._state, self._inputs = chassis.corners, np.zeros(states), None

@@ -27,7 +27,7 @@ class Planner:
     def __init__(self, chassis: Chassis) -> None:
         self._chassis, self._count = chassis, HORIZON * chassis.wheels
         self._level = np.linalg.pinv(chassis.corners)
-        count, (costs, travel) = self._count, _predictions(chassis)
+        count, (costs, travel, self._travel_mps) = self._count, _predictions(chassis)
         self._gradient = costs[:, :count].T @ costs[:, count:]
         self._free_travel = travel[:, count:]
         slack_cost = (chassis.travel_limit_m / _OVER_TRAVEL_M) ** 2 * sparse.eye(count)
@@ -63,8 +63,19 @@ class Planner:
         centre = np.zeros(3 * count)
         centre[count : count + wheels], centre[2 * count :] = command_n / limit_n, -self._free_travel @ known
         gradient = np.append(self._gradient @ known, np.zeros(count))
-        self._solver.update(q=gradient, l=centre - self._limits, u=centre + self._limits)
-        self._solver.warm_start(x=_advanced(self._plan, wheels), y=_advanced(self._prices, wheels))
+        # The force left at speed goes by the last plan's motion, and cannot fall faster than its rate.
+        start, least, most = _advanced(self._plan, wheels), centre - self._limits, centre + self._limits
+        least_n, most_n = self._chassis.force_range_n(self._travel_mps @ np.append(start[:count], known))
+        held, reach = (
+            np.tile(command_n / limit_n, HORIZON),
+            self._limits[count] * (1 + np.arange(count) // wheels),
+        )
+        least[:count], most[:count] = (
+            np.minimum(least_n / limit_n, held + reach),
+            np.maximum(most_n / limit_n, held - reach),
+        )
+        self._solver.update(q=gradient, l=least, u=most)
+        self._solver.warm_start(x=start, y=_advanced(self._prices, wheels))
         result = self._solver.solve(raise_error=False)
         if np.isfinite(result.x).all():  # an unfinished solve is still the best start for the next
             self._plan, self._prices = result.x, result.y
@@ -77,8 +88,8 @@ def _advanced(values: Floats, wheels: int) -> Floats:
     return np.concatenate([blocks[:, 1:], blocks[:, -1:]], axis=1).ravel()
 
 
-def _predictions(chassis: Chassis) -> tuple[Floats, Floats]:
-    """Equations 30 and 31: the weighted costs, and the travels as shares of their limit."""
+def _predictions(chassis: Chassis) -> tuple[Floats, Floats, Floats]:
+    """Equations 30 and 31: the weighted costs, the travels as shares of their limit, and their rates."""
     steps, wheels, size = chassis.discrete(), chassis.wheels, 3 + chassis.wheels
     widths = [HORIZON * wheels, len(steps.state), wheels, (HORIZON + 1) * wheels, HORIZON * 6]
     coming, state, present, road, reference = np.split(np.eye(sum(widths)), np.cumsum(widths)[:-1])
@@ -89,7 +100,7 @@ def _predictions(chassis: Chassis) -> tuple[Floats, Floats]:
     arms_m = np.sqrt(np.mean(chassis.corners**2, axis=0))[:, None]
     accelerations = chassis.continuous()[0][size : size + 3]
     most_change = chassis.rate_limit_n_per_s * PERIOD_S / chassis.force_limit_n
-    costs, travel = [], []
+    costs, travel, travel_mps = [], [], []
     for step, wanted in enumerate(np.split(reference, HORIZON), 1):
         state = steps.state @ state + steps.before @ inputs[step - 1] + steps.after @ inputs[step]
         costs += [
@@ -101,4 +112,5 @@ def _predictions(chassis: Chassis) -> tuple[Floats, Floats]:
             (commands[step] - commands[step - 1]) / (_RATE_SHARE * most_change),
         ]
         travel.append(chassis.travel @ state[:size] / chassis.travel_limit_m)
-    return np.vstack(costs), np.vstack(travel)
+        travel_mps.append(chassis.travel @ state[size : 2 * size])
+    return np.vstack(costs), np.vstack(travel), np.vstack(travel_mps)

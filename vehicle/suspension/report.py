@@ -18,20 +18,21 @@ _SUSPENSIONS = {
     "feedback": ("Output feedback", ORANGE),
     "preview": ("Preview", BLUE),
 }
-_FIGURES = ("Heave, cm", "Pitch, °", "Roll, °", "Heave acceleration, m/s²", "Tyre load, % of rest")
+_FIGURES = ("Heave, cm", "Pitch, °", "Roll, °", "Heave, m/s²", "Tyre load, %", "Pitch, °/s²", "Roll, °/s²")
 _MOST_POINTS = 2000  # of one line
 
 
 def describe(comparison: Comparison) -> list[str]:
     result = comparison.to_json()
-    lines = [f"{'RMS':16}{'heave':>18}{'pitch':>18}{'roll':>18}"]
+    lines = [f"{'RMS':16}{'heave':>18}{'pitch':>18}{'roll':>18}{'acceleration':>14}{'work':>10}"]
     for name, (label, _) in _SUSPENSIONS.items():
         changes = [_change(each) for each in comparison.reduction_percent(name).values()]
         figures = zip(result["rms"][name].values(), (" cm", "°", "°"), changes, strict=False)
         cells = [
             f"{value:.2f}{unit}" + f" ({change})" * (name != "passive") for value, unit, change in figures
         ]
-        lines.append(f"{label:16}" + "".join(f"{cell:>18}" for cell in cells))
+        cost = f"{result['rms'][name]['heave_accel_mps2']:9.2f} m/s²{result['energy'][name]['work_j']:8.0f} J"
+        lines.append(f"{label:16}" + "".join(f"{cell:>18}" for cell in cells) + cost)
     return [*lines, _limits(result), _map(result), _solver(result)]
 
 
@@ -41,13 +42,16 @@ def page(title: str, comparison: Comparison) -> Page:
         Fact(f"RMS {motion}", _change(percent), "with the preview, against passive")
         for motion, percent in comparison.reduction_percent().items()
     ]
-    rows = [[label, *map(number, result["rms"][name].values())] for name, (label, _) in _SUSPENSIONS.items()]
+    rows = [
+        [label, *map(number, result["rms"][name].values()), number(result["energy"][name]["work_j"], 0)]
+        for name, (label, _) in _SUSPENSIONS.items()
+    ]
     sections = [
         Section("", [*facts, Text(_limits(result), "bad" if result["limits_exceeded"] else "good")]),
         Section(
             "The body",
             [
-                Table(["RMS", *_FIGURES], rows),
+                Table(["RMS", *_FIGURES, "Work, J"], rows),
                 chart(lambda figure: _draw_body(figure, comparison), height_in=5.4),
             ],
             "Counted from the lie of the land: ramps are followed, obstacles are not.",
@@ -59,7 +63,7 @@ def page(title: str, comparison: Comparison) -> Page:
         ),
         Section(
             "The actuators",
-            [chart(lambda figure: _draw_struts(figure, comparison), height_in=4)],
+            [chart(lambda figure: _draw_struts(figure, comparison), height_in=5.4)],
             _solver(result),
         ),
     ]
@@ -142,9 +146,10 @@ def _draw_struts(figure: Figure, comparison: Comparison) -> None:
     trip, car = comparison.trips["preview"], comparison.chassis
     panels = {
         "Force at each wheel, kN": (trip.forces_n / 1e3, car.force_limit_n / 1e3),
+        "Power at each wheel, kW": (trip.powers_w / 1e3, car.power_limit_w / 1e3),
         "Travel, cm": (100 * trip.travel_m, 100 * car.travel_limit_m),
     }
-    for axes, (title, (values, limit)) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
+    for axes, (title, (values, limit)) in zip(figure.subplots(3, sharex=True), panels.items(), strict=True):
         axes.plot(trip.positions_m[_shown(trip)], values[_shown(trip)], linewidth=0.8)
         for sign in (1, -1):
             axes.axhline(sign * limit, color=RED, linestyle="--", linewidth=1)
