@@ -67,6 +67,7 @@ def judged(drive: commonroad.Drive, signals: Signals) -> dict[str, float]:
     shares = np.abs(ours - drive.course[: len(ours)]).sum(axis=0) / np.abs(drive.course - start).sum(axis=0)
     figures |= {f"inaccuracy of {name}, %": 100 * each for name, each in zip(STATES, shares, strict=True)}
     figures["inaccuracy, %"] = 100 * shares.mean()
+    figures["RMS pitch error, °"] = np.sqrt(np.mean((ours - drive.course[: len(ours)])[:, 4] ** 2))
     for name, true in drive.truth.items():
         index = PARAMETERS.index(name)
         error = forecast.parameters.values[index] - true if forecast.parameters.excited[index] else np.nan

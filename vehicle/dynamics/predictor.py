@@ -27,8 +27,9 @@ _LANE_M = 3.0  # for a ramp whose width is unknown
 _HEIGHT_PER_TRACK = 0.38  # of an ordinary car's centre of gravity
 _BAND_SIGMAS = 2.45  # an ellipse of this size holds 95 %
 
-# What no fit shows: a gyro's scale error, an IMU's mount in yaw, and the error of a yaw rate's change.
-_TURN_SHARE, _HEADING_RAD, _CHANGE_SHARE = 0.005, math.radians(0.1), 0.08
+# What no fit shows: a gyro's scale error, an IMU's mount in yaw, and the slip in the wheels' speed.
+_TURN_SHARE, _HEADING_RAD, _SLIP = 0.005, math.radians(0.1), 0.002
+_CHANGE_SHARE = 0.03  # the model's error in a yaw rate that the car has not yet held for a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,13 +132,13 @@ def _band_m(course: Course, others: list[Course], best: Replica, fused: Fused) -
         np.arange(len(course.times_s)),
     )
     path_m, *paths_m = (each.xyz_m[:, :2].take(rows, 0, mode="clip") @ (1, 1j) for each in (course, *others))
-    lag, car = min(round(1 / STEP_S), len(best.trims) // 3), best.car
+    lag, car, speed_mps = min(round(1 / STEP_S), len(best.trims) // 3), best.car, fused.velocity_mps[-1, 0]
     steer_rad, torque_nm, bias_mps2 = np.sqrt(np.mean((best.trims[2 * lag :] - best.trims[lag:-lag]) ** 2, 0))
-    steered_rps = steer_rad * fused.velocity_mps[-1, 0] / np.ptp(car.corners_m[:, 0])
+    steered_rps = steer_rad * speed_mps / np.ptp(car.corners_m[:, 0])
     accel_mps2 = math.hypot(4 * torque_nm / (car.mass_kg * car.radius_m), bias_mps2)
-    speeds_mps = np.array([fused.sigmas[0] + 0 * times_s, accel_mps2 * times_s])
+    speeds_mps = np.array([math.hypot(fused.sigmas[0], _SLIP * speed_mps) + 0 * rows, accel_mps2 * times_s])
     drift_rad = math.hypot(fused.sigmas[1], steered_rps) * times_s
-    change_rad = yaw_rad - fused.turn_rps[-1, 2] * times_s
+    change_rad = yaw_rad - fused.turn_rps[-lag:, 2].mean() * times_s
     headings_rad = np.array(
         [drift_rad, _TURN_SHARE * yaw_rad, _CHANGE_SHARE * change_rad, _HEADING_RAD + 0 * rows]
     )

@@ -123,7 +123,8 @@ def _parameters(forecast: Forecast, car: Car, simulated: Simulated | None) -> Ta
     for index, name in enumerate(PARAMETERS):
         decimals = 0 if car.parameters[index] > 100 else 3
         found = Cell(number(fit.values[index], decimals), detail=f"± {fit.sigmas[index]:.{decimals}f}")
-        found = found if fit.excited[index] else Cell("not excited", "warn")
+        if not fit.excited[index]:
+            found = Cell("known") if name in car.known else Cell("not excited", "warn")
         truth = [number(simulated.true_parameters[index], decimals)] if simulated else []
         rows.append([name, number(car.parameters[index], decimals), found, *truth])
     return Table(["Parameter", "Vehicle file", "Identified", "Truth"][: len(rows[0])], rows)
