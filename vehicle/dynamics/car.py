@@ -67,6 +67,7 @@ class Noise(Settings):
     attitude_deg: PositiveFloat = 0.4
     accel_bias_mps2: NonNegativeFloat = 0.05
     gyro_bias_dps: NonNegativeFloat = 0.1
+    travel_bias_m: NonNegativeFloat = 0.002
     wheel_scale: NonNegativeFloat = 0.01  # the share by which the rolling radius may be wrong
     torque_scale: NonNegativeFloat = 0.02  # and the logged torques
 

@@ -17,9 +17,9 @@ from .least_squares import NUDGE, solve
 from .mechanics import ANGLES, GEAR, SLIP_RATIO, SPIN, STATE_SIZE, TORQUE, TRAVEL, TURN, VELOCITY, kernel
 from .model import FORCE, STEP_S, advance, rolling_at
 
-# What is compared, and how far each signal may be off for good: accel_x and accel_y, the sideways speed, the
-# gyro, the travel and the wheels' speed.
-_OFFSETS = np.repeat([1.0, 0.3, 0.05, 0.002, 0.002, 0.1], [1, 1, 1, 3, 4, 4])
+# How far each compared signal may be off for good, by a sensor's bias or the road's slope.
+_BODY_OFFSETS = (1.0, 0.3, 0.05, 0.002, 0.002, 0.002)  # accel_x and accel_y, the sideways speed, the gyro
+_WHEEL_OFFSET_MPS = 0.1
 _BLOCK_ROWS = 5  # are averaged: the body moves at under 3 Hz, and the rest is noise
 _SETTLING_ROWS = 150  # until the model has forgotten how it was started
 _MOST_SIGMA = 0.33  # of the prior's: a value known worse than this is no better than the file's
@@ -70,7 +70,8 @@ class Rehearsal:
             errors = (self.drive(unknowns).readings - self._measured)[-kept:, logged]
             return errors.reshape(-1, _BLOCK_ROWS, logged.sum()).mean(axis=1)
 
-        unknowns, covariance, history = solve(misfit, len(PARAMETERS) + 1, _OFFSETS[logged])
+        offsets = np.r_[_BODY_OFFSETS, np.repeat([car.noise.travel_bias_m, _WHEEL_OFFSET_MPS], 4)]
+        unknowns, covariance, history = solve(misfit, len(PARAMETERS) + 1, offsets[logged])
         found, sigmas = unknowns[:-1], np.sqrt(np.diag(covariance))[:-1]
         excited = sigmas < _MOST_SIGMA
         if np.isnan(self._samples.travel_m).any():  # the rest then only stand in for one another

@@ -45,6 +45,6 @@ def solve(misfit: Callable[[Floats], Floats], count: int, offsets: Floats) -> tu
 
 def _weighing(errors: Floats, offsets: Floats) -> Callable[[Floats], Floats]:
     """Each channel counts by how well the model follows it, and its mean no more than its offset allows."""
-    variances = _CORRELATED_ROWS * (errors.var(axis=0) + (0.01 * offsets) ** 2)[:, None]
+    variances = _CORRELATED_ROWS * (errors.var(axis=0) + (0.01 * offsets) ** 2 + 1e-12)[:, None]
     forgiven = 1 - (1 + len(errors) * offsets[:, None] ** 2 / variances) ** -0.5
     return lambda values: (values - forgiven * values.mean(axis=0)) / np.sqrt(variances)

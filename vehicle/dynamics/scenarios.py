@@ -57,7 +57,8 @@ def simulate(
     indoors = name == "ramp"
     speed_kmh = (15.0 if indoors else 90.0) if speed_kmh is None else speed_kmh
     _check(name, speed_kmh, horizon_s)
-    car = (car or Car()).expecting(accel_bias_mps2=0, gyro_bias_dps=0, wheel_scale=0, torque_scale=0)
+    biases = ("accel_bias_mps2", "gyro_bias_dps", "travel_bias_m", "wheel_scale", "torque_scale")
+    car = (car or Car()).expecting(**dict.fromkeys(biases, 0))  # table 1 has none
     if "known" not in car.model_fields_set:  # as Hsu and Chen take the suspension
         car = car.model_copy(update={"known": tuple(name for name in PARAMETERS[12:] if name != "friction")})
     rng, car = np.random.default_rng(seed), car.indoors() if indoors else car
@@ -161,7 +162,7 @@ def _sense(
         times_s=times_s[rows],
         accel_mps2=rng.normal(accel_mps2, noise.accel_mps2),
         gyro_rps=rng.normal(gyro_rps, math.radians(noise.gyro_dps)),
-        travel_m=rng.normal(states[:, TRAVEL:SPIN], noise.travel_m),
+        travel_m=rng.normal(states[:, TRAVEL:SPIN] + rng.normal(0, noise.travel_bias_m, 4), noise.travel_m),
         wheel_mps=rng.normal(states[:, SPIN:SLIP_RATIO], math.radians(noise.wheel_dps)) * radius_m,
         torque_nm=torque_nm[rows] * rng.normal(1, noise.torque_scale),
         steering_wheel_deg=steering_deg[rows],
