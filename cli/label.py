@@ -22,12 +22,22 @@ def label(
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    bonnet: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A picture, white where the camera sees its own car.")
+    ] = None,
 ) -> None:
     """Let the LiDAR label the camera's images, with hindsight, and write them as a COCO set."""
     from .. import training
 
     labelling = training.label(
-        inputs, out=out, rig=rig, every=every, check_rig=check_rig, workers=workers, scheduler=scheduler
+        inputs,
+        out=out,
+        rig=rig,
+        every=every,
+        check_rig=check_rig,
+        workers=workers,
+        scheduler=scheduler,
+        bonnet=bonnet,
     )
     for error in labelling.failures:
         typer.echo(f"rampsight: {error}", err=True)

@@ -16,7 +16,7 @@ def build_body(mesh: Mesh, rig: Rig, palette: Palette, rng: Random) -> None:
     camera_m, lidar_m = (each.vehicle_from_sensor.translation for each in (rig.camera, rig.lidar))
     half_m, front_m = rig.vehicle.track_m / 2 + 0.1, rig.vehicle.front_m
     along, across = np.meshgrid(np.linspace(0, 1, 9), np.linspace(-1, 1, 13), indexing="ij")
-    top_m = min(camera_m[2] - rng.uniform(0.33, 0.7), lidar_m[2] - _MAST_M, 1.2)
+    top_m = min(camera_m[2] - rng.uniform(0.36, 0.85), lidar_m[2] - _MAST_M, 1.2)
     x_m = front_m - 0.1 - 1.4 * (1 - along) - 0.3 * along * across**2
     z_m = top_m - rng.uniform(0.08, 0.25) * along**2 - 0.08 * across**2
     mesh.sheet(np.dstack([x_m, half_m * across * (1 - 0.15 * along), z_m]), palette.bonnet)

@@ -12,9 +12,11 @@ import numpy as np
 
 from ...core import Intrinsics, Pose
 from ...core.arrays import Bools, Floats, Pixels, Vector
+from .daylight import Daylight
 from .imaging import Film, blurred
 from .materials import draw_palette, unpainted
 from .mesh import Hits, Scene
+from .paints import coated
 from .scenario import Light, Random, Scenario, pick
 from .shading import illuminate
 from .texture import GLOSS, GLOW, reflectance
@@ -22,7 +24,7 @@ from .texture import GLOSS, GLOW, reflectance
 _LAMPS = 32  # the nearest ones light a frame
 _SPARSE_STEP = 3  # pixels between secondary rays, whose results are blurred anyway
 _RESTYLED_LIGHTS: tuple[Light, ...] = ("normal",) * 18 + ("dark", "glare")
-_EVEN_SHARE = 0.22  # of restyled pictures, those lit evenly, as by daylight or a ceiling full of lamps
+_EVEN_SHARE = 0.3  # of restyled pictures, those lit evenly, as by daylight or a ceiling full of lamps
 _DEPTH_RANGE_M = (0.3, 20.0)  # a ZED 2i's
 _DEPTH_NOISE_PER_M = 0.002  # stereo error grows with the square of the depth: 5 cm at 5 m
 
@@ -69,6 +71,10 @@ class Camera:
         self._mount, self._masked = vehicle_from_camera, masked
         self._scenario, self._lens, self._scene = scenario, lens, scene
         self._shape = (lens.height, lens.width)
+        self._daylight = Daylight.draw(scenario.random("daylight")) if scenario.is_visit else None
+        if self._daylight and scenario.light == "dark":
+            self._daylight = replace(self._daylight, strength=0.01, sun=0.0)
+        self._pixel_rad = (scenario.is_visit or scenario.restyle) / lens.fx
         rng = scenario.random("camera")
         self._lighting, self._film = (
             Lighting.draw(rng, scenario.light == "dark"),
@@ -84,6 +90,15 @@ class Camera:
     @cached_property
     def _body(self) -> Hits | None:
         return self._scene.cast_at_body(self._mount, self._rays)
+
+    @property
+    def bonnet(self) -> Bools | None:
+        """The pixels that show the car itself, if any do."""
+        return (
+            (self._body.faces >= 0).reshape(self._shape)
+            if self._body and self._body.faces.max() >= 0
+            else None
+        )
 
     def mask(self, scene: Scene, plan_from_vehicle: Pose) -> Bools:
         return self._ramp_pixels(self._cast(scene, plan_from_vehicle)[0])
@@ -104,25 +119,41 @@ class Camera:
         camera, light = copy.copy(self), pick(rng, _RESTYLED_LIGHTS)
         beyond_mouth = self._scene.lamps[:, 0] > 0  # a ramp can be a black hole, or burn out in daylight
         gains = np.exp(rng.normal(beyond_mouth * rng.normal(0.2, 1), rng.uniform(0, 0.8)))
-        palette, even = draw_palette(rng), rng.random() < _EVEN_SHARE
-        if rng.random() < (0.5 if even else 0.08):
+        palette, even = coated(draw_palette(rng), rng), rng.random() < _EVEN_SHARE
+        if rng.random() < (0.25 if even else 0.08):
             palette = unpainted(palette, rng)
         lighting = Lighting.draw(rng, light == "dark")
         if even and rng.random() < 0.5:  # the lamps are off
             palette, gains = replace(palette, lamp=palette.ceiling), 0 * gains
         camera._scene = self._scene.repainted(palette, gains)
         camera._lighting, camera._film = lighting.evened(rng) if even else lighting, Film.draw(rng, light)
+        camera._daylight = self._daylight and Daylight.draw(rng)
         return camera
 
     def _picture(self, hits: Hits, rays: Floats, plan_from_vehicle: Pose, rng: Random) -> Pixels:
         lamps = self._nearest_lamps(plan_from_vehicle)
         sparse = self._sparse(hits, rays)
-        overhead = self._light(hits, rays, lamps) * self._openness(sparse) + self._column(GLOW, hits)
+        overhead = self._light(hits, rays, lamps) + self._outdoor_light(sparse)
+        overhead = overhead * self._openness(sparse) + self._column(GLOW, hits)
         beams = self._headlights(hits, plan_from_vehicle)
         light = np.column_stack([overhead + tint * beams for tint in self._lighting.headlight_tint])
-        radiance = (reflectance(self._scene, hits) * light).reshape(*self._shape, 3)
+        radiance = self._with_sky(reflectance(self._scene, hits, self._pixel_rad) * light, hits, rays)
+        radiance = radiance.reshape(*self._shape, 3)
         radiance += self._reflections(sparse, lamps) * self._column(GLOSS, hits).reshape(*self._shape, 1)
         return self._film.develop(radiance, rng)
+
+    def _outdoor_light(self, sparse: _Sparse) -> Floats | float:
+        if not self._daylight:
+            return 0.0
+        light = self._daylight.falling_on(self._scene, sparse.hits.points_m, sparse.normals)
+        light[sparse.hits.faces < 0] = self._daylight.strength
+        return self._enlarged(blurred(light.reshape(sparse.shape), 0.6)).ravel()
+
+    def _with_sky(self, radiance: Floats, hits: Hits, rays: Floats) -> Floats:
+        if self._daylight:
+            missed = np.flatnonzero(hits.faces < 0)
+            radiance[missed] = self._daylight.sky(rays[missed])
+        return radiance
 
     def _cast(self, scene: Scene, plan_from_vehicle: Pose) -> tuple[Hits, Floats]:
         plan_from_camera = plan_from_vehicle @ self._mount
@@ -134,7 +165,10 @@ class Camera:
 
     def _nearest_lamps(self, plan_from_vehicle: Pose) -> Floats:
         lamps = self._scene.lamps
-        distances_m = np.linalg.norm(lamps[:, :3] - plan_from_vehicle.apply((18, 0, 2)), axis=1)
+        ahead_m, scale = (10, (1, 1, 6)) if self._scenario.is_visit else (18, 1)  # other storeys count as far
+        distances_m = np.linalg.norm(
+            (lamps[:, :3] - plan_from_vehicle.apply((ahead_m, 0, 2))) * scale, axis=1
+        )
         return np.ascontiguousarray(lamps[np.argsort(distances_m)[:_LAMPS]].T)
 
     def _light(self, hits: Hits, rays: Floats, lamps: Floats) -> Floats:
@@ -192,7 +226,9 @@ class Camera:
         fresnel = 0.05 + 0.7 * (1 - facing[glossy]) ** 5
         image = np.zeros((len(rays), 3), np.float32)
         light = self._light(seen, mirrored, lamps) + self._column(GLOW, seen)
-        image[glossy] = reflectance(self._scene, seen) * (light * fresnel)[:, None]
+        image[glossy] = (
+            self._with_sky(reflectance(self._scene, seen) * light[:, None], seen, mirrored) * fresnel[:, None]
+        )
         smear = self._lighting.roughness * shape[0]
         smeared = cv2.GaussianBlur(image.reshape(*shape, 3), (0, 0), 0.5 + smear / 4, sigmaY=smear)
         return self._enlarged(smeared)

@@ -17,6 +17,7 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.io.files import writing_to
 from ...core.measurements import SENSORS, Sensor
 from ...core.settings import parse_settings
+from ..bonnet import write_bonnet
 from ..recordings.writing import write_bag, write_folder
 from ..truth import Truth, is_surveyed, write_mask, write_returns
 from .camera import Camera
@@ -155,6 +156,7 @@ class SimulatedDrive:
             with TemporaryDirectory(prefix=".truth.", dir=folder.parent) as drafts:
                 self.truth.save(draft := Path(drafts, "truth"))
                 {"bag": write_bag, "folder": write_folder}[format](folder, self.rig, recorded(draft))
+                write_bonnet(folder, self._camera.bonnet if "camera" in sensors else None)
                 write_returns(draft, returns)
                 shutil.rmtree(folder / "truth", ignore_errors=True)
                 shutil.move(draft, folder / "truth")

@@ -17,6 +17,9 @@ class Pattern(IntEnum):
     RIBS = 3  # across the lane
     STRIPS = 4  # along it
     LETTERS = 5
+    HERRINGBONE = 6
+    CHEVRONS = 7
+    ZONES = 8  # large fields of two colours
 
 
 @dataclass(frozen=True)

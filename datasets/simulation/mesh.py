@@ -34,6 +34,7 @@ class Mesh:
         self._tags: list[tuple[int, int]] = []
         self._materials: dict[Material, int] = {}
         self._lamps: list[Floats] = [np.zeros((0, 4))]
+        self._grains: list[tuple[int, Floats]] = []  # the first face of each sheet that has its own
         self._ground = GROUND
         self._movable: list[int] = []  # the first face of each part
 
@@ -51,6 +52,10 @@ class Mesh:
         self._ground = role
         yield
         self._ground = GROUND
+
+    def align_grain(self, grains: Floats) -> None:
+        """Turn and shift the pattern on the last faces: rows of cos, sin, and offsets along and across."""
+        self._grains.append((sum(map(len, self._quads)) - len(grains), grains))
 
     def begin_movable(self) -> None:
         """What follows is a part that can be put anywhere, given in its own frame."""
@@ -93,7 +98,10 @@ class Mesh:
         quads_m, lamps = np.concatenate(self._quads), np.concatenate(self._lamps)
         parts = [_Part(quads_m, slice(*ends)) for ends in pairwise([0, *self._movable, len(quads_m)])]
         body = parts.pop() if has_body else None
-        return Scene(quads_m, tags, list(self._materials), lamps, parts, body)
+        scene = Scene(quads_m, tags, list(self._materials), lamps, parts, body)
+        for first, grains in self._grains:
+            scene.grains[first : first + len(grains)] = grains
+        return scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +151,7 @@ class Scene:
     ) -> None:
         normals = _unit(np.cross(quads_m[:, 2] - quads_m[:, 0], quads_m[:, 3] - quads_m[:, 1]))
         self.normals = np.vstack([normals, [0, 0, 1]]).astype(np.float32)
+        self.grains = np.tile(np.float32([1, 0, 0, 0]), (len(self.normals), 1))  # see `Mesh.align_grain`
         self.material_of = np.append(tags[:, 0], len(materials))
         self.roles = np.append(tags[:, 1], NOTHING)
         self._materials, self.materials = materials, _table(materials)

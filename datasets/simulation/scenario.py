@@ -25,7 +25,17 @@ DECOY_KINDS: tuple[DecoyKind, ...] = get_args(DecoyKind)
 VISIT_KINDS: tuple[VisitKind, ...] = get_args(VisitKind)
 CEILINGS: tuple[Ceiling, ...] = get_args(Ceiling)
 
-_OF_ONE_RAMP = ("angle_deg", "width_m", "rise_m", "transition_m", "manoeuvre", "approach_m", "heading_deg")
+_OF_ONE_RAMP = (
+    "angle_deg",
+    "width_m",
+    "rise_m",
+    "transition_m",
+    "laid_level",
+    "manoeuvre",
+    "approach_m",
+    "heading_deg",
+)
+_STRAIGHT_KINDS = ("up", "down", "angled", "offset", "steep", "gentle", "hidden", "double")
 _WET_SHARE = 0.25  # of visits
 _RAMP_SHARE = 0.7  # of the garages of kind "any"
 
@@ -52,6 +62,7 @@ class Scenario(Settings):
     transition_m: Annotated[float, Field(ge=0, le=8)] | None = None  # at the foot and at the crest
     tilt_deg: Annotated[float, Field(ge=0, le=3)] | None = None  # of the whole garage, in a random direction
     ceiling: Ceiling | None = None  # over the ramps
+    laid_level: bool = False  # the same lane with no slope: a twin to learn from that is no ramp
     wet: bool | None = None  # puddles mirror the LiDAR, and the tyres slip more
 
     storeys: Annotated[int, Field(ge=1, le=12)] | None = None  # the steps of level that a visit climbs
@@ -98,6 +109,8 @@ class Scenario(Settings):
         for key in _OF_ONE_RAMP if self.is_visit else ():
             if getattr(self, key) != Scenario.model_fields[key].default:
                 raise ValueError(f"`{key}` is for the kinds with a single ramp, not for `{self.kind}`")
+        if self.laid_level and self.kind not in _STRAIGHT_KINDS:
+            raise ValueError(f"`laid_level` needs one of the kinds {', '.join(_STRAIGHT_KINDS)}")
         return self
 
     @property

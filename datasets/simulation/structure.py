@@ -70,8 +70,11 @@ def build_lane(
             _open_side(mesh, side, back_m[beside_hall], roof_m[beside_hall], floor_m, height_m, palette, rng)
 
 
-def build_roadway(mesh: Mesh, lane: Lane, role: int, palette: Palette) -> Floats:
-    """The surface and its kerbs; returns its stations. `role` goes to it from the entry to the far end."""
+def build_roadway(mesh: Mesh, lane: Lane, role: int, palette: Palette, has_grain: bool = False) -> Floats:
+    """The surface and its kerbs; returns its stations. `role` goes to it from the entry to the far end.
+
+    With `has_grain`, its paint's pattern follows the lane and not the plan's axes.
+    """
     profile, half_m = lane.profile, lane.width_m / 2
     entry_m, end_m = np.clip(profile.span_m, 0, profile.run_m) if lane.is_ramp else (0, profile.run_m)
     stations_m = np.union1d(profile.stations_m, [entry_m, end_m, lane.left.recess_m, lane.right.recess_m])
@@ -82,8 +85,11 @@ def build_roadway(mesh: Mesh, lane: Lane, role: int, palette: Palette) -> Floats
         else palette.lane
     )
     for part, (start_m, stop_m) in enumerate(pairwise([0, entry_m, end_m, profile.run_m])):
-        surface_m = lane.points(stations_m[(stations_m >= start_m) & (stations_m <= stop_m), None], across_m)
+        along_m = stations_m[(stations_m >= start_m) & (stations_m <= stop_m)]
+        surface_m = lane.points(along_m[:, None], across_m)
         mesh.sheet(surface_m, *((paving, role) if part == 1 else (palette.floor, GROUND)))
+        if has_grain and part == 1 and paving is palette.lane:
+            mesh.align_grain(np.repeat(_grains(lane, along_m[:-1]), len(across_m) - 1, axis=0))
     for way, side, edge_m in zip((-1, 1), (lane.right, lane.left), lane.edges_m, strict=True):
         foot_m = lane.points(stations_m, way * half_m)
         lip_m, back_m = (lane.points(stations_m, y_m, side.kerb_height_m) for y_m in (way * half_m, edge_m))
@@ -96,6 +102,15 @@ def build_roadway(mesh: Mesh, lane: Lane, role: int, palette: Palette) -> Floats
             corner_m = at_height(back_m[end], foot_m[end, 2])
             mesh.quads([foot_m[end], lip_m[end], back_m[end], corner_m], palette.kerb)
     return stations_m
+
+
+def _grains(lane: Lane, along_m: Floats) -> Floats:
+    middles_m = lane.points(along_m)[:, :2]
+    left = lane.points(along_m, 1.0)[:, :2] - middles_m
+    ahead = left[:, ::-1] * (1, -1)
+    return np.column_stack(
+        [ahead, along_m - (middles_m * ahead).sum(axis=1), -(middles_m * left).sum(axis=1)]
+    )
 
 
 def build_roof(

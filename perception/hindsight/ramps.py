@@ -1,5 +1,6 @@
 """Each ramp of a journey, once for each time that the car came by."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...core.rig import RampLimits, Rig
 from .edges import HEADROOM_M, ON_ROAD_M
 from .journey import Journey
 from .ribbon import HindsightRamp, Ribbon
+from .roads import on_road
 from .seeds import Seed, driven_seeds, seen_seeds
 from .survey import APRON_M, MET_WITHIN_M, survey
 
@@ -16,6 +18,7 @@ _FEW_KEYFRAMES = 3  # fewer leave wide gaps between the rings, which the detecto
 # A survey must win clearly; a return off the road says more than one on it.
 _BETTER, _OFF_ROAD_COST = 1.1, 3.0
 _PERSISTENT = 3  # so many detections leave a doubt, even where the gathered points show no ramp
+_SURE_M = 16.0  # from further away, a bank or a hill shows as much of an edge as a ramp does
 _TRIES = 2  # detections of one place that are surveyed
 _SLACK = 0.05  # on the rig's limits, for the error of measuring
 _NEAR_MISS = 0.25  # a slope that misses them by less is neither a ramp nor sure background
@@ -23,19 +26,33 @@ _NEAR_MISS = 0.25  # a slope that misses them by less is neither a ramp nor sure
 
 def find_ramps(journey: Journey, rig: Rig) -> list[HindsightRamp]:
     """In the order they were met. One that `is_sure` was measured, and is within the rig's limits."""
-    found = []
-    for seed in driven_seeds(journey, rig):
+    found, is_road = [], on_road(journey, rig)
+    track_m = np.array([keyframe.world_from_vehicle.translation for keyframe in journey.keyframes])
+
+    def gaps_m(lane: Ribbon) -> Floats:
+        return np.linalg.norm(track_m - lane.centre_m[0], axis=1)
+
+    def off_road(seeds: Iterable[Seed]) -> list[Seed]:
+        return [seed for seed in seeds if not is_road[gaps_m(seed.lane).argmin()]]
+
+    for seed in off_road(driven_seeds(journey, rig)):
         if not any(_explains(ramp.lane, ramp.path_m, seed) for ramp in found):
             ramp = survey(seed, journey, rig) or _unsurveyed(seed)
             found.append(replace(ramp, is_sure=ramp.is_sure and _is_within(ramp, rig.ramp, _SLACK)))
     found = [ramp for ramp in found if abs(ramp.rise_m) > rig.ramp.min_rise_m / 2]
-    seeds = [s for s in seen_seeds(journey) if not any(_explains(r.lane, r.path_m, s) for r in found)]
+    seeds = [
+        s for s in off_road(seen_seeds(journey)) if not any(_explains(r.lane, r.path_m, s) for r in found)
+    ]
     while seeds:
         best = seeds[0]
         alike = [seed for seed in seeds if seed is best or _explains(best.lane, best.path_m, seed)]
         seeds = [seed for seed in seeds if seed not in alike]
         if ramp := _from_detections(alike, journey, rig):
-            found.append(ramp)
+            found.append(
+                ramp
+                if gaps_m(ramp.lane).min() < _SURE_M or len(track_m) < _FEW_KEYFRAMES
+                else replace(ramp, is_sure=False)
+            )
             seeds = [seed for seed in seeds if not _explains(ramp.lane, ramp.path_m, seed)]
     return sorted(found, key=lambda ramp: ramp.path_m)
 

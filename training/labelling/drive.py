@@ -8,6 +8,7 @@ from pathlib import Path
 from ...core import InputError, Intrinsics, Measurement
 from ...core.jobs.progress import progress
 from ...datasets import Recording, open_recording
+from ...datasets.bonnet import read_bonnet
 from ...datasets.labelled import SetWriter
 from ...perception.hindsight import Journey, find_ramps, follow
 from ...perception.hindsight.journey import LOST_FIT
@@ -25,6 +26,7 @@ class Job:
     rig: Path | None
     every_s: float
     checks_rig: bool
+    bonnet: Path | None = None
 
     def __str__(self) -> str:
         return str(self.path)
@@ -49,12 +51,13 @@ def label_drive(job: Job) -> Findings:
     """Write the images, the masks and the job's part. Frames that the part already lists are kept."""
     recording = open_recording(job.path, job.rig, ("lidar", "camera"))
     rig, lens = recording.rig, _lens_of(recording)
+    bonnet = read_bonnet(job.bonnet) if job.bonnet else None
     motion = open_recording(job.path, job.rig, ("lidar", "imu", "wheels"))
     with closing(follow(_shown(motion, f"Following {job.name}"), motion.rig)) as journey:
         if not journey.keyframes:
             raise InputError(job.path, "holds only empty scans", "Check the LiDAR's topic.")
         ramps = find_ramps(journey, rig)
-        sample = _write_frames(job, recording, journey, MaskMaker(journey, ramps, rig, lens))
+        sample = _write_frames(job, recording, journey, MaskMaker(journey, ramps, rig, lens, bonnet))
         warnings = doubts_about(rig, journey, sample.pairs) if job.checks_rig else []
         if lost := sum(keyframe.fit < LOST_FIT for keyframe in journey.keyframes):
             warnings.append(f"{lost} scan(s) did not fit the ones before, so no ramp is carried across them.")

@@ -8,6 +8,7 @@ from typing import Any
 from ...core import RampSightError
 from ...core.io.files import AnyPath, as_path, as_paths
 from ...core.jobs.fleet import fingerprint, run_all
+from ...datasets.bonnet import bonnet_of
 from ...datasets.labelled import SetWriter
 from .contact_sheet import SHEET_NAME, write_contact_sheet
 from .drive import Job, label_drive
@@ -49,13 +50,17 @@ def label(
     check_rig: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
+    bonnet: AnyPath | None = None,
 ) -> Labelling:
     """`rampsight label`: let the LiDAR label the camera's images, at least `every` seconds apart.
 
     The frames join the COCO set in `out`. A recording that fails is listed in the result's `failures`.
+    `bonnet` is a picture that is white where the camera sees its own car, which is never labelled as ramp.
     """
     results = list(
-        _label_each(as_paths(inputs), Path(out), as_path(rig), every, check_rig, workers, scheduler)
+        _label_each(
+            as_paths(inputs), Path(out), as_path(rig), as_path(bonnet), every, check_rig, workers, scheduler
+        )
     )
     tallies = tuple(each for each in results if isinstance(each, Tally))
     return Labelling(Path(out), tallies, tuple(each for each in results if not isinstance(each, Tally)))
@@ -65,6 +70,7 @@ def _label_each(
     inputs: Sequence[Path],
     out: Path,
     rig: Path | None,
+    bonnet: Path | None,
     every_s: float,
     checks_rig: bool,
     workers: int | None,
@@ -76,11 +82,12 @@ def _label_each(
     for path in dict.fromkeys(path.resolve() for path in inputs):
         name = writer.name_for(path, path.name if path.is_dir() else path.stem)
         rigs = [*([rig] if rig else []), *([] if path.is_dir() else [path.with_name("rig.yaml")])]
-        key = fingerprint([path, *rigs], [every_s], ignore=out)
+        own_car = bonnet.resolve() if bonnet else bonnet_of(path)
+        key = fingerprint([path, *rigs, *([own_car] if own_car else [])], [every_s], ignore=out)
         if writer.notes(name).get("key") == key:
             yield _tally(writer, name, was_done=True)
         else:
-            jobs.append(Job(path, name, key, out, rig, every_s, checks_rig))
+            jobs.append(Job(path, name, key, out, rig, every_s, checks_rig, own_car))
     for outcome in run_all(label_drive, jobs, workers=workers, scheduler=scheduler, label="Labelling"):
         job = outcome.job
         if outcome.error:

@@ -50,8 +50,15 @@ class Labels:
 
 
 class MaskMaker:
-    def __init__(self, journey: Journey, ramps: Sequence[HindsightRamp], rig: Rig, lens: Intrinsics) -> None:
-        self._journey, self._ramps, self._lens = journey, ramps, lens
+    def __init__(
+        self,
+        journey: Journey,
+        ramps: Sequence[HindsightRamp],
+        rig: Rig,
+        lens: Intrinsics,
+        bonnet: Bools | None = None,
+    ) -> None:
+        self._journey, self._ramps, self._lens, self._bonnet = journey, ramps, lens, bonnet
         self._vehicle_from_camera = rig.camera.vehicle_from_sensor
         self._track = KDTree([keyframe.world_from_vehicle.translation for keyframe in journey.keyframes])
 
@@ -72,6 +79,10 @@ class MaskMaker:
         quality = keyframe.fit * support * _known_share(view.labels)
         distant = self._distant_ground(view, live, world_from_vehicle.translation[2])
         view.labels[distant & (view.labels == BACKGROUND)] = UNKNOWN
+        if self._bonnet is not None:  # the LiDAR's rings mostly pass over it
+            view.labels[
+                cv2.resize(self._bonnet.view(np.uint8), size, interpolation=cv2.INTER_NEAREST_EXACT) > 0
+            ] = BACKGROUND
         return Labels(view.labels, round(quality, 3))
 
     def _in_world(self, scan: Scan) -> Floats:

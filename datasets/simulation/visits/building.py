@@ -90,7 +90,7 @@ def build_link(mesh: Mesh, park: CarPark, lane: Lane, role: int, palette: Palett
     """A ramp, a sloped floor or a helix's landing."""
     design, floor_m = park.design, lane.plan_from_lane.translation[2]
     height_m = design.height_m - HELIX_STEP_M * bool(lane.curvature_per_m and lane.ceiling == "stepped")
-    stations_m = build_roadway(mesh, lane, role, palette)
+    stations_m = build_roadway(mesh, lane, role, palette, has_grain=True)
     roof_m = build_roof(mesh, lane, stations_m, height_m, design.headroom_m, palette)
     mesh.sheet(lane.points(stations_m[:, None], lane.edges_m, -SLAB_M), palette.ceiling)
     style = int(rng.integers(2**31))

@@ -85,9 +85,10 @@ class Street:
         lines_m = [self.points(along_m, *each) for each in zip(across_m, heights_m, strict=True)]
         mesh.sheet(lines_m[:3], palette.pavement)
         mesh.sheet(lines_m[2:], palette.lawn)
-        for at_m in np.arange(y_m[0] + 10, y_m[1] - 10, rng.uniform(14, 24)):
-            if rng.random() < 0.65:
-                behind_m = side * (pavement_m + bank_m + rng.uniform(6, 12))
+        is_town = rng.random() < 0.4  # houses line the pavement
+        for at_m in np.arange(y_m[0] + 10, y_m[1] - 10, 11 if is_town else rng.uniform(14, 24)):
+            if is_town or rng.random() < 0.65:
+                behind_m = side * (pavement_m + (7.5 if is_town else bank_m + rng.uniform(6, 12)))
                 with mesh.placed(Pose(translation=self.points(at_m, behind_m, crest_m(at_m)))):
                     build_house(mesh, palette, rng)
             if rng.random() < 0.5:

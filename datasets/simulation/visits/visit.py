@@ -18,6 +18,7 @@ from ..layout import draw_tilt
 from ..materials import draw_palette
 from ..mesh import FIRST_RAMP, GROUND, Mesh, Scene
 from ..motion import TICK_S, Motion, pedalled, road_under, sprung_motion
+from ..paints import coated
 from ..paths import STEP_M
 from ..props import build_car, build_person
 from ..scenario import Random, Scenario, given, pick
@@ -84,7 +85,7 @@ class Visit:
 
     def build(self, rig: Rig) -> Scene:
         rng, park, mesh = self.scenario.random("garage"), self.park, Mesh()
-        palette, habits = draw_palette(rng), Habits.draw(rng)
+        palette, habits = coated(draw_palette(rng), self.scenario.random("paint")), Habits.draw(rng)
         roles = {lane: FIRST_RAMP + index for index, lane in enumerate(self.ramps)}
         indoors_m = [mover.swept_m() for mover in self.movers if park.bounds.holds(mover.path_m[0])]
         clearing = Clearing(park, np.vstack([self._swept_m, *indoors_m]))
