@@ -36,6 +36,7 @@ _OF_ONE_RAMP = (
     "heading_deg",
 )
 _STRAIGHT_KINDS = ("up", "down", "angled", "offset", "steep", "gentle", "hidden", "double")
+_OF_THE_DAY = ("motion", "line", "parked", "timing", "wet", "daylight", "image", "lidar", "imu", "wheels")
 _WET_SHARE = 0.25  # of visits
 _RAMP_SHARE = 0.7  # of the garages of kind "any"
 
@@ -70,6 +71,7 @@ class Scenario(Settings):
     round_trip: bool = True  # park, and drive back out
     roof: bool = True  # the last level is an open roof
     traffic: bool = True  # other cars and people move
+    route_seed: NonNegativeInt = 0  # another drive through the same car park, on another day
 
     manoeuvre: Manoeuvre = "through"
     approach_m: Annotated[float, Field(ge=3, le=60)] | None = (
@@ -127,6 +129,8 @@ class Scenario(Settings):
 
     def random(self, purpose: str, time_s: float = 0.0) -> Random:
         """A stream for each purpose and instant, so that no result depends on the order of calls."""
+        if self.route_seed and purpose in _OF_THE_DAY:
+            purpose = f"{purpose}/{self.route_seed}"
         return np.random.default_rng(
             [self.seed, round(abs(time_s) * 1e6), *f"{self.kind}/{purpose}".encode()]
         )

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ....core.arrays import Floats
 from ..lanes import Lane
-from ..paths import join
+from ..paths import STEP_M, join
+from ..scenario import Random
 
 _CORNER = math.radians(8)  # a smaller kink is part of a curve
+_WEAVE_M = 0.3  # the room that every straight leaves beside the car
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +78,13 @@ def rounded_path(waypoints_m: Floats, radius_m: float) -> Floats:
         is_kept &= np.abs(along_m - corner_m) > reach_m
     rows = np.hstack([np.vstack([along_m, points_m.T])[:, is_kept], *arcs])
     return join([rows[1:, np.argsort(rows[0])].T])
+
+
+def weaving(path_m: Floats, rng: Random) -> Floats:
+    """The path as another driver takes it: the same in the turns, a little to either side between them."""
+    ahead = np.gradient(path_m, STEP_M, axis=0)
+    is_straight = np.linalg.norm(np.gradient(ahead[:, :2], STEP_M, axis=0), axis=1) < 0.03
+    is_clear = minimum_filter1d(1.0 * is_straight, round(8 / STEP_M), mode="constant")
+    wave = np.sin(np.arange(len(path_m)) * STEP_M / rng.uniform(4, 8) + rng.uniform(0, 2 * np.pi))
+    left_m = _WEAVE_M * wave * gaussian_filter1d(is_clear, 1.2 / STEP_M)
+    return path_m + left_m[:, None] * np.cross((0, 0, 1), ahead)

@@ -1,7 +1,7 @@
 """What stands along an aisle: stalls, parked cars and pillars, under beams, pipes and lamps."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -68,8 +68,16 @@ def patch_m(x_m: float, y_m: float, half_x_m: float, half_y_m: float) -> Floats:
 
 
 def furnish_aisle(
-    mesh: Mesh, park: CarPark, aisle: Aisle, clearing: Clearing, habits: Habits, palette: Palette, rng: Random
+    mesh: Mesh,
+    park: CarPark,
+    aisle: Aisle,
+    clearing: Clearing,
+    habits: Habits,
+    palette: Palette,
+    rng: Random,
+    parked: Random,
 ) -> None:
+    """The cars are drawn from `parked`, so that they can change while the building stays."""
     design, pose = park.design, aisle.plan_from_aisle
     (depth_m, width_m), half_m = design.stall_m, design.aisle_m / 2
     hall = Hall(pose, aisle.length_m, (-half_m, half_m), design.height_m)
@@ -87,7 +95,7 @@ def furnish_aisle(
                     is_free = clearing.is_free(pose.apply(patch_m(x_m, y_m, 1.05, 2.4)), 0.5)
                     tilt_deg = -math.degrees(fall)
                     place = Pose.from_xyz_rpy((x_m, y_m, fall * depth_m / 2), (0, tilt_deg, side * 90))
-                    furnisher.bay(
+                    replace(furnisher, rng=parked).bay(
                         place, occupancy * is_free, habits.has_wheel_stops and is_free, design.stall_m
                     )
             for x_m in stalls_m[:: habits.stalls_per_pillar] - width_m / 2:

@@ -24,7 +24,7 @@ from ..props import build_car, build_person
 from ..scenario import Random, Scenario, given, pick
 from .building import build_deck, build_link
 from .plan import CarPark, Design
-from .route import Leg, Route
+from .route import Leg, Route, weaving
 from .sloped_floors import plan_sloped_floors
 from .spiral import plan_spiral
 from .split_level import plan_split_level
@@ -93,9 +93,10 @@ class Visit:
             build_deck(mesh, park, deck, palette, rng)
         for lane in park.lanes:
             build_link(mesh, park, lane, roles.get(lane, GROUND), palette, rng)
+        parked = self.scenario.random("parked")
         for aisle in park.aisles:
             with mesh.on_surface(roles[aisle.floor] if aisle.floor else GROUND):
-                furnish_aisle(mesh, park, aisle, clearing, habits, palette, rng)
+                furnish_aisle(mesh, park, aisle, clearing, habits, palette, rng, parked)
         self.street.build(mesh, park, palette, rng)
         for mover in self.movers:
             mesh.begin_movable()
@@ -108,10 +109,11 @@ class Visit:
         rng = self.scenario.random("motion")
         cruise_mps, street_mps = given(self.scenario.speed_mps, rng.uniform(3.1, 4)), rng.uniform(9, 14)
         comfort_mps2 = rng.uniform((1.0, 1.2, 1.5), (1.8, 2.0, 2.5))
-        states, speeds_mps = [], []
+        states, speeds_mps, line = [], [], self.scenario.random("line")
         for leg in self.legs:
             way = -1 if leg.is_reverse else 1
-            road = road_under(leg.points_m[::way], scene, self.vehicle)[::way]
+            points_m = weaving(leg.points_m, line) if self.scenario.route_seed else leg.points_m
+            road = road_under(points_m[::way], scene, self.vehicle)[::way]
             along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(road[:, :3], axis=0), axis=1)))
             if states:  # each leg is rounded by itself, which leaves their ends millimetres apart
                 road = _continued(road, along_m, states[-1][-1])

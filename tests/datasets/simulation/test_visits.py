@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from rampsight.core import InputError
+from rampsight.core import InputError, Rig
 from rampsight.datasets import simulate
+from rampsight.datasets.bonnet import bonnet_of, read_bonnet
 from rampsight.datasets.simulation.mesh import GROUND
 from rampsight.datasets.simulation.scenario import CEILINGS, VISIT_KINDS
 from rampsight.datasets.truth import Truth
@@ -142,3 +143,25 @@ def test_the_written_truth_keeps_the_drives_the_road_and_the_returns(tmp_path):
 def test_a_single_ramps_figures_are_refused_for_a_visit():
     with pytest.raises(InputError, match="angle_deg"):
         simulate(0, "visit", angle_deg=8)
+
+
+def test_a_route_seed_gives_another_drive_through_the_same_building():
+    first, second = (simulate(7, "stacked", route_seed=each, **SHORT) for each in (0, 1))
+    assert first.truth.ramps[0].entry_m == second.truth.ramps[0].entry_m
+    assert np.array_equal(first._scene.lamps, second._scene.lamps) and first.duration_s != second.duration_s
+    assert not np.concatenate(faults(second)).size
+
+
+def test_the_roof_lies_in_daylight_and_the_bonnet_is_written_for_labelling(tmp_path):
+    rig = Rig().updated({"camera": {"xyz_m": [1.6, 0, 1.3], "rpy_deg": [0, 5, 0]}})
+    drive = simulate(8, "split-level", rig=rig, image_size=(96, 54), camera_hz=0.2, **SHORT)
+    drive.write(tmp_path, "folder", ["camera"])
+    bonnet = read_bonnet(bonnet_of(tmp_path))
+    assert bonnet[-1, 48] and not bonnet[:27].any()
+    assert drive.image(drive.duration_s).rgb[:6].mean() > 60
+
+
+def test_a_twin_is_the_same_lane_laid_level():
+    ramp, twin = (simulate(9, "up", laid_level=each, tilt_deg=0) for each in (False, True))
+    assert twin._layout.driven[0].width_m == ramp.truth.ramps[0].width_m
+    assert not twin.truth.ramps and np.abs(twin.truth.grades.grade_deg).max() < 0.2
