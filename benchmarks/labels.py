@@ -15,7 +15,7 @@ from seeds import HELD_OUT
 from rampsight.datasets import simulate
 from rampsight.datasets.labelled import RAMP, UNKNOWN, read_set
 from rampsight.datasets.truth import Truth
-from rampsight.training.labelling.labeller import label_recordings
+from rampsight.training import label
 
 DRIVES = [
     *((kind, {}) for kind in ("up", "steep", "gentle", "angled", "offset", "helix", "hidden")),
@@ -82,9 +82,8 @@ def main() -> None:
         drives, out = [arguments.folder / sensors / name for name in names], arguments.folder / "set"
         shutil.rmtree(out, ignore_errors=True)
         started_s = time.process_time()
-        for result in label_recordings(drives, out, every_s=0, checks_rig=False, workers=1):
-            if isinstance(result, Exception):
-                raise result
+        for failure in label(drives, out=out, every=0, check_rig=False, workers=1).failures:
+            raise failure
         driven_s = sum(Truth.load(path).trajectory.times_s[-1] for path in drives)
         print(f"{sensors}: {time.process_time() - started_s:.0f} s of CPU for {driven_s:.0f} s of driving")
         report(pixel_counts(drives, out))

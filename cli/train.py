@@ -20,16 +20,20 @@ def train(
     ] = None,
     minutes: Annotated[float | None, typer.Option(help="The time budget.")] = None,
     steps: Annotated[int | None, typer.Option(help="The budget in batches; 4000 without --minutes.")] = None,
-    architecture: Annotated[str | None, typer.Option(help="fast (the default) or lraspp.")] = None,
+    architecture: Annotated[str | None, typer.Option(help="fast (the default), resnet18 or lraspp.")] = None,
     start_from: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="Fine-tune: `shipped`, an ONNX model or a run.")
+        str | None,
+        typer.Option(
+            metavar="MODEL",
+            help="shipped (the default), an ONNX model or a run; or imagenet, imagenet:NAME or its folder.",
+        ),
     ] = None,
     size: Annotated[
         str | None, typer.Option(metavar="WxH", help="The network's input; 384x224 for fast.")
     ] = None,
     batch: Annotated[int | None, typer.Option(help="Images in a step, for each process; 8.")] = None,
     learning_rate: Annotated[
-        float | None, typer.Option(help="At its highest; 0.002, or 0.001 to fine-tune.")
+        float | None, typer.Option(help="At its highest; 0.001, or 0.002 from ImageNet.")
     ] = None,
     checks: Annotated[int | None, typer.Option(help="How many validations; 10.")] = None,
     patience: Annotated[int | None, typer.Option(help="Stop after so many that are no better; 4.")] = None,
@@ -69,6 +73,7 @@ def train(
         return
     scores, ending = outcome.scores, ", stopped early" if outcome.stopped_early else ""
     frames = "held-out drives" if outcome.held_out else "drives that were trained on"
+    frames = "a held-out stretch of the drive" if outcome.is_stretch else frames
     if before := outcome.scores_before:
         typer.echo(f"Before fine-tuning: IoU {before.iou:.3f} ({before.frame_iou:.3f} by frame).")
     typer.echo(

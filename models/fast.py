@@ -27,6 +27,7 @@ _BLOCKS = (
     *(_Shape(80, 3, 2), _Shape(80, 3, 1), _Shape(80, 3, 1)),
     *(_Shape(112, 5, 1), _Shape(112, 5, 1)),
 )
+_STAGES = (1, 2, 2, 3, 2)  # how many of those blocks are in each
 _TAPS = (2, 4, 9)  # the last blocks at strides 4, 8 and 16
 _FROZEN_BLOCKS = 6  # all that work above stride 16
 _NORM_EPSILON = 1e-3  # as EfficientNet was trained
@@ -74,10 +75,12 @@ class _Block(nn.Module):
         return output + features if self.residual else output
 
     def adopt(self, weights: Mapping[str, Tensor], name: str) -> None:
-        if self.expand:
-            self.expand.adopt(weights, f"{name}._expand_conv", f"{name}._bn0")
-        self.depthwise.adopt(weights, f"{name}._depthwise_conv", f"{name}._bn1")
-        self.project.adopt(weights, f"{name}._project_conv", f"{name}._bn2")
+        layers = (
+            [self.expand, self.depthwise, self.project] if self.expand else [self.depthwise, self.project]
+        )
+        convs = ("conv_pw", "conv_dw", "conv_pwl") if self.expand else ("conv_dw", "conv_pw")
+        for number, (layer, conv) in enumerate(zip(layers, convs, strict=True), start=1):
+            layer.adopt(weights, f"{name}.{conv}", f"{name}.bn{number}")
 
 
 class _Encoder(nn.Module):
@@ -98,7 +101,7 @@ class _Encoder(nn.Module):
         return taps
 
 
-class _Merge(nn.Module):
+class Merge(nn.Module):
     """Doubles the resolution, and takes the detail from the encoder."""
 
     def __init__(self, coarse: int, fine: int, outputs: int) -> None:
@@ -120,9 +123,8 @@ class FastNet(nn.Module):
         self.context = nn.Sequential(
             nn.AvgPool2d(2), _Conv(112, 96), *(_Block(96, _Shape(96, 5, 1), expansion=2) for _ in range(3))
         )
-        self.merges = nn.ModuleList([_Merge(96, 112, 64), _Merge(64, 40, 32), _Merge(32, 24, 16)])
-        self.logit = nn.Conv2d(16, 1, 1)
-        nn.init.constant_(self.logit.get_parameter("bias"), _RAMP_LOGIT)
+        self.merges = nn.ModuleList([Merge(96, 112, 64), Merge(64, 40, 32), Merge(32, 24, 16)])
+        self.logit = ramp_logit(16)
         # On a CPU the gradient of a depthwise kernel costs more than that of the layers around it.
         blocks = self._encoder_blocks()
         for module in (self.backbone.stem, *blocks[:_FROZEN_BLOCKS], *(block.depthwise for block in blocks)):
@@ -136,13 +138,20 @@ class FastNet(nn.Module):
         return enlarged(self.logit(features), 4)
 
     def adopt_imagenet(self, weights: Mapping[str, Tensor]) -> None:
-        """Take EfficientNet-Lite0's weights."""
-        self.backbone.stem.adopt(weights, "_conv_stem", "_bn0")
-        for index, block in enumerate(self._encoder_blocks()):
-            block.adopt(weights, f"_blocks.{index}")
+        """Take EfficientNet-Lite0's weights, under the names that timm gives them."""
+        self.backbone.stem.adopt(weights, "conv_stem", "bn1")
+        names = [f"blocks.{stage}.{index}" for stage, depth in enumerate(_STAGES) for index in range(depth)]
+        for name, block in zip(names, self._encoder_blocks(), strict=True):
+            block.adopt(weights, name)
 
     def _encoder_blocks(self) -> list[_Block]:
         return [module for module in self.backbone.blocks if isinstance(module, _Block)]
+
+
+def ramp_logit(inputs: int) -> nn.Conv2d:
+    layer = nn.Conv2d(inputs, 1, 1)
+    nn.init.constant_(layer.get_parameter("bias"), _RAMP_LOGIT)
+    return layer
 
 
 def _doubled(features: Tensor) -> Tensor:

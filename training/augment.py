@@ -13,8 +13,9 @@ from ..datasets.labelled import RAMP, UNKNOWN
 os.environ.setdefault("NO_ALBUMENTATIONS_UPDATE", "1")  # or it asks a server for its latest version
 import albumentations
 
-ZOOM = (0.7, 1.5)  # of the focal length
+ZOOM = (0.75, 1.7)  # of the focal length
 STRETCH = 1.12  # pictures of other shapes are stretched to the network's
+NARROW_SHARE, NARROW_STRETCH = 0.25, 2.0  # and those of 4:3, or upright ones, by up to this much more
 PITCH_DEG, ROLL_DEG = 10.0, 3.0
 FOCAL_WIDTHS = 0.5  # a set does not say which lens took it: assume one that sees 90°
 AIMED_SHARE = 0.8  # of crops from a frame with a ramp, those that are sure to show some of it
@@ -59,6 +60,7 @@ def _other_camera(width: int, height: int, rng: np.random.Generator) -> Floats:
     lens = np.array([[focal_px, 0, (width - 1) / 2], [0, focal_px, (height - 1) / 2], [0, 0, 1]])
     turn = cv2.Rodrigues(np.radians(rng.uniform(-1, 1, 3) * (PITCH_DEG, 0, ROLL_DEG)))[0]
     zoom, stretch = math.exp(rng.uniform(*np.log(ZOOM))), STRETCH ** rng.uniform(-1, 1)
+    stretch *= NARROW_STRETCH ** (rng.random() ** 2 * (rng.random() < NARROW_SHARE))
     return lens @ np.diag([rng.choice([-1, 1]) * zoom * stretch, zoom, 1]) @ turn @ np.linalg.inv(lens)
 
 

@@ -1,21 +1,27 @@
-"""Batches for training. Each depends only on the seed and its step, so a resumed run sees the same ones."""
+"""Batches for training. Each depends only on the seed and its order, so a resumed run sees the same ones."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import cv2
 import numpy as np
 from torch.utils.data import Dataset
 
-from ..core.arrays import Pixels
+from ..core.arrays import Ints, Pixels
 from ..datasets.labelled import LabelledFrame
 from ..models.architectures import SIDE_STEP, architecture_named
 from ..models.card import ModelCard
 from .augment import Augmenter
 
-CACHE_BYTES = 2 << 30  # for each process: 6,000 frames at the default size
-RAMP_SHARE = 0.7  # of the frames drawn, however rare ramps are in the set
+CACHE_BYTES = 3 << 30  # for each process: 9,000 frames at the default size
+RAMP_SHARE = 0.6  # of the frames drawn, however rare ramps are in the set
+HARD_SHARE = 0.4  # of the others, once there are as many hard negatives as:
+ENOUGH_HARD = 40  # fewer would be learnt by heart
 CROP = (2 / 3, 4 / 7)  # of the width and height: a ramp and what stands around it, for 38 % of the work
 WHOLE_EVERY = 4  # steps: half a batch of whole frames, so that the network also knows what it will be given
+
+Order: TypeAlias = tuple[int, Sequence[int]]  # a step, and the hard ones among the frames without a ramp
+Batch: TypeAlias = tuple[Pixels, Pixels, Ints]
 
 
 class FrameCache:
@@ -41,7 +47,7 @@ class FrameCache:
 
 
 class Batches(Dataset):
-    """`batches[step]` is augmented images (N, h, w, 3) and their labels (N, h, w)."""
+    """A batch is images (N, h, w, 3), labels (N, h, w), and each frame's number among the negatives or −1."""
 
     def __init__(
         self, frames: Sequence[LabelledFrame], card: ModelCard, size: int, seed: Sequence[int]
@@ -56,15 +62,21 @@ class Batches(Dataset):
         )
         self._crop = (width, height) if architecture_named(card.architecture).learns_from_crops else None
 
-    def __getitem__(self, index: int) -> tuple[Pixels, Pixels]:
-        rng = np.random.default_rng([*self._seed, index])
+    def __getitem__(self, index: Order) -> Batch:
+        step, hard = index
+        rng = np.random.default_rng([*self._seed, step])
         window, count = self._crop or self._whole, self._size
-        if self._crop and (index + 1) % WHOLE_EVERY == 0:
+        if self._crop and (step + 1) % WHOLE_EVERY == 0:
             window, count = self._whole, (count + 1) // 2
-        samples = (self._augment(*self._cache[self._draw(rng)], window, rng) for _ in range(count))
-        images, labels = zip(*samples, strict=True)
-        return np.stack(images), np.stack(labels)
+        frames, negatives = zip(*(self._draw(hard, rng) for _ in range(count)), strict=True)
+        images, labels = zip(
+            *(self._augment(*self._cache[each], window, rng) for each in frames), strict=True
+        )
+        return np.stack(images), np.stack(labels), np.array(negatives)
 
-    def _draw(self, rng: np.random.Generator) -> LabelledFrame:
-        pool = self._with_ramp if rng.random() < self._ramp_share else self._without
-        return pool[rng.integers(len(pool))]
+    def _draw(self, hard: Sequence[int], rng: np.random.Generator) -> tuple[LabelledFrame, int]:
+        if rng.random() < self._ramp_share:
+            return self._with_ramp[rng.integers(len(self._with_ramp))], -1
+        is_hard = rng.random() < HARD_SHARE * min(len(hard) / ENOUGH_HARD, 1)
+        number = int(rng.choice(hard) if is_hard else rng.integers(len(self._without)))
+        return self._without[number], number

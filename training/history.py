@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..datasets.labelled.scores import MaskScores
+from .mining import MEMORY_STEPS
 
 FEW_FRAMES = 50  # with fewer empty frames than this, a rate of false ramps is mostly chance
 
@@ -31,6 +32,15 @@ class History:
     checks: list[Check] = field(default_factory=list)
     elapsed_s: float = 0.0
     before: MaskScores | None = None  # of the model that is being fine-tuned
+    fooled: list[list[int]] = field(
+        default_factory=list
+    )  # a recent step, and a negative that got a mask in it
+
+    def record(self, loss: float, fooled_by: list[int]) -> None:
+        """Add a step."""
+        recent = [each for each in self.fooled if each[0] > self.step - MEMORY_STEPS]
+        self.fooled = recent + [[self.step, frame] for frame in fooled_by]
+        self.losses.append(loss)
 
     @property
     def step(self) -> int:
@@ -51,4 +61,4 @@ class History:
     def from_json(cls, content: dict[str, Any]) -> History:
         checks = [Check(**{**each, "scores": MaskScores(**each["scores"])}) for each in content["checks"]]
         before = content.get("before") and MaskScores(**content["before"])
-        return cls(content["losses"], checks, content["elapsed_s"], before)
+        return cls(content["losses"], checks, content["elapsed_s"], before, content.get("fooled", []))

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..core.arrays import Floats, Pixels
+from ..core.arrays import Floats, Ints, Pixels
 from ..core.errors import RampSightError
-from ..datasets.labelled import RAMP, UNKNOWN
+from ..datasets.labelled import BACKGROUND, RAMP, UNKNOWN
 from ..models.architectures import architecture_named
 from ..models.card import ModelCard
 from .optimiser import Optimiser
@@ -49,15 +49,17 @@ class Learner:
                 parameter.data = parameter.data.to(memory_format=torch.channels_last)
         self._synchronised = processes.synchronised(network)
         self.average = copy.deepcopy(network).eval()
-        self._learning_rate = learning_rate
+        self._learning_rate, self._uses_bfloat16 = learning_rate, processes.has_bfloat16
         self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate)
         pairs = zip(_tensors(self.average), _tensors(network), strict=True)
         self._followed = [(mean, now) for mean, now in pairs if now.is_floating_point()]
 
-    def learn(self, images: Pixels, labels: Pixels, step: int, share_done: float) -> float:
-        """Take one step, and return the loss before it."""
-        logits = self._synchronised(self._input(images))[:, 0]
-        loss = ramp_loss(logits, torch.as_tensor(labels, device=self._device))
+    def learn(self, images: Pixels, labels: Pixels, step: int, share_done: float) -> tuple[float, Ints]:
+        """Take one step. Returns the loss before it, and how many pixels of each image were falsely ramp."""
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._uses_bfloat16):
+            logits = self._synchronised(self._input(images))[:, 0].float()
+        wanted = torch.as_tensor(labels, device=self._device)
+        loss = ramp_loss(logits, wanted)
         self._network.zero_grad()
         loss.backward()
         if not nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRADIENT_NORM).isfinite():
@@ -66,7 +68,7 @@ class Learner:
         cool = float(np.interp(share_done, (STEADY_SHARE, 1), (1, FINAL_RATE)))
         self._optimiser.step(self._learning_rate * warm * cool)
         self._follow(1 / min(1 + step / 20, AVERAGE_STEPS))
-        return loss.item()
+        return loss.item(), ((logits > 0) & (wanted == BACKGROUND)).sum((1, 2)).cpu().numpy()
 
     @torch.no_grad()
     def predict(self, images: Pixels) -> Floats:

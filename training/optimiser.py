@@ -1,4 +1,4 @@
-"""Muon (Jordan et al. 2024) for the layers that mix channels, and Adam for the few other weights.
+"""Muon (Jordan et al. 2024) for the layers that mix channels, and Adam for the other weights.
 
 Muon takes an equal step in every direction of a layer's gradient, so it gets further than Adam in the few
 thousand steps that a CPU can afford. PyTorch's own works in bfloat16, which most CPUs have to emulate.
@@ -13,6 +13,7 @@ MOMENTUM = 0.9
 MATRIX_RATE = 8.0  # a matrix moves by this many times the learning rate, as a share of its own size
 _NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)  # a quintic that pulls every singular value towards 1
 _ROUNDS = 4
+_LARGEST = 200_000  # weights in a matrix; orthogonalising a larger one costs more than the step itself
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:
@@ -33,7 +34,12 @@ class Optimiser:
         others: dict[float, list[Tensor]] = {}
         for name, weight in network.named_parameters():
             share = backbone_rate if name.startswith("backbone.") else 1.0
-            if weight.requires_grad and weight.ndim == 4 and min(weight.shape[:2]) > 3:
+            if (
+                weight.requires_grad
+                and weight.ndim == 4
+                and min(weight.shape[:2]) > 3
+                and weight.numel() < _LARGEST
+            ):
                 self._matrices.append((weight, share))
             elif weight.requires_grad:
                 others.setdefault(share, []).append(weight)

@@ -22,6 +22,14 @@ class Processes:
         """The first process keeps the time, validates and writes."""
         return self.rank == 0
 
+    @property
+    def has_bfloat16(self) -> bool:
+        """Whether it trains on a CPU with instructions for it. Emulated, it is slower than float32."""
+        checks = (
+            getattr(torch.cpu, name, bool) for name in ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
+        )
+        return self.device.type == "cpu" and any(check() for check in checks)
+
     def leaders(self, value: float) -> float:
         """The leader's value, so that all take the same decision."""
         if self.count == 1:

@@ -57,6 +57,11 @@ def _headlines(split: Split, history: History) -> list[Block]:
     ]
     if history.before:
         facts.insert(1, Fact("IoU before", number(history.before.iou, 3), "of the model that was fine-tuned"))
+    if split.is_stretch:
+        note = (
+            "A stretch of the drive was held out, and chose the best step. Other car parks will score lower."
+        )
+        return [*facts, Text(note)]
     if split.held_out:
         return [*facts, Text("The validation drives were not trained on, but they chose the best step.")]
     return [*facts, Text("These drives were trained on: the scores say nothing about new ones.", "warn")]

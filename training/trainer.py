@@ -7,33 +7,29 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import torch
-from torch import nn
 from torch.utils.data import DataLoader, Dataset
 
-from ..core.arrays import Pixels
 from ..core.errors import InputError
 from ..core.io.files import write_json
 from ..core.jobs.progress import progress
 from ..datasets.labelled.scores import MaskScores, Overlap
-from ..models.architectures import architecture_named, new_card
 from ..models.card import ModelCard
-from ..models.weights import Trained, fill, load_tensors, read_weights, save_tensors
-from .batches import Batches, FrameCache
+from ..models.weights import Trained, save_tensors
+from .batches import Batch, Batches, FrameCache, Order
 from .history import Check, History
 from .learner import Learner
+from .mining import FOOLED_PX, hard_frames
+from .origins import CHECKPOINT, NEW_RUN, first_network, read_checkpoint, resumed_network
 from .processes import Processes, join_processes
 from .report import write_report
-from .settings import SHIPPED, TrainingSettings
+from .settings import TrainingSettings
 from .split import Split, drives_of, split_sets, spread
 
 RUN_VERSION = 1
-CHECKPOINT = "checkpoint.pt"
 CHECKPOINT_EVERY_S = 30.0  # the most that a kill can cost
 EXPORT_FRAMES = 32  # of each side of the split, kept with the best weights
 GPU_WORKERS = 4
 CHECKING_SHARE = 0.1  # of a time budget: the most that validation may take from learning
-_NEW_RUN = "Choose another folder with --out, or delete this one to start again."
 
 
 @dataclass(frozen=True)
@@ -43,10 +39,11 @@ class Outcome:
     steps: int
     minutes: float
     stopped_early: bool
-    held_out: bool  # false if the scores are of drives that were trained on
+    held_out: bool  # false if the scores are of frames that were trained on
     best_step: int
     scores: MaskScores  # at the network's size, on the frames that chose the best step
     scores_before: MaskScores | None  # of the model that was fine-tuned, on the same frames
+    is_stretch: bool = False  # what was held out is a part of a drive whose rest was trained on
 
     def to_json(self) -> dict[str, Any]:
         return {"version": RUN_VERSION, **asdict(self), "card": self.card.model_dump(mode="json")}
@@ -57,8 +54,11 @@ def train(
 ) -> Outcome | None:
     """Train, or resume the run in `out`. Under torchrun, only the first process returns the outcome."""
     with join_processes(settings.device) as processes:
-        split = split_sets(sets, validation_sets, settings.seed, settings.class_name)
-        trainer = _Trainer(split, out, settings, processes)
+        earlier = read_checkpoint(out / CHECKPOINT)
+        settings = settings.with_start(earlier and earlier["identity"]["start_from"])
+        digest = earlier and earlier["identity"]["set of frames"]
+        split = split_sets(sets, validation_sets, settings.seed, settings.class_name, digest)
+        trainer = _Trainer(split, out, settings, processes, earlier)
         if not processes.leads:
             trainer.fit(lambda share: None)
             return None
@@ -68,11 +68,17 @@ def train(
 
 
 class _Trainer:
-    def __init__(self, split: Split, out: Path, settings: TrainingSettings, processes: Processes) -> None:
+    def __init__(
+        self,
+        split: Split,
+        out: Path,
+        settings: TrainingSettings,
+        processes: Processes,
+        earlier: dict[str, Any] | None,
+    ) -> None:
         self._split, self._out, self._settings, self._processes = split, out, settings, processes
-        earlier = _read_checkpoint(out / CHECKPOINT)
         self._card, network = (
-            _resumed_network(earlier, settings, split) if earlier else _first_network(settings, split)
+            resumed_network(earlier, settings, split) if earlier else first_network(settings, split)
         )
         self._learner = Learner(network, self._card, settings.rate, processes)
         self._identity = {
@@ -85,7 +91,7 @@ class _Trainer:
         self._saved_at_s, self._check_took_s = self._history.elapsed_s, 0.0
         if processes.leads:
             self._cache.stack(split.validation)  # a damaged frame or an unwritable folder shows at once
-            if settings.start_from and not self._history.step:
+            if settings.first_weights and not self._history.step:
                 self._history.before = self._scores()
             self._checkpoint()
 
@@ -94,7 +100,9 @@ class _Trainer:
         began_s = time.monotonic() - history.elapsed_s
         batches, stop = self._batches(), self._stalled()
         while not stop and self._share_done() < 1:
-            history.losses.append(self._learner.learn(*next(batches), history.step, self._share_done()))
+            images, labels, negatives = next(batches)
+            loss, false_px = self._learner.learn(images, labels, history.step, self._share_done())
+            history.record(loss, negatives[(negatives >= 0) & (false_px > FOOLED_PX)].tolist())
             history.elapsed_s = processes.leaders(time.monotonic() - began_s)
             if processes.leads:
                 self._check_and_save()
@@ -116,6 +124,7 @@ class _Trainer:
             best_step=history.best.step,
             scores=history.best.scores,
             scores_before=history.before,
+            is_stretch=self._split.is_stretch,
         )
         drives = {side: sorted(drives_of(getattr(self._split, side))) for side in ("training", "validation")}
         record = {"settings": self._settings.model_dump(mode="json"), "drives": drives}
@@ -168,19 +177,20 @@ class _Trainer:
     def _resume(self, content: dict[str, Any]) -> History:
         for key, value in self._identity.items():
             if content["identity"].get(key) != value:
-                raise InputError(self._out, f"holds a run with another {key.replace('_', ' ')}", _NEW_RUN)
+                raise InputError(self._out, f"holds a run with another {key.replace('_', ' ')}", NEW_RUN)
         self._learner.restore(content["learner"])
         return History.from_json(content["history"])
 
-    def _batches(self) -> Iterator[tuple[Pixels, Pixels]]:
+    def _batches(self) -> Iterator[Batch]:
         settings, processes = self._settings, self._processes
         batches = Batches(self._split.training, self._card, settings.batch, (settings.seed, processes.rank))
         workers = settings.workers
         if workers is None:
             workers = 0 if processes.device.type == "cpu" else GPU_WORKERS
-        steps = itertools.count(self._history.step)
+        history = self._history
+        orders = ((step, hard_frames(history.fooled, step)) for step in itertools.count(history.step))
         for batch in DataLoader(
-            _Caught(batches), None, sampler=steps, num_workers=workers, collate_fn=_as_is
+            _Caught(batches), None, sampler=orders, num_workers=workers, collate_fn=_as_is
         ):
             if isinstance(batch, InputError):
                 raise batch
@@ -193,7 +203,7 @@ class _Caught(Dataset):
 
     batches: Batches
 
-    def __getitem__(self, index: int) -> tuple[Pixels, Pixels] | InputError:
+    def __getitem__(self, index: Order) -> Batch | InputError:
         try:
             return self.batches[index]
         except InputError as error:
@@ -202,49 +212,3 @@ class _Caught(Dataset):
 
 def _as_is(batch: Any) -> Any:
     return batch
-
-
-def _read_checkpoint(path: Path) -> dict[str, Any] | None:
-    """None if there is nothing to lose."""
-    if not path.exists():
-        return None
-    content = load_tensors(path, {"identity", "history", "learner"}, _NEW_RUN)
-    start = Path(content["identity"].get("start_from") or "")
-    if "card" not in content and start.parts[-2:] == ("models", "ramp.onnx") and start.is_absolute():
-        content["identity"]["start_from"] = str(SHIPPED)  # release 0.1.0 stored where its package lay
-    return content if History.from_json(content["history"]).step else None
-
-
-def _resumed_network(
-    checkpoint: dict[str, Any], settings: TrainingSettings, split: Split
-) -> tuple[ModelCard, nn.Module]:
-    """It does not read what the run started from, which may be gone or replaced by now."""
-    identity = checkpoint["identity"]
-    size = settings.size or (identity["width"], identity["height"])
-    card = new_card(settings.architecture or identity["architecture"], size)
-    trained_on = _described(split) + (f", after {identity['start_from']}" if identity["start_from"] else "")
-    if "card" in checkpoint:
-        trained_on = ModelCard.from_metadata(checkpoint["card"], Path(CHECKPOINT)).trained_on
-    return card.model_copy(update={"trained_on": trained_on}), architecture_named(card.architecture).blank()
-
-
-def _first_network(settings: TrainingSettings, split: Split) -> tuple[ModelCard, nn.Module]:
-    trained_on = _described(split)
-    torch.manual_seed(settings.seed)
-    if source := settings.first_weights:
-        earlier, weights = read_weights(source)
-        if settings.architecture not in (None, earlier.architecture):
-            cause = f"is a {earlier.architecture} network, not {settings.architecture}"
-            raise InputError(source, cause, "Leave out --architecture.")
-        card = new_card(earlier.architecture, settings.size or earlier.size)
-        network = architecture_named(card.architecture).blank()
-        fill(network, weights, source)
-        trained_on += f", after {earlier.trained_on}"
-    else:
-        card = new_card(settings.architecture or "fast", settings.size)
-        network = architecture_named(card.architecture).pretrained()
-    return card.model_copy(update={"trained_on": trained_on}), network
-
-
-def _described(split: Split) -> str:
-    return f"{len(split.training)} frames of {len(drives_of(split.training))} drive(s)"

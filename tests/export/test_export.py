@@ -19,7 +19,7 @@ def run(tmp_path_factory):
     folder, card = tmp_path_factory.mktemp("run"), new_card("fast", (192, 128))
     images, labels = (each[None] for each in toy_frame(np.random.default_rng(0)))
     torch.manual_seed(0)
-    Trained(card, ARCHITECTURES["fast"].pretrained(), images, images, labels).save(folder)
+    Trained(card, ARCHITECTURES["fast"].blank(), images, images, labels).save(folder)
     return folder
 
 

@@ -10,6 +10,7 @@ from pycocotools.coco import COCO
 
 from rampsight.cli import main
 from rampsight.core import Rig
+from rampsight.datasets.bonnet import read_bonnet
 from rampsight.datasets.labelled import RAMP, read_set
 from rampsight.training.labelling.masks import MaskMaker
 
@@ -116,3 +117,19 @@ def test_two_workers_on_a_cluster_label_the_good_drives_and_name_the_bad_one(app
     (error,) = json.loads(outcome.out)["errors"]
     assert outcome.status == 2 and "missing" in error
     assert [frame.drive for frame in read_set(tmp_path / "set")] == ["one", "two"]
+
+
+def test_neither_the_bonnet_nor_a_streets_hill_is_labelled(cli, tmp_path):
+    options = {"storeys": 1, "street_m": 110, "round_trip": False, "wet": False, "camera_hz": 0.5}
+    low_camera = Rig().updated({"camera": {"xyz_m": [1.6, 0, 1.3], "rpy_deg": [0, 5, 0]}})
+    drive = cheap_drive(23, "underground", rig=low_camera, **options)
+    drive.write(tmp_path / "drive", "folder")
+    assert cli("label", tmp_path / "drive", "--out", tmp_path / "set", "--no-check-rig").status == 0
+    truth, bonnet = drive.truth, read_bonnet(tmp_path / "drive/bonnet.png")
+    labelled = {frame.time_s: frame.labels() == RAMP for frame in read_set(tmp_path / "set")}
+    on_hill = np.abs(np.interp(list(labelled), truth.grades.times_s, truth.grades.grade_deg)) > 2.5
+    on_hill &= [truth.surroundings_at(time_s) == "road" for time_s in labelled]
+    ramps = np.array(list(labelled.values()))
+    assert on_hill.any() and ramps[on_hill].mean() < 0.002
+    assert bonnet.any() and not ramps[:, bonnet].any()
+    assert iou(ramps, np.array([truth.mask(time_s) for time_s in labelled])) > 0.8

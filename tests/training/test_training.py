@@ -3,15 +3,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import timm
 import torch
+from safetensors.torch import save_file
 from toy_sets import QUICK, toy_frame, write_toy_set
 
-from rampsight.datasets.labelled import UNKNOWN
+from rampsight.datasets.labelled import UNKNOWN, SetWriter, read_set
+from rampsight.models.architectures import new_card
 from rampsight.models.weights import Trained
 from rampsight.training import trainer
 from rampsight.training.augment import Augmenter
+from rampsight.training.batches import Batches
 from rampsight.training.learner import Learner, ramp_loss
-from rampsight.training.split import drives_of, split_sets
+from rampsight.training.mining import hard_frames
+from rampsight.training.split import Split, drives_of, split_sets, spread
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +32,7 @@ def no_report(monkeypatch):
 def test_it_learns_ramps_of_unseen_drives_and_fine_tuning_starts_there(cli, toys, tmp_path, no_report):
     options = (toys, *QUICK, "--checks", 1, "--json", "--out")
     first = json.loads(cli("train", *options, tmp_path / "a", "--steps", 50).out)
-    assert first["held_out"] and first["scores"]["iou"] > 0.6 and first["scores_before"] is None
+    assert first["held_out"] and first["scores"]["iou"] > 0.6 and first["scores_before"]["iou"] < 0.5
     second = json.loads(
         cli("train", *options, tmp_path / "b", "--steps", 1, "--start-from", tmp_path / "a").out
     )
@@ -60,7 +65,7 @@ def test_the_time_budget_ends_a_run(cli, toys, tmp_path, no_report):
 
 
 def test_a_run_that_stops_improving_ends_early(cli, toys, tmp_path, monkeypatch, no_report):
-    monkeypatch.setattr(Learner, "learn", lambda *arguments: 1.0)
+    monkeypatch.setattr(Learner, "learn", lambda self, images, *rest: (1.0, np.zeros(len(images))))
     monkeypatch.setattr(Learner, "predict", lambda self, images: np.ones(images.shape[:3]))
     options = ("--steps", 10, "--patience", 2, "--out", tmp_path, "--json")
     outcome = json.loads(cli("train", toys, *QUICK, *options).out)
@@ -82,7 +87,59 @@ def test_no_drive_is_on_both_sides_of_a_split(toys, seed):
     assert (len(split.training), len(split.validation)) == (8, 4)
 
 
-def test_a_single_drive_is_not_passed_off_as_held_out(tmp_path, caplog):
+def test_of_a_single_drive_a_whole_ramp_is_held_out_with_a_gap_around_it(tmp_path):
+    rng, ramps_s = np.random.default_rng(0), [*range(12), *range(20, 26), *range(34, 46)]
+    with SetWriter(tmp_path) as writer:
+        for time_s in range(46):
+            writer.add("drive", float(time_s), *toy_frame(rng, has_ramp=time_s in ramps_s))
+    split = split_sets([tmp_path], [], 0)
+    held_s, trained_s = (
+        np.array([each.time_s for each in side]) for side in (split.validation, split.training)
+    )
+    assert split.held_out and {each.time_s for each in split.validation if each.has_ramp} == set(
+        range(20, 26)
+    )
+    assert np.abs(held_s[:, None] - trained_s).min() > 2 and len(trained_s) > 30
+
+
+def test_a_lone_ramp_gives_up_its_end_unless_an_older_run_began_without(tmp_path):
+    folder = write_toy_set(tmp_path, drives=1, frames=21)
+    split = split_sets([folder], [], 0)
+    assert [each.time_s for each in split.validation] == [16, 17, 18, 19] and len(split.training) == 14
+    frames = read_set(folder)
+    older = Split(frames, spread(spread(frames, 40), 200))
+    assert len(split_sets([folder], [], 0, None, older.digest).training) == 21
+
+
+def test_negatives_that_fooled_the_network_are_drawn_more_often(tmp_path):
+    frames = read_set(write_toy_set(tmp_path, drives=100, frames=1))
+    frames += read_set(write_toy_set(tmp_path / "ramps", drives=1))
+    batches = Batches(frames, new_card("fast", (96, 64)), 8, (0,))
+    hard = hard_frames([[10, frame] for frame in range(40)] + [[99, 77]], 100)
+    drawn = np.concatenate([batches[step, hard][2] for step in range(60)])
+    assert hard == tuple(range(40)) and np.mean(drawn[drawn >= 0] < 40) == pytest.approx(0.64, abs=0.09)
+
+
+def test_resnet18_starts_from_a_folder_of_weights_and_exports(cli, toys, tmp_path, no_report):
+    weights = timm.create_model("resnet18").state_dict()
+    save_file(weights, tmp_path / "model.safetensors")
+    options = ("--architecture", "resnet18", "--start-from", tmp_path, "--steps", 1, "--learning-rate", 1e-6)
+    assert cli("train", toys, *QUICK, *options, "--out", tmp_path / "run").status == 0
+    first = Trained.load(tmp_path / "run").network.backbone.conv1.weight
+    torch.testing.assert_close(first, weights["conv1.weight"], atol=1e-4, rtol=0)
+    assert "resnet18" in cli("export", tmp_path / "run", "--out", tmp_path / "m.onnx").out
+
+
+def test_weights_that_cannot_be_fetched_exit_2_with_the_way_round(cli, toys, tmp_path, monkeypatch):
+    def offline(name, file):
+        raise ConnectionError(name)
+
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", offline)
+    outcome = cli("train", toys, "--start-from", "imagenet", "--out", tmp_path)
+    assert outcome.status == 2 and "tf_efficientnet_lite0" in outcome.err and "folder" in outcome.err
+
+
+def test_a_few_frames_of_one_drive_are_not_passed_off_as_held_out(tmp_path, caplog):
     assert not split_sets([write_toy_set(tmp_path, drives=1)], [], 0).held_out
     assert "say nothing about new drives" in caplog.text
 
