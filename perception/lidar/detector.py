@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Vector
+from ...core.arrays import Floats, Vector
 from ...core.errors import InputError
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
@@ -24,6 +24,7 @@ from .slopes.apron import Apron
 from .slopes.detection import Detection
 from .slopes.search import find_slopes
 
+_LEVEL_DEG, _STEEPEST_FLOOR_DEG = 2.0, 4.5  # between these, only a plane as wide as a hall is a floor
 _TWO_RING_SIGMA_M = 0.6  # of an entry whose second ring may lie on the floor below
 _BONNET_M = 1.8  # from the LiDAR: a down-ramp this near shows its surface
 _CREST_M = 3.0  # from further down a ramp, the floor above it does not show
@@ -32,7 +33,7 @@ _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
 
 
 class LidarDetector:
-    """Finds the ramps ahead and measures them. The same points give the same result, in any order."""
+    """Measures the ramps all round the car. The same points give the same result, in any order."""
 
     def __init__(self, rig: Rig | None = None) -> None:
         self._rig = rig or Rig()
@@ -57,19 +58,25 @@ class LidarDetector:
         scan = self._mounting.decimate(packed(points))
         level_from_scan = scan.under_car.level_from_frame()
         cells, ground = scan.cells.moved(level_from_scan), scan.ground.moved(level_from_scan)
-        vertical = LEVEL.normal if is_a_hall(scan.under_car) else _vertical(scan, cells, up)
+        is_hall = is_a_hall(scan.under_car)
+        vertical = LEVEL.normal if is_hall and up is None else _vertical(scan, cells, up)
+        on_floor = vertical is None or (is_hall and LEVEL.tilt_deg(vertical) < _STEEPEST_FLOOR_DEG)
+        floors = slopes_by_floor(
+            find_patches(ground), LEVEL.normal if on_floor or not vertical else vertical, cells.sensor_m
+        )
         ramps = []
-        for n, (floor, sloped) in enumerate(slopes_by_floor(find_patches(ground), vertical or LEVEL.normal)):
+        for n, (floor, sloped) in enumerate(floors):
             if floor is LEVEL:  # the rig expects it at z = 0 of the scan's frame
                 a, b, c = scan.under_car.abc
                 apron = Apron(ground.xyz_m, ground.elevation, (-a, -b, -c))
+                sloped = [patch for patch in sloped if patch.tilt_deg(vertical or LEVEL.normal) > _LEVEL_DEG]
                 ramps += self._ramps_off(scan, cells, apron, sloped, is_nearest=True)
             else:
                 pose = floor.level_from_frame()
                 apron = Apron(ground.moved(pose).xyz_m, ground.elevation, LEVEL.abc)
                 sloped = [patch.moved(pose) for patch in sloped]
                 ramps += self._ramps_off(scan, cells.moved(pose), apron, sloped, is_nearest=n == 0)
-        lidar_m = scan.vehicle_from_spin.translation[0]
+        lidar_m = scan.vehicle_from_spin.translation
         ramps = [ramp for ramp in ramps if not _is_underfoot(ramp, lidar_m, knows_up=vertical is not None)]
         return sorted(ramps, key=lambda ramp: math.hypot(*ramp.entry_m[:2]))
 
@@ -109,9 +116,9 @@ def _vertical(scan: DecimatedScan, cells: Cells, up: ArrayLike | None) -> Vector
     return as_vector(turned / np.linalg.norm(turned))
 
 
-def _is_underfoot(ramp: Ramp, lidar_m: float, *, knows_up: bool) -> bool:
+def _is_underfoot(ramp: Ramp, lidar_m: Floats, *, knows_up: bool) -> bool:
     """A fall that may be the crest of the car's own slope, or that is too near to have a hidden surface."""
-    ahead_m = ramp.entry_m[0] - lidar_m
+    ahead_m = math.dist(ramp.entry_m[:2], lidar_m[:2])
     is_doubtful = (ahead_m < _CREST_M and not knows_up) or (ahead_m < _BONNET_M and ramp.angle_deg is None)
     return ramp.direction == "down" and is_doubtful
 

@@ -1,5 +1,6 @@
 """Ceilings that fall. Upside down, one is an up-ramp, so it is found as one."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from ..slopes.detection import Detection
 from ..slopes.search import find_slopes
 
 _LOWEST_M, _BIN_M, _BINS = 1.9, 0.02, 200  # ceilings from 1.9 m to 5.9 m
+_MAX_HEADING = math.radians(52)  # from the side, a beam or a duct looks the same
+_BEHIND_M = 8.0  # of level ceiling, to measure the fall against
 _REACH_M = 15.0  # further out, a degree of pitch blurs the levels together
 _MIN_SHARE = 0.08  # of the returns on the commonest level, which may be the beams under the ceiling
 
@@ -27,12 +30,16 @@ def falling_ceilings(points: Floats, floor_from_lidar: Pose) -> list[Detection]:
     height_m = _ceiling_height_m(points, floor_from_lidar)
     if height_m is None:
         return []
-    upturned = Cells.of(points, Pose.from_xyz_rpy((0, 0, height_m), (180, 0, 0)) @ floor_from_lidar)
+    upturned = Cells.of(
+        points, Pose.from_xyz_rpy((0, 0, height_m), (180, 0, 0)) @ floor_from_lidar, _BEHIND_M
+    )
     ground = Ground.of(upturned)
-    rising = [patch for patch in find_patches(ground) if patch.abc[0] > 0]
+    rising = [
+        patch for patch in find_patches(ground) if min(patch.abc[0], patch.centre_m[0], patch.centre_m[2]) > 0
+    ]
     apron = Apron(ground.xyz_m, ground.elevation, LEVEL.abc)
     found = find_slopes(upturned, apron, rising, drivable=False)
-    return [_upright(each) for each in found if each.sign > 0]
+    return [_upright(each) for each in found if each.sign > 0 and abs(each.foot.heading_rad) < _MAX_HEADING]
 
 
 def _ceiling_height_m(points: Floats, floor_from_lidar: Pose) -> float | None:

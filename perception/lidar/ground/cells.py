@@ -13,15 +13,15 @@ from ....core.arrays import Bools, Floats, Ints
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply, moved
 
-MAX_GRADIENT = 0.33  # 18°: above any ramp, below any stairs
+MAX_GRADIENT = 0.39  # 21°: above any ramp, below any stairs
 
 # Single precision, so that the pass over all points takes eight of them at a time.
 _CELLS_PER_M = np.float32(10)  # finer than a kerb is wide
-_BEHIND_M, _AHEAD_M, _ASIDE_M = np.float32(10), np.float32(41), np.float32(20)
+BEHIND_M = 25.0
+_BEHIND_M, _AHEAD_M, _ASIDE_M = np.float32(BEHIND_M), np.float32(41), np.float32(25)
 _ROWS, _COLUMNS = (_BEHIND_M + _AHEAD_M) * _CELLS_PER_M + 1, 2 * _ASIDE_M * _CELLS_PER_M + 1
 _HEADROOM_M = np.float32(1.3)  # a return further above the lowest belongs to the ceiling
-_FLOOR_BEHIND_M = np.float32(0.5)  # behind the car only the floor is of interest
-_FAN_AHEAD, _FAN_BEHIND = np.float32(MAX_GRADIENT), np.float32(MAX_GRADIENT / 8)
+_FAN = np.float32(MAX_GRADIENT)  # no road lies further above or below the car
 _SAME_SURFACE_M = 0.05  # range noise, and a ramp's rise across one square
 _UPRIGHT_M = 0.15  # a second return this far above the lowest is not ring scatter
 _LOWER, _UPPER, _NEITHER = 0, 1, 2  # layers of a square's returns
@@ -56,10 +56,10 @@ class Cells:
     frame_from_lidar: Pose
 
     @classmethod
-    def of(cls, points: Floats, frame_from_lidar: Pose) -> Cells:
+    def of(cls, points: Floats, frame_from_lidar: Pose, behind_m: float = BEHIND_M) -> Cells:
         """Decimate packed points in a frame whose z is roughly up. Those that are not finite are dropped."""
         flat, matrix = points.reshape(-1), frame_from_lidar.matrix.astype(np.float32)
-        seen, keys, heights = in_view(flat, matrix)
+        seen, keys, heights = in_view(flat, matrix, -np.float32(behind_m))
         sums, stack_m = sum_layers(flat, seen, heights, *number_squares(keys, heights, _GRID.number_at))
         xyz_m, elevation = _means(sums, matrix)
         return cls(xyz_m, stack_m, elevation, frame_from_lidar)
@@ -82,26 +82,26 @@ class Cells:
 
 
 @njit(cache=True, nogil=True)
-def _locate(flat: Floats, matrix: Floats, keys: Ints, heights: Floats) -> None:
+def _locate(flat: Floats, matrix: Floats, from_x: float, keys: Ints, heights: Floats) -> None:
     """Write each point's square, −1 if out of view, and its height. With no branch, it is vectorised."""
     rows = affine(matrix)
     for i in range(len(flat) // 3):
         x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
-        reach = _HEADROOM_M + _FAN_AHEAD * x if x > 0 else _FLOOR_BEHIND_M - _FAN_BEHIND * x
+        reach = _HEADROOM_M + _FAN * max(abs(x), abs(y))
         is_return = (flat[3 * i] != 0) | (flat[3 * i + 1] != 0)
-        is_seen = (abs(z) < reach) & (x > -_BEHIND_M) & (x < _AHEAD_M) & (abs(y) < _ASIDE_M) & is_return
+        is_seen = (abs(z) < reach) & (x > from_x) & (x < _AHEAD_M) & (abs(y) < _ASIDE_M) & is_return
         key = np.floor((x + _BEHIND_M) * _CELLS_PER_M) * _COLUMNS + np.floor((y + _ASIDE_M) * _CELLS_PER_M)
         keys[i], heights[i] = np.int32(key if is_seen else np.float32(-1)), z
 
 
 @njit(cache=True, nogil=True)
-def in_view(flat: Floats, matrix: Floats) -> tuple[Ints, Ints, Floats]:
+def in_view(flat: Floats, matrix: Floats, from_x: float) -> tuple[Ints, Ints, Floats]:
     """The index, square and height of each point that is in view."""
     size, count = len(flat) // 3, 0
     seen, keys, heights = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.float32)
     block_keys, block_heights = np.empty(_BLOCK, np.int32), np.empty(_BLOCK, np.float32)
     for start in range(0, size, _BLOCK):
-        _locate(flat[3 * start : 3 * (start + _BLOCK)], matrix, block_keys, block_heights)
+        _locate(flat[3 * start : 3 * (start + _BLOCK)], matrix, from_x, block_keys, block_heights)
         for i in range(min(_BLOCK, size - start)):
             k = np.uint32(count)
             seen[k], keys[k], heights[k] = start + i, block_keys[i], block_heights[i]

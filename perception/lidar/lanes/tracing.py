@@ -61,8 +61,8 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
     A `course` is the lane's heading and curvature where they are known; only its sides are then found.
     """
     sensor_m = cells.sensor_m.tolist()
-    lane, sign = _lane_along(patch, sensor_m)
-    cells = mark_kerbs(cells.take(around(cells.xyz_m, lane.line, patch.abc, sensor_m[0])), patch)
+    lane, sign = _lane_along(patch)
+    cells = mark_kerbs(cells.take(around(cells.xyz_m, lane.line, patch.abc, cells.sensor_m)), patch)
     xyz_m, stack_m, lane = cells.xyz_m, cells.stack_m, course or lane
     road = on_patch(xyz_m, stack_m, patch.abc, patch.xyz_m, patch.centre_m)
     eye = (sensor_m[0], sensor_m[1], max(patch.height_m(sensor_m), 0.1))
@@ -88,16 +88,16 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
     return None
 
 
-def _lane_along(patch: Patch, sensor_m: list[float]) -> tuple[Lane, float]:
-    """The line of steepest slope through the patch, leading away from the sensor; and whether it climbs."""
-    (x_m, y_m, _), (a, b, _) = patch.centre_m, patch.abc
-    sign = math.copysign(1.0, a * (x_m - sensor_m[0]) + b * (y_m - sensor_m[1]))
+def _lane_along(patch: Patch) -> tuple[Lane, float]:
+    """The line of steepest slope through the patch, leading away from the floor; and whether it climbs."""
+    (x_m, y_m, z_m), (a, b, _) = patch.centre_m, patch.abc
+    sign = math.copysign(1.0, z_m)
     return Lane(x_m, y_m, math.atan2(sign * b, sign * a)), sign
 
 
 @njit(cache=True, nogil=True)
-def around(xyz: Floats, line: Line, abc: Vector, sensor_x: float) -> Ints:
-    """The cells ahead that bear on a lane through the patch: not far aside, before its foot or overhead."""
+def around(xyz: Floats, line: Line, abc: Vector, sensor: Floats) -> Ints:
+    """The cells that bear on a lane through the patch: not far aside, before its foot or overhead."""
     x, y, cos, sin, _ = line
     gradient, chosen, count = math.sqrt(abc[0] ** 2 + abc[1] ** 2), np.empty(len(xyz), np.int64), 0
     middle = abs(abc[0] * x + abc[1] * y + abc[2])
@@ -106,7 +106,8 @@ def around(xyz: Floats, line: Line, abc: Vector, sensor_x: float) -> Ints:
         past_foot = middle + gradient * s > -(
             OFF_FLOOR_M if abs(xyz[i, 2]) < ON_PLANE_M else 2 * TRANSITION_M
         )
-        in_reach = (abs(t) < _ASIDE_M) & (s < _ALONG_M) & (xyz[i, 0] > sensor_x)
+        towards = (xyz[i, 0] - sensor[0]) * (x - sensor[0]) + (xyz[i, 1] - sensor[1]) * (y - sensor[1])
+        in_reach = (abs(t) < _ASIDE_M) & (s < _ALONG_M) & (towards > 0)
         chosen[count] = i
         count += past_foot & in_reach & (above(xyz, i, abc) < OBSTACLE_M)
     return chosen[:count]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....core.arrays import Vector
+from ....core.arrays import Floats, Vector
 from ...scales import MIN_GRADIENT
 from .patch import LEVEL, Patch
 
@@ -23,7 +23,7 @@ def is_a_hall(plane: Patch) -> bool:
     return len(aside_m) >= _MIN_SAMPLES and bool(aside_m[-tenth] - aside_m[tenth] > _DEEP_M)
 
 
-def slopes_by_floor(patches: list[Patch], up: Vector) -> list[tuple[Patch, list[Patch]]]:
+def slopes_by_floor(patches: list[Patch], up: Vector, sensor_m: Floats) -> list[tuple[Patch, list[Patch]]]:
     """Each floor with the patches that slope off it, the car's own or next first. The car is on z = 0."""
     level = [plane for plane in (LEVEL, *patches) if plane.tilt_deg(up) < _LEVEL_DEG]
     floors = [plane for plane in level if plane is LEVEL or _is_broad(plane)]
@@ -34,14 +34,16 @@ def slopes_by_floor(patches: list[Patch], up: Vector) -> list[tuple[Patch, list[
     starts: dict[Patch, list[Patch]] = {floor: [] for floor in (first, *others)}
     for patch in patches:
         if patch not in level and (first is LEVEL or not _carries_on(patch)):
-            starts[next((floor for floor in others if _lies_before(floor, patch)), first)].append(patch)
+            starts[next((floor for floor in others if _lies_before(floor, patch, sensor_m)), first)].append(
+                patch
+            )
     return [(floor, sloped) for floor, sloped in starts.items() if sloped or floor is first]
 
 
 def _carries_on(patch: Patch) -> bool:
     """It is more of the slope that the car is on, give or take a road's undulation."""
     x_m, _, z_m = patch.centre_m
-    return abs(patch.abc[0]) < MIN_GRADIENT and abs(z_m) < max(_OTHER_FLOOR_M, _UNDULATION * x_m)
+    return abs(patch.abc[0]) < MIN_GRADIENT and abs(z_m) < max(_OTHER_FLOOR_M, _UNDULATION * abs(x_m))
 
 
 def _is_broad(plane: Patch) -> bool:
@@ -51,10 +53,11 @@ def _is_broad(plane: Patch) -> bool:
     return (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy) > len(x_m) * _BROAD_M**2
 
 
-def _lies_before(floor: Patch, slope: Patch) -> bool:
+def _lies_before(floor: Patch, slope: Patch, sensor_m: Floats) -> bool:
     """The slope carries on from the floor's far side."""
     a, b = slope.abc[0] - floor.abc[0], slope.abc[1] - floor.abc[1]
-    side, gradient = math.copysign(1.0, a), max(math.hypot(a, b), MIN_GRADIENT)
+    away = a * (slope.centre_m[0] - sensor_m[0]) + b * (slope.centre_m[1] - sensor_m[1])
+    side, gradient = math.copysign(1.0, away), max(math.hypot(a, b), MIN_GRADIENT)
     if side * floor.height_m(slope.centre_m) < _OTHER_FLOOR_M / 2:
         return False
     beyond_m = side * (floor.xyz_m @ (*slope.abc[:2], -1) + slope.abc[2]) / gradient

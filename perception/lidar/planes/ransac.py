@@ -1,4 +1,4 @@
-"""RANSAC in the ground sample: the floor under the car, then the other planes ahead."""
+"""RANSAC in the ground sample: the floor under the car, then the others around."""
 
 import math
 
@@ -18,7 +18,7 @@ _FLOOR_GRADIENT = 0.045  # the body's dive, the floor's fall and a tape-measured
 _FLOOR_OFFSET_M = 0.3  # a load, and a tape measure's error
 _PATCH_REACH_M = 7.0  # a helix is no plane over more
 _MIN_PATCH_M = 3.0  # of ring lying on the plane: two rings across most of the narrowest lane
-_MAX_PATCHES = 6  # two ramps, their walkways and the floors beyond
+_MAX_PATCHES = 10  # three ramps, their walkways and the floors beyond
 _NO_PLANE = (math.nan, math.nan, math.nan)
 
 
@@ -36,7 +36,7 @@ def find_floor(ground: Ground) -> Patch | None:
 
 
 def find_patches(ground: Ground) -> list[Patch]:
-    """The planes ahead that face up and are off z = 0, the best supported first."""
+    """The planes around that face up and are off z = 0, the best supported first."""
     xyz_m, patches = ground.xyz_m, []
     free, arc_m, starts = _off_the_floor(xyz_m, ground.spoke, ground.sensor_m)
     while len(patches) < _MAX_PATCHES:
@@ -63,10 +63,10 @@ def _near_the_wheels(xyz: Floats, sensor: Floats) -> tuple[Ints, Floats]:
 
 @njit(cache=True, nogil=True)
 def _off_the_floor(xyz: Floats, spoke: Ints, sensor: Floats) -> tuple[Bools, Floats, Ints]:
-    """Which points ahead are; the metres of ring that each point stands for; where each spoke starts."""
+    """Which points are; the metres of ring that each point stands for; where each spoke starts."""
     free, arc, starts = np.empty(len(xyz), np.bool_), np.empty(len(xyz)), np.zeros(SPOKES + 1, np.int64)
     for i in range(len(xyz)):
-        free[i] = (abs(xyz[i, 2]) > OFF_FLOOR_M) & (xyz[i, 0] > sensor[0])
+        free[i] = abs(xyz[i, 2]) > OFF_FLOOR_M
         arc[i] = math.sqrt((xyz[i, 0] - sensor[0]) ** 2 + (xyz[i, 1] - sensor[1]) ** 2) * (
             2 * math.pi / SPOKES
         )

@@ -7,6 +7,7 @@ from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints
 from ...scales import ON_PLANE_M
+from ..lanes.borders import is_a_lane
 from ..lanes.evidence import HOLE, RAISED, ROAD, ends
 from ..lanes.tracing import Trace
 from .apron import Apron, FloorError
@@ -18,7 +19,9 @@ _INSET_M = 0.2  # clear of the kerbs
 _STRIP_M = 0.25  # about a post or a leg
 _FOLLOW_M = 7.0  # past the last road, a slope that has not levelled out is lost
 _MAX_SCATTER_M = 0.07  # rougher than this is not a road
-_MAX_HOLES = 0.2  # beams through the surface, for each that it stopped
+_MANY_RINGS = 6  # so many on one surface are no accident, and the beams that go through it met puddles
+_MAX_HOLES = (0.2, 0.6)  # beams through the surface, for each that it stopped; and with many rings
+_DEAD_END_M = 0.8  # a slope that meets a wall or a door this low leads to no other level
 _SPANNED = 0.7  # of the lane's width
 _MAX_BLOCKED = 0.8  # of the lane's width, by things that stand on its foot
 
@@ -35,12 +38,23 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Detection |
     holes, blocked, crossed = flaws(evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m)
     # A lane traced aslant over a narrow ramp has that one's rails across it, and no ring from edge to edge.
     is_aslant = crossed > _MAX_BLOCKED and rings.across_m.max() < _SPANNED * trace.lane.width_m
-    is_open = not drivable or (holes < _MAX_HOLES and blocked < _MAX_BLOCKED and not is_aslant)
+    is_open = not drivable or (
+        holes < _MAX_HOLES[slope.rings >= _MANY_RINGS] and blocked < _MAX_BLOCKED and not is_aslant
+    )
+    is_road = is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(detection, rings, trace)
     return (
         detection
-        if is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(detection, rings, trace)
+        if is_road and (not drivable or (is_a_lane(trace) and not _is_a_dead_end(trace, rings)))
         else None
     )
+
+
+def _is_a_dead_end(trace: Trace, rings: Rings) -> bool:
+    if rings.rise_m.max() > _DEAD_END_M:
+        return False
+    half_m, is_across = trace.lane.width_m / 2 - _INSET_M, np.abs(trace.s_m - rings.s_m[-1]) < 3 * _STRIP_M
+    walled_m = trace.t_m[is_across & (trace.cells.stack_m > _DEAD_END_M / 2) & (np.abs(trace.t_m) < half_m)]
+    return len(np.unique(np.floor(walled_m / _STRIP_M))) * _STRIP_M > _MAX_BLOCKED * 2 * half_m
 
 
 def rings_along(trace: Trace, apron: Apron) -> tuple[Rings, FloorError]:

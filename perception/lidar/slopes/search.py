@@ -1,21 +1,24 @@
 """Every slope that leaves one floor."""
 
+import cmath
 import math
+
+import numpy as np
 
 from ....core.arrays import Floats
 from ...scales import MIN_GRADIENT
 from ..ground.cells import Cells
-from ..lanes.lane import Lane
 from ..lanes.tracing import trace
 from ..planes.patch import Patch
 from .apron import Apron
 from .detection import Detection
 from .measuring import measure
 
-_MAX_HEADING = math.radians(52)  # a lane that runs across the view, or back, is not met at its entry
-_MAX_TURN = math.radians(70)  # of a patch, which may be some way round a helix
 _OVERHEAD_M, _SCRAP_POINTS = 1.9, 12  # the lowest ceiling; and less than one ring across a lane
 _BESIDE_RAMP_M = 1.2  # a patch this close beside a ramp belongs to it
+_ASLANT = math.radians(52)  # from further aside, the lane's walls and the cars beside it hide much of it
+_ASLANT_RINGS = 4
+_FOOT_M = (0.7, 1.3)  # an up- and a down-ramp seen aslant must show this near the floor, or may leave another
 
 
 def find_slopes(
@@ -23,20 +26,30 @@ def find_slopes(
 ) -> list[Detection]:
     """Trace and measure each patch that leads off the floor z = 0 and is no part of an earlier one."""
     found: list[Detection] = []
-    for patch in filter(_leads_off_the_floor, patches):
-        if _is_overhead(patch) or any(_belongs_to(each, patch) for each in found):
+    for patch in patches:
+        if (
+            patch.gradient < MIN_GRADIENT
+            or _is_overhead(patch)
+            or any(_belongs_to(each, patch) for each in found)
+        ):
+            continue
+        is_aslant = _is_aslant(patch, cells.sensor_m)
+        if is_aslant and np.abs(patch.xyz_m[:, 2]).min() > _FOOT_M[bool(patch.centre_m[2] < 0)]:
             continue
         traced = trace(cells, patch)
         detection = None if traced is None else measure(traced, apron, drivable=drivable)
-        if detection is not None and _is_ahead(detection.foot, cells.sensor_m):
+        if detection is None or (is_aslant and detection.slope.rings < _ASLANT_RINGS):
+            continue
+        if not _holds(detection, cells.sensor_m):
             found += [] if any(map(detection.overlaps, found)) else [detection]
     return found
 
 
-def _leads_off_the_floor(patch: Patch) -> bool:
-    """It climbs, or falls, away from the floor and from the car."""
-    away = math.copysign(1.0, patch.centre_m[2]) * patch.abc[0]
-    return patch.gradient > MIN_GRADIENT and away > math.cos(_MAX_TURN) * patch.gradient
+def _is_aslant(patch: Patch, sensor_m: Floats) -> bool:
+    """It does not lead away from the car."""
+    (x_m, y_m, z_m), (a, b, _) = patch.centre_m, patch.abc
+    sight = complex(x_m - sensor_m[0], y_m - sensor_m[1])
+    return abs(cmath.phase(math.copysign(1.0, z_m) * complex(a, b) * sight.conjugate())) > _ASLANT
 
 
 def _is_overhead(patch: Patch) -> bool:
@@ -49,6 +62,7 @@ def _belongs_to(detection: Detection, patch: Patch) -> bool:
     return detection.sign * z_m > 0 and detection.covers(x_m, y_m, _BESIDE_RAMP_M)
 
 
-def _is_ahead(foot: Lane, sensor_m: Floats) -> bool:
-    bearing = math.atan2(foot.y_m - sensor_m[1], foot.x_m - sensor_m[0])
-    return abs(bearing) < math.pi / 2 and abs(foot.heading_rad) < _MAX_HEADING
+def _holds(detection: Detection, sensor_m: Floats) -> bool:
+    """The car is on it."""
+    s_m, t_m = detection.foot.locate(sensor_m[0], sensor_m[1])
+    return s_m > 0 and abs(t_m) < detection.lane.width_m / 2 + _BESIDE_RAMP_M

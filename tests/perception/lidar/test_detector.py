@@ -1,9 +1,10 @@
+import math
 from functools import cache
 
 import numpy as np
 import pytest
 
-from rampsight.core import InputError, Rig
+from rampsight.core import InputError, Pose, Rig
 from rampsight.datasets import simulate
 from rampsight.datasets.simulation.scenario import DECOY_KINDS
 from rampsight.perception import LidarDetector
@@ -112,3 +113,23 @@ def test_scattered_points_hold_no_ramp(rig, count):
 def test_an_array_of_the_wrong_shape_is_refused():
     with pytest.raises(InputError, match="shape"):
         LidarDetector().detect(np.zeros((5, 2)))
+
+
+@pytest.mark.parametrize("turn_deg", [50, 90, -120, 180])
+def test_a_ramp_is_measured_at_any_heading(turn_deg):
+    drive = garage("up")
+    mount, turn = drive.rig.lidar.vehicle_from_sensor, Pose.from_xyz_rpy(rpy_deg=(0, 0, turn_deg))
+    turned = turn @ mount
+    rig = drive.rig.updated({"lidar": {"xyz_m": turned.xyz_m, "rpy_deg": turned.rpy_deg}})
+    (ramp,), (true,) = look(drive, 8, rig)
+    assert ramp.entry_m == pytest.approx(turn.apply(true.entry_m), abs=0.25)
+    assert math.remainder(ramp.heading_deg - true.heading_deg - turn_deg, 360) == pytest.approx(0, abs=1.5)
+    assert (ramp.angle_deg, ramp.width_m) == pytest.approx((true.angle_deg, true.width_m), abs=0.25)
+
+
+@pytest.mark.parametrize(("limits", "options"), [({"angle_deg": [3, 20]}, {"angle_deg": 19, "rise_m": 2.8})])
+def test_the_rigs_limits_reach_beyond_the_usual(limits, options):
+    drive = garage("up", **options)
+    (ramp,), (true,) = look(drive, 6, drive.rig.updated({"ramp": limits}))
+    assert ramp.angle_deg == pytest.approx(true.angle_deg, abs=0.5)
+    assert look(drive, 6)[0] == []

@@ -64,7 +64,7 @@ def test_a_step_is_the_height_above_the_lowest_neighbour_on_the_ring(rng):
     are_neighbours = (abs(bearing - bearing[:, None]) <= 40) & (abs(elevation - elevation[:, None]) < 2e-3)
     step_m = np.max((height_m[:, None] - height_m) * are_neighbours, axis=1)
     beams = np.column_stack([bearing, np.full(400, 40.0), elevation, height_m, height_m])
-    assert kerbs.steps_up(beams, np.argsort(bearing)) == pytest.approx(step_m * (step_m > 0.045))
+    assert kerbs.steps_up(beams, np.argsort(bearing))[0] == pytest.approx(step_m * (step_m > 0.045))
 
 
 @pytest.mark.parametrize("curvature_per_m", [0.0, 0.12, -0.08])
