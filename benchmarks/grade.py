@@ -15,7 +15,7 @@ from rampsight.core import Measurement, Rig
 from rampsight.core.measurements import GRAVITY_MPS2
 from rampsight.datasets import open_recording
 from rampsight.perception import GRADE_METHODS, Pipeline
-from rampsight.perception.motion.estimator import MotionEstimator
+from rampsight.perception.motion.ego_motion import EgoMotion
 
 # The stretch that is scored, and whether the mean error is a mounting tilt to take out.
 DRIVES = {
@@ -81,7 +81,7 @@ def show_costs(data: Path) -> None:
     times_s, gyro_rps, accel_mps2 = imu_arrays(measurements)
 
     def filter_alone() -> None:
-        estimator = MotionEstimator(recording.rig)
+        estimator = EgoMotion(recording.rig)
         for each in measurements:
             estimator.push_imu(each) if each.sensor == "imu" else estimator.push_wheels(each)
 

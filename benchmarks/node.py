@@ -85,7 +85,7 @@ def time_stages() -> dict[str, list[float]]:
         "LiDAR detection": [(LidarDetector, "detect")],
         "elevation map": [(pipeline.Terrain, "add")],
         "tracking": [(pipeline.Tracker, "see"), (Pipeline, "estimate")],
-        "IMU and wheels": [(Pipeline, "_push_imu"), (pipeline.MotionEstimator, "push_wheels")],
+        "IMU and wheels": [(Pipeline, "_push_imu"), (pipeline.EgoMotion, "push_wheels")],
         "health checks": [(pipeline.Health, "admit")],
     }
     times_s: dict[str, list[float]] = defaultdict(list)

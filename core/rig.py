@@ -145,7 +145,7 @@ class Site(Settings):
     """The car parks that the car visits."""
 
     max_speed_mps: PositiveFloat = 8.5  # 30 km/h: whoever drives faster is on a road
-    storey_m: PositiveFloat = 2.8  # from floor to floor; it counts the levels of a slope that has no landings
+    storey_m: PositiveFloat = 2.8  # from floor to floor; a sloped floor rises by half of this, or more
 
 
 class Rig(Settings):

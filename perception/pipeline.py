@@ -3,13 +3,10 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
-
-import numpy as np
 
 from ..core.arrays import Floats
 from ..core.estimate import Estimate, State
-from ..core.measurements import SENSORS, Image, ImuSample, Measurement, Scan, Sensor
+from ..core.measurements import SENSORS, Image, ImuSample, Measurement, Scan, Sensor, WheelSample
 from ..core.pose import Pose
 from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
@@ -18,19 +15,17 @@ from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
 from .health import Health
 from .lidar import LidarDetector
-from .lidar.ground.cells import packed
-from .lidar.ground.vertical import find_up
 from .motion.deskew import deskew
-from .motion.estimator import Motion, MotionEstimator
+from .motion.ego_motion import EgoMotion, Motion
 from .motion.odometry import OdometryPose
-from .motion.traversal import TraversalDetector
+from .scanning import Scanning
 from .terrain.elevation import ElevationMap
-from .terrain.gathering import gathered, is_sparse, with_gathered
+from .terrain.gathering import is_sparse
 from .terrain.profiles import WheelProfiles
 from .terrain.terrain import Terrain
-from .tracking.tracker import Tracker
+from .visit import Visit
 
-_SURE_PITCH_DEG = 1.0  # half of what parts a floor from a slope
+_SEARCH_M, _SEARCH_S = 0.7, 0.35  # a scan is searched when the car has gone this far, or this long
 
 
 class Pipeline:
@@ -56,20 +51,20 @@ class Pipeline:
         self._sensors = frozenset(sensors)
         self.segmenter = segmenter
         self._detector = lidar_detector or LidarDetector(self._rig)
-        self._estimator = MotionEstimator(self._rig, grade_method)
-        self._traversals = TraversalDetector(self._rig)
-        self._tracker = Tracker(self._rig, prior)
+        self._ego = EgoMotion(self._rig, grade_method)
+        self._visit = Visit(self._rig, self._ego, prior)
+        self._scanning = Scanning(self._rig, self._detector)
         self._terrain = Terrain(self._rig)
         self._health = Health(self._sensors, self._rig)
-        camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._estimator.odometry
+        camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._ego.odometry
         self._pairing = Pairing(camera_detector, odometry, has_lidar="lidar" in self._sensors)
-        self._has_scanned = False
+        self._searched: OdometryPose | None = None  # at the latest scan that was
         self.segmentation: Segmentation | None = None  # of the latest image
 
     @property
     def motion(self) -> Motion | None:
         """The latest. After each IMU sample it is a row of `grade.csv`."""
-        return self._estimator.motion
+        return self._ego.motion
 
     @property
     def elevation(self) -> ElevationMap:
@@ -79,7 +74,7 @@ class Pipeline:
     @property
     def learnt(self) -> dict[str, dict[str, float | bool]]:
         """The rig keys that the drive has refined so far, as `Rig.updated` takes them."""
-        return self._estimator.learnt
+        return self._ego.learnt
 
     @property
     def vehicle_from_lidar(self) -> Pose:
@@ -88,7 +83,7 @@ class Pipeline:
     @property
     def rig(self) -> Rig:
         """As in use: where the given one does not place the LiDAR, with the mount found on the floor."""
-        if self._rig.lidar.xyz_m is not None or not self._has_scanned:
+        if self._rig.lidar.xyz_m is not None or self._searched is None:
             return self._rig
         pose = self.vehicle_from_lidar
         lidar = {"xyz_m": pose.xyz_m, "rpy_deg": pose.rpy_deg}
@@ -112,29 +107,35 @@ class Pipeline:
                 self._push_image(sound)
             elif isinstance(sound, ImuSample):
                 self._push_imu(sound)
-            elif not self._estimator.push_wheels(sound):
-                self._health.flag("wheels", "invalid")
+            else:
+                self._push_wheels(sound)
         return self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
 
     def estimate(self, time_s: float) -> Estimate:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
-        motion, pose = self._locate(self._health.time_of(time_s))
-        tracker = self._tracker
-        tracker.move(motion, pose)
-        self._estimator.assume(*tracker.stand_ins(pose))
-        ramps = tracker.ramps(pose)
-        self._terrain.survey(ramps, pose)
+        now_s, visit = self._health.time_of(time_s), self._visit
+        pose = self._ego.odometry.at(now_s)
+        ramps = visit.tracker.ramps(pose, visit.counter.level)
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
             time_s=time_s,
-            state="on_ramp" if tracker.is_on_ramp else state,
-            level=tracker.level,
-            height_m=tracker.height_m,
-            grade_deg=motion.grade_deg,
-            health=self._health.at(pose.time_s),
+            state="on_ramp" if visit.tracker.drive else state,
+            level=visit.counter.level,
+            height_m=visit.counter.height_m,
+            grade_deg=self._ego.motion_at(now_s).grade_deg,
+            health=self._health.at(now_s),
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=pose.odom_from_vehicle,
+            surroundings=visit.surroundings.word,
         )
+
+    def set_level(self, level: int) -> None:
+        """Say which level the car is on, or came from if it is on a ramp. The map is renumbered."""
+        self._visit.set_level(level)
+
+    def pass_gate(self, *, entering: bool = True) -> None:
+        """Say that the car has just come into a car park, or has left one for the road."""
+        self._visit.surroundings.tell("car_park" if entering else "road")
 
     def flag(self, sensor: Sensor, fault: str) -> None:
         """Show in `health` a fault that the caller has mended, as a bag's reader does a clock's jump."""
@@ -148,11 +149,14 @@ class Pipeline:
         """For a camera whose place or lens becomes known while the car is under way."""
         self._rig = self._rig.model_copy(update={"camera": camera})
         has_lidar = "lidar" in self._sensors
-        self._pairing = Pairing(CameraDetector(self._rig), self._estimator.odometry, has_lidar=has_lidar)
+        self._pairing = Pairing(CameraDetector(self._rig), self._ego.odometry, has_lidar=has_lidar)
 
     def ramp_map(self) -> RampMap:
         """Each ramp so far, once, with its best figures."""
-        judged, ramps = self._terrain.with_clearance, self._health.restamped(self._tracker.ramp_map()).ramps
+        judged, ramps = (
+            self._terrain.with_clearance,
+            self._health.restamped(self._visit.tracker.ramp_map()).ramps,
+        )
         return RampMap(tuple(replace(mapped, ramp=judged(mapped.ramp)) for mapped in ramps))
 
     def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
@@ -160,48 +164,57 @@ class Pipeline:
         return self._terrain.wheel_profiles(reach_m)
 
     def _push_imu(self, sample: ImuSample) -> None:
-        if not self._estimator.push_imu(sample):
+        if not self._ego.push_imu(sample):
             self._health.flag("imu", "invalid")
-        elif (motion := self.motion) and (
-            traversal := self._traversals.update(motion, self._estimator.odometry)
-        ):
-            if traversal.is_through and traversal.ramp.length_m and (seen := self._tracker.seen_angle):
-                self._estimator.squat.judge_slope(traversal.ramp.angle_deg or 0.0, seen.value, seen.sigma)
-            self._tracker.feel(traversal)
+        elif self.motion:
+            self._visit.move(self.motion)
+
+    def _push_wheels(self, sample: WheelSample) -> None:
+        if not self._ego.push_wheels(sample):
+            self._health.flag("wheels", "invalid")
 
     def _push_image(self, image: Image) -> None:
         if self.segmentation is not None:
             exposed_s = image.time_s + self._rig.camera.time_offset_s
-            motion = self._estimator.motion_at(exposed_s)
-            if seen := self._pairing.add_mask(Exposure(exposed_s, self.segmentation, image.depth_m, motion)):
-                self._tracker.see("camera", *seen)
+            self._ego.coast_to(exposed_s)
+            exposure = Exposure(exposed_s, self.segmentation, image.depth_m, self._ego.motion_at(exposed_s))
+            if seen := self._pairing.add_mask(exposure):
+                self._track("camera", *seen)
 
     def _push_scan(self, scan: Scan) -> None:
-        motion, pose = self._locate(scan.time_s)
-        points = deskew(scan, self._estimator.odometry, self.vehicle_from_lidar)
-        self._tracker.see("lidar", self._detect(scan, points, motion, pose), pose)
-        if crossing := self._tracker.crossing:
-            up = find_up(packed(points), self.vehicle_from_lidar)
-            crossing.lean(None if up is None else math.degrees(math.asin(up[0])))
-        self._terrain.add(points, self.vehicle_from_lidar, pose, motion)
-        self._has_scanned = True
-        if seen := self._pairing.add_scan(pose, points, self.vehicle_from_lidar):
-            self._tracker.see("camera", *seen)
+        if self._searched is None and self._rig.lidar.xyz_m is None:
+            self._detector.detect(scan.points)  # levels the LiDAR on the floor
+        ego, vehicle_from_lidar = self._ego, self.vehicle_from_lidar
+        if ego.push_scan(scan, vehicle_from_lidar) and not ego.has_imu and ego.motion:
+            self._visit.move(ego.motion)
+        motion, pose = ego.motion_at(scan.time_s), ego.odometry.at(scan.time_s)
+        points = deskew(scan, ego.twist_at(scan.time_s), vehicle_from_lidar)
+        if self._is_worth_searching(pose):
+            self._search(scan, points, motion, pose)
+        if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
+            self._track("camera", *seen)
 
-    def _detect(self, scan: Scan, points: Floats, motion: Motion, pose: OdometryPose) -> list[Ramp]:
-        detect = partial(self._detector.detect, up=self._up(motion, pose))
-        ramps = detect(points)
-        if not motion.speed_mps or self._tracker.is_on_ramp or not is_sparse(scan.points):
-            return ramps
-        odom_from_lidar = pose.odom_from_vehicle @ self.vehicle_from_lidar
-        return with_gathered(ramps, lambda: detect(gathered(points, self.elevation, odom_from_lidar)))
+    def _track(self, sensor: Sensor, ramps: list[Ramp], pose: OdometryPose) -> None:
+        visit = self._visit
+        ramps = [ramp for ramp in ramps if not visit.surroundings.may_be_outdoors(ramp)]
+        visit.tracker.add_frame(sensor, ramps, pose, visit.counter.level)
 
-    def _locate(self, time_s: float) -> tuple[Motion, OdometryPose]:
-        motion = self._estimator.motion_at(time_s)
-        return motion, self._estimator.odometry.at(time_s)
+    def _is_worth_searching(self, pose: OdometryPose) -> bool:
+        """A scan from the same place shows the same. But a new ramp should be confirmed soon."""
+        if (last := self._searched) is None or self._visit.tracker.is_in_doubt:
+            return True
+        return abs(pose.time_s - last.time_s) > _SEARCH_S or math.dist(pose[1:4], last[1:4]) > _SEARCH_M
 
-    def _up(self, motion: Motion, pose: OdometryPose) -> Floats | None:
-        """The vertical in the vehicle frame, where the IMU's mount and its pitch are both known."""
-        if self._rig.imu.rpy_deg is None or (motion.pitch_sigma_deg or math.inf) > _SURE_PITCH_DEG:
-            return None
-        return np.array(pose.odom_from_vehicle.rotation[2])
+    def _search(self, scan: Scan, points: Floats, motion: Motion, pose: OdometryPose) -> None:
+        visit, vehicle_from_lidar, speed_mps = self._visit, self.vehicle_from_lidar, motion.speed_mps or 0.0
+        span_s, self._searched = abs(pose.time_s - (self._searched or pose).time_s), pose
+        visit.surroundings.look_up(points, vehicle_from_lidar, span_s, speed_mps)
+        ramps, floor = [], None
+        if abs(speed_mps) < self._rig.site.max_speed_mps:
+            fill = self.elevation if speed_mps and is_sparse(scan.points) else None
+            ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(scan.time_s), fill)
+        self._track("lidar", ramps, pose)
+        if floor:
+            visit.tracker.refute(floor.refutes, pose, visit.counter.level)
+        self._terrain.add(points, vehicle_from_lidar, pose, motion)
+        self._terrain.survey(lambda: visit.tracker.ramps(pose, visit.counter.level), pose)

@@ -3,6 +3,7 @@
 import math
 
 from ..core.measurements import GRAVITY_MPS2
+from ..core.rig import Rig
 
 # Beyond these a reading is a fault, not a car.
 MAX_ACCEL_MPS2, MAX_TURN_RPS, MAX_SPEED_MPS = 5 * GRAVITY_MPS2, 5.0, 100.0
@@ -15,3 +16,12 @@ ON_PLANE_M = 0.06  # twice the scatter between a real LiDAR's rings, and half a 
 SAME_RING = math.radians(0.15)  # half the closest spacing of beams
 SWEEP_S = 0.1  # the motion during a scan is averaged over this long
 LONGEST_SWEEP_S = 0.5  # a point time further from its scan's stamp is wrong, and is not used
+
+_BODY_OVER_TRACK_M = 0.3  # on each side, with the mirror
+
+
+def body_radius_m(rig: Rig) -> float:
+    """From the LiDAR to the car's front corners. Nearer returns may be the car itself."""
+    vehicle = rig.vehicle
+    x_m, y_m, _ = rig.lidar.xyz_m or (vehicle.wheelbase_m / 2, 0.0, 0.0)
+    return math.hypot(vehicle.front_m - x_m, vehicle.track_m / 2 + _BODY_OVER_TRACK_M + abs(y_m))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...core import Pose, Ramp
 from ...core.arrays import Floats
-from ..motion.estimator import Motion
+from ..motion.ego_motion import Motion
 from ..motion.odometry import Odometry, OdometryPose
 from .detector import CameraDetector
 from .segmenter import Segmentation

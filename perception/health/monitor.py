@@ -9,7 +9,7 @@ from typing import Any
 from ...core.measurements import SENSORS, Image, Measurement, Scan, Sensor
 from ...core.ramp_map import RampMap
 from ...core.rig import Rig
-from ..motion.estimator import Motion
+from ..motion.ego_motion import Motion
 from .frames import PictureCheck, ScanCheck
 from .reorder import MAX_WAIT_S, Reorder
 from .samples import ImuCheck, WheelCheck
@@ -95,7 +95,14 @@ class Health:
         mapped = []
         for each in ramps.ramps:
             entered_s, left_s = (None if t is None else stamp_s(t) for t in (each.entered_s, each.left_s))
-            mapped.append(replace(each, time_s=stamp_s(each.time_s), entered_s=entered_s, left_s=left_s))
+            drives = tuple(
+                replace(
+                    drive, entered_s=stamp_s(drive.entered_s), left_s=drive.left_s and stamp_s(drive.left_s)
+                )
+                for drive in each.drives
+            )
+            stamps = {"time_s": stamp_s(each.time_s), "entered_s": entered_s, "left_s": left_s}
+            mapped.append(replace(each, drives=drives, **stamps))
         return replace(ramps, ramps=tuple(mapped))
 
     def _passes(self, measurement: Measurement, speed_mps: float | None) -> bool:

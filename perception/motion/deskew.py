@@ -6,24 +6,22 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.measurements import Scan
 from ...core.pose import Pose
-from ..scales import LONGEST_SWEEP_S, SWEEP_S
-from .odometry import Odometry
+from ..scales import LONGEST_SWEEP_S
 
 
-def deskew(scan: Scan, odometry: Odometry, vehicle_from_lidar: Pose) -> Floats:
-    """The points in the LiDAR's frame at `scan.time_s`, for a steady motion during the sweep."""
-    if scan.offsets_s is None or len(scan.offsets_s) != len(scan.points) or not len(scan.points):
+def deskew(scan: Scan, twist: Floats, vehicle_from_lidar: Pose) -> Floats:
+    """The points in the LiDAR's frame at `scan.time_s`, for the car's steady velocity and turn rate."""
+    if (
+        scan.offsets_s is None
+        or len(scan.offsets_s) != len(scan.points)
+        or not (len(scan.points) and twist.any())
+    ):
         return scan.points
-    end_s = min(scan.time_s + SWEEP_S / 2, odometry.latest_s)
-    if end_s < scan.time_s - LONGEST_SWEEP_S:
-        return scan.points
-    start, end = (odometry.at(t).odom_from_vehicle @ vehicle_from_lidar for t in (end_s - SWEEP_S, end_s))
-    step = start.inverse() @ end
-    skew = (step.rotation - step.rotation.T) / 2
-    turn_rad = np.array([skew[2, 1], skew[0, 2], skew[1, 0]])
+    (x_m, y_m, z_m), (p, q, r) = vehicle_from_lidar.xyz_m, twist[3:].tolist()
+    velocity_mps = twist[:3] + np.array([q * z_m - r * y_m, r * x_m - p * z_m, p * y_m - q * x_m])
     points = np.ascontiguousarray(scan.points[:, :3], dtype=np.float32)
-    offsets_s = np.ascontiguousarray(scan.offsets_s, dtype=np.float32)
-    return move_points(points, offsets_s, step.translation / SWEEP_S, turn_rad / SWEEP_S)
+    offsets_s, rotation = np.ascontiguousarray(scan.offsets_s, dtype=np.float32), vehicle_from_lidar.rotation
+    return move_points(points, offsets_s, velocity_mps @ rotation, twist[3:] @ rotation)
 
 
 @numba.njit(cache=True, nogil=True)

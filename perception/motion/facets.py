@@ -11,7 +11,7 @@ from .twists import rotation_of, turn_of
 _THICKNESS_M = 0.04  # rings scatter 3 cm about a real floor
 _SPREAD_M = 0.12  # across its second axis; less is one ring, about which a plane can turn freely
 _LEAST_POINTS = 6  # twice what fixes a plane
-_GATES_M = (0.3, 0.1, 0.05, 0.04)  # the robust kernel's width in each step
+_GATES_M = (0.1, 0.05, 0.04)  # the robust kernel's width in each step
 _NOISE_M = 0.05  # of one residual, allowing for the errors that neighbours share
 _PRIOR_SIGMA = np.array([0.1, 0.1, 0.1, 0.01, 0.01, 0.01])  # m and rad: holds what no plane does
 _PAIRS = np.triu_indices(3)
@@ -57,22 +57,22 @@ class Facets:
         return (x << 42) + (y << 21) + z
 
 
-def settle(points: Floats, maps: Sequence[Facets], start: Pose, prior: Pose) -> tuple[Pose, float]:
-    """The pose near `start` that lays the points on the maps' planes, and the share of them that it does."""
+def settle(points: Floats, maps: Sequence[Facets], start: Pose) -> Pose:
+    """The pose near `start` that lays the points on the maps' planes."""
     placed = start.apply(points)
     matches = [each.planes_at(placed) for each in maps]
     matched = np.concatenate([points[found] for found, _, _ in matches])
     centres_m, normals = (np.concatenate([match[part] for match in matches]) for part in (1, 2))
-    pose, off_m = start, np.empty(0)
+    pose = start
     for gate_m in _GATES_M:  # Gauss-Newton, turning about the body's origin
         arms_m = matched @ pose.rotation.T
         off_m = np.einsum("ij,ij->i", arms_m + pose.translation - centres_m, normals)
         jacobian = np.hstack([normals, np.cross(arms_m, normals)])
         weighted = jacobian.T / (_NOISE_M * (1 + (off_m / gate_m) ** 2)) ** 2
-        turned = turn_of(pose.rotation @ prior.rotation.T)
-        strayed = np.append(pose.translation - prior.translation, turned)
+        turned = turn_of(pose.rotation @ start.rotation.T)
+        strayed = np.append(pose.translation - start.translation, turned)
         step = -np.linalg.solve(
             weighted @ jacobian + np.diag(_PRIOR_SIGMA**-2), weighted @ off_m + strayed / _PRIOR_SIGMA**2
         )
         pose = Pose(rotation_of(step[3:]) @ pose.rotation, pose.translation + step[:3])
-    return pose, float(np.mean(np.abs(off_m) < 2 * _THICKNESS_M)) if len(off_m) else 0.0
+    return pose

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.measurements import GRAVITY_MPS2 as G
 from ...core.rig import Rig
+from ..scales import NOMINAL_MPS
 from .covariance import OUTLIER_SIGMAS, correct, propagate
 from .imu import Inertial
 
@@ -39,9 +40,13 @@ _CRAWL_MPS = 0.3  # wheel sensors read zero below about this
 _CRAWL_NOISE = 0.05  # m/s·√s
 _SIDEWAYS_NOISE = 0.15  # m/s²·√s: side slip
 _STANDING_NOISE = 0.02  # m/s²·√s about zero acceleration, while the wheels read zero
-_COASTING_NOISE = 0.1  # m/s²·√s about zero acceleration, for a car with no wheel speed
+_MATCHED_M = 0.02  # the error of the way between two matched scans
+
+# A car with nothing to measure its speed: that stays within bounds, so its acceleration averages out.
+_USUAL_MPS, _SPEED_SIGMA_MPS, _SPEED_LASTS_S = 4.0, 5.0, 15.0
+_PARKING_SIGMA_MPS = 2.0
+_COASTING_NOISE = 0.5  # m/s²·√s about zero acceleration
 _STEADY_NOISE = math.radians(0.05)  # rad/s·√s about zero turn rate
-_LASTING_S = 5.0  # no parking car accelerates one way for much longer
 _SMOOTHING_S = 0.15  # about a suspension's response time
 _RECENT_S = 0.05  # half a usual lag of the wheels: the middle of the time that it spans
 _MAX_STEP_S = 0.5  # a longer gap is not integrated across
@@ -62,17 +67,18 @@ class TiltFilter:
         )  # a car pitches about its middle
         self._last = first
         self._lever_mps = 0.0  # the IMU's forward speed over the rear axle's
-        self._sideways_mps2 = self._smooth_y_rps = self._lasting_mps2 = 0.0
+        self._sideways_mps2 = self._smooth_y_rps = self._turn_rps = 0.0
         self._swing_mps: float | None = None  # the IMU's sideways speed, as it swings about the rear axle
         self.step_s = self.accel_mps2 = self.raw_accel_mps2 = self._recent_mps2 = self.yaw_rate_rps = 0.0
         self.turned_rad = 0.0  # the pitch by the gyro alone
 
         self._x = np.zeros(_STATES)
         self._x[PITCH], self._x[ROLL] = tilt_rad(first.forward_mps2), tilt_rad(first.left_mps2 or 0.0)
+        self._x[SPEED] = _USUAL_MPS
         self._x[LAG] = _USUAL_LAG_S if rig.wheels.lag_s is None else rig.wheels.lag_s
         roll_rad = _UNSEEN_ROLL_RAD if first.left_mps2 is None else _START_TILT_RAD
         lag_s = _START_LAG_S if rig.wheels.lag_s is None else 0.0
-        sigmas = [_START_TILT_RAD, roll_rad, 0.0, *[_START_BIAS_RPS] * 3, lag_s, _START_SCALE]
+        sigmas = [_START_TILT_RAD, roll_rad, _SPEED_SIGMA_MPS, *[_START_BIAS_RPS] * 3, lag_s, _START_SCALE]
         self._p = np.diag(np.square(sigmas))
         self._jacobian = np.eye(_STATES)
 
@@ -92,6 +98,12 @@ class TiltFilter:
     def speed_mps(self) -> float:
         """Of the rear axle. It means something only while the wheels correct it."""
         return self._x.item(SPEED) - self._lever_mps
+
+    @property
+    def guessed_speed_mps(self) -> float:
+        """With nothing to measure it: what turns and accelerations suggest, drawn towards a parking speed."""
+        trust = _PARKING_SIGMA_MPS**2 / (_PARKING_SIGMA_MPS**2 + self._p.item(SPEED, SPEED))
+        return max(NOMINAL_MPS + trust * (self.speed_mps - NOMINAL_MPS), NOMINAL_MPS / 2)
 
     @property
     def lag_s(self) -> float:
@@ -156,23 +168,29 @@ class TiltFilter:
             variance += _CRAWL_NOISE**2 + self.accel_mps2**2
         self._correct(error_mps, variance / step_s, {SPEED: scale, LAG: -self._recent_mps2, SCALE: speed_mps})
 
+    def correct_travel(self, error_m: float, span_s: float) -> None:
+        """Take in how much further the scans say that the car went, in this time, than its own speed did."""
+        self._correct(error_m / span_s, (_MATCHED_M / span_s) ** 2, {SPEED: 1.0})
+
     def correct_roll(self, has_speed: bool) -> None:
-        """Sideways force, less the turn's, is gravity."""
+        """Sideways force, less the turn's, is gravity. With no speed, the turn's share tells that too."""
         left_mps2, z_rps = self._last.left_mps2, self._last.z_rps
         if left_mps2 is None or not self.step_s:
             return
-        speed_mps = self._x.item(SPEED) if has_speed and z_rps is not None else 0.0
+        speed_mps = self._x.item(SPEED) if z_rps is not None else 0.0
         gravity_mps2 = G * math.cos(self.pitch_rad)
-        turn_mps2 = speed_mps * ((z_rps or 0.0) - self._x.item(BIAS_Z))
-        error_mps2 = left_mps2 - turn_mps2 - gravity_mps2 * math.sin(self.roll_rad)
+        turn_rps = 0.0 if z_rps is None else z_rps - self._x.item(BIAS_Z)
+        error_mps2 = left_mps2 - speed_mps * turn_rps - gravity_mps2 * math.sin(self.roll_rad)
         x_m, _, z_m = self._lever_m
         swing_mps = (z_rps or 0.0) * x_m - (self._last.x_rps or 0.0) * z_m
         error_mps2 -= 0.0 if self._swing_mps is None else (swing_mps - self._swing_mps) / self.step_s
         self._swing_mps = swing_mps
         self._sideways_mps2 = error_mps2 = blend(self._sideways_mps2, error_mps2, self.step_s, _SMOOTHING_S)
-        unexplained_mps2 = 0.0 if speed_mps else OUTLIER_SIGMAS * self._sideways_mps2
+        self._turn_rps = blend(self._turn_rps, turn_rps, self.step_s, _SMOOTHING_S)
+        unexplained_mps2 = 0.0 if z_rps is not None else OUTLIER_SIGMAS * self._sideways_mps2
         variance = (_SIDEWAYS_NOISE**2 + unexplained_mps2**2) / self.step_s
-        self._correct(error_mps2, variance, {ROLL: gravity_mps2, BIAS_Z: -speed_mps})
+        by_speed = {BIAS_Z: -speed_mps} if has_speed else {SPEED: self._turn_rps}
+        self._correct(error_mps2, variance, {ROLL: gravity_mps2, **by_speed})
 
     def assume_standing(self) -> None:
         """A standing car does not turn, which shows the gyro's bias, and feels gravity alone."""
@@ -184,13 +202,12 @@ class TiltFilter:
             self._assume_steady(BIAS_Z, self._last.z_rps, self.yaw_rate_rps)
 
     def assume_coasting(self) -> None:
-        """With no wheels: a car mostly holds its speed and its pitch. Each counts less, the less it fits."""
+        """With no speed: a car's stays within bounds, and it mostly holds its pitch."""
         if not self.step_s:
             return
-        error_mps2 = self._last.forward_mps2 - G * math.sin(self.pitch_rad)
-        self._lasting_mps2 = blend(self._lasting_mps2, error_mps2, self.step_s, _LASTING_S)
-        passing_mps2 = min(abs(self.accel_mps2), abs(self.accel_mps2 - self._lasting_mps2))
-        self._assume_no_acceleration(_COASTING_NOISE, passing_mps2)
+        variance = 2 * _SPEED_LASTS_S * _SPEED_SIGMA_MPS**2 / self.step_s
+        self._correct(_USUAL_MPS - self.speed_mps, variance, {SPEED: 1.0})
+        self._assume_no_acceleration(_COASTING_NOISE, self.accel_mps2)
         self._assume_steady_pitch()
 
     def _assume_no_acceleration(self, noise: float, seen_mps2: float) -> None:

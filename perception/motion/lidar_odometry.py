@@ -1,51 +1,71 @@
-"""Poses from LiDAR scans: KISS-ICP finds each, and the planes of the building settle it.
-
-KISS-ICP matches point to point, so the rings on a floor pull it by tenths of a degree. That is a tenth of the
-height of a far ramp in the picture.
-"""
+"""Poses from LiDAR scans: each is predicted, de-skewed, matched, and added to the map."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import require
 from ...core.measurements import Scan
 from ...core.pose import Pose
 from ..scales import LONGEST_SWEEP_S
 from .deskew import move_points
 from .facets import Facets, settle
+from .matching import LEAST_POINTS, Cloud, LocalMap, Match, thinned
 from .twists import apart_m, pose_of, twist_of
 
-REACH_M = 45.0
+REACH_M = 45.0  # further returns are too sparse to make planes
+LOST_FIT = 0.35  # a scan that fits worse may have been put anywhere
+
 _OWN_BODY_M = 1.0  # nearer returns are the car's roof, or empty
-_VOXEL_M = 1.0  # of KISS-ICP's map
-_FINE_M = 0.3  # between the points that planes are made of
-_CELLS_M = ((1.0, 1.0, 1.0), (3.0, 3.0, 0.6))  # walls; floors and ceilings, whose rings lie metres apart
-_SIGMA_M = (0.3, 1.0)  # how wrong the starting pose may be: with a guess, and without
-_ITERATIONS = (4, 60)
-_MAP_EVERY_M = 0.4  # a standing car adds nothing to the map
-_LEAST_POINTS, _SETTLED_POINTS = 50, 3000
+_MATCHED_POINTS = 7000  # more than this end up in the same leaves
+_GUIDED_SIGMA = (math.radians(0.12), 0.05)  # per √s: how far an IMU and a speed may stray
+_COASTING_SIGMA = (math.radians(6.0), 0.4)  # and a steady motion
+_STRAYED = 4.0  # in those sigmas: a match that is further off has shown the prediction wrong
+_DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
+_SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
+_MAP_EVERY_M = 0.6  # a standing car adds nothing to the map
 _COAST_S = 1.0  # the last speed says nothing of a longer gap
+_FINE_M, _POLISHED_POINTS = 0.3, 3000  # the points that planes are made of, and that are laid on them
+_CELLS_M = ((1.0, 1.0, 1.0), (3.0, 3.0, 0.6))  # walls; floors and ceilings, whose rings lie metres apart
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What two scans alone say of the motion between them."""
+
+    span_s: float
+    twist: Floats  # the mean velocity and turn rate, in the body's axes
+    fixes_travel: bool
 
 
 class LidarOdometry:
-    """Poses of a body that carries a LiDAR. By default the body is the LiDAR, and the first pose is zero."""
+    """Poses of a body that carries a LiDAR. By default the body is the LiDAR, and the first pose is zero.
 
-    def __init__(self, body_from_lidar: Pose | None = None, world_from_body: Pose | None = None) -> None:
-        self._body_from_lidar = body_from_lidar or Pose()
-        self._thin = require("kiss_icp.voxelization", "poses").voxel_down_sample
-        self._map = require("kiss_icp.mapping", "poses").VoxelHashMap(_VOXEL_M, REACH_M, 10)
-        registration = require("kiss_icp.registration", "poses").Registration
-        self._icp = [registration(steps, 1e-3, max_num_threads=1) for steps in _ITERATIONS]
-        self._facets = [Facets(cell_m) for cell_m in _CELLS_M]
+    `polishes` also lays each scan on the planes of the building. That halves the error in tilt, to a
+    fraction of a pixel, and doubles the cost. Returns within `blind_m` of the LiDAR are the car itself.
+    """
+
+    def __init__(
+        self,
+        body_from_lidar: Pose | None = None,
+        world_from_body: Pose | None = None,
+        *,
+        polishes: bool = True,
+        blind_m: float = _OWN_BODY_M,
+    ) -> None:
+        self._body_from_lidar, self._blind_m = body_from_lidar or Pose(), blind_m
+        self._facets = [Facets(cell_m) for cell_m in _CELLS_M] if polishes else []
+        self._map: LocalMap | None = None
+        self._unmoved: Scan | None = None  # the first scan, until the motion that skewed it is known
         self._time_s: float | None = None
-        self._mapped_from: Pose | None = None
-        self._twist = np.zeros(6)
+        self._usual_fit = 1.0
+        self.twist = np.zeros(6)  # the latest velocity and turn rate
         self.world_from_body = world_from_body or Pose()
         self._middle = self.world_from_body  # halfway through the latest sweep
         self.points: Floats = np.empty((0, 3))  # of the latest scan, de-skewed, in the body's frame
-        self.fit = 1.0  # the share of them that lies on the map's planes, of those that are near one
+        self.fit = 1.0  # of them to the map, from 0 to 1
+        self.step: Step | None = None  # to the latest scan; None if it or the one before was not placed
 
     def register(self, scan: Scan, guess: Pose | None = None, twist: Floats | None = None) -> Pose:
         """`world_from_body` at the scan's stamp.
@@ -54,54 +74,107 @@ class LidarOdometry:
         Without them the motion is taken to go on as it was.
         """
         span_s = math.inf if self._time_s is None else max(scan.time_s - self._time_s, 1e-3)
-        twist = twist if twist is not None else twist_of(guess) / span_s if guess else self._twist
-        middle_s = _middle_s(scan)
+        twist = twist if twist is not None else twist_of(guess) / span_s if guess else self.twist
+        scan = scan if self._facets else _sampled(scan)
+        middle_s, previous = _middle_s(scan), self.world_from_body
         coasted = pose_of(twist * (min(span_s, _COAST_S) - middle_s)) if self._time_s is not None else Pose()
-        pose = self.world_from_body @ guess if guess else self._middle @ coasted
-        self.points = steadied(scan, self._body_from_lidar, twist)
-        if len(self.points) < _LEAST_POINTS:
-            self.fit = 0.0
-        else:
-            fine = self._thin(self.points, _FINE_M)
-            pose, self.fit = self._align(fine, pose, guess is not None) if self._mapped_from else (pose, 1.0)
-            self._extend_map(fine, pose)
+        pose = previous @ guess if guess else self._middle @ coasted
+        cloud = self._cloud(scan, twist)
+        self.step, self.fit = None, float(cloud is not None)
+        if cloud and self._map:
+            match = self._match(self._map, cloud, pose, span_s)
+            if self._unmoved and match.fit > LOST_FIT:
+                twist = twist_of(previous.inverse() @ match.world_from_body) / span_s
+                self._begin(self._cloud(self._unmoved, twist) or cloud, previous)
+                self._middle = previous @ pose_of(twist * middle_s)
+                cloud = self._cloud(scan, twist) or cloud
+                match = self._map.match(cloud, match.world_from_body)
+            pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
+            if self.fit > LOST_FIT:
+                stepped = twist_of(previous.inverse() @ match.world_from_body)
+                self.step = Step(span_s, stepped / span_s, match.fixes_travel)
+        if cloud and (self._map is None or self.fit < LOST_FIT):
+            self._begin(cloud, pose)
+            self._unmoved = scan
+        elif cloud and self._map and apart_m(self._map.latest_pose, pose) > _MAP_EVERY_M:
+            self._map.add(cloud, pose)
+            self._add_facets(pose)
         # A wrong de-skew moves the pose at either end of a sweep. Fed back, that error would oscillate.
         middle = pose @ pose_of(twist * middle_s)
-        self._twist = twist_of(self._middle.inverse() @ middle) / span_s
+        self.twist = twist_of(self._middle.inverse() @ middle) / span_s if self._time_s is not None else twist
         self._time_s, self._middle, self.world_from_body = scan.time_s, middle, pose
         return pose
 
-    def _align(self, fine: Floats, expected: Pose, is_guided: bool) -> tuple[Pose, float]:
-        icp, sigma_m = self._icp[not is_guided], _SIGMA_M[not is_guided]
-        coarse = self._thin(fine, 1.5 * _VOXEL_M)
-        matrix = icp.align_points_to_map(coarse, self._map, expected.matrix, 3 * sigma_m, sigma_m / 3)
-        found = Pose.from_matrix(matrix) if np.isfinite(matrix).all() else expected
-        return settle(
-            fine[:: len(fine) // _SETTLED_POINTS + 1], self._facets, found, expected if is_guided else found
-        )
+    def _cloud(self, scan: Scan, twist: Floats) -> Cloud | None:
+        self.points = points = steadied(scan, self._body_from_lidar, twist, self._blind_m)
+        if len(points) < LEAST_POINTS:
+            return None
+        cloud = Cloud(points[:: _stride(len(points))] if self._facets else points)
+        return cloud if len(cloud) >= LEAST_POINTS else None
 
-    def _extend_map(self, fine: Floats, pose: Pose) -> None:
-        if self._mapped_from is None or apart_m(self._mapped_from, pose) > _MAP_EVERY_M:
-            self._mapped_from = pose
-            self._map.update(self._thin(fine, _VOXEL_M / 2), pose.matrix)
+    def _match(self, local_map: LocalMap, cloud: Cloud, expected: Pose, span_s: float) -> Match:
+        match = local_map.match(cloud, expected)
+        if self._unmoved or match.fit < _DOUBTFUL * self._usual_fit:
+            shifts_m = ((speed * min(span_s, _COAST_S), 0, 0) for speed in (0.0, *_SPEEDS_MPS))
+            starts = [self.world_from_body @ Pose.from_xyz_rpy(shift_m) for shift_m in shifts_m]
+            starts = starts if self._unmoved or match.fit < LOST_FIT else []
+            found = local_map.search(cloud, [match.world_from_body, *starts])
+            match = found if found.fixes_travel else match
+        self._usual_fit += (match.fit - self._usual_fit) / 4
+        return match
+
+    def _place(self, match: Match, expected: Pose, span_s: float, *, is_guided: bool) -> Pose:
+        self.fit = match.fit
+        if match.fit < LOST_FIT:
+            return expected
+        sigmas = np.multiply(_GUIDED_SIGMA, math.sqrt(span_s))
+        off = twist_of(expected.inverse() @ match.world_from_body)
+        shift_m = np.linalg.norm(off[:3]) if match.fixes_travel else 0.0
+        if not is_guided or max(np.linalg.norm(off[3:]) / sigmas[0] / 3, shift_m / sigmas[1]) > _STRAYED:
+            sigmas = np.multiply(_COASTING_SIGMA, math.sqrt(span_s)) + np.array([0, shift_m])
+        pose = match.fused(expected, *sigmas)
+        if self._facets:
+            fine = thinned(self.points, _FINE_M)
+            pose = settle(fine[:: len(fine) // _POLISHED_POINTS + 1], self._facets, pose)
+        return pose
+
+    def _begin(self, cloud: Cloud, pose: Pose) -> None:
+        self._map = LocalMap(cloud, pose)
+        self._facets = [Facets(cell_m) for cell_m in _CELLS_M] if self._facets else []
+        self._add_facets(pose)
+
+    def _add_facets(self, pose: Pose) -> None:
+        if self._facets:
+            placed = pose.apply(thinned(self.points, _FINE_M))
             for facets in self._facets:
-                facets.add(pose.apply(fine), pose.translation, REACH_M)
+                facets.add(placed, pose.translation, REACH_M)
 
 
-def steadied(scan: Scan, body_from_lidar: Pose, twist: Floats) -> Floats:
+def steadied(scan: Scan, body_from_lidar: Pose, twist: Floats, blind_m: float = _OWN_BODY_M) -> Floats:
     """The usable points in the body's frame at the scan's stamp. `twist` is its velocity and turn rate."""
     with np.errstate(over="ignore", invalid="ignore"):
         range_m2 = np.einsum("ij,ij->i", scan.points[:, :3], scan.points[:, :3])
-    usable = (range_m2 > _OWN_BODY_M**2) & (range_m2 < REACH_M**2)
-    points = body_from_lidar.apply(scan.points[usable, :3])
+    usable = (range_m2 > blind_m**2) & (range_m2 < REACH_M**2)
+    points = body_from_lidar.apply(scan.points[:, :3].compress(usable, axis=0))
     if scan.offsets_s is None or len(scan.offsets_s) != len(usable) or not twist.any():
         return points
     offsets_s = scan.offsets_s[usable].astype(np.float32)
-    return move_points(points.astype(np.float32), offsets_s, twist[:3], twist[3:]).astype(float)
+    return move_points(points.astype(np.float32), offsets_s, twist[:3].copy(), twist[3:].copy()).astype(float)
+
+
+def _stride(count: int) -> int:
+    """It shares no factor with a usual number of beams, so that every ring keeps its share."""
+    stride = max(round(count / _MATCHED_POINTS), 1)
+    return next(each for each in range(stride, stride + 4) if each % 2 and each % 5)
+
+
+def _sampled(scan: Scan) -> Scan:
+    stride, offsets_s = _stride(len(scan.points)), scan.offsets_s
+    return Scan(scan.time_s, scan.points[::stride], None, None if offsets_s is None else offsets_s[::stride])
 
 
 def _middle_s(scan: Scan) -> float:
     """Of the sweep, after its stamp."""
-    offsets_s = np.zeros(1) if scan.offsets_s is None else scan.offsets_s[::_LEAST_POINTS]
+    offsets_s = np.zeros(1) if scan.offsets_s is None else scan.offsets_s[::LEAST_POINTS]
     usable = offsets_s[np.abs(offsets_s) < LONGEST_SWEEP_S]
     return float(usable.mean()) if len(usable) else 0.0

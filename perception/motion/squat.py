@@ -20,7 +20,7 @@ _ROAD_SIGMA_DEG_PER_M = 0.1  # a floor's unevenness
 _OUTLIER_SIGMAS = 2.5  # further off, the road itself has changed: a bump, or the foot of a ramp
 
 _FELT_SIGMA_DEG = 0.12
-_SURE_LOG_ODDS = 2.0
+_SURE_LOG_ODDS = 1.5
 _MOST_LOG_ODDS = 4.0  # from one ramp, which the LiDAR may have measured badly
 
 
@@ -35,8 +35,8 @@ class Squat:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.deg_per_mps2 = vehicle.squat_deg_per_mps2
-        self.on_slopes = bool(vehicle.squats_on_slopes)
-        self._is_told = vehicle.squats_on_slopes is not None
+        self.on_slopes = vehicle.squats_on_slopes is not False  # every sprung car does
+        self.is_told = vehicle.squats_on_slopes is not None
         is_given = "squat_deg_per_mps2" in vehicle.model_fields_set
         self._variance = (_GIVEN_SIGMA if is_given else _DEFAULT_SIGMA) ** 2
         self._log_odds = 0.0
@@ -48,13 +48,18 @@ class Squat:
     def sigma(self) -> float:
         return math.sqrt(self._variance)
 
+    @property
+    def slope_share(self) -> float:
+        """The part of the pitch on a slope that is taken for squat."""
+        return self.on_slopes * math.radians(self.deg_per_mps2) * GRAVITY_MPS2
+
     def grade_deg(self, pitch_rad: float) -> float:
         load_mps2 = self._load_mps2 + self.on_slopes * GRAVITY_MPS2 * math.sin(pitch_rad)
         return math.degrees(pitch_rad) - self.deg_per_mps2 * load_mps2
 
     def add(self, step_s: float, turned_rad: float, accel_mps2: float, speed_mps: float | None) -> None:
         """Take in an IMU sample. `turned_rad` is the gyro's sum, which no correction of the filter moves."""
-        self._follow(step_s, accel_mps2)
+        self.follow(step_s, accel_mps2)
         self._span_s += step_s
         self._turned_rad_s += turned_rad * step_s
         self._gained_mps += self._load_mps2 * step_s
@@ -69,16 +74,16 @@ class Squat:
 
     def judge_slope(self, felt_deg: float, seen_deg: float, seen_sigma_deg: float) -> None:
         """Take in a ramp that was both driven and scanned. Gravity's squat makes it feel steeper."""
-        if self._is_told:
+        if self.is_told:
             return
         squat_deg = self.deg_per_mps2 * GRAVITY_MPS2 * math.sin(math.radians(seen_deg))
         excess_deg = felt_deg + self.on_slopes * squat_deg - seen_deg
         log_odds = squat_deg * (excess_deg - squat_deg / 2) / (_FELT_SIGMA_DEG**2 + seen_sigma_deg**2)
         self._log_odds += max(-_MOST_LOG_ODDS, min(log_odds, _MOST_LOG_ODDS))
-        self.on_slopes = self._log_odds > _SURE_LOG_ODDS
+        self.on_slopes = self._log_odds > -_SURE_LOG_ODDS
 
-    def _follow(self, step_s: float, accel_mps2: float) -> None:
-        """A damped spring, by the trapezoidal rule, which is stable at any rate."""
+    def follow(self, step_s: float, accel_mps2: float) -> None:
+        """Take in an acceleration. The body is a damped spring, stepped by the trapezoidal rule."""
         half_s, stiffness = step_s / 2, _BODY_RPS**2
         drag = half_s * (2 * _DAMPING * _BODY_RPS + stiffness * half_s)
         pull = step_s * stiffness * (accel_mps2 - self._load_mps2)

@@ -16,7 +16,7 @@ _SAMPLE = 2000  # enough to show every ring
 _SPARSE_RAD = math.radians(1.2)  # with rings this far apart, a half-storey ramp 15 m away gets three at most
 _LEAST_RINGS = 4  # fewer have no usual spacing
 _SURE_M = 0.03  # a vaguer cell would blur the scan
-_SAME_RAMP_M = 3.0  # two entries nearer than a lane is wide are one
+SAME_RAMP_M = 3.0  # two entries nearer than a lane is wide are one
 
 # The detector takes the map's rows for rings that err independently, and so thinks itself surer than it is.
 _LEAST_SIGMAS = {"heading_deg": 1.0, "angle_deg": 0.25, "width_m": 0.1, "length_m": 0.4, "rise_m": 0.04}
@@ -43,7 +43,7 @@ def with_gathered(ramps: list[Ramp], detect_gathered: Callable[[], list[Ramp]]) 
         return ramps
     more = [_less_sure(ramp) for ramp in detect_gathered() if ramp.angle_deg is not None]
     return more + [
-        ramp for ramp in ramps if all(math.dist(ramp.entry_m, each.entry_m) > _SAME_RAMP_M for each in more)
+        ramp for ramp in ramps if all(math.dist(ramp.entry_m, each.entry_m) > SAME_RAMP_M for each in more)
     ]
 
 

@@ -1,7 +1,7 @@
 """The elevation map as the pipeline uses it: fed with dead-reckoned poses, and asked about ramps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +10,13 @@ from ...core.arrays import Floats
 from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
-from ..motion.estimator import Motion
+from ..motion.ego_motion import Motion
 from ..motion.odometry import OdometryPose
+from ..scales import body_radius_m
 from .clearance import ClearanceCheck
 from .elevation import ElevationMap
 from .profiles import WheelProfiles, wheel_profiles
 
-_BODY_OVER_TRACK_M = 0.3  # on each side, with the mirror
 _UNSEEN_TILT_DEG = 0.2  # with no IMU, the map is as level as the last scan was
 _PASSING_SHARE = 0.4  # of the pitch's sigma; the rest lasts, and tilts the map and the car alike
 _CREEP_MPS = 0.3  # slower, a yaw rate says little of the steering
@@ -27,9 +27,7 @@ _SURVEY_M = 0.5  # of driving between two looks at the ramps' ends
 class Terrain:
     def __init__(self, rig: Rig) -> None:
         self._vehicle = vehicle = rig.vehicle
-        x_m, y_m, _ = rig.lidar.xyz_m or (vehicle.wheelbase_m / 2, 0.0, 0.0)
-        corner_m = math.hypot(vehicle.front_m - x_m, vehicle.track_m / 2 + _BODY_OVER_TRACK_M + abs(y_m))
-        self.elevation = ElevationMap(range_sigma_m=rig.lidar.range_sigma_m, blind_m=corner_m)
+        self.elevation = ElevationMap(range_sigma_m=rig.lidar.range_sigma_m, blind_m=body_radius_m(rig))
         self._clearance = ClearanceCheck(vehicle) if vehicle.ground_clearance_m else None
         self._pose: OdometryPose | None = None
         self._curvature_per_m, self._way = 0.0, 1.0
@@ -57,10 +55,10 @@ class Terrain:
             reach_m=self._way * reach_m,
         )
 
-    def survey(self, ramps: Sequence[Ramp], pose: OdometryPose) -> None:
+    def survey(self, ramps: Callable[[], Sequence[Ramp]], pose: OdometryPose) -> None:
         if self._clearance and self._pose and abs(pose.path_m - self._surveyed_m) > _SURVEY_M:
             self._surveyed_m = pose.path_m
-            for ramp in ramps:
+            for ramp in ramps():
                 self._clearance.survey(ramp, self.elevation, pose.odom_from_vehicle)
 
     def with_clearance(self, ramp: Ramp) -> Ramp:

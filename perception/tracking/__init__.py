@@ -1,1 +1,1 @@
-"""One list of ramps from what the LiDAR, the camera and the IMU say."""
+"""One list of ramps, and their map, from what the LiDAR, the camera and the drive itself say."""

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Floats
 
 _SHARED = 0.7  # of a measurement's variance is common to the others from its sensor
-_MOST_AVERAGED = 20  # so that a long wait far away does not outweigh the approach
+_KEPT = 15  # so that a long wait far away does not outweigh the approach
+_AGEING = 1.05  # with each newer one, a measurement's claim to be kept falls by this factor
 _OUTLIER_SIGMAS = 3.0
+_DOUBT = 0.1  # of a wild miss is taken for the estimate's own error, so that a wrong start does not last
 
 
 @dataclass(frozen=True)
@@ -37,30 +40,33 @@ class Figure:
         return fused if fused is other else Figure(fused.value, min(self.sigma, other.sigma))
 
 
+@dataclass(frozen=True, eq=False)
 class Average:
-    """Of one figure from one sensor."""
+    """Of one figure from one sensor: of the best recent measurements that agree with their median."""
 
-    def __init__(self, first: Figure) -> None:
-        self._value = first.value
-        self._variance = self._best = first.sigma**2
-        self._surprise = 1.0  # running mean of the squared errors over their expected size
+    kept: tuple[Figure, ...] = ()
 
-    @property
+    def plus(self, new: Figure) -> Average:
+        kept = [*self.kept, new]
+        if len(kept) > _KEPT:
+            del kept[max(range(len(kept)), key=lambda n: kept[n].sigma / _AGEING**n)]
+        return Average(tuple(kept))
+
+    def loosened(self, variance: float) -> Average:
+        return Average(tuple(Figure(each.value, math.sqrt(each.sigma**2 + variance)) for each in self.kept))
+
+    @cached_property
     def figure(self) -> Figure:
-        variance = _SHARED * self._best + (1 - _SHARED) * self._variance
-        return Figure(self._value, math.sqrt(variance * max(self._surprise, 1.0)))
-
-    def loosen(self, variance: float) -> None:
-        self._variance += variance
-        self._best += variance
-
-    def add(self, new: Figure) -> None:
-        error, expected = new.value - self._value, self._variance + new.sigma**2
-        self._surprise += (min(error**2 / expected, _OUTLIER_SIGMAS**2) - self._surprise) / _MOST_AVERAGED
-        gain = self._variance / max(expected, abs(error) * math.sqrt(expected) / _OUTLIER_SIGMAS)
-        self._value += gain * error
-        self._best = min(self._best, new.sigma**2)
-        self._variance = max((1 - gain) * self._variance, self._best / _MOST_AVERAGED)
+        ordered, passed = sorted(self.kept, key=lambda each: each.value), 0.0
+        half = sum(1 / each.sigma for each in ordered) / 2
+        median = next(each for each in ordered if (passed := passed + 1 / each.sigma) >= half)
+        misses = [abs(each.value - median.value) / math.hypot(each.sigma, median.sigma) for each in ordered]
+        agreeing = [each for each, miss in zip(ordered, misses, strict=True) if miss < _OUTLIER_SIGMAS]
+        weight = sum(each.sigma**-2 for each in agreeing)
+        value = sum(each.value * each.sigma**-2 for each in agreeing) / weight
+        variance = _SHARED * min(each.sigma for each in agreeing) ** 2 + (1 - _SHARED) / weight
+        surprise = 2 * sum(min(miss, 2 * _OUTLIER_SIGMAS) ** 2 for miss in misses) / len(misses)
+        return Figure(value, math.sqrt(variance * max(surprise, 1.0)))
 
 
 class Position:
@@ -83,5 +89,7 @@ class Position:
         gain = self._covariance @ inverse / max(sigmas / _OUTLIER_SIGMAS, 1.0)
         self.point_m = self.point_m + gain @ error_m
         self._covariance = self._covariance - gain @ self._covariance
-        if np.trace(covariance) < np.trace(self._best):
+        if sigmas > _OUTLIER_SIGMAS:
+            self.loosen(_DOUBT**2 * np.outer(error_m, error_m))
+        elif covariance.trace() < self._best.trace():
             self._best = covariance

@@ -1,78 +1,75 @@
-"""One ramp, held in the odom frame, with all that each sensor has said of it."""
+"""One physical ramp, with all that each sensor has said of it from either end."""
+
+from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.measurements import SENSORS, Sensor
 from ...core.pose import as_vector
-from ...core.ramp import Direction, Ramp, RampState, Sigma, Source
+from ...core.ramp import Ramp, RampState, Sigma, Source
+from ...core.ramp_map import MappedRamp, RampDrive
 from ..motion.odometry import OdometryPose
-from .figures import Average, Figure, Position
+from .end import End, level_axes
+from .figures import Average, Figure
 
-# The figures that are averaged, each with the sigma of a detection that gives none.
-_SIGMAS = {
-    "heading_deg": 5.0,
-    "angle_deg": 1.0,
-    "width_m": 0.4,
-    "length_m": 1.5,
-    "rise_m": 0.2,
-    "curvature_per_m": 0.02,
-}
-_ENTRY_SIGMA_M = (1.0, 0.5, 0.2)
+# The figures that both ends share, each with the sigma of a detection that gives none.
+_SIGMAS = {"angle_deg": 1.0, "width_m": 0.4, "length_m": 1.5, "rise_m": 0.2, "curvature_per_m": 0.02}
+_SIGNED = ("angle_deg", "rise_m", "curvature_per_m")  # kept as from the first end; from the other, negated
 _LEAST_SIGMA = 1e-3
 _LEAST_SIGMAS = {"width_m": 0.05}  # every scan finds a kerb's face a little inside the kerb
-_DRIFT_SHAPE = np.diag([1.0, 1.0, 0.01])  # a car strays less in height
-_TURN_DEG2_PER_M2 = 10.0  # drift in heading that goes with drift in position
-
-_GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
-_GATE_SIGMAS = 2.0
 _LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
-_CAMERA_RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
-_CAMERA_MEMORY_M = 1.5  # of driving; a mask's error in range is a bias, which shrinks as the ramp nears
 _RECENT_SCANS = 5
-_SAME_FLOOR_M = 0.5
 _MAP_CONFIDENCE = 0.5  # the drive may have begun elsewhere, or in another garage
-_LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matched to a track
+
+
+class Status(Enum):
+    """`confirmation.py` moves a track between these; the drive over it makes it DRIVEN."""
+
+    TENTATIVE = auto()  # detected too seldom to be listed
+    UNCHECKED = auto()  # detected in a frame that no other could check, such as a lone scan: listed as it is
+    EXPECTED = auto()  # in an earlier drive's map, and not met yet
+    CONFIRMED = auto()  # stays a ramp when out of sight
+    DRIVEN = auto()  # nothing can refute it
+    REFUTED = auto()
 
 
 class Track:
-    def __init__(self, first: Ramp, place: OdometryPose, level: int) -> None:
-        self.direction: Direction = first.direction
-        self.level = level
-        self.id: int | None = None  # given when it is first reported
+    def __init__(self, first: End, status: Status = Status.TENTATIVE) -> None:
+        self.ends = [first]  # the one met first, and the other once its place is known
+        self.status = status
+        self.id: int | None = None  # given when it is first listed
         self.hits: Counter[Sensor] = Counter()
-        self.recent: deque[bool] = deque(maxlen=_RECENT_SCANS)  # whether each found it
+        self.recent: deque[bool] = deque(maxlen=_RECENT_SCANS)  # whether each scan found it
         self.misses = 0  # scans that should have found it, less those that did since
-        self.is_unchecked = False  # found with no frame before it, and not missed since
-        self.is_confirmed = False
-        self.seen = place  # where the car last saw it from, or else entered it
-        self.entered_s: float | None = None
-        self.left_s: float | None = None
-        self.level_after: int | None = None
-        self.felt: tuple[Ramp, OdometryPose] | None = None  # the latest word of the IMU
-        self.remembered: Ramp | None = None  # by an earlier drive
-        self._expected: tuple[Ramp, OdometryPose] | None = None  # where that drive's map puts it
+        self.drives: list[RampDrive] = []
+        self.remembered: Ramp | None = None  # by an earlier drive, as from the first end
+        self._driven: Ramp | None = None  # the best word of the drives over it
+        self._driven_from = first
         self._confidence: dict[Sensor, float] = {}
         self._averages: dict[tuple[Sensor, str], Average] = {}
-        self._entry = Position(*_entry_in_odom(first, place))
-        self._outline_m = np.empty((0, 3))
 
     @property
-    def step(self) -> int:
-        return 1 if self.direction == "up" else -1
+    def is_listed(self) -> bool:
+        return self.status not in (Status.TENTATIVE, Status.REFUTED)
 
     @property
     def is_met(self) -> bool:
         """Whether a sensor has found it on this drive."""
-        return bool(self.hits or self.felt)
+        return bool(self.hits or self._driven)
 
     @property
-    def entry_m(self) -> Floats:
-        """In the odom frame."""
-        return self._entry.point_m
+    def is_a_lane(self) -> bool:
+        """Whether the LiDAR has seen both of its edges."""
+        return ("lidar", "width_m") in self._averages
+
+    @property
+    def was_measured_by_driving(self) -> bool:
+        return bool(self._driven and self._driven.length_m)
 
     @property
     def extent_m(self) -> tuple[float, float]:
@@ -84,126 +81,118 @@ class Track:
         """That at least one sensor is right."""
         doubt = math.prod(1 - each for each in self._confidence.values())
         doubt *= 1 - _MAP_CONFIDENCE * (self.remembered is not None)
-        return 1 - doubt * (1 - self.felt[0].confidence if self.felt else 1.0)
+        return 1 - doubt * (1 - self._driven.confidence if self._driven else 1.0)
 
-    def mismatch(self, ramp: Ramp, place: OdometryPose) -> float:
-        """Under 1 if a detection may be of this ramp."""
-        drift_m2 = abs(place.drift_m2 - self.seen.drift_m2)
-        if ramp.direction != self.direction or drift_m2 > _LOST_M2:
-            return math.inf
-        point_m, covariance = _entry_in_odom(ramp, place)
-        heading = self.figure("heading_deg")
-        axes = _level_axes(math.radians(heading.value) if heading else place.yaw_rad)
-        variance = np.diag(axes @ (covariance + self._entry.covariance) @ axes.T) + drift_m2
-        gate_m = np.hypot(_GATE_M, _GATE_SIGMAS * np.sqrt(variance))
-        mismatch = math.hypot(*(axes @ (point_m - self.entry_m) / gate_m))
-        is_by_camera = ramp.sources == ("camera",) or (self.hits["camera"] and not self.hits["lidar"])
-        return min(mismatch, (1 + self._off_sight_line(ramp, place)) / 2) if is_by_camera else mismatch
+    def other(self, end: End) -> End | None:
+        return next((each for each in self.ends if each is not end), None)
 
-    def is_level_with(self, ramp: Ramp, place: OdometryPose) -> bool:
-        return abs(place.odom_from_vehicle.apply(ramp.entry_m)[2] - self.entry_m[2]) < _SAME_FLOOR_M
-
-    def expect(self, ramp: Ramp, place: OdometryPose, level: int) -> None:
-        """Lay it where an earlier drive's map has it."""
-        self._entry, self._expected = Position(*_entry_in_odom(ramp, place)), (ramp, place)
-        self.remembered, self.seen, self.level, self.misses, self.is_confirmed = ramp, place, level, 0, True
-
-    def see(self, ramp: Ramp, place: OdometryPose, sensor: Sensor) -> None:
-        """Take in a detection by the LiDAR or the camera."""
-        driven_m = abs(place.path_m - self.seen.path_m)
-        self._drift_to(place)
-        point_m, covariance = _entry_in_odom(ramp, place)
-        if self.hits["camera"] and not self.hits["lidar"]:
-            self._entry.loosen(covariance * driven_m / _CAMERA_MEMORY_M)
-        is_sharper = np.trace(covariance) < np.trace(self._entry.covariance)
-        if not self.hits["lidar"] and (sensor == "lidar" or not self.hits):
-            self._entry = Position(point_m, covariance)
-        elif sensor == "lidar" or not self.hits["lidar"] or is_sharper:
-            self._entry.add(point_m, covariance)
+    def add_detection(self, end: End, ramp: Ramp, pose: OdometryPose, sensor: Sensor) -> None:
+        end.add(ramp, pose, sensor)
         for name in _SIGMAS:
-            if (figure := self._read(ramp, place, name)) is None:
-                continue
-            if (sensor, name) in self._averages:
-                self._averages[sensor, name].add(figure)
-            else:
-                self._averages[sensor, name] = Average(figure)
-        if ramp.outline_m and (sensor == "lidar" or not self.hits["lidar"]):
-            self._outline_m = place.odom_from_vehicle.apply(ramp.outline_m)
+            if figure := self._read(ramp, end, name):
+                self._averages[sensor, name] = self._averages.get((sensor, name), Average()).plus(figure)
         self.hits[sensor] += 1
         before = self._confidence.get(sensor, 0.0)
-        self._confidence[sensor] = before + (ramp.confidence - before) / min(self.hits[sensor], 5)
+        self._confidence[sensor] = before + (ramp.confidence - before) / min(self.hits[sensor], _RECENT_SCANS)
 
-    def feel(self, ramp: Ramp, place: OdometryPose) -> None:
-        """Take in the drive over it, which replaces the earlier word of the same drive."""
-        if not (self.felt and self.felt[0].length_m and ramp.length_m is None):
-            self.felt = ramp, place
-        if not self.hits:
-            self._entry, self.seen = Position(*_entry_in_odom(ramp, place)), place
+    def add_traversal(self, end: End, ramp: Ramp, pose: OdometryPose) -> None:
+        """Take in the drive over it. A part of one does not replace a whole one."""
+        if ramp.length_m or not self.was_measured_by_driving:
+            self._driven, self._driven_from = ramp, end
+        if ramp.length_m or end.source != "lidar":
+            end.add(ramp, pose, "imu")
 
-    def figure(self, name: str) -> Figure | None:
-        """What this drive measured, with what an earlier one did."""
+    def figure(self, name: str, end: End | None = None) -> Figure | None:
+        """What this drive measured, with what an earlier one did; as from this end, or the first."""
         own = self.measured(name)
-        if self.remembered is None:
-            return own
-        if name == "heading_deg":
-            return own or (self._expected and self._read(*self._expected, name))
-        known = self._read(self.remembered, self.seen, name)
-        return known.intersected(own) if known and own else own or known
+        known = self.remembered and self._read(self.remembered, self.ends[0], name)
+        figure = known.intersected(own) if known and own else own or known
+        return figure and self._as_from(end or self.ends[0], name, figure)
 
-    def seen_figure(self, name: str) -> Figure | None:
+    def value(self, name: str, end: End | None = None) -> float | None:
+        figure = self.figure(name, end)
+        return figure.value if figure else None
+
+    def scanned(self, name: str, end: End) -> Figure | None:
         """By the LiDAR alone."""
         average = self._averages.get(("lidar", name))
-        return average.figure if average else None
+        return average and self._as_from(end, name, average.figure)
 
     def measured(self, name: str) -> Figure | None:
         """The camera's figures are coarser or rest on the same points: they fill the LiDAR's gaps."""
         seen = self._averages.get(("lidar", name)) or self._averages.get(("camera", name))
-        felt = self._read(*self.felt, name) if self.felt else None
-        if name == "rise_m" and felt:
+        driven = self._driven and self._read(self._driven, self._driven_from, name)
+        if name == "rise_m" and driven:
             return self._rise_from_slope()
-        if seen is None or felt is None:
-            return seen.figure if seen else felt
-        return seen.figure.fused(felt) if self.felt and self.felt[0].length_m else seen.figure
+        if seen is None or driven is None:
+            return seen.figure if seen else driven
+        return seen.figure.fused(driven) if self.was_measured_by_driving else seen.figure
 
-    def value(self, name: str) -> float | None:
-        figure = self.figure(name)
-        return figure.value if figure else None
+    def offset_m(self, end: End, point_m: np.ndarray) -> tuple[float, float]:
+        """How far a point of the odom frame is along the centre line from this end, and to the left of it."""
+        return end.offset_m(point_m, self.value("curvature_per_m", end) or 0.0)
 
-    def offset_m(self, point_m: Floats, place: OdometryPose) -> tuple[float, float]:
-        """How far a point of the vehicle frame is past the entry, and to the left of the centre line."""
-        heading_deg = self.value("heading_deg")
-        axes = _level_axes(self.seen.yaw_rad if heading_deg is None else math.radians(heading_deg))
-        along_m, across_m = (axes @ (place.odom_from_vehicle.apply(point_m) - self.entry_m)).tolist()
-        return along_m, across_m
-
-    def view(self, place: OdometryPose, bumper_m: float, state: RampState) -> Ramp:
-        """The ramp as it lies from the car at this place."""
-        vehicle_from_odom = place.odom_from_vehicle.inverse()
-        rotation, entry_m = vehicle_from_odom.rotation, as_vector(vehicle_from_odom.apply(self.entry_m))
-        covariance = self._entry.covariance + abs(place.drift_m2 - self.seen.drift_m2) * _DRIFT_SHAPE
-        entry_sigma_m = as_vector(np.sqrt(np.diag(rotation @ covariance @ rotation.T)))
-        figures = {name: figure for name in _SIGMAS if (figure := self.figure(name))}
+    def view(self, end: End, pose: OdometryPose, bumper_m: float, state: RampState) -> Ramp:
+        """The ramp as it lies from the car at this pose."""
+        vehicle_from_odom = pose.odom_from_vehicle.inverse()
+        rotation, entry_m = vehicle_from_odom.rotation, as_vector(vehicle_from_odom.apply(end.entry_m))
+        entry_sigma_m = as_vector(np.sqrt((rotation @ end.covariance_from(pose) @ rotation.T).diagonal()))
+        figures = {name: figure for name in _SIGMAS if (figure := self.figure(name, end))}
+        if heading := end.heading_from(pose):
+            figures["heading_deg"] = heading
         values: dict = {name: figure.value for name, figure in figures.items()}
         sigmas = {name: figure.sigma for name, figure in figures.items() if name != "curvature_per_m"}
-        if "heading_deg" in values:
-            values["heading_deg"] = _wrapped_deg(values["heading_deg"] - math.degrees(place.yaw_rad))
-        felt_by = self.felt[0].sources if self.felt else ()
-        sensors: list[Source] = [sensor for sensor in SENSORS if self.hits[sensor] or sensor in felt_by]
+        driven_by = self._driven.sources if self._driven else ()
+        sensors: list[Source] = [sensor for sensor in SENSORS if self.hits[sensor] or sensor in driven_by]
         return Ramp(
             entry_m=entry_m,
             distance_m=entry_m[0] - bumper_m,
-            direction=self.direction,
+            direction=end.direction,
             confidence=self.confidence,
             sources=(*sensors, "map") if self.remembered else tuple(sensors),
             sigma=Sigma(entry_m=entry_sigma_m, distance_m=entry_sigma_m[0], **sigmas),
-            outline_m=tuple(map(as_vector, vehicle_from_odom.apply(self._outline_m))),
+            outline_m=tuple(map(tuple, vehicle_from_odom.apply(end.outline_m).tolist())),
             id=self.id,
             state=state,
             **values,
         )
 
+    def mapped(self, bumper_m: float, state: RampState) -> MappedRamp:
+        """From the end where the car first drove onto it, or else first saw it."""
+        near = next(
+            (end for end in self.ends if self.drives and end.level == self.drives[0].level), self.ends[0]
+        )
+        far, first = self.other(near), self.drives[0] if self.drives else None
+        exit_m, exit_deg = self._exit(near, far)
+        return MappedRamp(
+            self.view(near, near.seen, bumper_m, state),
+            near.seen.time_s,
+            near.level,
+            as_vector(near.entry_m),
+            near.heading and math.remainder(near.heading.value, 360.0),
+            first and first.entered_s,
+            first and first.left_s,
+            first and first.level_after,
+            far.level if far else near.level + near.step,
+            None if exit_m is None else as_vector(exit_m),
+            None if exit_deg is None else math.remainder(exit_deg, 360.0),
+            tuple(self.drives),
+        )
+
+    def _exit(self, near: End, far: End | None) -> tuple[np.ndarray | None, float | None]:
+        """Where the other end has not been met, it lies along the centre line."""
+        if far:
+            return far.entry_m, far.heading and far.heading.value + 180
+        length_m, rise_m = self.value("length_m"), self.value("rise_m", near)
+        if not (length_m and rise_m and near.heading):
+            return None, None
+        run_m = math.sqrt(max(length_m**2 - rise_m**2, 0.0))
+        turn_rad = run_m * (self.value("curvature_per_m", near) or 0.0)
+        chord_m = run_m * np.sinc(turn_rad / math.tau) * level_axes(near.heading_rad + turn_rad / 2)[0]
+        return near.entry_m + chord_m + (0, 0, rise_m), near.heading.value + math.degrees(turn_rad)
+
     def _rise_from_slope(self) -> Figure | None:
-        """The felt rise shares the felt angle's error, so a better angle mends it."""
+        """The driven rise shares the driven angle's error, so a better angle mends it."""
         length, angle = self.measured("length_m"), self.measured("angle_deg")
         if length is None or angle is None:
             return None
@@ -211,46 +200,11 @@ class Track:
         sigma_m = math.hypot(length.sigma * sine, length.value * math.radians(angle.sigma))
         return Figure(length.value * sine, sigma_m)
 
-    def _off_sight_line(self, ramp: Ramp, place: OdometryPose) -> float:
-        """Under 1 if both lie in one direction. A mask's bearing is good even where its range is not."""
-        x_m, y_m, _ = place.odom_from_vehicle.inverse().apply(self.entry_m).tolist()
-        if min(x_m, ramp.entry_m[0]) <= 0 or self.entered_s is not None:
-            return math.inf
-        ratio = x_m / ramp.entry_m[0]
-        aside = (y_m - ratio * ramp.entry_m[1]) / (self.extent_m[1] / 2)
-        return max(abs(math.log(ratio, _CAMERA_RANGE_RATIO)), abs(aside))
-
-    def _drift_to(self, place: OdometryPose) -> None:
-        if (drift_m2 := place.drift_m2 - self.seen.drift_m2) < 0:  # a late frame
-            return
-        self.seen = place
-        self._entry.loosen(drift_m2 * _DRIFT_SHAPE)
-        for (_, name), average in self._averages.items():
-            if name == "heading_deg":
-                average.loosen(drift_m2 * _TURN_DEG2_PER_M2)
-
-    def _read(self, ramp: Ramp, place: OdometryPose, name: str) -> Figure | None:
-        """A detection's figure; its heading in the odom frame, on the same turn as the track's."""
+    def _read(self, ramp: Ramp, end: End, name: str) -> Figure | None:
         if (value := getattr(ramp, name)) is None:
             return None
-        if name == "heading_deg":
-            value += math.degrees(place.yaw_rad)
-            if known := self._averages.get(("lidar", name)) or self._averages.get(("camera", name)):
-                value = known.figure.value + _wrapped_deg(value - known.figure.value)
-        least = _LEAST_SIGMAS.get(name, _LEAST_SIGMA)
-        return Figure(value, max(getattr(ramp.sigma, name, None) or _SIGMAS[name], least))
+        sigma = max(getattr(ramp.sigma, name, None) or _SIGMAS[name], _LEAST_SIGMAS.get(name, _LEAST_SIGMA))
+        return self._as_from(end, name, Figure(value, sigma))
 
-
-def _entry_in_odom(ramp: Ramp, place: OdometryPose) -> tuple[Floats, Floats]:
-    pose = place.odom_from_vehicle
-    spread = pose.rotation * np.maximum(ramp.sigma.entry_m or _ENTRY_SIGMA_M, _LEAST_SIGMA)
-    return pose.apply(ramp.entry_m), spread @ spread.T
-
-
-def _level_axes(heading_rad: float) -> Floats:
-    cos, sin = math.cos(heading_rad), math.sin(heading_rad)
-    return np.array([[cos, sin, 0.0], [-sin, cos, 0.0]])
-
-
-def _wrapped_deg(angle_deg: float) -> float:
-    return math.remainder(angle_deg, 360.0)
+    def _as_from(self, end: End, name: str, figure: Figure) -> Figure:
+        return replace(figure, value=-figure.value) if name in _SIGNED and end is not self.ends[0] else figure

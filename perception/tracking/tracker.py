@@ -1,286 +1,285 @@
-"""Matches detections and the car's own traversals to ramps, and counts levels."""
+"""Keeps the tracks: sends each detection and each traversal to its ramp, and lists them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 
-import numpy as np
-
 from ...core.measurements import Sensor
-from ...core.pose import as_vector
 from ...core.ramp import Ramp, RampState
-from ...core.ramp_map import MappedRamp, RampMap
+from ...core.ramp_map import RampDrive, RampMap
 from ...core.rig import Rig
-from ..motion.estimator import Motion
+from ..levels.measuring import Traversal
 from ..motion.odometry import OdometryPose
-from ..motion.traversal import Traversal
-from . import evidence
-from .figures import Figure
+from . import confirmation
+from .association import LOCATED_M2, associate, is_overlaid, other_end_of
+from .confirmation import Frame
+from .end import End, level_axes
 from .prior import Prior
-from .stand_ins import ClosingSpeed, Crossing
-from .track import Track
+from .track import Status, Track
 
-_TENTATIVE_S = 1.5  # an unconfirmed track not seen for this long is dropped
 _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
+_SCANNING_S = 1.5  # a LiDAR that has been quiet for longer has no say
 _RANGE_M = 50.0  # ramps further away are not listed
+_CHECKED_M = 14.0  # the ground is gathered no further out
 _LISTED_M2 = 2.5**2  # nor those that dead reckoning has blurred more than this
-_LOCATED_M2 = 1.0**2  # up to this, the car is known to be at a ramp or not
 _FOOT_M = 0.7  # with the front axle this near an entry the car already tilts, and the floor is out of sight
+_OTHER_FLOOR_M, _FLOOR_TILT = (
+    0.6,
+    0.02,
+)  # an entry this far off the car's floor, and more far away, is not on it
 _OVERHEAD_M = 1.0
-_LAST_SIGHT_M = 4.0  # without wheels, the car is taken onto a ramp only if it saw it from this near
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """The car's time on a tracked ramp."""
+
+    track: Track
+    end: End  # where it drove on
+    number: int  # among the track's drives
 
 
 class Tracker:
+    """It is told the level, and does not count it. `ramps`, `ramp_map` and `known_ramp` change nothing."""
+
     def __init__(self, rig: Rig, prior: RampMap | None = None) -> None:
         self._rig = rig
         self._prior = Prior(prior or RampMap())
         self._tracks = self._prior.tracks
         self._ids = count(1)
         self._frame_s: dict[Sensor, float] = {}
-        self._current: Track | None = None  # the ramp under the car
-        self._crossing: Crossing | None = None
-        self._closing = ClosingSpeed()
-        self._is_sloped = False
-        self.level = 0
-        self.height_m: float | None = 0.0
+        self.drive: Drive | None = None  # on the ramp under the car
+        self._tidy()
 
     @property
-    def is_on_ramp(self) -> bool:
-        return self._current is not None
+    def is_in_doubt(self) -> bool:
+        """Whether the latest scan found a ramp that the next ones have yet to confirm."""
+        unsure = (Status.TENTATIVE, Status.UNCHECKED)
+        return any(track.status in unsure and track.recent and track.recent[-1] for track in self._tracks)
 
-    @property
-    def crossing(self) -> Crossing | None:
-        """While the car is on a ramp that no IMU feels."""
-        return self._crossing
-
-    @property
-    def seen_angle(self) -> Figure | None:
-        """Of the ramp under the car, by the LiDAR alone."""
-        return self._current and self._current.seen_figure("angle_deg")
-
-    def stand_ins(self, place: OdometryPose) -> tuple[float, float]:
-        """The speed and grade that the ramps suggest, for a car that does not measure its own."""
-        wheelbase_m = self._rig.vehicle.wheelbase_m
-        grade_deg = self._crossing.grade_deg(place.path_m, wheelbase_m) if self._crossing else 0.0
-        return self._closing.speed_mps, grade_deg
-
-    def see(self, sensor: Sensor, ramps: Sequence[Ramp], place: OdometryPose) -> None:
-        """Take in one frame's detections, made at this place. An empty frame counts too."""
-        is_first = abs(place.time_s - self._frame_s.get(sensor, -math.inf)) > _NEXT_FRAME_S
-        self._frame_s[sensor] = place.time_s
-        has_lidar = abs(place.time_s - self._frame_s.get("lidar", -math.inf)) < _TENTATIVE_S
-        found: list[Track] = []
+    def add_frame(self, sensor: Sensor, ramps: Sequence[Ramp], pose: OdometryPose, level: int) -> None:
+        """Take in one frame's detections, made at this pose. An empty frame counts too."""
+        is_lone = abs(pose.time_s - self._frame_s.get(sensor, -math.inf)) > _NEXT_FRAME_S
+        self._frame_s[sensor] = pose.time_s
+        has_lidar = abs(pose.time_s - self._frame_s.get("lidar", -math.inf)) < _SCANNING_S
+        frame, found = Frame(sensor, pose, is_lone, has_lidar), []
         for ramp in ramps:
-            if self._is_underfoot(ramp, place):
-                continue
-            track = self._match(ramp, place)
-            if track is None and any(evidence.is_overlaid(each, ramp, place) for each in self._tracks):
-                continue
-            track = track or self._begin(ramp, place)
-            if track in found or track is self._current:
-                continue
-            if track.hits[sensor] and ramp.entry_m[0] < self._rig.vehicle.wheelbase_m + _FOOT_M:
-                found.append(track)
-                continue
-            if not track.hits[sensor] and (
-                sensor == "lidar" or not has_lidar or evidence.needs_no_lidar(ramp)
-            ):
-                track.is_unchecked = is_first
-            track.see(ramp, place, sensor)
-            if sensor == "camera" and evidence.outweighs_misses(ramp):
-                track.misses = 0
-            is_landmark = track.is_confirmed and not any(each.is_confirmed for each in found)
-            if (sensor == "lidar" or not has_lidar) and is_landmark and self._current is None:
-                self._closing.update(track, ramp, place.time_s)
-            found.append(track)
-        if sensor == "lidar" or not has_lidar:
-            self._count_misses(sensor, found, place, is_first)
-        else:
-            for track in self._tracks:
-                track.is_unchecked &= track in found or track.hits["lidar"] > 0
-        for track in found:
-            track.is_confirmed |= evidence.is_confirmed(track, has_lidar=has_lidar)
-            self._tracks = self._prior.recognise(track, self._tracks, place)
-        self._prune(place)
-
-    def feel(self, traversal: Traversal) -> None:
-        """Take in news of the slope under the car."""
-        self._is_sloped = traversal.left_s is None
-        if self._current is None:
-            track = self._match(traversal.ramp, traversal.place)
-            if not traversal.is_ramp and not (track and track.is_confirmed and self._is_sloped):
-                return
-            self._enter(track or self._begin(traversal.ramp, traversal.place), traversal.entered_s)
-        if (track := self._current) is None:
-            return
-        self._crossing, track.direction = None, traversal.ramp.direction
-        if traversal.is_ramp or (traversal.is_through and track.hits):
-            track.feel(traversal.ramp, traversal.place)
-            self._tracks = self._prior.recognise(track, self._tracks, traversal.place)
-        if traversal.left_s is None:
-            return
-        is_ramp = traversal.is_ramp or bool(track.hits)
-        self._leave(track, traversal.left_s, is_through=traversal.is_through and is_ramp)
-        if not is_ramp:
-            self._tracks.remove(track)
-
-    def move(self, motion: Motion, place: OdometryPose) -> None:
-        """Follow the car over the tracked ramps: by position alone if there is no IMU."""
-        wheelbase_m = self._rig.vehicle.wheelbase_m
-        if motion.speed_mps is not None:
-            self._closing.speed_mps = motion.speed_mps
-        if crossing := self._crossing:
-            if crossing.is_over(place.path_m, wheelbase_m):
-                self._leave(crossing.track, place.time_s, is_through=place.path_m > crossing.start_m)
-        elif self._current is None and motion.grade_deg is None:
-            self._enter_by_position(place, has_wheels=motion.speed_mps is not None)
-        elif self._current is None and not self._is_sloped:
-            # Both axles are well onto it and the car is level: there is no such ramp.
-            self._tracks = [t for t in self._tracks if t.felt or self._past(t, place, -wheelbase_m) is None]
-
-    def ramps(self, place: OdometryPose) -> tuple[Ramp, ...]:
-        """The ramp under the car and those around it on its level, nearest first."""
-        here_m = (place.x_m, place.y_m, place.z_m)
-        ramps = [
-            self._view(track, place)
-            for track in self._reported()
-            if track is self._current
-            or (
-                track.level == self._level_ahead
-                and abs(place.drift_m2 - track.seen.drift_m2) < _LISTED_M2
-                and math.dist(track.entry_m, here_m) < _RANGE_M
+            match = (
+                None
+                if self._is_underfoot(ramp, pose)
+                else self._match(ramp, pose, self._level_of(ramp, pose, level))
             )
-        ]
+            if match is None or match[0] in found or (self.drive and match[0] is self.drive.track):
+                continue
+            track, end = match
+            found.append(track)
+            if not (track.hits[sensor] and self._is_at_foot(track, end, pose)):
+                track.add_detection(end, ramp, pose, sensor)
+            confirmation.note_hit(track, ramp, frame)
+            self._tracks = self._prior.recognise(track, self._tracks, pose)
+        for track in self._tracks:
+            if track not in found and track.status is not Status.DRIVEN:
+                confirmation.note_miss(track, self._expected_view(track, pose, level), frame)
+        self._tidy()
+
+    def refute(self, is_refuted: Callable[[Ramp], bool], pose: OdometryPose, level: int) -> None:
+        """Give up the ramps nearby that the ground shows not to be there."""
+        for track, end in self._near(pose, level, _CHECKED_M):
+            is_open = track.status is not Status.DRIVEN and end.drift_m2(pose) < LOCATED_M2
+            if is_open and is_refuted(track.view(end, pose, self._rig.bumper_m, "seen")):
+                track.status = Status.REFUTED
+        self._tidy()
+
+    def known_ramp(self, traversal: Traversal, level: int) -> Track | None:
+        """The ramp that a sensor has confirmed where the car has driven onto a slope."""
+        match = associate(self._tracks, traversal.ramp, traversal.pose, level)
+        return match[0] if match and match[0].status in (Status.CONFIRMED, Status.DRIVEN) else None
+
+    def enter(self, traversal: Traversal, level: int) -> Drive:
+        track, end = self._find(traversal.ramp, traversal.pose, level) or self._begin(
+            traversal.ramp, traversal.pose, level
+        )
+        end.level, track.status = level, Status.DRIVEN
+        track.drives.append(RampDrive(traversal.entered_s, None, level, None))
+        self.drive = Drive(track, end, len(track.drives) - 1)
+        self._tidy()
+        return self.drive
+
+    def add_traversal(self, drive: Drive, traversal: Traversal) -> None:
+        """Take in news of the slope under the car."""
+        track, far_end = drive.track, traversal.far_end
+        track.add_traversal(drive.end, traversal.ramp, traversal.pose)
+        if far_end:
+            if (end := track.other(drive.end)) is None:
+                end = self._adopt(track, far_end, traversal.pose, drive.end.level + drive.end.step)
+            end.add(far_end, traversal.pose, "imu")
+            end.is_behind = True
+        self._tracks = self._prior.recognise(track, self._tracks, traversal.pose)
+        self._tidy()
+
+    def leave(self, drive: Drive, left_s: float) -> None:
+        drives, self.drive = drive.track.drives, None
+        drives[drive.number] = replace(drives[drive.number], left_s=left_s)
+
+    def settle(self, drive: Drive, level: int, level_after: int) -> None:
+        """Say which floors a finished drive began and ended on: the same, if the car backed out."""
+        track = drive.track
+        track.drives[drive.number] = replace(track.drives[drive.number], level=level, level_after=level_after)
+        drive.end.level = level
+        if level_after != level and (other := track.other(drive.end)):
+            other.level = level_after
+
+    def disown(self, drive: Drive) -> None:
+        """The slope was no ramp after all."""
+        if drive.number == 0 and len(drive.track.drives) == 1:
+            drive.track.status = Status.REFUTED
+            self._tidy()
+        else:
+            self.settle(drive, drive.end.level, drive.end.level)
+
+    def pass_by(self, pose: OdometryPose, level: int, *, is_level: bool) -> None:
+        """Follow the car. A ramp is not there if both axles are well onto it and the car is level."""
+        behind_m = pose.odom_from_vehicle.apply((-self._rig.vehicle.wheelbase_m, 0.0, 0.0))
+        for track, end in self._near(pose, level):
+            if end.is_behind:
+                end.is_behind = _is_astern(end, pose)
+            elif is_level and track.status is not Status.DRIVEN and end.drift_m2(pose) < LOCATED_M2:
+                along_m, across_m = track.offset_m(end, behind_m)
+                is_faced = math.cos(end.heading_rad - pose.yaw_rad) > 0.5
+                if (
+                    is_faced
+                    and 0 < along_m < self._rig.vehicle.wheelbase_m
+                    and abs(across_m) < track.extent_m[1] / 2
+                ):
+                    track.status = Status.REFUTED
+        self._tidy()
+
+    def renumber(self, by: int) -> None:
+        """The floors have other numbers than was thought."""
+        for track in self._tracks:
+            for end in track.ends:
+                end.level += by
+            track.drives = [
+                replace(
+                    each,
+                    level=each.level + by,
+                    level_after=None if each.level_after is None else each.level_after + by,
+                )
+                for each in track.drives
+            ]
+        self._prior.renumber(by)
+
+    def ramps(self, pose: OdometryPose, level: int) -> tuple[Ramp, ...]:
+        """The ramp under the car, and those around it on its floor or the one it leads to; nearest first."""
+        drive, bumper_m = self.drive, self._rig.bumper_m
+        ramps = [drive.track.view(drive.end, pose, bumper_m, "on_ramp")] if drive else []
+        for track, end in self._near(pose, level + (drive.end.step if drive else 0)):
+            if track.is_listed and not end.is_behind and not (drive and track is drive.track):
+                ramp = track.view(end, pose, bumper_m, "seen")
+                is_approached = drive is None and confirmation.is_approached(ramp)
+                ramps.append(replace(ramp, state="approaching") if is_approached else ramp)
         return tuple(sorted(ramps, key=lambda ramp: (ramp.state != "on_ramp", math.hypot(*ramp.entry_m))))
 
     def ramp_map(self) -> RampMap:
         """An earlier drive's ramps stay in it only once this drive has met one of them."""
-        tracks = (track for track in self._reported() if track.is_met or self._prior.is_anchored)
-        return RampMap(tuple(map(self._mapped, tracks)))
+        tracks = [
+            track for track in self._tracks if track.is_listed and (track.is_met or self._prior.is_anchored)
+        ]
+        tracks.sort(key=lambda track: track.id or 0)
+        return RampMap(tuple(track.mapped(self._rig.bumper_m, self._state(track)) for track in tracks))
 
-    @property
-    def _level_ahead(self) -> int:
-        return self.level + (self._current.step if self._current else 0)
-
-    def _reported(self) -> list[Track]:
-        tracks = [track for track in self._tracks if evidence.is_reported(track)]
-        for track in tracks:
-            track.id = track.id or next(self._ids)
-        return sorted(tracks, key=lambda track: track.id or 0)
-
-    def _match(self, ramp: Ramp, place: OdometryPose) -> Track | None:
-        scored = [(t.mismatch(ramp, place), t) for t in self._tracks if self._is_on_floor(t, ramp, place)]
-        near = [(not track.is_confirmed, score, track) for score, track in scored if score < 1]
-        if not near:
-            return None
-        track = min(near, key=lambda each: each[:2])[2]
-        track.level = self._level_ahead
-        return track
-
-    def _is_on_floor(self, track: Track, ramp: Ramp, place: OdometryPose) -> bool:
-        """A ramp first seen from the level before is filed under that one; its height gives it away."""
-        if track.level == self._level_ahead:
-            return True
-        is_located = abs(place.drift_m2 - track.seen.drift_m2) < _LOCATED_M2
-        return track.entered_s is None and is_located and track.is_level_with(ramp, place)
-
-    def _begin(self, ramp: Ramp, place: OdometryPose) -> Track:
-        self._tracks.append(Track(ramp, place, self._level_ahead))
-        return self._tracks[-1]
-
-    def _is_underfoot(self, ramp: Ramp, place: OdometryPose) -> bool:
-        """From a ramp, the rest of it, and the floor and the ceiling at its end, all look like ramps."""
-        if (track := self._current) is None:
-            return self._is_sloped
-        along_m, across_m = track.offset_m(np.array(ramp.entry_m), place)
-        length_m, width_m = track.extent_m
-        is_in_lane = min(abs(across_m), abs(ramp.entry_m[1])) < width_m
-        is_crest = ramp.direction != track.direction and (is_in_lane or ramp.angle_deg is None)
-        if is_crest and self._crossing:
-            self._crossing.crest_m = place.path_m + ramp.entry_m[0] - self._rig.vehicle.wheelbase_m
-        is_level = abs(math.degrees(place.pitch_rad) + (ramp.angle_deg or 0.0)) < self._rig.ramp.angle_deg[0]
-        climb_m = place.odom_from_vehicle.apply(ramp.entry_m)[2] - track.entry_m[2]
-        gradient = math.tan(math.radians(track.value("angle_deg") or self._rig.ramp.angle_deg[1]))
-        is_ceiling = (
-            track.direction == "up" and climb_m > gradient * math.hypot(along_m, across_m) + _OVERHEAD_M
-        )
-        return is_crest or is_level or is_ceiling or (is_in_lane and along_m < length_m)
-
-    def _count_misses(self, sensor: Sensor, found: list[Track], place: OdometryPose, is_first: bool) -> None:
-        for track in self._tracks:
-            if sensor == "lidar":
-                track.recent.append(track in found)
-            if track in found:
-                track.misses = max(track.misses - (sensor == "lidar"), 0)
-            elif not is_first or not track.hits[sensor]:
-                is_cameras = sensor == "lidar" and not track.hits["lidar"] and track.is_unchecked
-                track.is_unchecked = is_cameras and evidence.needs_no_lidar(self._view(track, place))
-                if sensor == "lidar" and not self._is_sloped and track.level == self.level:
-                    is_located = abs(place.drift_m2 - track.seen.drift_m2) < _LISTED_M2
-                    track.misses += is_located and evidence.is_in_plain_view(self._view(track, place))
-
-    def _prune(self, place: OdometryPose) -> None:
-        self._tracks = [
-            track
+    def _near(self, pose: OdometryPose, level: int, within_m: float = _RANGE_M) -> list[tuple[Track, End]]:
+        return [
+            (track, end)
             for track in self._tracks
-            if not evidence.is_refuted(track)
-            and (evidence.is_reported(track) or abs(place.time_s - track.seen.time_s) < _TENTATIVE_S)
+            for end in track.ends
+            if end.level == level
+            and end.drift_m2(pose) < _LISTED_M2
+            and math.dist(end.entry_m, pose[1:4]) < within_m
         ]
 
-    def _past(self, track: Track, place: OdometryPose, x_m: float) -> float | None:
-        """How far this point of the car's axis is onto a ramp, if it has just crossed the entry."""
-        if track.level != self.level or not track.is_confirmed:
+    def _match(self, ramp: Ramp, pose: OdometryPose, level: int) -> tuple[Track, End] | None:
+        if match := self._find(ramp, pose, level):
+            if not match[0].drives and self.drive is None:
+                match[1].level = level
+            return match
+        if any(track.is_listed and track.is_met and is_overlaid(track, ramp, pose) for track in self._tracks):
             return None
-        along_m, across_m = track.offset_m(np.array([x_m, 0.0, 0.0]), place)
-        is_within = abs(across_m) < track.extent_m[1] / 2
-        limit_m2 = _LOCATED_M2 if x_m < 0 else _LISTED_M2
-        is_located = abs(place.drift_m2 - track.seen.drift_m2) < limit_m2
-        if 0 < along_m < self._rig.vehicle.wheelbase_m and is_within and is_located:
-            return along_m if evidence.is_faced(self._view(track, place)) else None
-        return None
+        return self._begin(ramp, pose, level)
 
-    def _enter_by_position(self, place: OdometryPose, *, has_wheels: bool) -> None:
-        for track in self._tracks:
-            past_m = self._past(track, place, self._rig.vehicle.wheelbase_m)
-            if past_m is None or track.value("angle_deg") is None or not track.is_met:
-                continue
-            if has_wheels or self._view(track, track.seen).distance_m < _LAST_SIGHT_M:
-                self._enter(track, place.time_s)
-                self._crossing = Crossing(track, place.path_m - past_m)
-                return
+    def _find(self, ramp: Ramp, pose: OdometryPose, level: int) -> tuple[Track, End] | None:
+        match = associate(self._tracks, ramp, pose, level)
+        if match is None and (track := other_end_of(self._tracks, ramp, pose, level)):
+            track.ends.append(End(ramp, pose, level))
+            return track, track.ends[1]
+        return match
 
-    def _enter(self, track: Track, time_s: float) -> None:
-        self._current, track.is_confirmed = track, True
-        track.entered_s, track.left_s, track.level_after = time_s, None, None
+    def _begin(self, ramp: Ramp, pose: OdometryPose, level: int) -> tuple[Track, End]:
+        self._tracks.append(track := Track(End(ramp, pose, level)))
+        return track, track.ends[0]
 
-    def _leave(self, track: Track, time_s: float, *, is_through: bool) -> None:
-        if is_through:
-            self.level += track.step
-            rise_m = track.value("rise_m")
-            self.height_m = None if self.height_m is None or rise_m is None else self.height_m + rise_m
-        track.left_s, track.level_after = time_s, self.level
-        self._current = self._crossing = None
+    def _adopt(self, track: Track, far_end: Ramp, pose: OdometryPose, level: int) -> End:
+        """The far end of the ramp just driven may have been tracked as a ramp of its own."""
+        others = [each for each in self._tracks if each is not track and not each.drives]
+        twin, end = associate(others, far_end, pose, level) or (None, End(far_end, pose, level))
+        if twin:
+            twin.status = Status.REFUTED
+        track.ends.append(end)
+        return end
 
-    def _view(self, track: Track, place: OdometryPose) -> Ramp:
-        ramp = track.view(place, self._rig.bumper_m, self._state(track))
-        is_approached = self._current is None and evidence.is_approached(ramp)
-        return replace(ramp, state="approaching") if is_approached else ramp
+    def _level_of(self, ramp: Ramp, pose: OdometryPose, level: int) -> int:
+        """Of the floor at a detection's entry. Open sides show the ramps of other half-levels."""
+        if self.drive:
+            end = self.drive.end
+            climbed_m = end.step * (pose.odom_from_vehicle.apply(ramp.entry_m)[2] - end.entry_m[2])
+            return level + end.step * (int(climbed_m > _OTHER_FLOOR_M) - int(climbed_m < -_OTHER_FLOOR_M))
+        *plan_m, z_m = ramp.entry_m
+        is_off = abs(z_m) > _OTHER_FLOOR_M + _FLOOR_TILT * math.hypot(*plan_m)
+        return level + is_off * (1 if z_m > 0 else -1)
+
+    def _is_underfoot(self, ramp: Ramp, pose: OdometryPose) -> bool:
+        """From a ramp, the rest of it, and the floor and the ceiling at its end, all look like ramps."""
+        if self.drive is None:
+            return False
+        track, end, entry_m = self.drive.track, self.drive.end, pose.odom_from_vehicle.apply(ramp.entry_m)
+        (along_m, across_m), (length_m, width_m) = track.offset_m(end, entry_m), track.extent_m
+        is_in_lane = min(abs(across_m), abs(ramp.entry_m[1])) < width_m
+        is_crest = ramp.direction != end.direction and (is_in_lane or ramp.angle_deg is None)
+        gradient = math.tan(math.radians(abs(track.value("angle_deg") or self._rig.ramp.angle_deg[1])))
+        highest_m = end.entry_m[2] + gradient * math.hypot(along_m, across_m) + _OVERHEAD_M
+        return (
+            is_crest
+            or (end.direction == "up" and entry_m[2] > highest_m)
+            or (is_in_lane and along_m < length_m)
+        )
+
+    def _is_at_foot(self, track: Track, end: End, pose: OdometryPose) -> bool:
+        front_m = pose.odom_from_vehicle.apply((self._rig.vehicle.wheelbase_m, 0.0, 0.0))
+        along_m, across_m = end.offset_m(front_m)
+        return along_m > -_FOOT_M and abs(across_m) < track.extent_m[1] / 2
+
+    def _expected_view(self, track: Track, pose: OdometryPose, level: int) -> Ramp | None:
+        end = next(
+            (end for end in track.ends if end.level == level and end.drift_m2(pose) < _LISTED_M2), None
+        )
+        if end is None or self.drive or _is_astern(end, pose):
+            return None
+        return track.view(end, pose, self._rig.bumper_m, "seen")
 
     def _state(self, track: Track) -> RampState:
-        if track is self._current:
+        if self.drive and track is self.drive.track:
             return "on_ramp"
-        return "seen" if track.level_after in (None, track.level) else "driven"
-
-    def _mapped(self, track: Track) -> MappedRamp:
-        heading_deg = track.value("heading_deg")
-        return MappedRamp(
-            track.view(track.seen, self._rig.bumper_m, self._state(track)),
-            track.seen.time_s,
-            track.level,
-            as_vector(track.entry_m),
-            None if heading_deg is None else math.remainder(heading_deg, 360.0),
-            track.entered_s,
-            track.left_s,
-            track.level_after,
+        return (
+            "driven" if any(each.level_after not in (None, each.level) for each in track.drives) else "seen"
         )
+
+    def _tidy(self) -> None:
+        self._tracks = [track for track in self._tracks if track.status is not Status.REFUTED]
+        for track in self._tracks:
+            if track.id is None and track.is_listed:
+                track.id = next(self._ids)
+
+
+def _is_astern(end: End, pose: OdometryPose) -> bool:
+    return float(level_axes(pose.yaw_rad)[0] @ (end.entry_m - pose[1:4])) < 0

@@ -109,7 +109,6 @@ def test_a_survey_of_two_files_serves_as_truth(cli, drive, tmp_path, no_charts):
 
 
 def test_with_no_truth_hindsight_serves_and_the_report_warns(cli, drive, tmp_path, no_charts):
-    pytest.importorskip("kiss_icp")
     shutil.copytree(drive, tmp_path / "bare", ignore=shutil.ignore_patterns("truth", "camera"))
     content = json.loads(cli("evaluate", tmp_path / "bare", "--out", tmp_path / "out", "--json").out)
     assert content["drives"][0]["truth"] == "hindsight" and figure(content, "lidar", "0-15 m", "found") > 0.7

@@ -76,8 +76,19 @@ def test_each_scan_has_a_line_with_the_promised_keys(results):
     assert set(ramp["sigma"]) == FIGURES
 
 
-def test_the_grade_follows_the_truth_at_the_imus_rate(results, data):
-    grade, true = table(results / "grade.csv"), table(data / "simulated/drive-truth.csv")
+def test_the_grade_follows_the_truth_at_the_imus_rate(cli, data, tmp_path):
+    (tmp_path / "rig.yaml").write_text("version: 1\nvehicle: {squats_on_slopes: false}")  # its car does not
+    cli(
+        "run",
+        data / "simulated/drive",
+        "--use",
+        "imu,wheels",
+        "--rig",
+        tmp_path / "rig.yaml",
+        "--out",
+        tmp_path / "out",
+    )
+    grade, true = table(tmp_path / "out/grade.csv"), table(data / "simulated/drive-truth.csv")
     assert grade.dtype.names == ("time_s", "pitch_deg", "grade_deg")
     assert np.median(np.diff(grade["time_s"])) == pytest.approx(0.005, abs=1e-4)
     errors_deg = grade["grade_deg"] - np.interp(grade["time_s"], true["time_s"], true["grade_deg"])

@@ -31,7 +31,7 @@ def roll(height, speeds, *, rate_hz=50, squat_deg=0.3, lag_s=0.0, scale=1.0, bia
     speed = smooth(np.interp(t, list(speeds), list(speeds.values())))
     path, accel = np.cumsum(speed) / rate_hz, np.gradient(speed, t)
     grade = smooth(np.arcsin((height(path + WHEELBASE_M) - height(path)) / WHEELBASE_M))
-    pitch = grade + np.radians(squat_deg) * smooth(accel)
+    pitch = grade + np.radians(squat_deg) * (smooth(accel) + G * np.sin(grade))
     gyro_y = -np.gradient(pitch, t)
     forward = accel + G * np.sin(pitch) + imu_z_m * np.gradient(gyro_y, t)
     wheels = np.interp(t - lag_s, t, speed) / scale

@@ -11,7 +11,7 @@ from ...datasets import Recording, open_recording
 from ...datasets.bonnet import read_bonnet
 from ...datasets.labelled import SetWriter
 from ...perception.hindsight import Journey, find_ramps, follow
-from ...perception.hindsight.journey import LOST_FIT
+from ...perception.motion.lidar_odometry import LOST_FIT
 from .frames import PAIRING_S, chosen_pairs
 from .masks import MaskMaker
 from .rig_check import Sample, doubts_about

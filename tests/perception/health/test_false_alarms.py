@@ -52,7 +52,7 @@ def test_a_noiseless_simulated_car_may_stop(sensors):
     exact = {"imu": "ideal", "range_noise_m": 0, "ring_scatter_m": 0, "columns": 450, "lidar_hz": 4}
     drive = simulate(1, "up", approach_m=3, speed_mps=3, rest_s=1, **exact)
     measurements = [each for each in drive.measurements(("imu", "wheels")) if each.time_s < 1]
-    scans = [drive.scan(3.0), *[drive.scan(0.5)] * 4]
+    scans = [drive.scan(1.2), *[drive.scan(0.5)] * 4]
     measurements += [replace(scan, time_s=index / 4) for index, scan in enumerate(scans)]
     run = replay(sorted(measurements, key=lambda each: each.time_s), drive.rig, sensors)
     assert faults(run.estimates) == set()

@@ -36,10 +36,11 @@ def test_squat_and_dive_are_pitch_but_not_grade():
     assert run.series("grade_deg").std() < 0.15
 
 
-def test_the_squat_from_gravity_is_taken_out_where_the_rig_asks():
-    rig = Rig().updated({"vehicle": {"squats_on_slopes": True}})
+@pytest.mark.parametrize(("squats", "grade_deg"), [(None, 8.0), (True, 8.0), (False, 8.41)])
+def test_the_squat_from_gravity_is_taken_out_unless_the_rig_denies_it(squats, grade_deg):
+    rig = Rig().updated({"vehicle": {"squats_on_slopes": squats}})
     motion = replay(roll(ramp(8, 99, -9), {0: 0, 2: 0}), rig).motions[-1]
-    assert (motion.pitch_deg, motion.grade_deg) == pytest.approx((8, 7.59), abs=0.01)
+    assert (motion.pitch_deg, motion.grade_deg) == pytest.approx((8.41, grade_deg), abs=0.03)
 
 
 def test_gyro_bias_is_learnt_while_driving():
@@ -96,11 +97,12 @@ def test_a_bad_sample_leaves_the_grade_alone(value):
         ("gyro", False, True),
         ("gravity", False, False),
         ("complementary", True, False),
+        ("complementary-gravity", False, False),
     ],
 )
 def test_each_reference_method_has_its_known_weakness(method, is_fooled_by_braking, drifts):
     braking = replay(roll(level, STOP_AND_GO, squat_deg=0), grade_method=method)
-    climbing = replay(roll(ramp(7, 100), {0: 3, 20: 3}, bias_dps=0.2), grade_method=method)
+    climbing = replay(roll(ramp(7, 100), {0: 3, 20: 3}, bias_dps=0.2, squat_deg=0), grade_method=method)
     assert (worst_deg(braking) > 2) == is_fooled_by_braking
     assert (abs(climbing.motions[-1].pitch_deg - 7) > 0.5) == drifts
 
@@ -125,8 +127,8 @@ def test_braking_onto_a_ramp_is_not_learnt_as_squat():
     assert run.motions[round(9.7 * 50)].grade_deg == pytest.approx(8, abs=0.1)  # at 1.5 m/s²
 
 
-@pytest.mark.parametrize(("felt_deg", "on_slopes"), [(8.4, True), (8.0, False), (8.2, False)])
-def test_a_ramp_that_feels_steeper_than_it_looks_shows_gravitys_squat(felt_deg, on_slopes):
+@pytest.mark.parametrize(("felt_deg", "on_slopes"), [(8.0, True), (7.6, False), (7.8, True)])
+def test_a_ramp_that_feels_gentler_than_it_looks_shows_a_car_that_does_not_squat(felt_deg, on_slopes):
     squat = Squat(Rig().vehicle)
     squat.judge_slope(felt_deg, 8.0, 0.1)
     assert squat.on_slopes == on_slopes

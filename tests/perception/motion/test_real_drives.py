@@ -1,4 +1,6 @@
+import json
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -38,7 +40,7 @@ def test_a_ramp_stopped_on_is_entered_and_not_left(data):
     assert found.entered_s == pytest.approx(22.5, abs=0.5)
     assert (found.ramp.direction, found.left_s, found.ramp.length_m) == ("up", None, None)
     assert (run.estimates[-1].state, run.estimates[-1].level) == ("on_ramp", 0)
-    assert run.estimates[-1].grade_deg == pytest.approx(5.9, abs=0.3)
+    assert run.motions[-1].pitch_deg == pytest.approx(5.9, abs=0.3)
 
 
 def test_two_ramps_down_are_measured(data):
@@ -66,3 +68,36 @@ def test_turns_are_level_and_slopes_backed_out_of_change_no_level(data):
     assert "on_ramp" not in run.states(32, 82) | run.states(97, 138)
     assert grades_deg[(times_s > 38) & (times_s < 67)].max() < 1.5
     assert {estimate.level for estimate in run.estimates} == {0}
+
+
+def levels(run):
+    return [level for level, _ in groupby(estimate.level for estimate in run.estimates)]
+
+
+ROADS = [f"streets/kitti-{n}" for n in ("0020", "0028", "0070", "0087", "0093")]
+ROADS += ["road/comma-rav4", "road/kitti-0033", "road/kitti-0086"]
+
+
+@pytest.mark.parametrize("sensors", [("imu", "wheels"), ("imu",)])
+@pytest.mark.parametrize("name", ROADS)
+def test_the_level_does_not_change_on_a_road(data, name, sensors):
+    recording = open_recording(data / name, use=sensors)
+    run = replay(recording, recording.rig, sensors)
+    assert levels(run) == [0]
+    assert "car_park" not in {estimate.surroundings for estimate in run.estimates}
+
+
+@pytest.mark.parametrize("sensors", [("imu", "wheels"), ("imu",)])
+@pytest.mark.parametrize("name", ["4seasons-a", "4seasons-moving-start"])
+def test_two_storeys_up_and_down_end_where_they_began(data, name, sensors):
+    run = replay(open_recording(data / "storeys" / name, use=sensors), sensors=sensors)
+    slopes = json.loads((data / "storeys" / name / "slopes.json").read_text())
+    assert (levels(run), run.estimates[-1].surroundings) == ([0, 1, 2, 1, 0], "car_park")
+    angles_deg = zip(run.ramps, slopes, strict=True)
+    assert abs(np.mean([abs(each.ramp.angle_deg) - abs(true["angle"]) for each, true in angles_deg])) < 0.25
+
+
+@pytest.mark.parametrize("sensors", [("imu", "wheels"), ("imu",)])
+def test_sloped_floors_count_and_gently_rising_roads_do_not(data, sensors):
+    run = replay(open_recording(data / "storeys/stanford", use=sensors), sensors=sensors)
+    assert levels(run) == [0, 1, 2, 3, 2, 1, 0, 1, 2, 3, 2, 1, 0]

@@ -21,7 +21,7 @@ def known(x_m, y_m=0.0, heading_deg=0.0, level=0, **figures):
 def after_seeing(ramps, *prior, scans=6):
     tracker = Tracker(Rig(), RampMap(prior))
     for step in range(scans):
-        tracker.see("lidar", ramps, OdometryPose(step / 10))
+        tracker.add_frame("lidar", ramps, OdometryPose(step / 10), 0)
     return tracker
 
 
@@ -48,7 +48,10 @@ def test_another_garages_map_changes_no_level_and_leaves_no_ramp():
 
 
 def test_a_ramp_that_is_not_where_the_map_says_is_withdrawn_from_near():
-    assert [len(after_seeing([], known(x_m), scans=15).ramps(OdometryPose(2))) for x_m in (5, 12)] == [0, 1]
+    assert [len(after_seeing([], known(x_m), scans=15).ramps(OdometryPose(2), 0)) for x_m in (5, 12)] == [
+        0,
+        1,
+    ]
 
 
 def test_a_different_ramp_in_the_same_place_takes_nothing_from_the_map():

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from rampsight.core import Ramp, Rig, Sigma
-from rampsight.perception.motion.estimator import Motion
+from rampsight.perception.levels.measuring import Traversal
 from rampsight.perception.motion.odometry import OdometryPose
-from rampsight.perception.motion.traversal import Traversal
 from rampsight.perception.tracking.tracker import Tracker
 
 SIGMA = Sigma(entry_m=(0.2, 0.1, 0.05), angle_deg=0.2)
@@ -24,9 +23,16 @@ def watch(frames, speed_mps=0.0):
         path_m = speed_mps * step / 10
         place = OdometryPose(step / 10, x_m=path_m, path_m=path_m, drift_m2=path_m * 0.04**2)
         for sensor, ramps in frame.items():
-            tracker.see(sensor, ramps, place)
-        tracker.move(Motion(place.time_s, 0.0, 0.0, speed_mps=speed_mps), place)
+            tracker.add_frame(sensor, ramps, place, 0)
+        tracker.pass_by(place, 0, is_level=True)
     return tracker, place
+
+
+def drive_over(tracker, traversal, level, level_after):
+    drive = tracker.enter(traversal, level)
+    tracker.add_traversal(drive, traversal)
+    tracker.leave(drive, traversal.entered_s + 4)
+    tracker.settle(drive, level, level_after)
 
 
 def mapped(frames, speed_mps=0.0):
@@ -35,7 +41,7 @@ def mapped(frames, speed_mps=0.0):
 
 def test_a_lone_scans_detection_is_reported_as_it_is():
     tracker, place = watch([{"lidar": [seen(12)]}])
-    (ramp,) = tracker.ramps(place)
+    (ramp,) = tracker.ramps(place, 0)
     assert (ramp.id, ramp.state, ramp.entry_m, ramp.angle_deg) == (1, "approaching", (12, 0, 0), 7)
     assert ramp.sigma.entry_m == pytest.approx(SIGMA.entry_m)
     assert len(tracker.ramp_map().ramps) == 1
@@ -52,9 +58,9 @@ def test_a_detection_that_flickers_now_and_then_is_no_ramp():
 
 def test_a_ramp_first_seen_from_the_level_below_is_not_listed_twice():
     tracker, place = watch([{"lidar": [seen(3), replace(seen(20), entry_m=(20, 0, 1.5))]}] * 5)
-    tracker.feel(Traversal(seen(2.6), place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
+    drive_over(tracker, Traversal(seen(2.6), place, 1.0, is_ramp=True), 0, 1)
     for _ in range(3):
-        tracker.see("lidar", [seen(4)], place._replace(x_m=16, z_m=1.5))
+        tracker.add_frame("lidar", [seen(4)], place._replace(x_m=16, z_m=1.5), 1)
     assert [each.level for each in tracker.ramp_map().ramps] == [0, 1]
 
 
@@ -66,7 +72,7 @@ def test_a_skewed_view_of_a_ramp_in_steady_view_is_no_second_ramp():
 def test_a_hidden_ramp_moves_with_the_car_and_keeps_its_id():
     frames = [{"lidar": [] if 12 <= step < 30 else [seen(20 - 0.3 * step)]} for step in range(40)]
     tracker, place = watch(frames[:30], 3.0)
-    assert tracker.ramps(place)[0].entry_m[0] == pytest.approx(20 - 0.3 * 29)
+    assert tracker.ramps(place, 0)[0].entry_m[0] == pytest.approx(20 - 0.3 * 29)
     assert [ramp.id for ramp in mapped(frames, 3.0)] == [1]
 
 
@@ -141,25 +147,55 @@ def test_a_ramp_that_the_car_crosses_on_the_level_is_withdrawn():
 
 def test_the_drive_refines_the_ramp_and_its_crest_is_no_second_one():
     tracker, place = watch([{"lidar": [seen(3)]}] * 5)
-    tracker.feel(Traversal(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True))
+    drive = tracker.enter(Traversal(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True), 0)
     for _ in range(5):
-        tracker.see("lidar", [seen(9, angle_deg=-7)], place._replace(pitch_rad=np.radians(7)))
+        tracker.add_frame("lidar", [seen(9, angle_deg=-7)], place._replace(pitch_rad=np.radians(7)), 0)
     driven = seen(2.6, angle_deg=7.3, length_m=12.0, rise_m=1.5, sources=("imu", "wheels"))
-    tracker.feel(Traversal(driven, place, 1.0, is_ramp=True, left_s=5.0, is_through=True))
+    tracker.add_traversal(drive, Traversal(driven, place, 1.0, is_ramp=True))
+    tracker.leave(drive, 5.0)
+    tracker.settle(drive, 0, 1)
     (found,) = tracker.ramp_map().ramps
     assert (found.ramp.sources, found.ramp.state) == (("lidar", "imu", "wheels"), "driven")
     assert 7.05 < found.ramp.angle_deg < 7.25
-    assert (found.ramp.length_m, tracker.level, tracker.height_m) == pytest.approx((12, 1, 1.5), abs=0.02)
+    assert (found.ramp.length_m, found.exit_level, found.ramp.rise_m) == pytest.approx((12, 1, 1.5), abs=0.02)
 
 
-def test_a_sighting_from_the_ramps_own_foot_does_not_spoil_its_figures():
+def test_a_detection_from_the_ramps_own_foot_does_not_spoil_its_figures():
     frames = [{"lidar": [seen(5 - 0.3 * step, angle_deg=7 if step < 6 else 6.5)]} for step in range(9)]
     assert [ramp.angle_deg for ramp in mapped(frames, 3.0)] == [7]
 
 
 def test_the_ceiling_at_the_top_of_a_ramp_is_no_second_one():
     tracker, place = watch([{"lidar": [seen(4, length_m=9.0)]}] * 5)
-    tracker.feel(Traversal(seen(4), place, 1.0, is_ramp=True))
+    tracker.enter(Traversal(seen(4), place, 1.0, is_ramp=True), 0)
     for _ in range(5):
-        tracker.see("lidar", [replace(seen(14), entry_m=(14, 0, 3.7))], place)
+        tracker.add_frame("lidar", [replace(seen(14), entry_m=(14, 0, 3.7))], place, 0)
     assert len(tracker.ramp_map().ramps) == 1
+
+
+def test_a_ramp_seen_from_both_ends_is_in_the_map_once():
+    tracker, _ = watch([{"lidar": [seen(10)]}] * 5)
+    above = OdometryPose(9.0, x_m=30, z_m=1.5, yaw_rad=np.pi)
+    for step in range(5):
+        tracker.add_frame("lidar", [seen(8, angle_deg=-7)], above._replace(time_s=9 + step / 10), 1)
+    (found,), (listed,) = tracker.ramp_map().ramps, tracker.ramps(above, 1)
+    assert (found.level, found.exit_level, found.odom_exit_m) == (0, 1, pytest.approx((22, 0, 1.5)))
+    assert (listed.id, listed.direction, listed.angle_deg) == (found.ramp.id, "down", pytest.approx(-7))
+
+
+def test_a_wrong_first_sight_does_not_outlast_the_later_ones():
+    (ramp,) = mapped([{"lidar": [seen(12, angle_deg=5)]}] * 2 + [{"lidar": [seen(12)]}] * 6)
+    assert ramp.angle_deg == pytest.approx(7, abs=0.05)
+
+
+def test_the_mirror_image_of_a_ramp_in_a_wet_floor_is_no_ramp():
+    frames = [{"lidar": [seen(12)]}] * 3 + [{"lidar": [seen(12), seen(12, angle_deg=-7)]}] * 9
+    assert [ramp.direction for ramp in mapped(frames)] == ["up"]
+
+
+def test_asking_changes_nothing():
+    tracker, place = watch([{"lidar": [seen(12), seen(14, 6)]}] * 5)
+    before = tracker.ramp_map()
+    for x_m in range(0, 60, 5):
+        tracker.ramps(place._replace(time_s=99.0, x_m=x_m), 0)
+    assert tracker.ramp_map() == before

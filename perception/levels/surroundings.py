@@ -1,0 +1,135 @@
+"""Whether the car is on a road or in a car park.
+
+It is one number, the log odds of a car park, to which every metre adds its evidence. Cars in a car park are
+slow, turn often and tightly, and drive on flat floors under a low ceiling. A road is fast or straight for
+long, undulates, and has the sky above it. The number is bounded, so that either can soon outweigh the other.
+"""
+
+import math
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.estimate import Surroundings
+from ...core.pose import Pose
+from ...core.ramp import Ramp
+from ...core.rig import Rig
+from .floor import SLOPED_DEG, Mark
+
+_LEAST, _MOST = -5.0, 8.0
+_DECIDED = 2.0  # beyond this, either way, it says which
+
+# The evidence of one metre.
+_FAST = -0.6  # over the site's top speed
+_BRISK, _BRISK_SHARE = -0.04, 0.75  # over this share of it
+_STRAIGHT, _LONGEST_AISLE_M = -0.06, 110.0  # this far from the last tight turn
+_SLOPED = -0.025
+_FLAT, _FLAT_DEG, _SLOW_SHARE = 0.04, 0.8, 0.6  # level, and under this share of the top speed
+_SLOW = 0.08  # it casts doubt on a road, and no more
+_FLAT_AT_MOST = 1.0  # a traffic jam is slow and flat too
+_COVERED, _OPEN = 0.8, -0.03  # a roof deck is open, but flat and full of turns
+_OPEN_AT_GATE = -0.5  # on the level that the road led onto, the sky means that the car has left
+_STANDING_MPS = 1.0  # a standing car sees its ceiling all the same
+
+_TURN, _TIGHT_PER_M = 0.9, 1 / 18  # of one radian in a turn at least this tight
+_JUNCTION_RAD = math.radians(45)  # of each turn after a long straight says nothing
+_RECENT_M = 25.0
+
+_STREET_DEG, _STREET_M = 6.0, 5.0  # it bends by less within a scan's reach, and has two lanes
+
+_HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
+_ABOVE_M, _SAMPLE = 0.12, 3000
+_OVERHEAD_M, _SECTORS = (3.0, 14.0), 16  # in which a LiDAR's upper beams meet a ceiling
+_COVER_SHARE, _SKY_SHARE = 0.6, 0.2
+
+
+class SurroundingsJudge:
+    def __init__(self, rig: Rig) -> None:
+        self._top_mps = rig.site.max_speed_mps
+        self._last: Mark | None = None
+        self._straight_m = self._turned_rad = 0.0
+        self._has_seen_overhead = self._is_open = False
+        self.is_under_sky = False  # by the latest scan
+        self.is_at_gate_level = False  # on the floor that the car came onto from a road
+        self.log_odds = 0.0
+        self.word: Surroundings = "unknown"
+
+    def drive(self, mark: Mark, speed_mps: float) -> None:
+        """Take in a step of the way."""
+        last, self._last = self._last, mark
+        if last is None:
+            return
+        step_m = abs(speed_mps) * min(max(mark.pose.time_s - last.pose.time_s, 0.0), 1.0)
+        turn_rad, share = abs(mark.pose.yaw_rad - last.pose.yaw_rad), abs(speed_mps) / self._top_mps
+        if turn_rad > _TIGHT_PER_M * step_m and share < 1:
+            self._turned_rad += turn_rad
+            if self._turned_rad > _JUNCTION_RAD:
+                self._straight_m = 0.0
+                self.add(_TURN * turn_rad * 2 * min(self._turned_rad / math.pi, 1.0))
+        else:
+            self._straight_m += step_m
+            self._turned_rad *= math.exp(-step_m / _RECENT_M)
+        is_flat = abs(mark.slope_deg) < _FLAT_DEG and share < _SLOW_SHARE and self.log_odds < _FLAT_AT_MOST
+        if share < _SLOW_SHARE and self.log_odds < -_FLAT_AT_MOST and self._straight_m < _LONGEST_AISLE_M:
+            self.add(_SLOW * step_m)
+        per_m = (
+            _FAST * (share > 1)
+            + _BRISK * (share > _BRISK_SHARE)
+            + _SLOPED * (abs(mark.slope_deg) > SLOPED_DEG)
+        )
+        self.add(step_m * (per_m + (_STRAIGHT if self._straight_m > _LONGEST_AISLE_M else _FLAT * is_flat)))
+
+    def look_up(self, points: Floats, vehicle_from_lidar: Pose, span_s: float, speed_mps: float) -> None:
+        """Take in a scan. A LiDAR that has never seen anything above itself says nothing of the sky."""
+        share = cover(points, vehicle_from_lidar)
+        self._has_seen_overhead |= share > 0
+        self.is_under_sky = share < _SKY_SHARE and self._has_seen_overhead
+        self._is_open = share < _SKY_SHARE and span_s > 0  # a lone scan is taken as it is
+        way_m = max(abs(speed_mps), _STANDING_MPS) * min(span_s, 1.0)
+        if share > _COVER_SHARE and abs(speed_mps) < self._top_mps:
+            self.add(_COVERED * way_m)
+        elif self.is_under_sky:
+            self.add(
+                (_OPEN_AT_GATE if self.is_at_gate_level and self.log_odds > 0 else _OPEN)
+                * abs(speed_mps)
+                * min(span_s, 1.0)
+            )
+
+    def may_be_outdoors(self, ramp: Ramp) -> bool:
+        """A street that bends upwards looks like a wide and gentle ramp, and a bank like one of no width."""
+        if self.word == "car_park" and not (self.is_under_sky and self.is_at_gate_level):
+            return False
+        is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
+        if self.word == "road":
+            return is_gentle or ramp.width_m is None
+        return self._is_open and is_gentle and (ramp.width_m or math.inf) > _STREET_M
+
+    def add(self, log_odds: float) -> None:
+        self.log_odds = min(max(self.log_odds + log_odds, _LEAST), _MOST)
+        if abs(self.log_odds) > _DECIDED:
+            self.word = "car_park" if self.log_odds > 0 else "road"
+
+    def tell(self, word: Surroundings) -> None:
+        self.log_odds, self.word = {"car_park": _MOST, "road": _LEAST, "unknown": 0.0}[word], word
+        self._straight_m = 0.0
+
+
+def cover(points: Floats, vehicle_from_lidar: Pose) -> float:
+    """The share of the LiDAR's view in which it sees a ceiling: returns of one height at several ranges."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sample = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation.T
+        range_m = np.hypot(sample[:, 0], sample[:, 1])
+    usable = (range_m > _OVERHEAD_M[0]) & (range_m < 2 * _OVERHEAD_M[1])
+    (x_m, y_m, above_m), range_m = sample[usable].T, range_m[usable]
+    sector = ((np.arctan2(y_m, x_m) / math.tau + 0.5) * _SECTORS).astype(int) % _SECTORS
+    height_m = above_m + vehicle_from_lidar.translation[2]
+    is_over = (above_m > _ABOVE_M) & (height_m > _HEADROOM_M[0]) & (height_m < _HEADROOM_M[1])
+    # On a wall the upper beams land one above the other, and the higher ones go on above any ceiling.
+    is_higher = (height_m >= _HEADROOM_M[1] + 1) & (range_m < _OVERHEAD_M[1])
+    near_m, far_m = np.full(_SECTORS, np.inf), np.zeros(_SECTORS)
+    steep = is_over & (range_m < _OVERHEAD_M[1])
+    np.minimum.at(near_m, sector[steep], range_m[steep])
+    np.maximum.at(far_m, sector[steep], range_m[steep])
+    is_covered = (near_m < 0.7 * _OVERHEAD_M[1]) & (far_m - near_m > 1.5)
+    is_covered &= np.bincount(sector[is_higher], minlength=_SECTORS) == 0
+    return np.count_nonzero(is_covered) / max(len(np.unique(sector)), 1)

@@ -1,0 +1,94 @@
+"""A scan's pose against the scans before it, by `small_gicp`'s voxelised GICP (Koide et al. 2021)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import small_gicp  # pyright: ignore[reportMissingImports]
+
+from ...core.arrays import Floats
+from ...core.pose import Pose
+from .twists import rotation_of, turn_of
+
+LEAST_POINTS = 50  # fewer fix no pose
+
+_gicp: Any = small_gicp  # it ships no type stubs
+_LEAF_M, _NEIGHBOURS = 0.5, 10  # so wide that a point's neighbours lie on more than one ring
+_VOXEL_M, _COARSE_VOXEL_M = 1.0, 3.0  # a match converges from about one voxel away
+_REMEMBERED_SCANS = 20  # a voxel is forgotten when so many have not touched it: other storeys drop out
+_SETTLED_RAD, _SETTLED_M, _MOST_STEPS = 1e-3, 1e-2, 10
+_HALF_FIT_ERROR = 1.0  # of a point, in GICP's units: a right match has 0.1 indoors and 0.4 among trees
+_INDEPENDENT = 0.15  # neighbouring points share their errors, so they say only this much of what GICP claims
+_RING_PULL = 0.6  # information that each point gives along its own plane, where it really gives none
+_FIRM = 1.5  # information for each point, along the car, that takes something standing across the way
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    world_from_body: Pose
+    information: Floats  # 6×6: a turn and then a shift, in the body's axes
+    fit: float  # from 0 to 1
+    fixes_travel: bool  # false in a bare corridor or on open ground, where every place looks the same
+
+    def fused(self, prior: Pose, sigma_rad: float, sigma_m: float) -> Pose:
+        """With a prediction, which holds whatever the scan does not."""
+        step = prior.inverse() @ self.world_from_body
+        held = np.diag(np.repeat([sigma_rad**-2, sigma_m**-2], 3))
+        error = np.append(turn_of(step.rotation), step.translation)
+        taken = np.linalg.solve(self.information + held, self.information @ error)
+        return prior @ Pose(rotation_of(taken[:3]), taken[3:])
+
+
+def thinned(points: Floats, leaf_m: float) -> Floats:
+    """The mean of the points in each cube of this size."""
+    if not len(points):
+        return points
+    return _gicp.voxelgrid_sampling(np.asarray(points, float), leaf_m).points()[:, :3]
+
+
+class Cloud:
+    """A thinned scan, with the plane about each point."""
+
+    def __init__(self, points: Floats) -> None:
+        self.native = _gicp.preprocess_points(np.asarray(points, float), _LEAF_M, _NEIGHBOURS)[0]
+
+    def __len__(self) -> int:
+        return self.native.size()
+
+
+class LocalMap:
+    def __init__(self, cloud: Cloud, world_from_body: Pose) -> None:
+        self._voxels = _gicp.GaussianVoxelMap(_VOXEL_M)
+        self._voxels.set_lru(_REMEMBERED_SCANS, _REMEMBERED_SCANS // 4)
+        self.add(cloud, world_from_body)
+
+    def add(self, cloud: Cloud, world_from_body: Pose) -> None:
+        self._voxels.insert(cloud.native, world_from_body.matrix)
+        self._latest, self.latest_pose = cloud, world_from_body
+
+    def match(self, cloud: Cloud, start: Pose) -> Match:
+        result = _align(self._voxels, cloud, start, _VOXEL_M)
+        inliers = result.num_inliers
+        if inliers < LEAST_POINTS or not np.isfinite(result.T_target_source).all():
+            return Match(start, np.zeros((6, 6)), 0.0, False)
+        fit = inliers / len(cloud) / (1 + (result.error / inliers / _HALF_FIT_ERROR) ** 2)
+        values, axes = np.linalg.eigh(result.H - np.diag([0, 0, 0, 1, 1, 1]) * _RING_PULL * inliers)
+        information = _INDEPENDENT * (axes * np.maximum(values, 0)) @ axes.T
+        fixes_travel = np.linalg.eigvalsh(result.H[3:5, 3:5])[0] > _FIRM * inliers
+        return Match(Pose.from_matrix(result.T_target_source), information, fit, bool(fixes_travel))
+
+    def search(self, cloud: Cloud, starts: Iterable[Pose]) -> Match:
+        """The best match from several poses, each of which may be metres off."""
+        coarse = _gicp.GaussianVoxelMap(_COARSE_VOXEL_M)
+        coarse.insert(self._latest.native, self.latest_pose.matrix)
+        first, *others = starts
+        drawn = _align(coarse, cloud, first, _COARSE_VOXEL_M).T_target_source
+        starts = [first, *others, *([Pose.from_matrix(drawn)] if np.isfinite(drawn).all() else [])]
+        return max((self.match(cloud, start) for start in starts), key=lambda match: match.fit)
+
+
+def _align(voxels: Any, cloud: Cloud, start: Pose, reach_m: float) -> Any:
+    return _gicp.align(voxels, cloud.native, start.matrix, reach_m, 1, _MOST_STEPS, _SETTLED_RAD, _SETTLED_M)

@@ -1,0 +1,93 @@
+"""Scan matching as the ego-motion uses it: guided by dead reckoning, levelled, and fed back into it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.measurements import Scan
+from ...core.pose import Pose
+from ...core.rig import Rig
+from ..scales import body_radius_m
+from .lidar_odometry import LidarOdometry, Step
+from .odometry import MEMORY_S, Odometry, OdometryPose
+from .vertical import BY_IMU_RAD, BY_ROAD_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical, looks_at, looks_at_walls
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What the other sensors know at a scan."""
+
+    is_reckoned: bool  # dead reckoning has an attitude and a speed, so it predicts the pose
+    speed_mps: float | None = None  # of the wheels
+    up: Floats | None = None  # by the IMU, in the vehicle frame
+
+
+class ScanPoses:
+    """In `hindsight` the poses are polished."""
+
+    def __init__(self, rig: Rig, vehicle_from_lidar: Pose, odometry: Odometry, *, hindsight: bool) -> None:
+        self._odometry = odometry
+        self._is_imu_placed = rig.imu.rpy_deg is not None
+        self.vehicle_from_lidar = vehicle_from_lidar
+        self.matcher = LidarOdometry(vehicle_from_lidar, polishes=hindsight, blind_m=body_radius_m(rig))
+        self.vertical = Vertical()
+        self.looks: list[Look] = []  # at the vertical, from the latest scan
+        self.time_s = -math.inf  # of the latest scan
+        self._reckoned: OdometryPose | None = None  # at that scan
+        self._before = Pose()  # the matcher's pose at the scan before
+        self._odom_from_level = np.eye(3)  # a turn about z: matching may begin in the middle of a drive
+
+    @property
+    def attitude(self) -> Pose:
+        """Of the car at the latest scan, against gravity."""
+        return Pose(
+            self._odom_from_level @ self.vertical.level_from_map @ self.matcher.world_from_body.rotation
+        )
+
+    def reckoned_m(self, time_s: float) -> float:
+        """What the odometer has run since the latest scan."""
+        return self._odometry.reckoned_at(time_s).path_m - (self._reckoned.path_m if self._reckoned else 0.0)
+
+    def match(self, scan: Scan, guide: Guide) -> Step | None:
+        """Call `correct` next, once dead reckoning has come up to the scan."""
+        guess = twist = None
+        if guide.is_reckoned:
+            twist = self._odometry.twist_at(scan.time_s)
+            if self._reckoned and scan.time_s - self.time_s < MEMORY_S:
+                now = self._odometry.reckoned_at(scan.time_s)
+                guess = self._reckoned.odom_from_vehicle.inverse() @ now.odom_from_vehicle
+        elif guide.speed_mps is not None:
+            twist = np.append(guide.speed_mps, self.matcher.twist[1:])
+        self._before = self.matcher.world_from_body
+        pose = self.matcher.register(scan, guess, twist)
+        self.looks = self._look_up(guide)
+        self.vertical.add(self.looks, pose.rotation, math.dist(pose.xyz_m, self._before.xyz_m))
+        if self._reckoned is None:
+            yaw_deg = math.degrees(self._odometry.at(scan.time_s).yaw_rad)
+            self._odom_from_level = Pose.from_xyz_rpy(rpy_deg=(0, 0, yaw_deg)).rotation
+        return self.matcher.step
+
+    def correct(self, time_s: float) -> None:
+        """Move the odometry onto the scan."""
+        previous = self._odometry.anchored if self._reckoned else None
+        shift_m = self.matcher.world_from_body.translation - self._before.translation
+        start = previous or self._odometry.at(time_s)
+        at_m = start[1:4] + self._odom_from_level @ self.vertical.level_from_map @ shift_m * (
+            previous is not None
+        )
+        step = self.matcher.step
+        since = previous if step and step.fixes_travel else None
+        self._odometry.correct(time_s, Pose(self.attitude.rotation, at_m), since)
+        self.time_s, self._reckoned = time_s, self._odometry.reckoned_at(time_s)
+
+    def _look_up(self, guide: Guide) -> list[Look]:
+        if guide.up is not None and self._is_imu_placed:
+            return looks_at(guide.up, BY_IMU_RAD)
+        otherwise = (
+            looks_at(np.zeros(2), BY_ROAD_RAD)
+            if guide.up is None
+            else looks_at(guide.up, BY_UNPLACED_IMU_RAD)
+        )
+        return looks_at_walls(self.matcher.points) + otherwise

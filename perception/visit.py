@@ -1,0 +1,164 @@
+"""The car's way through a car park: joins the slopes that it drives to the tracked ramps and to the level."""
+
+import math
+from dataclasses import replace
+
+from ..core.ramp_map import RampMap
+from ..core.rig import Rig
+from .levels.counter import ACCEPTED, Climb, LevelCounter
+from .levels.measuring import STEEP_DEG, Traversal
+from .levels.surroundings import SurroundingsJudge
+from .levels.traversal import TraversalDetector
+from .motion.ego_motion import EgoMotion, Motion
+from .tracking.tracker import Drive, Tracker
+
+_SEEN_LOG_ODDS = 4.0  # a sensor saw a built lane there, with its edges
+_LIKELY = ACCEPTED - 1.5  # on a slope, the floor at its end has yet to add its evidence
+_UNLIKELY = _LIKELY - 4.0  # what seemed a ramp has turned out to be a hill
+_DETECTED_LOG_ODDS = 2.0  # while the car is on it
+_LIFT_PER_M = 0.02  # drift in height is taken out gently, so that the elevation map can follow
+_FOLLOW_M = 0.5  # of driving between two looks at the ramps that the car passes
+
+
+class Visit:
+    def __init__(self, rig: Rig, ego: EgoMotion, prior: RampMap | None) -> None:
+        self._ego = ego
+        self._traversals = TraversalDetector(rig)
+        self._climbs: dict[
+            Climb, tuple[Traversal, Drive | None]
+        ] = {}  # those that the counter has not decided
+        self._driven_m = self._followed_m = self._drift_m = 0.0
+        self._floors_m: dict[int, float] = {}  # where the odom frame had each floor when the car came onto it
+        self._gate_level: int | None = None
+        self.tracker = Tracker(rig, prior)
+        self.surroundings = SurroundingsJudge(rig)
+        self.counter = LevelCounter()
+        self.is_trusted = True  # false while the sensors of motion contradict each other
+
+    @property
+    def is_sloped(self) -> bool:
+        return self._traversals.is_sloped
+
+    def set_level(self, level: int) -> None:
+        by = level - self.counter.level
+        self.tracker.renumber(by)
+        self._floors_m = {known + by: z_m for known, z_m in self._floors_m.items()}
+        for _, drive in self._climbs.values():
+            if drive:
+                self.tracker.disown(drive)
+        self._climbs.clear()
+        self._gate_level = None if self._gate_level is None else self._gate_level + by
+        self.counter.set(level)
+
+    def move(self, motion: Motion) -> None:
+        """Take in the car's latest motion."""
+        before = self._traversals.mark
+        traversal, mark = self._traversals.update(motion, self._ego), self._traversals.mark
+        if traversal:
+            self._cross(traversal)
+        if mark and before and mark is not before:
+            step_m = abs(abs(mark.along_m) - abs(before.along_m))
+            self._driven_m += step_m
+            if self.surroundings.word == "road":
+                self._gate_level = self.counter.level
+            self.surroundings.is_at_gate_level = (
+                self.counter.level == self._gate_level and not self.tracker.drive
+            )
+            self.surroundings.drive(mark, self._ego.pace_mps)
+            self._ease_out_drift(step_m)
+            if self._driven_m - self._followed_m > _FOLLOW_M:
+                self._followed_m = self._driven_m
+                self.tracker.pass_by(mark.pose, self.counter.level, is_level=not self.is_sloped)
+        while self.counter.waiting and self._decide():
+            pass
+
+    def _cross(self, traversal: Traversal) -> None:
+        tracker, drive = self.tracker, self.tracker.drive
+        track = drive.track if drive else tracker.known_ramp(traversal, self.counter.level)
+        is_seen = bool(track and (track.is_a_lane or len(track.drives) > (drive is not None)))
+        log_odds = traversal.log_odds + _SEEN_LOG_ODDS * is_seen
+        is_ramp = traversal.is_ramp or bool(track and track.hits)
+        likelihood = log_odds + self.surroundings.log_odds + _DETECTED_LOG_ODDS * bool(track and track.hits)
+        is_likely = likelihood >= _LIKELY
+        if drive and likelihood < _UNLIKELY and traversal.left_s is None:
+            tracker.leave(drive, traversal.pose.time_s)
+            tracker.disown(drive)
+            return
+        if drive is None and is_ramp and is_likely and traversal.left_s is None and self.is_trusted:
+            drive = tracker.enter(traversal, self.counter.level)
+        if traversal.is_through and drive:
+            traversal = self._judge_squat(traversal, drive)
+        if drive and (traversal.is_ramp or (traversal.is_through and is_ramp)):
+            tracker.add_traversal(drive, traversal)
+        if traversal.left_s is None:
+            return
+        if drive:
+            tracker.leave(drive, traversal.left_s)
+        is_gentle = not is_seen and abs(traversal.ramp.angle_deg or 0.0) < STEEP_DEG
+        is_hill = is_gentle and self.surroundings.is_under_sky and self.surroundings.log_odds < 0
+        if traversal.is_through and is_ramp and self.is_trusted and not is_hill:
+            rise_m = drive.track.value("rise_m", drive.end) if drive else traversal.ramp.rise_m
+            guessed_m = math.copysign(traversal.climbed_m, traversal.ramp.angle_deg or 1.0)
+            climb = Climb(
+                traversal.ramp.direction,
+                rise_m or guessed_m,
+                rise_m is not None,
+                is_gentle,
+                log_odds,
+                self._driven_m,
+            )
+            self._climbs[climb] = traversal, drive
+            self.counter.waiting.append(climb)
+        elif drive and is_ramp and not traversal.is_through:
+            tracker.settle(drive, self.counter.level, self.counter.level)
+        elif drive:
+            tracker.disown(drive)
+
+    def _decide(self) -> bool:
+        """Whether the earliest waiting slope has now been counted or given up."""
+        level = self.counter.level
+        if (decision := self.counter.decide(self.surroundings.log_odds, self._driven_m)) is None:
+            return False
+        climb, counts = decision
+        traversal, drive = self._climbs.pop(climb)
+        if counts:
+            if drive is None:
+                under_car, drive = self.tracker.drive, self.tracker.enter(traversal, level)
+                self.tracker.add_traversal(drive, traversal)
+                self.tracker.leave(drive, traversal.left_s or traversal.entered_s)
+                self.tracker.drive = under_car
+            self.tracker.settle(drive, level, self.counter.level)
+            self.surroundings.add(max(climb.log_odds, 0.0))
+            self._note_floor(traversal, drive)
+        elif drive:
+            self.tracker.disown(drive)
+        return True
+
+    def _note_floor(self, traversal: Traversal, drive: Drive) -> None:
+        """A ramp's ends are where they were the first time. If the pose says otherwise, it has drifted."""
+        if traversal.far_end is None:
+            return
+        odom_from_vehicle = traversal.pose.odom_from_vehicle
+        z_m = odom_from_vehicle.apply(traversal.far_end.entry_m)[2]
+        self._floors_m.setdefault(drive.end.level, odom_from_vehicle.apply(traversal.ramp.entry_m)[2])
+        known_m = self._floors_m.setdefault(self.counter.level, z_m)
+        self._drift_m = z_m - known_m
+
+    def _ease_out_drift(self, step_m: float) -> None:
+        if self._drift_m:
+            lift_m = max(-_LIFT_PER_M * step_m, min(-self._drift_m, _LIFT_PER_M * step_m))
+            self._ego.odometry.lift(lift_m)
+            self._drift_m += lift_m
+
+    def _judge_squat(self, traversal: Traversal, drive: Drive) -> Traversal:
+        """The LiDAR's angle shows whether the car squats on a slope, which may mend the drive's."""
+        squat, ramp = self._ego.squat, traversal.ramp
+        seen = drive.track.scanned("angle_deg", drive.end)
+        if not (seen and ramp.angle_deg and ramp.rise_m):
+            return traversal
+        share = squat.slope_share
+        squat.judge_slope(ramp.angle_deg, seen.value, seen.sigma)
+        ratio = (1 - squat.slope_share) / (1 - share)
+        return replace(
+            traversal, ramp=replace(ramp, angle_deg=ratio * ramp.angle_deg, rise_m=ratio * ramp.rise_m)
+        )
