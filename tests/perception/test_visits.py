@@ -1,0 +1,111 @@
+"""Whole visits through the pipeline: simulated car parks, and real open ground."""
+
+from functools import cache
+from itertools import groupby
+
+import numpy as np
+import pytest
+from rolling import level, ramp, replay, roll
+
+from rampsight.datasets import open_recording, simulate
+from rampsight.evaluation.comparison.visit import VisitTally
+from rampsight.perception import Pipeline
+
+CHEAP = {"columns": 600, "lidar_hz": 4, "imu_hz": 50, "wheels_hz": 25}
+
+
+@cache
+def recorded(seed, kind, **options):
+    drive = simulate(seed, kind, **CHEAP, **options)
+    return drive, list(drive.measurements(["lidar", "imu", "wheels"]))
+
+
+def scored(drive, measurements, sensors):
+    pipeline, tally = Pipeline(drive.rig, sensors=sensors), VisitTally(drive.truth, drive.rig)
+    for estimate in filter(None, map(pipeline.push, measurements)):
+        tally.add(estimate)
+    return tally.finish(pipeline.ramp_map()), pipeline
+
+
+@pytest.mark.parametrize("sensors", ["lidar imu wheels", "lidar imu", "lidar", "imu wheels"])
+def test_a_split_level_car_park_is_climbed_with_any_sensors(sensors):
+    drive, measurements = recorded(5, "split-level", storeys=2, street_m=0, round_trip=False, wet=False)
+    score, pipeline = scored(drive, measurements, sensors.split())
+    assert score.levels == [0, 1, 2] and score.is_level_right
+    assert (score.false_frames, score.false_in_map) == (0, 0)
+    assert max(np.abs(score.height_errors_m)) < 0.2 and max(np.abs(score.heading_errors_deg)) < 3
+    assert "lidar" not in sensors or min(score.first_listed_m["up"]) > 2
+    true_m = np.diff(drive.truth.trajectory.xyz_m[[0, -1], 2]).item()
+    assert pipeline.motion.height_m == pytest.approx(true_m, abs=0.3)
+
+
+def test_a_down_ramp_under_the_open_sky_is_found_in_the_gathered_ground():
+    drive, measurements = recorded(3, "down", ceiling="absent", approach_m=12, angle_deg=-8)
+    score, _ = scored(drive, measurements, ["lidar"])
+    assert score.first_listed_m["down"][0] > 4 and score.is_level_right and not score.false_frames
+
+
+@pytest.mark.parametrize("kind", ["stacked", "sloped-floors", "underground"])
+def test_a_round_trip_from_the_street_maps_each_ramp_once(kind):
+    drive = simulate(1, kind, **CHEAP)
+    score, pipeline = scored(drive, drive.measurements(["imu", "wheels"]), ["imu", "wheels"])
+    assert score.levels == score.true_levels and score.false_in_map == 0
+    ramps = pipeline.ramp_map().ramps
+    assert sorted(len(each.drives) for each in ramps) == sorted(
+        len(r.drives) for r in drive.truth.ramps if r.drives
+    )
+    assert all(abs(each.exit_level - each.level) == 1 and each.odom_exit_m for each in ramps)
+    assert pipeline.estimate(drive.duration_s).height_m == 0
+
+
+def test_a_ramp_past_a_half_level_lands_on_the_floor_of_its_height():
+    def road(path_m):
+        return ramp(8, 10)(path_m) + ramp(8, 10, 35)(path_m) + ramp(-8, 20, 60)(path_m)
+
+    run = replay(roll(road, {0: 3, 32: 3}))
+    assert [each for each, _ in groupby(estimate.level for estimate in run.estimates)] == [0, 1, 2, 0]
+
+
+def test_a_caller_can_set_the_level_and_the_map_follows():
+    pipeline = Pipeline(sensors=["imu", "wheels"])
+    for measurement in roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 40)(s), {0: 3, 20: 3}):
+        pipeline.push(measurement)
+        if measurement.sensor == "imu" and measurement.time_s == 11:
+            pipeline.set_level(-2)
+    assert pipeline.estimate(20).level == -1
+    assert [(each.level, each.level_after) for each in pipeline.ramp_map().ramps] == [(-3, -2), (-2, -1)]
+
+
+@pytest.mark.parametrize(("has_gate", "last_level"), [(False, 0), (True, 1)])
+def test_a_gentle_slope_just_off_a_road_counts_only_behind_the_gate(has_gate, last_level):
+    pipeline = Pipeline(sensors=["imu", "wheels"])
+    for measurement in roll(ramp(3, 30, 250), {0: 14, 15: 14, 18: 4, 38: 4}):
+        pipeline.push(measurement)
+        if has_gate and measurement.time_s == 19:
+            pipeline.pass_gate()
+    assert pipeline.estimate(38).level == last_level
+
+
+def test_a_fast_drive_is_on_a_road():
+    assert replay(roll(level, {0: 12, 3: 12})).estimates[-1].surroundings == "road"
+
+
+@pytest.mark.parametrize("name", ["earth-bank", "kitti-0005"])
+def test_real_open_ground_has_no_ramp(data, name):
+    recording = open_recording(data / "outdoors" / name)
+    run = replay(recording, recording.rig, recording.sensors)
+    assert not any(estimate.ramps or estimate.level for estimate in run.estimates) and run.ramps == ()
+    assert {word for estimate in run.estimates[1:] for word in estimate.health.values()} == {"ok", "absent"}
+
+
+def test_real_single_scans_outdoors_have_no_ramp(data):
+    for path in (data / "outdoors/scans").iterdir():
+        assert replay(open_recording(path), sensors=["lidar"]).ramps == (), path.name
+
+
+def test_a_real_lane_across_a_lawn_is_mapped_once(data):
+    recording = open_recording(data / "outdoors/lane-and-lawn")
+    run = replay(recording, recording.rig, recording.sensors)
+    assert len(run.ramps) == 1 and max(len(estimate.ramps) for estimate in run.estimates) == 1
+    (lane,) = next(estimate for estimate in run.estimates if estimate.time_s == 5).ramps
+    assert lane.width_m == pytest.approx(4.0, abs=0.3) and lane.heading_deg == pytest.approx(-9, abs=3)
