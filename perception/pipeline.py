@@ -177,7 +177,8 @@ class Pipeline:
         if self.segmentation is not None:
             exposed_s = image.time_s + self._rig.camera.time_offset_s
             self._ego.coast_to(exposed_s)
-            exposure = Exposure(exposed_s, self.segmentation, image.depth_m, self._ego.motion_at(exposed_s))
+            motion = self._ego.motion_at(exposed_s)
+            exposure = Exposure(exposed_s, self.segmentation, image.depth_m, motion, image)
             if seen := self._pairing.add_mask(exposure):
                 self._track("camera", *seen)
 

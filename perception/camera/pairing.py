@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ...core import Pose, Ramp
+from ...core import Image, Pose, Ramp
 from ...core.arrays import Floats
 from ..motion.ego_motion import Motion
 from ..motion.odometry import Odometry, OdometryPose
@@ -20,6 +20,7 @@ class Exposure:
     segmentation: Segmentation
     depth_m: Floats | None = None
     motion: Motion | None = None
+    image: Image | None = None
 
     @property
     def squat_deg(self) -> float:
