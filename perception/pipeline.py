@@ -115,7 +115,7 @@ class Pipeline:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
         now_s, visit = self._health.time_of(time_s), self._visit
         pose = self._ego.odometry.at(now_s)
-        ramps = visit.tracker.ramps(pose, visit.counter.level)
+        ramps = visit.ramps(pose)
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
             time_s=time_s,
@@ -218,4 +218,4 @@ class Pipeline:
         if floor:
             visit.tracker.refute(floor.refutes, pose, visit.counter.level)
         self._terrain.add(points, vehicle_from_lidar, pose, motion)
-        self._terrain.survey(lambda: visit.tracker.ramps(pose, visit.counter.level), pose)
+        self._terrain.survey(lambda: visit.ramps(pose), pose)

@@ -59,4 +59,6 @@ def _is_credible(ramp: Ramp) -> bool:
     range_m, is_gentle = math.hypot(*ramp.entry_m[:2]), abs(ramp.angle_deg or STEEP_DEG) < STEEP_DEG
     if ramp.direction == "down" and ramp.angle_deg is not None and range_m > _NEAR_M[1]:
         return False  # from so far, a slope that leaves this floor downwards is out of sight
-    return is_ahead(ramp) or (not is_gentle and range_m < _NEAR_M[ramp.width_m is not None])
+    if is_ahead(ramp):
+        return ramp.width_m is not None or range_m < _NEAR_M[1]
+    return not is_gentle and range_m < _NEAR_M[ramp.width_m is not None]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
 from ..core.rig import Rig
 from .levels.counter import ACCEPTED, Climb, LevelCounter
@@ -10,6 +11,7 @@ from .levels.measuring import STEEP_DEG, Traversal
 from .levels.surroundings import SurroundingsJudge
 from .levels.traversal import TraversalDetector
 from .motion.ego_motion import EgoMotion, Motion
+from .motion.odometry import OdometryPose
 from .tracking.tracker import Drive, Tracker
 
 _SEEN_LOG_ODDS = 4.0  # a sensor saw a built lane there, with its edges
@@ -38,6 +40,9 @@ class Visit:
     @property
     def is_sloped(self) -> bool:
         return self._traversals.is_sloped
+
+    def ramps(self, pose: OdometryPose) -> tuple[Ramp, ...]:
+        return self.tracker.ramps(pose, self.counter.level, is_on_road=self.surroundings.word == "road")
 
     def set_level(self, level: int) -> None:
         by = level - self.counter.level
@@ -79,7 +84,9 @@ class Visit:
         log_odds = traversal.log_odds + _SEEN_LOG_ODDS * is_seen
         is_ramp = traversal.is_ramp or bool(track and track.hits)
         likelihood = log_odds + self.surroundings.log_odds + _DETECTED_LOG_ODDS * bool(track and track.hits)
-        is_likely = likelihood >= _LIKELY
+        is_gentle = not is_seen and abs(traversal.ramp.angle_deg or 0.0) < STEEP_DEG
+        is_hill = is_gentle and self.surroundings.is_under_sky and self.surroundings.word != "car_park"
+        is_likely = likelihood >= _LIKELY and not is_hill
         if drive and likelihood < _UNLIKELY and traversal.left_s is None:
             tracker.leave(drive, traversal.pose.time_s)
             tracker.disown(drive)
@@ -94,8 +101,6 @@ class Visit:
             return
         if drive:
             tracker.leave(drive, traversal.left_s)
-        is_gentle = not is_seen and abs(traversal.ramp.angle_deg or 0.0) < STEEP_DEG
-        is_hill = is_gentle and self.surroundings.is_under_sky and self.surroundings.log_odds < 0
         if traversal.is_through and is_ramp and self.is_trusted and not is_hill:
             rise_m = drive.track.value("rise_m", drive.end) if drive else traversal.ramp.rise_m
             guessed_m = math.copysign(traversal.climbed_m, traversal.ramp.angle_deg or 1.0)

@@ -37,6 +37,7 @@ _RECENT_M = 25.0
 
 _STREET_DEG, _STREET_M = 6.0, 5.0  # it bends by less within a scan's reach, and has two lanes
 
+_PLAIN = 0.9  # the confidence of five rings between two edges
 _HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
 _ABOVE_M, _SAMPLE = 0.12, 3000
 _OVERHEAD_M, _SECTORS = (3.0, 14.0), 16  # in which a LiDAR's upper beams meet a ceiling
@@ -82,7 +83,7 @@ class SurroundingsJudge:
     def look_up(self, points: Floats, vehicle_from_lidar: Pose, span_s: float, speed_mps: float) -> None:
         """Take in a scan. A LiDAR that has never seen anything above itself says nothing of the sky."""
         share = cover(points, vehicle_from_lidar)
-        self._has_seen_overhead |= share > 0
+        self._has_seen_overhead = self._has_seen_overhead or _looks_up(points, vehicle_from_lidar)
         self.is_under_sky = share < _SKY_SHARE and self._has_seen_overhead
         self._is_open = share < _SKY_SHARE and span_s > 0  # a lone scan is taken as it is
         way_m = max(abs(speed_mps), _STANDING_MPS) * min(span_s, 1.0)
@@ -101,7 +102,7 @@ class SurroundingsJudge:
             return False
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
         if self.word == "road":
-            return is_gentle or ramp.width_m is None
+            return is_gentle or ramp.width_m is None or (ramp.direction == "up" and ramp.confidence < _PLAIN)
         return self._is_open and is_gentle and (ramp.width_m or math.inf) > _STREET_M
 
     def add(self, log_odds: float) -> None:
@@ -112,6 +113,12 @@ class SurroundingsJudge:
     def tell(self, word: Surroundings) -> None:
         self.log_odds, self.word = {"car_park": _MOST, "road": _LEAST, "unknown": 0.0}[word], word
         self._straight_m = 0.0
+
+
+def _looks_up(points: Floats, vehicle_from_lidar: Pose) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):
+        above_m = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation[2]
+    return np.count_nonzero(above_m > 1.0) > _SAMPLE // 100
 
 
 def cover(points: Floats, vehicle_from_lidar: Pose) -> float:

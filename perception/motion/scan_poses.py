@@ -12,7 +12,15 @@ from ...core.rig import Rig
 from ..scales import body_radius_m
 from .lidar_odometry import LidarOdometry, Step
 from .odometry import MEMORY_S, Odometry, OdometryPose
-from .vertical import BY_IMU_RAD, BY_ROAD_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical, looks_at, looks_at_walls
+from .vertical import (
+    BY_IMU_RAD,
+    BY_UNPLACED_IMU_RAD,
+    Look,
+    Vertical,
+    looks_at,
+    looks_at_ground,
+    looks_at_walls,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +94,8 @@ class ScanPoses:
         if guide.up is not None and self._is_imu_placed:
             return looks_at(guide.up, BY_IMU_RAD)
         otherwise = (
-            looks_at(np.zeros(2), BY_ROAD_RAD)
-            if guide.up is None
-            else looks_at(guide.up, BY_UNPLACED_IMU_RAD)
+            looks_at(guide.up, BY_UNPLACED_IMU_RAD)
+            if guide.up is not None
+            else looks_at_ground(self.attitude.rotation[2])
         )
         return looks_at_walls(self.matcher.points) + otherwise

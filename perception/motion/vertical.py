@@ -14,10 +14,11 @@ KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 
 # Of one look, per √m. The errors of neighbouring looks are much the same, so these are wide.
 BY_WALLS_RAD, BY_IMU_RAD, BY_UNPLACED_IMU_RAD = math.radians(0.6), math.radians(0.3), math.radians(3.0)
-BY_ROAD_RAD = math.radians(25.0)  # roads are level on the whole; this only bounds the drift in the open
+BY_FLOOR_RAD = math.radians(1.5)  # ground that seems level, to within as much, most likely is
+BY_ROAD_RAD = math.radians(25.0)  # any road is level on the whole
 
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
-_DRIFT_RAD = math.radians(0.06)  # of the map, per √m
+_DRIFT_RAD = math.radians(0.1)  # of the map, per √m
 _LEAST_M = 0.5  # a standing car sees the same walls again, and learns little more
 _OUTLIER_SIGMAS = 3.0
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
@@ -70,6 +71,11 @@ def levelling(up: Floats) -> Floats:
 
 def looks_at(up: Floats, sigma_rad: float) -> list[Look]:
     return [Look(axis, float(up[axis]), sigma_rad) for axis in (0, 1)]
+
+
+def looks_at_ground(expected: Floats) -> list[Look]:
+    """For want of anything better: on an open roof, nothing else holds the map from tilting."""
+    return looks_at(np.zeros(2), BY_FLOOR_RAD if math.hypot(*expected[:2]) < BY_FLOOR_RAD else BY_ROAD_RAD)
 
 
 def looks_at_walls(points: Floats) -> list[Look]:

@@ -170,12 +170,13 @@ class Tracker:
             ]
         self._prior.renumber(by)
 
-    def ramps(self, pose: OdometryPose, level: int) -> tuple[Ramp, ...]:
+    def ramps(self, pose: OdometryPose, level: int, *, is_on_road: bool = False) -> tuple[Ramp, ...]:
         """The ramp under the car, and those around it on its floor or the one it leads to; nearest first."""
         drive, bumper_m = self.drive, self._rig.bumper_m
         ramps = [drive.track.view(drive.end, pose, bumper_m, "on_ramp")] if drive else []
         for track, end in self._near(pose, level + (drive.end.step if drive else 0)):
-            if track.is_listed and not end.is_behind and not (drive and track is drive.track):
+            is_left = end.is_behind or (is_on_road and abs(pose.path_m - end.seen.path_m) > _CHECKED_M)
+            if track.is_listed and not is_left and not (drive and track is drive.track):
                 ramp = track.view(end, pose, bumper_m, "seen")
                 is_approached = drive is None and confirmation.is_approached(ramp)
                 ramps.append(replace(ramp, state="approaching") if is_approached else ramp)

@@ -102,5 +102,5 @@ def flaws(s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float) -> tu
     for i in range(len(s)):
         if abs(t[i]) < half_m and s[i] > entry_m and kind[i] == RAISED:
             strip = int((t[i] + half_m) / (2 * half_m) * strips * 0.999)
-            at_foot[strip], anywhere[strip] = max(at_foot[strip], s[i] < first + 0.5), 1
+            at_foot[strip], anywhere[strip] = max(at_foot[strip], 1.0 * (s[i] < first + 0.5)), 1
     return holes / max(road, 0.01), at_foot.sum() / strips, anywhere.sum() / strips
