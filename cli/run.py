@@ -99,12 +99,16 @@ def _describe(mapped: MappedRamp, start_s: float) -> str:
     from ..reports.drive.wording import describe_clearance, describe_levels
 
     ramp, drives = mapped.ramp, drives_of(mapped)
+    was_only_seen = not drives and ramp.sources != ("map",)
     figures = [
         (ramp.angle_deg, "{:+.1f}°"),
         (ramp.width_m, "{:.2f} m wide"),
         (ramp.length_m, "{:.1f} m long"),
         (ramp.rise_m, "rise {:+.2f} m"),
-        (None if drives or ramp.sources == ("map",) else ramp.distance_m, "seen {:.1f} m ahead"),
+        (
+            ramp.distance_m if was_only_seen else None,
+            "seen {:.1f} m ahead" if ramp.distance_m >= 0 else "passed",
+        ),
         (_times(drives[0], start_s) if len(drives) == 1 else None, "{}"),
         (len(drives) if len(drives) > 1 else None, "driven {} times"),
         (ramp.clearance and describe_clearance(ramp.clearance), "{}"),

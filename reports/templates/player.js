@@ -4,7 +4,7 @@ const SURROUNDINGS = { unknown: "Unknown", road: "Road", car_park: "Car park" };
 const SAME_S = 0.002; // times are rounded to the millisecond
 const LEAP_S = 5;
 const VIEW_M = 40; // from the top of the view from above to its bottom
-const TRAIL_S = 30;
+const TRAIL_S = 10; // a longer trail would show the floor below
 
 const named = (keys, row) => Object.fromEntries(keys.map((key, column) => [key, row[column]]));
 const moments = data.moments.map((row) => {
