@@ -29,7 +29,7 @@ from ..motion.matching import thinned
 from ..motion.odometry import MEMORY_S
 from ..motion.scan_poses import ScanPoses
 from ..motion.twists import apart_m, pose_of, twist_of
-from ..motion.vertical import levelling
+from ..motion.vertical import levelling, ups_of
 
 _KEYFRAME_M = 0.7  # close enough to fill the gaps between a scan's rings
 _KEPT_M = 0.07  # between the points of a keyframe: less than a kerb's height
@@ -98,9 +98,7 @@ class _Follower:
         self._time_s, self._path_m = -math.inf, 0.0  # at the latest matched scan
         self._pose = self._reckoned = Pose()  # there: in the matcher's map, and by dead reckoning alone
         self._rows = array("d")  # time, path, translation and rotation
-        self._looks = array(
-            "d"
-        )  # path; an axis of the car in the map, up's component along it, and its sigma
+        self._looks = array("d")  # path, and what the sensors there said of the vertical
         self._keyframes: list[Keyframe] = []
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115 (the journey closes it)
 
@@ -119,7 +117,7 @@ class _Follower:
             return Journey(
                 Trajectory(np.empty(0), np.empty((0, 3)), np.empty((0, 4))), (), mount, self._spool
             )
-        turns = np.array([levelling(up) for up in _verticals(np.reshape(self._looks, (-1, 6)), rows[:, 1])])
+        turns = np.array([levelling(up) for up in _verticals(np.reshape(self._looks, (-1, 10)), rows[:, 1])])
         xyz_m = np.einsum("nij,nj->ni", turns, np.diff(rows[:, 2:5], axis=0, prepend=rows[:1, 2:5])).cumsum(
             axis=0
         )
@@ -141,8 +139,7 @@ class _Follower:
         self._path_m += _BREAK_M * (scans.matcher.fit < LOST_FIT)
         self._note(scan.time_s, pose)
         self._time_s, self._pose, self._reckoned = scan.time_s, pose, reckoned
-        for look in scans.looks:
-            self._looks.extend([self._path_m, *pose.rotation[:, look.axis], look.up, look.sigma_rad])
+        self._looks.extend([self._path_m, *scans.look.information.ravel().tolist()])
         if not self._keyframes or apart_m(self._keyframes[-1].world_from_vehicle, pose) > _KEYFRAME_M:
             self._keep(scans)
 
@@ -180,14 +177,12 @@ class _Follower:
 
 def _verticals(looks: Floats, paths_m: Floats) -> Floats:
     """At each place, the up that fits the looks around it best. Running means, twice over, make it smooth."""
-    along_m, rows = looks[:, 0], np.column_stack([looks[:, 1:3], looks[:, 4] - looks[:, 3]]) / looks[:, 5:]
-    moments = rows[:, :2, None] * rows[:, None]
+    along_m, moments = looks[:, 0], looks[:, 1:].reshape(-1, 3, 3)
     first, last = (np.searchsorted(along_m, along_m + side * _VERTICAL_OVER_M) for side in (-1, 1))
     for _ in range(2):
-        sums = np.concatenate([np.zeros((1, 2, 3)), moments.cumsum(axis=0)])
+        sums = np.concatenate([np.zeros((1, 3, 3)), moments.cumsum(axis=0)])
         moments = (sums[last] - sums[first]) / (last - first)[:, None, None]
-    leans = np.linalg.solve(moments[:, :, :2], moments[:, :, 2:])[:, :, 0]
-    x, y = (np.interp(paths_m, along_m, axis) for axis in leans.T)
+    x, y = (np.interp(paths_m, along_m, axis) for axis in ups_of(moments).T[:2])
     return np.column_stack([x, y, np.sqrt(np.maximum(1 - x * x - y * y, 0))])
 
 

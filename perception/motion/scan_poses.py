@@ -12,15 +12,7 @@ from ...core.rig import Rig
 from ..scales import body_radius_m
 from .lidar_odometry import LidarOdometry, Step
 from .odometry import MEMORY_S, Odometry, OdometryPose
-from .vertical import (
-    BY_IMU_RAD,
-    BY_UNPLACED_IMU_RAD,
-    Look,
-    Vertical,
-    looks_at,
-    looks_at_ground,
-    looks_at_walls,
-)
+from .vertical import BY_IMU_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +33,7 @@ class ScanPoses:
         self.vehicle_from_lidar = vehicle_from_lidar
         self.matcher = LidarOdometry(vehicle_from_lidar, polishes=hindsight, blind_m=body_radius_m(rig))
         self.vertical = Vertical()
-        self.looks: list[Look] = []  # at the vertical, from the latest scan
+        self.look = Look(np.zeros((3, 3)))  # at the vertical from the latest scan, in the map's axes
         self.time_s = -math.inf  # of the latest scan
         self._reckoned: OdometryPose | None = None  # at that scan
         self._before = Pose()  # the matcher's pose at the scan before
@@ -70,8 +62,8 @@ class ScanPoses:
             twist = np.append(guide.speed_mps, self.matcher.twist[1:])
         self._before = self.matcher.world_from_body
         pose = self.matcher.register(scan, guess, twist)
-        self.looks = self._look_up(guide)
-        self.vertical.add(self.looks, pose.rotation, math.dist(pose.xyz_m, self._before.xyz_m))
+        self.look = self._look_up(guide).turned(pose.rotation)
+        self.vertical.add(self.look, math.dist(pose.xyz_m, self._before.xyz_m))
         if self._reckoned is None:
             yaw_deg = math.degrees(self._odometry.at(scan.time_s).yaw_rad)
             self._odom_from_level = Pose.from_xyz_rpy(rpy_deg=(0, 0, yaw_deg)).rotation
@@ -90,12 +82,11 @@ class ScanPoses:
         self._odometry.correct(time_s, Pose(self.attitude.rotation, at_m), since)
         self.time_s, self._reckoned = time_s, self._odometry.reckoned_at(time_s)
 
-    def _look_up(self, guide: Guide) -> list[Look]:
+    def _look_up(self, guide: Guide) -> Look:
         if guide.up is not None and self._is_imu_placed:
-            return looks_at(guide.up, BY_IMU_RAD)
+            return Look.along(guide.up, BY_IMU_RAD)
+        expected = self.attitude.rotation[2]
         otherwise = (
-            looks_at(guide.up, BY_UNPLACED_IMU_RAD)
-            if guide.up is not None
-            else looks_at_ground(self.attitude.rotation[2])
+            Look.at_ground(expected) if guide.up is None else Look.along(guide.up, BY_UNPLACED_IMU_RAD)
         )
-        return looks_at_walls(self.matcher.points) + otherwise
+        return Look.at_walls(self.matcher.points, expected) + otherwise

@@ -1,87 +1,106 @@
 """Ties scan-matched poses to gravity. Their map is rigid nearby, but tilts slowly as the car goes on."""
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.pose import Pose
-from ..lidar.ground.vertical import find_up
+from ..lidar.ground.vertical import find_faces
 from .twists import rotation_of
 
 KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 
 # Of one look, per √m. The errors of neighbouring looks are much the same, so these are wide.
-BY_WALLS_RAD, BY_IMU_RAD, BY_UNPLACED_IMU_RAD = math.radians(0.6), math.radians(0.3), math.radians(3.0)
-BY_FLOOR_RAD = math.radians(1.5)  # ground that seems level, to within as much, most likely is
-BY_ROAD_RAD = math.radians(25.0)  # any road is level on the whole
+BY_IMU_RAD, BY_UNPLACED_IMU_RAD = math.radians(0.4), math.radians(3.0)
+_BY_WALLS_RAD = math.radians(0.8)  # at best, however many there are
+_BY_FACE_RAD, _FACE_M2 = math.radians(2.5), 0.3**2  # of one face whose heights have this variance
+_BY_FLOOR_RAD, _LEVEL_RAD = (
+    math.radians(4.0),
+    math.radians(1.5),
+)  # ground that seems this level most likely is
+_BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 
+_AGREEING_RAD = (math.radians(3.0), math.radians(1.5), math.radians(1.0))  # faces of cars lean every way
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
-_DRIFT_RAD = math.radians(0.1)  # of the map, per √m
-_LEAST_M = 0.5  # a standing car sees the same walls again, and learns little more
-_OUTLIER_SIGMAS = 3.0
+_DRIFT_RAD = math.radians(0.04)  # of the map, per √m
+_LEAST_M = 0.3  # a standing car sees the same walls again, and learns little more
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
 
 
-class Look(NamedTuple):
-    """What one sensor says of the vertical: its component along one horizontal axis of the car."""
+@dataclass(frozen=True, eq=False)
+class Look:
+    """What the sensors say of the vertical from one place, as a cost: upᵀ·information·up."""
 
-    axis: int  # 0 for x, 1 for y
-    up: float
-    sigma_rad: float
+    information: Floats  # 3×3
+
+    @classmethod
+    def along(cls, up: Floats, sigma_rad: float) -> Look:
+        return cls((np.eye(3) - np.outer(up, up)) / sigma_rad**2)
+
+    @classmethod
+    def at_ground(cls, expected: Floats) -> Look:
+        """For want of anything better: on an open roof, nothing else holds the map from tilting."""
+        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD
+        return cls.along(np.array([0.0, 0.0, 1.0]), _BY_FLOOR_RAD if is_level else _BY_ROAD_RAD)
+
+    @classmethod
+    def at_walls(cls, points: Floats, expected: Floats) -> Look:
+        """The normal of an upright face is square to the vertical. Those that agree on it count."""
+        points = np.ascontiguousarray(points, np.float32)
+        (a, b, spread), (c, d, spread_aside) = find_faces(points, Pose()), find_faces(points, _QUARTER_TURN)
+        normals = np.hstack([[np.ones_like(a), -a, -b], [-c, -np.ones_like(c), -d]]).T
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        weights = np.append(spread, spread_aside) / _FACE_M2 / _BY_FACE_RAD**2
+        look, up = cls(np.zeros((3, 3))), expected
+        for agreeing_rad in _AGREEING_RAD:
+            look = cls(normals.T * (weights / (1 + (normals @ up / agreeing_rad) ** 2) ** 2) @ normals)
+            up = (look + cls.along(expected, _START_RAD / 2)).up
+        return cls(look.information / max(look.information.trace() * _BY_WALLS_RAD**2 / 2, 1.0))
+
+    def __add__(self, other: Look) -> Look:
+        return Look(self.information + other.information)
+
+    def turned(self, rotation: Floats) -> Look:
+        return Look(rotation @ self.information @ rotation.T)
+
+    @property
+    def up(self) -> Floats:
+        return ups_of(self.information)
+
+
+def ups_of(information: Floats) -> Floats:
+    """The direction that costs least, for one matrix or a stack of them."""
+    up = np.linalg.eigh(information)[1][..., 0]
+    return up * np.sign(up[..., 2:])
 
 
 class Vertical:
-    """A Kalman filter for the direction of up in the map: its x and y."""
+    """An information filter for the direction of up in the map."""
 
     def __init__(self) -> None:
-        self._up, self._covariance = np.zeros(2), _START_RAD**2 * np.eye(2)
+        self._known = Look.along(np.array([0.0, 0.0, 1.0]), _START_RAD)
         self.level_from_map = np.eye(3)
-
-    @property
-    def sigma_deg(self) -> float:
-        return math.degrees(math.sqrt(self._covariance.trace() / 2))
+        self.sigma_deg = math.degrees(_START_RAD)
 
     @property
     def is_known(self) -> bool:
         return self.sigma_deg < KNOWN_TILT_DEG
 
-    @property
-    def up(self) -> Floats:
-        return np.append(self._up, math.sqrt(max(1 - self._up @ self._up, 0.0)))
-
-    def add(self, looks: list[Look], map_from_vehicle: Floats, driven_m: float) -> None:
-        """Take in the looks from one place, this far from the last."""
-        self._covariance += _DRIFT_RAD**2 * driven_m * np.eye(2)
-        for look in looks:
-            axis = map_from_vehicle[:, look.axis]
-            error, spread = look.up - axis @ self.up, self._covariance @ axis[:2]
-            variance = axis[:2] @ spread + look.sigma_rad**2 / min(max(driven_m, _LEAST_M), 1.0)
-            gain = spread / max(variance, (error / _OUTLIER_SIGMAS) ** 2)
-            self._up, self._covariance = self._up + gain * error, self._covariance - np.outer(gain, spread)
-        self.level_from_map = levelling(self.up)
+    def add(self, look: Look, driven_m: float) -> None:
+        """Take in a look, in the map's axes, from this far after the last."""
+        information = self._known.information + look.information * min(max(driven_m, _LEAST_M), 1.0)
+        values, axes = np.linalg.eigh(information)
+        variances = 1 / (values[1:] - values[0]) + _DRIFT_RAD**2 * driven_m
+        self._known = Look(axes[:, 1:] / variances @ axes[:, 1:].T)
+        self.level_from_map = levelling(axes[:, 0] * np.sign(axes[2, 0]))
+        self.sigma_deg = math.degrees(math.sqrt(variances.mean()))
 
 
 def levelling(up: Floats) -> Floats:
     """The least rotation that turns this direction to z."""
     axis = np.array([up[1], -up[0], 0.0])
     return rotation_of(axis * math.acos(min(up[2], 1.0)) / max(math.hypot(*up[:2]), 1e-12))
-
-
-def looks_at(up: Floats, sigma_rad: float) -> list[Look]:
-    return [Look(axis, float(up[axis]), sigma_rad) for axis in (0, 1)]
-
-
-def looks_at_ground(expected: Floats) -> list[Look]:
-    """For want of anything better: on an open roof, nothing else holds the map from tilting."""
-    return looks_at(np.zeros(2), BY_FLOOR_RAD if math.hypot(*expected[:2]) < BY_FLOOR_RAD else BY_ROAD_RAD)
-
-
-def looks_at_walls(points: Floats) -> list[Look]:
-    """Of points in the vehicle frame. The walls ahead and behind show the pitch, and those aside the roll."""
-    points = np.ascontiguousarray(points, np.float32)
-    ahead, aside = find_up(points, Pose()), find_up(points, _QUARTER_TURN)
-    return [
-        Look(axis, sign * up[0], BY_WALLS_RAD) for axis, sign, up in ((0, 1, ahead), (1, -1, aside)) if up
-    ]

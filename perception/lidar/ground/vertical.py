@@ -19,13 +19,19 @@ _AGREEING, _QUORUM = 0.03, 0.55  # this share must lean alike; cars and hedges l
 _ENOUGH_POINTS = 12_000  # more only cost time
 
 
-def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
-    """The vertical in that frame, taking roll as zero; None if the walls that face the car do not tell."""
+def find_faces(points: Floats, frame_from_lidar: Pose) -> Floats:
+    """The flat, upright faces ahead and behind: rows of a and b in x = a·y + b·z + c, and of z's variance."""
     share_bits = (1 << max((len(points) // _ENOUGH_POINTS).bit_length() - 1, 0)) - 1
     matrix = frame_from_lidar.matrix.astype(np.float32)
-    leans, weights = _leans(_box_moments(points, matrix, share_bits))
-    if len(leans) < _PLENTY_OF_FACES and share_bits:
-        leans, weights = _leans(_box_moments(points, matrix, 0))
+    faces = _faces(_box_moments(points, matrix, share_bits))
+    return (
+        _faces(_box_moments(points, matrix, 0)) if faces.shape[1] < _PLENTY_OF_FACES and share_bits else faces
+    )
+
+
+def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
+    """The vertical in that frame, taking roll as zero; None if the walls that face the car do not tell."""
+    _, leans, weights = find_faces(points, frame_from_lidar)
     if len(leans) < _MIN_FACES:
         return None
     order = np.argsort(leans)
@@ -56,9 +62,8 @@ def _box_moments(points: Floats, m: Floats, share_bits: int) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _leans(moments: Floats) -> tuple[Floats, Floats]:
-    """b of x = a·y + b·z + c in each box that holds a flat, upright face; and how tall the face is."""
-    leans, weights, count = np.empty(len(moments)), np.empty(len(moments)), 0
+def _faces(moments: Floats) -> Floats:
+    faces, count = np.empty((3, len(moments))), 0
     for box in range(len(moments)):
         if moments[box, 0] < 6:
             continue
@@ -71,9 +76,9 @@ def _leans(moments: Floats) -> tuple[Floats, Floats]:
             continue
         a, b = (xy * zz - xz * yz) / area, (xz * yy - xy * yz) / area
         if abs(a) < _MAX_OBLIQUE and abs(b) < MAX_GRADIENT and xx - a * xy - b * xz < _FLAT_M**2:
-            leans[count], weights[count] = b, zz
+            faces[0, count], faces[1, count], faces[2, count] = a, b, zz
             count += 1
-    return leans[:count], weights[:count]
+    return faces[:, :count]
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
