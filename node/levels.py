@@ -2,17 +2,16 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from ..core import Estimate, InputError
 from ..core.io.files import write_json
 from ..core.io.text import read_text
 from ..core.ramp import rounded
 from ..core.settings import Settings, parse_settings
-
-EVENT_VERSION = 1
+from ..reports.ros.events import LevelChange, next_level_of
 
 _FLOOR_DEG, _FLOOR_S = 1.5, 1.0  # this level for this long, and the car is off the ramp
 _BACK_M = 0.2  # of height, against the ramp's direction
@@ -25,17 +24,6 @@ class Whereabouts(Settings):
     level: int = 0
     next_level: int = 0  # where the ramp under the car leads; off a ramp, `level`
     height_m: float | None = 0.0
-
-
-@dataclass(frozen=True)
-class LevelChange:
-    event: Literal["entering", "arrived", "cancelled"]
-    time_s: float
-    from_level: int
-    to_level: int
-
-    def to_json(self) -> dict[str, Any]:
-        return {"version": EVENT_VERSION, **asdict(self)}
 
 
 def default_state_file(node_name: str) -> Path:
@@ -71,17 +59,12 @@ class Levels:
         level = self._base_level + estimate.level
         known = self._base_m is not None and estimate.height_m is not None
         height_m = (self._base_m or 0.0) + (estimate.height_m or 0.0) if known else None
-        step = sum(1 if ramp.direction == "up" else -1 for ramp in estimate.ramps if ramp.state == "on_ramp")
-        estimate, before = replace(estimate, level=level, height_m=height_m), self.now
-        if (level, level + step) == (before.level, before.next_level):
-            return estimate, None
-        self.now = Whereabouts(level=level, next_level=level + step, height_m=rounded(height_m))
-        self._save()
-        if step:
-            return estimate, LevelChange("entering", estimate.time_s, level, level + step)
-        if level != before.level:
-            return estimate, LevelChange("arrived", estimate.time_s, before.level, level)
-        return estimate, LevelChange("cancelled", estimate.time_s, before.next_level, level)
+        estimate = replace(estimate, level=level, height_m=height_m)
+        if change := LevelChange.of(estimate, self.now.level, self.now.next_level):
+            next_level = next_level_of(estimate)
+            self.now = Whereabouts(level=level, next_level=next_level, height_m=rounded(height_m))
+            self._save()
+        return estimate, change
 
     def _has_reached_floor(self, estimate: Estimate) -> bool:
         """What is left of the ramp may be too little to count, so the way the car went decides the level."""

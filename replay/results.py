@@ -69,7 +69,7 @@ class ResultWriter:
             angles = ("" if each is None else f"{each:.4f}" for each in (motion.pitch_deg, motion.grade_deg))
             self._grade.write(f"{step.measurement.time_s},{','.join(angles)}\n")
         if self._with_masks and step.segmentation and isinstance(step.measurement, Image):
-            self._write_mask(step.measurement, step.segmentation.mask)
+            self._write_mask(step.measurement, step.measurement.as_recorded(step.segmentation.mask))
 
     def commit(self, ramps: RampMap, report: Page, description: dict[str, Any]) -> None:
         if self._mcap:

@@ -110,7 +110,7 @@ def run(
                 folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None
             )
         ) as results,
-        closing(replay(recording, pipeline)) as steps,
+        closing(replay(recording, pipeline, every_picture=has_masks)) as steps,
     ):
         for step in steps:
             results.add(step)

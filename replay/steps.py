@@ -1,7 +1,7 @@
 """A recording, pushed through a pipeline one measurement at a time."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from ..core.jobs.progress import progress
 from ..datasets import Recording
 from ..perception import Motion, Pipeline, Segmentation, Segmenter
 
+_PICTURE_EVERY_S = 0.3  # beside a LiDAR a mask is a second opinion, and a parking car has gone a metre
 _PICTURES_AHEAD = 3  # more than lie between two scans
 _MEASUREMENTS_AHEAD = 100  # bounds the queue while the camera is silent
 
@@ -24,10 +25,13 @@ class Step:
     segmentation: Segmentation | None  # after an image that was segmented
 
 
-def replay(recording: Recording, pipeline: Pipeline) -> Generator[Step, None, None]:
+def replay(
+    recording: Recording, pipeline: Pipeline, *, every_picture: bool = True
+) -> Generator[Step, None, None]:
     """Stream the steps, with a progress bar. Nothing is kept."""
+    measurements = recording.measurements(pictures_beside_scans_s=0.0 if every_picture else _PICTURE_EVERY_S)
     with progress(recording.name, recording.duration_s or None) as done:
-        for measurement, mask in _segmenting_ahead(recording, pipeline.segmenter):
+        for measurement, mask in _segmenting_ahead(measurements, pipeline.segmenter):
             if (measurement.time_s, measurement.sensor) in recording.clock_jumps[-_MEASUREMENTS_AHEAD:]:
                 pipeline.flag(measurement.sensor, "clock_jump")
             motion, segmentation = pipeline.motion, pipeline.segmentation
@@ -44,13 +48,13 @@ def replay(recording: Recording, pipeline: Pipeline) -> Generator[Step, None, No
 
 
 def _segmenting_ahead(
-    recording: Recording, segmenter: Segmenter | None
+    measurements: Iterable[Measurement], segmenter: Segmenter | None
 ) -> Iterator[tuple[Measurement, Future[Segmentation] | None]]:
     """The network is half of a replay's work and releases the GIL, so it runs on a second core."""
     ahead: deque[tuple[Measurement, Future[Segmentation] | None]] = deque()
     pictures = 0
     with ThreadPoolExecutor(1, thread_name_prefix="rampsight-network") as network:
-        for each in recording:
+        for each in measurements:
             mask = (
                 network.submit(segmenter.segment, each.rgb) if segmenter and isinstance(each, Image) else None
             )

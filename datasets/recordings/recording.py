@@ -65,11 +65,15 @@ class Recording:
         return f"<Recording {self.name}: {', '.join(sorted(self.sensors))}, {self.duration_s:.1f} s>"
 
     def __iter__(self) -> Iterator[Measurement]:
+        return self.measurements()
+
+    def measurements(self, *, pictures_beside_scans_s: float = 0.0) -> Iterator[Measurement]:
+        """In order of time. While scans arrive, pictures closer together than this are not even decoded."""
         skipped: Counter[Sensor] = Counter()
         first_errors: dict[Sensor, InputError] = {}
         previous_s, steps_back = -math.inf, 0
         self.clock_jumps.clear()
-        for entry in _decoding_ahead(self._source.entries(self.sensors)):
+        for entry in _decoding_ahead(_thinned(self._source.entries(self.sensors), pictures_beside_scans_s)):
             try:
                 measurement = entry.measurement()
             except InputError as error:
@@ -164,6 +168,19 @@ class Recording:
             except InputError as error:
                 errors.append(error)
         raise errors[0] if errors else InputError(self.path, f"holds no {sensor} data", "Record it again.")
+
+
+def _thinned(entries: Iterable[Entry], every_s: float) -> Iterator[Entry]:
+    pictured_s = scanned_s = -math.inf
+    for entry in entries:
+        if entry.sensor == "lidar":
+            scanned_s = entry.time_s
+        elif entry.sensor == "camera":
+            is_spare = 0 <= entry.time_s - pictured_s < every_s and entry.time_s - scanned_s < 2 * every_s
+            if is_spare and not entry.follows_jump:
+                continue
+            pictured_s = entry.time_s
+        yield entry
 
 
 def _decoding_ahead(entries: Iterable[Entry]) -> Iterator[Entry]:

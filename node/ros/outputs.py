@@ -14,8 +14,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from ...core import Image
 from ...perception import Segmentation
 from ...reports.ros.message import Message
+from ...reports.ros.status import Status
 from ...reports.ros.topics import TOPICS, Topic, Topics, diagnostic
-from ..diagnosis import Status
 from ..engine import Report
 
 

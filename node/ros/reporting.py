@@ -9,7 +9,8 @@ from rclpy.node import Node
 
 from ...core.measurements import Sensor
 from ...datasets.recordings.zed import ZED_SENSORS
-from ..diagnosis import Severity, Status, engine_status, sensor_status
+from ...reports.ros.status import Severity, Status, sensor_status
+from ..diagnosis import engine_status
 from ..engine import Engine
 from ..levels import Levels
 from ..live_rig import LiveRig

@@ -27,6 +27,7 @@ _BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 _AGREEING_RAD = (math.radians(3.0), math.radians(1.5), math.radians(1.0))  # faces of cars lean every way
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
 _DRIFT_RAD = math.radians(0.04)  # of the map, per √m
+_DOUBT_RAD = math.radians(0.15)  # in its place while only the ground speaks: a street may slope for long
 _LEAST_M = 0.3  # a standing car sees the same walls again, and learns little more
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
 
@@ -94,7 +95,8 @@ class Vertical:
         """Take in a look, in the map's axes, from this far after the last."""
         information = self._known.information + look.information * min(max(driven_m, _LEAST_M), 1.0)
         values, axes = np.linalg.eigh(information)
-        variances = 1 / (values[1:] - values[0]) + _DRIFT_RAD**2 * driven_m
+        is_guess = look.information.trace() < 2 / _BY_FACE_RAD**2
+        variances = 1 / (values[1:] - values[0]) + (_DOUBT_RAD if is_guess else _DRIFT_RAD) ** 2 * driven_m
         self._known = Look(axes[:, 1:] / variances @ axes[:, 1:].T)
         self.level_from_map = levelling(axes[:, 0] * np.sign(axes[2, 0]))
         self.sigma_deg = math.degrees(math.sqrt(variances.mean()))

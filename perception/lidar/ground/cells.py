@@ -20,6 +20,7 @@ _CELLS_PER_M = np.float32(10)  # finer than a kerb is wide
 BEHIND_M = 25.0
 _BEHIND_M, _AHEAD_M, _ASIDE_M = np.float32(BEHIND_M), np.float32(41), np.float32(25)
 _ROWS, _COLUMNS = (_BEHIND_M + _AHEAD_M) * _CELLS_PER_M + 1, 2 * _ASIDE_M * _CELLS_PER_M + 1
+_OWN_BODY_M = np.float32(2.6)  # nearer returns are empty, or the car's own roof and bonnet
 _HEADROOM_M = np.float32(1.3)  # a return further above the lowest belongs to the ceiling
 _FAN = np.float32(MAX_GRADIENT)  # no road lies further above or below the car
 _SAME_SURFACE_M = 0.05  # range noise, and a ramp's rise across one square
@@ -88,7 +89,7 @@ def _locate(flat: Floats, matrix: Floats, from_x: float, keys: Ints, heights: Fl
     for i in range(len(flat) // 3):
         x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
         reach = _HEADROOM_M + _FAN * max(abs(x), abs(y))
-        is_return = (flat[3 * i] != 0) | (flat[3 * i + 1] != 0)
+        is_return = (x - rows[0][3]) ** 2 + (y - rows[1][3]) ** 2 > _OWN_BODY_M * _OWN_BODY_M
         is_seen = (abs(z) < reach) & (x > from_x) & (x < _AHEAD_M) & (abs(y) < _ASIDE_M) & is_return
         key = np.floor((x + _BEHIND_M) * _CELLS_PER_M) * _COLUMNS + np.floor((y + _ASIDE_M) * _CELLS_PER_M)
         keys[i], heights[i] = np.int32(key if is_seen else np.float32(-1)), z
