@@ -80,6 +80,7 @@ def _describe(comparison: Comparison, out: Path) -> str:
     parts = ["\n".join([scored, *describe_truth(summary)])]
     titled = {
         f"Within {NEAR_M} m": tables.headline(summary),
+        "Level and warning": tables.overall(summary, "visit"),
         "Pitch": tables.overall(summary, "pitch"),
         "Masks": tables.overall(summary, "mask"),
         "Changes": tables.changes(each for each in comparison.changes or () if each.verdict != "same"),

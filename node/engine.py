@@ -67,6 +67,7 @@ class Engine:
         self._scans: deque[tuple[Read, float]] = deque(maxlen=_SCANS)
         self._pictures: deque[Read] = deque(maxlen=1)
         self._masks: deque[tuple[Image, Segmentation | None]] = deque(maxlen=_SCANS)
+        self._orders: deque[Callable[[], None]] = deque()  # for the fusing thread, from any other
         self._has_frame, self._has_picture = threading.Event(), threading.Event()
         self._is_stopping = False
         self.is_free = threading.Event()  # no scan waits for its answer
@@ -107,6 +108,12 @@ class Engine:
         else:
             self._samples.append(read)
 
+    def set_level(self, level: int) -> None:
+        self._orders.append(lambda: self._levels.set(level))
+
+    def pass_gate(self, entering: bool) -> None:
+        self._orders.append(lambda: self._pipeline.pass_gate(entering=entering))
+
     def _infer(self) -> None:
         if sys.platform == "linux":  # where each thread has a priority of its own
             os.nice(_NETWORK_NICENESS)
@@ -136,6 +143,8 @@ class Engine:
         """The car's motion goes first, so that it is known at the frame's stamp."""
         scan = self._scans.popleft() if self._scans else None
         self._follow_rig()
+        while self._orders:
+            self._orders.popleft()()
         for _ in range(len(self._samples)):
             self._push(self._samples.popleft()())
         if scan:

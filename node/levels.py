@@ -46,6 +46,20 @@ class Levels:
             raise InputError(state_file or "", self.problem, "Choose another place with --state-file.")
         self.restart()
 
+    def set(self, level: int) -> None:
+        """The car is on this level, whatever was counted. Its height above level 0 is then unknown."""
+        self._base_level += level - self.now.level
+        self._base_m = (
+            None if level or self.now.height_m is None else (self._base_m or 0.0) - self.now.height_m
+        )
+        step = 0 if self._is_stranded else self.now.next_level - self.now.level
+        if self._is_stranded:
+            self._base_level, self._is_stranded = level, False
+        self.now = Whereabouts(
+            level=level, next_level=level + step, height_m=None if self._base_m is None else 0.0
+        )
+        self._save()
+
     def restart(self) -> None:
         """The estimates that follow are a new pipeline's."""
         self._base_level, self._base_m = self.now.level, self.now.height_m

@@ -57,7 +57,7 @@ class Scanning:
 def _is_credible(ramp: Ramp) -> bool:
     """From aside, any piece of a sloped floor between two parked cars looks like a gentle ramp."""
     range_m, is_gentle = math.hypot(*ramp.entry_m[:2]), abs(ramp.angle_deg or STEEP_DEG) < STEEP_DEG
-    if ramp.direction == "down" and ramp.angle_deg is not None and range_m > _NEAR_M[1]:
+    if ramp.direction == "down" and ramp.angle_deg is not None and range_m > _NEAR_M[is_ahead(ramp)]:
         return False  # from so far, a slope that leaves this floor downwards is out of sight
     if is_ahead(ramp):
         return ramp.width_m is not None or range_m < _NEAR_M[1]

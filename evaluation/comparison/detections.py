@@ -31,7 +31,9 @@ class DetectionTally:
         """Each method's verdicts; none where the truth does not cover the frame."""
         if (pose := self._ground_truth.pose_at(frame.time_s)) is None:
             return {}
-        targets = targets_at(self._ground_truth.ramps, frame.time_s, pose, rig)
+        targets = targets_at(
+            self._ground_truth.ramps, frame.time_s, pose, rig, self._ground_truth.returns_at(frame.time_s)
+        )
         self._met |= {target.ramp.id: target.ramp for target in targets if target.band}
         verdicts = {}
         for method, answer in frame.answers.items():
@@ -81,7 +83,19 @@ class DetectionTally:
                 found[free[index[0]].ramp.id] = mapped.ramp
             else:
                 false.append(Verdict(WHOLE_RAMP, None, mapped.ramp))
-        return [*(Verdict(WHOLE_RAMP, true, found.get(number)) for number, true in self._met.items()), *false]
+        mapped_ramps = {self._physical(number) for number in found}  # one entry of the map holds both ends
+        return [
+            *(
+                Verdict(WHOLE_RAMP, true, found.get(number))
+                for number, true in self._met.items()
+                if number in found or self._physical(number) not in mapped_ramps
+            ),
+            *false,
+        ]
+
+    def _physical(self, end: int | None) -> object:
+        number = None if end is None else self._ground_truth.ramps[end].number
+        return ("end", end) if number is None else number
 
     def _count(self, verdicts: Mapping[str, list[Verdict]]) -> None:
         for method, judged in verdicts.items():

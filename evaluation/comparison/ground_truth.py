@@ -1,7 +1,7 @@
 """The best truth that a drive has: the simulator's, a survey, or else its own hindsight."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,6 +34,7 @@ class Known:
     is_sure: bool = True  # if not, neither finding nor missing it counts
     has_length: bool = True
     during_s: tuple[float, float] = (-math.inf, math.inf)  # hindsight's poses hold together only so long
+    number: int | None = None  # among the truth's ramps
 
     def reversed(self) -> "Known":
         ramp = self.ramp
@@ -65,6 +66,11 @@ class GroundTruth:
     ramps: tuple[Known, ...] = ()
     tilts: Tilts | None = None
     mask: Callable[[float], Bools | None] = lambda time_s: None
+    truth: Truth | None = None  # of a survey or the simulator
+
+    def returns_at(self, time_s: float) -> Sequence[int] | None:
+        """How many of the LiDAR's returns lay on each ramp, where that is known."""
+        return self.truth.returns(time_s) if self.truth else None
 
     def pose_at(self, time_s: float) -> Pose | None:
         """`world_from_vehicle`, where the trajectory covers this time."""
@@ -120,8 +126,8 @@ def _surveyed(truth: Truth, folder: Path, recording: Recording) -> GroundTruth:
     if grades:
         tilts = Tilts(source, grades.times_s, grades.pitch_deg, grades.grade_deg)
     kind = survey.kind if "kind" in survey.model_fields_set else None
-    ramps = _from_both_ends([Known(ramp) for ramp in truth.ramps])
-    return GroundTruth(source, kind, truth.trajectory, ramps, tilts, truth.mask)
+    ramps = _from_both_ends([Known(ramp, number=number) for number, ramp in enumerate(truth.ramps)])
+    return GroundTruth(source, kind, truth.trajectory, ramps, tilts, truth.mask, truth)
 
 
 def _in_hindsight(recording: Recording) -> GroundTruth:

@@ -8,10 +8,11 @@ from itertools import product
 from ...core import Pose, Ramp, Rig
 from ...datasets.truth import SurveyedRamp
 from .ground_truth import Known
-from .measures import BANDS, ON_RAMP, band_at
+from .measures import BANDS, NEAR_M, ON_RAMP, band_at
 
 _FIELD_DEG = 45.0  # to each side
 _FACED_DEG = 60.0
+_LEAST_RETURNS = 100  # two rings across a lane 20 m away
 _SAME_FLOOR_M = 1.0  # less than half a storey, more than a garage's tilt makes of 30 m
 _CURVED_PER_M = 0.02
 _ENDS_M = 4.0  # this near either end, a car may or may not call itself on the ramp
@@ -59,12 +60,19 @@ class Verdict:
             if (found := getattr(self.found, name)) is not None and (
                 true := getattr(self.true, name)
             ) is not None:
-                errors[name.replace("_", "_rmse_")] = found - true
+                error = math.remainder(found - true, 360) if name == "heading_deg" else found - true
+                errors[name.replace("_", "_rmse_")] = error
         return errors
 
 
-def targets_at(ramps: Sequence[Known], time_s: float, world_from_vehicle: Pose, rig: Rig) -> list[Target]:
-    """From a ramp, only that ramp counts. Hidden ramps count too: the truth does not know what hides them."""
+def targets_at(
+    ramps: Sequence[Known],
+    time_s: float,
+    world_from_vehicle: Pose,
+    rig: Rig,
+    returns: Sequence[int] | None = None,
+) -> list[Target]:
+    """From a ramp, only that ramp counts. `returns` tells which are in sight, or else their place."""
     vehicle_from_world, targets = world_from_vehicle.inverse(), []
     middle = world_from_vehicle @ Pose.from_xyz_rpy((rig.vehicle.wheelbase_m / 2, 0, 0))
     is_on_ramp = False
@@ -76,7 +84,8 @@ def targets_at(ramps: Sequence[Known], time_s: float, world_from_vehicle: Pose, 
         beyond_m = _beyond_ends_m(known.ramp, middle)
         is_on_ramp |= beyond_m <= 0
         is_level = abs(known.ramp.entry_m[2] - world_from_vehicle.translation[2]) < _SAME_FLOOR_M
-        band = _band_ahead(ramp) if is_level and abs(ramp.heading_deg or 0) <= _FACED_DEG else None
+        count = None if returns is None or known.number is None else returns[known.number]
+        band = _band_of(ramp) if is_level and _is_in_sight(ramp, count) else None
         band = ON_RAMP if beyond_m <= 0 else band
         targets.append(Target(ramp, band if known.is_sure else None, beyond_m < _ENDS_M))
     return [replace(each, band=None) if is_on_ramp and each.band != ON_RAMP else each for each in targets]
@@ -92,7 +101,7 @@ def judge(found: Sequence[Ramp], targets: Sequence[Target]) -> list[Verdict]:
     ]
     is_on_ramp = any(target.band == ON_RAMP for target in targets)
     for ramp in (ramp for index, ramp in enumerate(found) if index not in pairs.values()):
-        if band := ON_RAMP if ramp.state == "on_ramp" else _band_ahead(ramp):
+        if band := ON_RAMP if ramp.state == "on_ramp" else _band_of(ramp):
             verdicts.append(Verdict(ON_RAMP if is_on_ramp else band, None, ramp))
     return verdicts
 
@@ -107,9 +116,28 @@ def pair_up(found: Sequence[Ramp], targets: Sequence[Target]) -> dict[int, int]:
     return pairs
 
 
-def _band_ahead(ramp: Ramp) -> str | None:
-    is_ahead = abs(math.degrees(math.atan2(ramp.entry_m[1], ramp.entry_m[0]))) <= _FIELD_DEG
-    return band_at(ramp.distance_m) if is_ahead else None
+def _is_in_sight(ramp: Ramp, returns: int | None) -> bool:
+    """A down-ramp ahead shows by its edge and its ceiling, even with no return on its surface."""
+    if returns is not None:
+        return returns >= _LEAST_RETURNS or (ramp.direction == "down" and _is_ahead(ramp))
+    (x_m, y_m, _), heading_rad = ramp.entry_m, math.radians(ramp.heading_deg or 0)
+    is_before_it = x_m * math.cos(heading_rad) + y_m * math.sin(heading_rad) > 0
+    return _is_ahead(ramp) or (is_before_it and math.hypot(x_m, y_m) < NEAR_M)
+
+
+def _is_ahead(ramp: Ramp) -> bool:
+    bearing_deg = math.degrees(math.atan2(ramp.entry_m[1], ramp.entry_m[0]))
+    return abs(bearing_deg) <= _FIELD_DEG and abs(ramp.heading_deg or 0) <= _FACED_DEG
+
+
+def _band_of(ramp: Ramp) -> str | None:
+    """By the distance from the bumper: forwards for a ramp ahead, and in a straight line for any other."""
+    is_at_bumper = (
+        ramp.distance_m < 0 < ramp.entry_m[0] and abs(ramp.entry_m[1]) < (ramp.width_m or _GATE_M) / 2
+    )
+    return band_at(
+        ramp.distance_m if _is_ahead(ramp) or is_at_bumper else math.hypot(ramp.distance_m, ramp.entry_m[1])
+    )
 
 
 def _mismatch(found: Ramp, target: Target) -> float:

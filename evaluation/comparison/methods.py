@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Image, ImuSample, Measurement, Ramp, RampMap, RampSightError, Rig, Scan
+from ...core import Estimate, Image, ImuSample, Measurement, Ramp, RampMap, RampSightError, Rig, Scan
 from ...core.errors import require
 from ...core.measurements import Sensor
 from ...datasets import Recording
@@ -38,6 +38,7 @@ _TICK_S = 0.1  # between frames, where there are neither scans nor images
 class Answer:
     time_s: float  # the ramps are in the vehicle frame of this instant
     ramps: tuple[Ramp, ...] = ()
+    estimate: Estimate | None = None  # of a method that has a pipeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +95,11 @@ class Bench:
         if self._due_s is None or abs(time_s - self._due_s) <= _SAME_S:
             return
         now_s, self._due_s = self._due_s, None
-        ramps = {sensors: pipeline.estimate(now_s).ramps for sensors, pipeline in self._pipelines.items()}
-        answers = {name: Answer(now_s, ramps[sensors]) for name, sensors in self._tracked.items()}
+        latest = {sensors: pipeline.estimate(now_s) for sensors, pipeline in self._pipelines.items()}
+        answers = {
+            name: Answer(now_s, latest[sensors].ramps, latest[sensors])
+            for name, sensors in self._tracked.items()
+        }
         for name, answer in self._untracked.items():
             answers[name] = answer if now_s - answer.time_s < _FRESH_S else Answer(now_s)
         for name in answers:

@@ -47,6 +47,7 @@ def comparison_page(comparison: Comparison) -> Page:
         Section("", [*_reach(summary), *_caveats(comparison)]),
         _changes(comparison),
         *(_ramp_sections(summary) if summary.methods else ()),
+        Section("Level and warning", _filled(tables.overall(summary, "visit"))),
         Section("Pitch", _pitch(summary), "Saalfrank's filters and ours, at each IMU sample."),
         Section("Masks", _filled(tables.overall(summary, "mask"))),
         Section(

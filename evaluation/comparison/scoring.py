@@ -21,6 +21,7 @@ from .masks import NETWORK, MaskTally
 from .methods import Bench
 from .pitch import PitchTally
 from .scorecard import Scorecard
+from .visit import VisitTally, tells_levels
 from .worst_frames import Shot, WorstFrames
 
 _LATENCIES = 200  # kept of each method
@@ -55,11 +56,19 @@ def _score_drive(job: Job) -> Scorecard:
     detections, masks, pitch = DetectionTally(ground_truth), MaskTally(), PitchTally(recording.rig)
     worst_frames, frames = WorstFrames(recording.start_s), 0
 
+    truth = ground_truth.truth if ground_truth.truth and tells_levels(ground_truth.truth) else None
+    visits: dict[str, VisitTally] = {}
+
     def judge_frames_before(time_s: float) -> None:
         nonlocal frames
         for frame in bench.frames_before(time_s):
             worst_frames.add(frame, detections.add(frame, bench.rig))
             frames += 1
+            for method, answer in frame.answers.items():
+                if truth and answer.estimate and ground_truth.pose_at(frame.time_s):
+                    if method not in visits:
+                        visits[method] = VisitTally(truth, bench.rig)
+                    visits[method].add(answer.estimate)
 
     with progress(recording.name, recording.duration_s or None) as done:
         for measurement in recording:
@@ -77,13 +86,18 @@ def _score_drive(job: Job) -> Scorecard:
             done(measurement.time_s - recording.start_s)
         judge_frames_before(math.inf)
     maps = bench.ramp_maps()
+    visit_sums = {
+        k: v for name, tally in visits.items() for k, v in tally.finish(maps[name]).sums(name).items()
+    }
     pitch_sums, trace = pitch.finish(ground_truth.tilts) if ground_truth.tilts else ({}, None)
     return Scorecard(
         truth=ground_truth.source,
         pitch_truth=ground_truth.tilts.source if ground_truth.tilts and trace else "none",
         kind=ground_truth.kind,
         frames=frames,
-        rows=list({**detections.finish(maps, bench.rig), **masks.finish(), **pitch_sums}.items()),
+        rows=list(
+            {**detections.finish(maps, bench.rig), **masks.finish(), **pitch_sums, **visit_sums}.items()
+        ),
         instances=masks.instances,
         latencies_ms={method: _thinned(each) for method, each in bench.latencies_ms.items()},
         ramps_found={method: len(each.ramps) for method, each in maps.items()},

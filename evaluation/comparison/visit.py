@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core import Estimate, Ramp, RampMap, Rig
 from ...datasets.truth import RampDrive, SurveyedRamp, Truth
+from .measures import ALL, Key, Sum, Sums, add
 
 FIGURES = ("distance_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m")
 
@@ -35,6 +36,15 @@ class VisitScore:
     @property
     def is_level_right(self) -> bool:
         return self.levels == self.true_levels and not self.late_changes
+
+    def sums(self, method: str) -> Sums:
+        sums = {Key(method, ALL, ALL, "visit_false_rate"): Sum(self.false_frames, self.frames)}
+        values = {"visit_level_right": [self.is_level_right], "visit_height_rmse_m": self.height_errors_m}
+        values |= {f"visit_listed_{direction}_m": each for direction, each in self.first_listed_m.items()}
+        for measure, each in values.items():
+            for value in each:
+                add(sums, Key(method, ALL, ALL, measure), value)
+        return sums
 
 
 class VisitTally:
@@ -162,6 +172,11 @@ class VisitTally:
                 self.score.first_listed_m[_direction(self._ends[index])].append(
                     max(end_m - start_m - lead_m, 0.0)
                 )
+
+
+def tells_levels(truth: Truth) -> bool:
+    """A survey may give the ramps' places and not say when they were driven."""
+    return truth.survey.simulated or any(ramp.entered_s is not None or ramp.drives for ramp in truth.ramps)
 
 
 def _drives_of(ramp: SurveyedRamp) -> Sequence[RampDrive]:

@@ -14,6 +14,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Bool, Int32
 
 from ...core import Image, InputError, Measurement
 from ...core.measurements import Sensor
@@ -72,6 +73,8 @@ def serve(
             running.enter_context(zed)
         through_ros: list[Sensor] = [each for each in options.use if not (zed and each in ZED_SENSORS)]
         inputs = Inputs(node, through_ros, live_rig, engine, ros_args)
+        node.create_subscription(Int32, "~/set_level", lambda message: engine.set_level(message.data), 10)
+        node.create_subscription(Bool, "~/gate", lambda message: engine.pass_gate(message.data), 10)
         facts = {"provider": segmenter.provider, "model": segmenter.path} if segmenter else {}
         reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, live_rig, zed), facts)
         outputs.publish_levels(levels.now.level, levels.now.next_level)

@@ -98,10 +98,11 @@ class SurroundingsJudge:
 
     def may_be_outdoors(self, ramp: Ramp) -> bool:
         """A street that bends upwards looks like a wide and gentle ramp, and a bank like one of no width."""
-        if self.word == "car_park" and not (self.is_under_sky and self.is_at_gate_level):
+        has_left = self.is_under_sky and self.is_at_gate_level
+        if self.word == "car_park" and not has_left:
             return False
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
-        if self.word == "road":
+        if self.word == "road" or has_left:
             return is_gentle or ramp.width_m is None or (ramp.direction == "up" and ramp.confidence < _PLAIN)
         return self._is_open and is_gentle and (ramp.width_m or math.inf) > _STREET_M
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...core.ramp import Ramp
+from ..levels.measuring import STEEP_DEG
 from ..motion.odometry import OdometryPose
 from .end import End, entry_in_odom, level_axes
 from .track import Status, Track
@@ -13,6 +14,7 @@ from .track import Status, Track
 LOCATED_M2 = 1.0**2  # up to this much drift, the car is known to be at a ramp or not
 
 _GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
+_SLOPED_FLOOR_GATE_M = (7.0, 10.0)  # its entry is vague, and it is as wide as the hall
 _GATE_SIGMAS = 2.0
 _LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matched to a track
 _LASTING_DRIFT = 3.0  # a heading's error keeps adding to the position's, which a random walk leaves out
@@ -89,7 +91,10 @@ def _mismatch(track: Track, end: End, ramp: Ramp, pose: OdometryPose, level: int
     axes = level_axes(end.heading_rad)
     variance = (axes @ (covariance + end.position.covariance) @ axes.T).diagonal() + _LASTING_DRIFT * drift_m2
     across_m = max(_GATE_M[1], (track.value("width_m") or 0.0) / 2, (ramp.width_m or 0.0) / 2)
-    gate_m = np.hypot((_GATE_M[0], across_m), _GATE_SIGMAS * np.sqrt(variance))
+    is_gentle = abs(track.value("angle_deg") or STEEP_DEG) < STEEP_DEG and bool(track.drives)
+    gate_m = np.hypot(
+        _SLOPED_FLOOR_GATE_M if is_gentle else (_GATE_M[0], across_m), _GATE_SIGMAS * np.sqrt(variance)
+    )
     mismatch = math.hypot(*(axes @ (point_m - end.entry_m) / gate_m))
     if (ramp.sources == ("camera",) or end.source == "camera") and not track.drives:
         return min(mismatch, (1 + _off_sight_line(track, end, ramp, pose)) / 2)

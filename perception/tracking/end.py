@@ -14,6 +14,7 @@ from .figures import Average, Figure, Position
 SOURCES_BY_RANK: tuple[Source, ...] = ("map", "camera", "imu", "lidar")  # "imu" stands for any drive over it
 
 _ENTRY_SIGMA_M, _HEADING_SIGMA_DEG = (1.0, 0.5, 0.2), 5.0  # of a detection that gives none
+_BEFORE_M = 6.0  # further before the entry of a helix, a place is rather most of a turn past it
 _LEAST_SIGMA = 1e-3
 _DRIFT_SHAPE = np.diag([1.0, 1.0, 0.01])  # a car strays less in height
 _TURN_DEG2_PER_M2 = 5.0  # drift in heading that goes with drift in position
@@ -79,17 +80,16 @@ class End:
         return self.position.covariance + self.drift_m2(pose) * _DRIFT_SHAPE
 
     def add(self, ramp: Ramp, pose: OdometryPose, source: Source) -> None:
-        """A better source replaces the place that a worse one gave; a worse one adds only if sharper."""
+        """A better source replaces the place that a worse one gave; a mask adds only if it is sharper."""
         driven_m, better_by = abs(pose.path_m - self.seen.path_m), SOURCES_BY_RANK.index(source)
         better_by -= SOURCES_BY_RANK.index(self.source)
-        if source != "imu" or better_by >= 0:
-            self._drift_to(pose)
+        self._drift_to(pose)
         point_m, covariance = entry_in_odom(ramp, pose)
         if self.source == "camera":
             self.position.loosen(covariance * driven_m / _CAMERA_MEMORY_M)
         if better_by > 0 or self.source == source == "imu":  # each word of a drive replaces the one before
             self.position, self.source = Position(point_m, covariance), source
-        elif better_by == 0 or covariance.trace() < self.position.covariance.trace():
+        elif better_by == 0 or source == "imu" or covariance.trace() < self.position.covariance.trace():
             self.position.add(point_m, covariance)
         if heading := _heading_in_odom(ramp, pose, self.heading):
             earlier = Average() if source == "imu" else self._headings.get(source, Average())
@@ -103,7 +103,8 @@ class End:
         if abs(curvature_per_m) < 1e-3:
             return ahead_m, left_m
         sin, cos = ahead_m * curvature_per_m, 1 - left_m * curvature_per_m
-        return math.atan2(sin, cos) / curvature_per_m, (1 - math.hypot(sin, cos)) / curvature_per_m
+        along_m, lap_m = math.atan2(sin, cos) / curvature_per_m, math.tau / abs(curvature_per_m)
+        return along_m + lap_m * (along_m < -_BEFORE_M), (1 - math.hypot(sin, cos)) / curvature_per_m
 
     def _drift_to(self, pose: OdometryPose) -> None:
         if (drift_m2 := pose.drift_m2 - self.seen.drift_m2) < 0 and pose.time_s < self.seen.time_s:

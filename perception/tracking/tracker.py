@@ -143,7 +143,7 @@ class Tracker:
         behind_m = pose.odom_from_vehicle.apply((-self._rig.vehicle.wheelbase_m, 0.0, 0.0))
         for track, end in self._near(pose, level):
             if end.is_behind:
-                end.is_behind = _is_astern(end, pose)
+                end.is_behind = _is_astern(end, pose) or end.offset_m(behind_m)[0] > 0
             elif is_level and track.status is not Status.DRIVEN and end.drift_m2(pose) < LOCATED_M2:
                 along_m, across_m = track.offset_m(end, behind_m)
                 is_faced = math.cos(end.heading_rad - pose.yaw_rad) > 0.5

@@ -203,10 +203,11 @@ def test_a_run_replaces_its_own_files_and_no_others(cli, results, standing, tmp_
     assert (out / "ramps.json").read_text() == "edited"
 
 
-def test_the_demo_finds_the_ramp_that_it_built(cli, tmp_path, monkeypatch):
-    cheap = {"approach_m": 9, "lidar_hz": 2, "camera_hz": 0.2, "columns": 450, "image_size": (160, 90)}
-    monkeypatch.setattr(demo, "_DRIVE", demo._DRIVE | cheap)
+def test_the_demo_finds_the_ramps_that_it_built(cli, tmp_path, monkeypatch):
+    cheap = {"lidar_hz": 3, "camera_hz": 0.1, "columns": 450, "image_size": (160, 90)}
+    monkeypatch.setattr(demo, "_SENSORS", demo._SENSORS | cheap)
     outcome = cli("demo", "--out", tmp_path)
-    assert re.search(r"Ramp 1: up, \+7\.[3-7]°.*clears by", outcome.out)
-    assert "Ramp 2" not in outcome.out
-    assert f"Ends on level 1.\nReport: {tmp_path / 'report.html'}" in outcome.out
+    built = [float(each) for each in re.findall(r"Simulated: (\S+)°", outcome.out)]
+    found = [float(each) for each in re.findall(r"Ramp \d+: up, (\S+)°.*entered at", outcome.out)]
+    assert len(built) == 2 and found == pytest.approx(built, abs=0.3)
+    assert f"Ends on level 2.\nReport: {tmp_path / 'report.html'}" in outcome.out

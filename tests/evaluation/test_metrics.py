@@ -82,15 +82,22 @@ def test_a_second_detection_of_one_ramp_is_false():
         ((8, 0, 0), 0, ["10-15 m", None]),
         ((8, 0, 0), 180, [None, None]),
         ((8, 0, -3), 0, [None, None]),  # a floor lower
-        ((20, -9, 0), 0, [None, None]),  # beside the car
+        ((20, -9, 0), 0, ["5-10 m", None]),  # beside the car
         ((26, 0, 2.2), 0, ["on ramp", None]),
         ((28, 0, 2.2), 180, [None, "on ramp"]),
         ((42, 0, 5), 180, [None, "5-10 m"]),  # from the floor above it is a down-ramp
     ],
 )
-def test_only_ramps_ahead_on_the_cars_floor_must_be_found(xyz_m, yaw_deg, bands):
+def test_ramps_ahead_or_near_on_the_cars_floor_must_be_found(xyz_m, yaw_deg, bands):
     targets = targets_at([RAMP, RAMP.reversed()], 0, Pose.from_xyz_rpy(xyz_m, (0, 0, yaw_deg)), RIG)
     assert [target.band for target in targets] == bands
+
+
+@pytest.mark.parametrize(("returns", "band"), [(500, "20-25 m"), (3, None)])
+def test_a_ramp_behind_the_car_is_due_while_the_lidar_has_returns_on_it(returns, band):
+    pose = Pose.from_xyz_rpy((0, 0, 0), (0, 0, 180))
+    (target,) = targets_at([replace(RAMP, number=0)], 0, pose, RIG, [returns])
+    assert target.band == band
 
 
 def test_a_helix_is_followed_round_its_turn():

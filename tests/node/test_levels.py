@@ -62,3 +62,12 @@ def test_a_disk_that_fails_under_way_is_reported_and_stops_nothing(tmp_path):
 def test_each_node_name_has_its_own_state_file(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     assert default_state_file("/car/rampsight") == tmp_path / "rampsight/car.rampsight.json"
+
+
+def test_a_level_that_is_set_is_saved_and_counted_on_from(tmp_path):
+    levels = Levels(tmp_path / "state.json")
+    on_first = Estimate(1.0, "level", 1, 1.5, 0.0, {}, (), Pose())
+    levels.follow(on_first)
+    levels.set(-3)
+    assert Levels(tmp_path / "state.json").now.level == levels.follow(on_first)[0].level == -3
+    assert levels.follow(Estimate(2.0, "level", 2, 3.0, 0.0, {}, (), Pose()))[0].level == -2

@@ -129,3 +129,7 @@ def test_a_latched_message_comes_though_a_volatile_publisher_shares_its_topic(cr
 
 def test_sensor_data_of_another_type_shows_in_the_diagnostics(crowded):
     assert "sensor_msgs/msg/PointCloud, which is not read" in crowded["lidar"]["message"]
+
+
+def test_a_level_that_is_published_to_the_node_is_saved(seen):
+    assert seen["told"]["level"] == -4

@@ -12,6 +12,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.time import Time
 from ros_stage import Stage, read_bag
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Bool, Int32
 
 LIDAR, WHEELS, INFO = "/velodyne_points", "/vehicle/twist", "/camera/left/camera_info"
 LATCHED = {"durability": DurabilityPolicy.TRANSIENT_LOCAL}
@@ -102,7 +103,21 @@ def main(folder):
     lines = stage.heard["/car/rampsight/ramps"]
     with stage.running_node(*files, "--zed", "--ros-args", "-r", "__ns:=/car", "-p", "use:=[camera,imu]"):
         stage.wait("the ZED", lambda: lines and "waiting" not in lines[-1]["health"].values())
-        seen["zed"], seen["SIGINT"] = lines[-1], stage.stop_node(signal.SIGINT)
+        seen["zed"] = lines[-1]
+        stage.offer("/car/rampsight/set_level", "std_msgs/msg/Int32")
+        stage.offer("/car/rampsight/gate", "std_msgs/msg/Bool")
+
+        def tell():
+            stage.publishers["/car/rampsight/set_level"].publish(Int32(data=-4))
+            stage.publishers["/car/rampsight/gate"].publish(Bool(data=True))
+
+        stage.wait(
+            "the word", lambda: (lines[-1]["level"], lines[-1]["surroundings"]) == (-4, "car_park"), tell
+        )
+        seen["told"], seen["SIGINT"] = (
+            json.loads((folder / "state.json").read_text()),
+            stage.stop_node(signal.SIGINT),
+        )
     print(json.dumps(seen))
 
 
