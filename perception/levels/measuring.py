@@ -30,16 +30,18 @@ _KNEE_SHARE, _TRANSITION_M = 0.45, 6.0  # a ramp's foot lies at most this far be
 _ODDS_BY_ANGLE = ((2.0, 3.0, 5.0, 7.5), (-0.5, 0.5, 1.5, 3.5))
 _ODDS_BY_RISE = ((0.4, 1.0), (-1.5, 0.0))  # few floors lie less than a metre apart
 _ODDS_BY_SPEED = ((0.65, 1.0), (0.0, -8.0))  # in shares of the site's top speed
+_ODDS_WITHOUT_FOOT = -1.0  # more drives begin on a hill than on a ramp; its end will tell
 _ODDS_BY_FLOOR = ((0.25, 0.8, 1.8), (1.2, 0.0, -2.0))  # against the unevenness, in degrees
 
-_GRADE_SIGMA_DEG = {"imu": 0.08, "lidar": 0.2}  # of one stretch against the next, with a speed
+_GRADE_SIGMA_DEG = {"imu": 0.12, "lidar": 0.25}  # of one stretch against the next, with a speed
 _BLIND_SIGMA_DEG = 0.7  # without
 _PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
 _SQUAT_SIGMA = (0.025, 0.008)  # of an angle: the suspension's share; and where it is known to squat or not
-_LENGTH_SIGMA = (0.1, 0.01)  # in metres, and of the length
+_LENGTH_SIGMA = (0.12, 0.012)  # in metres, and of the length
 _ENTRY_SIGMA_M = (0.2, 0.6, 0.05)  # the car need not drive on the centre line
 _ROUGH_ENTRY_SIGMA_M = (1.0, 1.0, 0.1)
 _UNSEEN_ENTRY_SIGMA_M = (6.0, 1.0, 0.8)  # the drive began somewhere on the ramp
+_OFF_CENTRE_M = 0.3  # in a helix, a path this far inside the centre line is shorter and steeper
 _HEADING_SIGMA_DEG = (15.0, 2.0)  # while the car turns onto it; and from its course in the middle
 
 
@@ -115,6 +117,7 @@ def measure(stretch: Stretch, rig: Rig, ego: EgoMotion) -> Traversal:
     after = stretch.between(last.along_m + 0.5, math.inf) if last else []
     log_odds = np.interp(angle_deg, *_ODDS_BY_ANGLE) + _flatness(before) + _flatness(after)
     log_odds += np.interp(climbed_m, *_ODDS_BY_RISE) if last and has_foot else 0.0
+    log_odds += 0.0 if has_foot or last else _ODDS_WITHOUT_FOOT
     if has_speed:
         log_odds += np.interp(_top_speed_mps(marks) / rig.site.max_speed_mps, *_ODDS_BY_SPEED)
     left_s = last and last.pose.time_s
@@ -199,6 +202,13 @@ def _with_course(ramp: Ramp, entry: Mark, stretch: Stretch, wheelbase_m: float) 
     vehicle_from_odom, ends = entry.pose.odom_from_vehicle.inverse(), []
     turn_rad = marks[3 * len(marks) // 4].pose.yaw_rad - marks[len(marks) // 4].pose.yaw_rad
     curvature_per_m = is_curved * 2 * turn_rad / (ramp.length_m * cos)
+    share = _OFF_CENTRE_M * curvature_per_m
+    sigma = replace(
+        ramp.sigma,
+        heading_deg=_HEADING_SIGMA_DEG[1] * (1 + is_curved),
+        angle_deg=math.hypot(ramp.sigma.angle_deg or 0.0, share * ramp.angle_deg),
+        length_m=math.hypot(ramp.sigma.length_m or 0.0, share * ramp.length_m),
+    )
     for end_m, inwards in ((rear_m, 1), (rear_m + ramp.length_m, -1)):
         # The rear axle lags: it straightens up late, and turns off late.
         mark = stretch.at(end_m + inwards * min(ramp.length_m / 2, 2 * wheelbase_m))
@@ -217,7 +227,7 @@ def _with_course(ramp: Ramp, entry: Mark, stretch: Stretch, wheelbase_m: float) 
                 entry_m=as_vector(vehicle_from_odom.apply((x_m, y_m, z_m))),
                 heading_deg=math.remainder(heading_deg, 360),
                 curvature_per_m=inwards * curvature_per_m,
-                sigma=replace(ramp.sigma, heading_deg=_HEADING_SIGMA_DEG[1]),
+                sigma=sigma,
             )
         )
     direction = "down" if ramp.direction == "up" else "up"

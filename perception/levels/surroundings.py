@@ -17,6 +17,7 @@ from ...core.rig import Rig
 from .floor import SLOPED_DEG, Mark
 
 _LEAST, _MOST = -5.0, 8.0
+_MOST_AT_GATE = 3.5  # on the level that the road led onto, the car may drive out at any moment
 _DECIDED = 2.0  # beyond this, either way, it says which
 
 # The evidence of one metre.
@@ -107,7 +108,9 @@ class SurroundingsJudge:
         return self._is_open and is_gentle and (ramp.width_m or math.inf) > _STREET_M
 
     def add(self, log_odds: float) -> None:
-        self.log_odds = min(max(self.log_odds + log_odds, _LEAST), _MOST)
+        self.log_odds = min(
+            max(self.log_odds + log_odds, _LEAST), _MOST_AT_GATE if self.is_at_gate_level else _MOST
+        )
         if abs(self.log_odds) > _DECIDED:
             self.word = "car_park" if self.log_odds > 0 else "road"
 

@@ -25,7 +25,8 @@ class End:
     def __init__(self, first: Ramp, pose: OdometryPose, level: int, source: Source = "map") -> None:
         self.direction: Direction = first.direction
         self.level = level  # of its floor
-        self.seen = pose  # where the car last saw it from, or else entered it
+        self.seen = pose  # where the car was at the latest word of it
+        self.met = pose  # where the car last saw it from its own floor, or else entered it
         self.source: Source = source  # the best that has placed it; "map" also for one that is only inferred
         self.is_behind = False  # the car came off the ramp here, and has not turned towards it since
         self.position = Position(*entry_in_odom(first, pose))
@@ -79,11 +80,13 @@ class End:
     def covariance_from(self, pose: OdometryPose) -> Floats:
         return self.position.covariance + self.drift_m2(pose) * _DRIFT_SHAPE
 
-    def add(self, ramp: Ramp, pose: OdometryPose, source: Source) -> None:
+    def add(self, ramp: Ramp, pose: OdometryPose, source: Source, *, is_exit: bool = False) -> None:
         """A better source replaces the place that a worse one gave; a mask adds only if it is sharper."""
         driven_m, better_by = abs(pose.path_m - self.seen.path_m), SOURCES_BY_RANK.index(source)
         better_by -= SOURCES_BY_RANK.index(self.source)
         self._drift_to(pose)
+        if not is_exit and (source != "imu" or better_by >= 0):
+            self.met = pose
         point_m, covariance = entry_in_odom(ramp, pose)
         if self.source == "camera":
             self.position.loosen(covariance * driven_m / _CAMERA_MEMORY_M)

@@ -165,8 +165,8 @@ class Track:
         far, first = self.other(near), self.drives[0] if self.drives else None
         exit_m, exit_deg = self._exit(near, far)
         return MappedRamp(
-            self.view(near, near.seen, bumper_m, state),
-            near.seen.time_s,
+            self.view(near, near.met, bumper_m, state),
+            near.met.time_s,
             near.level,
             as_vector(near.entry_m),
             near.heading and math.remainder(near.heading.value, 360.0),

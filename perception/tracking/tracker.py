@@ -113,7 +113,7 @@ class Tracker:
         if far_end:
             if (end := track.other(drive.end)) is None:
                 end = self._adopt(track, far_end, traversal.pose, drive.end.level + drive.end.step)
-            end.add(far_end, traversal.pose, "imu")
+            end.add(far_end, traversal.pose, "imu", is_exit=True)
             end.is_behind = True
         self._tracks = self._prior.recognise(track, self._tracks, traversal.pose)
         self._tidy()
