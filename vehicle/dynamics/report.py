@@ -177,7 +177,8 @@ def _draw_past(figure: Figure, forecast: Forecast) -> None:
         "Turn rates, °/s": (np.degrees(fused.turn_rps) * (1, -1, 1), ["roll", "pitch", "yaw"]),
         "Road, °": (fused.road_deg, ["grade", "bank"]),
     }
-    for axes, (title, (values, labels)) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+    known = {title: panel for title, panel in panels.items() if np.isfinite(panel[0]).any()}
+    for axes, (title, (values, labels)) in zip(figure.subplots(1, len(known)), known.items(), strict=True):
         axes.plot(past_s, values, label=labels, linewidth=1)
         axes.set(title=title, xlabel="seconds")
         axes.margins(y=0.25)
