@@ -15,7 +15,7 @@ from .motion.ego_motion import Motion
 from .motion.odometry import OdometryPose
 from .scales import body_radius_m
 from .terrain.elevation import ElevationMap
-from .terrain.gathering import SAME_RAMP_M, gathered, with_gathered
+from .terrain.gathering import SAME_RAMP_M, gathered, less_sure, with_gathered
 from .tracking.confirmation import is_ahead
 
 _FLOOR_DEG = 2.5  # on a steeper grade, the plane under the car is no floor to gather the ground against
@@ -34,7 +34,8 @@ class Scanning:
     ) -> tuple[list[Ramp], FloorView | None]:
         """The ramps, and the floor to check others against. `fill` closes the gaps of a sparse LiDAR."""
         detect, vehicle_from_lidar = partial(self._detector.detect, up=up), self._detector.vehicle_from_lidar
-        ramps = detect(points)
+        # From aside, rings run along a ramp and its floor is seen elsewhere, so the fit claims too much.
+        ramps = [ramp if is_ahead(ramp) else less_sure(ramp) for ramp in detect(points)]
         if (
             motion.speed_mps is None
             or motion.yaw_rate_rps is None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import replace
 
@@ -25,11 +26,14 @@ from .slopes.detection import Detection
 from .slopes.search import find_slopes
 
 _LEVEL_DEG, _STEEPEST_FLOOR_DEG = 2.0, 4.5  # between these, only a plane as wide as a hall is a floor
+_STEEPEST_DEG, _NARROWEST_M = 20.0, 1.0  # beyond these lie stairs and gutters
 _TWO_RING_SIGMA_M = 0.6  # of an entry whose second ring may lie on the floor below
 _BONNET_M = 1.8  # from the LiDAR: a down-ramp this near shows its surface
 _CREST_M = 3.0  # from further down a ramp, the floor above it does not show
 _UNSEEN_EDGE_M = 0.2  # a lane with a hidden edge is wider than it looks
 _WALLS_OVER_KERBS_M = 2.0  # a ceiling spans the walkways too
+
+_log = logging.getLogger(__name__)
 
 
 class LidarDetector:
@@ -37,6 +41,11 @@ class LidarDetector:
 
     def __init__(self, rig: Rig | None = None) -> None:
         self._rig = rig or Rig()
+        (gentlest_deg, steepest_deg), narrowest_m = self._rig.ramp.angle_deg, self._rig.ramp.width_m[0]
+        if gentlest_deg < _LEVEL_DEG or steepest_deg > _STEEPEST_DEG or narrowest_m < _NARROWEST_M:
+            _log.warning(
+                "The LiDAR finds ramps of 2° to 20° and from 1 m wide, whatever the rig's `ramp` asks."
+            )
         self._mounting, self._bumper_m = Mounting(self._rig.lidar), self._rig.bumper_m
 
     @property

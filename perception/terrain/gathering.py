@@ -19,7 +19,7 @@ _SURE_M = 0.03  # a vaguer cell would blur the scan
 SAME_RAMP_M = 3.0  # two entries nearer than a lane is wide are one
 
 # The detector takes the map's rows for rings that err independently, and so thinks itself surer than it is.
-_LEAST_SIGMAS = {"heading_deg": 1.0, "angle_deg": 0.25, "width_m": 0.1, "length_m": 0.4, "rise_m": 0.04}
+_LEAST_SIGMAS = {"heading_deg": 1.0, "angle_deg": 0.25, "width_m": 0.1, "length_m": 0.4, "rise_m": 0.06}
 _LEAST_ENTRY_SIGMA_M = 0.2  # gathered ground carries the errors of the poses
 
 
@@ -41,13 +41,13 @@ def with_gathered(ramps: list[Ramp], detect_gathered: Callable[[], list[Ramp]]) 
     """A scan's ramps and, if it measured none, those that the gathered ground shows."""
     if any(ramp.angle_deg is not None for ramp in ramps):
         return ramps
-    more = [_less_sure(ramp) for ramp in detect_gathered() if ramp.angle_deg is not None]
+    more = [less_sure(ramp) for ramp in detect_gathered() if ramp.angle_deg is not None]
     return more + [
         ramp for ramp in ramps if all(math.dist(ramp.entry_m, each.entry_m) > SAME_RAMP_M for each in more)
     ]
 
 
-def _less_sure(ramp: Ramp) -> Ramp:
+def less_sure(ramp: Ramp) -> Ramp:
     known = {name: getattr(ramp.sigma, name) for name in _LEAST_SIGMAS}
     sigmas = {name: max(sigma, _LEAST_SIGMAS[name]) for name, sigma in known.items() if sigma is not None}
     entry_m = as_vector(np.maximum(ramp.sigma.entry_m or (0, 0, 0), _LEAST_ENTRY_SIGMA_M))

@@ -26,8 +26,9 @@ class End:
         self.direction: Direction = first.direction
         self.level = level  # of its floor
         self.seen = pose  # where the car was at the latest word of it
-        self.met = pose  # where the car last saw it from its own floor, or else entered it
+        self.met = pose  # where the car last saw it before it first drove on, or else entered it
         self.source: Source = source  # the best that has placed it; "map" also for one that is only inferred
+        self.was_entered = False
         self.is_behind = False  # the car came off the ramp here, and has not turned towards it since
         self.position = Position(*entry_in_odom(first, pose))
         self.outline_m = np.empty((0, 3))
@@ -85,7 +86,7 @@ class End:
         driven_m, better_by = abs(pose.path_m - self.seen.path_m), SOURCES_BY_RANK.index(source)
         better_by -= SOURCES_BY_RANK.index(self.source)
         self._drift_to(pose)
-        if not is_exit and (source != "imu" or better_by >= 0):
+        if not (is_exit or self.was_entered) and (source != "imu" or better_by >= 0):
             self.met = pose
         point_m, covariance = entry_in_odom(ramp, pose)
         if self.source == "camera":

@@ -119,7 +119,7 @@ class Tracker:
         self._tidy()
 
     def leave(self, drive: Drive, left_s: float) -> None:
-        drives, self.drive = drive.track.drives, None
+        drives, self.drive, drive.end.was_entered = drive.track.drives, None, True
         drives[drive.number] = replace(drives[drive.number], left_s=left_s)
 
     def settle(self, drive: Drive, level: int, level_after: int) -> None:

@@ -19,7 +19,7 @@ from .kerbs import mark_kerbs
 from .lane import Lane, Line
 from .surface import Surface
 
-_MIN_ROAD_CELLS, _MIN_WIDTH_M = 16, 1.2  # less is clutter, or a footpath
+_MIN_ROAD_CELLS, _MIN_WIDTH_M = 16, 0.8  # less is clutter, or a footpath
 _ASIDE_M, _ALONG_M = 9.0, 20.0  # of the patch's centre
 _SQUARE_M, _SQUARES = 0.4, 96  # a patch covers the squares around its sample
 _ROUNDS = 4  # a real lane settles in two or three

@@ -22,7 +22,7 @@ def is_supported(detection: Detection, rings: Rings, trace: Trace) -> bool:
     across_m = rings.across_m[on_slope].tolist()
     if len(across_m) < 2 or sum(across_m) < _MIN_ROAD_M:
         return False
-    if sum(each > _SURE_RING_M for each in across_m) >= _SURE_RINGS:
+    if sum(each > min(_SURE_RING_M, 0.7 * detection.lane.width_m) for each in across_m) >= _SURE_RINGS:
         return True
     pair = np.sort(np.flatnonzero(on_slope)[np.argsort(across_m)[-2:]])
     (near_m, far_m), (low, high) = rings.s_m[pair], np.sort(rings.elevation[pair])
