@@ -1,4 +1,4 @@
-"""How well one scan finds and measures ramps in simulated garages, beside the paper's recipe.
+"""How well one scan finds and measures ramps in simulated garages, beside Saalfrank's recipe.
 
 python benchmarks/lidar_ramps.py [--garages 220] [--first-seed N]
 """
@@ -22,6 +22,7 @@ from rampsight.perception import LidarDetector
 LIDARS = {"vlp32c": 0.6, "vlp16": 0.2, "hdl64": 0.08, "os1-64": 0.08, "os1-128": 0.04}
 BANDS_M = (0, 5, 10, 15)
 MET_DEG = 45.0  # a ramp counts if neither its heading nor its bearing from the LiDAR is wider
+HEAD_ON_DEG, STRIP_M = 10.0, 4.0
 SAME_RAMP_M = 3.0
 FIGURES = ("angle_deg", "distance_m", "width_m", "heading_deg", "length_m")
 
@@ -77,13 +78,24 @@ def summary(group: list[Case], method: str) -> str:
     return " | ".join([f"{len(pairs) / len(group):.1%}", *map(rms, figures)])
 
 
+def is_in_recipes_range(true: Ramp) -> bool:
+    """What Saalfrank claims: a ramp of 3° to 9° that the car heads for, in the searched strip."""
+    return (
+        abs(true.heading_deg) <= HEAD_ON_DEG
+        and abs(true.entry_m[1]) <= STRIP_M / 2
+        and 3 <= true.angle_deg <= 9
+    )
+
+
 def report(everything: list[Case]) -> None:
     groups = defaultdict(list)
     for case in sorted(everything, key=lambda case: case.true.distance_m):
         band_m = 5 * int(case.true.distance_m / 5)
         groups[case.group, f"{band_m:2}–{band_m + 5}"].append(case)
         groups[case.group, "all"].append(case)
-    print("| Ramps | m | Scans | Found | Angle ° | Entry m | Width m | Paper: found | ° | m | m |")
+        if case.group == "up, straight" and is_in_recipes_range(case.true):
+            groups["up, straight, head-on, 3° to 9°", "all"].append(case)
+    print("| Ramps | m | Scans | Found | Angle ° | Entry m | Width m | Saalfrank: found | ° | m | m |")
     for (name, band), group in sorted(groups.items()):
         print(f"| {name} | {band} | {len(group)} | {summary(group, 'ours')} | {summary(group, 'paper')} |")
 

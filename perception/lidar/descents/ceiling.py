@@ -20,7 +20,7 @@ from ..slopes.search import find_slopes
 
 _LOWEST_M, _BIN_M, _BINS = 1.9, 0.02, 200  # ceilings from 1.9 m to 5.9 m
 _MAX_HEADING = math.radians(52)  # from the side, a beam or a duct looks the same
-_BEHIND_M = 8.0  # of level ceiling, to measure the fall against
+_BEHIND_M = 10.0  # of level ceiling, to measure the fall against
 _REACH_M = 15.0  # further out, a degree of pitch blurs the levels together
 _MIN_SHARE = 0.08  # of the returns on the commonest level, which may be the beams under the ceiling
 
@@ -35,7 +35,7 @@ def falling_ceilings(points: Floats, floor_from_lidar: Pose) -> list[Detection]:
     )
     ground = Ground.of(upturned)
     rising = [
-        patch for patch in find_patches(ground) if min(patch.abc[0], patch.centre_m[0], patch.centre_m[2]) > 0
+        patch for patch in find_patches(ground, ahead_only=True) if min(patch.abc[0], patch.centre_m[2]) > 0
     ]
     apron = Apron(ground.xyz_m, ground.elevation, LEVEL.abc)
     found = find_slopes(upturned, apron, rising, drivable=False)

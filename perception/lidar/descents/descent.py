@@ -21,7 +21,6 @@ from ..slopes.profile import RING_SCATTER_M, next_floor_m
 from .ceiling import falling_ceilings
 
 _BELOW_FLOOR_M = 0.2  # deeper than a gutter
-_FIELD = 1.3  # 52° to each side
 _MIN_CELLS = 5  # fewer may be reflections
 _WALL_MARGIN_M = 0.6  # kept clear of the walls
 _PARALLEL_GRADIENT = math.radians(0.2)  # how closely a ramp follows its ceiling
@@ -42,7 +41,6 @@ def find_descents(
     if np.count_nonzero(is_below) < _MIN_CELLS:
         return []
     is_ahead = cells.xyz_m[:, 0] > cells.sensor_m[0]
-    is_below &= np.abs(cells.xyz_m[:, 1]) < _FIELD * cells.xyz_m[:, 0]
     below_m, cells = cells.xyz_m[is_below & is_ahead], cells.take(np.flatnonzero(is_ahead))
     if len(below_m) < _MIN_CELLS:
         return []

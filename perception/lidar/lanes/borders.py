@@ -21,12 +21,15 @@ def is_a_lane(trace: Trace) -> bool:
     if not len(road_m) or _bow_m(cells.elevation[trace.road], over_m[trace.road]) > _BOWED_M:
         return False
     along = (s_m >= road_m.min()) & (s_m <= road_m.max()) & (trace.sign * expected_m > _CLEAR_M)
+    ring = np.rint(cells.elevation / (2 * SAME_RING))
     is_smooth = cells.open & (np.abs(over_m) < _STEP_M)
     for side in (-1, 1):
         beside = along & (side * t_m > half_m + _BESIDE_M[0]) & (side * t_m < half_m + _BESIDE_M[1])
-        border = along & ~is_smooth & (np.abs(side * t_m - half_m) < _BESIDE_M[0]) & ~cells.open
-        spill = np.count_nonzero(beside & is_smooth)
-        if spill >= _LEAST_CELLS and spill > _CARRIES_ON * np.count_nonzero(beside | border):
+        border = along & (np.abs(side * t_m - half_m) < _BESIDE_M[0]) & ~cells.open
+        spill = (
+            beside & is_smooth & ~np.isin(ring, ring[border])
+        )  # a low kerb shows only as a step in its ring
+        if np.count_nonzero(spill) >= max(_LEAST_CELLS, _CARRIES_ON * np.count_nonzero(beside)):
             return False
     return True
 

@@ -11,7 +11,7 @@ from ..ground.cells import MAX_GRADIENT
 from ..ground.sample import SPOKES, Ground
 from .patch import Patch, above
 
-_DRAWS = np.random.default_rng(0).random((128, 3))  # the same draws for every scan, so that results repeat
+_DRAWS = np.random.default_rng(0).random((224, 3))  # the same draws for every scan, so that results repeat
 _FLOOR_DRAWS, _MIN_FLOOR_POINTS = 48, 10  # enough when half the near ground is floor
 _FLOOR_REACH_M = 14.0  # takes in a roof LiDAR's first few rings
 _FLOOR_GRADIENT = 0.045  # the body's dive, the floor's fall and a tape-measured mount together
@@ -35,10 +35,12 @@ def find_floor(ground: Ground) -> Patch | None:
     return Patch.fit(xyz_m.take(_on_plane(xyz_m, near, rough.abc, near[0], math.inf), axis=0), rough.abc)
 
 
-def find_patches(ground: Ground) -> list[Patch]:
+def find_patches(ground: Ground, *, ahead_only: bool = False) -> list[Patch]:
     """The planes around that face up and are off z = 0, the best supported first."""
     xyz_m, patches = ground.xyz_m, []
     free, arc_m, starts = _off_the_floor(xyz_m, ground.spoke, ground.sensor_m)
+    if ahead_only:
+        free &= xyz_m[:, 0] > ground.sensor_m[0]
     while len(patches) < _MAX_PATCHES:
         abc, taken = best_patch(
             xyz_m, ground.elevation, ground.spoke, starts, arc_m, free, ground.sensor_m, _DRAWS
