@@ -13,7 +13,7 @@ from ..datasets.labelled import RAMP, UNKNOWN
 os.environ.setdefault("NO_ALBUMENTATIONS_UPDATE", "1")  # or it asks a server for its latest version
 import albumentations
 
-ZOOM = (0.75, 1.7)  # of the focal length
+ZOOM = (0.7, 1.45)  # of the focal length
 STRETCH = 1.12  # pictures of other shapes are stretched to the network's
 NARROW_SHARE, NARROW_STRETCH = 0.25, 2.0  # and those of 4:3, or upright ones, by up to this much more
 PITCH_DEG, ROLL_DEG = 10.0, 3.0

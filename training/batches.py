@@ -8,7 +8,8 @@ import numpy as np
 from torch.utils.data import Dataset
 
 from ..core.arrays import Ints, Pixels
-from ..datasets.labelled import LabelledFrame
+from ..datasets.labelled import RAMP, LabelledFrame
+from ..datasets.labelled.scores import FALSE_RAMP_SHARE
 from ..models.architectures import SIDE_STEP, architecture_named
 from ..models.card import ModelCard
 from .augment import Augmenter
@@ -76,7 +77,9 @@ class Batches(Dataset):
 
     def _draw(self, hard: Sequence[int], rng: np.random.Generator) -> tuple[LabelledFrame, int]:
         if rng.random() < self._ramp_share:
-            return self._with_ramp[rng.integers(len(self._with_ramp))], -1
+            first, second = (self._with_ramp[each] for each in rng.integers(len(self._with_ramp), size=2))
+            is_sliver = np.mean(self._cache[first][1] == RAMP) < FALSE_RAMP_SHARE  # it teaches little
+            return second if is_sliver else first, -1
         is_hard = rng.random() < HARD_SHARE * min(len(hard) / ENOUGH_HARD, 1)
         number = int(rng.choice(hard) if is_hard else rng.integers(len(self._without)))
         return self._without[number], number

@@ -24,16 +24,22 @@ AVERAGE_STEPS = 100  # the most that the kept weights are averaged over
 PREDICTION_BATCH = 4
 DICE_SLACK_PX = 32.0  # keeps Dice defined, and gentle on a few stray pixels, where there is no ramp
 ENTROPY_WEIGHT = 3.0  # most pixels are easy, so their mean is small beside Dice
+MISS_WEIGHT = 0.2  # pulls a missed ramp up about as hard as Dice pushes a false one down
 
 
 def ramp_loss(logits: Tensor, labels: Tensor) -> Tensor:
-    """Cross-entropy, plus Dice for each image so that a far ramp weighs as much as a near one."""
+    """Cross-entropy, plus Dice for each image so that a far ramp weighs as much as a near one.
+
+    Dice has no gradient where the network is sure that a ramp is none, so each image's ramp pixels get
+    a cross-entropy of their own. Without it, a kind of view that is missed at first is never learnt.
+    """
     known, ramp = (labels != UNKNOWN).float(), (labels == RAMP).float()
     entropy = functional.binary_cross_entropy_with_logits(logits, ramp, known, reduction="sum")
     probability = logits.sigmoid() * known
     overlap, total = (probability * ramp).sum((1, 2)), (probability + ramp).sum((1, 2))
     dice = (2 * overlap + DICE_SLACK_PX) / (total + DICE_SLACK_PX)
-    return ENTROPY_WEIGHT * entropy / known.sum().clamp(min=1) + 1 - dice.mean()
+    missed = (functional.softplus(-logits) * ramp).sum((1, 2)) / (ramp.sum((1, 2)) + 4 * DICE_SLACK_PX)
+    return ENTROPY_WEIGHT * entropy / known.sum().clamp(min=1) + (1 - dice + MISS_WEIGHT * missed).mean()
 
 
 class Learner:
