@@ -14,15 +14,16 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import count, cycle
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import cv2
 import numpy as np
 from seeds import HELD_OUT
 
-from rampsight.core import Measurement
+from rampsight.core import Image, Measurement
 from rampsight.datasets import open_recording, write_bag
 from rampsight.node.engine import Engine
 from rampsight.node.levels import Levels
@@ -31,7 +32,8 @@ from rampsight.perception import Pipeline, Segmenter
 from rampsight.replay.steps import replay
 
 DRIVE = {"angle_deg": 8, "rise_m": 1.4, "approach_m": 18, "speed_mps": 3, "rest_s": 1, "imu_hz": 400}
-CAMERA_HZ, RENDERED = 15, 3  # a picture takes seconds to render, so a few of the approach are looped
+CAMERA_HZ, SIZE = 15, (1280, 720)
+RENDERED = (512, 288)  # each picture is rendered this small and enlarged, with noise, as rendering is slow
 HOUR_S = 3600
 HOUR_THINNING = {"lidar": 20, "camera": 149, "imu": 20, "wheels": 5}  # 0.5, 0.1, 20 and 10 Hz
 
@@ -40,9 +42,14 @@ def drive(folder: Path) -> Path:
     if not (folder / "drive").exists():
         from rampsight.datasets import simulate
 
-        simulated = simulate(HELD_OUT, "up", image_size=(1280, 720), **DRIVE)
-        rendered = cycle([simulated.image(simulated.time_at(10.0 + step)) for step in range(RENDERED)])
-        images = (replace(next(rendered), time_s=time_s) for time_s in simulated.stamps_s(CAMERA_HZ))
+        simulated, small = (simulate(HELD_OUT, "up", image_size=size, **DRIVE) for size in (SIZE, RENDERED))
+        noise = np.random.default_rng(0).integers(0, 5, (SIZE[1] + CAMERA_HZ, SIZE[0], 3), np.uint8)
+        images = (
+            Image(
+                time_s, cv2.add(cv2.resize(small.image(time_s).rgb, SIZE), noise[n % CAMERA_HZ :][: SIZE[1]])
+            )
+            for n, time_s in enumerate(simulated.stamps_s(CAMERA_HZ))
+        )
         others = (each for each in simulated.measurements(("lidar", "imu", "wheels")) if each.time_s > 0)
         write_bag(folder / "drive", simulated.rig, heapq.merge(others, images, key=lambda each: each.time_s))
         simulated.rig.save(folder / "rig.yaml")
@@ -50,7 +57,7 @@ def drive(folder: Path) -> Path:
 
 
 def peer_ms(bag: Path) -> float:
-    """Patchwork++'s ground segmentation of the same scans: a ground_truth of this computer's speed."""
+    """Patchwork++'s ground segmentation of the same scans: a measure of this computer's speed."""
     import pypatchworkpp
 
     peer, times_s = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters()), []
@@ -74,7 +81,7 @@ def timed(function: Callable[..., Any], times_s: list[float]) -> Callable[..., A
 def time_stages() -> dict[str, list[float]]:
     """CPU time in whichever thread runs the stage. None lies inside another."""
     from rampsight.datasets.recordings.ros import messages
-    from rampsight.perception import LidarDetector, pipeline
+    from rampsight.perception import pipeline
 
     stages = {
         "decode a picture": [(messages, "to_image")],
@@ -82,9 +89,10 @@ def time_stages() -> dict[str, list[float]]:
         "mask to ramps": [(pipeline.Pairing, "_detect")],
         "decode a scan": [(messages, "to_scan")],
         "de-skew": [(pipeline, "deskew")],
-        "LiDAR detection": [(LidarDetector, "detect")],
+        "LiDAR detection": [(pipeline.Scanning, "detect")],
+        "scan matching": [(pipeline.EgoMotion, "push_scan")],
         "elevation map": [(pipeline.Terrain, "add")],
-        "tracking": [(pipeline.Tracker, "see"), (Pipeline, "estimate")],
+        "tracking": [(Pipeline, "_track"), (Pipeline, "estimate")],
         "IMU and wheels": [(Pipeline, "_push_imu"), (pipeline.EgoMotion, "push_wheels")],
         "health checks": [(pipeline.Health, "admit")],
     }
@@ -101,7 +109,7 @@ def bench_replay(folder: Path) -> None:
 
     def play() -> tuple[float, float]:
         began_s, cpu_s = time.perf_counter(), time.process_time()
-        for _ in replay(recording, Pipeline(recording.rig, segmenter=segmenter)):
+        for _ in replay(recording, Pipeline(recording.rig, segmenter=segmenter), every_picture=False):
             pass
         return time.perf_counter() - began_s, time.process_time() - cpu_s
 

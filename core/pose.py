@@ -38,9 +38,11 @@ class Pose:
 
     @classmethod
     def from_quaternion(cls, xyz_m: ArrayLike, xyzw: ArrayLike) -> Pose:
-        from scipy.spatial.transform import Rotation  # late: it takes 0.3 s to import
-
-        return cls(Rotation.from_quat(xyzw).as_matrix(), np.array(xyz_m, dtype=float))
+        x, y, z, w = np.asarray(xyzw, dtype=float).tolist()
+        if not (norm := x * x + y * y + z * z + w * w) > 0:
+            raise ValueError("a quaternion of zero length is no rotation")
+        skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+        return cls(np.eye(3) + 2 / norm * (w * skew + skew @ skew), np.array(xyz_m, dtype=float))
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> Pose:

@@ -24,6 +24,7 @@ _COASTING_SIGMA = (math.radians(6.0), 0.4)  # and a steady motion
 _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the prediction wrong
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
 _SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
+_SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
 _MAP_EVERY_M = 0.6  # a standing car adds nothing to the map
 _COAST_S = 1.0  # the last speed says nothing of a longer gap
 _FINE_M, _POLISHED_POINTS = 0.3, 3000  # the points that planes are made of, and that are laid on them
@@ -74,6 +75,7 @@ class LidarOdometry:
         Without them the motion is taken to go on as it was.
         """
         span_s = math.inf if self._time_s is None else max(scan.time_s - self._time_s, 1e-3)
+        is_coasting = guess is None and twist is None
         twist = twist if twist is not None else twist_of(guess) / span_s if guess else self.twist
         scan = scan if self._facets else _sampled(scan)
         middle_s, previous = _middle_s(scan), self.world_from_body
@@ -89,6 +91,12 @@ class LidarOdometry:
                 self._middle = previous @ pose_of(twist * middle_s)
                 cloud = self._cloud(scan, twist) or cloud
                 match = self._map.match(cloud, match.world_from_body)
+            elif is_coasting:  # into a turn or out of it, the last turn rate skews the scan
+                middle = match.world_from_body @ pose_of(twist * middle_s)
+                found = twist_of(self._middle.inverse() @ middle) / span_s
+                if np.linalg.norm((found - twist)[3:]) > _SKEWING_RATE:
+                    twist, cloud = found, self._cloud(scan, found) or cloud
+                    match = self._map.match(cloud, middle @ pose_of(-twist * middle_s))
             pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
             if self.fit > LOST_FIT:
                 stepped = twist_of(previous.inverse() @ match.world_from_body)
