@@ -18,10 +18,8 @@ KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 BY_IMU_RAD, BY_UNPLACED_IMU_RAD = math.radians(0.4), math.radians(3.0)
 _BY_WALLS_RAD = math.radians(0.8)  # at best, however many there are
 _BY_FACE_RAD, _FACE_M2 = math.radians(2.5), 0.3**2  # of one face whose heights have this variance
-_BY_FLOOR_RAD, _LEVEL_RAD = (
-    math.radians(4.0),
-    math.radians(1.5),
-)  # ground that seems this level most likely is
+_BY_FLOOR_RAD = math.radians(2.0)  # it must outweigh the cars on a sloped floor, which all lean with it
+_LEVEL_RAD = math.radians(1.5)  # ground that seems this level most likely is
 _BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 
 _AGREEING_RAD = (math.radians(3.0), math.radians(1.5), math.radians(1.0))  # faces of cars lean every way
