@@ -24,6 +24,7 @@ _COMMANDS: list[str] = [
     "export",
     "evaluate",
     "node",
+    "compile",
     "predict",
     "ride",
 ]

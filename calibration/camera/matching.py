@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numba import njit
 from scipy.spatial.transform import Rotation
 
 from ...core import Intrinsics, Pose
 from ...core.arrays import Floats, Ints
 from ...core.camera import OPTICAL_FROM_BODY
+from ...core.compiled import kernel
 from .contrast import LAYERS, Contrast
 from .edges import CUES, PAINT, Edges
 from .views import View
@@ -134,7 +134,7 @@ class Matcher:
         return sums
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def add_lookups(
     sums: Floats,
     cameras: Floats,

@@ -1,14 +1,14 @@
 """A Kalman filter's two matrix steps, in place. At this size NumPy's cost is all call overhead."""
 
-import numba
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.compiled import kernel
 
 OUTLIER_SIGMAS = 3.0
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def propagate(covariance: Floats, jacobian: Floats) -> None:
     """P ← F·P·Fᵀ"""
     n = len(covariance)
@@ -22,7 +22,7 @@ def propagate(covariance: Floats, jacobian: Floats) -> None:
                 target[i, j] = total
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def correct(state: Floats, covariance: Floats, row: Floats, error: float, variance: float) -> None:
     """Update with a scalar measurement whose Jacobian is `row`. A larger spike counts for less."""
     n = len(state)

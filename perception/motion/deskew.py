@@ -1,9 +1,9 @@
 """Moves each point of a sweep to where the LiDAR would have seen it at the scan's stamp."""
 
-import numba
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.compiled import kernel
 from ...core.measurements import Scan
 from ...core.pose import Pose
 from ..scales import LONGEST_SWEEP_S
@@ -24,7 +24,7 @@ def deskew(scan: Scan, twist: Floats, vehicle_from_lidar: Pose) -> Floats:
     return move_points(points, offsets_s, velocity_mps @ rotation, twist[3:] @ rotation)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def move_points(points: Floats, offsets_s: Floats, velocity_mps: Floats, turn_rps: Floats) -> Floats:
     """p + t·(v + ω × p). An empty return at the origin stays there."""
     moved = np.empty_like(points)

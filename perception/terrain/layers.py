@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...core.arrays import Floats, Ints
+from ...core.compiled import kernel
 
 GATE_SIGMAS = 3.0  # c of equation 13
 
@@ -32,7 +32,7 @@ class Layers(NamedTuple):
         return cls(height_m, variance_m2, seen_from_m, np.zeros((size, size), np.uint8))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def fuse(layers: Layers, offsets_m: Floats, sensor_m: Floats, cell_m: float, spread: Floats) -> None:
     """Add returns, given from the sensor. A return's variance is `spread` · (1, x, y, x², xy, y², sin² e)."""
     heights, variances, seen_from, doubts = layers
@@ -57,7 +57,7 @@ def fuse(layers: Layers, offsets_m: Floats, sensor_m: Floats, cell_m: float, spr
         seen_from[i, j], doubts[i, j] = sensor_m[2], 0
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def age(layers: Layers, row_lift_m: Floats, column_lift_m: Floats, blur_m2: float, sensor_z_m: float) -> None:
     """Lift and blur every cell. A NaN lift clears its row or column. Vague cells and other floors go too."""
     blur, sensor_z, unknown = np.float32(blur_m2), np.float32(sensor_z_m), np.float32(np.nan)

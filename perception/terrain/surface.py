@@ -8,9 +8,9 @@ ceiling, a pipe or a handrail has one under it.
 import math
 
 import numpy as np
-from numba import njit
 
 from ...core.arrays import Floats
+from ...core.compiled import kernel
 
 REACH_M = 25.0  # further out, a tenth of a degree of pitch is a kerb's height
 
@@ -21,7 +21,7 @@ _UNDER_M = 0.25  # more than a kerb, beside which a lower beam of the same secto
 _OVER_M = 0.02  # more than the noise within one ring
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def open_surface(points: Floats, rotation: Floats, blind_m: float) -> Floats:
     """The returns on open surfaces within reach, turned by `rotation` so that z is up."""
     turned, bins = np.empty((len(points), 4), np.float32), np.empty(len(points), np.uint32)
@@ -52,7 +52,7 @@ def open_surface(points: Floats, rotation: Floats, blind_m: float) -> Floats:
     return turned[:kept, :3]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _sector(x: float, y: float) -> int:
     turn = y / (abs(x) + abs(y))  # grows with the azimuth, and costs no arctangent
     if x < 0:
@@ -60,7 +60,7 @@ def _sector(x: float, y: float) -> int:
     return min(int((turn + 2) * (_SECTORS / 4)), _SECTORS - 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _carry_inwards(lowest: Floats, highest: Floats) -> None:
     """Each step takes in the beams that went further."""
     for sector in range(_SECTORS):

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats, Ints
+from ....core.compiled import kernel
 from ....core.pose import Pose
 from ..ground.cells import Cells
 from ..ground.sample import Ground
@@ -55,7 +55,7 @@ def _ceiling_height_m(points: Floats, floor_from_lidar: Pose) -> float | None:
     return _LOWEST_M + _BIN_M * (float(top @ counts[top] / counts[top].sum()) + 0.5)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def heights_overhead(points: Floats, m: Floats) -> Ints:
     """A histogram of the returns' heights, from beams that clearly rise."""
     counts, rows = np.zeros(_BINS, np.int64), affine(m)

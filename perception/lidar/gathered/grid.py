@@ -8,9 +8,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.compiled import kernel
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply
 
@@ -58,13 +58,13 @@ class GatheredGround:
         return GatheredCells(xyz_m, flags > 0, flags > 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _slot(row: int, column: int) -> tuple[int, float]:
     """Where a cell of the endless grid is kept, and a key that tells it from others kept there."""
     return row % _SIZE * _SIZE + column % _SIZE, float(row // _SIZE % 1024 * 1024 + column // _SIZE % 1024)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def gather(
     points: Floats, mount: Floats, pose: Floats, blind_m: float, driven_m: float, scan: int, layers: Floats
 ) -> None:
@@ -88,7 +88,7 @@ def gather(
             cell[_BLOCKED], cell[_SCAN] = max(cell[_BLOCKED] - (cell[_SCAN] != scan), 0.0), scan
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def read(layers: Floats, matrix: Floats, at_m: Floats, driven_m: float) -> tuple[Floats, Ints]:
     """A floor's cell may hold a mirror image too, and counts by its top; any other, by its middle."""
     reach, to_vehicle = int(_REACH_M / CELL_M), affine(matrix)

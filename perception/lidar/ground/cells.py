@@ -7,9 +7,9 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.compiled import kernel
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply, moved
 
@@ -82,7 +82,7 @@ class Cells:
         return Cells(xyz_m, self.stack_m, self.elevation, new_from_old @ self.frame_from_lidar)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _locate(flat: Floats, matrix: Floats, from_x: float, keys: Ints, heights: Floats) -> None:
     """Write each point's square, −1 if out of view, and its height. With no branch, it is vectorised."""
     rows = affine(matrix)
@@ -95,7 +95,7 @@ def _locate(flat: Floats, matrix: Floats, from_x: float, keys: Ints, heights: Fl
         keys[i], heights[i] = np.int32(key if is_seen else np.float32(-1)), z
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def in_view(flat: Floats, matrix: Floats, from_x: float) -> tuple[Ints, Ints, Floats]:
     """The index, square and height of each point that is in view."""
     size, count = len(flat) // 3, 0
@@ -110,7 +110,7 @@ def in_view(flat: Floats, matrix: Floats, from_x: float) -> tuple[Ints, Ints, Fl
     return seen[:count], keys[:count], heights[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def number_squares(keys: Ints, heights: Floats, number_at: Ints) -> tuple[Ints, Floats]:
     """The running number of each point's square, and each square's lowest height."""
     numbers, lowest, squares = np.empty(len(keys), np.uint32), np.empty(len(keys), np.float32), 0
@@ -126,7 +126,7 @@ def number_squares(keys: Ints, heights: Floats, number_at: Ints) -> tuple[Ints, 
     return numbers, lowest[:squares]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def sum_layers(
     flat: Floats, seen: Ints, heights: Floats, numbers: Ints, lowest: Floats
 ) -> tuple[Floats, Floats]:
@@ -144,7 +144,7 @@ def sum_layers(
     return sums, stack
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _means(sums: Floats, matrix: Floats) -> tuple[Floats, Floats]:
     """Each square's lowest surface and elevation. A stack stands where its upper returns are."""
     xyz, elevation, rows = np.empty((len(sums) // 12, 3)), np.empty(len(sums) // 12), affine(matrix)
@@ -156,7 +156,7 @@ def _means(sums: Floats, matrix: Floats) -> tuple[Floats, Floats]:
     return xyz, elevation
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _mean(sums: Floats, at: int) -> tuple[float, float, float]:
     share = np.float32(1) / sums[at + 3]
     return sums[at] * share, sums[at + 1] * share, sums[at + 2] * share

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats, Ints
+from ....core.compiled import kernel
 from ....core.pose import Pose
 from ..kernels.affine import moved
 from .cells import MAX_GRADIENT, Cells
@@ -38,7 +38,7 @@ class Ground:
         return Ground(xyz_m, self.elevation, self.spoke, sensor_m)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _polar_grid(xyz: Floats, stack: Floats, sensor: Floats) -> Ints:
     """The lowest open cell in each step of each spoke, or −1."""
     grid = np.full((SPOKES, _STEPS), -1, np.int32)
@@ -56,7 +56,7 @@ def _polar_grid(xyz: Floats, stack: Floats, sensor: Floats) -> Ints:
     return grid
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def walk_outwards(grid: Ints, xyz: Floats) -> tuple[Ints, Ints]:
     """The cells that follow on from the last one taken, or lie on z = 0; and the spoke of each."""
     chosen, spokes, count = np.empty(len(xyz), np.int64), np.empty(len(xyz), np.int64), 0

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats, Vector
+from ....core.compiled import kernel
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply
 from .cells import MAX_GRADIENT
@@ -41,7 +41,7 @@ def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
     return lean / math.hypot(lean, 1), 0.0, 1 / math.hypot(lean, 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _box_moments(points: Floats, m: Floats, share_bits: int) -> Floats:
     """For each box, the sums of 1, x, y, z, xx, xy, xz, yy, yz, zz, z³ and z⁴ over a share of its points."""
     moments = np.zeros((_BOXES[0] * _BOXES[1] * _BOXES[2], 12))
@@ -61,7 +61,7 @@ def _box_moments(points: Floats, m: Floats, share_bits: int) -> Floats:
     return moments
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _faces(moments: Floats) -> Floats:
     faces, count = np.empty((3, len(moments))), 0
     for box in range(len(moments)):
@@ -81,7 +81,7 @@ def _faces(moments: Floats) -> Floats:
     return faces[:, :count]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _peakedness(m1: float, m2: float, m3: float, m4: float) -> float:
     """Kurtosis less squared skewness, from the first four raw moments."""
     spread, skew = m2 - m1**2, m3 - 3 * m1 * m2 + 2 * m1**3

@@ -3,14 +3,14 @@
 from typing import TypeAlias
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats, Vector
+from ....core.compiled import kernel
 
 Row: TypeAlias = tuple[float, float, float, float]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def affine(m: Floats) -> tuple[Row, Row, Row]:
     return (
         (m[0, 0], m[0, 1], m[0, 2], m[0, 3]),
@@ -19,7 +19,7 @@ def affine(m: Floats) -> tuple[Row, Row, Row]:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def apply(rows: tuple[Row, Row, Row], x: float, y: float, z: float) -> Vector:
     a, b, c = rows
     return (
@@ -29,7 +29,7 @@ def apply(rows: tuple[Row, Row, Row], x: float, y: float, z: float) -> Vector:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def moved(xyz: Floats, matrix: Floats) -> Floats:
     out, rows = np.empty((len(xyz), 3)), affine(matrix)
     for i in range(len(xyz)):

@@ -1,12 +1,12 @@
 """Small systems of normal equations. LAPACK's call overhead is many times the work at these sizes."""
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats
+from ....core.compiled import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def solve(moments: Floats, penalty: Floats) -> Floats:
     """x of (A + penalty)·x = b, given moments = [A | b]. A + penalty is positive definite and mostly zero."""
     n = len(penalty)
@@ -29,7 +29,7 @@ def solve(moments: Floats, penalty: Floats) -> Floats:
     return x
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def variance(moments: Floats, penalty: Floats, weights: tuple[float, ...]) -> float:
     """Of the weighted sum of the unknowns, for observations of unit variance."""
     asked = moments.copy()

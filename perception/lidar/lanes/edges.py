@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats, Ints
+from ....core.compiled import kernel
 from ..kernels.linear import solve, variance
 from .corridor import Corridor, best_corridor
 from .evidence import ROAD, Evidence
@@ -61,13 +61,13 @@ def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges | None:
     return Edges(found, math.hypot(right_sigma_m, left_sigma_m), moments)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _outside(s: float, t: float, corridor: Corridor, side: int) -> float:
     """How far beyond the right (0) or left (1) edge a place is."""
     return (t - corridor[side] - s * (corridor[2] + 0.5 * corridor[3] * s)) * (2 * side - 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def innermost(s: Floats, t: Floats, kind: Ints, corridor: Corridor) -> Floats:
     """For each side and slice: s and t of the innermost obstacle by the edge, and of the outermost road."""
     sides, reach = np.full((2, _SLICES, 4), np.nan), np.full((2, _SLICES, 2), 1.0)
@@ -81,7 +81,7 @@ def innermost(s: Floats, t: Floats, kind: Ints, corridor: Corridor) -> Floats:
     return sides
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor, Floats]:
     """Iteratively reweighted least squares, and its last normal equations (4, 5)."""
     corridor, moments = guess.copy(), np.zeros((4, 5))
@@ -105,7 +105,7 @@ def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor
     return corridor, moments
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def unseen(sides: Floats, corridor: Corridor, side: int) -> tuple[float, float]:
     """An edge lies between the last road and the first obstacle: how far in to move it, and its sigma."""
     obstacles, gap = 0, _MAX_GAP_M

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints, Vector
+from ....core.compiled import kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from .lane import Line, unbend
 
@@ -27,7 +27,7 @@ class Evidence:
     kind: Ints
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def ends(s: Floats, road: Bools) -> tuple[int, int]:
     """The first and the last cell of the road."""
     first, last, least, most = 0, 0, np.inf, -np.inf
@@ -39,7 +39,7 @@ def ends(s: Floats, road: Bools) -> tuple[int, int]:
     return first, last
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def grow_road(
     s: Floats,
     t: Floats,
@@ -64,12 +64,12 @@ def grow_road(
     return grown
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _strip(t: float) -> int:
     return int(min(max(t * (1 / _STRIP_M) + _STRIPS / 2, 0.0), _STRIPS - 1.0))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _crests(s: Floats, t: Floats, road: Bools) -> Floats:
     """Where the road ends in each strip along the lane; NaN where it has none."""
     crests = np.zeros(_STRIPS) + np.nan
@@ -79,7 +79,7 @@ def _crests(s: Floats, t: Floats, road: Bools) -> Floats:
     return crests
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def gather_evidence(
     xyz: Floats,
     stack: Floats,

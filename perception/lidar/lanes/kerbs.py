@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints, Vector
+from ....core.compiled import kernel
 from ...scales import ON_PLANE_M
 from ..ground.cells import Cells
 from ..planes.patch import Patch, above
@@ -32,7 +32,7 @@ def mark_kerbs(cells: Cells, patch: Patch) -> Cells:
     return Cells(cells.xyz_m, stack_m, cells.elevation, cells.frame_from_lidar)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _near_plane(
     xyz: Floats, stack: Floats, elevation: Floats, sensor: Floats, abc: Vector, centre: Vector
 ) -> tuple[Ints, Floats]:
@@ -58,7 +58,7 @@ def _near_plane(
     return near[:count], beams[:count]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def steps_up(beams: Floats, by_bearing: Ints) -> tuple[Floats, Floats, Ints]:
     """For each cell: how far it stands above its lowest neighbour on the ring, or 0 if less than a step; how
     far above the mean of those on its own surface; and the cell before it on the ring, or −1."""

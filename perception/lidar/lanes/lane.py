@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats
+from ....core.compiled import kernel
 
 Line = tuple[float, float, float, float, float]  # for kernels: x, y, cos, sin, curvature
 
@@ -67,7 +67,7 @@ class Lane:
         return Lane(*self.position(0, middle_m), self.heading_rad + math.atan(skew), curvature, width_m)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def unbend(u: float, v: float, curvature: float) -> tuple[float, float]:
     """(s, t) of a place u ahead of the lane's start and v to the left of it."""
     if abs(curvature) < 1e-6:
@@ -76,7 +76,7 @@ def unbend(u: float, v: float, curvature: float) -> tuple[float, float]:
     return math.atan2(along, inward) / curvature, (1 - math.sqrt(along**2 + inward**2)) / curvature
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def place(line: Line, s: float, t: float) -> tuple[float, float]:
     """x and y of the place (s, t)."""
     x, y, cos, sin, curvature = line
@@ -87,7 +87,7 @@ def place(line: Line, s: float, t: float) -> tuple[float, float]:
     return x + cos * u - sin * v, y + sin * u + cos * v
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def lane_coordinates(xy: Floats, line: Line) -> tuple[Floats, Floats]:
     x, y, cos, sin, curvature = line
     s, t = np.empty(len(xy)), np.empty(len(xy))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats
+from ....core.compiled import kernel
 from ..kernels.linear import solve
 
 _KNOT_M, _REACH_M = 1.0, 16.0  # the profile is straight between knots, and beyond the last
@@ -54,7 +54,7 @@ class Surface:
         return t_m * (self.coefficients[-2] + self.coefficients[-1] * s_m)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
     """Which four coefficients give the height here, and the weight of each."""
     place = (s + _REACH_M) * (1 / _KNOT_M)
@@ -63,7 +63,7 @@ def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, 
     return (knot, knot + 1, _KNOTS, _KNOTS + 1), (knot + 1 - place, place - knot, t, s * t)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def surface_moments(s: Floats, t: Floats, xyz: Floats, chosen: Bools) -> Floats:
     """The normal equations, with the right-hand side as their last column."""
     moments = np.zeros((_KNOTS + 2, _KNOTS + 3))
@@ -77,7 +77,7 @@ def surface_moments(s: Floats, t: Floats, xyz: Floats, chosen: Bools) -> Floats:
     return moments
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def surface_height(s: Floats, t: Floats, coefficients: Floats) -> Floats:
     z = np.empty(len(s))
     for i in range(len(s)):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints, Vector
+from ....core.compiled import kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from ..ground.cells import Cells
 from ..planes.patch import Patch, above
@@ -95,7 +95,7 @@ def _lane_along(patch: Patch) -> tuple[Lane, float]:
     return Lane(x_m, y_m, math.atan2(sign * b, sign * a)), sign
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def around(xyz: Floats, line: Line, abc: Vector, sensor: Floats) -> Ints:
     """The cells that bear on a lane through the patch: not far aside, before its foot or overhead."""
     x, y, cos, sin, _ = line
@@ -113,12 +113,12 @@ def around(xyz: Floats, line: Line, abc: Vector, sensor: Floats) -> Ints:
     return chosen[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _square(offset_m: float) -> int:
     return int(min(max(offset_m * (1 / _SQUARE_M) + _SQUARES / 2, 1.0), _SQUARES - 2.0))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def on_patch(xyz: Floats, stack: Floats, abc: Vector, sample: Floats, centre: Vector) -> Bools:
     """The open cells on the plane that are close to a point of the patch's sample."""
     covered, chosen = np.zeros((_SQUARES, _SQUARES), np.bool_), np.empty(len(xyz), np.bool_)
@@ -132,7 +132,7 @@ def on_patch(xyz: Floats, stack: Floats, abc: Vector, sample: Floats, centre: Ve
     return chosen
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _keep_inside(road: Bools, t: Floats, half_m: float) -> int:
     """Clear the road outside the lane, and count what is left."""
     count = 0

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats, Vector
+from ....core.compiled import kernel
 from ....core.pose import Pose, as_vector
 
 _DAMPING_M2 = 1e-3  # decides only a direction in which the points do not spread
@@ -63,12 +63,12 @@ class Patch:
 LEVEL = Patch((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), np.empty((0, 3)))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def above(xyz: Floats, i: int, abc: Vector) -> float:
     return xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def fit_plane(xyz: Floats, guess: Vector) -> tuple[Vector, Vector]:
     """The plane and the points' centre."""
     n, x, y, z, xx, xy, yy, xz, yz = len(xyz), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0

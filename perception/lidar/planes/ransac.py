@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints, Vector
+from ....core.compiled import kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M, SAME_RING
 from ..ground.cells import MAX_GRADIENT
 from ..ground.sample import SPOKES, Ground
@@ -52,7 +52,7 @@ def find_patches(ground: Ground, *, ahead_only: bool = False) -> list[Patch]:
     return patches
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _near_the_wheels(xyz: Floats, sensor: Floats) -> tuple[Ints, Floats]:
     """The points that the floor under the car could reach; and weights that fall with range."""
     near, weight, count = np.empty(len(xyz), np.int64), np.empty(len(xyz)), 0
@@ -63,7 +63,7 @@ def _near_the_wheels(xyz: Floats, sensor: Floats) -> tuple[Ints, Floats]:
     return near[:count], weight
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _off_the_floor(xyz: Floats, spoke: Ints, sensor: Floats) -> tuple[Bools, Floats, Ints]:
     """Which points are; the metres of ring that each point stands for; where each spoke starts."""
     free, arc, starts = np.empty(len(xyz), np.bool_), np.empty(len(xyz)), np.zeros(SPOKES + 1, np.int64)
@@ -78,7 +78,7 @@ def _off_the_floor(xyz: Floats, spoke: Ints, sensor: Floats) -> tuple[Bools, Flo
     return free, arc, starts
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _pool(xyz: Floats, elevation: Floats, weight: Floats, chosen: Ints) -> Floats:
     """Rows of x, y, z, elevation and weight: the layout in which `support` is vectorised."""
     pool = np.empty((5, len(chosen)), np.float32)
@@ -89,7 +89,7 @@ def _pool(xyz: Floats, elevation: Floats, weight: Floats, chosen: Ints) -> Float
     return pool
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def support(pool: Floats, abc: Vector, seed: int, reach_m: float) -> tuple[float, float]:
     """MSAC's score of the points in reach of the seed: in all, and on the seed's own ring."""
     a, b, c = np.float32(abc[0]), np.float32(abc[1]), np.float32(abc[2])
@@ -104,7 +104,7 @@ def support(pool: Floats, abc: Vector, seed: int, reach_m: float) -> tuple[float
     return float(total), float(own)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _on_plane(xyz: Floats, among: Ints, abc: Vector, seed: int, reach_m: float) -> Ints:
     chosen, count = np.empty(len(among), np.int64), 0
     for i in among:
@@ -113,12 +113,12 @@ def _on_plane(xyz: Floats, among: Ints, abc: Vector, seed: int, reach_m: float) 
     return chosen[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _gap_m2(xyz: Floats, i: int, j: int) -> float:
     return (xyz[i, 0] - xyz[j, 0]) ** 2 + (xyz[i, 1] - xyz[j, 1]) ** 2
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def plane_through(xyz: Floats, i: int, j: int, k: int) -> Vector:
     """NaN where the three points are nearly in line."""
     ux, uy, uz = xyz[j, 0] - xyz[i, 0], xyz[j, 1] - xyz[i, 1], xyz[j, 2] - xyz[i, 2]
@@ -130,7 +130,7 @@ def plane_through(xyz: Floats, i: int, j: int, k: int) -> Vector:
     return a, b, above(xyz, i, (a, b, 0.0))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def best_floor(xyz: Floats, near: Ints, pool: Floats, draws: Floats) -> Vector:
     """The best plane near z = 0 through three drawn points, or NaN."""
     best, best_score, n = _NO_PLANE, 0.0, len(near)
@@ -144,7 +144,7 @@ def best_floor(xyz: Floats, near: Ints, pool: Floats, draws: Floats) -> Vector:
     return best
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _beside(xyz: Floats, starts: Ints, spoke: int, i: int) -> int:
     """The point of that spoke which is nearest to point i; i itself if it has none."""
     nearest, least = i, np.inf
@@ -154,7 +154,7 @@ def _beside(xyz: Floats, starts: Ints, spoke: int, i: int) -> int:
     return nearest
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def best_patch(
     xyz: Floats,
     elevation: Floats,

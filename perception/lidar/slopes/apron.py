@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Vector
+from ....core.compiled import kernel
 from ...scales import ON_PLANE_M
 from ..kernels.linear import solve, variance
 from ..lanes.lane import Lane, Line
@@ -50,7 +50,7 @@ class Apron:
         )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _leading_up(xyz: Floats, foot: Line) -> Bools:
     x, y, cos, sin, _ = foot
     chosen = np.empty(len(xyz), np.bool_)
@@ -60,7 +60,7 @@ def _leading_up(xyz: Floats, foot: Line) -> Bools:
     return chosen
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def ringwise_moments(xyz: Floats, elevation: Floats, chosen: Bools) -> Floats:
     """Normal equations (3, 4) of generalised least squares, in which each ring has an error of its own.
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Floats
+from ....core.compiled import kernel
 from ....core.pose import Pose, as_vector
 from ....core.ramp import Ramp, Sigma
 from ..kernels.affine import moved
@@ -113,7 +113,7 @@ class Detection:
         )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def outline(
     line: Line, half_m: float, entry_m: float, run_m: float, ring_s: Floats, ring_z: Floats
 ) -> Floats:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.compiled import kernel
 from ...scales import ON_PLANE_M
 from ..lanes.borders import is_a_lane
 from ..lanes.evidence import HOLE, RAISED, ROAD, ends
@@ -71,7 +71,7 @@ def rings_along(trace: Trace, apron: Apron) -> tuple[Rings, FloorError]:
     return Rings.of(cells.elevation.take(chosen), s_m, t_m, rise_m), floor_error
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def in_profile(
     s: Floats, t: Floats, xyz: Floats, stack: Floats, road: Bools, foot_m: float, half_m: float, sign: float
 ) -> Ints:
@@ -88,7 +88,7 @@ def in_profile(
     return chosen[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def flaws(s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float) -> tuple[float, float, float]:
     """Beams through the slope for each that it stopped; the width blocked at its foot, and at all."""
     holes, road, first = 0, 0, np.inf

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from ....core.arrays import Bools, Floats, Ints
+from ....core.compiled import kernel
 from ....core.slope import MIDDLE_OF_RISE
 from ...scales import ON_PLANE_M
 from .apron import FloorError
@@ -42,7 +42,7 @@ class Rings:
         return len(self.s_m)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def pool_rings(order: Ints, elevation: Floats, s: Floats, t: Floats, rise: Floats) -> Floats:
     """The fields of `Rings` (4, N), for each run of cells at one elevation."""
     rings, count, start = np.empty((4, len(s))), 0, 0
@@ -63,7 +63,7 @@ def pool_rings(order: Ints, elevation: Floats, s: Floats, t: Floats, rise: Float
     return rings[:, :count]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def one_climb(s: Floats, rise: Floats) -> Bools:
     """The rings up to and along the first landing, without the next ramp or the wall behind it."""
     keep, steepest, previous, levelled = np.ones(len(s), np.bool_), 0.0, 0, False
@@ -137,7 +137,7 @@ def next_floor_m(rings: Rings, slope: Slope) -> float | None:
     return float(weight @ rings.rise_m / weight.sum())
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _middle(rise: Floats, across: Floats, lower: float, upper: float) -> Floats:
     """Weights of the rings between these shares of the top; with fewer than two there, the nearest others."""
     top, widest, outside, topped, least, second = 1e-3, 0.0, np.empty(len(rise)), False, np.inf, np.inf
@@ -152,7 +152,7 @@ def _middle(rise: Floats, across: Floats, lower: float, upper: float) -> Floats:
     return outside
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def middle_slope(
     s: Floats, rise: Floats, across: Floats, lower: float, upper: float
 ) -> tuple[float, float, float, float, float, int]:

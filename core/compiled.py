@@ -1,0 +1,50 @@
+"""Loops compiled by Numba, and the cache that spares later runs the compiling."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import caching
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(**options: Any) -> Callable[[_Function], _Function]:
+    """`numba.njit` with these options. The function releases the GIL, and is cached wherever that can be."""
+
+    def decorate(function: _Function) -> _Function:
+        compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        if _has_read_only_cache(Path(function.__code__.co_filename)):
+            compiled._cache = _ReadOnlyCache(function)
+        elif hasattr(compiled, "enable_caching"):  # with NUMBA_DISABLE_JIT it is still the plain function
+            with suppress(RuntimeError):  # no folder can be written, so each run compiles
+                compiled.enable_caching()
+        return compiled
+
+    return decorate
+
+
+def _has_read_only_cache(source: Path) -> bool:
+    """Numba passes over a cache that it cannot write to, such as the one built into a car's image."""
+    folder = source.parent / "__pycache__"
+    is_elsewhere = bool(os.environ.get("NUMBA_CACHE_DIR"))
+    return not is_elsewhere and not os.access(folder, os.W_OK) and any(folder.glob(f"{source.stem}.*.nbi"))
+
+
+class _ReadOnlyLocator(caching.InTreeCacheLocator):
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _ReadOnlyFiles(caching.CompileResultCacheImpl):
+    _locator_classes = [_ReadOnlyLocator]  # noqa: RUF012, as Numba declares it
+
+
+class _ReadOnlyCache(caching.FunctionCache):
+    _impl_class = _ReadOnlyFiles
+
+    def save_overload(self, sig: object, data: object) -> None:
+        pass
