@@ -1,7 +1,7 @@
 """What the sensors deliver: SI units, one clock, each in its own sensor's frame."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, TypeAlias, get_args
 
 from .arrays import Floats, Pixels, Vector
@@ -32,6 +32,9 @@ class Scan:
     points: Floats  # (N, 3) metres
     intensity: Floats | None = None  # (N,) on the sensor's own scale
     offsets_s: Floats | None = None  # (N,) when each point was taken, after (+) or before (−) time_s
+
+    def scaled(self, factor: float) -> "Scan":
+        return self if factor == 1 else replace(self, points=self.points[:, :3] * factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class ImuSample:
 
 @dataclass(frozen=True, slots=True)
 class WheelSample:
-    """The speed of the rear axle's middle, before the rig's scale and lag are applied."""
+    """The speed of the rear axle's middle, before the rig's unit, scale and lag are applied."""
 
     sensor: ClassVar[Sensor] = "wheels"
 

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import yaml
-from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from .arrays import Vector
+from .arrays import Floats, Vector
 from .camera import Intrinsics
 from .errors import InputError
 from .io.files import write_text
@@ -18,6 +19,8 @@ from .pose import Pose
 from .settings import Settings, parse_settings
 
 RIG_VERSION = 1
+LIDAR_UNITS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+SPEED_UNITS_MPS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 
 _SLIGHT_ROLL_DEG = 10.0  # no more than a bend's crossfall and a careless mount give; not worth resampling
 
@@ -33,6 +36,12 @@ def _each_axis_once(text: str) -> str:
     if sorted(axis.removeprefix("-") for axis in axes) != ["x", "y", "z"]:
         raise ValueError('name x, y and z once each, as in "x,-y,-z"')
     return ",".join(axes)
+
+
+def axes_matrix(axes: str | None) -> Floats:
+    """It takes a reading as recorded to the axes that a text like "x,-y,-z" names."""
+    names = (axes or "x,y,z").split(",")
+    return np.array([np.eye(3)["xyz".index(name[-1])] * (-1 if "-" in name else 1) for name in names])
 
 
 def _not_zero(value: float) -> float:
@@ -87,6 +96,7 @@ class Mount(Settings):
 class LidarMount(Mount):
     range_sigma_m: PositiveFloat = 0.02  # of one return, as its data sheet gives it
     unit: Literal["m", "cm", "mm"] | None = None  # of its points; None: told from the scans
+    scale: PositiveFloat = 1.0  # true range over reported range
     others: tuple[Mount, ...] | None = None  # LiDARs whose points join its scans; None: those that tf places
 
     @field_validator("others")
@@ -95,6 +105,11 @@ class LidarMount(Mount):
         if any(other.topic is None for other in others or ()):
             raise ValueError("each of them needs its `topic`")
         return others
+
+    @property
+    def m_per_unit(self) -> float:
+        """Of its points as recorded. Readers apply it, so a `Scan` is in metres."""
+        return self.scale * LIDAR_UNITS_M[self.unit or "m"]
 
 
 class ImuMount(Mount):
@@ -129,8 +144,19 @@ class Wheels(Settings):
     scale: Annotated[float, AfterValidator(_not_zero)] = 1.0  # true speed over reported speed, with its sign
     unit: Literal["m/s", "km/h", "mph", "rad/s"] | None = None  # None: told from the other sensors
     twist: Literal["body", "world", "pose"] | None = None  # how Odometry gives the speed; None: told from it
-    radius_m: PositiveFloat | None = None  # of a rolling tyre; only JointState messages need it
+    radius_m: PositiveFloat | None = None  # of a rolling tyre; for JointState messages, and for rad/s
     lag_s: float | None = None  # how late the speed is against the IMU; None: not known
+
+    @model_validator(mode="after")
+    def _has_radius(self) -> Wheels:
+        if self.unit == "rad/s" and self.radius_m is None:
+            raise ValueError("a speed in rad/s needs `radius_m`")
+        return self
+
+    @property
+    def mps_per_unit(self) -> float:
+        """The true speed over that of a `WheelSample`."""
+        return self.scale * {**SPEED_UNITS_MPS, "rad/s": self.radius_m or 1.0}[self.unit or "m/s"]
 
 
 class RampLimits(Settings):

@@ -62,7 +62,8 @@ class Decoder:
             return None
         main = self._merger.arrangement.main
         live_rig.set_frame("lidar", main.frame, main.topic)
-        return self._merger.add(lidar, time_s, read)
+        merged, m_per_unit = self._merger.add(lidar, time_s, read), live_rig.given.lidar.m_per_unit
+        return merged and (lambda: merged().scaled(m_per_unit))
 
     def image(
         self, source: Topic, message: Any, time_s: float, depth: Any

@@ -13,6 +13,7 @@ from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
 from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
+from .consistency import Referee
 from .health import Health
 from .lidar import LidarDetector
 from .motion.deskew import deskew
@@ -52,10 +53,10 @@ class Pipeline:
         self.segmenter = segmenter
         self._detector = lidar_detector or LidarDetector(self._rig)
         self._ego = EgoMotion(self._rig, grade_method)
-        self._visit = Visit(self._rig, self._ego, prior)
+        self._visit, self._prior = Visit(self._rig, self._ego, prior), prior
         self._scanning = Scanning(self._rig, self._detector)
         self._terrain = Terrain(self._rig)
-        self._health = Health(self._sensors, self._rig)
+        self._health, self._referee = Health(self._sensors, self._rig), Referee(self._rig)
         camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._ego.odometry
         self._pairing = Pairing(camera_detector, odometry, has_lidar="lidar" in self._sensors)
         self._searched: OdometryPose | None = None  # at the latest scan that was
@@ -100,6 +101,8 @@ class Pipeline:
         if isinstance(measurement, Image):
             segmenter = self.segmenter if measurement.rgb.size else None
             self.segmentation = segmentation or (segmenter and segmenter.segment(measurement.rgb))
+        elif isinstance(measurement, Scan):
+            measurement = self._referee.in_metres(measurement)
         for sound in self._health.admit(measurement, self.motion):
             if isinstance(sound, Scan):
                 self._push_scan(sound)
@@ -109,6 +112,7 @@ class Pipeline:
                 self._push_imu(sound)
             else:
                 self._push_wheels(sound)
+        self._heed_referee()
         return self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
 
     def estimate(self, time_s: float) -> Estimate:
@@ -147,7 +151,8 @@ class Pipeline:
 
     def set_camera(self, camera: CameraMount) -> None:
         """For a camera whose place or lens becomes known while the car is under way."""
-        self._rig = self._rig.model_copy(update={"camera": camera})
+        self._referee.set_camera(camera)
+        self._rig = self._referee.rig
         has_lidar = "lidar" in self._sensors
         self._pairing = Pairing(CameraDetector(self._rig), self._ego.odometry, has_lidar=has_lidar)
 
@@ -163,19 +168,58 @@ class Pipeline:
         """The road ahead of each wheel at the latest scan, if the steering is held."""
         return self._terrain.wheel_profiles(reach_m)
 
+    def _heed_referee(self) -> None:
+        referee, left_out = self._referee, self._referee.left_out
+        if not referee.judge(self._health.now_s):
+            return
+        before, self._rig = self._rig, referee.rig
+        corrected = {
+            sensor for sensor in SENSORS if getattr(before, sensor) is not getattr(self._rig, sensor)
+        }
+        wrong = (corrected | referee.left_out - left_out) - {"camera"}
+        if wrong:
+            self._ego.restart(self._rig)
+            self._health.use(self._rig)
+        if "lidar" in wrong:
+            self._ego.scans = None
+        if "imu" in wrong and ("imu" in referee.left_out or not self._visit.is_sloped):
+            self._visit.forget_slope(self._health.now_s)
+        if before.lidar is not self._rig.lidar:
+            self._look_anew()
+        self._health.verdicts, self._visit.is_trusted = referee.words, not referee.is_undecided
+
+    def _look_anew(self) -> None:
+        """The LiDAR's mount or scale has been wrong all along, and so is all that it has seen."""
+        self._detector, self._searched = LidarDetector(self._rig), None
+        self._scanning, self._terrain = Scanning(self._rig, self._detector), Terrain(self._rig)
+        if (
+            self._rig.lidar.xyz_m is None and self._referee.ground
+        ):  # a later scan may show more ramp than floor
+            self._detector.detect(self._referee.ground.points)
+        before, self._visit = self._visit, Visit(self._rig, self._ego, self._prior)
+        self._visit.set_level(before.counter.level)
+        self._visit.surroundings = before.surroundings
+
     def _push_imu(self, sample: ImuSample) -> None:
+        self._referee.add_imu(sample)
+        if "imu" in self._referee.left_out:
+            return
         if not self._ego.push_imu(sample):
             self._health.flag("imu", "invalid")
         elif self.motion:
             self._visit.move(self.motion)
 
     def _push_wheels(self, sample: WheelSample) -> None:
-        if not self._ego.push_wheels(sample):
+        self._referee.add_wheels(sample)
+        if "wheels" not in self._referee.left_out and not self._ego.push_wheels(sample):
             self._health.flag("wheels", "invalid")
 
     def _push_image(self, image: Image) -> None:
-        if self.segmentation is not None:
-            exposed_s = image.time_s + self._rig.camera.time_offset_s
+        exposed_s = image.time_s + self._rig.camera.time_offset_s
+        known = self._ego.motion_at(exposed_s)
+        if None not in (known.speed_mps, known.yaw_rate_rps, known.roll_deg):
+            self._referee.add_image(image, self._ego.odometry.at(exposed_s).odom_from_vehicle)
+        if self.segmentation is not None and "camera" not in self._referee.left_out:
             self._ego.coast_to(exposed_s)
             motion = self._ego.motion_at(exposed_s)
             exposure = Exposure(exposed_s, self.segmentation, image.depth_m, motion, image)
@@ -186,7 +230,12 @@ class Pipeline:
         if self._searched is None and self._rig.lidar.xyz_m is None:
             self._detector.detect(scan.points)  # levels the LiDAR on the floor
         ego, vehicle_from_lidar = self._ego, self.vehicle_from_lidar
-        if ego.push_scan(scan, vehicle_from_lidar) and not ego.has_imu and ego.motion:
+        is_used = "lidar" not in self._referee.left_out
+        step = ego.push_scan(scan, vehicle_from_lidar) if is_used else None
+        self._referee.add_scan(scan, step, vehicle_from_lidar)
+        if not is_used:
+            return
+        if step and not ego.has_imu and ego.motion:
             self._visit.move(ego.motion)
         motion, pose = ego.motion_at(scan.time_s), ego.odometry.at(scan.time_s)
         points = deskew(scan, ego.twist_at(scan.time_s), vehicle_from_lidar)

@@ -24,7 +24,7 @@ _FOLLOW_M = 0.5  # of driving between two looks at the ramps that the car passes
 
 class Visit:
     def __init__(self, rig: Rig, ego: EgoMotion, prior: RampMap | None) -> None:
-        self._ego = ego
+        self._rig, self._ego = rig, ego
         self._traversals = TraversalDetector(rig)
         self._climbs: dict[
             Climb, tuple[Traversal, Drive | None]
@@ -54,6 +54,14 @@ class Visit:
         self._climbs.clear()
         self._gate_level = None if self._gate_level is None else self._gate_level + by
         self.counter.set(level)
+
+    def forget_slope(self, time_s: float) -> None:
+        """The grade was wrong lately. If the car really is on a slope, that shows again at once."""
+        self._traversals = TraversalDetector(self._rig)
+        if drive := self.tracker.drive:
+            self.tracker.leave(drive, time_s)
+            if not drive.track.hits:
+                self.tracker.disown(drive)
 
     def move(self, motion: Motion) -> None:
         """Take in the car's latest motion."""

@@ -20,6 +20,7 @@ from ..reports.drive.log import DriveLog, Ground
 from ..reports.drive.report import drive_page
 from .result_folder import result_folder
 from .results import MCAP, REPORT, ResultWriter
+from .settling import settle_rig
 from .steps import Step, replay
 
 _log = logging.getLogger(__name__)
@@ -85,6 +86,7 @@ def run(
             "--elevation", f"`{elevation}` is not a format", f"Give {' or '.join(GRID_FORMATS)}."
         )
     ramp_map = RampMap.load(Path(prior)) if prior else None
+    settle_rig(recording)
     has_camera, has_lidar = "camera" in recording.sensors, "lidar" in recording.sensors
     if elevation and not has_lidar:
         _log.warning("No LiDAR is in use, so --elevation does nothing.")

@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from ...core import Image, ImuSample, InputError, Measurement, RampSightError, Rig
+from ...core import Image, ImuSample, InputError, Measurement, RampSightError, Rig, Scan
 from ...core.measurements import SENSORS, Sensor
 from .entries import Entry, Notes, Origin, Source
 from .extrinsics import with_extrinsics
@@ -93,6 +94,15 @@ class Recording:
         if steps_back:
             self.notes.warn(f"{self.path}: time steps back {steps_back} time(s). Check the sensors' clocks.")
 
+    def sampled(
+        self, is_wanted: Callable[[Sensor, float], bool], sensors: Collection[Sensor]
+    ) -> Iterator[Measurement]:
+        """Only the sound measurements whose sensor and time are wanted. The others are not decoded."""
+        for entry in self._source.entries(self.sensors.intersection(sensors)):
+            if is_wanted(entry.sensor, entry.time_s):
+                with suppress(InputError):
+                    yield self._in_our_terms(entry.measurement())
+
     def use_lens(self, file: Path) -> None:
         """Replace the rig's intrinsics by those of a camera's calibration file."""
         if "camera" not in self.sensors or not isinstance(image := self._first("camera"), Image):
@@ -102,6 +112,8 @@ class Recording:
         self._fit_camera(image, file)
 
     def _in_our_terms(self, measurement: Measurement) -> Measurement:
+        if isinstance(measurement, Scan):
+            return measurement.scaled(self.rig.lidar.m_per_unit)
         if isinstance(measurement, ImuSample):
             return self.imu_units.convert(measurement)
         if isinstance(measurement, Image):

@@ -42,7 +42,7 @@ class PitchTrace:
 
 class PitchTally:
     def __init__(self, rig: Rig) -> None:
-        self._axes, self._scale = ImuAxes(rig.imu), rig.wheels.scale
+        self._axes, self._scale = ImuAxes(rig.imu), rig.wheels.mps_per_unit
         self._references: list[ReferencePitch] = []
         self._wheels = WheelSample(-math.inf, 0.0)
         self._time_s = -math.inf

@@ -14,6 +14,7 @@ from ...datasets import open_recording
 from ...datasets.labelled import RAMP, LabelledFrame, read_set
 from ...datasets.labelled.reader import files_beside, is_set
 from ...perception import Segmenter
+from ...replay.settling import settle_rig
 from ...reports.overlays import TRUTH_RGB, draw_mask
 from .detections import DetectionTally
 from .ground_truth import find_ground_truth
@@ -52,6 +53,7 @@ def score(job: Job) -> Scorecard:
 
 def _score_drive(job: Job) -> Scorecard:
     recording = open_recording(job.path, job.rig, job.use)
+    settle_rig(recording)
     ground_truth, bench = find_ground_truth(recording, job.truth), Bench(recording, job.model)
     detections, masks, pitch = DetectionTally(ground_truth), MaskTally(), PitchTally(recording.rig)
     worst_frames, frames = WorstFrames(recording.start_s), 0

@@ -32,7 +32,7 @@ class Health:
             "lidar": ScanCheck(),
             "camera": PictureCheck(),
             "imu": ImuCheck(),
-            "wheels": WheelCheck(rig.wheels.scale),
+            "wheels": WheelCheck(rig.wheels.mps_per_unit),
         }
         self._reorders: dict[Sensor, Reorder[Any]] = {"imu": Reorder(), "wheels": Reorder()}
         self._checked_s: dict[Sensor, float] = {}  # the newest sample
@@ -40,6 +40,14 @@ class Health:
         self._pacer: Sensor | None = next((sensor for sensor in SENSORS if sensor in expected), None)
         self._start_s, self._tick_s = math.inf, -math.inf
         self._offsets: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_JUMPS)  # (from when, offset)
+        self.verdicts: dict[Sensor, str] = {}  # of the sensors on each other; a fault of its own comes first
+
+    @property
+    def now_s(self) -> float:
+        return self._timeline.now_s
+
+    def use(self, rig: Rig) -> None:
+        self._checks |= {"lidar": ScanCheck(), "wheels": WheelCheck(rig.wheels.mps_per_unit)}
 
     def admit(self, measurement: Measurement, motion: Motion | None) -> list[Measurement]:
         """What may be fused now that this has arrived: mostly just itself."""
@@ -133,8 +141,8 @@ class Health:
         hold_s = max(_HOLD_S, 1.25 * self._period_s(sensor), 1.25 * self._period_s(self._pacer))
         if now_s - clock.jumped_s <= hold_s:
             return "clock_jump"
-        fault, seen_s = self._faults.get(sensor, ("ok", now_s))
-        return fault if now_s - seen_s <= hold_s else "ok"
+        fault, seen_s = self._faults.get(sensor, ("ok", -math.inf))
+        return fault if now_s - seen_s <= hold_s else self.verdicts.get(sensor, "ok")
 
     def _period_s(self, sensor: Sensor | None) -> float:
         clock = self._timeline.clocks.get(sensor) if sensor else None

@@ -106,8 +106,8 @@ class ImuCheck:
 
 
 class WheelCheck:
-    def __init__(self, scale: float) -> None:
-        self._scale = scale
+    def __init__(self, mps_per_unit: float) -> None:
+        self._mps_per_unit = mps_per_unit
         self._sound: WheelSample | None = None
         self._repeats = Repeats()
         self._stuck_mps: float | None = None
@@ -129,7 +129,9 @@ class WheelCheck:
             self._repeats.restart()
             return SOUND
         is_frozen = self._repeats.is_frozen(sample.time_s, (reading_mps,))
-        is_belied = speed_mps is not None and abs(speed_mps - self._scale * reading_mps) > _DISAGREEMENT_MPS
+        is_belied = (
+            speed_mps is not None and abs(speed_mps - self._mps_per_unit * reading_mps) > _DISAGREEMENT_MPS
+        )
         if is_frozen or (is_belied and self._repeats.held_s >= FROZEN_S):
             self._stuck_mps = reading_mps
             return FROZEN
@@ -137,10 +139,9 @@ class WheelCheck:
 
     def _is_spike(self, sample: WheelSample) -> bool:
         last = self._sound or sample
-        step_mps = (
-            _SPEED_STEP_MPS + _SLIP * abs(last.speed_mps) + _BRAKING_MPS2 * (sample.time_s - last.time_s)
-        )
-        readings = (sample.speed_mps,), (last.speed_mps,)
+        now_mps, last_mps = self._mps_per_unit * sample.speed_mps, self._mps_per_unit * last.speed_mps
+        step_mps = _SPEED_STEP_MPS + _SLIP * abs(last_mps) + _BRAKING_MPS2 * (sample.time_s - last.time_s)
+        readings = (now_mps,), (last_mps,)
         return _exceeds(*readings, MAX_SPEED_MPS, step_mps) or abs(sample.yaw_rate_rps or 0.0) > MAX_TURN_RPS
 
 

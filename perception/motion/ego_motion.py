@@ -62,20 +62,26 @@ class EgoMotion:
     def __init__(self, rig: Rig, method: str = "kalman", *, hindsight: bool = False) -> None:
         if method not in GRADE_METHODS:
             raise InputError(method, "is not a grade method", f"Choose from: {', '.join(GRADE_METHODS)}.")
-        self._rig, self._hindsight = rig, hindsight
+        self._hindsight = hindsight
         self._method: GradeMethod = method
+        self._held_mps = self._height_sigma_m = 0.0
+        self.odometry = Odometry(rig.vehicle.wheelbase_m)
+        self.scans: ScanPoses | None = None
+        self.motion: Motion | None = None
+        self.restart(rig)
+
+    def restart(self, rig: Rig) -> None:
+        """Keep the pose and the scans' map, and forget what the IMU and the wheels have taught."""
+        self._rig, self._mps_per_unit = rig, rig.wheels.mps_per_unit
         self._axes = ImuAxes(rig.imu)
         self._filter: TiltFilter | None = None
         self._reference: ReferencePitch | None = None
         self._wheels = WheelSample(-math.inf, 0.0)  # the latest, scaled
         self._scanned = Motion(-math.inf)  # by the latest scan that was matched
         self._imu_s = self._rolling_s = self._wheels_fused_s = self._scan_fused_s = -math.inf
-        self._held_mps = self._strayed_mps = self._height_sigma_m = 0.0
+        self._strayed_mps = 0.0
         self._is_signed = self._is_reversing = False
-        self.odometry = Odometry(rig.vehicle.wheelbase_m)
         self.squat = Squat(rig.vehicle)
-        self.scans: ScanPoses | None = None
-        self.motion: Motion | None = None
 
     @property
     def learnt(self) -> dict[str, dict[str, float | bool]]:
@@ -157,7 +163,7 @@ class EgoMotion:
 
     def push_wheels(self, sample: WheelSample) -> bool:
         """Whether the sample was usable."""
-        time_s, speed_mps = sample.time_s, sample.speed_mps * self._rig.wheels.scale
+        time_s, speed_mps = sample.time_s, sample.speed_mps * self._mps_per_unit
         if not abs(speed_mps) < MAX_SPEED_MPS or _is_stale(time_s, self._wheels.time_s):
             return False
         yaw_rate_rps = sample.yaw_rate_rps

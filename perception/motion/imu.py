@@ -4,12 +4,10 @@ import logging
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...core.arrays import Vector
+from ...core.arrays import Floats, Vector
 from ...core.measurements import GRAVITY_MPS2, ImuSample
 from ...core.plane import Plane
-from ...core.rig import ImuMount
+from ...core.rig import ImuMount, axes_matrix
 from ..scales import MAX_ACCEL_MPS2, MAX_TURN_RPS
 
 _MAX_SLOPE_DEG = 35.0  # a steep ramp and hard braking together; more is the mount
@@ -31,8 +29,9 @@ class Inertial:
 
 class ImuAxes:
     def __init__(self, mount: ImuMount) -> None:
-        self._rotation: list[Vector] = mount.vehicle_from_sensor.rotation.tolist()
-        self._bias_rps = mount.gyro_bias_rps
+        self._accel_axes, self._gyro_axes = axes_matrix(mount.accel_axes), axes_matrix(mount.gyro_axes)
+        self._mount(mount.vehicle_from_sensor.rotation)
+        self._bias_rps: list[float] = (mount.gyro_bias_rps @ self._gyro_axes).tolist()  # as recorded
         self._is_aligned = mount.rpy_deg is not None
 
     def to_vehicle(self, sample: ImuSample) -> Inertial | None:
@@ -41,14 +40,18 @@ class ImuAxes:
             self._level_on(sample.accel_mps2)
         (x, y, z), (bias_x, bias_y, bias_z) = sample.gyro_rps, self._bias_rps
         gyro_rps = (x - bias_x, y - bias_y, z - bias_z)
-        ahead, left, up = self._rotation
+        (ahead, left, up), (about_x, about_y, about_z) = self._vehicle_from_accel, self._vehicle_from_gyro
         forward_mps2 = _along(ahead, sample.accel_mps2, MAX_ACCEL_MPS2, up)
-        y_rps = _along(left, gyro_rps, MAX_TURN_RPS)
+        y_rps = _along(about_y, gyro_rps, MAX_TURN_RPS)
         if forward_mps2 is None or y_rps is None:
             return None
         left_mps2 = _along(left, sample.accel_mps2, MAX_ACCEL_MPS2, up)
-        x_rps, z_rps = _along(ahead, gyro_rps, MAX_TURN_RPS), _along(up, gyro_rps, MAX_TURN_RPS)
+        x_rps, z_rps = _along(about_x, gyro_rps, MAX_TURN_RPS), _along(about_z, gyro_rps, MAX_TURN_RPS)
         return Inertial(sample.time_s, forward_mps2, left_mps2, x_rps, y_rps, z_rps)
+
+    def _mount(self, vehicle_from_imu: Floats) -> None:
+        self._vehicle_from_accel: list[Vector] = (vehicle_from_imu @ self._accel_axes).tolist()
+        self._vehicle_from_gyro: list[Vector] = (vehicle_from_imu @ self._gyro_axes).tolist()
 
     def _level_on(self, accel_mps2: Vector) -> None:
         """With no mount given, the axes are the vehicle's, unless no road could tilt a car that far."""
@@ -56,8 +59,8 @@ class ImuAxes:
         if not 0.8 < norm / GRAVITY_MPS2 < 1.2:
             return
         self._is_aligned = True
-        if accel_mps2[2] < norm * math.cos(math.radians(_MAX_SLOPE_DEG)):
-            self._rotation = Plane(np.array(accel_mps2) / norm, 0.0).level_from_sensor().rotation.tolist()
+        if (up := self._accel_axes @ accel_mps2 / norm)[2] < math.cos(math.radians(_MAX_SLOPE_DEG)):
+            self._mount(Plane(up, 0.0).level_from_sensor().rotation)
             _log.warning("The IMU is not upright, so it was levelled on its first sample. Give imu.rpy_deg.")
 
 

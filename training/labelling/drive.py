@@ -12,6 +12,7 @@ from ...datasets.bonnet import read_bonnet
 from ...datasets.labelled import SetWriter
 from ...perception.hindsight import Journey, find_ramps, follow
 from ...perception.motion.lidar_odometry import LOST_FIT
+from ...replay.settling import settle_rig
 from .frames import PAIRING_S, chosen_pairs
 from .masks import MaskMaker
 from .rig_check import Sample, doubts_about
@@ -50,9 +51,10 @@ class Findings:
 def label_drive(job: Job) -> Findings:
     """Write the images, the masks and the job's part. Frames that the part already lists are kept."""
     recording = open_recording(job.path, job.rig, ("lidar", "camera"))
+    motion = open_recording(job.path, job.rig, ("lidar", "imu", "wheels"))
+    settle_rig(motion, recording)
     rig, lens = recording.rig, _lens_of(recording)
     bonnet = read_bonnet(job.bonnet) if job.bonnet else None
-    motion = open_recording(job.path, job.rig, ("lidar", "imu", "wheels"))
     with closing(follow(_shown(motion, f"Following {job.name}"), motion.rig)) as journey:
         if not journey.keyframes:
             raise InputError(job.path, "holds only empty scans", "Check the LiDAR's topic.")

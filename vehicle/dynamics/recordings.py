@@ -39,7 +39,9 @@ def from_recording(
                 pipeline.push(each)
                 advance(each.time_s - recording.start_s)
             if isinstance(each, WheelSample):
-                wheels.append((each.time_s, each.speed_mps * rig.wheels.scale, each.steering_wheel_deg))
+                wheels.append(
+                    (each.time_s, each.speed_mps * rig.wheels.mps_per_unit, each.steering_wheel_deg)
+                )
             elif isinstance(each, ImuSample) and (now := pipeline.motion) and now.time_s == each.time_s:
                 rows.append((now.time_s, now.speed_mps, now.yaw_rate_rps, *each.accel_mps2, *each.gyro_rps))
     table = np.array(rows, float).reshape(-1, 9)

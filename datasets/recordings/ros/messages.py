@@ -160,7 +160,9 @@ def to_wheels(message: Any, time_s: float, rig: Rig) -> WheelSample:
         for name, position in zip(message.name, message.position, strict=False)
         if "steeringwheel" in name.lower().replace("_", "")
     )
-    return WheelSample(time_s, *axle_motion(speeds_mps, rig.vehicle.track_m), next(steering, None))
+    speed_mps, yaw_rate_rps = axle_motion(speeds_mps, rig.vehicle.track_m)
+    speed = speed_mps * rig.wheels.scale / rig.wheels.mps_per_unit  # in the rig's unit, as any other speed is
+    return WheelSample(time_s, speed, yaw_rate_rps, next(steering, None))
 
 
 def wheel_rates_rps(joints: Any) -> dict[str, float]:

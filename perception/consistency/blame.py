@@ -1,0 +1,76 @@
+"""Which sensor is at fault where two disagree and nothing explains it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.measurements import Sensor
+from .comparisons import Comparison
+from .findings import NAMES, Finding
+
+_LEFT_OUT = "and will be left out until that changes."
+_OUTVOTED = 4.0  # in cost: how much worse one of the two must fit the third sensor
+
+
+@dataclass
+class Blame:
+    odd: dict[Sensor, str] = field(default_factory=dict)  # the sensors to leave out, and on what they differ
+    disputed: dict[tuple[Sensor, ...], str] = field(default_factory=dict)  # pairs, with nothing to decide
+
+    @property
+    def sensors(self) -> set[Sensor]:
+        return {*self.odd, *(sensor for pair in self.disputed for sensor in pair)}
+
+    @property
+    def findings(self) -> list[Finding]:
+        odd = [
+            Finding(sensor, f"The {NAMES[sensor]} cannot be right about {subject}, {_LEFT_OUT}", {})
+            for sensor, subject in self.odd.items()
+        ]
+        return odd + [
+            Finding(
+                pair[0],
+                f"The {NAMES[pair[0]]} and the {NAMES[pair[1]]} disagree about {subject}, and no other sensor "
+                "tells which is right. The level does not change while that lasts.",
+                {},
+            )
+            for pair, subject in self.disputed.items()
+        ]
+
+
+def blame(comparisons: dict[str, Comparison], odd: dict[Sensor, str] | None = None) -> Blame:
+    """`odd` are known to be at fault, which explains whatever they have a part in."""
+    verdict = Blame(dict(odd or {}))
+    at_odds = [each for each in comparisons.values() if each.is_at_odds]
+    for each in sorted(at_odds, key=lambda each: len(each.sensors)):
+        if verdict.odd.keys().isdisjoint(each.sensors):
+            if culprit := _outvoted(each.sensors, comparisons) or _lone_gyro(each, comparisons):
+                verdict.odd[culprit] = each.subject
+            else:
+                verdict.disputed.setdefault(each.sensors, each.subject)
+    verdict.disputed = {
+        pair: why for pair, why in verdict.disputed.items() if verdict.odd.keys().isdisjoint(pair)
+    }
+    return verdict
+
+
+def _lone_gyro(at_odds: Comparison, comparisons: dict[str, Comparison]) -> Sensor | None:
+    """The accelerometer is a third witness to how the car pitches."""
+    felt = comparisons.get("force by scans")
+    is_borne_out = felt and felt.agreed_s and not felt.lately_apart_s and np.isfinite(felt.misfit.flat[-1])
+    return "imu" if at_odds is comparisons.get("turn") and is_borne_out else None
+
+
+def _outvoted(sensors: tuple[Sensor, ...], comparisons: dict[str, Comparison]) -> Sensor | None:
+    """The one that also fits the third sensor worse."""
+    if len(sensors) == 1:
+        return sensors[0]
+    costs: dict[Sensor, float] = {}
+    for each in comparisons.values():
+        if len(each.sensors) == 2 and len(shared := set(each.sensors) & set(sensors)) == 1:
+            sensor = shared.pop()
+            costs[sensor] = max(costs.get(sensor, 0.0), each.cost.item())
+    if len(costs) < 2:
+        return None
+    better, worse = sorted(costs, key=costs.__getitem__)
+    return worse if costs[worse] > costs[better] + _OUTVOTED else None
