@@ -8,7 +8,11 @@ from ...core.measurements import Sensor
 from .comparisons import Comparison
 from .findings import NAMES, Finding
 
-_LEFT_OUT = "and will be left out until that changes."
+_ODD = "The {} cannot be right about {}, and will be left out until that changes."
+_DISPUTED = (
+    "The {} and the {} disagree about {}, and no other sensor tells which is right. "
+    "The level does not change while that lasts."
+)
 _OUTVOTED = 4.0  # in cost: how much worse one of the two must fit the third sensor
 
 
@@ -23,19 +27,12 @@ class Blame:
 
     @property
     def findings(self) -> list[Finding]:
-        odd = [
-            Finding(sensor, f"The {NAMES[sensor]} cannot be right about {subject}, {_LEFT_OUT}", {})
-            for sensor, subject in self.odd.items()
-        ]
-        return odd + [
-            Finding(
-                pair[0],
-                f"The {NAMES[pair[0]]} and the {NAMES[pair[1]]} disagree about {subject}, and no other sensor "
-                "tells which is right. The level does not change while that lasts.",
-                {},
-            )
+        odd = [(sensor, _ODD.format(NAMES[sensor], subject)) for sensor, subject in self.odd.items()]
+        pairs = [
+            (pair[0], _DISPUTED.format(*(NAMES[sensor] for sensor in pair), subject))
             for pair, subject in self.disputed.items()
         ]
+        return [Finding(sensor, cause, {}) for sensor, cause in odd + pairs]
 
 
 def blame(comparisons: dict[str, Comparison], odd: dict[Sensor, str] | None = None) -> Blame:
