@@ -38,6 +38,14 @@ class Scan:
 
 
 @dataclass(frozen=True, eq=False)
+class RightPicture:
+    """The other half of a rectified stereo pair: the same size and lens, and the same instant."""
+
+    rgb: Pixels
+    baseline_m: float  # how far to the right of the left eye it was taken
+
+
+@dataclass(frozen=True, eq=False)
 class Image:
     """One camera frame."""
 
@@ -48,6 +56,7 @@ class Image:
     depth_m: Floats | None = None  # (H, W) along the optical axis, NaN where unknown
     name: str | None = None  # the file's stem, where it came from a file
     turn: Turn | None = None  # what made it upright, where the camera is rolled
+    right: RightPicture | None = None  # as recorded, where this is the left picture of a stereo camera
 
     def as_recorded(self, pixels: Pixels) -> Pixels:
         """A mask of this image, laid over the picture that the camera gave."""

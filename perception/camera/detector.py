@@ -1,23 +1,51 @@
-"""Ramps in one mask: by the LiDAR's points where enough lie under it, and else by the floor's geometry."""
+"""Ramps in one mask. The mask proposes regions; LiDAR points, stereo and edges measure or refute them."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core import Pose, Ramp, Rig
+from ...core import Image, Intrinsics, Pose, Ramp, Rig
 from ...core.arrays import Bools, Floats
-from ..scales import OFF_FLOOR_M
-from .lifting import lift
-from .monocular import measure
-from .outline import outlines
+from . import stereo, witnesses
+from .convergence import LEVEL_RAD, converge
+from .edges import find_edges
+from .lifting import Projection, lift_projected
+from .monocular import Anchor, can_be_placed, measure
+from .outline import Outline, outlines
+from .parallax import anchor_by_motion
 from .segmenter import Segmentation
-from .stereo import depth_gradient
+from .trail import Followed, Trail
+from .vanishing import Course, find_course
 
-_WITNESSES = 12  # fewer points under a region cannot speak against it
-_AGREEING = 0.3  # the share of them that must lie where a ramp could
-_UNCONFIRMED = 0.6  # the most confidence in a region whose points measure no ramp, as on a wheelchair ramp
-_STEEPEST = math.tan(math.radians(25))  # seen from an entry that is a tenth of its range too far
+# The most confidence in a region, by its evidence. The tracker asks for 0.5, and for 0.8 beside a LiDAR.
+_UNPLACED = 0.75  # its slope is measured but its range is vague, or nothing has had the chance to measure it
+_UNCONFIRMED = 0.6  # points measure no ramp, as on a wheelchair ramp; or it only stays put and stands high
+_UNMEASURED = 0.4  # the car has moved, and still nothing bears it out
+
+_SURE = 0.9  # of edges that meet
+_MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been measured
+_PLACED_M = 1.3  # nor has an entry
+_LONGEST_FLOOR_M = (
+    60.0  # a region whose top would lie further away if it were level does not lie on the floor
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """All that came with one mask."""
+
+    lens: Intrinsics
+    floor_from_camera: Pose
+    squat_deg: float
+    image: Image | None
+    depth_m: Floats | None
+    scan: Projection | None
+    trail: Trail | None
+
+    def under(self, region: Bools) -> Floats:
+        """The LiDAR's points, in the floor's frame."""
+        return self.scan.under(region) @ _untilting(self.squat_deg).T if self.scan else np.empty((0, 3))
 
 
 class CameraDetector:
@@ -25,6 +53,7 @@ class CameraDetector:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
+        self._scan: Projection | None = None  # from `lift`, so that `detect` need not project it again
 
     def detect(
         self,
@@ -33,47 +62,123 @@ class CameraDetector:
         depth_m: Floats | None = None,
         vehicle_points: Floats | None = None,
         squat_deg: float = 0.0,
+        image: Image | None = None,
+        trail: Trail | None = None,
     ) -> list[Ramp]:
-        """Nearest first. `squat_deg` is the body's pitch against the floor, nose up."""
+        """Nearest first. `squat_deg` is the body's pitch against the floor, nose up.
+
+        `image` is the one that the mask is of. `trail` carries each region on from the pictures before.
+        """
         lifted = self.lift(segmentation, vehicle_points)
-        ramps, camera = list(lifted), self._rig.camera
+        ramps, camera, scan, self._scan = list(lifted), self._rig.camera, self._scan, None
         if camera.intrinsics is None or camera.xyz_m is None:
             return ramps
         mount = camera.vehicle_from_sensor
-        tilt = Pose.from_xyz_rpy(rpy_deg=(0, -squat_deg, 0))
-        floor_from_camera = Pose(tilt.rotation @ mount.rotation, mount.translation)
-        for outline in outlines(segmentation, camera.intrinsics, floor_from_camera):
-            region = outline.region
-            if any(self._under(region, _middle(ramp)).size for ramp in lifted):
-                continue
-            depth = (
-                depth_gradient(depth_m, region, camera.intrinsics, floor_from_camera)
-                if depth_m is not None
-                else None
-            )
-            ramp = measure(outline, self._rig, floor_from_camera, depth)
-            if ramp is None or any(_is_part_of(ramp, larger) for larger in ramps):
-                continue
-            under = np.empty((0, 3)) if vehicle_points is None else self._under(region, vehicle_points)
-            if len(under) < _WITNESSES:
+        floor_from_camera = Pose(_untilting(squat_deg) @ mount.rotation, mount.translation)
+        depth_m = image.depth_m if image and depth_m is None else depth_m
+        view = _View(camera.intrinsics, floor_from_camera, squat_deg, image, depth_m, scan, trail)
+
+        def is_lifted(region: Bools) -> bool:
+            middles = (Projection.of(_middle(ramp), segmentation, self._rig) for ramp in lifted)
+            return any(middle and middle.under(region).size for middle in middles)
+
+        for outline in outlines(segmentation, view.lens, floor_from_camera, is_lifted):
+            ramp = self._measure(outline, view) if can_be_placed(outline, floor_from_camera) else None
+            if ramp and not any(_is_part_of(ramp, larger) for larger in ramps):
                 ramps.append(ramp)
-            elif not _is_contradicted(ramp, under):
-                ramps.append(replace(ramp, confidence=min(ramp.confidence, _UNCONFIRMED)))
         return sorted(ramps, key=lambda ramp: ramp.distance_m)
 
     def lift(self, segmentation: Segmentation, vehicle_points: Floats | None) -> list[Ramp]:
         """Only the ramps that the points under the mask measure."""
-        return [] if vehicle_points is None else lift(segmentation, self._rig, vehicle_points)
+        self._scan = (
+            None if vehicle_points is None else Projection.of(vehicle_points, segmentation, self._rig)
+        )
+        return lift_projected(segmentation, self._rig, self._scan) if self._scan else []
 
-    def _under(self, region: Bools, vehicle_points: Floats) -> Floats:
-        camera = self._rig.camera
-        assert camera.intrinsics is not None
-        is_ahead = vehicle_points[:, 0] > camera.vehicle_from_sensor.translation[0]
-        points = vehicle_points[:, :3].compress(is_ahead, axis=0)
-        lens = camera.intrinsics.resized(*region.shape[::-1])
-        pixels, seen = lens.project(camera.vehicle_from_sensor.inverse().apply(points))
-        columns, rows = np.rint(pixels.compress(seen, axis=0)).astype(int).T
-        return points.compress(seen, axis=0)[region[rows, columns]]
+    def _measure(self, outline: Outline, view: _View) -> Ramp | None:
+        surface = _stereo_surface(outline, view)
+        if surface and not self._admits(surface.gradient.angle_rad, surface.gradient.sigma):
+            return None
+        followed = view.trail and view.trail.follow(outline, view.floor_from_camera, view.squat_deg)
+        is_due = followed is None or followed.is_due
+        met = _course_of_edges(outline, view, followed)
+        if met and surface and not surface.gradient.bears_out(met):  # they are not the lane's edges
+            met = None
+        if met and (_is_level(met, followed) or not self._admits(met.angle_rad, met.angle_sigma_rad)):
+            return None
+        height_m = float(view.floor_from_camera.translation[2])
+        course = met or find_course(outline, height_m, self._rig.ramp, surface and surface.gradient)
+        is_measured = bool(met or (surface and surface.gradient.sigma < _MEASURED_RAD))
+        under, ring, anchor = view.under(outline.region), None, None
+        if is_measured:
+            ring = witnesses.anchor_of(under, course)
+            anchor = ring or (surface and surface.anchor)
+            if followed and not anchor:
+                if is_due:
+                    followed.anchor = self._anchor_by_motion(outline, course, view) or followed.anchor
+                anchor = followed.anchor
+        ramp = measure(outline, self._rig, view.floor_from_camera, course, anchor)
+        if ramp is None or witnesses.contradict(under, ramp):
+            return None
+        if len(under) >= witnesses.WITNESSES and not ring:
+            ramp = _doubted(ramp, _UNCONFIRMED)
+        if is_measured:
+            return ramp if (ramp.sigma.distance_m or math.inf) < _PLACED_M else _doubted(ramp, _UNPLACED)
+        if not (followed and view.trail and view.trail.is_under_way):
+            return _doubted(ramp, _UNPLACED)
+        # The picture has no edges where the mask has its sides, so the angle between those is a guess.
+        ramp = replace(ramp, angle_deg=None, sigma=replace(ramp.sigma, angle_deg=None))
+        stands = followed.stays_put and outline.top_v > -height_m / _LONGEST_FLOOR_M
+        return _doubted(ramp, _UNCONFIRMED if stands else _UNMEASURED)
+
+    def _anchor_by_motion(self, outline: Outline, course: Course, view: _View) -> Anchor | None:
+        range_m = view.floor_from_camera.translation[2] / -outline.foot_v
+        earlier = view.trail and view.trail.earlier(range_m, self._rig.camera.vehicle_from_sensor)
+        if not (earlier and view.image and earlier.grey.shape == view.image.rgb.shape[:2]):
+            return None
+        return anchor_by_motion(view.image.rgb, earlier, outline, course, view.lens, view.floor_from_camera)
+
+    def _admits(self, angle_rad: float, sigma_rad: float) -> bool:
+        least_rad, most_rad = map(math.radians, self._rig.ramp.angle_deg)
+        return least_rad - 2 * sigma_rad < abs(angle_rad) < most_rad + 2 * sigma_rad
+
+
+def _stereo_surface(outline: Outline, view: _View) -> stereo.Surface | None:
+    if view.depth_m is not None:
+        return stereo.from_depth(view.depth_m, outline.region, view.lens, view.floor_from_camera)
+    image = view.image
+    if image and image.right and image.right.rgb.shape == image.rgb.shape and not image.turn:
+        return stereo.from_pair(image.rgb, image.right, outline, view.lens, view.floor_from_camera)
+    return None
+
+
+def _course_of_edges(outline: Outline, view: _View, followed: Followed | None) -> Course | None:
+    """Where the edges of this picture, and of those before it, surely meet."""
+    if view.image is None:
+        return None
+    if followed is None:
+        course = converge(find_edges(view.image.rgb, outline, view.lens, view.floor_from_camera), outline)
+    else:
+        if followed.is_due:
+            followed.add(find_edges(view.image.rgb, outline, view.lens, view.floor_from_camera))
+        course = converge(followed.edges, outline, followed.pictures)
+    return course if course and course.certainty > _SURE and course.angle_sigma_rad < _MEASURED_RAD else None
+
+
+def _is_level(course: Course, followed: Followed | None) -> bool:
+    """Against the car's floor, or against gravity: from a ramp, the floor at its end looks like one."""
+    up = followed.odom_from_floor.rotation[2] if followed else np.array([0, 0, 1])
+    grade = up[:2] @ course.forward
+    is_ramps_end = abs(grade) > LEVEL_RAD > abs(course.angle_rad + grade)
+    return is_ramps_end or abs(course.angle_rad) < LEVEL_RAD
+
+
+def _doubted(ramp: Ramp, most: float) -> Ramp:
+    return replace(ramp, confidence=min(ramp.confidence, most))
+
+
+def _untilting(squat_deg: float) -> Floats:
+    return Pose.from_xyz_rpy(rpy_deg=(0, -squat_deg, 0)).rotation
 
 
 def _middle(ramp: Ramp) -> Floats:
@@ -87,11 +192,3 @@ def _is_part_of(ramp: Ramp, larger: Ramp) -> bool:
     near_left, *_, near_right = (math.atan2(y, x) for x, y, _ in larger.outline_m)
     bearing = math.atan2(ramp.entry_m[1], ramp.entry_m[0])
     return near_right < bearing < near_left
-
-
-def _is_contradicted(ramp: Ramp, under: Floats) -> bool:
-    """Whether the points under a region are those of a floor, a wall or a car."""
-    past_m = np.hypot(under[:, 0], under[:, 1]) - 0.9 * math.hypot(*ramp.entry_m[:2])
-    rise_m = under[:, 2] if ramp.direction == "up" else -under[:, 2]
-    agree = (rise_m > OFF_FLOOR_M) & (rise_m < _STEEPEST * past_m)
-    return bool(agree.mean() < _AGREEING)

@@ -1,5 +1,7 @@
 """From a mask to ramps: the LiDAR points under it give the slope, and its border gives the edges."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -7,7 +9,7 @@ import cv2
 import numpy as np
 
 from ...core import Intrinsics, Pose, Ramp, Rig, Sigma
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.pose import as_vector
 from ...core.ransac import Hypotheses
 from ..scales import ON_PLANE_M
@@ -45,24 +47,46 @@ class _View:
         return origin + reach_m[ahead, None] * rays[ahead], cut[ahead]
 
 
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A scan in the vehicle frame, and where it falls on a mask."""
+
+    points: Floats
+    view: _View
+    visible: Floats  # the points that are in the picture
+    cells: tuple[Ints, Ints]  # their rows and columns
+
+    @classmethod
+    def of(cls, vehicle_points: Floats, segmentation: Segmentation, rig: Rig) -> Projection | None:
+        """None if the mask is empty, or the lens unknown."""
+        if rig.camera.intrinsics is None or not segmentation.probability.max() > segmentation.threshold:
+            return None
+        lens = rig.camera.intrinsics.resized(*segmentation.probability.shape[::-1])
+        view, points = _View(lens, rig.camera.vehicle_from_sensor), np.asarray(vehicle_points)[:, :3]
+        points = points.compress(np.isfinite(points[:, 0] + points[:, 1] + points[:, 2]), axis=0)
+        pixels, seen = lens.project(view.vehicle_from_camera.inverse().apply(points))
+        columns, rows = np.rint(pixels.compress(seen, axis=0)).astype(int).T
+        return cls(points, view, points.compress(seen, axis=0), (rows, columns))
+
+    def under(self, region: Bools) -> Floats:
+        return self.visible[region[self.cells]]
+
+
 def lift(segmentation: Segmentation, rig: Rig, vehicle_points: Floats) -> list[Ramp]:
     """The ramps in a mask, nearest first. A region counts only if its points slope like a ramp."""
+    scan = Projection.of(vehicle_points, segmentation, rig)
+    return lift_projected(segmentation, rig, scan) if scan else []
+
+
+def lift_projected(segmentation: Segmentation, rig: Rig, scan: Projection) -> list[Ramp]:
     on_ramp = segmentation.probability > segmentation.threshold
-    if rig.camera.intrinsics is None or not on_ramp.any():
-        return []
-    height, width = on_ramp.shape
-    view = _View(rig.camera.intrinsics.resized(width, height), rig.camera.vehicle_from_sensor)
-    points = np.asarray(vehicle_points)[:, :3]
-    points = points.compress(np.isfinite(points[:, 0] + points[:, 1] + points[:, 2]), axis=0)
-    pixels, seen = view.lens.project(view.vehicle_from_camera.inverse().apply(points))
-    columns, rows = np.rint(pixels.compress(seen, axis=0)).astype(int).T
     regions = cv2.connectedComponents(on_ramp.view(np.uint8))[1]
-    region_of, visible = regions[rows, columns], points.compress(seen, axis=0)
+    region_of = regions[scan.cells]
     ramps = []
     for label in np.flatnonzero(np.bincount(region_of)[1:] >= MIN_POINTS) + 1:
         region = regions == label
         confidence = float(segmentation.probability[region].mean())
-        ramps.append(_measure(region, confidence, visible[region_of == label], points, view, rig))
+        ramps.append(_measure(region, confidence, scan.under(region), scan.points, scan.view, rig))
     return sorted((ramp for ramp in ramps if ramp), key=lambda ramp: ramp.distance_m)
 
 

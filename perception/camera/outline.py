@@ -7,7 +7,9 @@ and any mount, the horizon is v = 0, and walls' corners are upright.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -70,6 +72,10 @@ class Outline:
     confidence: float
     region: Bools  # at the network's size
 
+    @cached_property
+    def foot_v(self) -> float:
+        return float(np.median(self.foot[:, 1]))
+
     @property
     def corners(self) -> Floats:
         """The right and the left end of the foot."""
@@ -82,8 +88,10 @@ class Outline:
         return len(self.left) == len(self.right) == _STATIONS
 
 
-def outlines(segmentation: Segmentation, lens: Intrinsics, floor_from_camera: Pose) -> list[Outline]:
-    """Of the largest regions whose foot is in the picture and under the horizon."""
+def outlines(
+    segmentation: Segmentation, lens: Intrinsics, floor_from_camera: Pose, is_done: Callable[[Bools], bool]
+) -> list[Outline]:
+    """Of the largest regions whose foot is in the picture and under the horizon, but for those done."""
     probability = np.asarray(segmentation.probability, np.float32)
     on_ramp = probability > segmentation.threshold
     if not on_ramp.any():
@@ -93,7 +101,8 @@ def outlines(segmentation: Segmentation, lens: Intrinsics, floor_from_camera: Po
     areas = stats[1:, cv2.CC_STAT_AREA]
     found = []
     for index in np.argsort(-areas)[: min(_MOST_REGIONS, np.count_nonzero(areas >= _MIN_PIXELS))]:
-        region = labels == index + 1
+        if is_done(region := labels == index + 1):
+            continue
         alone = np.where(on_ramp & ~region, 0, probability)
         pixels = _trace(alone, segmentation.threshold, stats[index + 1].tolist())
         is_cut = np.any((pixels < 0.5) | (pixels > (lens.width - 1.5, lens.height - 1.5)), axis=1)

@@ -9,9 +9,11 @@ from ..motion.ego_motion import Motion
 from ..motion.odometry import Odometry, OdometryPose
 from .detector import CameraDetector
 from .segmenter import Segmentation
+from .trail import Trail
 
 _PAIRING_S = 0.3  # a mask is lifted with a scan at most this far from it in time
 _EVERY_S = 0.25  # beside a LiDAR a mask is a second opinion, and measuring one costs as much as five scans
+_WORTH_A_SAY = 0.5  # a region that is less sure must not help a LiDAR's glimpse to be confirmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,11 @@ class Exposure:
             return 0.0
         return motion.pitch_deg - motion.grade_deg
 
+    @property
+    def is_reckoned(self) -> bool:
+        """Whether the car's pose is known well enough to follow a region from picture to picture."""
+        return self.motion is not None and None not in (self.motion.speed_mps, self.motion.yaw_rate_rps)
+
 
 class Pairing:
     """Each method returns the ramps of one mask and where the car then was, or None if it waits or skips."""
@@ -39,6 +46,7 @@ class Pairing:
         self._scan: tuple[OdometryPose, Floats, Pose] | None = None
         self._waiting: Exposure | None = None
         self._measured_s = -math.inf
+        self._trail = Trail()
 
     def add_mask(self, exposure: Exposure) -> tuple[list[Ramp], OdometryPose] | None:
         if self._waiting:  # the last one waited in vain
@@ -67,8 +75,16 @@ class Pairing:
             scanned, lidar_points, vehicle_from_lidar = self._scan
             now_from_then = pose.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
             points = _ahead(lidar_points, now_from_then @ vehicle_from_lidar)
-        depth_m, squat_deg = exposure.depth_m, exposure.squat_deg
-        return self._detector.detect(mask, depth_m=depth_m, vehicle_points=points, squat_deg=squat_deg), pose
+        self._trail.move(pose, exposure.image.rgb if exposure.image and exposure.is_reckoned else None)
+        ramps = self._detector.detect(
+            mask,
+            depth_m=exposure.depth_m,
+            vehicle_points=points,
+            squat_deg=exposure.squat_deg,
+            image=exposure.image,
+            trail=self._trail if exposure.is_reckoned else None,
+        )
+        return [ramp for ramp in ramps if points is None or ramp.confidence >= _WORTH_A_SAY], pose
 
 
 def _ahead(lidar_points: Floats, vehicle_from_lidar: Pose) -> Floats:

@@ -1,22 +1,42 @@
-"""The slope under a region, from a stereo camera's depth."""
+"""The plane under a region, from a stereo camera: from its depth, or from its two pictures.
+
+On a plane the inverse range is linear in the ray, and that is where stereo's noise is even. So a plane is
+kept as the vector whose product with a unit ray is the inverse range along it.
+"""
 
 import math
+from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from ...core import Intrinsics, Pose
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Pixels
+from ...core.measurements import RightPicture
+from .marks import Marks, Patch
+from .monocular import Anchor
+from .outline import Outline
 from .vanishing import Gradient
 
 _LEAST_PIXELS, _MOST_PIXELS = 40, 600  # fewer fix no plane; more only cost time
 _SHARED_SIGMA = math.tan(math.radians(0.7))  # what more pixels do not remove: bent ends, the body's pitch
 _INDEPENDENT = 50  # stereo matching smooths, so a region holds only about this many separate readings
+_VAGUE = math.tan(math.radians(5))  # a fit with a larger sigma has found nothing to hold on to
+_RANGE_SHARE_PER_M = 0.002  # a tenth of a pixel of disparity, for a ZED 2i at 720p
+
+_MARKS, _MARKS_APART = 1000, 200  # neighbouring marks share their errors, so they count as the fewer
+_ROUNDS = 7
+_UNLIKE = 0.5  # of the detail's variance: if more is left between the two pictures, they did not match
+_GUESSES_DEG = (0.0, 8.0)  # a level floor and a usual ramp, each through the region's foot
 
 
-def depth_gradient(
-    depth_m: Floats, region: Bools, lens: Intrinsics, floor_from_camera: Pose
-) -> Gradient | None:
-    """On a plane the inverse range is linear in the ray, and that is where stereo's noise is even."""
+@dataclass(frozen=True, eq=False)
+class Surface:
+    gradient: Gradient
+    anchor: Anchor
+
+
+def from_depth(depth_m: Floats, region: Bools, lens: Intrinsics, floor_from_camera: Pose) -> Surface | None:
     cells = np.argwhere(region)[:, ::-1]
     cells = cells[:: -(-len(cells) // _MOST_PIXELS)]
     size = depth_m.shape[::-1]
@@ -33,10 +53,61 @@ def depth_gradient(
         errors = np.abs(rays @ plane - nearness)
         spread = 1.48 * float(np.median(errors))
         kept = errors <= 2.5 * spread
-    if plane[2] >= 0:  # no surface that is seen from above
+    covariance = spread**2 * np.linalg.pinv(rays[kept].T @ rays[kept] / kept.sum()) / _INDEPENDENT
+    return _surface(plane, covariance, rays[kept].mean(axis=0), floor_from_camera)
+
+
+def from_pair(
+    rgb: Pixels, right: RightPicture, outline: Outline, lens: Intrinsics, floor_from_camera: Pose
+) -> Surface | None:
+    """Finds the plane that lays the right picture onto the left, so every faint mark adds to one fit."""
+    lens, marks = lens.resized(*rgb.shape[1::-1]), Marks.of(rgb, outline.region, _MARKS)
+    if len(marks.pixels) < 2 * _LEAST_PIXELS:
+        return None
+    rays = lens.rays(marks.pixels)
+    levers_px = lens.fx * right.baseline_m * (rays / rays[:, :1]) @ floor_from_camera.rotation.T
+    guesses = [_guess(outline, floor_from_camera.translation[2], angle_deg) for angle_deg in _GUESSES_DEG]
+    furthest = marks.pixels - (2 * abs(levers_px @ guesses[0]).max(), 0)
+    patch = Patch.around(right.rgb, np.vstack([marks.pixels, furthest]), marks.zoom)
+    fits = (_fit(marks, patch, marks.zoom * levers_px, guess) for guess in guesses)
+    unlike, plane, covariance = min(fits, key=lambda fit: fit[0])
+    middle = floor_from_camera.rotation @ rays.mean(axis=0)
+    return _surface(plane, covariance, middle, floor_from_camera) if unlike < _UNLIKE else None
+
+
+def _fit(marks: Marks, right: Patch, levers_px: Floats, plane: Floats) -> tuple[float, Floats, Floats]:
+    """By Gauss-Newton: the share of the detail that stays unlike, the plane, and its covariance.
+
+    `levers_px` times the plane are the disparities.
+    """
+    slopes, (columns, rows) = marks.steps[:, None] * levers_px, right.inside(marks.pixels).T.copy()[:, None]
+    variance, inverse = 0.0, np.eye(3)
+    for _ in range(_ROUNDS):
+        moved = (columns - levers_px @ plane).astype(np.float32)
+        errors = cv2.remap(right.detail, moved, rows, cv2.INTER_LINEAR)[0] - marks.values
+        variance = (1.48 * float(np.median(np.abs(errors)))) ** 2 + 1e-6
+        weighted = slopes / (1 + errors**2 / (4 * variance))[:, None]  # a lamp's reflection lies deeper
+        inverse = np.linalg.pinv(weighted.T @ slopes)
+        plane = plane + inverse @ (weighted.T @ errors)
+    covariance = variance * inverse * max(len(slopes) / _MARKS_APART, 1.0)
+    return variance / (float(np.mean(marks.values**2)) + 1e-6), plane, covariance
+
+
+def _guess(outline: Outline, height_m: float, angle_deg: float) -> Floats:
+    rise, bearing_rad = math.tan(math.radians(angle_deg)), outline.bearing_rad
+    normal = np.array([rise * math.cos(bearing_rad), rise * math.sin(bearing_rad), -1])
+    return normal / (height_m + rise * height_m / -outline.foot_v)
+
+
+def _surface(plane: Floats, covariance: Floats, middle: Floats, floor_from_camera: Pose) -> Surface | None:
+    """`middle` is the ray along which the plane is best known."""
+    if plane[2] >= 0 or (nearness := float(middle @ plane)) <= 0:  # no surface that is seen from above
         return None
     per_m = -plane[:2] / plane[2]
-    covariance = spread**2 * np.linalg.pinv(rays[kept].T @ rays[kept] / kept.sum()) / _INDEPENDENT
     sensitivity = np.column_stack([np.eye(2), per_m]) / plane[2]
     variance = np.trace(sensitivity @ covariance @ sensitivity.T)
-    return Gradient(per_m, math.sqrt(variance + _SHARED_SIGMA**2))
+    if not 0 <= variance < _VAGUE**2:
+        return None
+    range_share = math.hypot(math.sqrt(abs(middle @ covariance @ middle)), _RANGE_SHARE_PER_M) / nearness
+    anchor = Anchor(floor_from_camera.translation + middle / nearness, range_share / -plane[2])
+    return Surface(Gradient(per_m, math.sqrt(variance + _SHARED_SIGMA**2)), anchor)

@@ -14,9 +14,10 @@ from ...core.rig import RampLimits
 from .outline import Edge, Outline
 
 _STEP_DEG = 0.5  # well under a mask's error
-_HEADINGS_RAD = np.radians(np.arange(-60, 60.1, _STEP_DEG, dtype=np.float32))[:, None]
+_HEADINGS_RAD = np.radians(np.arange(-60, 60.1, 2 * _STEP_DEG, dtype=np.float32))[:, None]
 _USUAL_HEADING_RAD = math.radians(25)  # one sigma: a ramp in view mostly leads away from the car
 _CROOKED_RAD = math.radians(1.0)  # no kerb is straighter, and no car more level
+_BORDER_RAD = math.radians(0.7)  # of the angle: a network rounds off both sides alike
 _FOREIGN = 0.15  # of the straight edges are not the ramp's; half of those are upright
 _UNLIKELY = 1e-3  # no one edge may rule a direction out
 _FAR_OUT = 5.0**2  # squared sigmas: further out, a weight no longer falls
@@ -32,15 +33,28 @@ class Course:
     angle_rad: float
     heading_sigma_rad: float
     angle_sigma_rad: float
-    certainty: float  # that it goes up, if the angle is positive, or else down
+    certainty: float  # that it goes up, or down, as the angle says
+
+    @property
+    def forward(self) -> Floats:
+        """On the floor."""
+        return np.array([math.cos(self.heading_rad), math.sin(self.heading_rad)])
 
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
-    """Of the surface under a region, from depth: rise for a metre forward and for a metre to the left."""
+    """Of the surface under a region, from stereo: rise for a metre forward and for a metre to the left."""
 
     per_m: Floats
     sigma: float
+
+    @property
+    def angle_rad(self) -> float:
+        return math.atan(math.hypot(*self.per_m))
+
+    def bears_out(self, course: Course) -> bool:
+        off = math.dist(self.per_m, math.tan(course.angle_rad) * course.forward)
+        return off < 3 * math.hypot(self.sigma, course.angle_sigma_rad)
 
 
 def find_course(outline: Outline, height_m: float, limits: RampLimits, depth: Gradient | None) -> Course:
@@ -65,12 +79,13 @@ def find_course(outline: Outline, height_m: float, limits: RampLimits, depth: Gr
     weights = weights * ((angles_rad > 0) == (upwards > 0.5))
     heading_rad, heading_sigma_rad = _middle(_HEADINGS_RAD[:, 0], weights.sum(axis=1))
     angle_rad, angle_sigma_rad = _middle(angles_rad, weights.sum(axis=0))
+    angle_sigma_rad = math.hypot(angle_sigma_rad, _BORDER_RAD)
     return Course(heading_rad, angle_rad, heading_sigma_rad, angle_sigma_rad, max(upwards, 1 - upwards))
 
 
 def _fits_a_storey(outline: Outline, height_m: float, rise: Floats, min_rise_m: float) -> Floats:
     """The weight of each slope along the line of sight, by how high the region's top would lie on it."""
-    foot_v, top_v = float(np.median(outline.foot[:, 1])), outline.top_v
+    foot_v, top_v = outline.foot_v, outline.top_v
     foot_m = height_m / max(-foot_v, outline.pixel)
     closing = rise - top_v
     top_m = np.where(

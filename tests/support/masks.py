@@ -1,5 +1,8 @@
 """What a camera on a level floor sees of a straight ramp with sharp ends."""
 
+from functools import cache
+
+import cv2
 import numpy as np
 
 from rampsight.core import Pose, Rig
@@ -22,3 +25,28 @@ def view(entry_m, angle_deg=8.0, heading_deg=0.0, rig=RIG, width_m=3.0):
     probability = on_ramp.reshape(lens.height, 2, lens.width, 2).mean(axis=(1, 3), dtype=np.float32)
     depth_m = (reach_m * rays[:, 0]).reshape(fine.height, fine.width)
     return Segmentation(probability, (fine.width, fine.height), 0.49), depth_m
+
+
+def picture(entry_x_m, angle_deg=8.0, *, has_kerbs=True, rig=RIG):
+    """Of a mottled floor, and of a lane straight ahead with a bright stripe along each side."""
+    lens, mount = rig.camera.intrinsics.resized(640, 360), rig.camera.vehicle_from_sensor
+    rays, (x_m, y_m, z_m), rise = (
+        _rays(lens) @ mount.rotation.T,
+        mount.translation,
+        np.tan(np.radians(angle_deg)),
+    )
+    to_floor_m = z_m / np.maximum(-rays[:, 2], 1e-3)
+    to_slope_m = (z_m + rise * (entry_x_m - x_m)) / np.maximum(rise * rays[:, 0] - rays[:, 2], 1e-3)
+    along_m, left_m = (np.minimum(to_floor_m, to_slope_m)[:, None] * rays[:, :2] + (x_m - entry_x_m, y_m)).T
+    mottle = cv2.GaussianBlur(np.random.default_rng(0).standard_normal((256, 256), np.float32), (0, 0), 2)
+    cells = (np.float32(each).reshape(360, 640) for each in (12 * left_m + 128, 3 * along_m + 64))
+    sharpness = np.clip((22 - entry_x_m - along_m) / 6, 0, 1)  # far away, a pixel averages it out
+    grey = 100 + 60 * sharpness * cv2.remap(mottle, *cells, cv2.INTER_LINEAR).ravel()
+    grey += has_kerbs * (along_m > 0) * 90 * np.clip(3 - 25 * abs(abs(left_m) - 1.5), 0, 1)
+    grey[along_m > 14] = 60
+    return cv2.cvtColor(grey.reshape(360, 640).astype(np.uint8), cv2.COLOR_GRAY2RGB)
+
+
+@cache
+def _rays(lens):
+    return lens.rays(np.indices((lens.height, lens.width)).reshape(2, -1)[::-1].T)

@@ -4,11 +4,12 @@ import heapq
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 from ....core import Image, InputError, Measurement, Scan
-from ....core.measurements import Sensor
+from ....core.measurements import RightPicture, Sensor
 from .. import video
 from ..containers.blocks import Record
 from ..entries import Entry, Notes, Origin
@@ -21,12 +22,13 @@ from .inertial import ImuReader, SplitImu
 from .lidars import Lidar, Merger
 from .ordering import Stamped, by_stamp
 from .speeds import SpeedReader, Twist
+from .stereo import find_right_eye
 from .storage import Bag
 from .topics import ODOMETRY, depth_topic
 
 # At equal stamps the car's motion comes first, so that it is known when a picture or scan arrives.
 _RANK: dict[Sensor, int] = {"wheels": 1, "imu": 2, "camera": 3, "lidar": 4}
-_SAME_FRAME_S = 1e-3  # a ZED gives a picture and its depth one stamp
+_SAME_FRAME_S = 1e-3  # a ZED gives a picture, its depth and its right picture one stamp
 _HALF_SWEEP_S = 0.05  # another LiDAR's scan is taken this early, so that the nearest in time joins a scan
 _IMU_LOOK, _ODOMETRY_LOOK = 200, 12_000  # messages; the odometry has to be followed until the car moves
 _ENOUGH_STRETCHES = 10  # if these show no difference between the ways to read a twist, there is none yet
@@ -43,9 +45,13 @@ class BagSource:
         self._sensor_on = found.sensor_on
         self._clocks = clocks = find_clocks(bag, self._sensor_on, found.sweeps_s, notes)
         self._is_live = all(clock.is_steady for clock in clocks.values())
-        self._depth_topic = None if found.codec else depth_topic(self._topics.get("camera", ""), bag.topics)
-        if self._depth_topic:
-            clocks[self._depth_topic] = clocks[self._topics["camera"]]
+        camera = "" if found.codec else self._topics.get("camera", "")
+        depth = depth_topic(camera, bag.topics)
+        is_wanted = camera and not depth and "lidar" not in self.sensors  # it doubles the cost of decoding
+        self._right_eye = find_right_eye(bag, camera, notes) if is_wanted else None
+        self._stereo_topic = self._right_eye.topic if self._right_eye else depth
+        if self._stereo_topic:
+            clocks[self._stereo_topic] = clocks[camera]
         self.origins: dict[Sensor, Origin] = {
             sensor: Origin(topic, found.frames.get(sensor), clocks[topic].shift_s, clocks[topic].latency_s)
             for sensor, topic in self._topics.items()
@@ -63,20 +69,20 @@ class BagSource:
     def _entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
         found = self._found
         rank = {topic: _RANK[sensor] for topic, sensor in self._sensor_on.items() if sensor in sensors}
-        if "camera" in sensors and self._depth_topic:
-            rank[self._depth_topic] = 0
+        if "camera" in sensors and self._stereo_topic:
+            rank[self._stereo_topic] = 0
         if "imu" in sensors and found.gyro_topic:
             rank[self._topics["imu"]] = 0
-        depth: Stamped | None = None
+        stereo: Stamped | None = None
         speeds, halves = self._speed_reader(self._twist), SplitImu(found.tree)
         merger = found.lidars and Merger(found.lidars, self._notes)
         for time_s, record in self._in_order(rank):
             sensor = self._sensor_on.get(record.topic)
             read: Callable[[], Measurement] | None = None
             if sensor is None:
-                depth = time_s, record
+                stereo = time_s, record
             elif sensor == "camera":
-                paired = depth[1] if depth and abs(time_s - depth[0]) < _SAME_FRAME_S else None
+                paired = stereo[1] if stereo and abs(time_s - stereo[0]) < _SAME_FRAME_S else None
                 read = partial(self._image, time_s, record, paired)
             elif sensor == "lidar":
                 read = partial(self._read, _to_scan, time_s, record)
@@ -192,15 +198,19 @@ class BagSource:
             return partial(_raise, error)
         return None if measurement is None else lambda: measurement
 
-    def _image(self, time_s: float, record: Record, depth: Record | None) -> Image:
+    def _image(self, time_s: float, record: Record, stereo: Record | None) -> Image:
         image = self._read(messages.to_image, time_s, record)
-        try:
-            return with_depth(image, messages.to_depth_m(self._bag.message(depth))) if depth else image
-        except ValueError:
-            self._notes.warn(
-                f"{self._bag.path}: some depth on {self._depth_topic} is unreadable and left out."
-            )
+        if stereo is None:
             return image
+        try:
+            message = self._bag.message(stereo)
+            if self._right_eye is None:
+                return with_depth(image, messages.to_depth_m(message))
+            right = RightPicture(messages.to_image(message, time_s).rgb, self._right_eye.baseline_m)
+        except ValueError:
+            self._notes.warn(f"{self._bag.path}: some of {self._stereo_topic} is unreadable and left out.")
+            return image
+        return replace(image, right=right)
 
 
 def _to_scan(message: Any, time_s: float) -> Scan:

@@ -137,6 +137,14 @@ def depth_topic(image_topic: str, topics: Topics) -> str | None:
     return next((name for name in names if topics.get(name) in TYPES["camera"]), None)
 
 
+def right_topic(image_topic: str, topics: Topics) -> str | None:
+    """The other eye of a rectified left one. A ZED's `rgb` is its left eye too."""
+    device = _device(image_topic)
+    name = device + re.sub("^/(left|rgb)/", "/right/", image_topic.removeprefix(device))
+    is_twin = name != image_topic and topics.get(name) == topics.get(image_topic)
+    return name if is_twin and is_rectified(image_topic) else None
+
+
 def depth_beside(image_topic: str) -> str:
     return f"{_device(image_topic)}/depth/depth_registered"
 

@@ -148,3 +148,13 @@ def test_a_real_ousters_images_are_no_camera_and_its_two_clocks_are_aligned(data
     assert Counter(each.sensor for each in recording) == {"lidar": 2, "imu": 17}
     assert np.ptp([each.time_s for each in recording]) < 0.3
     assert "the clock of /os1_cloud_node/imu" in caplog.text
+
+
+@pytest.mark.parametrize(("tx", "baseline_m"), [(-0.84, 0.12), (0, None), (-840, None)])
+def test_a_right_picture_joins_its_left_one_if_its_info_gives_the_baseline(tmp_path, tx, baseline_m):
+    info = sent("/zed/right/camera_info", "sensor_msgs/CameraInfo", 10, p=[7, 0, 0, tx, 0, 8, *[0] * 6])
+    right = picture(10.25, "/zed/right/image_rect_color", data=(7, 8, 9, 0))
+    bag = write(tmp_path, [*DRIVE[:2], info, picture(10.25), right, picture(10.5)])
+    paired, alone = (image.right for image in open_recording(bag))
+    assert alone is None and (paired and paired.baseline_m) == pytest.approx(baseline_m)
+    assert paired is None or paired.rgb.tolist() == [[[9, 8, 7]]]

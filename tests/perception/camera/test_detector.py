@@ -1,11 +1,14 @@
 import cv2
 import numpy as np
 import pytest
-from masks import LENS, RIG, view
+from masks import LENS, RIG, picture, view
 from photos import ramp_in_photo
 
 from rampsight.core import Image, Rig, Scan, WheelSample
+from rampsight.core.measurements import RightPicture
 from rampsight.perception import CameraDetector, Pipeline, Segmentation
+from rampsight.perception.camera.trail import Trail
+from rampsight.perception.motion.odometry import OdometryPose
 
 
 @pytest.mark.parametrize(
@@ -70,23 +73,17 @@ def test_the_real_photos_polygons_give_ramp_a(data, pair, entry_x_m):
     assert (ramp.angle_deg, ramp.width_m) == (pytest.approx(7.4, abs=0.6), pytest.approx(2.79, abs=0.2))
 
 
-class Replayed:
-    """A network that finds the ramp 16 m ahead of where the car set off; an image holds how far it drove."""
-
-    def segment(self, rgb):
-        return view((16 - rgb[0, 0, 0] / 10, 0, 0))[0]
-
-
-def approach(sensors, points_at):
-    """The last estimate after 3 s at 2 m/s."""
-    pipeline = Pipeline(RIG, sensors=sensors, segmenter=Replayed())
-    for step in range(16):
-        time_s, rgb = step / 5, np.random.default_rng(step).integers(0, 255, (36, 64, 3), np.uint8)
-        rgb[0, 0, 0] = 4 * step
-        pipeline.push(WheelSample(time_s, 2.0))
+def approach(sensors, points_at=lambda _: None, early_m=0.0):
+    """The last estimate, 3 s after the ramp was 16 m ahead. The mask may begin before it."""
+    pipeline = Pipeline(RIG, sensors=sensors)
+    for step in range(13):
+        time_s = step / 4
+        entry_m = 16 - 2 * time_s
+        pipeline.push(WheelSample(time_s, 2.0, 1e-9))
         if (points := points_at(time_s)) is not None:
             pipeline.push(Scan(time_s, points))
-        pipeline.push(Image(time_s, rgb))
+        image = Image(time_s, picture(entry_m))
+        pipeline.push(image, segmentation=view((entry_m - early_m, 0, 0))[0])
     return pipeline.estimate(3.0)
 
 
@@ -111,8 +108,56 @@ def test_fusion_carries_on_when_the_lidar_is_missing_silent_or_too_sparse(lidar_
     assert ramp.sources == ("camera",) and ramp.entry_m[0] == pytest.approx(10, abs=0.5)
 
 
-def test_a_mask_whose_points_measure_no_ramp_is_less_sure_than_one_with_none():
+def test_a_mask_that_nothing_has_measured_is_not_sure_enough_to_stand_beside_a_lidar():
     mask, detector, x_m = view((9, 0, 0))[0], CameraDetector(RIG), np.linspace(10.5, 13, 20)
     line = np.column_stack([x_m, np.zeros(20), (x_m - 9) * np.tan(np.radians(8))])
     (doubted,), (blind,) = (detector.detect(mask, vehicle_points=points) for points in (line, line[:3]))
-    assert doubted.confidence <= 0.6 < 0.8 <= blind.confidence
+    (measured,) = detector.detect(mask, image=Image(0.0, picture(9)))
+    assert 0.5 <= doubted.confidence < blind.confidence < 0.8 <= measured.confidence
+
+
+@pytest.mark.parametrize("angle_deg", [5, 8, 12])
+def test_the_edges_give_the_angle_whatever_the_masks_sides_say(angle_deg):
+    mask = view((9, 0, 0), angle_deg)[0]
+    mask.probability[:, :112] = mask.probability[:, 144:] = 0
+    (ramp,) = CameraDetector(RIG).detect(mask, image=Image(0.0, picture(9, angle_deg)))
+    assert ramp.angle_deg == pytest.approx(angle_deg, abs=0.4)
+
+
+@pytest.mark.parametrize("angle_deg", [0, 30])
+def test_a_level_lane_and_stairs_are_no_ramps(angle_deg):
+    mask = view((9, 0, 0), angle_deg or 3.5)[0]
+    assert CameraDetector(RIG).detect(mask)
+    assert CameraDetector(RIG).detect(mask, image=Image(0.0, picture(9, angle_deg))) == []
+
+
+def test_the_cars_motion_mends_a_mask_that_begins_too_early():
+    (ramp,) = approach(["camera", "wheels"], early_m=1.5).ramps
+    assert ramp.entry_m[0] == pytest.approx(10, abs=0.6)
+
+
+def test_a_mask_that_moves_with_the_car_is_doubted_once_it_is_under_way():
+    detector, trail, mask = CameraDetector(RIG), Trail(), view((12, 0, 0))[0]
+    image, confidences = Image(0.0, np.full((360, 640, 3), 100, np.uint8)), []
+    for step in range(8):
+        trail.move(OdometryPose(step / 2, x_m=0.8 * step, path_m=0.8 * step), image.rgb)
+        confidences += [ramp.confidence for ramp in detector.detect(mask, image=image, trail=trail)]
+    assert len(confidences) == 8 and min(confidences[:2]) >= 0.5 > max(confidences[2:])
+
+
+def test_one_ring_places_a_far_ramp_whose_edges_give_the_angle():
+    ring = np.linspace((26, -1.2, 4 * np.tan(np.radians(8))), (26, 1.2, 4 * np.tan(np.radians(8))), 15)
+    mask, image, detector = view((19, 0, 0))[0], Image(0.0, picture(22)), CameraDetector(RIG)
+    (vague,), (placed,) = (detector.detect(mask, image=image, vehicle_points=each) for each in (None, ring))
+    assert vague.confidence < 0.8 <= placed.confidence
+    assert placed.entry_m[0] == pytest.approx(22, abs=0.6)
+
+
+@pytest.mark.parametrize("angle_deg", [0, 6, 11])
+def test_a_stereo_pair_measures_a_lane_that_has_no_edges(angle_deg):
+    right_rig = RIG.updated({"camera": {"xyz_m": [1.5, -0.12, 1.6]}})
+    left, right = (picture(9, angle_deg, has_kerbs=False, rig=rig) for rig in (RIG, right_rig))
+    image = Image(0.0, left, right=RightPicture(right, 0.12))
+    ramps = CameraDetector(RIG).detect(view((8, 0, 0), angle_deg or 4)[0], image=image)
+    assert [ramp.angle_deg for ramp in ramps] == pytest.approx([angle_deg] * bool(angle_deg), abs=1.0)
+    assert all(ramp.confidence >= 0.8 and abs(ramp.entry_m[0] - 9) < 0.6 for ramp in ramps)

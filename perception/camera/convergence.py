@@ -1,0 +1,84 @@
+"""The direction in which a region's edges meet, and how sure it is that they do not meet by chance."""
+
+import math
+
+import numpy as np
+
+from ...core.arrays import Floats
+from .edges import Edges
+from .outline import Outline
+from .vanishing import Course
+
+LEVEL_RAD = math.radians(2.0)  # less is a floor with a fall
+
+_PAIRED = 20  # the likeliest edges propose the directions, two by two
+_STEEPEST_RAD = math.radians(40)  # stairs are found too, to be turned away
+_HEADING_RAD = math.radians(25)  # one sigma, about the car's own: a ramp in view mostly leads away from it
+_SLOPED_ODDS, _LEVEL_ODDS = -5.0, -3.0  # logarithms: any two edges meet somewhere, and any one on the horizon
+_OVERSHOOT_RAD = math.radians(0.5)  # one sigma of a mask's top, over the horizon of its own plane
+_SHARED_RAD = math.radians(0.3)  # what more edges do not remove: the body's pitch
+_BENT_RAD = math.radians(0.6)  # of all the edges alike, which matters where they meet at a narrow angle
+_ROUNDS = 4
+
+
+def converge(edges: Edges, outline: Outline, pictures: int = 1) -> Course | None:
+    """Its certainty is against chance, and against the best direction that is level if this one is not.
+
+    Later `pictures` show the same edges again, so their evidence grows only by the root of their number.
+    """
+    likeliest = edges.normals[np.argsort(-edges.odds)[:_PAIRED]]
+    first, second = np.triu_indices(len(likeliest), 1)
+    ways = np.vstack([np.cross(likeliest[first], likeliest[second]), np.cross(likeliest, (0, 0, 1))])
+    turns_rad = np.arctan2(ways[:, 1], ways[:, 0]) - outline.bearing_rad
+    away = np.where(np.cos(turns_rad) < 0, -1, 1)
+    turns_rad = np.arctan(np.tan(turns_rad))
+    angles_rad = np.arctan2(away * ways[:, 2], np.hypot(ways[:, 0], ways[:, 1]))
+    usable = np.abs(angles_rad) < _STEEPEST_RAD
+    if len(edges) < 2 or not usable.any():
+        return None
+    turns_rad, angles_rad = turns_rad[usable], angles_rad[usable]
+    courses, is_level = (
+        np.column_stack([turns_rad + outline.bearing_rad, angles_rad]),
+        abs(angles_rad) < LEVEL_RAD,
+    )
+    overshoots = (outline.top_v - np.tan(angles_rad) * np.cos(turns_rad)) / _OVERSHOOT_RAD
+    odds = np.log(_likelihoods(edges, courses)[0]).sum(axis=1) / math.sqrt(pictures)
+    odds += np.where(is_level, _LEVEL_ODDS, _SLOPED_ODDS)
+    odds -= 0.5 * ((courses[:, 0] / _HEADING_RAD) ** 2 + np.clip(overshoots, 0, 4) ** 2)
+    best = int(odds.argmax())
+    rival = odds[is_level != is_level[best]].max(initial=0.0)
+    (heading_rad, angle_rad), sigmas_rad = _refined(edges, courses[best], pictures)
+    certainty = 0.5 + 0.5 * math.tanh((odds[best] - rival) / 2)
+    return Course(heading_rad, angle_rad, *np.hypot(sigmas_rad, _SHARED_RAD).tolist(), certainty)
+
+
+def _directions(courses: Floats) -> Floats:
+    heading_rad, angle_rad = courses.T
+    run = np.cos(angle_rad)
+    return np.column_stack([run * np.cos(heading_rad), run * np.sin(heading_rad), np.sin(angle_rad)])
+
+
+def _likelihoods(edges: Edges, courses: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of each edge under each course, against chance; the part for its being the lane's; its lever."""
+    directions = _directions(courses)
+    levers = np.sqrt(np.maximum(1 - (directions @ edges.middles.T) ** 2, 1e-9))
+    misses = directions @ edges.normals.T / (levers * edges.sigmas_rad)
+    chance = edges.odds / (1 + edges.odds)
+    own = chance * math.sqrt(math.pi / 2) / edges.sigmas_rad * np.exp(-0.5 * np.minimum(misses**2, 50))
+    own *= levers > edges.lengths_rad / 2  # no edge runs past its own vanishing point
+    return 1 - chance + own, own, levers
+
+
+def _refined(edges: Edges, course: Floats, pictures: int) -> tuple[list[float], Floats]:
+    """By weighted least squares, each edge counting as far as it is the lane's own. And the two sigmas."""
+    information = prior = np.eye(2) / _HEADING_RAD**2
+    spread = np.eye(2)
+    for _ in range(_ROUNDS):
+        either, own, levers = (each[0] for each in _likelihoods(edges, course[None]))
+        weights = own / either / (levers * edges.sigmas_rad) ** 2 / math.sqrt(pictures)
+        here, *nudged = _directions(course + np.array([[0, 0], [1e-4, 0], [0, 1e-4]]))
+        slopes = edges.normals @ (nudged - here).T / 1e-4
+        information = prior + slopes.T @ (weights[:, None] * slopes)
+        course = course - np.linalg.solve(information, slopes.T @ (weights * (edges.normals @ here)))
+        spread = prior + (information - prior) / (weights @ levers**2 + 1e-9) / _BENT_RAD**2
+    return course.tolist(), np.sqrt((np.linalg.inv(information) + np.linalg.inv(spread)).diagonal())

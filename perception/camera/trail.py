@@ -1,0 +1,133 @@
+"""Follows each region over the last metres, with the car's own poses."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core import Pose
+from ...core.arrays import Floats, Pixels
+from ..motion.odometry import OdometryPose
+from .edges import Edges
+from .marks import grey_of
+from .monocular import Anchor
+from .outline import Outline
+from .parallax import Earlier
+
+_STEP_M, _STEP_S = 0.7, 1.0  # a picture from nearer than this, and sooner, shows nothing new
+_MEMORY_M, _MEMORY_S = 6.0, 8.0  # the gyro holds the attitude to a tenth of a degree for this long
+_MOST_SIGHTS = 8
+_BASELINE, _LEAST_BASELINE_M = 0.5, 1.5  # of the range: over more, the surface looks too different
+_LOST_S = 1.5  # a region that has been gone for longer is a new one
+_RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
+_UNDER_WAY_M = 1.0
+_FOLLOWED_M = 2.5  # over less, a mask's own wandering hides how its foot moves
+_SLIP = 0.4  # of the way driven: a foot that moves further over the floor is no place on it
+
+
+@dataclass(frozen=True, eq=False)
+class _Sight:
+    pose: OdometryPose
+    foot_m: Floats  # in the odom frame
+    edges: Edges  # in its axes
+
+
+@dataclass(eq=False)
+class Followed:
+    """One region, through the pictures that showed it."""
+
+    pose: OdometryPose  # at the latest of them
+    odom_from_floor: Pose
+    foot_m: Floats  # in the odom frame
+    _sights: list[_Sight] = field(default_factory=list)
+    _anchor: Anchor | None = None  # in the odom frame
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the latest picture is worth measuring."""
+        return not self._sights or not _is_within(self._sights[-1].pose, self.pose, _STEP_M, _STEP_S)
+
+    @property
+    def pictures(self) -> int:
+        return len(self._sights)
+
+    @property
+    def edges(self) -> Edges:
+        """Of all those pictures, in the floor's axes at the latest."""
+        return Edges.joined([sight.edges for sight in self._sights]).turned(self.odom_from_floor.rotation.T)
+
+    @property
+    def stays_put(self) -> bool:
+        """Whether its foot has kept its place on the floor. A reflection or a headlight's patch does not."""
+        ways_m = [(math.dist(sight.pose[1:3], self.pose[1:3]), sight.foot_m) for sight in self._sights]
+        slips = [math.dist(foot_m, self.foot_m) / way_m for way_m, foot_m in ways_m if way_m > _FOLLOWED_M]
+        return bool(slips) and float(np.median(slips)) < _SLIP
+
+    @property
+    def anchor(self) -> Anchor | None:
+        """The latest that motion gave, in the floor's frame."""
+        return self._anchor and self._anchor.moved(self.odom_from_floor.inverse())
+
+    @anchor.setter
+    def anchor(self, anchor: Anchor | None) -> None:
+        self._anchor = anchor and anchor.moved(self.odom_from_floor)
+
+    def add(self, edges: Edges) -> None:
+        """Those of the latest picture, in the floor's axes."""
+        recent = [each for each in self._sights if _is_within(each.pose, self.pose, _MEMORY_M, _MEMORY_S)]
+        latest = _Sight(self.pose, self.foot_m, edges.turned(self.odom_from_floor.rotation))
+        self._sights = [*recent, latest][-_MOST_SIGHTS:]
+
+
+class Trail:
+    """Tell it where the car is with `move`, and then `follow` each region of that picture."""
+
+    def __init__(self) -> None:
+        self._regions: list[Followed] = []
+        self._pictures: list[tuple[OdometryPose, Pixels]] = []  # grey
+        self._pose, self._driven_m = OdometryPose(math.nan), 0.0
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the car has driven far enough for a region to have been measured."""
+        return self._driven_m > _UNDER_WAY_M
+
+    def move(self, pose: OdometryPose, rgb: Pixels | None) -> None:
+        if abs(pose.time_s - self._pose.time_s) < _MEMORY_S:
+            self._driven_m += abs(pose.path_m - self._pose.path_m)
+        self._regions = [each for each in self._regions if 0 < pose.time_s - each.pose.time_s < _LOST_S]
+        self._pictures = [each for each in self._pictures if _is_within(each[0], pose, _MEMORY_M, _MEMORY_S)]
+        self._pose = pose
+        if rgb is not None and not (
+            self._pictures and _is_within(self._pictures[-1][0], pose, _STEP_M, _STEP_S)
+        ):
+            self._pictures.append((pose, grey_of(rgb)))
+
+    def earlier(self, range_m: float, vehicle_from_camera: Pose) -> Earlier | None:
+        """The picture that best shows the parallax of something at this range."""
+        wanted_m = self._pose.path_m - _BASELINE * range_m
+        behind = [each for each in self._pictures if each[0].path_m < self._pose.path_m - _LEAST_BASELINE_M]
+        if not behind:
+            return None
+        pose, grey = min(behind, key=lambda each: abs(each[0].path_m - wanted_m))
+        then, now = (each.odom_from_vehicle @ vehicle_from_camera for each in (pose, self._pose))
+        return Earlier(grey, then.inverse() @ now)
+
+    def follow(self, outline: Outline, floor_from_camera: Pose, squat_deg: float) -> Followed:
+        odom_from_floor = self._pose.odom_from_vehicle @ Pose.from_xyz_rpy(rpy_deg=(0, squat_deg, 0))
+        camera_m = floor_from_camera.translation
+        view = Pose.from_xyz_rpy(camera_m, (0, 0, math.degrees(outline.bearing_rad)))
+        odom_from_view, (right_u, left_u) = odom_from_floor @ view, outline.corners[:, 0]
+        range_m = camera_m[2] / -outline.foot_v
+        foot_m = odom_from_view.apply(range_m * np.array([1, (left_u + right_u) / 2, outline.foot_v]))
+        for known in (each for each in self._regions if each.pose is not self._pose):
+            ahead_m, left_m, _ = odom_from_view.inverse().apply(known.foot_m)
+            if 1 / _RANGE_RATIO < ahead_m / range_m < _RANGE_RATIO and right_u < left_m / ahead_m < left_u:
+                known.pose, known.odom_from_floor, known.foot_m = self._pose, odom_from_floor, foot_m
+                return known
+        self._regions.append(new := Followed(self._pose, odom_from_floor, foot_m))
+        return new
+
+
+def _is_within(then: OdometryPose, now: OdometryPose, way_m: float, span_s: float) -> bool:
+    return abs(now.path_m - then.path_m) < way_m and abs(now.time_s - then.time_s) < span_s
