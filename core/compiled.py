@@ -10,13 +10,14 @@ import numba
 from numba.core import caching
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}  # no kernel is passed as a value
 
 
 def kernel(**options: Any) -> Callable[[_Function], _Function]:
     """`numba.njit` with these options. The function releases the GIL, and is cached wherever that can be."""
 
     def decorate(function: _Function) -> _Function:
-        compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        compiled: Any = numba.njit(**_OPTIONS, **options)(function)
         if _has_read_only_cache(Path(function.__code__.co_filename)):
             compiled._cache = _ReadOnlyCache(function)
         elif hasattr(compiled, "enable_caching"):  # with NUMBA_DISABLE_JIT it is still the plain function

@@ -27,12 +27,11 @@ class Blame:
 
     @property
     def findings(self) -> list[Finding]:
-        odd = [(sensor, _ODD.format(NAMES[sensor], subject)) for sensor, subject in self.odd.items()]
-        pairs = [
-            (pair[0], _DISPUTED.format(*(NAMES[sensor] for sensor in pair), subject))
+        odd = [Finding(sensor, _ODD.format(NAMES[sensor], about), {}) for sensor, about in self.odd.items()]
+        return odd + [
+            Finding(pair[0], _DISPUTED.format(*(NAMES[sensor] for sensor in pair), subject), {})
             for pair, subject in self.disputed.items()
         ]
-        return [Finding(sensor, cause, {}) for sensor, cause in odd + pairs]
 
 
 def blame(comparisons: dict[str, Comparison], odd: dict[Sensor, str] | None = None) -> Blame:

@@ -78,7 +78,7 @@ def explain(spans: Spans, rig: Rig, ground: Ground | None, given: Rig) -> list[F
 
 
 def _is_clear(cost: Floats, best: tuple[np.intp, ...], scales: Floats) -> bool:
-    mount, scale, accel, gyro = np.indices(cost.shape, sparse=True)
+    mount, scale, accel, gyro = np.ix_(*map(np.arange, cost.shape))
     blamed = 4 * ((mount > 0) | (scales[scale, 0] != 1)) + 2 * (scales[scale, 1] != 1) + (accel + gyro > 0)
     return bool(cost[blamed != blamed[best]].min() > cost[best] + _MARGIN)
 

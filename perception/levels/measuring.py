@@ -156,9 +156,8 @@ def _top_speed_mps(marks: Sequence[Mark]) -> float:
 
 def _sources(ego: EgoMotion, has_speed: bool) -> tuple[Source, ...]:
     used: dict[Source, bool] = {"imu": ego.has_imu, "wheels": has_speed and ego.has_wheels}
-    return tuple(
-        name for name, is_used in {"lidar": has_speed and not all(used.values()), **used}.items() if is_used
-    )
+    used = {"lidar": has_speed and not all(used.values()), **used}
+    return tuple(name for name, is_used in used.items() if is_used)
 
 
 def _ramp_at(entry: Mark, stretch: Stretch, floor: Floor, rig: Rig, has_foot: bool) -> Ramp:

@@ -122,7 +122,7 @@ class SurroundingsJudge:
 def _looks_up(points: Floats, vehicle_from_lidar: Pose) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         above_m = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation[2]
-    return np.count_nonzero(above_m > 1.0) > _SAMPLE // 100
+    return bool(np.count_nonzero(above_m > 1.0) > _SAMPLE // 100)
 
 
 def cover(points: Floats, vehicle_from_lidar: Pose) -> float:

@@ -96,7 +96,7 @@ def _locate(flat: Floats, matrix: Floats, from_x: float, keys: Ints, heights: Fl
 
 
 @kernel()
-def in_view(flat: Floats, matrix: Floats, from_x: float) -> tuple[Ints, Ints, Floats]:
+def in_view(flat: Floats, matrix: Floats, from_x: np.float32) -> tuple[Ints, Ints, Floats]:
     """The index, square and height of each point that is in view."""
     size, count = len(flat) // 3, 0
     seen, keys, heights = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size, np.float32)
