@@ -292,7 +292,7 @@ class EgoMotion:
         driven_m = abs(motion.speed_mps) * min(abs(time_s - before.time_s), _SCANS_FRESH_S) if before else 0.0
         self._height_sigma_m += driven_m * _HEIGHT_DRIFT["scans" if self.is_scan_matched(time_s) else placed]
         odometry = self.odometry
-        located = (*figures, odometry.height_m, self._height_sigma_m, odometry.sigma_m)
+        located = [*figures, odometry.height_m, self._height_sigma_m, odometry.sigma_m]
         self.motion = Motion(time_s, *located)
 
     def _reckon(self, motion: Motion) -> None:

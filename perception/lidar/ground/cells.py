@@ -83,7 +83,7 @@ class Cells:
 
 
 @kernel()
-def _locate(flat: Floats, matrix: Floats, from_x: float, keys: Ints, heights: Floats) -> None:
+def _locate(flat: Floats, matrix: Floats, from_x: np.float32, keys: Ints, heights: Floats) -> None:
     """Write each point's square, −1 if out of view, and its height. With no branch, it is vectorised."""
     rows = affine(matrix)
     for i in range(len(flat) // 3):
