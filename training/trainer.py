@@ -55,8 +55,8 @@ def train(
     """Train, or resume the run in `out`. Under torchrun, only the first process returns the outcome."""
     with join_processes(settings.device) as processes:
         earlier = read_checkpoint(out / CHECKPOINT)
-        settings = settings.with_start(earlier and earlier["identity"]["start_from"])
-        digest = earlier and earlier["identity"]["set of frames"]
+        settings = settings.with_start(earlier["identity"]["start_from"] if earlier else None)
+        digest = earlier["identity"]["set of frames"] if earlier else None
         split = split_sets(sets, validation_sets, settings.seed, settings.class_name, digest)
         trainer = _Trainer(split, out, settings, processes, earlier)
         if not processes.leads:

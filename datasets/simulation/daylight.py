@@ -41,7 +41,7 @@ class Daylight:
     def falling_on(self, scene: Scene, points_m: Floats, normals: Floats) -> Floats:
         """The light on surfaces that have the sky above them, or the sun before them."""
         starts_m, towards_sun = points_m + 0.02 * normals, np.array(self.towards_sun, np.float32)
-        outwards = normals * np.float32([0.6, 0.6, 0]) + np.float32([0, 0, 0.8])  # clears a wall's own top
+        outwards = normals * (0.6, 0.6, 0) + (0, 0, 0.8)  # clears a wall's own top
         light = (scene.cast(starts_m, outwards).faces < 0) * (0.6 + 0.3 * normals[:, 2]) + 0.04
         if self.sun:
             lit = np.flatnonzero(normals @ towards_sun > 0)

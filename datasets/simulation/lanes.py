@@ -102,7 +102,7 @@ class Lane:
         """The outer faces of the right and the left kerb."""
         return -self.width_m / 2 - self.right.kerb_m, self.width_m / 2 + self.left.kerb_m
 
-    def ceiling_lift_m(self, along_m: ArrayLike) -> Floats:
+    def ceiling_lift_m(self, along_m: Floats) -> Floats:
         """How far the ceiling lies over that of the hall at the mouth; never lower than a parallel one."""
         lifts_m = self.profile.ceiling_lift_m
         lift_m, low_m = np.interp(along_m, self.profile.stations_m, lifts_m), lifts_m.min()

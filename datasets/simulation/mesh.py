@@ -151,7 +151,9 @@ class Scene:
     ) -> None:
         normals = _unit(np.cross(quads_m[:, 2] - quads_m[:, 0], quads_m[:, 3] - quads_m[:, 1]))
         self.normals = np.vstack([normals, [0, 0, 1]]).astype(np.float32)
-        self.grains = np.tile(np.float32([1, 0, 0, 0]), (len(self.normals), 1))  # see `Mesh.align_grain`
+        self.grains = np.tile(
+            np.array([1, 0, 0, 0], np.float32), (len(self.normals), 1)
+        )  # see `Mesh.align_grain`
         self.material_of = np.append(tags[:, 0], len(materials))
         self.roles = np.append(tags[:, 1], NOTHING)
         self._materials, self.materials = materials, _table(materials)

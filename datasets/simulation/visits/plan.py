@@ -19,6 +19,7 @@ from ..lanes import Barrier, Lane, Profile, Side
 from ..scenario import CEILINGS, Ceiling, Random, Scenario, given, pick
 
 SLAB_M = 0.25
+_FOLLOWING: tuple[Ceiling, ...] = ("parallel", "beamed")  # the ceilings that follow their ramp
 
 
 class Rect(NamedTuple):
@@ -90,7 +91,7 @@ class Design:
     def draw(cls, scenario: Scenario, headroom_m: float) -> Design:
         rng = scenario.random("design")
         headroom_m += 0.12  # a car that bridges the foot of a ramp stands taller
-        ceiling = given(scenario.ceiling, pick(rng, (*CEILINGS, "parallel", "beamed")))
+        ceiling: Ceiling = given(scenario.ceiling, pick(rng, (*CEILINGS, *_FOLLOWING)))
         return cls(
             headroom_m=headroom_m,
             height_m=headroom_m + pick(rng, [rng.uniform(0.2, 0.5), rng.uniform(0.3, 1.0)]),
@@ -98,7 +99,7 @@ class Design:
             stall_m=(rng.uniform(4.8, 5.4), rng.uniform(2.35, 2.7)),
             hand=pick(rng, [-1, 1]),
             ceiling=ceiling,
-            is_one_way=rng.random() < 0.7 and ceiling in ("parallel", "beamed"),
+            is_one_way=rng.random() < 0.7 and ceiling in _FOLLOWING,
             facade=pick(rng, ("wall", "wall", "parapet", "parapet", "railing")),
             fence=pick(rng, ("railing", "railing", "parapet")),
             radius_m=rng.uniform(4.1, 4.4),
@@ -116,7 +117,7 @@ class Design:
     @property
     def is_staggered(self) -> bool:
         """Only a ceiling that follows its ramp leaves room for the next ramp right above."""
-        return self.ceiling not in ("parallel", "beamed")
+        return self.ceiling not in _FOLLOWING
 
     def aisle(self, x_m: tuple[float, float], y_m: float, z_m: float, is_covered: bool) -> Aisle:
         half_m = self.module_m / 2
@@ -131,7 +132,7 @@ class Design:
         """Where the rear axle stands once the car has backed into the stall nearest to a place."""
         stalls_m = self.stalls_m(aisle)
         x_m = stalls_m[np.abs(stalls_m - aisle.plan_from_aisle.inverse().apply(place_m)[0]).argmin()]
-        return aisle.plan_from_aisle.apply((x_m, side * (self.module_m / 2 - 1.2), 0))
+        return aisle.plan_from_aisle.apply((float(x_m), side * (self.module_m / 2 - 1.2), 0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,13 +31,14 @@ def plan_sloped_floors(scenario: Scenario, design: Design) -> tuple[CarPark, Rou
         way, z_m, is_covered = end(level), level * step_m, level + 3 <= top
         yaw_deg = 90 + 90 * way
         facade = "wall" if level < 0 else design.facade
-        sides = (Side(0, 0, facade, 0), Side(0, 0, design.fence, 0))[::hand]
+        right, left = (Side(0, 0, facade, 0), Side(0, 0, design.fence, 0))[::hand]
         mouth = Pose.from_xyz_rpy((way * half_m, way * hand * width_m / 2, z_m), (0, 0, yaw_deg))
         floors[level] = Lane(
             mouth,
             profile,
             width_m,
-            *sides,
+            right,
+            left,
             True,
             ceiling="parallel" if is_covered else "absent",
             is_sloped_floor=True,

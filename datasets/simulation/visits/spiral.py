@@ -33,12 +33,13 @@ def plan_spiral(scenario: Scenario, design: Design) -> tuple[CarPark, Route]:
         turned = half_landing if is_ramp else -half_landing
         y_m = rim_m * math.cos(half_landing) - radius_m * math.cos(turned)
         place_m = (tower_m + radius_m * math.sin(turned), hand * y_m, level * step_m)
-        sides = (outer if is_ramp else Side(outer.kerb_m, 0, None, 0), inner)[::hand]
+        right, left = (outer if is_ramp else Side(outer.kerb_m, 0, None, 0), inner)[::hand]
         return Lane(
             Pose.from_xyz_rpy(place_m, (0, 0, hand * math.degrees(turned))),
             profile if is_ramp else Profile.level(2 * half_landing * radius_m),
             width_m,
-            *sides,
+            right,
+            left,
             is_ramp,
             hand / radius_m,
             crossfall * is_ramp,

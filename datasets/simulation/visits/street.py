@@ -54,7 +54,7 @@ class Street:
         along_m = np.linspace(start_m, end_m, math.ceil(abs(end_m - start_m) * 2) + 1)
         return self.points(along_m, math.copysign(LANE_M, end_m - start_m) * self.keeps)
 
-    def _beyond_m(self, y_m: Floats) -> Floats:
+    def _beyond_m(self, y_m: Floats | float) -> Floats:
         return np.abs(y_m - np.clip(y_m, *self.level_m))
 
     def build(self, mesh: Mesh, park: CarPark, palette: Palette, rng: Random) -> None:
@@ -73,7 +73,7 @@ class Street:
         slope = pick(rng, [-1, 1, 1]) * math.tan(math.radians(rng.uniform(4, 22)))
         wavelength_m, phase = rng.uniform(50, 120), rng.uniform(0, 2 * np.pi)
 
-        def crest_m(along_m: Floats) -> Floats:
+        def crest_m(along_m: Floats | float) -> Floats:
             swell = 0.6 + 0.4 * np.sin(2 * np.pi * along_m / wavelength_m + phase)
             return 0.12 + slope * bank_m * swell * (
                 1 if side < 0 else np.minimum(self._beyond_m(along_m) / 12, 1)
