@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,7 @@ from .options import AsJson, Input, RigFile, parse_sensors
 if TYPE_CHECKING:
     from ..core.rig import Mount
     from ..datasets.recordings.inspection import Inspection, SensorReport
+    from ..perception.consistency import Finding
 
 
 def inspect(
@@ -24,7 +26,7 @@ def inspect(
     ] = "lidar,camera,imu,wheels",
     as_json: AsJson = False,
 ) -> None:
-    """Show a recording's sensors, rates, gaps, clocks, units and frames, and what is missing."""
+    """Show a recording's sensors, rates, gaps, clocks, units and frames, check them, and print a rig."""
     from ..datasets import inspect_recording
     from ..datasets.recordings.lenses import is_lens_file
     from ..datasets.recordings.rigs import URDF_SUFFIXES
@@ -32,8 +34,19 @@ def inspect(
     if path.is_file() and (path.suffix.lower() in URDF_SUFFIXES or is_lens_file(path)):
         _show_as_rig(path, rig, as_json)
         return
+    from ..replay.settling import check_sensors
+
     inspection = inspect_recording(path, rig, parse_sensors(use))
-    text = json.dumps(inspection.to_json()) if as_json else "\n".join(_lines(inspection))
+    findings = check_sensors(inspection.recording, thorough=True)
+    settled = inspection.rig_as_read
+    for finding in findings:
+        settled = finding.applied(settled)
+    if as_json:
+        checks = {"checks": [asdict(each) for each in findings], "rig_yaml": settled.to_yaml()}
+        text = json.dumps(inspection.to_json() | checks)
+    else:
+        pasted = "# All of that as a rig.yaml, to give to --rig:\n" + settled.to_yaml().rstrip()
+        text = "\n".join([*_lines(inspection, findings), "", pasted])
     typer.echo(typer.format_filename(text))
 
 
@@ -50,7 +63,7 @@ def _show_as_rig(path: Path, base: Path | None, as_json: bool) -> None:
         typer.echo(f"# That file, as a rig. --rig also takes the file itself.\n{text}")
 
 
-def _lines(inspection: Inspection) -> Iterator[str]:
+def _lines(inspection: Inspection, findings: list[Finding]) -> Iterator[str]:
     start_s = min(report.start_s for report in inspection.sensors.values())
     yield f"{inspection.path}: {inspection.duration_s:.1f} s from {start_s:.3f}"
     for sensor, report in inspection.sensors.items():
@@ -70,6 +83,7 @@ def _lines(inspection: Inspection) -> Iterator[str]:
         ],
         "Notes": [note for note in inspection.notes if note.split(" topic is ")[-1].rstrip(".") not in used],
         "Missing": inspection.missing,
+        "Checks": [str(each) for each in findings] or ["No sensor contradicts another."],
         "Problems": [f"{sensor}: {error}" for sensor, error in inspection.problems.items()],
     }
     for title, entries in sections.items():

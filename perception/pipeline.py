@@ -15,6 +15,7 @@ from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
 from .consistency import Referee
 from .health import Health
+from .levels.floor import SLOPED_DEG
 from .lidar import LidarDetector
 from .motion.deskew import deskew
 from .motion.ego_motion import EgoMotion, Motion
@@ -182,11 +183,17 @@ class Pipeline:
             self._health.use(self._rig)
         if "lidar" in wrong:
             self._ego.scans = None
-        if "imu" in wrong and ("imu" in referee.left_out or not self._visit.is_sloped):
+        if "imu" in wrong and not self._is_truly_sloped():
             self._visit.forget_slope(self._health.now_s)
         if before.lidar is not self._rig.lidar:
             self._look_anew()
         self._health.verdicts, self._visit.is_trusted = referee.words, not referee.is_undecided
+
+    def _is_truly_sloped(self) -> bool:
+        """Whether the slope under the car stands, now that the IMU has turned out wrong."""
+        if scans := self._ego.scans:
+            return self._visit.is_sloped and abs(scans.attitude.rpy_deg[1]) > SLOPED_DEG
+        return self._visit.is_sloped and "imu" not in self._referee.left_out
 
     def _look_anew(self) -> None:
         """The LiDAR's mount or scale has been wrong all along, and so is all that it has seen."""

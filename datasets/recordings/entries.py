@@ -35,6 +35,7 @@ class Origin:
     shift_s: float = 0.0  # added to its stamps, to bring them onto the other sensors' clock
     latency_s: float | None = None  # from its stamps, so shifted, to the recorder's
     stated_units: frozenset[str] = frozenset()  # the columns whose headings give a unit
+    inferred: tuple[tuple[str, str], ...] = ()  # the rig's keys for what its messages showed to be unusual
 
 
 class Notes(list[str]):

@@ -12,6 +12,7 @@ from ...core import Image, ImuSample, InputError, Measurement, Rig, Scan
 from ...core.jobs.progress import progress
 from ...core.measurements import SENSORS, Sensor
 from .entries import Notes
+from .imu_units import ImuUnits
 from .opening import Opener, find_format, open_with, recording_path
 from .recording import Recording
 
@@ -53,6 +54,16 @@ class Inspection:
     topics: dict[str, tuple[str, int]]  # of a bag: type and number of messages
     rig: Rig
     notes: list[str]
+    recording: Recording  # as it was opened
+
+    @property
+    def rig_as_read(self) -> Rig:
+        """With the keys for all that the readers had to infer."""
+        keys = {sensor: dict(origin.inferred) for sensor, origin in self.recording.origins.items()}
+        units, usual = self.recording.imu_units, ImuUnits()
+        if units != usual:
+            keys["imu"] |= {"accel_unit": units.accel, "gyro_unit": units.gyro}
+        return self.rig.updated({sensor: each for sensor, each in keys.items() if each})
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -87,7 +98,7 @@ def inspect_recording(
     absent: list[Sensor] = [sensor for sensor in use if sensor not in {*reports, *problems}]
     missing = [f"No {sensor}: {_WITHOUT[sensor]}." for sensor in absent] + list(_missing_in_rig(recording))
     rig = recording.rig.as_mounted()
-    return Inspection(path, recording.duration_s, reports, problems, missing, topics, rig, notes)
+    return Inspection(path, recording.duration_s, reports, problems, missing, topics, rig, notes, recording)
 
 
 def _try_each(
@@ -146,12 +157,13 @@ def _report(recording: Recording, first: Measurement, stamps_s: Collection[float
 def _describe(first: Measurement, recording: Recording) -> tuple[str, str]:
     """The units, and what a measurement holds."""
     if isinstance(first, Scan):
+        unit = recording.rig.lidar.unit or "m"
         parts = [f"{len(first.points):,} points", "no intensity" if first.intensity is None else "intensity"]
         if first.offsets_s is None:
-            return "m", ", ".join([*parts, "no point times"])
+            return unit, ", ".join([*parts, "no point times"])
         first_ms, last_ms = 1e3 * first.offsets_s.min(), 1e3 * first.offsets_s.max()
         sweep = f"taken {first_ms:+.0f} to {last_ms:+.0f} ms from the stamp"
-        return "m", ", ".join([*parts, sweep])
+        return unit, ", ".join([*parts, sweep])
     if isinstance(first, Image):
         width, height = first.turn.recorded_size if first.turn else first.rgb.shape[1::-1]
         return "px", f"{width}×{height}{'' if first.depth_m is None else ', with depth'}"
@@ -165,7 +177,8 @@ def _describe(first: Measurement, recording: Recording) -> tuple[str, str]:
             f"accelerometer {accel}, gyro {gyro}",
         )
     extras = {"yaw rate": first.yaw_rate_rps, "steering angle": first.steering_wheel_deg}
-    return "m/s", ", ".join(["speed", *(name for name, value in extras.items() if value is not None)])
+    given = [name for name, value in extras.items() if value is not None]
+    return recording.rig.wheels.unit or "m/s", ", ".join(["speed", *given])
 
 
 def _missing_in_rig(recording: Recording) -> Iterator[str]:

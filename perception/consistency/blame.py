@@ -13,6 +13,10 @@ _DISPUTED = (
     "The {} and the {} disagree about {}, and no other sensor tells which is right. "
     "The level does not change while that lasts."
 )
+_OF_THE_GYRO, _TWICE_S = (
+    ("turn", "force by wheels"),
+    0.7,
+)  # a contradiction from both sides is believed sooner
 _OUTVOTED = 4.0  # in cost: how much worse one of the two must fit the third sensor
 
 
@@ -38,6 +42,8 @@ def blame(comparisons: dict[str, Comparison], odd: dict[Sensor, str] | None = No
     """`odd` are known to be at fault, which explains whatever they have a part in."""
     verdict = Blame(dict(odd or {}))
     at_odds = [each for each in comparisons.values() if each.is_at_odds]
+    if all(name in comparisons and comparisons[name].lately_apart_s >= _TWICE_S for name in _OF_THE_GYRO):
+        at_odds.append(comparisons["turn"])
     for each in sorted(at_odds, key=lambda each: len(each.sensors)):
         if verdict.odd.keys().isdisjoint(each.sensors):
             if culprit := _outvoted(each.sensors, comparisons) or _lone_gyro(each, comparisons):

@@ -43,6 +43,7 @@ _LEFT_OVER, _AGREED = 0.2, 0.6  # of the contradiction may remain, and must turn
 _CLOSE = 0.7 * APART
 _MOVING_MPS = 0.5
 _LEAST_SPANS = 4  # to fit a scale or a direction to
+_WELL_MEASURED_S = 5.0  # of driving: longer than pulling away
 _SAME_SCALE = 0.15  # nearer to 1, a scale is the tyres', which the ego-motion learns
 
 
@@ -68,11 +69,12 @@ def explain(spans: Spans, rig: Rig, ground: Ground | None, given: Rig) -> list[F
         return []
     mount, scale, accel, gyro = best
     scans, wheels = scales[scale].tolist()
+    is_rough = (size(spans.velocity_mps) > _MOVING_MPS) @ spans.length_s < _WELL_MEASURED_S
     found = [
         mount and findings.lidar_mount(rig, mounts[mount]),
         scans != 1 and findings.lidar_scale(rig, scans),
         (accel or gyro) and findings.imu_axes(rig, choices.accel_axes[accel], choices.gyro_axes[gyro]),
-        wheels != 1 and findings.wheel_scale(rig, wheels),
+        wheels != 1 and findings.wheel_scale(rig, wheels, is_rough=bool(is_rough)),
     ]
     return [each for each in found if isinstance(each, Finding)]
 
@@ -143,7 +145,8 @@ def _scales(spans: Spans, rig: Rig, choices: Choices, given: Rig) -> tuple[Float
     if np.isfinite(spans.wheels).any():
         wheels_mps = spans.wheels * rig.wheels.mps_per_unit
         by_scans = _ratio(size(spans.velocity_mps), np.abs(wheels_mps))
-        ratio = by_scans or _felt_ratio(Readings(spans, rig, choices))
+        has_scans = (size(spans.velocity_mps) > _MOVING_MPS).any()
+        ratio = by_scans if has_scans else _felt_ratio(Readings(spans, rig, choices))
         if ratio and abs(math.log(ratio)) > _SAME_SCALE:
             is_a_unit = TYRE_RADII_M[0] < ratio * abs(rig.wheels.mps_per_unit) < 1.05 * TYRE_RADII_M[1]
             if given.wheels.unit is None and (by_scans or is_a_unit):
@@ -180,7 +183,7 @@ def _felt_ratio(r: Readings) -> float | None:
     pitched = GRAVITY_MPS2 * smoothed(r.gyro_rps[..., 1] * r.length_s)
     felt = np.diff(still) + (pitched[..., 1:] + pitched[..., :-1]) / 2
     felt, rolled = np.nan_to_num(felt), np.nan_to_num(np.diff(still - moving) + 0 * felt)
-    felt, rolled = smoothed(felt), smoothed(rolled)
+    felt, rolled = (smoothed(smoothed(each)) for each in (felt, rolled))  # the body's rocking averages out
     shared, felt_2, rolled_2 = (
         (a * b).sum(axis=-1).ravel() for a, b in ((felt, rolled), (felt, felt), (rolled, rolled))
     )

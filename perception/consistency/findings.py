@@ -16,6 +16,7 @@ NAMES: dict[Sensor, str] = {"lidar": "LiDAR", "camera": "camera", "imu": "IMU", 
 TYRE_RADII_M = (0.2, 0.45)
 
 _ROUND_SHARE = 0.04  # a factor this near to a round one is that one: tyres wear by less
+_ROUGH_SHARE = 0.08  # where only the accelerometer has measured it, or scans while the tyres slipped
 _RANGE_FACTORS = (0.25, 0.3048, 0.4, 0.5, 2.0, 2.5, 4.0)  # feet, and the range steps of drivers' models
 _FRAMES = {
     "z,-x,-y": "are those of an optical frame (x right, y down, z forward)",
@@ -77,7 +78,7 @@ def lidar_mount(rig: Rig, vehicle_from_lidar: Floats) -> Finding:
 def imu_axes(rig: Rig, accel: Floats, gyro: Floats) -> Finding:
     given = {"accel_axes": (accel, rig.imu.accel_axes), "gyro_axes": (gyro, rig.imu.gyro_axes)}
     keys = {key: _text(new) for key, (new, old) in given.items() if (new != axes_matrix(old)).any()}
-    parts = {"accel_axes": "accelerometer's ", "gyro_axes": "gyro's "}
+    parts = {"accel_axes": "accelerometer ", "gyro_axes": "gyro "}
     frames = {parts[key]: axes for key, axes in keys.items()}
     if len(keys) == 2 and (accel == gyro).all():
         frames = {"": _text(accel)}
@@ -86,13 +87,13 @@ def imu_axes(rig: Rig, accel: Floats, gyro: Floats) -> Finding:
     return Finding("imu", cause, keys)
 
 
-def wheel_scale(rig: Rig, factor: float) -> Finding:
+def wheel_scale(rig: Rig, factor: float, *, is_rough: bool) -> Finding:
     """`factor` is the true speed over the one that the rig gives."""
     keys: dict[str, Any] = {}
     said, scale = [], math.copysign(rig.wheels.scale, factor * rig.wheels.scale)
     if abs(factor) != 1:
         size_mps = abs(factor * rig.wheels.mps_per_unit / rig.wheels.scale)
-        keys, how = _speed_unit(size_mps, rig.wheels.radius_m)
+        keys, how = _speed_unit(size_mps, rig.wheels.radius_m, _ROUGH_SHARE if is_rough else _ROUND_SHARE)
         scale *= 1 if keys else round(abs(factor), 3)
         said.append(how)
     if scale != rig.wheels.scale:
@@ -102,19 +103,19 @@ def wheel_scale(rig: Rig, factor: float) -> Finding:
     return Finding("wheels", f"The wheels' speed {' and '.join(said)}, to judge by the other sensors.", keys)
 
 
-def _speed_unit(size_mps: float, radius_m: float | None) -> tuple[dict[str, Any], str]:
-    if radius_m and _is_near(size_mps, radius_m):
+def _speed_unit(size_mps: float, radius_m: float | None, share: float) -> tuple[dict[str, Any], str]:
+    if radius_m and _is_near(size_mps, radius_m, share):
         return {"unit": "rad/s"}, "is a wheel's turn rate in rad/s"
     for unit, each_mps in SPEED_UNITS_MPS.items():
-        if _is_near(size_mps, each_mps):
+        if _is_near(size_mps, each_mps, share):
             return {"unit": unit}, f"is in {unit}"
     if TYRE_RADII_M[0] < size_mps < TYRE_RADII_M[1]:
         return {"unit": "rad/s", "radius_m": round(size_mps, 3)}, "is a wheel's turn rate in rad/s"
     return {}, f"is {1 / size_mps:.3g} times the true one"
 
 
-def _is_near(factor: float, round_one: float) -> bool:
-    return abs(factor / round_one - 1) < _ROUND_SHARE
+def _is_near(factor: float, round_one: float, share: float = _ROUND_SHARE) -> bool:
+    return abs(factor / round_one - 1) < share
 
 
 def _angles(rotation: Floats) -> list[float]:

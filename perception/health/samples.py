@@ -130,7 +130,8 @@ class WheelCheck:
             return SOUND
         is_frozen = self._repeats.is_frozen(sample.time_s, (reading_mps,))
         is_belied = (
-            speed_mps is not None and abs(speed_mps - self._mps_per_unit * reading_mps) > _DISAGREEMENT_MPS
+            speed_mps is not None
+            and abs(abs(speed_mps) - abs(self._mps_per_unit * reading_mps)) > _DISAGREEMENT_MPS
         )
         if is_frozen or (is_belied and self._repeats.held_s >= FROZEN_S):
             self._stuck_mps = reading_mps

@@ -20,7 +20,7 @@ from .odometry import Odometry
 from .references import GRADE_METHODS, GradeMethod, ReferencePitch
 from .scan_poses import Guide, ScanPoses
 from .squat import Squat
-from .vertical import KNOWN_TILT_DEG
+from .vertical import KNOWN_TILT_DEG, Vertical
 
 _FRESH_S = 0.5  # a sensor quiet for longer is done without
 _SCANS_FRESH_S = 1.1  # scans may come as seldom as once a second
@@ -74,6 +74,8 @@ class EgoMotion:
         """Keep the pose and the scans' map, and forget what the IMU and the wheels have taught."""
         self._rig, self._mps_per_unit = rig, rig.wheels.mps_per_unit
         self._axes = ImuAxes(rig.imu)
+        if self.scans:
+            self.scans.vertical = Vertical()
         self._filter: TiltFilter | None = None
         self._reference: ReferencePitch | None = None
         self._wheels = WheelSample(-math.inf, 0.0)  # the latest, scaled

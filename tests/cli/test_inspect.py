@@ -1,7 +1,9 @@
 import json
 
+import numpy as np
 import pytest
 from bags import cloud, imu, sent, transforms, write
+from rolling import ramp, roll
 
 
 def test_rates_gaps_clocks_units_and_frames_are_shown(tmp_path, cli):
@@ -52,3 +54,21 @@ def test_a_calibration_file_is_printed_as_a_rig_and_refused_as_a_recording(data,
         assert "width: 1280" in cli("inspect", file).out
         outcome = cli("run", file, "--out", tmp_path)
         assert outcome.status == 2 and "Give it to --rig" in outcome.err
+
+
+def test_it_ends_with_a_rig_that_settles_what_the_checks_found(tmp_path, cli):
+    samples = roll(ramp(8, 10), {0: 0, 2: 0, 4: 3, 6: 1.5, 7: 3.5, 16: 3.5})
+    rows = {
+        "imu": [(each.time_s, *each.accel_mps2, *each.gyro_rps) for each in samples[1::2]],
+        "wheels": [(each.time_s, 3.6 * each.speed_mps) for each in samples[::2]],
+    }
+    headings = {"imu": "time_s,accel_x,accel_y,accel_z,gyro_x,gyro_y,gyro_z", "wheels": "time_s,speed_mps"}
+    (folder := tmp_path / "drive").mkdir()
+    for name, table in rows.items():
+        np.savetxt(folder / f"{name}.csv", table, delimiter=",", header=headings[name], comments="")
+    text = cli("inspect", folder).out
+    assert "The wheels' speed is in km/h" in text
+    (rig := tmp_path / "rig.yaml").write_text(text[text.index("# ") :])
+    assert json.loads(cli("inspect", folder, "--rig", rig, "--json").out)["checks"] == []
+    found = json.loads(cli("run", folder, "--out", tmp_path / "out", "--json").out)
+    assert found["level"] == 1 and any("`wheels: {unit: km/h}`" in note for note in found["notes"])

@@ -9,6 +9,8 @@ from rampsight.core import ImuSample, Pose, Rig, Scan, WheelSample
 from rampsight.core.rig import axes_matrix
 from rampsight.datasets.recordings.entries import Notes
 from rampsight.perception import Pipeline
+from rampsight.perception.consistency.explaining import MOUNTS
+from rampsight.replay.settling import check_sensors
 
 
 def turn(roll=0, pitch=0, yaw=0):
@@ -85,3 +87,44 @@ def driven(recording):
     pipeline = Pipeline(recording.rig, sensors=recording.sensors)
     estimates = [estimate for each in recording if (estimate := pipeline.push(each))]
     return Driven(estimates, pipeline.ramp_map().ramps, pipeline.rig)
+
+
+def every_mistake():
+    """By name: the sensor that it is made in, and the mistake."""
+    mistakes = {}
+    for mount in MOUNTS[1:]:
+        rpy = ",".join(f"{angle + 0:.0f}" for angle in Pose(mount).rpy_deg)
+        mistakes[f"IMU at {rpy}"] = "imu", Mistake.of_imu(mount.T)
+        mistakes[f"LiDAR at {rpy}"] = "lidar", Mistake(points=mount.T)
+    for axes in ("-x,y,z", "x,-y,z", "x,y,-z", "-x,-y,-z", "y,x,z", "x,z,y"):
+        mistakes[f"accelerometer {axes}"] = "imu", Mistake(accel=axes_matrix(axes))
+        mistakes[f"gyro {axes}"] = "imu", Mistake(gyro=axes_matrix(axes))
+    for unit, factor in {
+        "km/h": 3.6,
+        "mph": 1 / 0.44704,
+        "rad/s": 1 / 0.32,
+        "-m/s": -1,
+        "-km/h": -3.6,
+    }.items():
+        mistakes[f"wheels in {unit}"] = "wheels", Mistake(speed=factor)
+    for unit, factor in {"cm": 100, "mm": 1000, "half": 0.5}.items():
+        mistakes[f"LiDAR in {unit}"] = "lidar", Mistake(points=factor * np.eye(3))
+    return mistakes
+
+
+def outcome(measurements, rig, sensors=("lidar", "imu", "wheels"), *, looks_ahead):
+    """The drive, and the sensors that a warning or `health` named."""
+    recording, findings = InMemory(measurements, rig, sensors), []
+    for finding in check_sensors(recording, thorough=False) if looks_ahead else ():
+        recording.rig = finding.applied(recording.rig)
+        findings.append(finding)
+    drive = driven(recording)
+    return drive, {each.sensor for each in findings} | {sensor for sensor, _ in drive.faults}
+
+
+def is_right(drive, sound):
+    """It ends on the sound drive's level, and has driven the same ramps."""
+    found, expected = ([each.ramp for each in run.ramps if each.drives] for run in (drive, sound))
+    if drive.level != sound.level or len(found) != len(expected):
+        return False
+    return all(abs((a.angle_deg or 0) - b.angle_deg) < 0.3 for a, b in zip(found, expected, strict=True))

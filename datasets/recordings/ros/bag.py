@@ -59,6 +59,10 @@ class BagSource:
         self.duration_s = bag.duration_s(self._sensor_on) if self._is_live else self._stamps_duration_s()
         self._imu = self._judged_imu()
         self._twist: Twist | None = self._judged_twist()
+        if self._imu.gravity == "removed" and "imu" in self.origins:
+            self.origins["imu"] = replace(self.origins["imu"], inferred=(("gravity", "removed"),))
+        if self._twist in ("world", "pose") and "wheels" in self.origins:
+            self.origins["wheels"] = replace(self.origins["wheels"], inferred=(("twist", self._twist),))
 
     def entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
         if not self._found.codec or "camera" not in sensors:
