@@ -25,7 +25,9 @@ _UNMEASURED = 0.4  # the car has moved, and still nothing bears it out
 
 _SURE = 0.9  # of edges that meet
 _MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been measured
-_PLACED_M = 1.3  # nor has an entry
+_PLACED_M = 1.5  # nor has an entry
+_MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
+_SAME_DEG, _DOUBT_LEFT = 2.5, 0.2  # edges within this angle of that plane leave this share of its doubt
 _LONGEST_FLOOR_M = (
     60.0  # a region whose top would lie further away if it were level does not lie on the floor
 )
@@ -42,6 +44,9 @@ class _View:
     depth_m: Floats | None
     scan: Projection | None
     trail: Trail | None
+
+    def follow(self, outline: Outline) -> Followed | None:
+        return self.trail and self.trail.follow(outline, self.floor_from_camera, self.squat_deg)
 
     def under(self, region: Bools) -> Floats:
         """The LiDAR's points, in the floor's frame."""
@@ -78,13 +83,22 @@ class CameraDetector:
         depth_m = image.depth_m if image and depth_m is None else depth_m
         view = _View(camera.intrinsics, floor_from_camera, squat_deg, image, depth_m, scan, trail)
 
-        def is_lifted(region: Bools) -> bool:
-            middles = (Projection.of(_middle(ramp), segmentation, self._rig) for ramp in lifted)
-            return any(middle and middle.under(region).size for middle in middles)
+        middles = [(ramp, Projection.of(_middle(ramp), segmentation, self._rig)) for ramp in lifted]
 
-        for outline in outlines(segmentation, view.lens, floor_from_camera, is_lifted):
-            ramp = self._measure(outline, view) if can_be_placed(outline, floor_from_camera) else None
-            if ramp and not any(_is_part_of(ramp, larger) for larger in ramps):
+        def lifted_in(region: Bools) -> Ramp | None:
+            return next((ramp for ramp, middle in middles if middle and middle.under(region).size), None)
+
+        def is_settled(region: Bools) -> bool:
+            return (ramp := lifted_in(region)) is not None and ramp.distance_m < _MANY_RINGS_M
+
+        for outline in outlines(segmentation, view.lens, floor_from_camera, is_settled):
+            if not can_be_placed(outline, floor_from_camera):
+                continue
+            if far := lifted_in(outline.region):
+                ramps = [_checked_by_edges(far, outline, view) if ramp is far else ramp for ramp in ramps]
+            elif (ramp := self._measure(outline, view)) and not any(
+                _is_part_of(ramp, each) for each in ramps
+            ):
                 ramps.append(ramp)
         return sorted(ramps, key=lambda ramp: ramp.distance_m)
 
@@ -99,7 +113,7 @@ class CameraDetector:
         surface = _stereo_surface(outline, view)
         if surface and not self._admits(surface.gradient.angle_rad, surface.gradient.sigma):
             return None
-        followed = view.trail and view.trail.follow(outline, view.floor_from_camera, view.squat_deg)
+        followed = view.follow(outline)
         is_due = followed is None or followed.is_due
         met = _course_of_edges(outline, view, followed)
         if met and surface and not surface.gradient.bears_out(met):  # they are not the lane's edges
@@ -163,6 +177,13 @@ def _course_of_edges(outline: Outline, view: _View, followed: Followed | None) -
             followed.add(find_edges(view.image.rgb, outline, view.lens, view.floor_from_camera))
         course = converge(followed.edges, outline, followed.pictures)
     return course if course and course.certainty > _SURE and course.angle_sigma_rad < _MEASURED_RAD else None
+
+
+def _checked_by_edges(lifted: Ramp, outline: Outline, view: _View) -> Ramp:
+    met = _course_of_edges(outline, view, view.follow(outline))
+    if met and abs(math.degrees(met.angle_rad) - (lifted.angle_deg or 0.0)) < _SAME_DEG:
+        return replace(lifted, confidence=1 - _DOUBT_LEFT * (1 - lifted.confidence))
+    return lifted
 
 
 def _is_level(course: Course, followed: Followed | None) -> bool:

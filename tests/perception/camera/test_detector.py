@@ -153,6 +153,16 @@ def test_one_ring_places_a_far_ramp_whose_edges_give_the_angle():
     assert placed.entry_m[0] == pytest.approx(22, abs=0.6)
 
 
+def test_edges_that_agree_with_two_far_rings_make_their_plane_sure():
+    rise = np.tan(np.radians(8))
+    rings = [np.linspace((x, -1.2, (x - 22) * rise), (x, 1.2, (x - 22) * rise), 20) for x in (24, 29)]
+    points = np.vstack([*rings, np.linspace((18, -0.5, 0.8), (18, 0.5, 0.8), 15)])  # and a car's bonnet
+    mask, detector = view((22, 0, 0))[0], CameraDetector(RIG)
+    (alone,) = detector.detect(mask, vehicle_points=points)
+    (agreed,) = detector.detect(mask, vehicle_points=points, image=Image(0.0, picture(22)))
+    assert alone.confidence < 0.8 <= agreed.confidence and agreed.entry_m == alone.entry_m
+
+
 @pytest.mark.parametrize("angle_deg", [0, 6, 11])
 def test_a_stereo_pair_measures_a_lane_that_has_no_edges(angle_deg):
     right_rig = RIG.updated({"camera": {"xyz_m": [1.5, -0.12, 1.6]}})
