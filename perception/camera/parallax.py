@@ -38,6 +38,8 @@ def anchor_by_motion(
 ) -> Anchor | None:
     lens, camera_m = lens.resized(*rgb.shape[1::-1]), floor_from_camera.translation
     foot_m, rise = foot_along(outline, course, camera_m[2])[0], math.tan(course.angle_rad)
+    if foot_m <= 0:
+        return None
     middle_m = foot_m + camera_m[2] / abs(rise) / 3
     shrunk = middle_m / (middle_m + earlier.from_camera.translation[0])  # the region then, against now
     grown = np.ones((1, 1 + 2 * math.ceil(_GROWN_M / middle_m / outline.pixel)), np.uint8)
