@@ -8,7 +8,7 @@ from ..core.ramp_map import RampMap
 from ..core.rig import Rig
 from .levels.counter import ACCEPTED, Climb, LevelCounter
 from .levels.measuring import STEEP_DEG, Traversal
-from .levels.surroundings import SurroundingsJudge
+from .levels.surroundings import DECIDED, SurroundingsJudge
 from .levels.traversal import TraversalDetector
 from .motion.ego_motion import EgoMotion, Motion
 from .motion.odometry import OdometryPose
@@ -93,8 +93,7 @@ class Visit:
         is_ramp = traversal.is_ramp or bool(track and track.hits)
         likelihood = log_odds + self.surroundings.log_odds + _DETECTED_LOG_ODDS * bool(track and track.hits)
         is_gentle = not is_seen and abs(traversal.ramp.angle_deg or 0.0) < STEEP_DEG
-        is_outdoors = self.surroundings.is_under_sky and self.surroundings.word != "car_park"
-        is_hill = is_outdoors and (is_gentle or log_odds < -ACCEPTED)
+        is_hill = is_gentle and self.surroundings.is_under_sky and self.surroundings.word != "car_park"
         is_likely = likelihood >= _LIKELY and not is_hill
         if drive and likelihood < _UNLIKELY and traversal.left_s is None:
             tracker.leave(drive, traversal.pose.time_s)
@@ -120,6 +119,7 @@ class Visit:
                 is_gentle,
                 log_odds,
                 self._driven_m,
+                self.surroundings.log_odds < -DECIDED,
             )
             self._climbs[climb] = traversal, drive
             self.counter.waiting.append(climb)

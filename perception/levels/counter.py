@@ -23,6 +23,7 @@ class Climb:
     is_gentle: bool  # no steeper than a sloped floor, and no sensor has seen a lane there
     log_odds: float  # that its shape is a car park's
     driven_m: float  # all told, by its end
+    ends_on_road: bool = False  # a car park that comes later may lift that doubt, but says nothing for it
 
 
 class LevelCounter:
@@ -47,7 +48,8 @@ class LevelCounter:
         climb = self.waiting[0]
         if climb.is_gentle and abs(climb.rise_m) < _STOREY_SHARE * min(self._rises_m, default=0.0):
             return self.waiting.pop(0), False
-        counts = climb.log_odds + surroundings_log_odds >= ACCEPTED
+        around = min(surroundings_log_odds, 0.0) if climb.ends_on_road else surroundings_log_odds
+        counts = climb.log_odds + around >= ACCEPTED
         if counts:
             self._count(climb)
         return (self.waiting.pop(0), counts) if counts or driven_m - climb.driven_m > _PATIENCE_M else None

@@ -18,7 +18,7 @@ from .floor import SLOPED_DEG, Mark
 
 _LEAST, _MOST = -5.0, 8.0
 _MOST_AT_GATE = 3.5  # on the level that the road led onto, the car may drive out at any moment
-_DECIDED = 2.0  # beyond this, either way, it says which
+DECIDED = 2.0  # beyond this, either way, it says which
 
 # The evidence of one metre.
 _FAST = -0.6  # over the site's top speed
@@ -111,7 +111,7 @@ class SurroundingsJudge:
         self.log_odds = min(
             max(self.log_odds + log_odds, _LEAST), _MOST_AT_GATE if self.is_at_gate_level else _MOST
         )
-        if abs(self.log_odds) > _DECIDED:
+        if abs(self.log_odds) > DECIDED:
             self.word = "car_park" if self.log_odds > 0 else "road"
 
     def tell(self, word: Surroundings) -> None:

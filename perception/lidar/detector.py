@@ -127,8 +127,9 @@ def _vertical(scan: DecimatedScan, cells: Cells, up: ArrayLike | None) -> Vector
 
 def _is_underfoot(ramp: Ramp, lidar_m: Floats, *, knows_up: bool) -> bool:
     """A fall that may be the crest of the car's own slope, or that is too near to have a hidden surface."""
-    ahead_m = math.dist(ramp.entry_m[:2], lidar_m[:2])
-    is_doubtful = (ahead_m < _CREST_M and not knows_up) or (ahead_m < _BONNET_M and ramp.angle_deg is None)
+    range_m, is_hidden = math.dist(ramp.entry_m[:2], lidar_m[:2]), ramp.angle_deg is None
+    may_be_crest = range_m < _CREST_M or (is_hidden and ramp.entry_m[0] < 0)  # behind, on the way down
+    is_doubtful = (may_be_crest and not knows_up) or (range_m < _BONNET_M and is_hidden)
     return ramp.direction == "down" and is_doubtful
 
 
