@@ -15,7 +15,7 @@ from .options import AsJson, Input, RigFile, parse_sensors
 if TYPE_CHECKING:
     from ..core.rig import Mount
     from ..datasets.recordings.inspection import Inspection, SensorReport
-    from ..perception.consistency import Finding
+    from ..perception.consistency.findings import Finding
 
 
 def inspect(

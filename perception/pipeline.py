@@ -13,7 +13,7 @@ from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
 from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
-from .consistency import Referee
+from .consistency.referee import Referee
 from .health import Health
 from .levels.floor import SLOPED_DEG
 from .lidar import LidarDetector
@@ -248,6 +248,8 @@ class Pipeline:
         points = deskew(scan, ego.twist_at(scan.time_s), vehicle_from_lidar)
         if self._is_worth_searching(pose):
             self._search(scan, points, motion, pose)
+        else:
+            self._visit.tracker.skip_frame("lidar", scan.time_s)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
             self._track("camera", *seen)
 

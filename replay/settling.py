@@ -1,7 +1,8 @@
 """Looks ahead in a recording for a wrong axis, sign or unit, so that a run is right from its first frame."""
 
 from ..datasets import Recording
-from ..perception.consistency import Finding, LookAhead
+from ..perception.consistency.findings import Finding
+from ..perception.consistency.look_ahead import LookAhead
 
 
 def settle_rig(recording: Recording, *twins: Recording) -> None:

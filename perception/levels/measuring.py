@@ -102,7 +102,8 @@ def measure(stretch: Stretch, rig: Rig, ego: EgoMotion) -> Traversal:
     angle_deg = abs(slope.angle_deg) if slope and last else max(stretch.sign * m.slope_deg for m in marks)
     is_through = last is not None and climbed_m >= rig.ramp.min_rise_m
     is_high = is_through if last else climbed_m > _BUMP_M or not has_foot
-    is_ramp = is_high and angle_deg >= max(rig.ramp.angle_deg[0] - _ANGLE_MARGIN_DEG, SLOPED_DEG)
+    margin_deg = _ANGLE_MARGIN_DEG * has_speed  # without one, a gentle slope may be the car gathering pace
+    is_ramp = is_high and angle_deg >= max(rig.ramp.angle_deg[0] - margin_deg, SLOPED_DEG)
     is_ramp |= (
         climbed_m >= _SLOPED_FLOOR_SHARE * rig.site.storey_m and _SLOPED_FLOOR_DEG <= angle_deg < STEEP_DEG
     )

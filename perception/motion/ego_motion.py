@@ -33,6 +33,7 @@ _AGREEING_MPS = 0.2  # while dead reckoning strays faster, every scan is matched
 _SURE_PITCH_DEG = 0.5  # a vaguer IMU says less of the vertical than the walls do
 _SCAN_TILT_DEG = 0.15  # of one matched scan against its map
 _SQUAT_SHARE = 0.015  # of a grade: what is unknown of the suspension's part in it
+_PLANAR = (1, 1, 0, 0, 0, 1)  # of a twist
 _HEIGHT_DRIFT = {"scans": 0.0012, "placed": 0.003, "unplaced": 0.015}  # metres of sigma for each one driven
 
 
@@ -123,9 +124,11 @@ class EgoMotion:
 
     def twist_at(self, time_s: float) -> Floats:
         """The car's velocity and turn rate during the sweep with this stamp."""
-        if self.scans and self.is_scan_matched(time_s) and not self._guide(time_s).is_reckoned:
+        if self._guide(time_s).is_reckoned:
+            return self.odometry.twist_at(time_s)
+        if self.scans and self.is_scan_matched(time_s):
             return self.scans.matcher.twist
-        return self.odometry.twist_at(time_s)
+        return self.odometry.twist_at(time_s) * _PLANAR  # a tilt that is still settling is no rotation
 
     def up_at(self, time_s: float) -> Floats | None:
         """The vertical in the vehicle frame, where it is known well enough to tell a floor from a slope."""
@@ -312,7 +315,8 @@ class EgoMotion:
 
 
 def _is_fresh(then_s: float, now_s: float) -> bool:
-    return abs(now_s - then_s) <= _FRESH_S
+    """A late scan finds the other sensors ahead of it."""
+    return -_CLOCK_JUMP_S < now_s - then_s <= _FRESH_S
 
 
 def _is_stale(time_s: float, latest_s: float) -> bool:

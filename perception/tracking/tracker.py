@@ -83,6 +83,10 @@ class Tracker:
                 confirmation.note_miss(track, self._expected_view(track, pose, level), frame)
         self._tidy()
 
+    def skip_frame(self, sensor: Sensor, time_s: float) -> None:
+        """A frame came and was not searched, so the next is not a lone one."""
+        self._frame_s[sensor] = time_s
+
     def refute(self, is_refuted: Callable[[Ramp], bool], pose: OdometryPose, level: int) -> None:
         """Give up the ramps nearby that the ground shows not to be there."""
         for track, end in self._near(pose, level, _CHECKED_M):

@@ -93,7 +93,7 @@ def test_ramps_ahead_or_near_on_the_cars_floor_must_be_found(xyz_m, yaw_deg, ban
     assert [target.band for target in targets] == bands
 
 
-@pytest.mark.parametrize(("returns", "band"), [(500, "20-25 m"), (3, None)])
+@pytest.mark.parametrize(("returns", "band"), [(500, "25-30 m"), (3, None)])
 def test_a_ramp_behind_the_car_is_due_while_the_lidar_has_returns_on_it(returns, band):
     pose = Pose.from_xyz_rpy((0, 0, 0), (0, 0, 180))
     (target,) = targets_at([replace(RAMP, number=0)], 0, pose, RIG, [returns])

@@ -9,6 +9,7 @@ from .tracing import Trace
 _CLEAR_M = 2 * OFF_FLOOR_M  # nearer to the floor than this, the floor beside a ramp looks like more of it
 _BESIDE_M = (0.15, 0.9)  # beyond an edge
 _STEP_M = 0.09  # less than a low kerb; more than a bank curves away in that width
+_KERB_M = 0.02  # above the lane, at the least
 _LEAST_CELLS = 8
 _CARRIES_ON = 0.5  # of the cells beside an edge
 _BOWED_M = 0.016  # of a ring about a straight cross-section: noise, and a crowned or twisted road
@@ -26,9 +27,8 @@ def is_a_lane(trace: Trace) -> bool:
     for side in (-1, 1):
         beside = along & (side * t_m > half_m + _BESIDE_M[0]) & (side * t_m < half_m + _BESIDE_M[1])
         border = along & (np.abs(side * t_m - half_m) < _BESIDE_M[0]) & ~cells.open
-        spill = (
-            beside & is_smooth & ~np.isin(ring, ring[border])
-        )  # a low kerb shows only as a step in its ring
+        is_kerb = np.isin(ring, ring[border]) & (over_m > _KERB_M)  # a low one is only a step up in its ring
+        spill = beside & is_smooth & ~is_kerb
         if np.count_nonzero(spill) >= max(_LEAST_CELLS, _CARRIES_ON * np.count_nonzero(beside)):
             return False
     return True
