@@ -111,7 +111,7 @@ class Logbook:
             due_s = edge_s
             if edge_s > last_s + _LONGEST_SPAN_S:
                 edge_s, due_s = last_s + _SPAN_S, last_s + patience_s
-            if due_s + _WAIT_S > now_s:
+            if not due_s + _WAIT_S < now_s:  # before any measurement, the time is NaN
                 return edges_s
             edges_s.append(edge_s)
 
