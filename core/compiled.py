@@ -35,7 +35,11 @@ def _has_read_only_cache(source: Path) -> bool:
     return not is_elsewhere and not os.access(folder, os.W_OK) and any(folder.glob(f"{source.stem}.*.nbi"))
 
 
-class _ReadOnlyLocator(caching.InTreeCacheLocator):
+# Older releases of Numba have the second name.
+_InTreeLocator: Any = vars(caching).get("InTreeCacheLocator") or vars(caching)["_InTreeCacheLocator"]
+
+
+class _ReadOnlyLocator(_InTreeLocator):
     def ensure_cache_path(self) -> None:
         pass
 
