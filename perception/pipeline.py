@@ -250,6 +250,8 @@ class Pipeline:
             self._search(scan, points, motion, pose)
         else:
             self._visit.tracker.skip_frame("lidar", scan.time_s)
+        self._terrain.add(points, vehicle_from_lidar, pose, motion)
+        self._terrain.survey(lambda: self._visit.ramps(pose), pose)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
             self._track("camera", *seen)
 
@@ -275,5 +277,3 @@ class Pipeline:
         self._track("lidar", ramps, pose)
         if floor:
             visit.tracker.refute(floor.refutes, pose, visit.counter.level)
-        self._terrain.add(points, vehicle_from_lidar, pose, motion)
-        self._terrain.survey(lambda: visit.ramps(pose), pose)
