@@ -12,7 +12,7 @@ from ...core.rig import Rig
 from ..scales import body_radius_m
 from .lidar_odometry import LidarOdometry, Step
 from .odometry import MEMORY_S, Odometry, OdometryPose
-from .vertical import BY_IMU_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical
+from .vertical import BY_IMU_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical, levelling
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,9 @@ class ScanPoses:
 
     def __init__(self, rig: Rig, vehicle_from_lidar: Pose, odometry: Odometry, *, hindsight: bool) -> None:
         self._odometry = odometry
-        self._is_imu_placed = rig.imu.rpy_deg is not None
+        self._is_imu_placed, self._is_polished = rig.imu.rpy_deg is not None, hindsight
+        # A quick match leans towards the rings of earlier scans. An IMU with wheels knows the tilt better.
+        self._felt_up: Floats | None = None
         self.vehicle_from_lidar = vehicle_from_lidar
         self.matcher = LidarOdometry(vehicle_from_lidar, polishes=hindsight, blind_m=body_radius_m(rig))
         self.vertical = Vertical()
@@ -61,6 +63,8 @@ class ScanPoses:
         elif guide.speed_mps is not None:
             twist = np.append(guide.speed_mps, self.matcher.twist[1:])
         self._before = self.matcher.world_from_body
+        is_felt = self._is_imu_placed and guide.speed_mps is not None and not self._is_polished
+        self._felt_up = guide.up if is_felt else None
         pose = self.matcher.register(scan, guess, twist)
         self.look = self._look_up(guide).turned(pose.rotation)
         self.vertical.add(self.look, math.dist(pose.xyz_m, self._before.xyz_m))
@@ -79,7 +83,10 @@ class ScanPoses:
         )
         step = self.matcher.step
         since = previous if step and step.fixes_travel else None
-        self._odometry.correct(time_s, Pose(self.attitude.rotation, at_m), since)
+        rotation = self.attitude.rotation
+        if self._felt_up is not None:
+            rotation = levelling(rotation @ self._felt_up) @ rotation
+        self._odometry.correct(time_s, Pose(rotation, at_m), since)
         self.time_s, self._reckoned = time_s, self._odometry.reckoned_at(time_s)
 
     def _look_up(self, guide: Guide) -> Look:
