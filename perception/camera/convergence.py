@@ -49,7 +49,8 @@ def converge(edges: Edges, outline: Outline, pictures: int = 1) -> Course | None
     rival = odds[is_level != is_level[best]].max(initial=0.0)
     (heading_rad, angle_rad), sigmas_rad = _refined(edges, courses[best], pictures)
     certainty = 0.5 + 0.5 * math.tanh((odds[best] - rival) / 2)
-    return Course(heading_rad, angle_rad, *np.hypot(sigmas_rad, _SHARED_RAD).tolist(), certainty)
+    heading_sigma_rad, angle_sigma_rad = np.hypot(sigmas_rad, _SHARED_RAD).tolist()
+    return Course(heading_rad, angle_rad, heading_sigma_rad, angle_sigma_rad, certainty)
 
 
 def _directions(courses: Floats) -> Floats:

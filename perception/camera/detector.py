@@ -191,7 +191,7 @@ def _is_level(course: Course, followed: Followed | None) -> bool:
     up = followed.odom_from_floor.rotation[2] if followed else np.array([0, 0, 1])
     grade = up[:2] @ course.forward
     is_ramps_end = abs(grade) > LEVEL_RAD > abs(course.angle_rad + grade)
-    return is_ramps_end or abs(course.angle_rad) < LEVEL_RAD
+    return bool(is_ramps_end or abs(course.angle_rad) < LEVEL_RAD)
 
 
 def _doubted(ramp: Ramp, most: float) -> Ramp:

@@ -69,7 +69,7 @@ class Marks:
             for axis, each in ((1, rows_px), (0, columns_px))
         )
         rows, columns = np.nonzero(region[np.ix_(*cells)])
-        down, right = (each[rows, columns] for each in np.gradient(patch.detail))
+        down, right = np.asarray(np.gradient(patch.detail))[:, rows, columns]
         plainest = np.argsort(-(down**2 + right**2))[: min(len(rows) // 2, 3 * count)]
         chosen = plainest[:: max(len(plainest) // count, 1)]
         rows, columns = rows[chosen], columns[chosen]

@@ -42,6 +42,7 @@ _PLAIN = 0.9  # the confidence of five rings between two edges
 _HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
 _ABOVE_M, _SAMPLE = 0.12, 3000
 _OVERHEAD_M, _SECTORS = (3.0, 14.0), 16  # in which a LiDAR's upper beams meet a ceiling
+_UPWARD = math.sin(math.radians(4.0))  # a flatter beam meets far houses, but no ceiling nearby
 _COVER_SHARE, _SKY_SHARE = 0.6, 0.2
 
 
@@ -121,8 +122,9 @@ class SurroundingsJudge:
 
 def _looks_up(points: Floats, vehicle_from_lidar: Pose) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
-        above_m = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation[2]
-    return bool(np.count_nonzero(above_m > 1.0) > _SAMPLE // 100)
+        sample = points[:: len(points) // _SAMPLE | 1, :3]
+        least_m = np.maximum(_UPWARD * np.linalg.norm(sample, axis=1), 1.0)
+        return bool(np.count_nonzero(sample @ vehicle_from_lidar.rotation[2] > least_m) > _SAMPLE // 100)
 
 
 def cover(points: Floats, vehicle_from_lidar: Pose) -> float:

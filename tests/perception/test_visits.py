@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from rolling import level, ramp, replay, roll
 
+from rampsight.core import Pose, Rig
 from rampsight.datasets import open_recording, simulate
 from rampsight.evaluation.comparison.visit import VisitTally
 from rampsight.perception import Pipeline
+from rampsight.perception.levels.surroundings import SurroundingsJudge
 
 CHEAP = {"columns": 600, "lidar_hz": 4, "imu_hz": 50, "wheels_hz": 25}
 
@@ -109,3 +111,14 @@ def test_a_real_lane_across_a_lawn_is_mapped_once(data):
     assert len(run.ramps) == 1 and max(len(estimate.ramps) for estimate in run.estimates) == 1
     (lane,) = next(estimate for estimate in run.estimates if estimate.time_s == 5).ramps
     assert lane.width_m == pytest.approx(4.0, abs=0.3) and lane.heading_deg == pytest.approx(-9, abs=3)
+
+
+def test_a_lidar_whose_beams_stay_flat_says_nothing_of_the_sky():
+    def is_under_sky(elevation_deg):
+        turn_rad, judge = np.linspace(0, 2 * np.pi, 2000), SurroundingsJudge(Rig())
+        up = np.full(2000, np.tan(np.radians(elevation_deg)))
+        houses = 40 * np.column_stack([np.cos(turn_rad), np.sin(turn_rad), up])
+        judge.look_up(houses, Pose.from_xyz_rpy((0, 0, 1.8)), 0.1, 3.0)
+        return judge.is_under_sky
+
+    assert (is_under_sky(2), is_under_sky(10)) == (False, True)
