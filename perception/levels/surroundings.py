@@ -84,8 +84,10 @@ class SurroundingsJudge:
 
     def look_up(self, points: Floats, vehicle_from_lidar: Pose, span_s: float, speed_mps: float) -> None:
         """Take in a scan. A LiDAR that has never seen anything above itself says nothing of the sky."""
-        share = cover(points, vehicle_from_lidar)
-        self._has_seen_overhead = self._has_seen_overhead or _looks_up(points, vehicle_from_lidar)
+        with np.errstate(over="ignore", invalid="ignore"):
+            sample = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation.T
+            share = _cover(sample, vehicle_from_lidar.translation[2])
+            self._has_seen_overhead = self._has_seen_overhead or _looks_up(sample)
         self.is_under_sky = share < _SKY_SHARE and self._has_seen_overhead
         self._is_open = share < _SKY_SHARE and span_s > 0  # a lone scan is taken as it is
         way_m = max(abs(speed_mps), _STANDING_MPS) * min(span_s, 1.0)
@@ -120,22 +122,19 @@ class SurroundingsJudge:
         self._straight_m = 0.0
 
 
-def _looks_up(points: Floats, vehicle_from_lidar: Pose) -> bool:
-    with np.errstate(over="ignore", invalid="ignore"):
-        sample = points[:: len(points) // _SAMPLE | 1, :3]
-        least_m = np.maximum(_UPWARD * np.linalg.norm(sample, axis=1), 1.0)
-        return bool(np.count_nonzero(sample @ vehicle_from_lidar.rotation[2] > least_m) > _SAMPLE // 100)
+def _looks_up(sample: Floats) -> bool:
+    """`sample` has the vehicle's axes and the LiDAR's origin."""
+    least_m = np.maximum(_UPWARD * np.linalg.norm(sample, axis=1), 1.0)
+    return bool(np.count_nonzero(sample[:, 2] > least_m) > _SAMPLE // 100)
 
 
-def cover(points: Floats, vehicle_from_lidar: Pose) -> float:
+def _cover(sample: Floats, lidar_height_m: float) -> float:
     """The share of the LiDAR's view in which it sees a ceiling: returns of one height at several ranges."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        sample = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation.T
-        range_m = np.hypot(sample[:, 0], sample[:, 1])
+    range_m = np.hypot(sample[:, 0], sample[:, 1])
     usable = (range_m > _OVERHEAD_M[0]) & (range_m < 2 * _OVERHEAD_M[1])
     (x_m, y_m, above_m), range_m = sample[usable].T, range_m[usable]
     sector = ((np.arctan2(y_m, x_m) / math.tau + 0.5) * _SECTORS).astype(int) % _SECTORS
-    height_m = above_m + vehicle_from_lidar.translation[2]
+    height_m = above_m + lidar_height_m
     is_over = (above_m > _ABOVE_M) & (height_m > _HEADROOM_M[0]) & (height_m < _HEADROOM_M[1])
     # On a wall the upper beams land one above the other, and the higher ones go on above any ceiling.
     is_higher = (height_m >= _HEADROOM_M[1] + 1) & (range_m < _OVERHEAD_M[1])
