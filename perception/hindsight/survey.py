@@ -22,6 +22,7 @@ _SHARPEST_M = 9.0  # a station uses the points seen from no more than this beyon
 _STRIP_M = 0.7  # each side of the centre line, where the height is taken
 _HEIGHT_BAND_M = 1.5  # about the guide
 _HALF_CAR_M, _GROUND_CLEARANCE_M = 1.0, 0.25  # the room that the car itself needed
+_SLAB_M = 0.15  # none is thinner
 _ROUNDS = 6  # most lanes settle in two or three
 _GROWN_M, _MOVED_M = 1.5, 0.25  # a lane that changed by more in a round may change again
 _LEAST_EDGES = 3  # stations with an edge, on each side
@@ -111,11 +112,15 @@ def _sharpest(range_m: Floats, t_m: Floats) -> Ints:
 
 
 def _was_run_over(range_m: Floats, t_m: Floats, z_m: Floats) -> Bools:
-    """What stood where the car later drove was passing by: a person, or the car in front."""
+    """Where the car drove, its wheels were on the road.
+
+    What stood higher was passing by: a person, or the car in front. What lies lower is the slab's underside.
+    """
     wheels = np.flatnonzero(np.isnan(range_m))
     if not len(wheels):
         return np.zeros(len(t_m), bool)
-    return (np.abs(t_m - t_m[wheels[0]]) < _HALF_CAR_M) & (z_m > z_m[wheels[0]] + _GROUND_CLEARANCE_M)
+    over_m = z_m - z_m[wheels[0]]
+    return (np.abs(t_m - t_m[wheels[0]]) < _HALF_CAR_M) & ((over_m > _GROUND_CLEARANCE_M) | (over_m < -_SLAB_M))
 
 
 def _heights_m(guide: Ribbon, sections: Sequence[_Section]) -> Floats:
