@@ -1,7 +1,8 @@
 """Poses from LiDAR scans: each is predicted, de-skewed, matched, and added to the map."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _OWN_BODY_M = 1.0  # nearer returns are the car's roof, or empty
 _MATCHED_POINTS = 7000  # more than this end up in the same leaves
 _GUIDED_SIGMA = (math.radians(0.12), 0.05)  # per √s: how far an IMU and a speed may stray
 _COASTING_SIGMA = (math.radians(6.0), 0.4)  # and a steady motion
+# In a bare helix, the gyro's turn gives the travel. With no gyro, the car is taken to keep its speed.
+_TURN_KNOWN_SIGMA, _SPEED_HELD_SIGMA = (_GUIDED_SIGMA[0], _COASTING_SIGMA[1]), (_COASTING_SIGMA[0], 0.06)
 _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the prediction wrong
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
 _SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
@@ -84,7 +87,9 @@ class LidarOdometry:
         cloud = self._cloud(scan, twist)
         self.step, self.fit = None, float(cloud is not None)
         if cloud and self._map:
+            held = partial(_held_from_sliding, expected=pose, span_s=span_s, is_guided=guess is not None)
             match = self._match(self._map, cloud, pose, span_s)
+            match = match if self._unmoved else held(match)
             if self._unmoved and match.fit > LOST_FIT:
                 twist = twist_of(previous.inverse() @ match.world_from_body) / span_s
                 self._begin(self._cloud(self._unmoved, twist) or cloud, previous)
@@ -96,7 +101,7 @@ class LidarOdometry:
                 found = twist_of(self._middle.inverse() @ middle) / span_s
                 if np.linalg.norm((found - twist)[3:]) > _SKEWING_RATE:
                     twist, cloud = found, self._cloud(scan, found) or cloud
-                    match = self._map.match(cloud, middle @ pose_of(-twist * middle_s))
+                    match = held(self._map.match(cloud, middle @ pose_of(-twist * middle_s)))
             pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
             if self.fit > LOST_FIT:
                 stepped = twist_of(previous.inverse() @ match.world_from_body)
@@ -156,6 +161,13 @@ class LidarOdometry:
             placed = pose.apply(thinned(self.points, _FINE_M))
             for facets in self._facets:
                 facets.add(placed, pose.translation, REACH_M)
+
+
+def _held_from_sliding(match: Match, expected: Pose, span_s: float, *, is_guided: bool) -> Match:
+    if not match.needs_turn:
+        return match
+    sigmas = np.multiply(_TURN_KNOWN_SIGMA if is_guided else _SPEED_HELD_SIGMA, math.sqrt(span_s))
+    return replace(match, world_from_body=match.fused(expected, *sigmas))
 
 
 def steadied(scan: Scan, body_from_lidar: Pose, twist: Floats, blind_m: float = _OWN_BODY_M) -> Floats:

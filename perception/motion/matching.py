@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,9 @@ _REMEMBERED_SCANS = 20  # a voxel is forgotten when so many have not touched it:
 _SETTLED_RAD, _SETTLED_M, _MOST_STEPS = 1e-3, 1e-2, 10
 _HALF_FIT_ERROR = 1.0  # of a point, in GICP's units: a right match has 0.1 indoors and 0.4 among trees
 _INDEPENDENT = 0.15  # neighbouring points share their errors, so they say only this much of what GICP claims
-_RING_PULL = 0.6  # information that each point gives along its own plane, where it really gives none
-_FIRM = 1.5  # information for each point, along the car, that takes something standing across the way
+# Information for each point and each square metre that a motion moves it.
+_RING_PULL = 0.6  # GICP claims this much along a point's own plane, where there really is none
+_FIRM = 1.5  # this much takes something that stands across the way
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Match:
     information: Floats  # 6×6: a turn and then a shift, in the body's axes
     fit: float  # from 0 to 1
     fixes_travel: bool  # false in a bare corridor or on open ground, where every place looks the same
+    needs_turn: bool = False  # it fixes the travel only once the turn is known, as in a bare helix
 
     def fused(self, prior: Pose, sigma_rad: float, sigma_m: float) -> Pose:
         """With a prediction, which holds whatever the scan does not."""
@@ -58,6 +61,13 @@ class Cloud:
     def __len__(self) -> int:
         return self.native.size()
 
+    @cached_property
+    def inertia(self) -> Floats:
+        """6×6: the mean square of how far a small turn and shift move the points."""
+        points = self.native.points()[:, :3]
+        spread, lever = points.T @ points / len(points), np.cross(np.eye(3), points.mean(axis=0))
+        return np.block([[spread.trace() * np.eye(3) - spread, lever], [lever.T, np.eye(3)]])
+
 
 class LocalMap:
     def __init__(self, cloud: Cloud, world_from_body: Pose) -> None:
@@ -75,10 +85,14 @@ class LocalMap:
         if inliers < LEAST_POINTS or not np.isfinite(result.T_target_source).all():
             return Match(start, np.zeros((6, 6)), 0.0, False)
         fit = inliers / len(cloud) / (1 + (result.error / inliers / _HALF_FIT_ERROR) ** 2)
-        values, axes = np.linalg.eigh(result.H - np.diag([0, 0, 0, 1, 1, 1]) * _RING_PULL * inliers)
-        information = _INDEPENDENT * (axes * np.maximum(values, 0)) @ axes.T
-        fixes_travel = np.linalg.eigvalsh(result.H[3:5, 3:5])[0] > _FIRM * inliers
-        return Match(Pose.from_matrix(result.T_target_source), information, fit, bool(fixes_travel))
+        # Turns and shifts are weighed together, as what leaves a helix unchanged is a screw motion.
+        root = np.linalg.cholesky(inliers * (cloud.inertia + 1e-9 * np.eye(6)))
+        firmness, motions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, result.H).T))
+        axes = root @ motions
+        information = _INDEPENDENT * (axes * np.maximum(firmness - _RING_PULL, 0)) @ axes.T
+        fixes_travel = bool(np.linalg.eigvalsh(result.H[3:5, 3:5])[0] > _FIRM * inliers)
+        needs_turn = fixes_travel and bool(firmness[0] < _FIRM)
+        return Match(Pose.from_matrix(result.T_target_source), information, fit, fixes_travel, needs_turn)
 
     def search(self, cloud: Cloud, starts: Iterable[Pose]) -> Match:
         """The best match from several poses, each of which may be metres off."""
