@@ -1,7 +1,6 @@
 """The car's way through a car park: joins the slopes that it drives to the tracked ramps and to the level."""
 
 import math
-from dataclasses import replace
 
 from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
@@ -101,8 +100,10 @@ class Visit:
             return
         if drive is None and is_ramp and is_likely and traversal.left_s is None and self.is_trusted:
             drive = tracker.enter(traversal, self.counter.level)
-        if traversal.is_through and drive:
-            traversal = self._judge_squat(traversal, drive)
+        drive = drive and tracker.reconsider(drive, traversal)
+        if drive and traversal.angles:
+            felt_deg, scanned = traversal.angles
+            self._ego.squat.judge_slope(felt_deg, scanned.value, scanned.sigma)
         if drive and (traversal.is_ramp or (traversal.is_through and is_ramp)):
             tracker.add_traversal(drive, traversal)
         if traversal.left_s is None:
@@ -159,20 +160,7 @@ class Visit:
         self._drift_m = z_m - known_m
 
     def _ease_out_drift(self, step_m: float) -> None:
-        if self._drift_m:
+        if self._drift_m and not self.is_sloped:  # there it would count as part of the rise
             lift_m = max(-_LIFT_PER_M * step_m, min(-self._drift_m, _LIFT_PER_M * step_m))
             self._ego.odometry.lift(lift_m)
             self._drift_m += lift_m
-
-    def _judge_squat(self, traversal: Traversal, drive: Drive) -> Traversal:
-        """The LiDAR's angle shows whether the car squats on a slope, which may mend the drive's."""
-        squat, ramp = self._ego.squat, traversal.ramp
-        seen = drive.track.scanned("angle_deg", drive.end)
-        if not (seen and ramp.angle_deg and ramp.rise_m):
-            return traversal
-        share = squat.slope_share
-        squat.judge_slope(ramp.angle_deg, seen.value, seen.sigma)
-        ratio = (1 - squat.slope_share) / (1 - share)
-        return replace(
-            traversal, ramp=replace(ramp, angle_deg=ratio * ramp.angle_deg, rise_m=ratio * ramp.rise_m)
-        )

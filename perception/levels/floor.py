@@ -18,6 +18,7 @@ _UNEVEN_DEG = 0.7  # of real floors about the level
 _TILT_DEG = 0.4  # of a floor as a whole
 _MOUNT_DEG = 2.7  # a first grade under this may be the tilt of an IMU that nobody has placed
 _START_M, _MOUNT_M, _RECENT_M = 10.0, 500.0, 20.0  # the weight of that grade, and the two memories
+_SITE_M = 30.0  # longer than a floor's drainage falls
 
 
 class Mark(NamedTuple):
@@ -29,10 +30,16 @@ class Mark(NamedTuple):
     bank_deg: float | None  # left side up; None unless the sensor's mount is known
     pose: OdometryPose
     has_speed: bool  # if not, `along_m` is a guess
+    site_deg: complex = 0  # the tilt of the floors lately, as `Floor` has it
 
     @property
     def slope_deg(self) -> float:
         return self.grade_deg - self.datum_deg
+
+    @property
+    def tilt_deg(self) -> complex | None:
+        """Uphill, as x + iy in the odom frame."""
+        return None if self.bank_deg is None else _heading(self) * complex(self.grade_deg, self.bank_deg)
 
 
 class Datum:
@@ -41,6 +48,7 @@ class Datum:
     def __init__(self, *, is_placed: bool) -> None:
         self._mount_deg = self._recent_deg = 0.0
         self._is_placed, self._driven_m = is_placed, 0.0
+        self.site_deg = 0j  # a whole car park may be built to a fall
 
     def at(self, pitch_sigma_deg: float) -> float:
         """The less sure the pitch, the more of the recent grade is taken for its drift."""
@@ -59,6 +67,10 @@ class Datum:
         if not self._is_placed:
             self._mount_deg += (grade_deg - self._mount_deg) * step_m / self._driven_m
 
+    def add_tilt(self, tilt_deg: complex | None, step_m: float) -> None:
+        if tilt_deg is not None and abs(tilt_deg) < SLOPED_DEG:
+            self.site_deg += (tilt_deg - self.site_deg) * min(step_m / min(self._driven_m, _SITE_M), 1.0)
+
 
 class Floor(NamedTuple):
     """A tilted floor's grade turns with the car, as on a helix. An unknown mount's error does not."""
@@ -67,19 +79,23 @@ class Floor(NamedTuple):
     offset_deg: float = 0.0
 
     @classmethod
-    def under(cls, marks: Sequence[Mark], datum_deg: float) -> Floor:
-        """The more uneven the marks, the less their slope says of the floor's. With none, it is level."""
+    def expected(cls, mark: Mark) -> Floor:
+        """Like the floors before it."""
+        return cls(offset_deg=mark.datum_deg) if mark.bank_deg is None else cls(mark.site_deg)
+
+    @classmethod
+    def under(cls, marks: Sequence[Mark], onset: Mark) -> Floor:
+        """The more uneven the marks before a slope's onset, the less they say of the floor."""
         if not marks or abs(_middle([mark.slope_deg for mark in marks])) > SLOPED_DEG:
-            return cls(offset_deg=datum_deg)
+            return cls.expected(onset)
         grades_deg = sorted(mark.grade_deg for mark in marks)
         spread_deg = grades_deg[3 * len(marks) // 4] - grades_deg[len(marks) // 4]
         share = _TILT_DEG**2 / (_TILT_DEG**2 + spread_deg**2)
-        tilts = [_heading(m) * complex(m.grade_deg, m.bank_deg) for m in marks if m.bank_deg is not None]
+        tilts = [tilt for mark in marks if (tilt := mark.tilt_deg) is not None]
         if len(tilts) < len(marks):
-            return cls(offset_deg=datum_deg + share * (_middle(grades_deg) - datum_deg))
-        return cls(
-            share * complex(_middle([tilt.real for tilt in tilts]), _middle([tilt.imag for tilt in tilts]))
-        )
+            return cls(offset_deg=onset.datum_deg + share * (_middle(grades_deg) - onset.datum_deg))
+        here = complex(_middle([tilt.real for tilt in tilts]), _middle([tilt.imag for tilt in tilts]))
+        return cls(onset.site_deg + share * (here - onset.site_deg))
 
     def slope_deg(self, mark: Mark) -> float:
         """Of the road at this mark against the floor."""

@@ -14,6 +14,7 @@ from ...core.ramp import Ramp, Sigma, Source
 from ...core.rig import Rig
 from ..motion.ego_motion import EgoMotion
 from ..motion.odometry import OdometryPose
+from ..tracking.figures import Figure
 from .floor import SLOPED_DEG, Floor, Mark, is_helix
 from .profile import Slope, measure_slope
 
@@ -37,6 +38,9 @@ _GRADE_SIGMA_DEG = {"imu": 0.12, "lidar": 0.25}  # of one stretch against the ne
 _BLIND_SIGMA_DEG = 0.7  # without
 _PARTIAL_SIGMA_DEG = 1.2  # ramps are S-shaped, so a part says little of the whole
 _SQUAT_SIGMA = (0.025, 0.008)  # of an angle: the suspension's share; and where it is known to squat or not
+_SCANNED_RISE_SIGMA = (0.01, 0.001)  # in metres, and of the way between the floors
+_FLOORS_SIGMA_M, _FLOOR_SIGMA = 0.03, 0.0025  # of a scanned rise: uneven floors, and their unknown tilt
+_MATCHED_M2_PER_M = 0.03**2  # a pose whose variance grows faster was dead-reckoned
 _LENGTH_SIGMA = (0.12, 0.012)  # in metres, and of the length
 _ENTRY_SIGMA_M = (0.2, 0.6, 0.05)  # the car need not drive on the centre line
 _ROUGH_ENTRY_SIGMA_M = (1.0, 1.0, 0.1)
@@ -58,6 +62,7 @@ class Traversal:
     left_s: float | None = None
     is_through: bool = False  # left at the far end, a ramp's height from the entry
     far_end: Ramp | None = None  # for whoever comes the other way; in the same frame
+    angles: tuple[float, Figure] | None = None  # as the car felt it, and by the matched scans' heights
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +98,9 @@ def measure(stretch: Stretch, rig: Rig, ego: EgoMotion) -> Traversal:
     start_m = onset.along_m - LEAD_IN_M
     before, marks = stretch.between(start_m - FLOOR_M, start_m), stretch.between(start_m, math.inf)
     has_foot, has_speed = stretch.marks[0] is not onset, all(mark.has_speed for mark in marks)
-    floor = Floor.under(before, onset.datum_deg)
+    floor = Floor.under(before, onset)
     if abs(floor.slope_deg(onset) - onset.slope_deg) > stretch.steepest_deg / 10 and not is_steep:
-        floor = Floor(offset_deg=onset.datum_deg)  # the floor's own unevenness would swamp so gentle a slope
+        floor = Floor.expected(onset)  # the floor's own unevenness would swamp so gentle a slope
     slope = _fit(stretch, marks, floor, wheelbase_m, is_located=has_speed and has_foot)
 
     climbed_m = slope.rise_m * stretch.sign * stretch.travel if slope else 0.0
@@ -109,11 +114,13 @@ def measure(stretch: Stretch, rig: Rig, ego: EgoMotion) -> Traversal:
     )
 
     entry = stretch.at(slope.start_m) if slope and has_speed and has_foot else onset
-    ramp, far_end = _ramp_at(entry, stretch, floor, rig, has_foot), None
+    ramp, far_end, angles = _ramp_at(entry, stretch, floor, rig, has_foot), None, None
     ramp = replace(ramp, sources=_sources(ego, has_speed), confidence=0.99 if last else 0.9)
     if slope and (is_ramp or is_through):
         ramp = _with_figures(ramp, slope, ego, is_whole=bool(last) and has_foot, has_speed=has_speed)
         if last and ramp.length_m:
+            if scanned := _scanned_angle(ramp, entry, stretch, wheelbase_m):
+                angles, ramp = (slope.angle_deg, scanned), _with_scanned(ramp, scanned)
             ramp, far_end = _with_course(ramp, entry, stretch, wheelbase_m)
     after = stretch.between(last.along_m + 0.5, math.inf) if last else []
     log_odds = np.interp(angle_deg, *_ODDS_BY_ANGLE) + _flatness(before) + _flatness(after)
@@ -123,7 +130,7 @@ def measure(stretch: Stretch, rig: Rig, ego: EgoMotion) -> Traversal:
         log_odds += np.interp(_top_speed_mps(marks) / rig.site.max_speed_mps, *_ODDS_BY_SPEED)
     left_s = last and last.pose.time_s
     return Traversal(
-        ramp, entry.pose, onset.pose.time_s, is_ramp, float(log_odds), climbed_m, left_s, is_through, far_end
+        ramp, entry.pose, onset.pose.time_s, is_ramp, float(log_odds), climbed_m, left_s, is_through, far_end, angles
     )
 
 
@@ -191,6 +198,33 @@ def _with_figures(ramp: Ramp, slope: Slope, ego: EgoMotion, *, is_whole: bool, h
         ),
     )
     return replace(ramp, angle_deg=slope.angle_deg, length_m=length_m, rise_m=slope.rise_m, sigma=sigma)
+
+
+def _scanned_angle(ramp: Ramp, entry: Mark, stretch: Stretch, wheelbase_m: float) -> Figure | None:
+    """Matched scans give the height from floor to floor, whatever the suspension adds to the pitch.
+
+    Not in a helix: there they drift by a twentieth of the rise.
+    """
+    marks = stretch.between(entry.along_m - LEAD_IN_M * (stretch.travel < 0) - 0.5, math.inf)
+    first, last = marks[0], marks[-1]
+    way_m = last.along_m - first.along_m
+    is_matched = last.pose.drift_m2 - first.pose.drift_m2 < _MATCHED_M2_PER_M * way_m
+    if not (ramp.angle_deg and ramp.rise_m and is_matched) or is_helix(marks):
+        return None
+    sines = np.sin(np.radians([mark.grade_deg for mark in marks])) * stretch.travel
+    felt_m = np.diff([mark.along_m for mark in marks]) @ (sines[1:] + sines[:-1]) / 2
+    felt_m -= wheelbase_m / 2 * stretch.travel * (sines[-1] - sines[0])  # the poses are the rear axle's
+    missed_m, deg_per_m = last.pose.z_m - first.pose.z_m - float(felt_m), ramp.angle_deg / ramp.rise_m
+    sigma_m = _SCANNED_RISE_SIGMA[0] + _SCANNED_RISE_SIGMA[1] * way_m
+    return Figure(ramp.angle_deg + missed_m * deg_per_m, sigma_m * deg_per_m)
+
+
+def _with_scanned(ramp: Ramp, scanned: Figure) -> Ramp:
+    assert ramp.angle_deg and ramp.rise_m and ramp.sigma.angle_deg
+    trust = ramp.sigma.angle_deg**2 / (ramp.sigma.angle_deg**2 + scanned.sigma**2)
+    ratio = 1 + trust * (scanned.value / ramp.angle_deg - 1)
+    sigma = replace(ramp.sigma, rise_m=math.hypot(_FLOORS_SIGMA_M, _FLOOR_SIGMA * (ramp.length_m or 0.0)))
+    return replace(ramp, angle_deg=ratio * ramp.angle_deg, rise_m=ratio * ramp.rise_m, sigma=sigma)
 
 
 def _with_course(ramp: Ramp, entry: Mark, stretch: Stretch, wheelbase_m: float) -> tuple[Ramp, Ramp]:

@@ -14,7 +14,9 @@ from ...core.estimate import Surroundings
 from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
+from ..tracking.confirmation import is_ahead
 from .floor import SLOPED_DEG, Mark
+from .outdoors import HEADROOM_M, Setting
 
 _LEAST, _MOST = -5.0, 8.0
 _MOST_AT_GATE = 3.5  # on the level that the road led onto, the car may drive out at any moment
@@ -39,7 +41,6 @@ _RECENT_M = 25.0
 _STREET_DEG, _STREET_M = 6.0, 5.0  # it bends by less within a scan's reach, and has two lanes
 
 _PLAIN = 0.9  # the confidence of five rings between two edges
-_HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
 _ABOVE_M, _SAMPLE = 0.12, 3000
 _OVERHEAD_M, _SECTORS = (3.0, 14.0), 16  # in which a LiDAR's upper beams meet a ceiling
 _UPWARD = math.sin(math.radians(4.0))  # a flatter beam meets far houses, but no ceiling nearby
@@ -52,6 +53,7 @@ class SurroundingsJudge:
         self._last: Mark | None = None
         self._straight_m = self._turned_rad = 0.0
         self._has_seen_overhead = self._is_open = False
+        self._setting: Setting | None = None
         self.is_under_sky = False  # by the latest scan
         self.is_at_gate_level = False  # on the floor that the car came onto from a road
         self.log_odds = 0.0
@@ -84,6 +86,7 @@ class SurroundingsJudge:
 
     def look_up(self, points: Floats, vehicle_from_lidar: Pose, span_s: float, speed_mps: float) -> None:
         """Take in a scan. A LiDAR that has never seen anything above itself says nothing of the sky."""
+        self._setting = Setting(points, vehicle_from_lidar)
         with np.errstate(over="ignore", invalid="ignore"):
             sample = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation.T
             share = _cover(sample, vehicle_from_lidar.translation[2])
@@ -101,14 +104,22 @@ class SurroundingsJudge:
             )
 
     def may_be_outdoors(self, ramp: Ramp) -> bool:
-        """A street that bends upwards looks like a wide and gentle ramp, and a bank like one of no width."""
-        has_left = self.is_under_sky and self.is_at_gate_level
-        if self.word == "car_park" and not has_left:
-            return False
+        """A street that bends upwards looks like a wide and gentle ramp, and a bank like a steep one."""
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
-        if self.word == "road" or has_left:
-            return is_gentle or ramp.width_m is None or (ramp.direction == "up" and ramp.confidence < _PLAIN)
-        return self._is_open and is_gentle and (ramp.width_m or math.inf) > _STREET_M
+        is_wide = (ramp.width_m or math.inf) > _STREET_M
+        if self.word == "road" or (self.is_under_sky and self.is_at_gate_level):
+            is_vague = ramp.width_m is None or (ramp.direction == "up" and ramp.confidence < _PLAIN)
+            return is_gentle or is_vague or not self._looks_built(ramp, is_wide=is_wide)
+        if self.word == "unknown" and self._is_open:
+            is_bare = self.is_under_sky and not self._looks_built(ramp, is_wide=is_wide)
+            return (is_gentle and is_wide) or is_bare
+        if self.is_at_gate_level and self._setting and (self._has_seen_overhead or is_gentle):
+            return not (self._setting.is_roofed(ramp) or self._looks_built(ramp, is_wide=is_wide))
+        return False
+
+    def _looks_built(self, ramp: Ramp, *, is_wide: bool) -> bool:
+        """A single lane that the car heads for may have kerbs alone."""
+        return self._setting is None or (is_ahead(ramp) and not is_wide) or self._setting.is_guarded(ramp)
 
     def add(self, log_odds: float) -> None:
         self.log_odds = min(
@@ -135,9 +146,9 @@ def _cover(sample: Floats, lidar_height_m: float) -> float:
     (x_m, y_m, above_m), range_m = sample[usable].T, range_m[usable]
     sector = ((np.arctan2(y_m, x_m) / math.tau + 0.5) * _SECTORS).astype(int) % _SECTORS
     height_m = above_m + lidar_height_m
-    is_over = (above_m > _ABOVE_M) & (height_m > _HEADROOM_M[0]) & (height_m < _HEADROOM_M[1])
+    is_over = (above_m > _ABOVE_M) & (height_m > HEADROOM_M[0]) & (height_m < HEADROOM_M[1])
     # On a wall the upper beams land one above the other, and the higher ones go on above any ceiling.
-    is_higher = (height_m >= _HEADROOM_M[1] + 1) & (range_m < _OVERHEAD_M[1])
+    is_higher = (height_m >= HEADROOM_M[1] + 1) & (range_m < _OVERHEAD_M[1])
     near_m, far_m = np.full(_SECTORS, np.inf), np.zeros(_SECTORS)
     steep = is_over & (range_m < _OVERHEAD_M[1])
     np.minimum.at(near_m, sector[steep], range_m[steep])

@@ -62,10 +62,12 @@ class TraversalDetector:
             self._datum.add(motion.grade_deg, 0.0)
         datum_deg, pose = self._datum.at(sigma_deg), ego.odometry.at(motion.time_s)
         has_speed, self._has_gap = has_speed and not self._has_gap, False
-        self.mark = mark = Mark(along_m, motion.grade_deg, datum_deg, self._bank_deg(motion), pose, has_speed)
+        bank_deg, site_deg = self._bank_deg(motion), self._datum.site_deg
+        self.mark = mark = Mark(along_m, motion.grade_deg, datum_deg, bank_deg, pose, has_speed, site_deg)
         if self._onset is not None:
             return self._on_slope(mark, self._onset, step_m, ego)
         self._datum.add(motion.grade_deg, step_m)
+        self._datum.add_tilt(mark.tilt_deg, step_m)
         return self._on_floor(mark, ego)
 
     def _bank_deg(self, motion: Motion) -> float | None:

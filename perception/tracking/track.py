@@ -21,7 +21,8 @@ from .figures import Average, Figure
 _SIGMAS = {"angle_deg": 1.0, "width_m": 0.4, "length_m": 1.5, "rise_m": 0.2, "curvature_per_m": 0.02}
 _SIGNED = ("angle_deg", "rise_m", "curvature_per_m")  # kept as from the first end; from the other, negated
 _LEAST_SIGMA = 1e-3
-_LEAST_SIGMAS = {"width_m": 0.05}  # every scan finds a kerb's face a little inside the kerb
+# What no number of rings removes: a kerb's face is found a little inside it, and no floor or ramp is a plane.
+_LEAST_SIGMAS = {"width_m": 0.06, "angle_deg": 0.15, "length_m": 0.35, "rise_m": 0.05}
 _LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
 _RECENT_SCANS = 5
 _MAP_CONFIDENCE = 0.5  # the drive may have begun elsewhere, or in another garage
@@ -113,17 +114,12 @@ class Track:
         figure = self.figure(name, end)
         return figure.value if figure else None
 
-    def scanned(self, name: str, end: End) -> Figure | None:
-        """By the LiDAR alone."""
-        average = self._averages.get(("lidar", name))
-        return average and self._as_from(end, name, average.figure)
-
     def measured(self, name: str) -> Figure | None:
         """The camera's figures are coarser or rest on the same points: they fill the LiDAR's gaps."""
         seen = self._averages.get(("lidar", name)) or self._averages.get(("camera", name))
         driven = self._driven and self._read(self._driven, self._driven_from, name)
-        if name == "rise_m" and driven:
-            return self._rise_from_slope()
+        if name == "rise_m" and driven and self._driven:
+            return driven if self._driven.sigma.rise_m else self._rise_from_slope()
         if seen is None or driven is None:
             return seen.figure if seen else driven
         return seen.figure.fused(driven) if self.was_measured_by_driving else seen.figure
@@ -192,7 +188,7 @@ class Track:
         return near.entry_m + chord_m + (0, 0, rise_m), near.heading.value + math.degrees(turn_rad)
 
     def _rise_from_slope(self) -> Figure | None:
-        """The driven rise shares the driven angle's error, so a better angle mends it."""
+        """Without matched scans, the driven rise shares the driven angle's error, which a better one mends."""
         length, angle = self.measured("length_m"), self.measured("angle_deg")
         if length is None or angle is None:
             return None

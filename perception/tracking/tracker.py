@@ -110,6 +110,17 @@ class Tracker:
         self._tidy()
         return self.drive
 
+    def reconsider(self, drive: Drive, traversal: Traversal) -> Drive:
+        """A bump before a ramp misplaces its entry at first. Once that is known, the ramp may be a seen one."""
+        track, level = drive.track, drive.end.level
+        if drive is not self.drive or track.hits or track.remembered or len(track.drives) > 1:
+            return drive
+        others = [each for each in self._tracks if each is not track and each.is_listed]
+        if associate(others, traversal.ramp, traversal.pose, level) is None:
+            return drive
+        self._tracks.remove(track)
+        return self.enter(traversal, level)
+
     def add_traversal(self, drive: Drive, traversal: Traversal) -> None:
         """Take in news of the slope under the car."""
         track, far_end = drive.track, traversal.far_end
