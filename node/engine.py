@@ -4,6 +4,7 @@ Every queue is bounded and drops its oldest, so that a slow computer gives fewer
 """
 
 import logging
+import math
 import os
 import sys
 import threading
@@ -12,12 +13,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 from ..core import Estimate, Image, Measurement, Rig
 from ..core.measurements import Sensor
 from ..perception import Pipeline, Segmentation, Segmenter
 from ..perception.health.timeline import SILENT_S
+from ..perception.scales import PICTURE_EVERY_S
 from .levels import LevelChange, Levels
 
 Read = Callable[[], Measurement]  # decoding is left to the thread that needs the result
@@ -77,6 +80,8 @@ class Engine:
             threading.Thread(target=self._infer, name="rampsight-network"),
         ]
         self._heard_s = self._reported_s = self._stamp_s = 0.0
+        self._scanned_s = self._looked_s = -math.inf
+        self.shows_masks = True  # if nobody looks at them, most pictures beside a LiDAR are passed over
         self.latest: Report | None = None
         self.latencies_s: deque[float] = deque(maxlen=_TIMED_SCANS)  # from a scan's arrival to its report
         self.skipped: Counter[Sensor] = Counter()
@@ -96,15 +101,18 @@ class Engine:
     def submit(self, sensor: Sensor, read: Read, age_s: float = 0.0) -> None:
         """`age_s` is how long ago it arrived."""
         queue = self._scans if sensor == "lidar" else self._pictures if sensor == "camera" else self._samples
-        self.skipped[sensor] += len(queue) == queue.maxlen
         self._heard_s = self._clock()
+        is_paced = sensor == "camera" and self._are_pictures_paced()
+        self.skipped[sensor] += len(queue) == queue.maxlen and not is_paced
         if sensor == "lidar":
+            self._scanned_s = self._heard_s
             self.is_free.clear()
             self._scans.append((read, time.monotonic() - age_s))
             self._has_frame.set()
         elif sensor == "camera":
             self._pictures.append(read)
-            self._has_picture.set()
+            if not is_paced:
+                self._has_picture.set()
         else:
             self._samples.append(read)
 
@@ -113,6 +121,10 @@ class Engine:
 
     def pass_gate(self, entering: bool) -> None:
         self._orders.append(lambda: self._pipeline.pass_gate(entering=entering))
+
+    def _are_pictures_paced(self) -> bool:
+        """Then the network starts just after a scan's answer, and is done before the next scan."""
+        return not self.shows_masks and abs(self._clock() - self._scanned_s) < PICTURE_EVERY_S
 
     def _infer(self) -> None:
         if sys.platform == "linux":  # where each thread has a priority of its own
@@ -149,8 +161,7 @@ class Engine:
             self._push(self._samples.popleft()())
         if scan:
             read, arrived_s = scan
-            self._push(read())
-            self.latencies_s.append(time.monotonic() - arrived_s)
+            self._push(read(), arrived_s=arrived_s)
         if not self._scans:
             self.is_free.set()
         if self._masks:
@@ -168,11 +179,21 @@ class Engine:
             self._pipeline = Pipeline(rig, sensors=self._sensors)
             self._levels.restart()
 
-    def _push(self, measurement: Measurement, segmentation: Segmentation | None = None) -> None:
+    def _push(
+        self, measurement: Measurement, mask: Segmentation | None = None, arrived_s: float | None = None
+    ) -> None:
         self._stamp_s = measurement.time_s
-        if estimate := self._pipeline.push(measurement, segmentation=segmentation):
-            estimate, change = self._levels.follow(estimate)
-            self._report(Report(estimate, self._levels.now.next_level, change))
+        self._pipeline.push(measurement, segmentation=mask, on_estimate=partial(self._answer, arrived_s))
+
+    def _answer(self, arrived_s: float | None, estimate: Estimate) -> None:
+        """`arrived_s` is that of a scan."""
+        estimate, change = self._levels.follow(estimate)
+        self._report(Report(estimate, self._levels.now.next_level, change))
+        if arrived_s is not None:
+            self.latencies_s.append(time.monotonic() - arrived_s)
+            if self._pictures and abs(self._clock() - self._looked_s) > PICTURE_EVERY_S - _NAP_S:
+                self._looked_s = self._clock()
+                self._has_picture.set()
 
     def _watch(self) -> None:
         """With no measurement to carry it, the pipeline cannot tell that time passes."""

@@ -1,8 +1,9 @@
 """Measurements in, one at a time; estimates out. It is causal and does no I/O."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 from ..core.arrays import Floats
 from ..core.estimate import Estimate, State
@@ -28,6 +29,7 @@ from .terrain.terrain import Terrain
 from .visit import Visit
 
 _SEARCH_M, _SEARCH_S = 0.7, 0.35  # a scan is searched when the car has gone this far, or this long
+_STREAM_S = 0.3  # if scans follow each other faster, what one teaches can wait for the next one's estimate
 
 
 class Pipeline:
@@ -61,6 +63,8 @@ class Pipeline:
         camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._ego.odometry
         self._pairing = Pairing(camera_detector, odometry, has_lidar="lidar" in self._sensors)
         self._searched: OdometryPose | None = None  # at the latest scan that was
+        self._scanned_s = -math.inf
+        self._chores: list[Callable[[], object]] = []  # of the latest scan, which its estimate does not need
         self.segmentation: Segmentation | None = None  # of the latest image
 
     @property
@@ -91,11 +95,18 @@ class Pipeline:
         lidar = {"xyz_m": pose.xyz_m, "rpy_deg": pose.rpy_deg}
         return self._rig.updated({"lidar": lidar, "vehicle": {"front_m": self._rig.bumper_m}})
 
-    def push(self, measurement: Measurement, *, segmentation: Segmentation | None = None) -> Estimate | None:
+    def push(
+        self,
+        measurement: Measurement,
+        *,
+        segmentation: Segmentation | None = None,
+        on_estimate: Callable[[Estimate], object] | None = None,
+    ) -> Estimate | None:
         """Fuse a measurement, unless it is faulty.
 
         Each scan gives an estimate; with no LiDAR each image; with neither, or while it is silent, there are
         ten a second. `segmentation` is the image's, from a caller that runs the network in a thread.
+        `on_estimate` gets the estimate sooner: before the scan is matched and added to the maps.
         """
         if measurement.sensor not in self._sensors or not math.isfinite(measurement.time_s):
             return None
@@ -105,6 +116,7 @@ class Pipeline:
         elif isinstance(measurement, Scan):
             measurement = self._referee.in_metres(measurement)
         for sound in self._health.admit(measurement, self.motion):
+            self._do_chores()
             if isinstance(sound, Scan):
                 self._push_scan(sound)
             elif isinstance(sound, Image):
@@ -113,8 +125,13 @@ class Pipeline:
                 self._push_imu(sound)
             else:
                 self._push_wheels(sound)
-        self._heed_referee()
-        return self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
+        if not self._is_streaming(self._health.now_s):
+            self._heed_referee()
+        estimate = self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
+        if estimate and on_estimate:
+            on_estimate(estimate)
+        self._do_chores()
+        return estimate
 
     def estimate(self, time_s: float) -> Estimate:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
@@ -168,6 +185,13 @@ class Pipeline:
     def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
         """The road ahead of each wheel at the latest scan, if the steering is held."""
         return self._terrain.wheel_profiles(reach_m)
+
+    def _is_streaming(self, time_s: float) -> bool:
+        return abs(time_s - self._scanned_s) < _STREAM_S
+
+    def _do_chores(self) -> None:
+        while self._chores:
+            self._chores.pop(0)()
 
     def _heed_referee(self) -> None:
         referee, left_out = self._referee, self._referee.left_out
@@ -237,20 +261,35 @@ class Pipeline:
         if self._searched is None and self._rig.lidar.xyz_m is None:
             self._detector.detect(scan.points)  # levels the LiDAR on the floor
         ego, vehicle_from_lidar = self._ego, self.vehicle_from_lidar
-        is_used = "lidar" not in self._referee.left_out
-        step = ego.push_scan(scan, vehicle_from_lidar) if is_used else None
-        self._referee.add_scan(scan, step, vehicle_from_lidar)
-        if not is_used:
-            return
-        if step and not ego.has_imu and ego.motion:
-            self._visit.move(ego.motion)
-        motion, pose = ego.motion_at(scan.time_s), ego.odometry.at(scan.time_s)
-        points = deskew(scan, ego.twist_at(scan.time_s), vehicle_from_lidar)
-        if self._is_worth_searching(pose):
-            self._search(scan, points, motion, pose)
+        is_streaming, self._scanned_s = self._is_streaming(scan.time_s), scan.time_s
+        if "lidar" in self._referee.left_out:
+            self._referee.add_scan(scan, None, vehicle_from_lidar)
         else:
-            self._visit.tracker.skip_frame("lidar", scan.time_s)
-        self._terrain.add(points, vehicle_from_lidar, pose, motion)
+            if is_streaming and ego.is_reckoned(scan.time_s):
+                self._chores.append(partial(self._match, scan, vehicle_from_lidar))
+            else:
+                self._match(scan, vehicle_from_lidar)
+            motion, pose = ego.motion_at(scan.time_s), ego.odometry.at(scan.time_s)
+            points = deskew(scan, ego.twist_at(scan.time_s), vehicle_from_lidar)
+            if self._is_worth_searching(pose):
+                self._search(scan, points, motion, pose)
+            else:
+                self._visit.tracker.skip_frame("lidar", scan.time_s)
+            self._chores.append(partial(self._lay_down, scan.time_s, points, vehicle_from_lidar))
+        self._chores.append(self._heed_referee)
+        if not is_streaming:
+            self._do_chores()
+
+    def _match(self, scan: Scan, vehicle_from_lidar: Pose) -> None:
+        step = self._ego.push_scan(scan, vehicle_from_lidar)
+        self._referee.add_scan(scan, step, vehicle_from_lidar)
+        if step and not self._ego.has_imu and self.motion:
+            self._visit.move(self.motion)
+
+    def _lay_down(self, time_s: float, points: Floats, vehicle_from_lidar: Pose) -> None:
+        """Into the elevation map, and under the camera's masks."""
+        pose = self._ego.odometry.at(time_s)
+        self._terrain.add(points, vehicle_from_lidar, pose, self._ego.motion_at(time_s))
         self._terrain.survey(lambda: self._visit.ramps(pose), pose)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
             self._track("camera", *seen)

@@ -15,6 +15,7 @@ ON_PLANE_M = 0.06  # twice the scatter between a real LiDAR's rings, and half a 
 
 SAME_RING = math.radians(0.15)  # half the closest spacing of beams
 SWEEP_S = 0.1  # the motion during a scan is averaged over this long
+PICTURE_EVERY_S = 0.3  # beside a LiDAR a mask is a second opinion, and a parking car has gone a metre
 LONGEST_SWEEP_S = 0.5  # a point time further from its scan's stamp is wrong, and is not used
 
 _BODY_OVER_TRACK_M = 0.3  # on each side, with the mirror

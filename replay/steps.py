@@ -9,8 +9,8 @@ from ..core import Estimate, Image, ImuSample, Measurement
 from ..core.jobs.progress import progress
 from ..datasets import Recording
 from ..perception import Motion, Pipeline, Segmentation, Segmenter
+from ..perception.scales import PICTURE_EVERY_S
 
-_PICTURE_EVERY_S = 0.3  # beside a LiDAR a mask is a second opinion, and a parking car has gone a metre
 _PICTURES_AHEAD = 3  # more than lie between two scans
 _MEASUREMENTS_AHEAD = 100  # bounds the queue while the camera is silent
 
@@ -29,7 +29,7 @@ def replay(
     recording: Recording, pipeline: Pipeline, *, every_picture: bool = True
 ) -> Generator[Step, None, None]:
     """Stream the steps, with a progress bar. Nothing is kept."""
-    measurements = recording.measurements(pictures_beside_scans_s=0.0 if every_picture else _PICTURE_EVERY_S)
+    measurements = recording.measurements(pictures_beside_scans_s=0.0 if every_picture else PICTURE_EVERY_S)
     with progress(recording.name, recording.duration_s or None) as done:
         for measurement, mask in _segmenting_ahead(measurements, pipeline.segmenter):
             if (measurement.time_s, measurement.sensor) in recording.clock_jumps[-_MEASUREMENTS_AHEAD:]:

@@ -28,10 +28,15 @@ class Outputs:
         publishers = {
             name: node.create_publisher(_type(each.kind), name, _qos(each)) for name, each in TOPICS.items()
         }
+        self._overlay = publishers["~/overlay"]
         self._topics = Topics(
             send=lambda topic, message: publishers[topic].publish(as_ros(message)),
             is_heard=lambda topic: publishers[topic].get_subscription_count() > 0,
         )
+
+    @property
+    def are_masks_heard(self) -> bool:
+        return self._overlay.get_subscription_count() > 0
 
     def on_report(self, report: Report) -> None:
         change = report.change

@@ -85,6 +85,7 @@ def serve(
         while not stop.is_set():
             if time.monotonic() - discovered_s > _DISCOVER_S:
                 inputs.discover()
+                engine.shows_masks = outputs.are_masks_heard
                 outputs.frame, discovered_s = options.frame or live_rig.vehicle_frame, time.monotonic()
             inputs.poll()
             engine.is_free.wait(

@@ -29,7 +29,7 @@ class Knocks:
         self._state: Floats | None = None  # x and y of the vertical, and of the IMU's tilt on its mount
         self._covariance = np.zeros((4, 4))
         self._end_s = -math.inf  # of the latest span
-        self._rate_rps = np.zeros(3)
+        self._turned_rad = np.zeros(3)
         self._before: deque[tuple[Floats, Floats]] = deque(maxlen=3)  # carried and felt, while they agreed
         self._against_s = 0.0  # how long the evidence has been against the present verdict
         self._error = np.zeros(2)
@@ -56,19 +56,19 @@ class Knocks:
         forward_mps2 = r.accel_mps2[0, 0, 0, 0, :, 0]
         jerk_mps3 = np.abs(forward_mps2[2:] - forward_mps2[:-2]) / r.length_s[1:-1]
         doubt_rad = np.hypot(swing_mps2(r), _LAG_S * jerk_mps3) / GRAVITY_MPS2
-        rates_rps = smoothed(turn_rps.T).T
+        turned_rad = smoothed(turn_rps.T * r.length_s).T  # angles, not rates: the spans differ in length
         for n in np.flatnonzero(r.end_s[1:-1] > self._end_s):
             self._end_s, step_s = r.end_s[n + 1], (r.length_s[n] + r.length_s[n + 1]) / 2
-            self._carry(rates_rps[n], step_s, is_scanned=is_scanned[n + 1])
-            if np.isfinite(felt[n, 0] + doubt_rad[n] + rates_rps[n, 1]):
+            self._carry(turned_rad[n], step_s, is_scanned=is_scanned[n + 1])
+            if np.isfinite(felt[n, 0] + doubt_rad[n] + turned_rad[n, 1]):
                 self._compare(felt[n], doubt_rad[n], step_s, r, is_scanned=is_scanned[n + 1])
         if self._is_knocked and travel and r.rig.lidar.xyz_m and abs(self._error[0]) > abs(self._error[1]):
             self._hear(travel)
         return self._suspect if self._is_knocked else None
 
-    def _carry(self, rate_rps: Floats, step_s: float, *, is_scanned: bool) -> None:
-        known_rps = np.nan_to_num(rate_rps)
-        (p, q, turn), self._rate_rps = (known_rps + self._rate_rps) / 2 * step_s, known_rps
+    def _carry(self, turned_rad: Floats, step_s: float, *, is_scanned: bool) -> None:
+        known_rad = np.nan_to_num(turned_rad)
+        (p, q, turn), self._turned_rad = (known_rad + self._turned_rad) / 2, known_rad
         if self._state is None:
             return
         motion = np.eye(4)
@@ -79,7 +79,7 @@ class Knocks:
         drift = math.hypot(
             _SCANS_DRIFT if is_scanned else _GYRO_DRIFT, _TURN_NOISE * math.hypot(p, q) / step_s
         )
-        growth = np.where(np.isfinite(rate_rps[[1, 0]]), drift**2 * step_s, _START_RAD**2)
+        growth = np.where(np.isfinite(turned_rad[[1, 0]]), drift**2 * step_s, _START_RAD**2)
         self._covariance = motion @ self._covariance @ motion.T + np.diag([*growth, 0, 0])
 
     def _compare(

@@ -120,7 +120,9 @@ def _was_run_over(range_m: Floats, t_m: Floats, z_m: Floats) -> Bools:
     if not len(wheels):
         return np.zeros(len(t_m), bool)
     over_m = z_m - z_m[wheels[0]]
-    return (np.abs(t_m - t_m[wheels[0]]) < _HALF_CAR_M) & ((over_m > _GROUND_CLEARANCE_M) | (over_m < -_SLAB_M))
+    return (np.abs(t_m - t_m[wheels[0]]) < _HALF_CAR_M) & (
+        (over_m > _GROUND_CLEARANCE_M) | (over_m < -_SLAB_M)
+    )
 
 
 def _heights_m(guide: Ribbon, sections: Sequence[_Section]) -> Floats:

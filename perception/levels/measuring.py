@@ -130,7 +130,16 @@ def measure(stretch: Stretch, rig: Rig, ego: EgoMotion) -> Traversal:
         log_odds += np.interp(_top_speed_mps(marks) / rig.site.max_speed_mps, *_ODDS_BY_SPEED)
     left_s = last and last.pose.time_s
     return Traversal(
-        ramp, entry.pose, onset.pose.time_s, is_ramp, float(log_odds), climbed_m, left_s, is_through, far_end, angles
+        ramp,
+        entry.pose,
+        onset.pose.time_s,
+        is_ramp,
+        float(log_odds),
+        climbed_m,
+        left_s,
+        is_through,
+        far_end,
+        angles,
     )
 
 

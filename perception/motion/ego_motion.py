@@ -113,6 +113,10 @@ class EgoMotion:
             return self.motion.speed_mps
         return self._filter.guessed_speed_mps if self._filter else NOMINAL_MPS
 
+    def is_reckoned(self, time_s: float) -> bool:
+        """Whether dead reckoning alone places the car at this time, and has lately agreed with the scans."""
+        return self._guide(time_s).is_reckoned and self._strayed_mps < _AGREEING_MPS
+
     def is_scan_matched(self, time_s: float) -> bool:
         return abs(time_s - self._scanned.time_s) <= _SCANS_FRESH_S
 
@@ -197,8 +201,8 @@ class EgoMotion:
         if self.scans is None or self.scans.vehicle_from_lidar is not vehicle_from_lidar:
             self.scans = ScanPoses(self._rig, vehicle_from_lidar, self.odometry, hindsight=self._hindsight)
         scans, guide = self.scans, self._guide(time_s)
-        every_s = _MATCH_EVERY_S[guide.speed_mps is not None] if guide.is_reckoned else 0.0
-        if -_CLOCK_JUMP_S < time_s - scans.time_s <= every_s * (self._strayed_mps < _AGREEING_MPS):
+        every_s = _MATCH_EVERY_S[guide.speed_mps is not None] if self.is_reckoned(time_s) else 0.0
+        if -_CLOCK_JUMP_S < time_s - scans.time_s <= every_s:
             return None
         reckoned_m, step = scans.reckoned_m(time_s), scans.match(scan, guide)
         if step:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.compiled import kernel
+from ...core.compiled import helper, kernel
 
 REACH_M = 25.0  # further out, a tenth of a degree of pitch is a kerb's height
 
@@ -52,7 +52,7 @@ def open_surface(points: Floats, rotation: Floats, blind_m: float) -> Floats:
     return turned[:kept, :3]
 
 
-@kernel(inline="always")
+@helper(inline="always")
 def _sector(x: float, y: float) -> int:
     turn = y / (abs(x) + abs(y))  # grows with the azimuth, and costs no arctangent
     if x < 0:
@@ -60,7 +60,7 @@ def _sector(x: float, y: float) -> int:
     return min(int((turn + 2) * (_SECTORS / 4)), _SECTORS - 1)
 
 
-@kernel()
+@helper()
 def _carry_inwards(lowest: Floats, highest: Floats) -> None:
     """Each step takes in the beams that went further."""
     for sector in range(_SECTORS):

@@ -188,7 +188,7 @@ class Track:
         return near.entry_m + chord_m + (0, 0, rise_m), near.heading.value + math.degrees(turn_rad)
 
     def _rise_from_slope(self) -> Figure | None:
-        """Without matched scans, the driven rise shares the driven angle's error, which a better one mends."""
+        """Without matched scans, the driven rise shares the driven angle's error. A better one mends it."""
         length, angle = self.measured("length_m"), self.measured("angle_deg")
         if length is None or angle is None:
             return None

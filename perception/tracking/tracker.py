@@ -111,7 +111,7 @@ class Tracker:
         return self.drive
 
     def reconsider(self, drive: Drive, traversal: Traversal) -> Drive:
-        """A bump before a ramp misplaces its entry at first. Once that is known, the ramp may be a seen one."""
+        """A bump before a ramp misplaces its entry at first. Once it is placed, it may be a seen ramp."""
         track, level = drive.track, drive.end.level
         if drive is not self.drive or track.hits or track.remembered or len(track.drives) > 1:
             return drive

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply
 
@@ -58,7 +58,7 @@ class GatheredGround:
         return GatheredCells(xyz_m, flags > 0, flags > 1)
 
 
-@kernel()
+@helper()
 def _slot(row: int, column: int) -> tuple[int, float]:
     """Where a cell of the endless grid is kept, and a key that tells it from others kept there."""
     return row % _SIZE * _SIZE + column % _SIZE, float(row // _SIZE % 1024 * 1024 + column // _SIZE % 1024)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply, moved
 
@@ -82,7 +82,7 @@ class Cells:
         return Cells(xyz_m, self.stack_m, self.elevation, new_from_old @ self.frame_from_lidar)
 
 
-@kernel()
+@helper()
 def _locate(flat: Floats, matrix: Floats, from_x: np.float32, keys: Ints, heights: Floats) -> None:
     """Write each point's square, −1 if out of view, and its height. With no branch, it is vectorised."""
     rows = affine(matrix)
@@ -156,7 +156,7 @@ def _means(sums: Floats, matrix: Floats) -> tuple[Floats, Floats]:
     return xyz, elevation
 
 
-@kernel(error_model="numpy")
+@helper(error_model="numpy")
 def _mean(sums: Floats, at: int) -> tuple[float, float, float]:
     share = np.float32(1) / sums[at + 3]
     return sums[at] * share, sums[at + 1] * share, sums[at + 2] * share

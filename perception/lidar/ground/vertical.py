@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....core.arrays import Floats, Vector
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ....core.pose import Pose
 from ..kernels.affine import affine, apply
 from .cells import MAX_GRADIENT
@@ -81,7 +81,7 @@ def _faces(moments: Floats) -> Floats:
     return faces[:, :count]
 
 
-@kernel(error_model="numpy")
+@helper(error_model="numpy")
 def _peakedness(m1: float, m2: float, m3: float, m4: float) -> float:
     """Kurtosis less squared skewness, from the first four raw moments."""
     spread, skew = m2 - m1**2, m3 - 3 * m1 * m2 + 2 * m1**3

@@ -5,12 +5,12 @@ from typing import TypeAlias
 import numpy as np
 
 from ....core.arrays import Floats, Vector
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 
 Row: TypeAlias = tuple[float, float, float, float]
 
 
-@kernel()
+@helper()
 def affine(m: Floats) -> tuple[Row, Row, Row]:
     return (
         (m[0, 0], m[0, 1], m[0, 2], m[0, 3]),
@@ -19,7 +19,7 @@ def affine(m: Floats) -> tuple[Row, Row, Row]:
     )
 
 
-@kernel()
+@helper()
 def apply(rows: tuple[Row, Row, Row], x: float, y: float, z: float) -> Vector:
     a, b, c = rows
     return (

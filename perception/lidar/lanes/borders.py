@@ -21,17 +21,23 @@ def is_a_lane(trace: Trace) -> bool:
     over_m, road_m = cells.xyz_m[:, 2] - expected_m, s_m[trace.road]
     if not len(road_m) or _bow_m(cells.elevation[trace.road], over_m[trace.road]) > _BOWED_M:
         return False
-    along = (s_m >= road_m.min()) & (s_m <= road_m.max()) & (trace.sign * expected_m > _CLEAR_M)
-    ring = np.rint(cells.elevation / (2 * SAME_RING))
-    is_smooth = cells.open & (np.abs(over_m) < _STEP_M)
-    for side in (-1, 1):
-        beside = along & (side * t_m > half_m + _BESIDE_M[0]) & (side * t_m < half_m + _BESIDE_M[1])
-        border = along & (np.abs(side * t_m - half_m) < _BESIDE_M[0]) & ~cells.open
-        is_kerb = np.isin(ring, ring[border]) & (over_m > _KERB_M)  # a low one is only a step up in its ring
-        spill = beside & is_smooth & ~is_kerb
-        if np.count_nonzero(spill) >= max(_LEAST_CELLS, _CARRIES_ON * np.count_nonzero(beside)):
-            return False
-    return True
+    out_m = np.abs(t_m) - half_m
+    near = np.flatnonzero(
+        (out_m > -_BESIDE_M[0])
+        & (out_m < _BESIDE_M[1])
+        & (s_m >= road_m.min())
+        & (s_m <= road_m.max())
+        & (trace.sign * expected_m > _CLEAR_M)
+    )
+    out_m, over_m, is_open, is_left = out_m[near], over_m[near], cells.stack_m[near] == 0, t_m[near] > 0
+    ring = 2 * np.rint((cells.elevation[near] + 1) / (2 * SAME_RING)).astype(int) + is_left  # and its side
+    has_step = np.zeros(ring.max(initial=0) + 1, bool)
+    has_step[ring[(out_m < _BESIDE_M[0]) & ~is_open]] = True
+    is_kerb = has_step[ring] & (over_m > _KERB_M)  # a low one is only a step up in its ring
+    beside = out_m > _BESIDE_M[0]
+    spill = beside & is_open & (np.abs(over_m) < _STEP_M) & ~is_kerb
+    spilt, seen = (np.bincount(is_left[each], minlength=2) for each in (spill, beside))
+    return bool((spilt < np.maximum(_LEAST_CELLS, _CARRIES_ON * seen)).all())
 
 
 def _bow_m(elevation: Floats, over_m: Floats) -> float:

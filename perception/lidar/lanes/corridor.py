@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from .evidence import ROAD
 
 Corridor: TypeAlias = Floats  # right, left, skew, bend: its edges are t = right or left + skew·s + bend·s²/2
@@ -42,7 +42,7 @@ def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor
     return corridor
 
 
-@kernel()
+@helper()
 def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, from_s: float, counts: Ints) -> None:
     """Road (row 0) and obstacles (row 1) across this course. The outer two bins take what falls outside."""
     slots = np.empty(len(s), np.uint32)
@@ -54,7 +54,7 @@ def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, from_s: f
         counts[np.uint32(kind[i] != ROAD), slots[i]] += 1
 
 
-@kernel()
+@helper()
 def _past_the_mouth(s: Floats, kind: Ints) -> float:
     """Where the road begins, if there is plenty of it; else the whole of the lane counts."""
     first, last = np.inf, -np.inf
@@ -64,7 +64,7 @@ def _past_the_mouth(s: Floats, kind: Ints) -> float:
     return first if last - first > _PLENTY_M else -np.inf
 
 
-@kernel()
+@helper()
 def _alignment(road: Ints, blocked: Ints) -> tuple[int, int]:
     """Kadane's best sum of road less obstacles, and how much is mixed: aligned kerbs mix with nothing."""
     best, run, mixed = 0, 0, 0
@@ -74,7 +74,7 @@ def _alignment(road: Ints, blocked: Ints) -> tuple[int, int]:
     return best, mixed
 
 
-@kernel()
+@helper()
 def _clearest_run(road: Ints, blocked: Ints) -> tuple[int, int]:
     """The first and last bin of the run with the most road. It passes a car, but never a kerb."""
     best, first, last, score, start = 0.0, 0, -1, 0.0, 0
@@ -87,7 +87,7 @@ def _clearest_run(road: Ints, blocked: Ints) -> tuple[int, int]:
     return first, last
 
 
-@kernel()
+@helper()
 def _edge_bin(road: Ints, blocked: Ints, end: int, outward: int) -> int:
     """From the road's last bin, the first one that is blocked; the very next if none is near."""
     for step in range(1, int(_HIDDEN_M / _BIN_M)):

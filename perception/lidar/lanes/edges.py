@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ..kernels.linear import solve, variance
 from .corridor import Corridor, best_corridor
 from .evidence import ROAD, Evidence
@@ -61,7 +61,7 @@ def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges | None:
     return Edges(found, math.hypot(right_sigma_m, left_sigma_m), moments)
 
 
-@kernel()
+@helper()
 def _outside(s: float, t: float, corridor: Corridor, side: int) -> float:
     """How far beyond the right (0) or left (1) edge a place is."""
     return (t - corridor[side] - s * (corridor[2] + 0.5 * corridor[3] * s)) * (2 * side - 1)

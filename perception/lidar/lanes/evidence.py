@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints, Vector
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from .lane import Line, unbend
 
@@ -27,7 +27,7 @@ class Evidence:
     kind: Ints
 
 
-@kernel()
+@helper()
 def ends(s: Floats, road: Bools) -> tuple[int, int]:
     """The first and the last cell of the road."""
     first, last, least, most = 0, 0, np.inf, -np.inf
@@ -64,12 +64,12 @@ def grow_road(
     return grown
 
 
-@kernel()
+@helper()
 def _strip(t: float) -> int:
     return int(min(max(t * (1 / _STRIP_M) + _STRIPS / 2, 0.0), _STRIPS - 1.0))
 
 
-@kernel()
+@helper()
 def _crests(s: Floats, t: Floats, road: Bools) -> Floats:
     """Where the road ends in each strip along the lane; NaN where it has none."""
     crests = np.zeros(_STRIPS) + np.nan

@@ -87,6 +87,8 @@ def steps_up(beams: Floats, by_bearing: Ints) -> tuple[Floats, Floats, Ints]:
 def _is_rough(bump_m: Floats, before: Ints, elevation: Floats) -> Bools:
     """On grass a ring jitters from cell to cell, by more than the LiDAR's noise."""
     jitters = np.append(np.abs(bump_m) > np.maximum(_JITTER_M, _RANGE_JITTER_M * np.abs(elevation)), False)
+    if np.count_nonzero(jitters) * _ROUGH_RUN < _LAWN_SHARE * len(bump_m) * (_ROUGH_RUN // 2):
+        return np.zeros(len(bump_m), bool)
     votes, cell, before = jitters[:-1].astype(int), before, np.append(before, -1)
     for _ in range(_ROUGH_RUN // 2):
         votes += jitters[cell] + np.bincount(cell + 1, jitters[:-1], len(jitters))[1:].astype(int)

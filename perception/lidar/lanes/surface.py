@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Bools, Floats
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ..kernels.linear import solve
 
 _KNOT_M, _REACH_M = 1.0, 16.0  # the profile is straight between knots, and beyond the last
@@ -54,7 +54,7 @@ class Surface:
         return t_m * (self.coefficients[-2] + self.coefficients[-1] * s_m)
 
 
-@kernel()
+@helper()
 def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, float, float, float]]:
     """Which four coefficients give the height here, and the weight of each."""
     place = (s + _REACH_M) * (1 / _KNOT_M)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints, Vector
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from ..ground.cells import Cells
 from ..planes.patch import Patch, above
@@ -113,7 +113,7 @@ def around(xyz: Floats, line: Line, abc: Vector, sensor: Floats) -> Ints:
     return chosen[:count]
 
 
-@kernel()
+@helper()
 def _square(offset_m: float) -> int:
     return int(min(max(offset_m * (1 / _SQUARE_M) + _SQUARES / 2, 1.0), _SQUARES - 2.0))
 

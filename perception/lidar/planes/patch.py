@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Floats, Vector
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ....core.pose import Pose, as_vector
 
 _DAMPING_M2 = 1e-3  # decides only a direction in which the points do not spread
@@ -63,7 +63,7 @@ class Patch:
 LEVEL = Patch((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), np.empty((0, 3)))
 
 
-@kernel()
+@helper()
 def above(xyz: Floats, i: int, abc: Vector) -> float:
     return xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]
 

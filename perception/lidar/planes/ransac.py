@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints, Vector
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M, SAME_RING
 from ..ground.cells import MAX_GRADIENT
 from ..ground.sample import SPOKES, Ground
@@ -89,7 +89,7 @@ def _pool(xyz: Floats, elevation: Floats, weight: Floats, chosen: Ints) -> Float
     return pool
 
 
-@kernel(fastmath=True)
+@helper(fastmath=True)
 def support(pool: Floats, abc: Vector, seed: int, reach_m: float) -> tuple[float, float]:
     """MSAC's score of the points in reach of the seed: in all, and on the seed's own ring."""
     a, b, c = np.float32(abc[0]), np.float32(abc[1]), np.float32(abc[2])
@@ -113,12 +113,12 @@ def _on_plane(xyz: Floats, among: Ints, abc: Vector, seed: int, reach_m: float) 
     return chosen[:count]
 
 
-@kernel()
+@helper()
 def _gap_m2(xyz: Floats, i: int, j: int) -> float:
     return (xyz[i, 0] - xyz[j, 0]) ** 2 + (xyz[i, 1] - xyz[j, 1]) ** 2
 
 
-@kernel(error_model="numpy")
+@helper(error_model="numpy")
 def plane_through(xyz: Floats, i: int, j: int, k: int) -> Vector:
     """NaN where the three points are nearly in line."""
     ux, uy, uz = xyz[j, 0] - xyz[i, 0], xyz[j, 1] - xyz[i, 1], xyz[j, 2] - xyz[i, 2]
@@ -144,7 +144,7 @@ def best_floor(xyz: Floats, near: Ints, pool: Floats, draws: Floats) -> Vector:
     return best
 
 
-@kernel()
+@helper()
 def _beside(xyz: Floats, starts: Ints, spoke: int, i: int) -> int:
     """The point of that spoke which is nearest to point i; i itself if it has none."""
     nearest, least = i, np.inf

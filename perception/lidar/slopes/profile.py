@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
-from ....core.compiled import kernel
+from ....core.compiled import helper, kernel
 from ....core.slope import MIDDLE_OF_RISE
 from ...scales import ON_PLANE_M
 from .apron import FloorError
@@ -137,7 +137,7 @@ def next_floor_m(rings: Rings, slope: Slope) -> float | None:
     return float(weight @ rings.rise_m / weight.sum())
 
 
-@kernel()
+@helper()
 def _middle(rise: Floats, across: Floats, lower: float, upper: float) -> Floats:
     """Weights of the rings between these shares of the top; with fewer than two there, the nearest others."""
     top, widest, outside, topped, least, second = 1e-3, 0.0, np.empty(len(rise)), False, np.inf, np.inf
