@@ -37,10 +37,10 @@ class Scanning:
         # From aside, rings run along a ramp and its floor is seen elsewhere, so the fit claims too much.
         ramps = [ramp if is_ahead(ramp) else less_sure(ramp) for ramp in detect(points)]
         if (
-            motion.speed_mps is None
-            or motion.yaw_rate_rps is None
-            or abs(motion.grade_deg or 0.0) > _FLOOR_DEG
-        ):
+            abs(motion.grade_deg or 0.0) > _FLOOR_DEG
+        ):  # from a slope, a ceiling falls against some floor or other
+            return [ramp for ramp in ramps if ramp.angle_deg is not None and _is_credible(ramp)], None
+        if motion.speed_mps is None or motion.yaw_rate_rps is None:
             return list(filter(_is_credible, ramps)), None
         if fill is not None and (self._filled_m is None or abs(pose.path_m - self._filled_m) > _FILL_EVERY_M):
             odom_from_lidar = pose.odom_from_vehicle @ vehicle_from_lidar

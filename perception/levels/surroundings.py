@@ -108,18 +108,19 @@ class SurroundingsJudge:
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
         is_wide = (ramp.width_m or math.inf) > _STREET_M
         if self.word == "road" or (self.is_under_sky and self.is_at_gate_level):
-            is_vague = ramp.width_m is None or (ramp.direction == "up" and ramp.confidence < _PLAIN)
-            return is_gentle or is_vague or not self._looks_built(ramp, is_wide=is_wide)
-        if self.word == "unknown" and self._is_open:
-            is_bare = self.is_under_sky and not self._looks_built(ramp, is_wide=is_wide)
-            return (is_gentle and is_wide) or is_bare
+            is_plain = ramp.direction == "down" or ramp.confidence >= _PLAIN
+            return is_gentle or not self._looks_built(ramp, is_lane=is_plain and not is_wide)
+        if self.word == "unknown" and self._is_open and (self.is_under_sky or is_wide):
+            return (is_gentle and is_wide) or not self._looks_built(ramp, is_lane=not is_wide)
         if self.is_at_gate_level and self._setting and (self._has_seen_overhead or is_gentle):
-            return not (self._setting.is_roofed(ramp) or self._looks_built(ramp, is_wide=is_wide))
+            return not (self._setting.is_roofed(ramp) or self._looks_built(ramp, is_lane=not is_wide))
         return False
 
-    def _looks_built(self, ramp: Ramp, *, is_wide: bool) -> bool:
+    def _looks_built(self, ramp: Ramp, *, is_lane: bool) -> bool:
         """A single lane that the car heads for may have kerbs alone."""
-        return self._setting is None or (is_ahead(ramp) and not is_wide) or self._setting.is_guarded(ramp)
+        if self._setting is None:
+            return ramp.width_m is not None
+        return (is_lane and is_ahead(ramp)) or self._setting.is_guarded(ramp)
 
     def add(self, log_odds: float) -> None:
         self.log_odds = min(

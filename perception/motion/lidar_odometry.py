@@ -41,6 +41,7 @@ class Step:
     span_s: float
     twist: Floats  # the mean velocity and turn rate, in the body's axes
     fixes_travel: bool
+    needs_turn: bool = False  # for that
 
 
 class LidarOdometry:
@@ -105,7 +106,7 @@ class LidarOdometry:
             pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
             if self.fit > LOST_FIT:
                 stepped = twist_of(previous.inverse() @ match.world_from_body)
-                self.step = Step(span_s, stepped / span_s, match.fixes_travel)
+                self.step = Step(span_s, stepped / span_s, match.fixes_travel, match.needs_turn)
         if cloud and (self._map is None or self.fit < LOST_FIT):
             self._begin(cloud, pose)
             self._unmoved = scan

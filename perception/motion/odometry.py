@@ -23,6 +23,7 @@ _SLOPE_OVER_S = 0.05  # extrapolating from less would amplify vibration
 _MATCHED_M2_PER_M = 0.015**2
 _DRIFT_M2_PER_M = 0.04**2  # a speed and a yaw rate
 _UNSTEERED_M2_PER_M = 0.3**2  # a speed alone: the car may have turned
+_GUESSED_M2_PER_M = 0.5**2  # the last speed, held: a tenth of a turn of a helix
 _BLIND_M2_PER_S = 1.5**2  # no speed: it is taken to be a parking car's
 _GAP_S, _GAP_STEPS = 0.5, 3  # a step this long, and so many times the one before, is lost data
 _MOST_GAP_M2 = 4.0**2  # it may as well be a jump of the clock, so ramps are still matched after it
@@ -122,13 +123,19 @@ class Odometry:
         if self._reckoned[0].time_s < time_s - 2 * MEMORY_S:
             del self._reckoned[: self._index(time_s - MEMORY_S)]
 
-    def correct(self, time_s: float, odom_from_vehicle: Pose, since: OdometryPose | None) -> None:
-        """Take in a matched scan's pose. `since` is that of the scan which it was matched to, if any."""
+    def correct(
+        self, time_s: float, odom_from_vehicle: Pose, since: OdometryPose | None, *, is_guessed: bool = False
+    ) -> None:
+        """Take in a matched scan's pose. `since` is that of the scan which it was matched to, if any.
+
+        The way between them `is_guessed` if the scans do not fix it and no other sensor does.
+        """
         before, (roll_deg, pitch_deg, yaw_deg) = self.at(time_s), odom_from_vehicle.rpy_deg
         yaw_rad = before.yaw_rad + math.remainder(math.radians(yaw_deg) - before.yaw_rad, math.tau)
         drift_m2 = before.drift_m2
         if since:
-            drift_m2 = since.drift_m2 + _MATCHED_M2_PER_M * math.dist(since[1:4], odom_from_vehicle.xyz_m)
+            per_m = _GUESSED_M2_PER_M if is_guessed else _MATCHED_M2_PER_M
+            drift_m2 = since.drift_m2 + per_m * math.dist(since[1:4], odom_from_vehicle.xyz_m)
         tilt_rad = math.radians(roll_deg), -math.radians(pitch_deg)
         really = OdometryPose(time_s, *odom_from_vehicle.xyz_m, *tilt_rad, yaw_rad, before.path_m, drift_m2)
         self._anchor = self.reckoned_at(time_s), really

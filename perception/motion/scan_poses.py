@@ -38,6 +38,7 @@ class ScanPoses:
         self.look = Look(np.zeros((3, 3)))  # at the vertical from the latest scan, in the map's axes
         self.time_s = -math.inf  # of the latest scan
         self._reckoned: OdometryPose | None = None  # at that scan
+        self._is_alone = False  # no other sensor has guided that scan
         self._before = Pose()  # the matcher's pose at the scan before
         self._odom_from_level = np.eye(3)  # a turn about z: matching may begin in the middle of a drive
 
@@ -62,7 +63,7 @@ class ScanPoses:
                 guess = self._reckoned.odom_from_vehicle.inverse() @ now.odom_from_vehicle
         elif guide.speed_mps is not None:
             twist = np.append(guide.speed_mps, self.matcher.twist[1:])
-        self._before = self.matcher.world_from_body
+        self._before, self._is_alone = self.matcher.world_from_body, twist is None
         is_felt = self._is_imu_placed and guide.speed_mps is not None and not self._is_polished
         self._felt_up = guide.up if is_felt else None
         pose = self.matcher.register(scan, guess, twist)
@@ -82,18 +83,19 @@ class ScanPoses:
             previous is not None
         )
         step = self.matcher.step
-        since = previous if step and step.fixes_travel else None
+        is_guessed = self._is_alone and not (step and step.fixes_travel and not step.needs_turn)
+        since = previous if is_guessed or (step and step.fixes_travel) else None
         rotation = self.attitude.rotation
         if self._felt_up is not None:
             rotation = levelling(rotation @ self._felt_up) @ rotation
-        self._odometry.correct(time_s, Pose(rotation, at_m), since)
+        self._odometry.correct(time_s, Pose(rotation, at_m), since, is_guessed=is_guessed)
         self.time_s, self._reckoned = time_s, self._odometry.reckoned_at(time_s)
 
     def _look_up(self, guide: Guide) -> Look:
         if guide.up is not None and self._is_imu_placed:
             return Look.along(guide.up, BY_IMU_RAD)
-        expected = self.attitude.rotation[2]
-        otherwise = (
-            Look.at_ground(expected) if guide.up is None else Look.along(guide.up, BY_UNPLACED_IMU_RAD)
-        )
-        return Look.at_walls(self.matcher.points, expected) + otherwise
+        expected, sigma_rad = self.attitude.rotation[2], math.radians(self.vertical.sigma_deg)
+        walls = Look.at_walls(self.matcher.points, expected, sigma_rad)
+        if guide.up is None:
+            return walls + Look.at_ground(expected, sigma_rad, self.matcher.twist[0])
+        return walls + Look.along(guide.up, BY_UNPLACED_IMU_RAD)

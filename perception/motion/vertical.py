@@ -16,13 +16,19 @@ KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 
 # Of one look, per √m. The errors of neighbouring looks are much the same, so these are wide.
 BY_IMU_RAD, BY_UNPLACED_IMU_RAD = math.radians(0.4), math.radians(3.0)
-_BY_WALLS_RAD = math.radians(0.8)  # at best, however many there are
-_BY_FACE_RAD, _FACE_M2 = math.radians(2.5), 0.3**2  # of one face whose heights have this variance
-_BY_FLOOR_RAD = math.radians(2.0)  # it must outweigh the cars on a sloped floor, which all lean with it
+_BY_WALLS_RAD = math.radians(1.1)  # at best, however many there are
+_BY_FACE_RAD = math.radians(2.5)  # a look that says less is a guess
+_BY_FLOOR_RAD = math.radians(3.0)
 _LEVEL_RAD = math.radians(1.5)  # ground that seems this level most likely is
+_PARKING_MPS = 5.5  # unless the car is faster, and so on a street
 _BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 
-_AGREEING_RAD = (math.radians(3.0), math.radians(1.5), math.radians(1.0))  # faces of cars lean every way
+_PLUMB_RAD = math.radians(0.5)  # of a wall, as a moving LiDAR sees it
+_VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
+_SHARED = 3.0  # the next look has the same faces
+_AGREEING = (
+    1.5  # sigmas. The sides of cars on a sloped floor all lean alike, and must not outvote what is known.
+)
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
 _DRIFT_RAD = math.radians(0.04)  # of the map, per √m
 _DOUBT_RAD = math.radians(0.15)  # in its place while only the ground speaks: a street may slope for long
@@ -41,23 +47,22 @@ class Look:
         return cls((np.eye(3) - np.outer(up, up)) / sigma_rad**2)
 
     @classmethod
-    def at_ground(cls, expected: Floats) -> Look:
+    def at_ground(cls, expected: Floats, sigma_rad: float, speed_mps: float) -> Look:
         """For want of anything better: on an open roof, nothing else holds the map from tilting."""
-        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD
+        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD + sigma_rad and abs(speed_mps) < _PARKING_MPS
         return cls.along(np.array([0.0, 0.0, 1.0]), _BY_FLOOR_RAD if is_level else _BY_ROAD_RAD)
 
     @classmethod
-    def at_walls(cls, points: Floats, expected: Floats) -> Look:
-        """The normal of an upright face is square to the vertical. Those that agree on it count."""
+    def at_walls(cls, points: Floats, expected: Floats, sigma_rad: float) -> Look:
+        """The normal of an upright face is square to the vertical. Those near the expected one count."""
         points = np.ascontiguousarray(points, np.float32)
-        (a, b, spread), (c, d, spread_aside) = find_faces(points, Pose()), find_faces(points, _QUARTER_TURN)
+        (a, b, _, ahead), (c, d, _, aside) = find_faces(points, Pose()), find_faces(points, _QUARTER_TURN)
         normals = np.hstack([[np.ones_like(a), -a, -b], [-c, -np.ones_like(c), -d]]).T
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        weights = np.append(spread, spread_aside) / _FACE_M2 / _BY_FACE_RAD**2
-        look, up = cls(np.zeros((3, 3))), expected
-        for agreeing_rad in _AGREEING_RAD:
-            look = cls(normals.T * (weights / (1 + (normals @ up / agreeing_rad) ** 2) ** 2) @ normals)
-            up = (look + cls.along(expected, _START_RAD / 2)).up
+        variances = np.append(ahead, aside) + _PLUMB_RAD**2
+        weights = (variances < _VAGUE_RAD**2) / variances / _SHARED
+        misses = (normals @ expected) ** 2 / (variances + (2 * sigma_rad) ** 2) / _AGREEING**2
+        look = cls(normals.T * (weights / (1 + misses) ** 2) @ normals)
         return cls(look.information / max(look.information.trace() * _BY_WALLS_RAD**2 / 2, 1.0))
 
     def __add__(self, other: Look) -> Look:

@@ -14,7 +14,7 @@ _FIRM_HITS = 10  # after these, a ramp that is missed is hidden, not false
 _LASTING_HITS, _GLIMPSE_M = (
     6,
     12.0,
-)  # a ramp with fewer is forgotten once the car has gone this far without one
+)  # with fewer, or no edges, a ramp is forgotten after this far without one
 _MISSES = 10
 _TENTATIVE_S = 1.5  # an unconfirmed track not seen for this long is dropped
 _CAMERA_CONFIDENCE = 0.5
@@ -65,9 +65,9 @@ def note_miss(track: Track, view: Ramp | None, frame: Frame) -> None:
     seen = max((end.seen for end in track.ends), key=lambda pose: pose.time_s)
     is_stale = abs(frame.pose.time_s - seen.time_s) > _TENTATIVE_S
     is_absent = track.misses >= _MISSES and track.hits["lidar"] < _FIRM_HITS
-    is_glimpse = (
-        track.status is Status.CONFIRMED and track.hits.total() < _LASTING_HITS and not track.remembered
-    )
+    is_laneless = track.ends[0].direction == "up" and track.hits["lidar"] > 0 and not track.is_a_lane
+    is_glimpse = track.hits.total() < _LASTING_HITS or is_laneless
+    is_glimpse &= track.status is Status.CONFIRMED and not track.remembered
     is_absent |= is_glimpse and abs(frame.pose.path_m - seen.path_m) > _GLIMPSE_M
     if (track.status is Status.TENTATIVE and is_stale) or (is_absent and track.status is not Status.DRIVEN):
         track.status = Status.REFUTED

@@ -48,11 +48,8 @@ class End:
         """In degrees. The camera's is coarse, so it only fills a gap."""
         lidar, driven, camera = (self._headings.get(source) for source in ("lidar", "imu", "camera"))
         if lidar and driven:
-            return (
-                driven.figure.fused(lidar.figure)
-                if len(lidar.kept) > 2
-                else lidar.figure.fused(driven.figure)
-            )
+            is_sharper = len(lidar.kept) > 2 and lidar.figure.sigma < driven.figure.sigma
+            return driven.figure.fused(lidar.figure) if is_sharper else lidar.figure.fused(driven.figure)
         return min(
             (each.figure for each in (lidar, driven, camera) if each),
             key=lambda each: each.sigma,

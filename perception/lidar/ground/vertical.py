@@ -13,6 +13,7 @@ from .cells import MAX_GRADIENT
 _BOX_M = (1.2, 0.4, 1.6)  # deep enough for a leaning wall, narrow enough for one face of a pillar
 _BOXES = (36, 60, 3)  # around the sensor
 _FLAT_M, _MIN_SPREAD_M, _MAX_OBLIQUE = 0.035, 0.2, 1.0  # range noise; two rings; 45° from facing the car
+_NOISE_M = 0.01  # a few points may lie on a plane by chance
 _TWO_RINGS = 1.25  # kurtosis less squared skew: 1 for two heights, which always make a plane; 1.5 for three
 _MIN_FACES, _PLENTY_OF_FACES = 2, 8  # one face may be a leaning sign
 _AGREEING, _QUORUM = 0.03, 0.55  # this share must lean alike; cars and hedges lean every way
@@ -20,7 +21,10 @@ _ENOUGH_POINTS = 12_000  # more only cost time
 
 
 def find_faces(points: Floats, frame_from_lidar: Pose) -> Floats:
-    """The flat, upright faces ahead and behind: rows of a and b in x = a·y + b·z + c, and of z's variance."""
+    """The flat, upright faces ahead and behind.
+
+    The rows are a and b in x = a·y + b·z + c, the variance of z, and that of b as the fit has it.
+    """
     share_bits = (1 << max((len(points) // _ENOUGH_POINTS).bit_length() - 1, 0)) - 1
     matrix = frame_from_lidar.matrix.astype(np.float32)
     faces = _faces(_box_moments(points, matrix, share_bits))
@@ -31,7 +35,7 @@ def find_faces(points: Floats, frame_from_lidar: Pose) -> Floats:
 
 def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
     """The vertical in that frame, taking roll as zero; None if the walls that face the car do not tell."""
-    _, leans, weights = find_faces(points, frame_from_lidar)
+    _, leans, weights, _ = find_faces(points, frame_from_lidar)
     if len(leans) < _MIN_FACES:
         return None
     order = np.argsort(leans)
@@ -63,7 +67,7 @@ def _box_moments(points: Floats, m: Floats, share_bits: int) -> Floats:
 
 @kernel()
 def _faces(moments: Floats) -> Floats:
-    faces, count = np.empty((3, len(moments))), 0
+    faces, count = np.empty((4, len(moments))), 0
     for box in range(len(moments)):
         if moments[box, 0] < 6:
             continue
@@ -75,8 +79,10 @@ def _faces(moments: Floats) -> Floats:
         if zz < _MIN_SPREAD_M**2 or area < 0.04**2 * zz or peakedness < _TWO_RINGS:
             continue
         a, b = (xy * zz - xz * yz) / area, (xz * yy - xy * yz) / area
-        if abs(a) < _MAX_OBLIQUE and abs(b) < MAX_GRADIENT and xx - a * xy - b * xz < _FLAT_M**2:
+        miss_m2 = xx - a * xy - b * xz
+        if abs(a) < _MAX_OBLIQUE and abs(b) < MAX_GRADIENT and miss_m2 < _FLAT_M**2:
             faces[0, count], faces[1, count], faces[2, count] = a, b, zz
+            faces[3, count] = (miss_m2 / (n - 3) + _NOISE_M**2 / n) * yy / area
             count += 1
     return faces[:, :count]
 

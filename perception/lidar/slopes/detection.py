@@ -20,6 +20,7 @@ from .profile import Rings, Slope
 _HEIGHT_SIGMA_M = 0.02  # the rings' scatter about the floor
 _WALLS_SIGMA_M = 0.35  # of the lane's middle, where it is taken between the walls for want of kerbs
 _MAX_WIDTH_SIGMA_M = 0.2  # beyond this, a width would be a guess
+_TWIST_M2 = 2.0  # times the curvature: a helix twists into its crossfall, which blurs its entry by this much
 _OUTLINE_STEPS = 8  # enough to draw a helix
 
 
@@ -59,10 +60,10 @@ class Detection:
         foot, figures = self.foot, self._figures()
         entry_m = as_vector(vehicle_from_floor.apply((foot.x_m, foot.y_m, 0.0)))
         x, y, _ = (vehicle_from_floor.rotation @ (*foot.line[2:4], 0)).tolist()
-        along_m, (across_m, heading_sigma) = (
-            self.slope.entry_sigma_m,
-            self.edges.sigmas_at(self.slope.entry_m),
-        )
+        bend_per_m = self.lane.curvature_per_m
+        along_m = math.hypot(self.slope.entry_sigma_m, _TWIST_M2 * bend_per_m)
+        across_m, heading_sigma = self.edges.sigmas_at(self.slope.entry_m)
+        heading_sigma = math.hypot(heading_sigma, along_m * bend_per_m)
         across_m = across_m if self.has_width else math.hypot(across_m, _WALLS_SIGMA_M)
         sigma_x, sigma_y = math.hypot(along_m * x, across_m * y), math.hypot(along_m * y, across_m * x)
         values: dict = {name: value for name, (value, _) in figures.items()}
