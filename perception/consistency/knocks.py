@@ -45,7 +45,7 @@ class Knocks:
         if len(r.end_s) < 3:
             return None
         scans_rps, gyro_rps = r.turn_rps[0, 0, 0, 0], r.gyro_rps[0, 0, 0, 0]
-        is_scanned = np.isfinite(scans_rps[:, 0])
+        is_scanned = np.isfinite(r.scans_mps.ravel())  # between bare walls, a match also rolls by a degree
         turn_rps = np.where(is_scanned[:, None], scans_rps, gyro_rps)
         wheels_mps = np.where((r.may_reverse & (r.wheels_mps != 0)) | (not has_wheels), np.nan, r.wheels_mps)
         by_scans, by_wheels = (

@@ -81,7 +81,7 @@ class Logbook:
             return
         rotation, turn_rps = body_from_lidar.rotation, step.twist[3:]
         velocity_mps = (step.twist[:3] + np.cross(turn_rps, body_from_lidar.translation)) @ rotation
-        velocity = velocity_mps.tolist() if step.fixes_travel else [math.nan] * 3
+        velocity = velocity_mps.tolist() if step.fixes_travel and not step.needs_turn else [math.nan] * 3
         self._steps.append([start_s, end_s, *velocity, *(turn_rps @ rotation).tolist()])
         self.stepped_s = end_s
 

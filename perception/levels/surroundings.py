@@ -107,11 +107,16 @@ class SurroundingsJudge:
         """A street that bends upwards looks like a wide and gentle ramp, and a bank like a steep one."""
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
         is_wide = (ramp.width_m or math.inf) > _STREET_M
-        if self.word == "road" or (self.is_under_sky and self.is_at_gate_level):
-            is_plain = ramp.direction == "down" or ramp.confidence >= _PLAIN
-            return is_gentle or not self._looks_built(ramp, is_lane=is_plain and not is_wide)
-        if self.word == "unknown" and self._is_open and (self.is_under_sky or is_wide):
-            return (is_gentle and is_wide) or not self._looks_built(ramp, is_lane=not is_wide)
+        is_out = self.word == "road" or (self.is_under_sky and self.is_at_gate_level)
+        is_unplaced = self.word == "unknown" and self._is_open
+        is_beside = ramp.direction == "up" and not is_ahead(ramp)  # a bank between two houses has guards too
+        if is_out:
+            is_hidden = ramp.angle_deg is None and ramp.width_m is None  # it would take a ceiling to show it
+            is_lane = not is_wide and (ramp.direction == "down" or ramp.confidence >= _PLAIN)
+            return is_gentle or is_beside or is_hidden or not self._looks_built(ramp, is_lane=is_lane)
+        if is_unplaced and (self.is_under_sky or is_wide):
+            is_street = (is_gentle and is_wide) or (is_beside and self.is_under_sky)
+            return is_street or not self._looks_built(ramp, is_lane=not is_wide)
         if self.is_at_gate_level and self._setting and (self._has_seen_overhead or is_gentle):
             return not (self._setting.is_roofed(ramp) or self._looks_built(ramp, is_lane=not is_wide))
         return False

@@ -24,6 +24,7 @@ from .vertical import KNOWN_TILT_DEG, Vertical
 
 _FRESH_S = 0.5  # a sensor quiet for longer is done without
 _SCANS_FRESH_S = 1.1  # scans may come as seldom as once a second
+_CARRIED_S = 10.0  # the accelerometer carries the speed along a bare corridor for this long
 _CLOCK_JUMP_S = 3.0  # a sample older than this is not late: the clock was set back
 _STANDING_S = 0.5  # of zero speed; before that the car may still be rolling out
 _STANDING_MPS = 0.04  # the noise of a scan-matched speed
@@ -249,7 +250,8 @@ class EgoMotion:
             self._scan_fused_s = time_s
 
     def _has_fused_speed(self, time_s: float) -> bool:
-        return _is_fresh(self._wheels_fused_s, time_s) or abs(time_s - self._scan_fused_s) <= _SCANS_FRESH_S
+        lasts_s = _CARRIED_S if self.is_scan_matched(time_s) else _SCANS_FRESH_S
+        return _is_fresh(self._wheels_fused_s, time_s) or abs(time_s - self._scan_fused_s) <= lasts_s
 
     def _signed(self, speed_mps: float, otherwise_mps: float) -> float:
         """Many cars report their speed without a sign. One negative reading shows that this one does not."""

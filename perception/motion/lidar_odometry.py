@@ -23,7 +23,7 @@ _MATCHED_POINTS = 7000  # more than this end up in the same leaves
 _GUIDED_SIGMA = (math.radians(0.12), 0.05)  # per √s: how far an IMU and a speed may stray
 _COASTING_SIGMA = (math.radians(6.0), 0.4)  # and a steady motion
 # In a bare helix, the gyro's turn gives the travel. With no gyro, the car is taken to keep its speed.
-_TURN_KNOWN_SIGMA, _SPEED_HELD_SIGMA = (_GUIDED_SIGMA[0], _COASTING_SIGMA[1]), (_COASTING_SIGMA[0], 0.06)
+_TURN_KNOWN_SIGMA, _SPEED_HELD_SIGMA = (_GUIDED_SIGMA[0], _COASTING_SIGMA[1]), (_COASTING_SIGMA[0], 0.12)
 _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the prediction wrong
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
 _SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
@@ -144,7 +144,8 @@ class LidarOdometry:
         sigmas = np.multiply(_GUIDED_SIGMA, math.sqrt(span_s))
         off = twist_of(expected.inverse() @ match.world_from_body)
         shift_m = np.linalg.norm(off[:3]) if match.fixes_travel else 0.0
-        if not is_guided or max(np.linalg.norm(off[3:]) / sigmas[0] / 3, shift_m / sigmas[1]) > _STRAYED:
+        turn_rad = np.linalg.norm(match.firm[:3] @ np.roll(off, 3))
+        if not is_guided or max(turn_rad / sigmas[0] / 3, shift_m / sigmas[1]) > _STRAYED:
             sigmas = np.multiply(_COASTING_SIGMA, math.sqrt(span_s)) + np.array([0, shift_m])
         pose = match.fused(expected, *sigmas)
         if self._facets:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ _INDEPENDENT = 0.15  # neighbouring points share their errors, so they say only 
 # Information for each point and each square metre that a motion moves it.
 _RING_PULL = 0.6  # GICP claims this much along a point's own plane, where there really is none
 _FIRM = 1.5  # this much takes something that stands across the way
+_TRAVELLING = 0.5  # a motion carries the body along if it moves it by this share of what it moves the points
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,9 @@ class Match:
     fit: float  # from 0 to 1
     fixes_travel: bool  # false in a bare corridor or on open ground, where every place looks the same
     needs_turn: bool = False  # it fixes the travel only once the turn is known, as in a bare helix
+    firm: Floats = field(
+        default_factory=lambda: np.eye(6)
+    )  # gives the part of a motion that the scan can tell
 
     def fused(self, prior: Pose, sigma_rad: float, sigma_m: float) -> Pose:
         """With a prediction, which holds whatever the scan does not."""
@@ -86,13 +90,18 @@ class LocalMap:
             return Match(start, np.zeros((6, 6)), 0.0, False)
         fit = inliers / len(cloud) / (1 + (result.error / inliers / _HALF_FIT_ERROR) ** 2)
         # Turns and shifts are weighed together, as what leaves a helix unchanged is a screw motion.
-        root = np.linalg.cholesky(inliers * (cloud.inertia + 1e-9 * np.eye(6)))
-        firmness, motions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, result.H).T))
-        axes = root @ motions
-        information = _INDEPENDENT * (axes * np.maximum(firmness - _RING_PULL, 0)) @ axes.T
+        root = np.linalg.cholesky(cloud.inertia + 1e-9 * np.eye(6))
+        firmness, motions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, result.H / inliers).T))
+        axes, motions = root @ motions, np.linalg.solve(root.T, motions)
+        pulls = _RING_PULL * np.minimum(np.linalg.norm(motions[3:], axis=0) / _TRAVELLING, 1)
+        information = _INDEPENDENT * inliers * (axes * np.maximum(firmness - pulls, 0)) @ axes.T
         fixes_travel = bool(np.linalg.eigvalsh(result.H[3:5, 3:5])[0] > _FIRM * inliers)
-        needs_turn = fixes_travel and bool(firmness[0] < _FIRM)
-        return Match(Pose.from_matrix(result.T_target_source), information, fit, fixes_travel, needs_turn)
+        loose = motions[:, firmness < _FIRM]
+        needs_turn = fixes_travel and bool(np.linalg.norm(loose[3:5]) > _TRAVELLING)
+        firm = np.eye(6) - loose @ axes[:, firmness < _FIRM].T
+        return Match(
+            Pose.from_matrix(result.T_target_source), information, fit, fixes_travel, needs_turn, firm
+        )
 
     def search(self, cloud: Cloud, starts: Iterable[Pose]) -> Match:
         """The best match from several poses, each of which may be metres off."""

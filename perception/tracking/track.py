@@ -22,7 +22,7 @@ _SIGMAS = {"angle_deg": 1.0, "width_m": 0.4, "length_m": 1.5, "rise_m": 0.2, "cu
 _SIGNED = ("angle_deg", "rise_m", "curvature_per_m")  # kept as from the first end; from the other, negated
 _LEAST_SIGMA = 1e-3
 # What no number of rings removes: a kerb's face is found a little inside it, and no floor or ramp is a plane.
-_LEAST_SIGMAS = {"width_m": 0.06, "angle_deg": 0.15, "length_m": 0.35, "rise_m": 0.05}
+_LEAST_SIGMAS = {"width_m": 0.06, "angle_deg": 0.15, "length_m": 0.35, "rise_m": 0.08}
 _LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
 _RECENT_SCANS = 5
 _MAP_CONFIDENCE = 0.5  # the drive may have begun elsewhere, or in another garage

@@ -22,7 +22,7 @@ _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
 _SCANNING_S = 1.5  # a LiDAR that has been quiet for longer has no say
 _RANGE_M = 50.0  # ramps further away are not listed
 _CHECKED_M = 14.0  # the ground is gathered no further out
-_LISTED_M2 = 2.5**2  # nor those that dead reckoning has blurred more than this
+_LISTED_M2 = 1.5**2  # nor those that dead reckoning has blurred more than this
 _FOOT_M = 0.7  # with the front axle this near an entry the car already tilts, and the floor is out of sight
 _OTHER_FLOOR_M, _FLOOR_TILT = (
     0.6,

@@ -56,7 +56,8 @@ def test_a_ramp_that_is_not_where_the_map_says_is_withdrawn_from_near():
 
 def test_a_different_ramp_in_the_same_place_takes_nothing_from_the_map():
     (found,) = after_seeing([seen(12, angle_deg=11)], known(12)).ramp_map().ramps
-    assert (found.ramp.angle_deg, found.ramp.length_m, found.ramp.sources) == (11, None, ("lidar",))
+    assert (found.ramp.length_m, found.ramp.sources) == (None, ("lidar",))
+    assert found.ramp.angle_deg == pytest.approx(11)
 
 
 def test_a_drive_from_elsewhere_is_placed_by_the_first_ramp_that_it_knows():
