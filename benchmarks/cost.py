@@ -1,9 +1,10 @@
-"""CPU of the whole `rampsight run` process against a release's, on the drive of node.py.
+"""CPU of the whole `rampsight run` process, at the last commit against a release's, on the drive of node.py.
 
 python benchmarks/cost.py [--release 6693a7a] [--folder out/node-benchmark]
 """
 
 import argparse
+import compileall
 import os
 import resource
 import subprocess
@@ -17,9 +18,9 @@ ROOT = Path(__file__).resolve().parents[1]
 REPEATS = 3
 
 
-def cpu_s(code: Path | None, bag: Path, out: Path, cache: Path) -> float:
-    """`code` holds another release's package. `cache` is where the compiled kernels are kept."""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), **({"PYTHONPATH": str(code)} if code else {})}
+def cpu_s(code: Path, bag: Path, out: Path, cache: Path) -> float:
+    """`code` holds the package. `cache` is where the compiled kernels are kept."""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(code)}
     command, before = [sys.executable, "-m", "rampsight.cli", "run", bag, "--out", out], children_s()
     subprocess.run(command, env=environment, cwd=out.parent, check=True, capture_output=True)
     return children_s() - before
@@ -30,6 +31,15 @@ def children_s() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
+def installed(commit: str, folder: Path) -> Path:
+    """With its bytecode, as pip leaves it."""
+    (folder / "rampsight").mkdir(parents=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+    subprocess.run(["tar", "-x", "-C", folder / "rampsight"], input=archive.stdout, check=True)
+    compileall.compile_dir(folder, quiet=1)
+    return folder
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", default="6693a7a")
@@ -37,13 +47,11 @@ def main() -> None:
     options = parser.parse_args()
     bag = drive(options.folder).resolve()
     with tempfile.TemporaryDirectory() as scratch:
-        code = Path(scratch, "release")
-        (code / "rampsight").mkdir(parents=True)
-        archive = subprocess.run(
-            ["git", "archive", options.release], cwd=ROOT, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "-x", "-C", code / "rampsight"], input=archive.stdout, check=True)
-        runs = [(code, bag, Path(scratch, "then")), (None, bag, Path(scratch, "now"))]
+        commits = {"then": options.release, "now": "HEAD"}
+        runs = [
+            (installed(commit, Path(scratch, name)), bag, Path(scratch, f"{name}-out"))
+            for name, commit in commits.items()
+        ]
         first, *later = ([cpu_s(*run, Path(scratch, "cache")) for run in runs] for _ in range(1 + REPEATS))
     for name, (then_s, now_s) in {
         "First run": first,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 from .arrays import Vector
@@ -61,7 +61,7 @@ class Ramp:
     clearance: Clearance | None = None  # where the rig gives the car's ground clearance
 
     def to_json(self) -> dict[str, Any]:
-        content = asdict(self)
+        content = asdict(replace(self, outline_m=()))
         del content["outline_m"]
         return rounded({"id": content.pop("id"), **content})
 

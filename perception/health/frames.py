@@ -17,7 +17,7 @@ _SAMPLED_POINTS = 2000  # enough for a share to within a few per cent
 _COVER_M = 1.0  # nearer returns are from a cover, or the car itself
 _OPEN_SHARE = 0.02  # of the points, and of the usual number of them, lie beyond that
 _MAX_MEDIAN_M = 300.0  # no LiDAR on a car reaches further
-_RANGE_STEP = 3.0  # the median range does not change by this factor in _RANGE_STEP_S, even at a gate
+_RANGE_STEP = 3.0  # in _RANGE_STEP_S. At a gate the median range may change by as much, but not the nearest.
 _RANGE_STEP_S = 0.5
 _RING_SINE = 5e-4  # the points of one ring have the same elevation to within this
 _ROUGH_M, _SMOOTH_SHARE = 0.003, 0.3  # fourth differences of range: few of a real LiDAR's are this small
@@ -49,7 +49,7 @@ class ScanCheck:
     def __init__(self) -> None:
         self._sameness = _Sameness()
         self._open_count = 0.0  # these three are of the latest sound scan
-        self._median_m, self._sound_s = math.nan, -math.inf
+        self._near_and_median_m, self._sound_s = np.full(2, np.nan), -math.inf
 
     def __call__(self, scan: Scan, speed_mps: float | None) -> Verdict:
         stride = len(scan.points) // _SAMPLED_POINTS | 1  # odd, so as not to stay on one ring
@@ -61,15 +61,15 @@ class ScanCheck:
         open_m = ranges_m[ranges_m > _COVER_M]
         if stride * len(open_m) < _OPEN_SHARE * max(stride * len(ranges_m), self._open_count):
             return COVERED
-        median_m = float(np.median(open_m))
-        has_leapt = max(median_m / self._median_m, self._median_m / median_m) > _RANGE_STEP
-        if median_m > _MAX_MEDIAN_M or (has_leapt and abs(scan.time_s - self._sound_s) < _RANGE_STEP_S):
+        usual_m = np.sort(open_m)[[len(open_m) // 10, len(open_m) // 2]]
+        has_leapt = (np.abs(np.log(usual_m / self._near_and_median_m)) > math.log(_RANGE_STEP)).all()
+        if usual_m[1] > _MAX_MEDIAN_M or (has_leapt and abs(scan.time_s - self._sound_s) < _RANGE_STEP_S):
             return SPIKE
         same = self._sameness
         same.note(scan.time_s, sampled)
         if same.is_repeat and (_is_moving(speed_mps) or (same.has_varied and _is_rough(scan.points))):
             return same.verdict(scan.time_s)
-        self._open_count, self._median_m, self._sound_s = stride * len(open_m), median_m, scan.time_s
+        self._open_count, self._near_and_median_m, self._sound_s = stride * len(open_m), usual_m, scan.time_s
         return SOUND
 
 

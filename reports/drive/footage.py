@@ -78,8 +78,9 @@ class Footage:
         if not (is_viewed or is_surveyed):
             return
         with np.errstate(invalid="ignore"):
-            points = vehicle_from_lidar.apply(points[:, :3])
-        points = points[points[:, 2] < HEADROOM_M]
+            matrix = vehicle_from_lidar.matrix[:3].astype(np.float32)
+            columns = matrix[:, :3] @ points[:, :3].T + matrix[:, 3:]  # several times as fast as in rows
+        points = columns.compress(columns[2] < HEADROOM_M, axis=1).T
         if is_viewed:
             picture = scan_picture(points, SCAN_WINDOW, _SCAN_CELL_M)
             self.top_views.add(TopView(time_s, picture, pose), len(picture))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -38,6 +39,7 @@ def scan_picture(points: Floats, window: Window, cell_m: float) -> bytes:
     return png(shades, palette(cv2.COLORMAP_VIRIDIS, _SCAN_SHADES))
 
 
+@cache
 def palette(colour_map: int, shades: int) -> np.ndarray:
     """RGBA. Its first row is clear, for what was not seen."""
     bgr = cv2.applyColorMap(np.linspace(0, 255, shades).astype(np.uint8), colour_map).reshape(-1, 3)
