@@ -12,9 +12,9 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -23,7 +23,7 @@ import cv2
 import numpy as np
 from seeds import HELD_OUT
 
-from rampsight.core import Image, Measurement
+from rampsight.core import Image
 from rampsight.datasets import open_recording, write_bag
 from rampsight.node.engine import Engine
 from rampsight.node.levels import Levels
@@ -35,25 +35,33 @@ DRIVE = {"angle_deg": 8, "rise_m": 1.4, "approach_m": 18, "speed_mps": 3, "rest_
 CAMERA_HZ, SIZE = 15, (1280, 720)
 RENDERED = (512, 288)  # each picture is rendered this small and enlarged, with noise, as rendering is slow
 HOUR_S = 3600
-HOUR_THINNING = {"lidar": 20, "camera": 149, "imu": 20, "wheels": 5}  # 0.5, 0.1, 20 and 10 Hz
+VISIT_PICTURES_HZ = 10 / 3  # beside a LiDAR the node decodes no more
 
 
-def drive(folder: Path) -> Path:
-    if not (folder / "drive").exists():
+def recorded(path: Path, kind: str, camera_hz: float, **options: Any) -> Path:
+    if not path.exists():
         from rampsight.datasets import simulate
 
-        simulated, small = (simulate(HELD_OUT, "up", image_size=size, **DRIVE) for size in (SIZE, RENDERED))
+        simulated, small = (simulate(HELD_OUT, kind, image_size=size, **options) for size in (SIZE, RENDERED))
         noise = np.random.default_rng(0).integers(0, 5, (SIZE[1] + CAMERA_HZ, SIZE[0], 3), np.uint8)
         images = (
             Image(
                 time_s, cv2.add(cv2.resize(small.image(time_s).rgb, SIZE), noise[n % CAMERA_HZ :][: SIZE[1]])
             )
-            for n, time_s in enumerate(simulated.stamps_s(CAMERA_HZ))
+            for n, time_s in enumerate(simulated.stamps_s(camera_hz))
         )
         others = (each for each in simulated.measurements(("lidar", "imu", "wheels")) if each.time_s > 0)
-        write_bag(folder / "drive", simulated.rig, heapq.merge(others, images, key=lambda each: each.time_s))
-        simulated.rig.save(folder / "rig.yaml")
-    return folder / "drive"
+        write_bag(path, simulated.rig, heapq.merge(others, images, key=lambda each: each.time_s))
+        simulated.rig.save(path.with_name("rig.yaml"))
+    return path
+
+
+def drive(folder: Path) -> Path:
+    return recorded(folder / "drive", "up", CAMERA_HZ, **DRIVE)
+
+
+def visit(folder: Path) -> Path:
+    return recorded(folder / "visit" / "bag", "split-level", VISIT_PICTURES_HZ, storeys=2, imu_hz=400)
 
 
 def peer_ms(bag: Path) -> float:
@@ -144,28 +152,27 @@ def memory_mb() -> float:
 
 
 def bench_hour(folder: Path) -> None:
-    """The node's engine, without ROS, on the same drive over and over: a ramp and a level each time."""
-    recording, counters = open_recording(drive(folder)), defaultdict(count)
-    lap = [each for each in recording if next(counters[each.sensor]) % HOUR_THINNING[each.sensor] == 0]
-    lap_s, answers = recording.duration_s + 0.05, queue.SimpleQueue()
-
-    def laps() -> Iterator[Measurement]:
-        for start_s in np.arange(0, HOUR_S, lap_s).tolist():
-            yield from (replace(each, time_s=each.time_s + start_s) for each in lap)
-
+    """The node's engine, without ROS, on one visit over and over: from the street to the roof and back."""
+    if not (folder / "visit" / "bag").exists():  # in another process, or its memory would count
+        subprocess.run([sys.executable, __file__, "visit", folder], check=True)
+    recording, answers, cpu_s = open_recording(visit(folder)), queue.SimpleQueue(), []
+    lap_s = recording.duration_s + 0.05
     warm_up(recording.rig)
     listener = SimpleNamespace(on_report=answers.put, on_mask=lambda *_: answers.put(None))
     with Engine(recording.rig, recording.sensors, Segmenter(), Levels(), listener, lambda: 0.0) as engine:
-        shown_s = -300.0
-        for each in laps():
-            engine.submit(each.sensor, lambda each=each: each)
-            if each.sensor in ("lidar", "camera"):
-                answers.get()
-            if each.time_s > shown_s + 600:
-                shown_s += 600
-                print(f"{shown_s / 60:3.0f} min: {memory_mb():.1f} MB, level {engine.latest.estimate.level}")
-        median_ms = 1e3 * np.median(engine.latencies_s)
-        print(f"end: {memory_mb():.1f} MB, {engine.failures} failures, {median_ms:.0f} ms a scan")
+        for start_s in np.arange(0, HOUR_S, lap_s).tolist():
+            began_s = time.process_time()
+            for each in recording:
+                engine.submit(each.sensor, partial(replace, each, time_s=each.time_s + start_s))
+                if each.sensor in ("lidar", "camera"):
+                    answers.get()
+            cpu_s.append(time.process_time() - began_s)
+            state = f"level {engine.latest.estimate.level}, {engine.failures} failures"
+            print(
+                f"{(start_s + lap_s) / 60:3.0f} min: {memory_mb():.0f} MB, {cpu_s[-1]:.1f} s, {state}",
+                flush=True,
+            )
+    print(f"Ten visits take {sum(cpu_s[:10]) / cpu_s[0]:.1f}× the CPU of one.")
 
 
 def bench_help(_: Path) -> None:
@@ -184,5 +191,11 @@ def bench_help(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {"replay": bench_replay, "live": bench_live, "hour": bench_hour, "help": bench_help}
+    benchmarks = {
+        "replay": bench_replay,
+        "live": bench_live,
+        "hour": bench_hour,
+        "help": bench_help,
+        "visit": visit,
+    }
     benchmarks[sys.argv[1]](Path(sys.argv[2] if len(sys.argv) > 2 else "out/node-benchmark").resolve())

@@ -44,6 +44,7 @@ def run(
     ] = False,
 ) -> None:
     """Find the ramps in a recording, and write them with a report."""
+    gc.set_threshold(50_000)  # imports and samples make many objects and few cycles
     from .. import replay
 
     outcome = replay.run(
