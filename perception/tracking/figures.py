@@ -46,8 +46,9 @@ class Average:
 
     kept: tuple[Figure, ...] = ()
 
-    def plus(self, new: Figure) -> Average:
-        kept = [*self.kept, new]
+    def plus(self, new: Figure, recent: int = _KEPT) -> Average:
+        """Only so many of the earlier ones may stay."""
+        kept = [*self.kept[-recent:], new]
         if len(kept) > _KEPT:
             del kept[max(range(len(kept)), key=lambda n: kept[n].sigma / _AGEING**n)]
         return Average(tuple(kept))

@@ -25,6 +25,7 @@ _LEAST_SIGMA = 1e-3
 _LEAST_SIGMAS = {"width_m": 0.06, "angle_deg": 0.15, "length_m": 0.35, "rise_m": 0.08}
 _LONG_RAMP_M, _USUAL_WIDTH_M = 25.0, 3.0
 _RECENT_SCANS = 5
+_RECENT_MASKS = 2  # each angle pools the last metres already, and from further off a ramp looks too gentle
 _MAP_CONFIDENCE = 0.5  # the drive may have begun elsewhere, or in another garage
 
 
@@ -91,7 +92,11 @@ class Track:
         end.add(ramp, pose, sensor)
         for name in _SIGMAS:
             if figure := self._read(ramp, end, name):
-                self._averages[sensor, name] = self._averages.get((sensor, name), Average()).plus(figure)
+                average = self._averages.get((sensor, name), Average())
+                is_pooled = sensor == "camera" and name == "angle_deg"
+                self._averages[sensor, name] = (
+                    average.plus(figure, _RECENT_MASKS) if is_pooled else average.plus(figure)
+                )
         self.hits[sensor] += 1
         before = self._confidence.get(sensor, 0.0)
         self._confidence[sensor] = before + (ramp.confidence - before) / min(self.hits[sensor], _RECENT_SCANS)
