@@ -8,6 +8,7 @@ import numpy as np
 from ..core import Image, ImuSample, InputError, Scan, WheelSample
 from ..core.arrays import Floats
 from ..core.jobs.progress import progress
+from ..core.rig import ImuMount, axes_matrix
 from ..datasets import Recording
 from ..reports.overlays import shrunk
 
@@ -33,6 +34,7 @@ def read_drive(recording: Recording) -> Excerpt:
     scans: deque[Scan] = deque()
     images: deque[Image] = deque()
     imu, wheels = [], []
+    unit_mps = recording.rig.wheels.mps_per_unit / recording.rig.wheels.scale  # the scale is to be found
     start_s = None if "wheels" in recording.sensors else recording.start_s
     is_full = "lidar" not in recording.sensors
     with progress("Reading", min(recording.duration_s, _INERTIAL_S) or None) as report:
@@ -41,8 +43,9 @@ def read_drive(recording: Recording) -> Excerpt:
             if isinstance(each, ImuSample):
                 imu.append((each.time_s, *each.accel_mps2, *each.gyro_rps))
             elif isinstance(each, WheelSample):
-                wheels.append((each.time_s, each.speed_mps, each.yaw_rate_rps))
-                start_s = each.time_s if start_s is None and abs(each.speed_mps) > _ROLLING_MPS else start_s
+                speed_mps = each.speed_mps * unit_mps
+                wheels.append((each.time_s, speed_mps, each.yaw_rate_rps))
+                start_s = each.time_s if start_s is None and abs(speed_mps) > _ROLLING_MPS else start_s
             elif is_full:
                 is_late = start_s is not None and each.time_s > start_s + _INERTIAL_S
                 if is_late or not recording.sensors & {"imu", "wheels"}:
@@ -56,7 +59,9 @@ def read_drive(recording: Recording) -> Excerpt:
                     _forget_before(each.time_s - _BEFORE_START_S, scans, images)
                 else:
                     is_full = len(scans) >= min(_MAX_SCANS, _MAX_POINTS / len(each.points))
-    return Excerpt(list(scans), list(images), _table(imu, 7), _table(wheels, 3))
+    return Excerpt(
+        list(scans), list(images), _with_axes(_table(imu, 7), recording.rig.imu), _table(wheels, 3)
+    )
 
 
 def read_stills(recording: Recording) -> Excerpt:
@@ -94,6 +99,15 @@ def _forget_before(time_s: float, *queues: deque[Scan] | deque[Image]) -> None:
     for queue in queues:
         while len(queue) > 1 and queue[0].time_s < time_s:
             queue.popleft()
+
+
+def _with_axes(imu: Floats, mount: ImuMount) -> Floats:
+    """An axis that was not recorded stays NaN, and spoils no other."""
+    parts = [imu[:, :1]]
+    for readings, axes in ((imu[:, 1:4], mount.accel_axes), (imu[:, 4:], mount.gyro_axes)):
+        matrix = axes_matrix(axes)
+        parts.append(readings[:, np.abs(matrix).argmax(axis=1)] * matrix.sum(axis=1))
+    return np.hstack(parts)
 
 
 def _table(rows: list[tuple[float | None, ...]], columns: int) -> Floats:

@@ -83,3 +83,12 @@ def test_a_real_floor_is_told_from_the_ceiling_either_way_up(data, name, height_
 def test_a_real_ramp_that_fills_the_view_does_not_replace_the_tape_measure(data):
     recording = open_recording(data / "garage/ramp-a-7m", use=["lidar"])
     assert calibrate(recording).rig.lidar == recording.rig.lidar
+
+
+def test_the_rigs_axes_and_speed_unit_apply_before_a_mount_is_fitted(data):
+    recording = open_recording(data / "road/comma-rav4")
+    plain = read_drive(recording)
+    recording.rig = recording.rig.updated({"imu": {"gyro_axes": "y,-x,z"}, "wheels": {"unit": "km/h"}})
+    told = read_drive(recording)
+    np.testing.assert_array_equal(told.imu, plain.imu[:, [0, 1, 2, 3, 5, 4, 6]] * [1, 1, 1, 1, 1, -1, 1])
+    np.testing.assert_allclose(told.wheels[:, 1], plain.wheels[:, 1] / 3.6)

@@ -132,3 +132,15 @@ def test_nothing_is_left_to_compile_after_the_warm_up(data):
         [sys.executable, "-c", NEWLY_COMPILED, *paths], stdout=subprocess.PIPE, text=True
     )
     assert printed.stdout.strip() == "True []"
+
+
+def test_unless_masks_are_shown_the_network_runs_only_after_a_scan():
+    ears, clock = Ears(), SimpleNamespace(now_s=0.0)
+    network = SimpleNamespace(segment=lambda _: Segmentation(np.zeros((9, 16), np.float32), (16, 9)))
+    with Engine(Rig(), ("lidar", "camera"), network, Levels(), ears, lambda: clock.now_s) as engine:
+        engine.shows_masks = False
+        submit(engine, Scan(0.0, np.empty((0, 3))))
+        assert ears.until(bool) and engine.is_free.wait(PATIENCE_S)
+        submit(engine, *map(picture, (1, 2, 3)), Scan(3.0, np.empty((0, 3))))
+        assert ears.masks.get(timeout=PATIENCE_S) == 3
+    assert engine.skipped["camera"] == 0

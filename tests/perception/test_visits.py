@@ -1,13 +1,14 @@
 """Whole visits through the pipeline: simulated car parks, and real open ground."""
 
+from dataclasses import replace
 from functools import cache
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 import pytest
 from rolling import level, ramp, replay, roll
 
-from rampsight.core import Pose, Rig
+from rampsight.core import Pose, Ramp, Rig
 from rampsight.datasets import open_recording, simulate
 from rampsight.evaluation.comparison.visit import VisitTally
 from rampsight.perception import Pipeline
@@ -122,3 +123,41 @@ def test_a_lidar_whose_beams_stay_flat_says_nothing_of_the_sky():
         return judge.is_under_sky
 
     assert (is_under_sky(2), is_under_sky(10)) == (False, True)
+
+
+def test_on_a_road_a_slope_must_look_built():
+    def is_listed(ramp, *walls_y_m):
+        x_m, z_m = (each.ravel() for each in np.mgrid[10:16:0.1, 0:2.4:0.1])
+        walls = [np.column_stack([x_m, 0 * x_m + y_m, z_m]) for y_m in walls_y_m]
+        judge = SurroundingsJudge(Rig())
+        judge.look_up(np.vstack([np.empty((0, 3)), *walls]), Pose(), 0.1, 3.0)
+        judge.tell("road")
+        return not judge.may_be_outdoors(ramp)
+
+    wide, narrow = (Ramp((10, 0, 0), 10, "up", 0.0, 9.0, width_m, confidence=0.99) for width_m in (6.0, 3.0))
+    assert [is_listed(wide), is_listed(wide, 3.2), is_listed(wide, 3.2, -3.2)] == [False, False, True]
+    assert is_listed(narrow) and not is_listed(replace(narrow, entry_m=(1, 8, 0), heading_deg=90.0))
+
+
+@pytest.mark.parametrize("sensors", ["lidar", "lidar imu"])
+def test_the_pose_does_not_slide_along_a_bare_helix(sensors):
+    options = {"storeys": 1, "street_m": 0, "round_trip": False, "roof": False, "wet": False}
+    drive, measurements = recorded(4, "spiral", **options)
+    score, pipeline = scored(drive, measurements, sensors.split())
+    (true,), (found,) = (
+        (r for r in drive.truth.ramps if r.drives),
+        (r for r in pipeline.ramp_map().ramps if r.drives),
+    )
+    assert score.is_level_right and found.ramp.length_m == pytest.approx(true.length_m, rel=0.08)
+
+
+def test_a_caller_can_have_a_scans_estimate_before_the_scan_is_mapped():
+    drive, measurements = recorded(3, "down", ceiling="absent", approach_m=12, angle_deg=-8)
+    pipeline, calls = Pipeline(drive.rig), []
+    for measurement in takewhile(lambda each: each.time_s < 4, measurements):
+        estimate = pipeline.push(
+            measurement, on_estimate=lambda each: calls.append((each, len(pipeline.elevation.points())))
+        )
+        if estimate and measurement.time_s > 3:
+            assert calls[-1][0] is estimate and calls[-1][1] != len(pipeline.elevation.points())
+    assert len(calls) > 12

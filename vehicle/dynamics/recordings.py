@@ -12,6 +12,7 @@ from ...core import ImuSample, InputError, Ramp, Scan, WheelSample
 from ...core.arrays import Floats
 from ...core.jobs.progress import progress
 from ...core.pose import as_vector
+from ...core.rig import axes_matrix
 from ...core.trajectory import Trajectory
 from ...datasets import Recording
 from ...perception import Pipeline
@@ -55,7 +56,8 @@ def from_recording(
     speed_mps = np.copysign(_at(times_s + (rig.wheels.lag_s or 0), logged[:, :2]), fused_mps)
     speed_mps = np.where(np.isclose(speed_mps, fused_mps, rtol=0.1, atol=0.3), speed_mps, fused_mps)
     body_from_imu = car.body_from_vehicle @ rig.imu.vehicle_from_sensor
-    accel_mps2, gyro_rps = (each @ body_from_imu.rotation.T for each in (table[:, 3:6], table[:, 6:]))
+    accel_mps2 = table[:, 3:6] @ (body_from_imu.rotation @ axes_matrix(rig.imu.accel_axes)).T
+    gyro_rps = table[:, 6:] @ (body_from_imu.rotation @ axes_matrix(rig.imu.gyro_axes)).T
     gyro_rps[:, 2] = yaw_rps
     if rig.imu.xyz_m:
         swing_mps = np.cross(gyro_rps, body_from_imu.translation)
@@ -77,7 +79,8 @@ def from_scans(signals: Signals, scans: Recording, car: Car) -> tuple[Signals, l
         raise InputError("--lidar", "does not say where the LiDAR sits", "Give `lidar.xyz_m` with --rig.")
     vehicle_from_body, (start_s, end_s) = car.body_from_vehicle.inverse(), signals.times_s[[0, -1]]
     imu = {"xyz_m": vehicle_from_body.xyz_m, "rpy_deg": (0, 0, 0), "gyro_bias_rps": (0, 0, 0)}
-    pipeline = Pipeline(scans.rig.updated({"imu": imu}), sensors=("lidar", "imu", "wheels"))
+    as_logged = {"imu": imu | dict.fromkeys(("accel_axes", "gyro_axes")), "wheels": {"unit": None}}
+    pipeline = Pipeline(scans.rig.updated(as_logged), sensors=("lidar", "imu", "wheels"))
     streams = (
         map(ImuSample, signals.times_s, map(as_vector, signals.accel_mps2), map(as_vector, signals.gyro_rps)),
         map(WheelSample, signals.times_s, signals.wheel_mps[:, 2:].mean(axis=1)),

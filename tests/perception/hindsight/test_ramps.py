@@ -6,7 +6,7 @@ import pytest
 from labelling import cheap_drive
 
 from rampsight.core import Scan
-from rampsight.datasets import open_recording
+from rampsight.datasets import open_recording, simulate
 from rampsight.perception.hindsight import find_ramps, follow
 from rampsight.perception.hindsight.edges import find_edge, fit_edges
 from rampsight.perception.hindsight.heights import find_span, march
@@ -88,3 +88,13 @@ def test_a_few_kerbs_give_the_width_and_the_walls_carry_it_on():
     lane = fit_edges(guide, kerbs_m, walls_m)
     assert lane.width_m == pytest.approx(3.0, abs=0.03)
     assert lane.centre_m[-1, 1] == pytest.approx(0.45, abs=0.03)
+
+
+def test_a_whole_turn_of_a_helix_is_followed_over_its_own_underside():
+    cheap = {"columns": 400, "lidar_hz": 2, "imu_hz": 50, "wheels_hz": 25, "speed_mps": 4.2, "wet": False}
+    drive = simulate(
+        10205, "spiral", rig="random", storeys=1, street_m=0, round_trip=False, roof=False, **cheap
+    )
+    with closing(follow(drive.measurements(("lidar", "imu", "wheels")), drive.rig)) as journey:
+        driven = find_ramps(journey, drive.rig)[0]
+    assert driven.length_m == pytest.approx(drive.truth.ramps[0].length_m, abs=1.5)

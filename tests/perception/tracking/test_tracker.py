@@ -199,3 +199,11 @@ def test_asking_changes_nothing():
     for x_m in range(0, 60, 5):
         tracker.ramps(place._replace(time_s=99.0, x_m=x_m), 0)
     assert tracker.ramp_map() == before
+
+
+def test_a_drive_that_began_at_a_bump_joins_the_ramp_behind_it():
+    tracker, place = watch([{"lidar": [seen(12)]}] * 5)
+    at_bump, at_ramp = (Traversal(seen(x_m), place, 1.0, is_ramp=True) for x_m in (2.6, 12.2))
+    tracker.reconsider(tracker.enter(at_bump, 0), at_ramp)
+    (only,) = tracker.ramp_map().ramps
+    assert only.ramp.state == "on_ramp" and "lidar" in only.ramp.sources
