@@ -275,7 +275,7 @@ class Pipeline:
                 self._search(scan, points, motion, pose)
             else:
                 self._visit.tracker.skip_frame("lidar", scan.time_s)
-            self._chores.append(partial(self._lay_down, scan.time_s, points, vehicle_from_lidar))
+            self._chores.append(partial(self._lay_down, points, vehicle_from_lidar, pose, motion))
         self._chores.append(self._heed_referee)
         if not is_streaming:
             self._do_chores()
@@ -286,10 +286,9 @@ class Pipeline:
         if step and not self._ego.has_imu and self.motion:
             self._visit.move(self.motion)
 
-    def _lay_down(self, time_s: float, points: Floats, vehicle_from_lidar: Pose) -> None:
+    def _lay_down(self, points: Floats, vehicle_from_lidar: Pose, pose: OdometryPose, motion: Motion) -> None:
         """Into the elevation map, and under the camera's masks."""
-        pose = self._ego.odometry.at(time_s)
-        self._terrain.add(points, vehicle_from_lidar, pose, self._ego.motion_at(time_s))
+        self._terrain.add(points, vehicle_from_lidar, pose, motion)
         self._terrain.survey(lambda: self._visit.ramps(pose), pose)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
             self._track("camera", *seen)
