@@ -1,8 +1,7 @@
 # `make model`: the shipped model. Repeat the command to resume it; -j simulates the rounds in parallel.
-# For about three core-hours of training: make model MODEL_ROUNDS="1 2 3 4 5 6" MODEL_STEPS=45000
 MODEL_DIR ?= out/model
-MODEL_ROUNDS ?= 1 2
-MODEL_STEPS ?= 4100
+MODEL_ROUNDS ?= 1 2 3 4
+MODEL_STEPS ?= 32600
 RAMPSIGHT ?= $(BIN)/rampsight
 
 # Many car parks with few pictures each, at little more than the network's size.
@@ -28,9 +27,12 @@ DRIVES := split loops covered roofs cellars streets ahead twins through decoys h
 
 .PHONY: model model-scores model-tuning
 model: $(MODEL_ROUNDS:%=$(MODEL_DIR)/%.labelled) $(MODEL_DIR)/first.onnx
-	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/labels%) --start-from $(MODEL_DIR)/first.onnx \
-		--out $(MODEL_DIR)/run --steps $(MODEL_STEPS) --learning-rate 0.0012 --checks 4
-	$(RAMPSIGHT) export $(MODEL_DIR)/run --out models/ramp.onnx --threshold 0.35 --peak 0.95
+	$(RAMPSIGHT) train $(wordlist 1,2,$(MODEL_ROUNDS:%=$(MODEL_DIR)/labels%)) --start-from $(MODEL_DIR)/first.onnx \
+		--out $(MODEL_DIR)/short --steps 4100 --learning-rate 0.0012 --checks 4
+	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/labels%) --start-from $(MODEL_DIR)/short \
+		--out $(MODEL_DIR)/long --steps $(MODEL_STEPS) --learning-rate 0.0015 --checks 8 --patience 8
+	$(BIN)/python -m rampsight.models.blend $(MODEL_DIR)/short $(MODEL_DIR)/long $(MODEL_DIR)/blend
+	$(RAMPSIGHT) export $(MODEL_DIR)/blend --out models/ramp.onnx --threshold 0.35 --peak 0.85
 
 # Release 0.1.0's model, which knew single ramps. `make model` at that commit makes it from ImageNet.
 $(MODEL_DIR)/first.onnx:

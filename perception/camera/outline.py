@@ -20,6 +20,7 @@ from .segmenter import Segmentation
 
 BORDER_PX = 0.7  # how far a network's border strays, at the network's own size
 
+_SURE_SHARE = 0.6  # of the highest probability. A mask's faint rim spills over the floor before the entry.
 _MIN_PIXELS = 12  # a smaller region has no border to measure
 _MOST_REGIONS = 4  # no view holds more ramps
 _TRACED_PX = 256  # a small region is enlarged to about this size, which finds its border between pixels
@@ -93,7 +94,8 @@ def outlines(
 ) -> list[Outline]:
     """Of the largest regions whose foot is in the picture and under the horizon, but for those done."""
     probability = np.asarray(segmentation.probability, np.float32)
-    on_ramp = probability > segmentation.threshold
+    level = max(segmentation.threshold, _SURE_SHARE * float(probability.max()))
+    on_ramp = probability > level
     if not on_ramp.any():
         return []
     lens = lens.resized(*on_ramp.shape[::-1])
@@ -104,7 +106,7 @@ def outlines(
         if is_done(region := labels == index + 1):
             continue
         alone = np.where(on_ramp & ~region, 0, probability)
-        pixels = _trace(alone, segmentation.threshold, stats[index + 1].tolist())
+        pixels = _trace(alone, level, stats[index + 1].tolist())
         is_cut = np.any((pixels < 0.5) | (pixels > (lens.width - 1.5, lens.height - 1.5)), axis=1)
         rays = lens.rays(pixels) @ floor_from_camera.rotation.T
         pixel = 1 / min(lens.fx, lens.fy)
