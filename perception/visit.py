@@ -92,7 +92,7 @@ class Visit:
         is_ramp = traversal.is_ramp or bool(track and track.hits)
         likelihood = log_odds + self.surroundings.log_odds + _DETECTED_LOG_ODDS * bool(track and track.hits)
         is_gentle = not is_seen and abs(traversal.ramp.angle_deg or 0.0) < STEEP_DEG
-        is_hill = is_gentle and self.surroundings.is_under_sky and self.surroundings.word != "car_park"
+        is_hill = is_gentle and self.surroundings.may_be_a_street
         is_likely = likelihood >= _LIKELY and not is_hill
         if drive and likelihood < _UNLIKELY and traversal.left_s is None:
             tracker.leave(drive, traversal.pose.time_s)

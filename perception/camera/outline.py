@@ -20,7 +20,8 @@ from .segmenter import Segmentation
 
 BORDER_PX = 0.7  # how far a network's border strays, at the network's own size
 
-_SURE_SHARE = 0.6  # of the highest probability. A mask's faint rim spills over the floor before the entry.
+# Of the highest probability, so that a pixel which is half ramp counts. A mask's faint rim spills over the floor.
+_SURE_SHARE = 0.49
 _MIN_PIXELS = 12  # a smaller region has no border to measure
 _MOST_REGIONS = 4  # no view holds more ramps
 _TRACED_PX = 256  # a small region is enlarged to about this size, which finds its border between pixels

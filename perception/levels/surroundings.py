@@ -59,6 +59,11 @@ class SurroundingsJudge:
         self.log_odds = 0.0
         self.word: Surroundings = "unknown"
 
+    @property
+    def may_be_a_street(self) -> bool:
+        """Under the sky, with the evidence not yet leaning to a car park, whose sloped floors may be open."""
+        return self.is_under_sky and self.word != "car_park" and self.log_odds <= 0
+
     def drive(self, mark: Mark, speed_mps: float) -> None:
         """Take in a step of the way."""
         last, self._last = self._last, mark
