@@ -20,7 +20,7 @@ from .segmenter import Segmentation
 
 BORDER_PX = 0.7  # how far a network's border strays, at the network's own size
 
-# Of the highest probability, so that a pixel which is half ramp counts. A mask's faint rim spills over the floor.
+# Of the highest probability, so that a pixel which is half ramp counts. A fainter rim spills onto the floor.
 _SURE_SHARE = 0.49
 _MIN_PIXELS = 12  # a smaller region has no border to measure
 _MOST_REGIONS = 4  # no view holds more ramps
