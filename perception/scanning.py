@@ -36,9 +36,8 @@ class Scanning:
         detect, vehicle_from_lidar = partial(self._detector.detect, up=up), self._detector.vehicle_from_lidar
         # From aside, rings run along a ramp and its floor is seen elsewhere, so the fit claims too much.
         ramps = [ramp if is_ahead(ramp) else less_sure(ramp) for ramp in detect(points)]
-        if (
-            abs(motion.grade_deg or 0.0) > _FLOOR_DEG
-        ):  # from a slope, a ceiling falls against some floor or other
+        # From a slope, a ceiling falls against some floor or other.
+        if abs(motion.grade_deg or 0.0) > _FLOOR_DEG:
             return [ramp for ramp in ramps if ramp.angle_deg is not None and _is_credible(ramp)], None
         if motion.speed_mps is None or motion.yaw_rate_rps is None:
             return list(filter(_is_credible, ramps)), None

@@ -36,9 +36,7 @@ class Match:
     fit: float  # from 0 to 1
     fixes_travel: bool  # false in a bare corridor or on open ground, where every place looks the same
     needs_turn: bool = False  # it fixes the travel only once the turn is known, as in a bare helix
-    firm: Floats = field(
-        default_factory=lambda: np.eye(6)
-    )  # gives the part of a motion that the scan can tell
+    firm: Floats = field(default_factory=lambda: np.eye(6))  # takes a motion to the part that the scan tells
 
     def fused(self, prior: Pose, sigma_rad: float, sigma_m: float) -> Pose:
         """With a prediction, which holds whatever the scan does not."""

@@ -26,9 +26,8 @@ _BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 _PLUMB_RAD = math.radians(0.5)  # of a wall, as a moving LiDAR sees it
 _VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
 _SHARED = 3.0  # the next look has the same faces
-_AGREEING = (
-    1.5  # sigmas. The sides of cars on a sloped floor all lean alike, and must not outvote what is known.
-)
+# In sigmas. The sides of cars on a sloped floor all lean alike, and must not outvote what is known.
+_AGREEING = 1.5
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
 _DRIFT_RAD = math.radians(0.04)  # of the map, per √m
 _DOUBT_RAD = math.radians(0.15)  # in its place while only the ground speaks: a street may slope for long
