@@ -1,6 +1,7 @@
 """Poses from LiDAR scans: each is predicted, de-skewed, matched, and added to the map."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -28,6 +29,8 @@ _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the pre
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
 _SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
 _SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
+# Of the change in the mean turn rate between sweeps: the steering goes on, has stopped, or has just begun.
+_STEERED_SHARES, _AS_USUAL = (1.5, 1.0, 2.0), 0.9
 _MAP_EVERY_M = 0.6  # a standing car adds nothing to the map
 _COAST_S = 1.0  # the last speed says nothing of a longer gap
 _FINE_M, _POLISHED_POINTS = 0.3, 3000  # the points that planes are made of, and that are laid on them
@@ -89,20 +92,18 @@ class LidarOdometry:
         self.step, self.fit = None, float(cloud is not None)
         if cloud and self._map:
             held = partial(_held_from_sliding, expected=pose, span_s=span_s, is_guided=guess is not None)
-            match = self._match(self._map, cloud, pose, span_s)
-            match = match if self._unmoved else held(match)
-            if self._unmoved and match.fit > LOST_FIT:
+            match = self._map.match(cloud, pose)
+            if is_coasting and not self._unmoved:
+                twist, cloud, match = self._steered(scan, self._map, cloud, match, held, span_s)
+            match = self._searched(self._map, cloud, match, span_s)
+            if not self._unmoved:
+                match = held(match)
+            elif match.fit > LOST_FIT:
                 twist = twist_of(previous.inverse() @ match.world_from_body) / span_s
                 self._begin(self._cloud(self._unmoved, twist) or cloud, previous)
                 self._middle = previous @ pose_of(twist * middle_s)
                 cloud = self._cloud(scan, twist) or cloud
                 match = self._map.match(cloud, match.world_from_body)
-            elif is_coasting:  # into a turn or out of it, the last turn rate skews the scan
-                middle = match.world_from_body @ pose_of(twist * middle_s)
-                found = twist_of(self._middle.inverse() @ middle) / span_s
-                if np.linalg.norm((found - twist)[3:]) > _SKEWING_RATE:
-                    twist, cloud = found, self._cloud(scan, found) or cloud
-                    match = held(self._map.match(cloud, middle @ pose_of(-twist * middle_s)))
             pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
             if self.fit > LOST_FIT:
                 stepped = twist_of(previous.inverse() @ match.world_from_body)
@@ -126,8 +127,32 @@ class LidarOdometry:
         cloud = Cloud(points[:: _stride(len(points))] if self._facets else points)
         return cloud if len(cloud) >= LEAST_POINTS else None
 
-    def _match(self, local_map: LocalMap, cloud: Cloud, expected: Pose, span_s: float) -> Match:
-        match = local_map.match(cloud, expected)
+    def _steered(
+        self,
+        scan: Scan,
+        local_map: LocalMap,
+        cloud: Cloud,
+        match: Match,
+        held: Callable[[Match], Match],
+        span_s: float,
+    ) -> tuple[Floats, Cloud, Match]:
+        """Into a turn or out of it, the last turn rate skews the scan. This finds the sweep's own."""
+        middle_s, tries = _middle_s(scan), [(self.twist, cloud, match)]
+        middle = held(match).world_from_body @ pose_of(self.twist * middle_s)
+        change = twist_of(self._middle.inverse() @ middle) / span_s - self.twist
+        if np.linalg.norm(change[3:]) < _SKEWING_RATE:
+            return tries[0]
+        for share in _STEERED_SHARES:
+            twist = self.twist + change * (1, 1, 1, 1, 1, share)
+            steered = self._cloud(scan, twist) or cloud
+            tries.append((twist, steered, local_map.match(steered, middle @ pose_of(-twist * middle_s))))
+            if tries[-1][2].fit > max(match.fit, _AS_USUAL * self._usual_fit):
+                return tries[-1]
+        twist, cloud, match = max(tries, key=lambda each: each[2].fit)
+        self.points = steadied(scan, self._body_from_lidar, twist, self._blind_m)
+        return twist, cloud, match
+
+    def _searched(self, local_map: LocalMap, cloud: Cloud, match: Match, span_s: float) -> Match:
         if self._unmoved or match.fit < _DOUBTFUL * self._usual_fit:
             shifts_m = ((speed * min(span_s, _COAST_S), 0, 0) for speed in (0.0, *_SPEEDS_MPS))
             starts = [self.world_from_body @ Pose.from_xyz_rpy(shift_m) for shift_m in shifts_m]
