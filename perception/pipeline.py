@@ -9,7 +9,6 @@ from ..core.arrays import Floats
 from ..core.estimate import Estimate, State
 from ..core.measurements import SENSORS, Image, ImuSample, Measurement, Scan, Sensor, WheelSample
 from ..core.pose import Pose
-from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
 from .camera import CameraDetector, Segmentation, Segmenter
@@ -255,7 +254,7 @@ class Pipeline:
             motion = self._ego.motion_at(exposed_s)
             exposure = Exposure(exposed_s, self.segmentation, image.depth_m, motion, image)
             if seen := self._pairing.add_mask(exposure):
-                self._track("camera", *seen)
+                self._visit.see("camera", *seen)
 
     def _push_scan(self, scan: Scan) -> None:
         if self._searched is None and self._rig.lidar.xyz_m is None:
@@ -291,12 +290,7 @@ class Pipeline:
         self._terrain.add(points, vehicle_from_lidar, pose, motion)
         self._terrain.survey(lambda: self._visit.ramps(pose), pose)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
-            self._track("camera", *seen)
-
-    def _track(self, sensor: Sensor, ramps: list[Ramp], pose: OdometryPose) -> None:
-        visit = self._visit
-        ramps = [ramp for ramp in ramps if not visit.surroundings.may_be_outdoors(ramp)]
-        visit.tracker.add_frame(sensor, ramps, pose, visit.counter.level)
+            self._visit.see("camera", *seen)
 
     def _is_worth_searching(self, pose: OdometryPose) -> bool:
         """A scan from the same place shows the same. But a new ramp should be confirmed soon."""
@@ -312,6 +306,6 @@ class Pipeline:
         if abs(speed_mps) < self._rig.site.max_speed_mps:
             fill = self.elevation if speed_mps and is_sparse(scan.points) else None
             ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(scan.time_s), fill)
-        self._track("lidar", ramps, pose)
+        self._visit.see("lidar", ramps, pose)
         if floor:
             visit.tracker.refute(floor.refutes, pose, visit.counter.level)

@@ -20,6 +20,7 @@ from .tracking.confirmation import is_ahead
 
 _FLOOR_DEG = 2.5  # on a steeper grade, the plane under the car is no floor to gather the ground against
 _FILL_EVERY_M = 1.5  # while the filled scan shows nothing new
+_TWO_RINGS = 0.75  # their confidence; from aside, they may lie on a floor and on the side of a ramp
 _NEAR_M = (16.0, 26.0)  # a ramp that is not ahead is believed from this near; and with both its edges seen
 
 
@@ -61,4 +62,5 @@ def _is_credible(ramp: Ramp) -> bool:
         return False  # from so far, a slope that leaves this floor downwards is out of sight
     if is_ahead(ramp):
         return ramp.width_m is not None or range_m < _NEAR_M[1]
-    return not is_gentle and range_m < _NEAR_M[ramp.width_m is not None]
+    is_thin = ramp.direction == "up" and ramp.width_m is not None and ramp.confidence <= _TWO_RINGS
+    return not (is_gentle or is_thin) and range_m < _NEAR_M[ramp.width_m is not None]

@@ -2,6 +2,7 @@
 
 import math
 
+from ..core.measurements import Sensor
 from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
 from ..core.rig import Rig
@@ -41,7 +42,14 @@ class Visit:
         return self._traversals.is_sloped
 
     def ramps(self, pose: OdometryPose) -> tuple[Ramp, ...]:
-        return self.tracker.ramps(pose, self.counter.level, is_on_road=self.surroundings.word == "road")
+        return self.tracker.ramps(pose, self.counter.level)
+
+    def see(self, sensor: Sensor, ramps: list[Ramp], pose: OdometryPose) -> None:
+        """Take in one frame's detections."""
+        around = self.surroundings
+        ramps = [ramp for ramp in ramps if not around.may_be_outdoors(ramp)]
+        is_inside = around.word == "car_park" and not around.is_outside
+        self.tracker.add_frame(sensor, ramps, pose, self.counter.level, is_inside=is_inside)
 
     def set_level(self, level: int) -> None:
         by = level - self.counter.level
@@ -77,6 +85,7 @@ class Visit:
                 self.counter.level == self._gate_level and not self.tracker.drive
             )
             self.surroundings.drive(mark, self._ego.pace_mps)
+            self.tracker.is_on_road = self.surroundings.word == "road"
             self._ease_out_drift(step_m)
             if self._driven_m - self._followed_m > _FOLLOW_M:
                 self._followed_m = self._driven_m

@@ -64,6 +64,11 @@ class SurroundingsJudge:
         """Under the sky, with the evidence not yet leaning to a car park, whose sloped floors may be open."""
         return self.is_under_sky and self.word != "car_park" and self.log_odds <= 0
 
+    @property
+    def is_outside(self) -> bool:
+        """On a road, or out of the gate before the word has changed."""
+        return self.word == "road" or (self.is_under_sky and self.is_at_gate_level)
+
     def drive(self, mark: Mark, speed_mps: float) -> None:
         """Take in a step of the way."""
         last, self._last = self._last, mark
@@ -112,10 +117,10 @@ class SurroundingsJudge:
         """A street that bends upwards looks like a wide and gentle ramp, and a bank like a steep one."""
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
         is_wide = (ramp.width_m or math.inf) > _STREET_M
-        is_out = self.word == "road" or (self.is_under_sky and self.is_at_gate_level)
         is_unplaced = self.word == "unknown" and self._is_open
-        is_beside = ramp.direction == "up" and not is_ahead(ramp)  # a bank between two houses has guards too
-        if is_out:
+        # A bank between two houses has guards too.
+        is_beside = ramp.direction == "up" and not is_ahead(ramp) and self._has_seen_overhead
+        if self.is_outside:
             is_hidden = ramp.angle_deg is None and ramp.width_m is None  # it would take a ceiling to show it
             is_lane = not is_wide and (ramp.direction == "down" or ramp.confidence >= _PLAIN)
             return is_gentle or is_beside or is_hidden or not self._looks_built(ramp, is_lane=is_lane)

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...core.ramp import Ramp
-from ..levels.measuring import STEEP_DEG
 from ..motion.odometry import OdometryPose
 from .end import End, entry_in_odom, level_axes
 from .track import Status, Track
@@ -16,7 +15,7 @@ LOCATED_M2 = 1.0**2  # up to this much drift, the car is known to be at a ramp o
 _GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
 _SLOPED_FLOOR_GATE_M = (7.0, 10.0)  # its entry is vague, and it is as wide as the hall
 _GATE_SIGMAS = 2.0
-_LOST_M2 = 5.0**2  # with this much drift since it was seen, nothing can be matched to a track
+_LOST_M2 = 5.0**2  # with this much drift since it was seen, a track that was not driven is lost
 _LASTING_DRIFT = 3.0  # a heading's error keeps adding to the position's, which a random walk leaves out
 _SAME_FLOOR_M, _OTHER_FLOOR_M, _OTHER_STOREY_M = 0.5, 1.0, 2.0  # of height between two entries
 _SAME_WAY_DEG = 50.0  # two headings further apart, beyond their sigmas, are of two ramps
@@ -81,6 +80,8 @@ def is_overlaid(track: Track, ramp: Ramp, pose: OdometryPose) -> bool:
 def _mismatch(track: Track, end: End, ramp: Ramp, pose: OdometryPose, level: int) -> float:
     """Under 1 if the detection may be of this end."""
     drift_m2 = end.drift_m2(pose)
+    if track.was_measured_by_driving:  # it is there for sure, so finding one at its place is no chance
+        drift_m2 = min(drift_m2, _LOST_M2)
     point_m, covariance = entry_in_odom(ramp, pose)
     if drift_m2 > _LOST_M2 or not _is_on_floor(track, end, point_m[2], level, pose):
         return math.inf
@@ -91,9 +92,9 @@ def _mismatch(track: Track, end: End, ramp: Ramp, pose: OdometryPose, level: int
     axes = level_axes(end.heading_rad)
     variance = (axes @ (covariance + end.position.covariance) @ axes.T).diagonal() + _LASTING_DRIFT * drift_m2
     across_m = max(_GATE_M[1], (track.value("width_m") or 0.0) / 2, (ramp.width_m or 0.0) / 2)
-    is_gentle = abs(track.value("angle_deg") or STEEP_DEG) < STEEP_DEG and bool(track.drives)
     gate_m = np.hypot(
-        _SLOPED_FLOOR_GATE_M if is_gentle else (_GATE_M[0], across_m), _GATE_SIGMAS * np.sqrt(variance)
+        _SLOPED_FLOOR_GATE_M if track.is_sloped_floor else (_GATE_M[0], across_m),
+        _GATE_SIGMAS * np.sqrt(variance),
     )
     mismatch = math.hypot(*(axes @ (point_m - end.entry_m) / gate_m))
     if (ramp.sources == ("camera",) or end.source == "camera") and not track.drives:

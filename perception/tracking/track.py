@@ -13,6 +13,7 @@ from ...core.measurements import SENSORS, Sensor
 from ...core.pose import as_vector
 from ...core.ramp import Ramp, RampState, Sigma, Source
 from ...core.ramp_map import MappedRamp, RampDrive
+from ..levels.measuring import STEEP_DEG
 from ..motion.odometry import OdometryPose
 from .end import End, level_axes
 from .figures import Average, Figure
@@ -48,6 +49,7 @@ class Track:
         self.hits: Counter[Sensor] = Counter()
         self.recent: deque[bool] = deque(maxlen=_RECENT_SCANS)  # whether each scan found it
         self.misses = 0  # scans that should have found it, less those that did since
+        self.is_roadside = True  # it has not been seen from inside a car park
         self.drives: list[RampDrive] = []
         self.remembered: Ramp | None = None  # by an earlier drive, as from the first end
         self._driven: Ramp | None = None  # the best word of the drives over it
@@ -72,6 +74,11 @@ class Track:
     @property
     def was_measured_by_driving(self) -> bool:
         return bool(self._driven and self._driven.length_m)
+
+    @property
+    def is_sloped_floor(self) -> bool:
+        """It has been driven, and is gentle enough to park on."""
+        return bool(self.drives) and abs(self.value("angle_deg") or STEEP_DEG) < STEEP_DEG
 
     @property
     def extent_m(self) -> tuple[float, float]:

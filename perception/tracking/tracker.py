@@ -41,7 +41,7 @@ class Drive:
 
 
 class Tracker:
-    """It is told the level, and does not count it. `ramps`, `ramp_map` and `known_ramp` change nothing."""
+    """It is told the level and the surroundings. `ramps`, `ramp_map` and `known_ramp` change nothing."""
 
     def __init__(self, rig: Rig, prior: RampMap | None = None) -> None:
         self._rig = rig
@@ -50,6 +50,7 @@ class Tracker:
         self._ids = count(1)
         self._frame_s: dict[Sensor, float] = {}
         self.drive: Drive | None = None  # on the ramp under the car
+        self.is_on_road = False
         self._tidy()
 
     @property
@@ -58,7 +59,9 @@ class Tracker:
         unsure = (Status.TENTATIVE, Status.UNCHECKED)
         return any(track.status in unsure and track.recent and track.recent[-1] for track in self._tracks)
 
-    def add_frame(self, sensor: Sensor, ramps: Sequence[Ramp], pose: OdometryPose, level: int) -> None:
+    def add_frame(
+        self, sensor: Sensor, ramps: Sequence[Ramp], pose: OdometryPose, level: int, *, is_inside: bool = True
+    ) -> None:
         """Take in one frame's detections, made at this pose. An empty frame counts too."""
         is_lone = abs(pose.time_s - self._frame_s.get(sensor, -math.inf)) > _NEXT_FRAME_S
         self._frame_s[sensor] = pose.time_s
@@ -74,7 +77,8 @@ class Tracker:
                 continue
             track, end = match
             found.append(track)
-            if not (track.hits[sensor] and self._is_at_foot(track, end, pose)):
+            track.is_roadside &= not is_inside
+            if self._adds_to(track, end, ramp, frame):
                 track.add_detection(end, ramp, pose, sensor)
             confirmation.note_hit(track, ramp, frame)
             self._tracks = self._prior.recognise(track, self._tracks, pose)
@@ -157,7 +161,13 @@ class Tracker:
         """Follow the car. A ramp is not there if both axles are well onto it and the car is level."""
         behind_m = pose.odom_from_vehicle.apply((-self._rig.vehicle.wheelbase_m, 0.0, 0.0))
         for track, end in self._near(pose, level):
-            if end.is_behind:
+            if (
+                track.is_roadside
+                and not (track.drives or track.remembered)
+                and self._is_left_on_road(end, pose)
+            ):
+                track.status = Status.REFUTED  # another building's, or a gap between two houses
+            elif end.is_behind:
                 end.is_behind = _is_astern(end, pose) or end.offset_m(behind_m)[0] > 0
             elif is_level and track.status is not Status.DRIVEN and end.drift_m2(pose) < LOCATED_M2:
                 along_m, across_m = track.offset_m(end, behind_m)
@@ -185,12 +195,12 @@ class Tracker:
             ]
         self._prior.renumber(by)
 
-    def ramps(self, pose: OdometryPose, level: int, *, is_on_road: bool = False) -> tuple[Ramp, ...]:
+    def ramps(self, pose: OdometryPose, level: int) -> tuple[Ramp, ...]:
         """The ramp under the car, and those around it on its floor or the one it leads to; nearest first."""
         drive, bumper_m = self.drive, self._rig.bumper_m
         ramps = [drive.track.view(drive.end, pose, bumper_m, "on_ramp")] if drive else []
         for track, end in self._near(pose, level + (drive.end.step if drive else 0)):
-            is_left = end.is_behind or (is_on_road and abs(pose.path_m - end.seen.path_m) > _CHECKED_M)
+            is_left = end.is_behind or self._is_left_on_road(end, pose)
             if track.is_listed and not is_left and not (drive and track is drive.track):
                 ramp = track.view(end, pose, bumper_m, "seen")
                 is_approached = drive is None and confirmation.is_approached(ramp)
@@ -269,6 +279,16 @@ class Tracker:
             or (end.direction == "up" and entry_m[2] > highest_m)
             or (is_in_lane and along_m < length_m)
         )
+
+    def _is_left_on_road(self, end: End, pose: OdometryPose) -> bool:
+        return self.is_on_road and abs(pose.path_m - end.seen.path_m) > _CHECKED_M
+
+    def _adds_to(self, track: Track, end: End, ramp: Ramp, frame: Frame) -> bool:
+        """A falling ceiling, or a piece of a sloped floor, places an end worse than the drive over it did."""
+        is_vague = ramp.angle_deg is None or track.is_sloped_floor
+        if is_vague and track.was_measured_by_driving and end.drift_m2(frame.pose) < LOCATED_M2:
+            return False
+        return not (track.hits[frame.sensor] and self._is_at_foot(track, end, frame.pose))
 
     def _is_at_foot(self, track: Track, end: End, pose: OdometryPose) -> bool:
         front_m = pose.odom_from_vehicle.apply((self._rig.vehicle.wheelbase_m, 0.0, 0.0))

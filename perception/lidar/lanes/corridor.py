@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.arrays import Floats, Ints
 from ....core.compiled import helper, kernel
-from .evidence import ROAD
+from .evidence import PUDDLE, ROAD
 
 Corridor: TypeAlias = Floats  # right, left, skew, bend: its edges are t = right or left + skew·s + bend·s²/2
 
@@ -48,7 +48,9 @@ def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, from_s: f
     slots = np.empty(len(s), np.uint32)
     for i in range(len(s)):  # apart from the counting, this is vectorised
         place = (t[i] - s[i] * (skew + 0.5 * bend * s[i]) + _HALF_SPAN_M) * (1 / _BIN_M) + 1
-        slots[i] = np.int32(min(max(place, 0.0), _BINS + 1.0) if s[i] > from_s else 0.0)
+        slots[i] = np.int32(
+            min(max(place, 0.0), _BINS + 1.0) if (s[i] > from_s) & (kind[i] != PUDDLE) else 0.0
+        )
     counts.fill(0)
     for i in range(len(s)):
         counts[np.uint32(kind[i] != ROAD), slots[i]] += 1

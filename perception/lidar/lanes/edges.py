@@ -11,7 +11,7 @@ from ....core.arrays import Floats, Ints
 from ....core.compiled import helper, kernel
 from ..kernels.linear import solve, variance
 from .corridor import Corridor, best_corridor
-from .evidence import ROAD, Evidence
+from .evidence import PUDDLE, ROAD, Evidence
 from .lane import Lane
 
 _SLICE_M, _SLICES = 0.5, 80  # 40 m of lane, in steps that hold a few cells
@@ -75,7 +75,7 @@ def innermost(s: Floats, t: Floats, kind: Ints, corridor: Corridor) -> Floats:
         n, is_road = int(s[i] * (1 / _SLICE_M) + _SLICES / 2), int(kind[i] == ROAD)
         for side in range(2):
             beyond = _outside(s[i], t[i], corridor, side) * (1 - 2 * is_road)
-            if 0 <= n < _SLICES and -0.25 < beyond < reach[side, n, is_road]:
+            if 0 <= n < _SLICES and kind[i] != PUDDLE and -0.25 < beyond < reach[side, n, is_road]:
                 reach[side, n, is_road] = beyond
                 sides[side, n, 2 * is_road], sides[side, n, 2 * is_road + 1] = s[i], t[i]
     return sides

@@ -10,6 +10,7 @@ from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from .lane import Line, unbend
 
 ROAD, RAISED, HOLE = 1, -1, -2  # on the surface; a kerb, wall or car on it; a beam went through it
+PUDDLE = -3  # a hole before the road, or with road to both sides of it: it is no edge
 
 OBSTACLE_M = 1.2  # higher above the road hangs the ceiling
 TRANSITION_M = 0.45  # how far a long transition lies above the slope, extended
@@ -20,7 +21,7 @@ _STRIP_M, _STRIPS = 0.4, 64  # four cells wide, and together wider than a traced
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Cells in a lane's coordinates, each of them ROAD, RAISED or HOLE."""
+    """Cells in a lane's coordinates, each of them ROAD, RAISED, HOLE or PUDDLE."""
 
     s_m: Floats
     t_m: Floats
@@ -79,6 +80,19 @@ def _crests(s: Floats, t: Floats, road: Bools) -> Floats:
     return crests
 
 
+@helper()
+def _spans(s: Floats, t: Floats, road: Bools) -> Floats:
+    """The rightmost and the leftmost road in and beside each strip across the lane."""
+    spans = np.empty((_STRIPS, 2))
+    for n in range(_STRIPS):
+        spans[n, 0], spans[n, 1] = np.inf, -np.inf
+    for i in range(len(s)):
+        if road[i]:
+            for n in (_strip(s[i] - _STRIP_M), _strip(s[i]), _strip(s[i] + _STRIP_M)):
+                spans[n, 0], spans[n, 1] = min(spans[n, 0], t[i]), max(spans[n, 1], t[i])
+    return spans
+
+
 @kernel(error_model="numpy")
 def gather_evidence(
     xyz: Floats,
@@ -94,6 +108,7 @@ def gather_evidence(
     """Judge each cell from the foot to the last road. `eye` is the sensor, with z above the slope."""
     (first, last), crests, (x, y, cos, sin, curvature) = ends(s, road), _crests(s, t, road), line
     along, across, kind, count = np.empty(len(s)), np.empty(len(s)), np.empty(len(s), np.int64), 0
+    spans = _spans(s, t, road)
     for i in range(len(s)):
         above = xyz[i, 2] - sign * max(sign * expected[i], 0.0)
         on_foot = ~road[i] & (s[i] < s[first] + _STRIP_M) & (stack[i] == 0) & (abs(above) < TRANSITION_M)
@@ -105,7 +120,9 @@ def gather_evidence(
             share = eye[2] / (eye[2] - above)
             dx, dy = eye[0] + share * (xyz[i, 0] - eye[0]) - x, eye[1] + share * (xyz[i, 1] - eye[1]) - y
             along[count], across[count] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
-            kind[count], counts = HOLE, not along[count] > crests[_strip(across[count])] - _STRIP_M
+            n, counts = _strip(along[count]), not along[count] > crests[_strip(across[count])] - _STRIP_M
+            is_before = along[count] < s[first] - _STRIP_M
+            kind[count] = PUDDLE if is_before or spans[n, 0] < across[count] < spans[n, 1] else HOLE
         on_floor = (kind[count] == ROAD) & (sign * xyz[i, 2] <= OFF_FLOOR_M)
         count += counts & (along[count] < s[last] + 0.1) & ~on_floor
     return along[:count], across[:count], kind[:count]

@@ -8,7 +8,7 @@ from ....core.arrays import Bools, Floats, Ints
 from ....core.compiled import kernel
 from ...scales import ON_PLANE_M
 from ..lanes.borders import is_a_lane
-from ..lanes.evidence import HOLE, RAISED, ROAD, ends
+from ..lanes.evidence import HOLE, PUDDLE, RAISED, ROAD, ends
 from ..lanes.tracing import Trace
 from .apron import Apron, FloorError
 from .detection import Detection
@@ -35,18 +35,18 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Detection |
     slope, rise_m = profile
     detection = Detection(trace.edges, slope.against(floor_error), trace.sign, rings, rise_m)
     evidence, half_m = trace.evidence, trace.lane.width_m / 2 - _INSET_M
-    holes, blocked, crossed = flaws(evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m)
+    may_be_wet = slope.rings >= _MANY_RINGS
+    holes, blocked, crossed = flaws(
+        evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m, may_be_wet
+    )
     # A lane traced aslant over a narrow ramp has that one's rails across it, and no ring from edge to edge.
     is_aslant = crossed > _MAX_BLOCKED and rings.across_m.max() < _SPANNED * trace.lane.width_m
-    is_open = not drivable or (
-        holes < _MAX_HOLES[slope.rings >= _MANY_RINGS] and blocked < _MAX_BLOCKED and not is_aslant
-    )
+    is_open = not drivable or (holes < _MAX_HOLES[may_be_wet] and blocked < _MAX_BLOCKED and not is_aslant)
     is_road = is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(detection, rings, trace)
-    return (
-        detection
-        if is_road and (not drivable or (is_a_lane(trace) and not _is_a_dead_end(trace, rings)))
-        else None
-    )
+    if not (is_road and drivable):
+        return detection if is_road else None
+    is_lane = slope.rings <= 2 or is_a_lane(trace)  # two rings have had to show a built one already
+    return detection if is_lane and not _is_a_dead_end(trace, rings) else None
 
 
 def _is_a_dead_end(trace: Trace, rings: Rings) -> bool:
@@ -89,12 +89,14 @@ def in_profile(
 
 
 @kernel()
-def flaws(s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float) -> tuple[float, float, float]:
+def flaws(
+    s: Floats, t: Floats, kind: Ints, entry_m: float, half_m: float, may_be_wet: bool
+) -> tuple[float, float, float]:
     """Beams through the slope for each that it stopped; the width blocked at its foot, and at all."""
     holes, road, first = 0, 0, np.inf
     for i in range(len(s)):
         if abs(t[i]) < half_m and s[i] > entry_m:
-            holes += kind[i] == HOLE
+            holes += (kind[i] == HOLE) | ((kind[i] == PUDDLE) & (not may_be_wet))
             if kind[i] == ROAD:
                 road, first = road + 1, min(first, s[i])
     strips = max(int(2 * half_m / _STRIP_M), 1)
