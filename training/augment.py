@@ -2,10 +2,12 @@
 
 import math
 import os
+import random
 from typing import Any
 
 import cv2
 import numpy as np
+from scipy import fft
 
 from ..core.arrays import Floats, Pixels
 from ..datasets.labelled import RAMP, UNKNOWN
@@ -16,7 +18,7 @@ import albumentations
 ZOOM = (0.7, 1.45)  # of the focal length
 STRETCH = 1.12  # pictures of other shapes are stretched to the network's
 NARROW_SHARE, NARROW_STRETCH = 0.25, 2.0  # and those of 4:3, or upright ones, by up to this much more
-PITCH_DEG, ROLL_DEG = 10.0, 3.0
+PITCH_DEG, ROLL_DEG = 13.0, 4.0
 FOCAL_WIDTHS = 0.5  # a set does not say which lens took it: assume one that sees 90°
 AIMED_SHARE = 0.8  # of crops from a frame with a ramp, those that are sure to show some of it
 
@@ -24,20 +26,23 @@ AIMED_SHARE = 0.8  # of crops from a frame with a ramp, those that are sure to s
 class Augmenter:
     def __init__(self) -> None:
         a = albumentations
-        blurs = [a.GaussianBlur(sigma_limit=(0.4, 1.1)), a.MotionBlur(blur_limit=(3, 5)), a.Sharpen()]
+        blurs = [a.GaussianBlur(sigma_limit=(0.4, 1.1)), a.MotionBlur(blur_limit=(3, 5))]
         self._appearance = a.Compose(
             [
                 a.HueSaturationValue(hue_shift_limit=30, sat_shift_limit=30, val_shift_limit=0, p=0.3),
                 a.ToGray(p=0.05),
-                _UnevenLight(p=0.5),
-                _Shadows(p=0.4),
+                _UnevenLight(p=0.4),
+                _Shadows(p=0.3),
+                _Grime(p=0.35),
                 a.MultiplicativeNoise(multiplier=(0.85, 1.15), per_channel=True, p=0.5),  # white balance
                 a.RandomGamma(gamma_limit=(65, 160), p=0.5),
                 a.RandomBrightnessContrast(brightness_limit=0.12, contrast_limit=(-0.35, 0.5), p=0.7),
-                _Glare(p=0.3),
-                a.OneOf([*blurs], p=0.4),
-                a.GaussNoise(std_range=(0.005, 0.035), p=0.3),
-                a.PixelDropout(dropout_prob=0.002, p=0.1),  # dead pixels
+                _Glare(p=0.25),
+                a.OneOf([*blurs], p=0.2),
+                _LocalContrast(p=0.5),
+                _SpectrumJitter(p=0.2),
+                a.GaussNoise(std_range=(0.005, 0.035), p=0.2),
+                a.PixelDropout(dropout_prob=0.002, p=0.05),  # dead pixels
                 a.ImageCompression(quality_range=(50, 95), p=0.15),
             ]
         )
@@ -50,7 +55,8 @@ class Augmenter:
         warp = _place_window(warp, labels, window, rng) @ warp
         view = cv2.warpPerspective(rgb, warp, window, flags=cv2.INTER_LINEAR, borderValue=(127, 127, 127))
         truth = cv2.warpPerspective(labels, warp, window, flags=cv2.INTER_NEAREST, borderValue=(UNKNOWN,))
-        self._appearance.set_random_seed(int(rng.integers(2**31)))
+        # Not `set_random_seed`: with it every transform throws the same dice, so all apply or none.
+        self._appearance.set_random_state(rng, random.Random(int(rng.integers(2**31))))
         return self._appearance(image=view)["image"], np.asarray(truth, np.uint8)
 
 
@@ -75,9 +81,8 @@ def _place_window(warp: Floats, labels: Pixels, window: tuple[int, int], rng: np
     ends = np.array([np.min(sides, axis=0), np.max(sides, axis=0) - size])
     low, high = ends.min(axis=0), ends.max(axis=0)
     aimed = len(ramp) and rng.random() < AIMED_SHARE
-    corner = (
-        np.clip(target - size * rng.uniform(0.15, 0.85, 2), low, high) if aimed else rng.uniform(low, high)
-    )
+    anywhere = low + (high - low) * rng.random(2) ** (1, 1 / 3)  # mostly low down: no ceiling fools it
+    corner = np.clip(target - size * rng.uniform((0.15, 0.4), (0.85, 0.9)), low, high) if aimed else anywhere
     return np.array([[1, 0, -corner[0]], [0, 1, -corner[1]], [0, 0, 1]])
 
 
@@ -116,3 +121,41 @@ class _Glare(albumentations.ImageOnlyTransform):
         )
         glow = np.minimum(rng.uniform(80, 400) * np.outer(down, across), 255).astype(np.uint8)
         return cv2.add(img, cv2.merge([glow] * 3))
+
+
+class _Grime(albumentations.ImageOnlyTransform):
+    """Stains, cracks and tyre marks, which real surfaces have at every scale."""
+
+    def apply(self, img: Any, **params: Any) -> Any:
+        rng, size = self.random_generator, np.array(img.shape[1::-1])
+        stops = np.zeros(img.shape[:2], np.float32)
+        for cell_px in 2 ** rng.uniform(0, 4, 2):
+            columns, rows = (size / (cell_px * rng.uniform(1, 4), cell_px)).astype(int) + 2
+            stops += cv2.resize(rng.standard_normal((rows, columns), np.float32), size.tolist())
+        stops *= rng.uniform(0.02, 0.14)
+        for _ in range(rng.integers(8)):
+            steps = rng.normal(rng.normal(0, 8, 2), 4, (rng.integers(3, 14), 2))
+            crack = (size * rng.random(2) + steps.cumsum(axis=0)).astype(np.int32)
+            cv2.polylines(stops, [crack], False, (rng.normal(0, 0.4),))
+        return cv2.multiply(img, cv2.merge([np.exp2(stops)] * 3), dtype=cv2.CV_8U)
+
+
+class _LocalContrast(albumentations.ImageOnlyTransform):
+    """From the crisp edges of a picture that was scaled down to a phone's tone mapping."""
+
+    def apply(self, img: Any, **params: Any) -> Any:
+        sigma_px = 0.7 * 6 ** (self.random_generator.random() ** 2)
+        amount = self.random_generator.uniform(0.3, 2.0) / math.sqrt(sigma_px)
+        return cv2.addWeighted(img, 1 + amount, cv2.GaussianBlur(img, (0, 0), sigma_px), -amount, 0)
+
+
+class _SpectrumJitter(albumentations.ImageOnlyTransform):
+    """Shapes lie in a picture's phases and its look in the amplitudes (Chattopadhyay et al. 2023)."""
+
+    def apply(self, img: Any, **params: Any) -> Any:
+        rng, shape = self.random_generator, img.shape[:2]
+        frequency2 = np.add.outer(np.fft.fftfreq(shape[0]) ** 2, np.fft.rfftfreq(shape[1]) ** 2)
+        gain = 1 + rng.uniform(0.3, 1) * (0.15 + 6 * frequency2) * rng.standard_normal(frequency2.shape)
+        gain[0, 0] = 1
+        spectrum = fft.rfft2(img.astype(np.float32), axes=(0, 1)) * gain[..., None].astype(np.float32)
+        return np.clip(fft.irfft2(spectrum, shape, axes=(0, 1)), 0, 255).astype(np.uint8)

@@ -18,8 +18,8 @@ CACHE_BYTES = 3 << 30  # for each process: 9,000 frames at the default size
 RAMP_SHARE = 0.6  # of the frames drawn, however rare ramps are in the set
 HARD_SHARE = 0.4  # of the others, once there are as many hard negatives as:
 ENOUGH_HARD = 40  # fewer would be learnt by heart
-CROP = (2 / 3, 4 / 7)  # of the width and height: a ramp and what stands around it, for 38 % of the work
-WHOLE_EVERY = 4  # steps: half a batch of whole frames, so that the network also knows what it will be given
+CROP = (2 / 3, 5 / 7)  # of the width and height: a ramp with its walls and ceiling, for half of the work
+WHOLE_EVERY = 2  # steps: half a batch of whole frames, so that the network also knows what it will be given
 
 Order: TypeAlias = tuple[int, Sequence[int]]  # a step, and the hard ones among the frames without a ramp
 Batch: TypeAlias = tuple[Pixels, Pixels, Ints]

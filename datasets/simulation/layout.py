@@ -112,7 +112,7 @@ def _draw_lane(scenario: Scenario, rng: Random, height_m: float, headroom_m: flo
     lane = Lane(Pose(), profile, width_m, right, left, is_ramp, ceiling=scenario.ceiling or "parallel")
     if scenario.laid_level:
         right, left = (replace(side, window_m=None) for side in (right, left))
-        return replace(lane, profile=Profile.level(profile.run_m), right=right, left=left, is_ramp=False)
+        lane = replace(lane, profile=Profile.level(profile.run_m), right=right, left=left, is_ramp=False)
     if not curved:
         return lane
     # No more than half a turn, so that the next hall never cuts through the helix.

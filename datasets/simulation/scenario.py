@@ -35,7 +35,7 @@ _OF_ONE_RAMP = (
     "approach_m",
     "heading_deg",
 )
-_STRAIGHT_KINDS = ("up", "down", "angled", "offset", "steep", "gentle", "hidden", "double")
+_KINDS_WITH_TWINS = ("up", "down", "angled", "offset", "steep", "gentle", "hidden", "double", "helix")
 _OF_THE_DAY = ("motion", "line", "parked", "timing", "wet", "daylight", "image", "lidar", "imu", "wheels")
 _WET_SHARE = 0.25  # of visits
 _RAMP_SHARE = 0.7  # of the garages of kind "any"
@@ -111,8 +111,8 @@ class Scenario(Settings):
         for key in _OF_ONE_RAMP if self.is_visit else ():
             if getattr(self, key) != Scenario.model_fields[key].default:
                 raise ValueError(f"`{key}` is for the kinds with a single ramp, not for `{self.kind}`")
-        if self.laid_level and self.kind not in _STRAIGHT_KINDS:
-            raise ValueError(f"`laid_level` needs one of the kinds {', '.join(_STRAIGHT_KINDS)}")
+        if self.laid_level and self.kind not in _KINDS_WITH_TWINS:
+            raise ValueError(f"`laid_level` needs one of the kinds {', '.join(_KINDS_WITH_TWINS)}")
         return self
 
     @property

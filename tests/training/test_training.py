@@ -158,6 +158,19 @@ def test_augmentation_moves_the_labels_with_the_image():
     assert {int(value) for _, labels in views for value in np.unique(labels)} <= {0, 1, UNKNOWN}
 
 
+def test_each_change_of_look_throws_its_own_dice():
+    """With shared dice, the rarer a change was, the more surely it came with all the others."""
+    rng, augment = np.random.default_rng(0), Augmenter()
+    applied = []
+    for _ in range(60):
+        for change in augment._appearance.transforms:
+            change.params = {}
+        augment(*toy_frame(rng), (128, 64), rng)
+        applied.append({type(change).__name__ for change in augment._appearance.transforms if change.params})
+    assert any("_Glare" in each and "RandomGamma" not in each for each in applied)
+    assert any("RandomGamma" in each and "_Glare" not in each for each in applied)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
