@@ -25,7 +25,7 @@ _CRAWL_MPS, _SLIP, _LAG_S = 0.2, 0.07, 0.15
 _TURN_RPS, _TURN_SHARE = math.radians(0.9), 0.15
 _FORCE_MPS2, _FORCE_SHARE = 0.22, 0.2
 _WET_SLIP, _MOST_GRIP, _PUDDLE_S = 0.3, 0.4, 0.5  # of the speed for each g; in g; to cross one
-_PARKING_MPS = 3.0  # up to this speed, the other tolerances cover that slip
+_SLIP_COVERED_MPS = 3.0  # up to this speed, the other tolerances cover that slip
 _LEAK = 0.03  # of a turn, into pitch and roll
 _USUAL_IMU_M = (1.3, 0.0, 1.0)  # between the seats and the windscreen
 _LEVER_M, _UNPLACED_LEVER_M = 0.5, 1.2  # the doubt in its place, and in the timing of a sharp turn
@@ -221,7 +221,7 @@ def _force(r: Readings, sensors: tuple[Sensor, ...], speed_mps: Floats, turn_rps
     )
     if "wheels" in sensors:  # a tyre slips as it pushes or brakes, and a puddle changes by how much
         grip = np.fmin(np.abs(smoothed(r.accel_mps2[0, 0, 0, 0, :, 0])) / G, _MOST_GRIP)
-        slip_mps = _WET_SLIP * grip * smoothed(np.fmax(np.abs(speed_mps) - _PARKING_MPS, 0))
+        slip_mps = _WET_SLIP * grip * smoothed(np.fmax(np.abs(speed_mps) - _SLIP_COVERED_MPS, 0))
         slip_mps = np.maximum(slip_mps[..., _CHANGE_SPANS:], slip_mps[..., :-_CHANGE_SPANS])
         ahead_mps2 = ahead_mps2 * tolerance_mps2 / _together(tolerance_mps2, slip_mps / _PUDDLE_S)
     misfit = np.sqrt(ahead_mps2**2 + np.fmax(aside_mps2**2, 0)) / tolerance_mps2

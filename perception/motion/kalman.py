@@ -24,7 +24,7 @@ _START_TILT_RAD = math.radians(6.0)  # the first sample may be taken while braki
 _START_BIAS_RPS = math.radians(0.2)  # a consumer MEMS gyro after its factory calibration
 _USUAL_LAG_S, _START_LAG_S = 0.05, 0.08  # CAN transport and the ABS unit's own smoothing
 _START_SCALE = 0.01  # tyre wear and pressure
-_UNSEEN_ROLL_RAD = math.radians(1.0)  # crossfall and mounting, where nothing measures roll
+_UNSEEN_ROLL_RAD = math.radians(3.0)  # crossfall and a mount by eye, where nothing measures roll
 
 _GYRO_NOISE = math.radians(0.02)  # rad/√s, with vibration
 _GYRO_SCALE_NOISE = 0.02  # √s: scale and timing errors grow with the rate

@@ -20,7 +20,7 @@ _BY_WALLS_RAD = math.radians(1.1)  # at best, however many there are
 _BY_FACE_RAD = math.radians(2.5)  # a look that says less is a guess
 _BY_FLOOR_RAD = math.radians(3.0)
 _LEVEL_RAD = math.radians(1.5)  # ground that seems this level most likely is
-_PARKING_MPS = 5.5  # unless the car is faster, and so on a street
+_STREET_MPS = 5.5  # unless the car is faster, and so on a street
 _BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 
 _PLUMB_RAD = math.radians(0.5)  # of a wall, as a moving LiDAR sees it
@@ -48,7 +48,7 @@ class Look:
     @classmethod
     def at_ground(cls, expected: Floats, sigma_rad: float, speed_mps: float) -> Look:
         """For want of anything better: on an open roof, nothing else holds the map from tilting."""
-        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD + sigma_rad and abs(speed_mps) < _PARKING_MPS
+        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD + sigma_rad and abs(speed_mps) < _STREET_MPS
         return cls.along(np.array([0.0, 0.0, 1.0]), _BY_FLOOR_RAD if is_level else _BY_ROAD_RAD)
 
     @classmethod

@@ -11,8 +11,11 @@ from rolling import level, ramp, replay, roll
 from rampsight.core import Pose, Ramp, Rig
 from rampsight.datasets import open_recording, simulate
 from rampsight.evaluation.comparison.visit import VisitTally
-from rampsight.perception import Pipeline
+from rampsight.perception import LidarDetector, Pipeline
 from rampsight.perception.levels.surroundings import SurroundingsJudge
+from rampsight.perception.motion.lidar_odometry import LidarOdometry
+from rampsight.perception.motion.odometry import OdometryPose
+from rampsight.perception.tracking.tracker import Tracker
 
 CHEAP = {"columns": 600, "lidar_hz": 4, "imu_hz": 50, "wheels_hz": 25}
 
@@ -149,6 +152,38 @@ def test_the_pose_does_not_slide_along_a_bare_helix(sensors):
         (r for r in pipeline.ramp_map().ramps if r.drives),
     )
     assert score.is_level_right and found.ramp.length_m == pytest.approx(true.length_m, rel=0.08)
+
+
+def visit(seed, kind):
+    return simulate(seed, kind, rig="random", **CHEAP | {"columns": 900})
+
+
+def test_quick_steering_does_not_lose_the_scans_without_a_gyro():
+    drive = visit(200_071, "stacked")  # on the roof, the turn rate changes by 25°/s from one scan to the next
+    odometry = LidarOdometry(drive.rig.lidar.vehicle_from_sensor, polishes=False, blind_m=3)
+    times_s = np.arange(59.1, 64, 0.25)
+    ours = [odometry.register(drive.scan(time_s)) for time_s in times_s]
+    true = drive.truth.trajectory.at(times_s[4]).inverse() @ drive.truth.trajectory.at(times_s[-1])
+    error = true.inverse() @ ours[4].inverse() @ ours[-1]
+    assert np.abs(error.rpy_deg).max() < 1.5 and np.linalg.norm(error.xyz_m) < 0.3
+
+
+def test_a_wet_ramp_that_mirrors_half_its_beams_keeps_its_width():
+    drive = visit(200_040, "split-level")
+    up = drive.truth.trajectory.at(38.85).rotation[2]
+    (found,) = LidarDetector(drive.rig).detect(drive.scan(38.85).points, up=up)
+    assert found.width_m == pytest.approx(drive.truth.ramps[0].width_m, abs=0.2)
+
+
+@pytest.mark.parametrize("is_inside", [False, True])
+def test_a_slope_that_was_only_passed_on_the_road_leaves_the_map(is_inside):
+    tracker = Tracker(Rig())
+    gap = Ramp((2, -5, 0), 0, "down", -90.0, -6.0, 2.5, confidence=0.99, sources=("lidar",))
+    for n in range(12):
+        tracker.add_frame("lidar", [gap], OdometryPose(n / 10), 0, is_inside=is_inside)
+    tracker.is_on_road = True
+    tracker.pass_by(OdometryPose(5.0, x_m=20, path_m=20), 0, is_level=True)
+    assert len(tracker.ramp_map().ramps) == is_inside
 
 
 def test_a_caller_can_have_a_scans_estimate_before_the_scan_is_mapped():

@@ -70,6 +70,12 @@ def test_turns_are_level_and_slopes_backed_out_of_change_no_level(data):
     assert {estimate.level for estimate in run.estimates} == {0}
 
 
+def test_with_an_imu_alone_the_turns_leak_into_no_level(data):
+    """Its mount is rolled by 2°, and nothing measures that. Backing out, it cannot tell from driving on."""
+    recording = open_recording(data / "garage/drive-manoeuvres")
+    assert levels(replay(recording, recording.rig, ["imu"])) == [0, 1, 0, 1]
+
+
 def levels(run):
     return [level for level, _ in groupby(estimate.level for estimate in run.estimates)]
 
