@@ -304,7 +304,9 @@ class Pipeline:
         visit.surroundings.look_up(points, vehicle_from_lidar, span_s, speed_mps)
         ramps, floor = [], None
         if abs(speed_mps) < self._rig.site.max_speed_mps:
-            fill = self.elevation if speed_mps and is_sparse(scan.points) else None
+            # Out of doors, a bank would end where the map does, and so look like a lane.
+            is_filled = speed_mps and not visit.surroundings.is_outside and is_sparse(scan.points)
+            fill = self.elevation if is_filled else None
             ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(scan.time_s), fill)
         self._visit.see("lidar", ramps, pose)
         if floor:

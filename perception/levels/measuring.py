@@ -46,7 +46,11 @@ _ENTRY_SIGMA_M = (0.2, 0.6, 0.05)  # the car need not drive on the centre line
 _ROUGH_ENTRY_SIGMA_M = (1.0, 1.0, 0.1)
 _UNSEEN_ENTRY_SIGMA_M = (6.0, 1.0, 0.8)  # the drive began somewhere on the ramp
 _OFF_CENTRE_M = 0.3  # in a helix, a path this far inside the centre line is shorter and steeper
-_HEADING_SIGMA_DEG = (15.0, 2.0)  # while the car turns onto it; and from its course in the middle
+_TURNING_SIGMA_DEG = 15.0  # of the heading, while the car turns onto it
+_HEADING_SIGMA_DEG = (
+    1.5,
+    2.7,
+)  # from its course in the middle; and in a helix, where it turns with the entry
 
 
 @dataclass(frozen=True)
@@ -187,7 +191,7 @@ def _ramp_at(entry: Mark, stretch: Stretch, floor: Floor, rig: Rig, has_foot: bo
         x_m - rig.bumper_m,
         "up" if stretch.sign * stretch.travel > 0 else "down",
         heading_deg=0.0 if stretch.travel > 0 else 180.0,
-        sigma=Sigma(entry_m=sigma_m, heading_deg=_HEADING_SIGMA_DEG[0]),
+        sigma=Sigma(entry_m=sigma_m, heading_deg=_TURNING_SIGMA_DEG),
     )
 
 
@@ -248,7 +252,7 @@ def _with_course(ramp: Ramp, entry: Mark, stretch: Stretch, wheelbase_m: float) 
     share = _OFF_CENTRE_M * curvature_per_m
     sigma = replace(
         ramp.sigma,
-        heading_deg=_HEADING_SIGMA_DEG[1] * (1 + is_curved),
+        heading_deg=_HEADING_SIGMA_DEG[bool(is_curved)],
         angle_deg=math.hypot(ramp.sigma.angle_deg or 0.0, share * ramp.angle_deg),
         length_m=math.hypot(ramp.sigma.length_m or 0.0, share * ramp.length_m),
     )

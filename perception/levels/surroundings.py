@@ -39,6 +39,7 @@ _JUNCTION_RAD = math.radians(45)  # of each turn after a long straight says noth
 _RECENT_M = 25.0
 
 _STREET_DEG, _STREET_M = 6.0, 5.0  # it bends by less within a scan's reach, and has two lanes
+_TOLD_APART_M = 12.0  # from further off, a gap between two houses looks like a lane
 
 _PLAIN = 0.9  # the confidence of five rings between two edges
 _ABOVE_M, _SAMPLE = 0.12, 3000
@@ -117,19 +118,22 @@ class SurroundingsJudge:
         """A street that bends upwards looks like a wide and gentle ramp, and a bank like a steep one."""
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
         is_wide = (ramp.width_m or math.inf) > _STREET_M
-        is_unplaced = self.word == "unknown" and self._is_open
-        # A bank between two houses has guards too.
-        is_beside = ramp.direction == "up" and not is_ahead(ramp) and self._has_seen_overhead
-        if self.is_outside:
+        is_beside = ramp.direction == "up" and not is_ahead(ramp)  # a bank between two houses has guards too
+        if self.is_outside or self._is_out_of_the_gate(ramp, is_gentle=is_gentle):
             is_hidden = ramp.angle_deg is None and ramp.width_m is None  # it would take a ceiling to show it
             is_lane = not is_wide and (ramp.direction == "down" or ramp.confidence >= _PLAIN)
-            return is_gentle or is_beside or is_hidden or not self._looks_built(ramp, is_lane=is_lane)
-        if is_unplaced and (self.is_under_sky or is_wide):
+            is_beside &= self.is_outside and self._has_seen_overhead
+            is_doubtful = is_gentle or is_beside or is_hidden or ramp.distance_m > _TOLD_APART_M
+            return is_doubtful or not self._looks_built(ramp, is_lane=is_lane)
+        if self.word == "unknown" and self._is_open and (self.is_under_sky or is_wide):
             is_street = (is_gentle and is_wide) or (is_beside and self.is_under_sky)
             return is_street or not self._looks_built(ramp, is_lane=not is_wide)
-        if self.is_at_gate_level and self._setting and (self._has_seen_overhead or is_gentle):
-            return not (self._setting.is_roofed(ramp) or self._looks_built(ramp, is_lane=not is_wide))
         return False
+
+    def _is_out_of_the_gate(self, ramp: Ramp, *, is_gentle: bool) -> bool:
+        """The car is still inside, and no roof covers the slope."""
+        can_tell = self.is_at_gate_level and (self._has_seen_overhead or is_gentle)
+        return can_tell and self._setting is not None and not self._setting.is_roofed(ramp)
 
     def _looks_built(self, ramp: Ramp, *, is_lane: bool) -> bool:
         """A single lane that the car heads for may have kerbs alone."""

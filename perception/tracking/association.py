@@ -15,7 +15,7 @@ LOCATED_M2 = 1.0**2  # up to this much drift, the car is known to be at a ramp o
 _GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
 _SLOPED_FLOOR_GATE_M = (7.0, 10.0)  # its entry is vague, and it is as wide as the hall
 _GATE_SIGMAS = 2.0
-_LOST_M2 = 5.0**2  # with this much drift since it was seen, a track that was not driven is lost
+_LOST_M2 = 5.0**2  # with this much drift since it was seen, a track is lost
 _LASTING_DRIFT = 3.0  # a heading's error keeps adding to the position's, which a random walk leaves out
 _SAME_FLOOR_M, _OTHER_FLOOR_M, _OTHER_STOREY_M = 0.5, 1.0, 2.0  # of height between two entries
 _SAME_WAY_DEG = 50.0  # two headings further apart, beyond their sigmas, are of two ramps
@@ -82,6 +82,8 @@ def _mismatch(track: Track, end: End, ramp: Ramp, pose: OdometryPose, level: int
     drift_m2 = end.drift_m2(pose)
     if track.was_measured_by_driving:  # it is there for sure, so finding one at its place is no chance
         drift_m2 = min(drift_m2, _LOST_M2)
+    elif drift_m2 > _LOST_M2 and track.is_a_lane:  # nor is finding one just where this was seen
+        drift_m2 = LOCATED_M2
     point_m, covariance = entry_in_odom(ramp, pose)
     if drift_m2 > _LOST_M2 or not _is_on_floor(track, end, point_m[2], level, pose):
         return math.inf

@@ -1,8 +1,9 @@
 """Whether a slope is a lane. A lane is flat from side to side and ends there; a bank just carries on."""
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
-from ....core.arrays import Floats
+from ....core.arrays import Floats, Ints
 from ...scales import OFF_FLOOR_M, SAME_RING
 from .tracing import Trace
 
@@ -12,6 +13,7 @@ _STEP_M = 0.09  # less than a low kerb; more than a bank curves away in that wid
 _KERB_M = 0.02  # above the lane, at the least
 _LEAST_CELLS = 8
 _CARRIES_ON = 0.5  # of the cells beside an edge
+_BENDS = 5  # the degree of a curve that follows a ramp through both of its transitions
 _BOWED_M = 0.016  # of a ring about a straight cross-section: noise, and a crowned or twisted road
 
 
@@ -19,7 +21,7 @@ def is_a_lane(trace: Trace) -> bool:
     s_m, t_m, cells, half_m = trace.s_m, trace.t_m, trace.cells, trace.lane.width_m / 2
     expected_m = trace.surface.height_m(s_m, t_m)
     over_m, road_m = cells.xyz_m[:, 2] - expected_m, s_m[trace.road]
-    if not len(road_m) or _bow_m(cells.elevation[trace.road], over_m[trace.road]) > _BOWED_M:
+    if not len(road_m) or _is_bowed(cells.elevation[trace.road], road_m, over_m[trace.road]):
         return False
     out_m = np.abs(t_m) - half_m
     near = np.flatnonzero(
@@ -40,9 +42,18 @@ def is_a_lane(trace: Trace) -> bool:
     return bool((spilt < np.maximum(_LEAST_CELLS, _CARRIES_ON * seen)).all())
 
 
-def _bow_m(elevation: Floats, over_m: Floats) -> float:
-    """The scatter of the road's cells about their own rings, each of which errs as a whole."""
+def _is_bowed(elevation: Floats, s_m: Floats, over_m: Floats) -> bool:
+    """From aside, each ring also runs along the lane, over its bends. Those are no bow across it."""
     ring = np.rint((elevation - elevation.min()) / SAME_RING).astype(int)
+    if _scatter_m(ring, over_m) <= _BOWED_M:
+        return False
+    if len(np.unique(ring)) <= _BENDS:
+        return True
+    return _scatter_m(ring, over_m - Polynomial.fit(s_m, over_m, _BENDS)(s_m)) > _BOWED_M
+
+
+def _scatter_m(ring: Ints, over_m: Floats) -> float:
+    """Of the road's cells about their own rings, each of which errs as a whole."""
     counts = np.bincount(ring)
     left_m2 = over_m @ over_m - (np.bincount(ring, over_m) ** 2 / np.maximum(counts, 1)).sum()
     return float(np.sqrt(max(left_m2, 0.0) / max(len(ring) - np.count_nonzero(counts), 1)))

@@ -19,6 +19,7 @@ _RING_GAP = math.radians(0.25)  # beams closer than this are pooled
 _STRIP_M, _MIN_RING_M = 0.3, 0.6  # a ring covers the strips that it has a cell in; less is clutter
 _LONE_RING_M = 8.0  # this far past the last, a ring that neither goes on climbing nor is level hit a wall
 _USUAL_MIDDLE_M = (0.5, 1.1)  # these heights are between 20 % and 80 % of a storey, and of half a one
+_CREST_M = 0.35  # of height: what a rounded crest takes off the slope, extended
 _FADE = 0.08  # of the rise: rings fade out of the middle over this much
 _LEVELLED_M = 1.5  # this far past where the slope would reach its height, a ring is off the crest's curve
 
@@ -67,11 +68,17 @@ def pool_rings(order: Ints, elevation: Floats, s: Floats, t: Floats, rise: Float
 def one_climb(s: Floats, rise: Floats) -> Bools:
     """The rings up to and along the first landing, without the next ramp or the wall behind it."""
     keep, steepest, previous, levelled = np.ones(len(s), np.bool_), 0.0, 0, False
+    highest = np.inf
     for i in range(1, len(s)):
         climb, run = rise[i] - rise[previous], s[i] - s[previous]
         keep[i] = -2 * ON_PLANE_M < climb < (ON_PLANE_M + 0.01 * run if levelled else np.inf)
         keep[i] &= not (run > _LONE_RING_M and ON_PLANE_M + 0.005 * run < climb < 0.6 * steepest * run)
+        keep[i] &= rise[i] < highest
         if keep[i] and run > 1.5:
+            if (
+                climb < 0.5 * steepest * run and steepest * run - climb > _CREST_M
+            ):  # the crest lay between them
+                highest = min(highest, rise[i] + _CREST_M)
             levelled |= climb / run < 0.25 * steepest
             steepest, previous = max(steepest, climb / run), i
     return keep
