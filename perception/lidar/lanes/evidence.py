@@ -16,6 +16,7 @@ OBSTACLE_M = 1.2  # higher above the road hangs the ceiling
 TRANSITION_M = 0.45  # how far a long transition lies above the slope, extended
 
 _GROWTH_M = 5.0  # how far past the last road the next ring is looked for
+_MIRRORED_M = 0.25  # what a puddle mirrors seems to lie deeper than a lawn dips
 _STRIP_M, _STRIPS = 0.4, 64  # four cells wide, and together wider than a traced lane
 
 
@@ -122,7 +123,8 @@ def gather_evidence(
             along[count], across[count] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
             n, counts = _strip(along[count]), not along[count] > crests[_strip(across[count])] - _STRIP_M
             is_before = along[count] < s[first] - _STRIP_M
-            kind[count] = PUDDLE if is_before or spans[n, 0] < across[count] < spans[n, 1] else HOLE
+            is_enclosed = is_before or spans[n, 0] < across[count] < spans[n, 1]
+            kind[count] = PUDDLE if is_enclosed and above < -_MIRRORED_M else HOLE
         on_floor = (kind[count] == ROAD) & (sign * xyz[i, 2] <= OFF_FLOOR_M)
         count += counts & (along[count] < s[last] + 0.1) & ~on_floor
     return along[:count], across[:count], kind[:count]

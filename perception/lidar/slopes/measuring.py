@@ -45,8 +45,7 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Detection |
     is_road = is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(detection, rings, trace)
     if not (is_road and drivable):
         return detection if is_road else None
-    is_lane = slope.rings <= 2 or is_a_lane(trace)  # two rings have had to show a built one already
-    return detection if is_lane and not _is_a_dead_end(trace, rings) else None
+    return detection if is_a_lane(trace) and not _is_a_dead_end(trace, rings) else None
 
 
 def _is_a_dead_end(trace: Trace, rings: Rings) -> bool:
