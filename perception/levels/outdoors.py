@@ -12,7 +12,8 @@ from ...core.ramp import Ramp
 
 HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
 
-_BEFORE_M, _AROUND_M, _LEAST_RETURNS = 2.0, 3.5, 10  # where the roof is looked for
+_PAST_M, _AROUND_M, _LEAST_RETURNS = 1.0, 3.0, 5  # where the roof is looked for
+_ROOF_SEEN_M = 20.0  # further off, the rings are so sparse that a tree passes for one
 _GUARD_M = (0.35, 1.5)  # over the surface: above a kerb, and below a branch
 _ALONG_M, _STRIP_M, _GUARDED_M = 7.0, 0.5, 1.5  # of the ramp's first metres, a guard shows along this much
 _INSIDE_M, _BESIDE_M = 0.5, 1.8  # of an edge: a walkway may lie between
@@ -31,9 +32,13 @@ class Setting:
         return self.vehicle_from_lidar.apply(self.points[np.isfinite(self.points[:, :3]).all(axis=1), :3])
 
     def is_roofed(self, ramp: Ramp) -> bool:
+        """Something hangs over its foot. What has more of itself below is a wall."""
+        if math.hypot(*ramp.entry_m[:2]) > _ROOF_SEEN_M:
+            return False
         s_m, t_m, z_m = self._along(ramp)
-        is_over = (z_m > HEADROOM_M[0]) & (z_m < HEADROOM_M[1]) & (np.hypot(s_m + _BEFORE_M, t_m) < _AROUND_M)
-        return bool(np.count_nonzero(is_over) >= _LEAST_RETURNS)
+        near = (np.hypot(s_m - _PAST_M, t_m) < _AROUND_M) & (z_m > _GUARD_M[1] / 2) & (z_m < HEADROOM_M[1])
+        places, is_over = s_m[near] // _STRIP_M + 1j * (t_m[near] // _STRIP_M), z_m[near] > HEADROOM_M[0]
+        return bool(np.count_nonzero(~np.isin(places[is_over], places[~is_over])) >= _LEAST_RETURNS)
 
     def is_guarded(self, ramp: Ramp) -> bool:
         """A wall or a railing runs along each side."""

@@ -45,7 +45,7 @@ _PLAIN = 0.9  # the confidence of five rings between two edges
 _ABOVE_M, _SAMPLE = 0.12, 3000
 _OVERHEAD_M, _SECTORS = (3.0, 14.0), 16  # in which a LiDAR's upper beams meet a ceiling
 _UPWARD = math.sin(math.radians(4.0))  # a flatter beam meets far houses, but no ceiling nearby
-_COVER_SHARE, _OPEN_SHARE, _SKY_SHARE = 0.6, 0.4, 0.2  # houses and trees pass for a little ceiling
+_COVER_SHARE, _SKY_SHARE = 0.6, 0.2  # houses and trees pass for a little ceiling
 
 
 class SurroundingsJudge:
@@ -103,7 +103,7 @@ class SurroundingsJudge:
             share = _cover(sample, vehicle_from_lidar.translation[2])
             self._has_seen_overhead = self._has_seen_overhead or _looks_up(sample)
         self.is_under_sky = share < _SKY_SHARE and self._has_seen_overhead
-        self._is_open = share < _OPEN_SHARE and span_s > 0  # a lone scan is taken as it is
+        self._is_open = share <= _COVER_SHARE and span_s > 0  # a lone scan is taken as it is
         way_m = max(abs(speed_mps), _STANDING_MPS) * min(span_s, 1.0)
         if share > _COVER_SHARE and abs(speed_mps) < self._top_mps:
             self.add(_COVERED * way_m)

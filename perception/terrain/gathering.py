@@ -41,7 +41,8 @@ def with_gathered(ramps: list[Ramp], detect_gathered: Callable[[], list[Ramp]]) 
     """A scan's ramps and, if it measured none, those that the gathered ground shows."""
     if any(ramp.angle_deg is not None for ramp in ramps):
         return ramps
-    more = [less_sure(ramp) for ramp in detect_gathered() if ramp.angle_deg is not None]
+    # Up-ramps only: under a wet floor, the map holds their mirror images.
+    more = [less_sure(ramp) for ramp in detect_gathered() if ramp.direction == "up"]
     return more + [
         ramp for ramp in ramps if all(math.dist(ramp.entry_m, each.entry_m) > SAME_RAMP_M for each in more)
     ]

@@ -49,7 +49,7 @@ class Track:
         self.hits: Counter[Sensor] = Counter()
         self.recent: deque[bool] = deque(maxlen=_RECENT_SCANS)  # whether each scan found it
         self.misses = 0  # scans that should have found it, less those that did since
-        self.is_roadside = True  # it has not been seen from inside a car park
+        self.was_seen_inside = False  # a car park
         self.drives: list[RampDrive] = []
         self.remembered: Ramp | None = None  # by an earlier drive, as from the first end
         self._driven: Ramp | None = None  # the best word of the drives over it
@@ -74,6 +74,11 @@ class Track:
     @property
     def was_measured_by_driving(self) -> bool:
         return bool(self._driven and self._driven.length_m)
+
+    @property
+    def is_roadside(self) -> bool:
+        """Nothing ties it to a car park."""
+        return not (self.was_seen_inside or self.drives or self.remembered)
 
     @property
     def is_sloped_floor(self) -> bool:

@@ -77,7 +77,7 @@ class Tracker:
                 continue
             track, end = match
             found.append(track)
-            track.is_roadside &= not is_inside
+            track.was_seen_inside |= is_inside
             if self._adds_to(track, end, ramp, frame):
                 track.add_detection(end, ramp, pose, sensor)
             confirmation.note_hit(track, ramp, frame)
@@ -161,11 +161,7 @@ class Tracker:
         """Follow the car. A ramp is not there if both axles are well onto it and the car is level."""
         behind_m = pose.odom_from_vehicle.apply((-self._rig.vehicle.wheelbase_m, 0.0, 0.0))
         for track, end in self._near(pose, level):
-            if (
-                track.is_roadside
-                and not (track.drives or track.remembered)
-                and self._is_left_on_road(end, pose)
-            ):
+            if track.is_roadside and self._is_left_on_road(end, pose):
                 track.status = Status.REFUTED  # another building's, or a gap between two houses
             elif end.is_behind:
                 end.is_behind = _is_astern(end, pose) or end.offset_m(behind_m)[0] > 0
@@ -212,6 +208,7 @@ class Tracker:
         tracks = [
             track for track in self._tracks if track.is_listed and (track.is_met or self._prior.is_anchored)
         ]
+        tracks = [track for track in tracks if not (self.is_on_road and track.is_roadside)]
         tracks.sort(key=lambda track: track.id or 0)
         return RampMap(tuple(track.mapped(self._rig.bumper_m, self._state(track)) for track in tracks))
 
