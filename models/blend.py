@@ -11,14 +11,13 @@ from pathlib import Path
 from .weights import Trained
 
 LATER_SHARE = 0.7
-SHARPENING = 2.0  # of the logits, as an average is less sure than either of its parts
 
 
 def blend(earlier: Path, later: Path, out: Path) -> None:
     """All three are the folders of runs, as `rampsight export` takes them."""
     before, trained = Trained.load(earlier).network.state_dict(), Trained.load(later)
     for name, weight in trained.network.state_dict().items():
-        weight.lerp_(before[name], 1 - LATER_SHARE).mul_(SHARPENING if name.startswith("logit.") else 1)
+        weight.lerp_(before[name], 1 - LATER_SHARE)
     out.mkdir(parents=True, exist_ok=True)
     trained.save(out)
 

@@ -1,7 +1,10 @@
 # `make model`: the shipped model. Repeat the command to resume it; -j simulates the rounds in parallel.
 MODEL_DIR ?= out/model
 MODEL_ROUNDS ?= 1 2 3 4
+SHORT_STEPS ?= 4100
 MODEL_STEPS ?= 32600
+LAST_STEPS ?= 13000
+MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 
 # Many car parks with few pictures each, at little more than the network's size.
@@ -25,14 +28,22 @@ drives.decoys := 3000 --count 8 --kind stairs,bumps,wheelchair,dock $(APPROACH)
 drives.halls := 4000 --count 14 --kind level --manoeuvre turn --set approach_m=14
 DRIVES := split loops covered roofs cellars streets ahead twins through decoys halls
 
+# A fifth round has level lanes that are driven through, and more ramps from nearby.
+drives.bends := 0000 --count 30 --kind helix,helix,up --set laid_level=true --set approach_m=5
+drives.near := 1000 --count 70 --kind up,angled,offset,steep,up --manoeuvre approach --set approach_m=14 --camera-hz 1.8
+$(MODEL_DIR)/5.labelled: DRIVES := bends near
+
 .PHONY: model model-scores model-tuning
-model: $(MODEL_ROUNDS:%=$(MODEL_DIR)/%.labelled) $(MODEL_DIR)/first.onnx
+model: $(MODEL_ROUNDS:%=$(MODEL_DIR)/%.labelled) $(MODEL_DIR)/5.labelled $(MODEL_DIR)/first.onnx
 	$(RAMPSIGHT) train $(wordlist 1,2,$(MODEL_ROUNDS:%=$(MODEL_DIR)/labels%)) --start-from $(MODEL_DIR)/first.onnx \
-		--out $(MODEL_DIR)/short --steps 4100 --learning-rate 0.0012 --checks 4
+		--out $(MODEL_DIR)/short --steps $(SHORT_STEPS) --learning-rate 0.0012 --checks 4
 	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/labels%) --start-from $(MODEL_DIR)/short \
 		--out $(MODEL_DIR)/long --steps $(MODEL_STEPS) --learning-rate 0.0015 --checks 8 --patience 8
-	$(BIN)/python -m rampsight.models.blend $(MODEL_DIR)/short $(MODEL_DIR)/long $(MODEL_DIR)/blend
-	$(RAMPSIGHT) export $(MODEL_DIR)/blend --out models/ramp.onnx --threshold 0.35 --peak 0.85
+	$(BIN)/python -m rampsight.models.blend $(MODEL_DIR)/short $(MODEL_DIR)/long $(MODEL_DIR)/middle
+	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/labels%) $(MODEL_DIR)/labels5 --start-from $(MODEL_DIR)/middle \
+		--out $(MODEL_DIR)/last --steps $(LAST_STEPS) --batch 12 --learning-rate 0.0006 --checks 1
+	$(BIN)/python -m rampsight.models.blend $(MODEL_DIR)/middle $(MODEL_DIR)/last $(MODEL_DIR)/blend
+	$(RAMPSIGHT) export $(MODEL_DIR)/blend --out $(MODEL_OUT) --threshold 0.35 --peak 0.9
 
 # Release 0.1.0's model, which knew single ramps. `make model` at that commit makes it from ImageNet.
 $(MODEL_DIR)/first.onnx:

@@ -20,7 +20,7 @@ from .vanishing import Course, find_course
 
 # The most confidence in a region, by its evidence. The tracker asks for 0.5, and for 0.8 beside a LiDAR.
 _UNPLACED = 0.75  # its slope is measured but its range is vague, or nothing has had the chance to measure it
-_UNCONFIRMED = 0.6  # points measure no ramp, as on a wheelchair ramp; or it only stays put and stands high
+_UNCONFIRMED = 0.6  # points measure no ramp, as on a wheelchair ramp
 _UNMEASURED = 0.4  # the car has moved, and still nothing bears it out
 
 _SURE = 0.9  # of edges that meet
@@ -28,9 +28,6 @@ _MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been me
 _PLACED_M = 1.5  # nor has an entry
 _MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
 _SAME_DEG, _DOUBT_LEFT = 2.5, 0.2  # edges within this angle of that plane leave this share of its doubt
-_LONGEST_FLOOR_M = (
-    60.0  # a region whose top would lie further away if it were level does not lie on the floor
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +139,7 @@ class CameraDetector:
             return _doubted(ramp, _UNPLACED)
         # The picture has no edges where the mask has its sides, so the angle between those is a guess.
         ramp = replace(ramp, angle_deg=None, sigma=replace(ramp.sigma, angle_deg=None))
-        stands = followed.stays_put and outline.top_v > -height_m / _LONGEST_FLOOR_M
-        return _doubted(ramp, _UNCONFIRMED if stands else _UNMEASURED)
+        return _doubted(ramp, _UNMEASURED)
 
     def _anchor_by_motion(self, outline: Outline, course: Course, view: _View) -> Anchor | None:
         range_m = view.floor_from_camera.translation[2] / -outline.foot_v

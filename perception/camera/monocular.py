@@ -91,6 +91,7 @@ def foot_along(outline: Outline, course: Course, height_m: float) -> tuple[float
     A floor seen from a height h at a range r moves by (r² + h²) / h for each radian of error.
     """
     foot = outline.foot[outline.foot[:, 1] < -height_m / _RANGE_M]
+    foot[:, 1] = np.minimum(foot[:, 1] + outline.fade_v, -height_m / _RANGE_M)
     on_floor = _rays(foot, course.heading_rad - outline.bearing_rad) * (height_m / -foot[:, 1:])
     range_m, error_rad = height_m / -outline.foot_v, math.hypot(BORDER_PX * outline.pixel, PITCH_SIGMA_RAD)
     tilted_m = error_rad * (range_m**2 + height_m**2) / height_m

@@ -22,6 +22,7 @@ BORDER_PX = 0.7  # how far a network's border strays, at the network's own size
 
 # Of the highest probability, so that a pixel which is half ramp counts. A fainter rim spills onto the floor.
 _SURE_SHARE = 0.49
+_FOOT_SHARE = 0.85  # no edge marks the foot, so a mask fades out over the floor before it
 _MIN_PIXELS = 12  # a smaller region has no border to measure
 _MOST_REGIONS = 4  # no view holds more ramps
 _TRACED_PX = 256  # a small region is enlarged to about this size, which finds its border between pixels
@@ -73,6 +74,7 @@ class Outline:
     pixel: float  # the size of one of the network's pixels in the view
     confidence: float
     region: Bools  # at the network's size
+    fade_v: float = 0.0  # from the foot up to where the network is sure
 
     @cached_property
     def foot_v(self) -> float:
@@ -88,6 +90,18 @@ class Outline:
     def is_whole(self) -> bool:
         """Whether both corners of the foot are in the picture."""
         return len(self.left) == len(self.right) == _STATIONS
+
+
+@dataclass(frozen=True, eq=False)
+class _Border:
+    rays: Floats  # in the floor's axes
+    is_cut: Bools  # the picture ends there
+
+    def viewed(self, bearing_rad: float) -> tuple[Floats, Bools]:
+        """As points (u, v) of a level view in this direction."""
+        rays = self.rays @ Pose.from_xyz_rpy(rpy_deg=(0, 0, math.degrees(bearing_rad))).rotation
+        ahead = rays[:, 0] > _FIELD_COS
+        return rays[ahead, 1:] / rays[ahead, :1], self.is_cut[ahead]
 
 
 def outlines(
@@ -107,11 +121,14 @@ def outlines(
         if is_done(region := labels == index + 1):
             continue
         alone = np.where(on_ramp & ~region, 0, probability)
-        pixels = _trace(alone, level, stats[index + 1].tolist())
-        is_cut = np.any((pixels < 0.5) | (pixels > (lens.width - 1.5, lens.height - 1.5)), axis=1)
-        rays = lens.rays(pixels) @ floor_from_camera.rotation.T
-        pixel = 1 / min(lens.fx, lens.fy)
-        found.append(_levelled(rays, is_cut, pixel, float(probability[region].mean()), region))
+        peak, box = float(probability[region].max()), stats[index + 1].tolist()
+        border, core = (
+            _border(_trace(alone, each, box), lens, floor_from_camera)
+            for each in (level, max(level, _FOOT_SHARE * peak))
+        )
+        found.append(
+            _levelled(border, core, 1 / min(lens.fx, lens.fy), float(probability[region].mean()), region)
+        )
     return [outline for outline in found if outline]
 
 
@@ -129,21 +146,33 @@ def _trace(probability: Floats, threshold: float, box: list[int]) -> Floats:
     return (border + 0.5) / zoom - 0.5 + (left, top)
 
 
-def _levelled(rays: Floats, is_cut: Bools, pixel: float, confidence: float, region: Bools) -> Outline | None:
-    bearing_rad = math.atan2(rays[:, 1].sum(), rays[:, 0].sum())
-    rays = rays @ Pose.from_xyz_rpy(rpy_deg=(0, 0, math.degrees(bearing_rad))).rotation
-    ahead = rays[:, 0] > _FIELD_COS
-    border, is_cut = rays[ahead, 1:] / rays[ahead, :1], is_cut[ahead]
-    if len(border) < _STATIONS or (low_v := border[:, 1].min()) >= 0:
+def _border(pixels: Floats, lens: Intrinsics, floor_from_camera: Pose) -> _Border:
+    is_cut = np.any((pixels < 0.5) | (pixels > (lens.width - 1.5, lens.height - 1.5)), axis=1)
+    return _Border(lens.rays(pixels) @ floor_from_camera.rotation.T, np.asarray(is_cut))
+
+
+def _levelled(
+    border: _Border, core: _Border, pixel: float, confidence: float, region: Bools
+) -> Outline | None:
+    bearing_rad = math.atan2(border.rays[:, 1].sum(), border.rays[:, 0].sum())
+    points, is_cut = border.viewed(bearing_rad)
+    if (foot := _foot(points, is_cut)) is None:
         return None
-    top_v = float(border[:, 1].max())
-    near_u = border[border[:, 1] <= _FOOT_DEPTH * low_v, 0]
-    foot = _crossings(border, is_cut, 0, near_u.min() + _FOOT_SHARES * np.ptp(near_u), -1)
-    if len(foot) < 0.7 * _STATIONS:
-        return None
+    sure = _foot(*core.viewed(bearing_rad))
+    fade_v = 0.0 if sure is None else float(np.median(sure[:, 1]) - np.median(foot[:, 1]))
+    fade_v = max(fade_v - pixel / 2, 0.0)  # a sharp border takes that much, too
+    low_v, top_v = points[:, 1].min(), float(points[:, 1].max())
     rows_v = low_v + _SIDE_SHARES * (top_v - low_v)
-    left, right = (_crossings(border, is_cut, 1, rows_v, side) for side in (1, -1))
-    return Outline(foot, left, right, top_v, bearing_rad, pixel, confidence, region)
+    left, right = (_crossings(points, is_cut, 1, rows_v, side) for side in (1, -1))
+    return Outline(foot, left, right, top_v, bearing_rad, pixel, confidence, region, fade_v)
+
+
+def _foot(points: Floats, is_cut: Bools) -> Floats | None:
+    if len(points) < _STATIONS or (low_v := points[:, 1].min()) >= 0:
+        return None
+    near_u = points[points[:, 1] <= _FOOT_DEPTH * low_v, 0]
+    foot = _crossings(points, is_cut, 0, near_u.min() + _FOOT_SHARES * np.ptp(near_u), -1)
+    return foot if len(foot) >= 0.7 * _STATIONS else None
 
 
 def _crossings(border: Floats, is_cut: Bools, axis: int, levels: Floats, side: int) -> Floats:

@@ -21,15 +21,12 @@ _BASELINE, _LEAST_BASELINE_M = 0.5, 1.5  # of the range: over more, the surface 
 _LOST_S = 1.5  # a region that has been gone for longer is a new one
 _RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
 _UNDER_WAY_M = 1.0
-_FOLLOWED_M = 2.5  # over less, a mask's own wandering hides how its foot moves
-_SLIP = 0.4  # of the way driven: a foot that moves further over the floor is no place on it
 
 
 @dataclass(frozen=True, eq=False)
 class _Sight:
     pose: OdometryPose
-    foot_m: Floats  # in the odom frame
-    edges: Edges  # in its axes
+    edges: Edges  # in the axes of the odom frame
 
 
 @dataclass(eq=False)
@@ -57,13 +54,6 @@ class Followed:
         return Edges.joined([sight.edges for sight in self._sights]).turned(self.odom_from_floor.rotation.T)
 
     @property
-    def stays_put(self) -> bool:
-        """Whether its foot has kept its place on the floor. A reflection or a headlight's patch does not."""
-        ways_m = [(math.dist(sight.pose[1:3], self.pose[1:3]), sight.foot_m) for sight in self._sights]
-        slips = [math.dist(foot_m, self.foot_m) / way_m for way_m, foot_m in ways_m if way_m > _FOLLOWED_M]
-        return bool(slips) and float(np.median(slips)) < _SLIP
-
-    @property
     def anchor(self) -> Anchor | None:
         """The latest that motion gave, in the floor's frame."""
         return self._anchor and self._anchor.moved(self.odom_from_floor.inverse())
@@ -75,7 +65,7 @@ class Followed:
     def add(self, edges: Edges) -> None:
         """Those of the latest picture, in the floor's axes."""
         recent = [each for each in self._sights if _is_within(each.pose, self.pose, _MEMORY_M, _MEMORY_S)]
-        latest = _Sight(self.pose, self.foot_m, edges.turned(self.odom_from_floor.rotation))
+        latest = _Sight(self.pose, edges.turned(self.odom_from_floor.rotation))
         self._sights = [*recent, latest][-_MOST_SIGHTS:]
 
 

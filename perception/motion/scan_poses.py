@@ -10,7 +10,7 @@ from ...core.measurements import Scan
 from ...core.pose import Pose
 from ...core.rig import Rig
 from ..scales import body_radius_m
-from .lidar_odometry import LidarOdometry, Step
+from .lidar_odometry import LidarOdometry, Step, steadied
 from .odometry import MEMORY_S, Odometry, OdometryPose
 from .vertical import BY_IMU_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical, levelling
 
@@ -33,7 +33,8 @@ class ScanPoses:
         # A quick match leans towards the rings of earlier scans. An IMU with wheels knows the tilt better.
         self._felt_up: Floats | None = None
         self.vehicle_from_lidar = vehicle_from_lidar
-        self.matcher = LidarOdometry(vehicle_from_lidar, polishes=hindsight, blind_m=body_radius_m(rig))
+        self._blind_m = body_radius_m(rig)
+        self.matcher = LidarOdometry(vehicle_from_lidar, polishes=hindsight, blind_m=self._blind_m)
         self.vertical = Vertical()
         self.look = Look(np.zeros((3, 3)))  # at the vertical from the latest scan, in the map's axes
         self.time_s = -math.inf  # of the latest scan
@@ -67,8 +68,8 @@ class ScanPoses:
         is_felt = self._is_imu_placed and guide.speed_mps is not None and not self._is_polished
         self._felt_up = guide.up if is_felt else None
         pose = self.matcher.register(scan, guess, twist)
-        self.look = self._look_up(guide).turned(pose.rotation)
-        self.vertical.add(self.look, math.dist(pose.xyz_m, self._before.xyz_m))
+        self.look = self._look_up(scan, guide).turned(pose.rotation)
+        self.vertical.add(self.look, math.dist(pose.xyz_m, self._before.xyz_m), self.matcher.twist[0])
         if self._reckoned is None:
             yaw_deg = math.degrees(self._odometry.at(scan.time_s).yaw_rad)
             self._odom_from_level = Pose.from_xyz_rpy(rpy_deg=(0, 0, yaw_deg)).rotation
@@ -91,11 +92,13 @@ class ScanPoses:
         self._odometry.correct(time_s, Pose(rotation, at_m), since, is_guessed=is_guessed)
         self.time_s, self._reckoned = time_s, self._odometry.reckoned_at(time_s)
 
-    def _look_up(self, guide: Guide) -> Look:
+    def _look_up(self, scan: Scan, guide: Guide) -> Look:
         if guide.up is not None and self._is_imu_placed:
             return Look.along(guide.up, BY_IMU_RAD)
         expected, sigma_rad = self.attitude.rotation[2], math.radians(self.vertical.sigma_deg)
-        walls = Look.at_walls(self.matcher.points, expected, sigma_rad)
+        # All of the scan: in the sample that was matched, a LiDAR with few columns shows hardly a face.
+        points = steadied(scan, self.vehicle_from_lidar, self.matcher.twist, self._blind_m)
+        walls = Look.at_walls(points, expected, sigma_rad)
         if guide.up is None:
             return walls + Look.at_ground(expected, sigma_rad, self.matcher.twist[0])
         return walls + Look.along(guide.up, BY_UNPLACED_IMU_RAD)

@@ -31,6 +31,7 @@ _AGREEING = 1.5
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
 _DRIFT_RAD = math.radians(0.04)  # of the map, per √m
 _DOUBT_RAD = math.radians(0.15)  # in its place while only the ground speaks: a street may slope for long
+_STREET_DOUBT_RAD = math.radians(0.4)  # and on a street, where most faces are cars' and lean with the hill
 _LEAST_M = 0.3  # a standing car sees the same walls again, and learns little more
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
 
@@ -93,12 +94,14 @@ class Vertical:
     def is_known(self) -> bool:
         return self.sigma_deg < KNOWN_TILT_DEG
 
-    def add(self, look: Look, driven_m: float) -> None:
+    def add(self, look: Look, driven_m: float, speed_mps: float) -> None:
         """Take in a look, in the map's axes, from this far after the last."""
         information = self._known.information + look.information * min(max(driven_m, _LEAST_M), 1.0)
         values, axes = np.linalg.eigh(information)
         is_guess = look.information.trace() < 2 / _BY_FACE_RAD**2
-        variances = 1 / (values[1:] - values[0]) + (_DOUBT_RAD if is_guess else _DRIFT_RAD) ** 2 * driven_m
+        drift_rad = _DOUBT_RAD if is_guess else _DRIFT_RAD
+        drift_rad = _STREET_DOUBT_RAD if abs(speed_mps) > _STREET_MPS else drift_rad
+        variances = 1 / (values[1:] - values[0]) + drift_rad**2 * driven_m
         self._known = Look(axes[:, 1:] / variances @ axes[:, 1:].T)
         self.level_from_map = levelling(axes[:, 0] * np.sign(axes[2, 0]))
         self.sigma_deg = math.degrees(math.sqrt(variances.mean()))

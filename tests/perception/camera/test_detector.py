@@ -40,6 +40,13 @@ def test_the_bodys_squat_is_taken_out():
     assert fooled.entry_m[0] < 14.5 and mended.entry_m[0] == pytest.approx(16, abs=0.7)
 
 
+def test_a_mask_that_fades_out_over_the_floor_keeps_its_entry():
+    mask, spilt = view((12, 0, 0))[0], view((10, 0, 0))[0]
+    np.maximum(mask.probability, 0.6 * spilt.probability, out=mask.probability)
+    (ramp,) = CameraDetector(RIG).detect(mask)
+    assert ramp.entry_m[0] == pytest.approx(12, abs=0.7)
+
+
 def test_between_two_walls_corners_the_angle_is_unknown_until_depth_gives_it():
     mask, depth_m = view((10, 0, 0), width_m=8)
     mask.probability[:, :105] = mask.probability[:, 151:] = 0
