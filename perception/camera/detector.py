@@ -1,29 +1,30 @@
-"""Ramps in one mask. The mask proposes regions; LiDAR points, stereo and edges measure or refute them."""
+"""Ramps in one mask. The mask proposes regions; points, stereo, edges and motion measure or refute them."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from ...core import Image, Intrinsics, Pose, Ramp, Rig
 from ...core.arrays import Bools, Floats
-from . import stereo, witnesses
+from . import slant, stereo, witnesses
 from .convergence import LEVEL_RAD, converge
 from .edges import find_edges
 from .lifting import Projection, lift_projected
 from .monocular import Anchor, can_be_placed, measure
 from .outline import Outline, outlines
-from .parallax import anchor_by_motion
+from .parallax import Parallax
 from .segmenter import Segmentation
 from .trail import Followed, Trail
 from .vanishing import Course, find_course
 
 # The most confidence in a region, by its evidence. The tracker asks for 0.5, and for 0.8 beside a LiDAR.
-_UNPLACED = 0.75  # its slope is measured but its range is vague, or nothing has had the chance to measure it
+_UNPLACED = 0.75  # its slope or its range is only rough, or nothing has had the chance to measure it
 _UNCONFIRMED = 0.6  # points measure no ramp, as on a wheelchair ramp
 _UNMEASURED = 0.4  # the car has moved, and still nothing bears it out
 
-_SURE = 0.9  # of edges that meet
+_SURE = 0.9  # of edges that meet, and of what parallax shows
 _MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been measured
 _PLACED_M = 1.5  # nor has an entry
 _MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
@@ -48,6 +49,13 @@ class _View:
     def under(self, region: Bools) -> Floats:
         """The LiDAR's points, in the floor's frame."""
         return self.scan.under(region) @ _untilting(self.squat_deg).T if self.scan else np.empty((0, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class _Slope:
+    course: Course
+    evidence: Literal["edges", "stereo", "parallax"] | None = None  # None: only the mask's sides suggest it
+    anchor: Anchor | None = None
 
 
 class CameraDetector:
@@ -107,46 +115,66 @@ class CameraDetector:
         return lift_projected(segmentation, self._rig, self._scan) if self._scan else []
 
     def _measure(self, outline: Outline, view: _View) -> Ramp | None:
-        surface = _stereo_surface(outline, view)
-        if surface and not self._admits(surface.gradient.angle_rad, surface.gradient.sigma):
-            return None
         followed = view.follow(outline)
         is_due = followed is None or followed.is_due
-        met = _course_of_edges(outline, view, followed)
-        if met and surface and not surface.gradient.bears_out(met):  # they are not the lane's edges
-            met = None
-        if met and (_is_level(met, followed) or not self._admits(met.angle_rad, met.angle_sigma_rad)):
+        slope = self._slope(outline, view, followed, is_due=is_due)
+        if slope is None:
             return None
-        height_m = float(view.floor_from_camera.translation[2])
-        course = met or find_course(outline, height_m, self._rig.ramp, surface and surface.gradient)
-        is_measured = bool(met or (surface and surface.gradient.sigma < _MEASURED_RAD))
-        under, ring, anchor = view.under(outline.region), None, None
-        if is_measured:
+        course, under, ring, anchor = slope.course, view.under(outline.region), None, None
+        if slope.evidence:
             ring = witnesses.anchor_of(under, course)
-            anchor = ring or (surface and surface.anchor)
+            anchor = ring or slope.anchor
             if followed and not anchor:
-                if is_due:
-                    followed.anchor = self._anchor_by_motion(outline, course, view) or followed.anchor
+                if is_due and (parallax := self._parallax(outline, course, view)):
+                    followed.anchor = parallax.anchor(course.angle_rad) or followed.anchor
                 anchor = followed.anchor
         ramp = measure(outline, self._rig, view.floor_from_camera, course, anchor)
         if ramp is None or witnesses.contradict(under, ramp):
             return None
         if len(under) >= witnesses.WITNESSES and not ring:
             ramp = _doubted(ramp, _UNCONFIRMED)
-        if is_measured:
-            return ramp if (ramp.sigma.distance_m or math.inf) < _PLACED_M else _doubted(ramp, _UNPLACED)
+        if slope.evidence:
+            is_placed = (ramp.sigma.distance_m or math.inf) < _PLACED_M
+            return ramp if is_placed and slope.evidence != "parallax" else _doubted(ramp, _UNPLACED)
         if not (followed and view.trail and view.trail.is_under_way):
             return _doubted(ramp, _UNPLACED)
         # The picture has no edges where the mask has its sides, so the angle between those is a guess.
         ramp = replace(ramp, angle_deg=None, sigma=replace(ramp.sigma, angle_deg=None))
         return _doubted(ramp, _UNMEASURED)
 
-    def _anchor_by_motion(self, outline: Outline, course: Course, view: _View) -> Anchor | None:
+    def _slope(
+        self, outline: Outline, view: _View, followed: Followed | None, *, is_due: bool
+    ) -> _Slope | None:
+        """By the best evidence at hand; None if that shows no ramp."""
+        surface = _stereo_surface(outline, view)
+        if surface and not self._admits(surface.gradient.angle_rad, surface.gradient.sigma):
+            return None
+        anchor, met = surface and surface.anchor, _course_of_edges(outline, view, followed)
+        if met and (surface is None or surface.gradient.bears_out(met)):  # or they are not the lane's edges
+            is_ramp = self._admits(met.angle_rad, met.angle_sigma_rad) and not _is_level(met, followed)
+            return _Slope(met, "edges", anchor) if is_ramp else None
+        height_m = float(view.floor_from_camera.translation[2])
+        guess = find_course(outline, height_m, self._rig.ramp, surface and surface.gradient)
+        if surface and surface.gradient.sigma < _MEASURED_RAD:
+            return _Slope(guess, "stereo", anchor)
+        if followed is None or guess.angle_rad < 0:  # a down-ramp shows too thin a strip for parallax
+            return _Slope(guess)
+        if is_due and (parallax := self._parallax(outline, guess, view)):
+            followed.misfits = slant.pooled(followed.misfits, parallax.misfits(slant.ANGLES_RAD))
+        if followed.misfits is None:
+            return _Slope(guess)
+        chance = slant.chance_of_a_ramp(followed.misfits, math.radians(self._rig.ramp.angle_deg[1]))
+        course = slant.slanted(guess, followed.misfits)
+        if chance > _SURE:
+            return None if _is_level(course, followed) else _Slope(course, "parallax")
+        return None if chance < 1 - _SURE else _Slope(guess)
+
+    def _parallax(self, outline: Outline, course: Course, view: _View) -> Parallax | None:
         range_m = view.floor_from_camera.translation[2] / -outline.foot_v
         earlier = view.trail and view.trail.earlier(range_m, self._rig.camera.vehicle_from_sensor)
         if not (earlier and view.image and earlier.grey.shape == view.image.rgb.shape[:2]):
             return None
-        return anchor_by_motion(view.image.rgb, earlier, outline, course, view.lens, view.floor_from_camera)
+        return Parallax.of(view.image.rgb, earlier, outline, course, view.lens, view.floor_from_camera)
 
     def _admits(self, angle_rad: float, sigma_rad: float) -> bool:
         least_rad, most_rad = map(math.radians, self._rig.ramp.angle_deg)

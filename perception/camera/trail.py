@@ -36,6 +36,7 @@ class Followed:
     pose: OdometryPose  # at the latest of them
     odom_from_floor: Pose
     foot_m: Floats  # in the odom frame
+    misfits: Floats | None = None  # of its parallax, at each of `slant.ANGLES_RAD`
     _sights: list[_Sight] = field(default_factory=list)
     _anchor: Anchor | None = None  # in the odom frame
 

@@ -16,6 +16,7 @@ _LASTING_HITS, _GLIMPSE_M = (
     12.0,
 )  # with fewer, or no edges, a ramp is forgotten after this far without one
 _MISSES = 10
+_UNMASKED_M = 5.0  # of driving up to a ramp that only masks have shown, and that none shows any more
 _TENTATIVE_S = 1.5  # an unconfirmed track not seen for this long is dropped
 _CAMERA_CONFIDENCE = 0.5
 _CAMERA_CONFIDENCE_BESIDE_LIDAR = 0.8  # it is this sure only where points bear it out, or are lacking
@@ -69,6 +70,9 @@ def note_miss(track: Track, view: Ramp | None, frame: Frame) -> None:
     is_glimpse = track.hits.total() < _LASTING_HITS or is_laneless
     is_glimpse &= track.status is Status.CONFIRMED and not track.remembered
     is_absent |= is_glimpse and abs(frame.pose.path_m - seen.path_m) > _GLIMPSE_M
+    if frame.sensor == "camera" and view and view.sources == ("camera",):
+        is_in_picture = _is_in_plain_view(view) and view.distance_m > _CLOSE_VIEW_M
+        is_absent |= is_in_picture and abs(frame.pose.path_m - seen.path_m) > _UNMASKED_M
     if (track.status is Status.TENTATIVE and is_stale) or (is_absent and track.status is not Status.DRIVEN):
         track.status = Status.REFUTED
 

@@ -27,8 +27,11 @@ def view(entry_m, angle_deg=8.0, heading_deg=0.0, rig=RIG, width_m=3.0):
     return Segmentation(probability, (fine.width, fine.height), 0.49), depth_m
 
 
-def picture(entry_x_m, angle_deg=8.0, *, has_kerbs=True, rig=RIG):
-    """Of a mottled floor, and of a lane straight ahead with a bright stripe along each side."""
+def picture(entry_x_m, angle_deg=8.0, *, has_kerbs=True, grain=(12, 3), rig=RIG):
+    """Of a mottled floor, and of a lane straight ahead with a bright stripe along each side.
+
+    `grain` is how fine the mottle is, across the lane and along it. Unless both are the same, it has streaks.
+    """
     lens, mount = rig.camera.intrinsics.resized(640, 360), rig.camera.vehicle_from_sensor
     rays, (x_m, y_m, z_m), rise = (
         _rays(lens) @ mount.rotation.T,
@@ -39,7 +42,7 @@ def picture(entry_x_m, angle_deg=8.0, *, has_kerbs=True, rig=RIG):
     to_slope_m = (z_m + rise * (entry_x_m - x_m)) / np.maximum(rise * rays[:, 0] - rays[:, 2], 1e-3)
     along_m, left_m = (np.minimum(to_floor_m, to_slope_m)[:, None] * rays[:, :2] + (x_m - entry_x_m, y_m)).T
     mottle = cv2.GaussianBlur(np.random.default_rng(0).standard_normal((256, 256), np.float32), (0, 0), 2)
-    cells = (np.float32(each).reshape(360, 640) for each in (12 * left_m + 128, 3 * along_m + 64))
+    cells = np.float32(grain * np.c_[left_m, along_m] + (128, 64)).T.reshape(2, 360, 640)
     sharpness = np.clip((22 - entry_x_m - along_m) / 6, 0, 1)  # far away, a pixel averages it out
     grey = 100 + 60 * sharpness * cv2.remap(mottle, *cells, cv2.INTER_LINEAR).ravel()
     grey += has_kerbs * (along_m > 0) * 90 * np.clip(3 - 25 * abs(abs(left_m) - 1.5), 0, 1)

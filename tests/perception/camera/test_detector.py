@@ -143,6 +143,45 @@ def test_the_cars_motion_mends_a_mask_that_begins_too_early():
     assert ramp.entry_m[0] == pytest.approx(10, abs=0.6)
 
 
+def drive_up_to_a_lane_with_no_edges(angle_deg, mask_deg):
+    """The detections at each metre, from 15 m to 9 m before it."""
+    detector, trail, detections = CameraDetector(RIG), Trail(), {}
+    for step, entry_m in enumerate(range(15, 8, -1)):
+        image = Image(step / 2, picture(entry_m, angle_deg, has_kerbs=False, grain=(6, 6)))
+        trail.move(OdometryPose(step / 2, x_m=step, path_m=step), image.rgb)
+        detections[entry_m] = detector.detect(view((entry_m, 0, 0), mask_deg)[0], image=image, trail=trail)
+    return detections
+
+
+@pytest.mark.parametrize("angle_deg", [6, 10])
+def test_parallax_bears_out_a_lane_that_has_no_edges(angle_deg):
+    (ramp,) = drive_up_to_a_lane_with_no_edges(angle_deg, angle_deg)[9]
+    assert 0.5 <= ramp.confidence < 0.8
+    assert (ramp.angle_deg, ramp.entry_m[0]) == (pytest.approx(angle_deg, abs=1.5), pytest.approx(9, abs=0.6))
+
+
+def test_parallax_refutes_a_level_floor_that_has_no_edges():
+    detections = drive_up_to_a_lane_with_no_edges(0, 6)
+    assert (len(detections[15]), detections[12]) == (1, [])
+    assert all(ramp.confidence < 0.5 for ramp in detections[9])
+
+
+def test_parallax_does_not_bear_out_stairs():
+    detections = drive_up_to_a_lane_with_no_edges(35, 10)
+    assert max(ramp.confidence for entry_m in range(9, 14) for ramp in detections[entry_m]) < 0.5
+
+
+@pytest.mark.parametrize(("masked_until_m", "count"), [(19, 0), (11, 1)])
+def test_a_ramp_that_only_far_masks_showed_is_withdrawn_on_the_way_to_it(masked_until_m, count):
+    pipeline, listed = Pipeline(RIG, sensors=["camera", "wheels"]), []
+    for step, entry_m in enumerate(np.arange(22, 7, -0.5)):
+        mask = view((entry_m, 0, 0))[0]
+        mask.probability[:] *= entry_m >= masked_until_m
+        pipeline.push(WheelSample(step / 4, 2.0, 1e-9))
+        listed.append(len(pipeline.push(Image(step / 4, picture(entry_m)), segmentation=mask).ramps))
+    assert (max(listed), listed[-1]) == (1, count)
+
+
 def test_a_mask_that_moves_with_the_car_is_doubted_once_it_is_under_way():
     detector, trail, mask = CameraDetector(RIG), Trail(), view((12, 0, 0))[0]
     image, confidences = Image(0.0, np.full((360, 640, 3), 100, np.uint8)), []
