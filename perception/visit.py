@@ -46,10 +46,16 @@ class Visit:
 
     def see(self, sensor: Sensor, ramps: list[Ramp], pose: OdometryPose) -> None:
         """Take in one frame's detections."""
-        around = self.surroundings
-        ramps = [ramp for ramp in ramps if not around.may_be_outdoors(ramp)]
+        around, level = self.surroundings, self.counter.level
+
+        def may_be_outdoors(ramp: Ramp) -> bool:
+            """Open sides show the street's banks from the ramp down to the gate already."""
+            leaves_gate_level = self.tracker.level_of(ramp, pose, level) == self._gate_level
+            return around.may_be_outdoors(ramp, leaves_gate_level=leaves_gate_level)
+
+        ramps = [ramp for ramp in ramps if not may_be_outdoors(ramp)]
         is_inside = around.word == "car_park" and not around.is_outside
-        self.tracker.add_frame(sensor, ramps, pose, self.counter.level, is_inside=is_inside)
+        self.tracker.add_frame(sensor, ramps, pose, level, is_inside=is_inside)
 
     def set_level(self, level: int) -> None:
         by = level - self.counter.level

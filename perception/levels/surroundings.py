@@ -114,15 +114,17 @@ class SurroundingsJudge:
                 * min(span_s, 1.0)
             )
 
-    def may_be_outdoors(self, ramp: Ramp) -> bool:
+    def may_be_outdoors(self, ramp: Ramp, *, leaves_gate_level: bool = False) -> bool:
         """A street that bends upwards looks like a wide and gentle ramp, and a bank like a steep one."""
         is_gentle = abs(ramp.angle_deg or math.inf) < _STREET_DEG
         is_wide = (ramp.width_m or math.inf) > _STREET_M
         is_beside = ramp.direction == "up" and not is_ahead(ramp)  # a bank between two houses has guards too
-        if self.is_outside or self._is_out_of_the_gate(ramp, is_gentle=is_gentle):
+        is_by_the_gate = leaves_gate_level or self.is_at_gate_level
+        if self.is_outside or (is_by_the_gate and self._is_unroofed(ramp, is_street=is_gentle and is_wide)):
             is_hidden = ramp.angle_deg is None and ramp.width_m is None  # it would take a ceiling to show it
             is_lane = not is_wide and (ramp.direction == "down" or ramp.confidence >= _PLAIN)
             is_beside &= self.is_outside and self._has_seen_overhead
+            is_gentle &= is_wide or self.is_under_sky or not self._has_seen_overhead  # else it is indoors
             is_doubtful = is_gentle or is_beside or is_hidden or ramp.distance_m > _TOLD_APART_M
             return is_doubtful or not self._looks_built(ramp, is_lane=is_lane)
         if self.word == "unknown" and self._is_open and (self.is_under_sky or is_wide):
@@ -130,9 +132,9 @@ class SurroundingsJudge:
             return is_street or not self._looks_built(ramp, is_lane=not is_wide)
         return False
 
-    def _is_out_of_the_gate(self, ramp: Ramp, *, is_gentle: bool) -> bool:
-        """The car is still inside, and no roof covers the slope."""
-        can_tell = self.is_at_gate_level and (self._has_seen_overhead or is_gentle)
+    def _is_unroofed(self, ramp: Ramp, *, is_street: bool) -> bool:
+        """No roof covers the slope. A LiDAR that cannot look up has only its shape to go by."""
+        can_tell = self._has_seen_overhead or is_street
         return can_tell and self._setting is not None and not self._setting.is_roofed(ramp)
 
     def _looks_built(self, ramp: Ramp, *, is_lane: bool) -> bool:

@@ -71,7 +71,7 @@ class Tracker:
             match = (
                 None
                 if self._is_underfoot(ramp, pose)
-                else self._match(ramp, pose, self._level_of(ramp, pose, level))
+                else self._match(ramp, pose, self.level_of(ramp, pose, level))
             )
             if match is None or match[0] in found or (self.drive and match[0] is self.drive.track):
                 continue
@@ -81,6 +81,8 @@ class Tracker:
             if self._adds_to(track, end, ramp, frame):
                 track.add_detection(end, ramp, pose, sensor)
             confirmation.note_hit(track, ramp, frame)
+            if track.is_listed and end.direction == "up":
+                self._refute_mirror_images(track, pose, end.level)
             self._tracks = self._prior.recognise(track, self._tracks, pose)
         for track in self._tracks:
             if track not in found and track.status is not Status.DRIVEN:
@@ -251,7 +253,7 @@ class Tracker:
         track.ends.append(end)
         return end
 
-    def _level_of(self, ramp: Ramp, pose: OdometryPose, level: int) -> int:
+    def level_of(self, ramp: Ramp, pose: OdometryPose, level: int) -> int:
         """Of the floor at a detection's entry. Open sides show the ramps of other half-levels."""
         if self.drive:
             end = self.drive.end
@@ -260,6 +262,13 @@ class Tracker:
         *plan_m, z_m = ramp.entry_m
         is_off = abs(z_m) > _OTHER_FLOOR_M + _FLOOR_TILT * math.hypot(*plan_m)
         return level + is_off * (1 if z_m > 0 else -1)
+
+    def _refute_mirror_images(self, track: Track, pose: OdometryPose, level: int) -> None:
+        """A wet floor may show an up-ramp upside down before the ramp itself is found."""
+        for other, end in self._near(pose, level):
+            may_be_one = end.direction == "down" and other is not track and not other.drives
+            if may_be_one and is_overlaid(track, other.view(end, pose, self._rig.bumper_m, "seen"), pose):
+                other.status = Status.REFUTED
 
     def _is_underfoot(self, ramp: Ramp, pose: OdometryPose) -> bool:
         """From a ramp, the rest of it, and the floor and the ceiling at its end, all look like ramps."""
@@ -271,9 +280,10 @@ class Tracker:
         is_crest = ramp.direction != end.direction and (is_in_lane or ramp.angle_deg is None)
         gradient = math.tan(math.radians(abs(track.value("angle_deg") or self._rig.ramp.angle_deg[1])))
         highest_m = end.entry_m[2] + gradient * math.hypot(along_m, across_m) + _OVERHEAD_M
+        is_mirrored = is_in_lane and entry_m[2] < end.entry_m[2] + _OTHER_FLOOR_M  # in the wet road
         return (
             is_crest
-            or (end.direction == "up" and entry_m[2] > highest_m)
+            or (end.direction == "up" and (entry_m[2] > highest_m or is_mirrored))
             or (is_in_lane and along_m < length_m)
         )
 

@@ -175,6 +175,34 @@ def test_a_wet_ramp_that_mirrors_half_its_beams_keeps_its_width():
     assert found.width_m == pytest.approx(drive.truth.ramps[0].width_m, abs=0.2)
 
 
+def test_a_wet_helix_is_found_by_four_rings():
+    drive = visit(200_202, "spiral")
+    (found,) = LidarDetector(drive.rig).detect(drive.scan(37.6).points)
+    true_m = drive.truth.trajectory.at(37.6).inverse().apply(drive.truth.ramps[0].entry_m)
+    assert found.direction == "up" and found.entry_m == pytest.approx(true_m, abs=1.0)
+
+
+def listed_after(*ramps):
+    """Each is detected in five scans, one after the other."""
+    tracker = Tracker(Rig())
+    for n in range(5 * len(ramps)):
+        tracker.add_frame("lidar", [ramps[n // 5]], OdometryPose(n / 10), 0)
+    return [each.direction for each in tracker.ramps(OdometryPose(n / 10), 0)]
+
+
+def test_an_up_ramp_refutes_its_mirror_image_whichever_is_found_first():
+    up = Ramp((10, 0, 0), 10, "up", 0.0, 7.0, 3.0, confidence=0.99, sources=("lidar",))
+    mirrored = replace(up, entry_m=(12, 0, 0), direction="down", angle_deg=-7.0)
+    assert listed_after(up, mirrored) == listed_after(mirrored, up) == ["up"]
+    assert listed_after(replace(mirrored, entry_m=(12, 5, 0)), up) == ["up", "down"]
+
+
+def test_a_bank_that_shows_through_an_open_side_is_not_listed_from_the_ramp_down_to_the_gate():
+    drive = visit(200_203, "sloped-floors")
+    score, _ = scored(drive, drive.measurements(["lidar", "imu"]), ["lidar", "imu"])
+    assert score.is_level_right and (score.false_frames, score.false_in_map) == (0, 0)
+
+
 @pytest.mark.parametrize("is_inside", [False, True])
 def test_a_slope_that_was_only_passed_on_the_road_leaves_the_map(is_inside):
     tracker = Tracker(Rig())

@@ -19,7 +19,7 @@ _INSET_M = 0.2  # clear of the kerbs
 _STRIP_M = 0.25  # about a post or a leg
 _FOLLOW_M = 7.0  # past the last road, a slope that has not levelled out is lost
 _MAX_SCATTER_M = 0.07  # rougher than this is not a road
-_MANY_RINGS = 6  # so many on one surface are no accident, and the beams that go through it met puddles
+_WET_RINGS, _MANY_RINGS = 3, 6  # on one surface: deep returns under it are a puddle's; and so may be any
 _MAX_HOLES = (0.2, 0.6)  # beams through the surface, for each that it stopped; and with many rings
 _DEAD_END_M = 0.8  # a slope that meets a wall or a door this low leads to no other level
 _SPANNED = 0.7  # of the lane's width
@@ -35,13 +35,13 @@ def measure(trace: Trace, apron: Apron, *, drivable: bool = True) -> Detection |
     slope, rise_m = profile
     detection = Detection(trace.edges, slope.against(floor_error), trace.sign, rings, rise_m)
     evidence, half_m = trace.evidence, trace.lane.width_m / 2 - _INSET_M
-    may_be_wet = slope.rings >= _MANY_RINGS
+    may_be_wet, most_holes = slope.rings >= _WET_RINGS, _MAX_HOLES[slope.rings >= _MANY_RINGS]
     holes, blocked, crossed = flaws(
         evidence.s_m, evidence.t_m, evidence.kind, slope.entry_m, half_m, may_be_wet
     )
     # A lane traced aslant over a narrow ramp has that one's rails across it, and no ring from edge to edge.
     is_aslant = crossed > _MAX_BLOCKED and rings.across_m.max() < _SPANNED * trace.lane.width_m
-    is_open = not drivable or (holes < _MAX_HOLES[may_be_wet] and blocked < _MAX_BLOCKED and not is_aslant)
+    is_open = not drivable or (holes < most_holes and blocked < _MAX_BLOCKED and not is_aslant)
     is_road = is_open and slope.scatter_m < _MAX_SCATTER_M and is_supported(detection, rings, trace)
     if not (is_road and drivable):
         return detection if is_road else None
