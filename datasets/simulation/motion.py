@@ -20,6 +20,7 @@ from .scenario import Random, Scenario, given
 
 TICK_S = 0.005
 _TYRE_M = 0.15  # a tyre rounds off what is shorter than this
+_WHEEL_REACH_M = 0.4  # above and below the route, where a wheel finds its road
 _PEDAL_S = 0.12  # a driver's foot takes about this long
 _BODY_HZ, _BODY_DAMPING = 1.4, 0.4  # pitch and roll of a compact car
 _ROLL_PER_SQUAT = 1.5
@@ -110,8 +111,10 @@ def road_under(route_m: Floats, scene: Scene, vehicle: Vehicle) -> Floats:
     )
     left_m = vehicle.track_m / 2 * np.column_stack([-np.sin(yaw), np.cos(yaw), 0 * yaw])
     wheels_m = np.concatenate([route_m + left_m, route_m - left_m, front_m + left_m, front_m - left_m])
-    hits = scene.cast(wheels_m + np.array([0, 0, 0.4]), (0, 0, -1))
-    z_m = np.where(scene.roles[hits.faces] >= GROUND, hits.points_m[:, 2], wheels_m[:, 2]).reshape(2, 2, -1)
+    hits = scene.cast(wheels_m + np.array([0, 0, _WHEEL_REACH_M]), (0, 0, -1))
+    # A ray can slip through the seam between two slabs, and meet the floor below.
+    is_road = (scene.roles[hits.faces] >= GROUND) & (hits.ranges_m < 2 * _WHEEL_REACH_M)
+    z_m = np.where(is_road, hits.points_m[:, 2], wheels_m[:, 2]).reshape(2, 2, -1)
     z_m = gaussian_filter1d(z_m, _TYRE_M / STEP_M, mode="nearest")
     rear_z_m, front_z_m = z_m.mean(axis=1)
     roll = np.arctan((z_m[:, 0] - z_m[:, 1]).mean(axis=0) / vehicle.track_m)

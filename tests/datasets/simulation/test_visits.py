@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rampsight.core import InputError, Rig
+from rampsight.core import InputError, Pose, Rig
 from rampsight.datasets import simulate
 from rampsight.datasets.bonnet import bonnet_of, read_bonnet
 from rampsight.datasets.simulation.mesh import GROUND
@@ -60,6 +60,11 @@ def test_a_visit_touches_nothing_and_its_levels_follow_its_height(kind):
     assert min(speeds_mps) < -0.8 and max(speeds_mps) > 8
     forces_mps2 = np.array([each.accel_mps2 for each in drive.measurements(["imu"])])
     assert np.abs(np.linalg.norm(forces_mps2, axis=1) - 9.81).max() < 6
+
+
+def test_no_wheel_falls_through_the_seam_at_a_crest():
+    drive = simulate(200_425, "split-level", rig="random")
+    assert max(abs(Pose(rotation).rpy_deg[0]) for rotation in drive._motion.rotations[::10]) < 4
 
 
 @pytest.mark.parametrize("kind", ["split-level", "spiral"])
