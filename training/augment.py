@@ -157,5 +157,6 @@ class _SpectrumJitter(albumentations.ImageOnlyTransform):
         frequency2 = np.add.outer(np.fft.fftfreq(shape[0]) ** 2, np.fft.rfftfreq(shape[1]) ** 2)
         gain = 1 + rng.uniform(0.3, 1) * (0.15 + 6 * frequency2) * rng.standard_normal(frequency2.shape)
         gain[0, 0] = 1
-        spectrum = fft.rfft2(img.astype(np.float32), axes=(0, 1)) * gain[..., None].astype(np.float32)
-        return np.clip(fft.irfft2(spectrum, shape, axes=(0, 1)), 0, 255).astype(np.uint8)
+        spectrum = np.asarray(fft.rfft2(img.astype(np.float32), axes=(0, 1)))
+        jittered = np.asarray(fft.irfft2(spectrum * gain[..., None].astype(np.float32), shape, axes=(0, 1)))
+        return np.clip(jittered, 0, 255).astype(np.uint8)
