@@ -17,6 +17,7 @@ from .readings import Readings
 _START_RAD = math.radians(8.0)  # the drive may begin on a ramp
 _MOUNT_RAD, _UNPLACED_MOUNT_RAD = math.radians(2.0), math.radians(15.0)
 _SCANS_DRIFT, _GYRO_DRIFT = math.radians(0.12), math.radians(0.25)  # rad/√s
+_RAMP_DRIFT = 0.07  # per √s, of the car's tilt: between a ramp's near walls, the scans' map rolls
 _TURN_NOISE = 0.03  # √s: errors of scale and timing grow with the rate
 _FELT_RAD = math.radians(1.1)  # of the felt vertical; 3° is the least that could pass for a ramp
 _LAG_S = 0.1  # between the speed and the accelerometer
@@ -33,6 +34,7 @@ class Knocks:
         self._before: deque[tuple[Floats, Floats]] = deque(maxlen=3)  # carried and felt, while they agreed
         self._against_s = 0.0  # how long the evidence has been against the present verdict
         self._error = np.zeros(2)
+        self._tilt_rad = 0.0  # the car's tilt, when both last agreed on it
         self._suspect: Sensor | None = None
         self._is_knocked = False
 
@@ -76,9 +78,8 @@ class Knocks:
         if not is_scanned:  # the gyro is tilted as the accelerometer is
             motion[:2, 2:] = motion[:2, :2] - np.eye(2)
         self._state = motion @ self._state + [-q + p * turn / 2, p + q * turn / 2, 0, 0]
-        drift = math.hypot(
-            _SCANS_DRIFT if is_scanned else _GYRO_DRIFT, _TURN_NOISE * math.hypot(p, q) / step_s
-        )
+        by_scans = math.hypot(_SCANS_DRIFT, _RAMP_DRIFT * self._tilt_rad)
+        drift = math.hypot(by_scans if is_scanned else _GYRO_DRIFT, _TURN_NOISE * math.hypot(p, q) / step_s)
         growth = np.where(np.isfinite(turned_rad[[1, 0]]), drift**2 * step_s, _START_RAD**2)
         self._covariance = motion @ self._covariance @ motion.T + np.diag([*growth, 0, 0])
 
@@ -111,6 +112,7 @@ class Knocks:
                 self._covariance - gain @ spread @ gain.T,
             )
             self._before.append((carried, felt))
+            self._tilt_rad = math.hypot(*self._state[:2])
         told_s = step_s * (min(max(misfit / APART, 1), 2) if is_scanned else 1)  # a wide gap is surer
         self._against_s = self._against_s + told_s if is_apart != self._is_knocked else 0.0
         if is_apart and not (is_scanned or self._is_knocked):

@@ -16,6 +16,7 @@ _LONGEST_SPAN_S = 1.3  # scans may come once a second
 _WAIT_S = 0.1  # for the samples that end a span
 _GAP_S = 0.35  # samples further apart say nothing of the time between them
 _COVERED = 0.85  # of a span, for a sensor's mean to count
+_LOOSE_TILT_RAD = math.radians(1.0)  # a match that is less sure of its tilt can pass for a knock
 _STILL_MPS, _STILL_RPS = 0.03, 0.004  # the noise of matched scans
 _ROLLING_MPS, _STRAIGHT_M = 0.5, 30.0  # no spiral has so wide a radius
 _IN_SPIRAL_RAD = math.radians(75.0)  # of one bend, after which its beginning is out of sight
@@ -79,7 +80,8 @@ class Logbook:
     def add_step(self, end_s: float, step: Step, body_from_lidar: Pose) -> None:
         if (start_s := end_s - step.span_s) < self.stepped_s - 1e-3 or step.span_s > _LONGEST_SPAN_S:
             return
-        rotation, turn_rps = body_from_lidar.rotation, step.twist[3:]
+        rotation = body_from_lidar.rotation
+        turn_rps = step.twist[3:] if step.tilt_sigma_rad < _LOOSE_TILT_RAD else np.full(3, math.nan)
         velocity_mps = (step.twist[:3] + np.cross(turn_rps, body_from_lidar.translation)) @ rotation
         velocity = velocity_mps.tolist() if step.fixes_travel and not step.needs_turn else [math.nan] * 3
         self._steps.append([start_s, end_s, *velocity, *(turn_rps @ rotation).tolist()])

@@ -27,6 +27,7 @@ _COASTING_SIGMA = (math.radians(6.0), 0.4)  # and a steady motion
 _TURN_KNOWN_SIGMA, _SPEED_HELD_SIGMA = (_GUIDED_SIGMA[0], _COASTING_SIGMA[1]), (_COASTING_SIGMA[0], 0.12)
 _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the prediction wrong
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
+_EXPECTED_OFF_M, _HARDEST_MPS2 = 1.0, 8.0  # the error of a prediction, and an emergency stop
 _SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
 _SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
 # Of the change in the mean turn rate between sweeps: the steering goes on, has stopped, or has just begun.
@@ -45,6 +46,7 @@ class Step:
     twist: Floats  # the mean velocity and turn rate, in the body's axes
     fixes_travel: bool
     needs_turn: bool = False  # for that
+    tilt_sigma_rad: float = 0.0
 
 
 class LidarOdometry:
@@ -89,11 +91,13 @@ class LidarOdometry:
         coasted = pose_of(twist * (min(span_s, _COAST_S) - middle_s)) if self._time_s is not None else Pose()
         pose = previous @ guess if guess else self._middle @ coasted
         cloud = self._cloud(scan, twist)
+        knows_speed = self.step is not None and self.step.fixes_travel
         self.step, self.fit = None, float(cloud is not None)
         if cloud and self._map:
             held = partial(_held_from_sliding, expected=pose, span_s=span_s, is_guided=guess is not None)
             match = self._map.match(cloud, pose)
             if is_coasting and not self._unmoved:
+                match = _within_reach(self._map, cloud, match, pose, span_s) if knows_speed else match
                 twist, cloud, match = self._steered(scan, self._map, cloud, match, held, span_s)
             match = self._searched(self._map, cloud, match, span_s)
             if not self._unmoved:
@@ -107,7 +111,9 @@ class LidarOdometry:
             pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
             if self.fit > LOST_FIT:
                 stepped = twist_of(previous.inverse() @ match.world_from_body)
-                self.step = Step(span_s, stepped / span_s, match.fixes_travel, match.needs_turn)
+                self.step = Step(
+                    span_s, stepped / span_s, match.fixes_travel, match.needs_turn, match.tilt_sigma_rad
+                )
         if cloud and (self._map is None or self.fit < LOST_FIT):
             self._begin(cloud, pose)
             self._unmoved = scan
@@ -188,6 +194,14 @@ class LidarOdometry:
             placed = pose.apply(thinned(self.points, _FINE_M))
             for facets in self._facets:
                 facets.add(placed, pose.translation, REACH_M)
+
+
+def _within_reach(local_map: LocalMap, cloud: Cloud, match: Match, expected: Pose, span_s: float) -> Match:
+    """While it mends a wrong heading, a match can slide along the stalls, further than any car could go."""
+    found = match.world_from_body
+    if math.dist(found.xyz_m, expected.xyz_m) < _EXPECTED_OFF_M + _HARDEST_MPS2 * span_s**2:
+        return match
+    return local_map.match(cloud, Pose(found.rotation, expected.translation))
 
 
 def _held_from_sliding(match: Match, expected: Pose, span_s: float, *, is_guided: bool) -> Match:

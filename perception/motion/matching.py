@@ -38,6 +38,11 @@ class Match:
     needs_turn: bool = False  # it fixes the travel only once the turn is known, as in a bare helix
     firm: Floats = field(default_factory=lambda: np.eye(6))  # takes a motion to the part that the scan tells
 
+    @property
+    def tilt_sigma_rad(self) -> float:
+        """Large in a narrow lane, where few beams meet the floor and the scan can roll between the walls."""
+        return float(np.linalg.inv(self.information + np.eye(6)).diagonal()[:2].max() ** 0.5)
+
     def fused(self, prior: Pose, sigma_rad: float, sigma_m: float) -> Pose:
         """With a prediction, which holds whatever the scan does not."""
         step = prior.inverse() @ self.world_from_body

@@ -69,11 +69,14 @@ class ScanPoses:
         self._felt_up = guide.up if is_felt else None
         pose = self.matcher.register(scan, guess, twist)
         self.look = self._look_up(scan, guide).turned(pose.rotation)
-        self.vertical.add(self.look, math.dist(pose.xyz_m, self._before.xyz_m), self.matcher.twist[0])
+        step, driven_m = self.matcher.step, math.dist(pose.xyz_m, self._before.xyz_m)
+        self.vertical.add(
+            self.look, driven_m, self.matcher.twist[0], step.tilt_sigma_rad if step else math.inf
+        )
         if self._reckoned is None:
             yaw_deg = math.degrees(self._odometry.at(scan.time_s).yaw_rad)
             self._odom_from_level = Pose.from_xyz_rpy(rpy_deg=(0, 0, yaw_deg)).rotation
-        return self.matcher.step
+        return step
 
     def correct(self, time_s: float) -> None:
         """Move the odometry onto the scan."""

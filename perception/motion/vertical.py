@@ -16,10 +16,10 @@ KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 
 # Of one look, per √m. The errors of neighbouring looks are much the same, so these are wide.
 BY_IMU_RAD, BY_UNPLACED_IMU_RAD = math.radians(0.4), math.radians(3.0)
-_BY_WALLS_RAD = math.radians(1.1)  # at best, however many there are
+_BY_WALLS_RAD = math.radians(1.4)  # at best: each laser's range offset leans all faces along an aisle alike
 _BY_FACE_RAD = math.radians(2.5)  # a look that says less is a guess
-_BY_FLOOR_RAD = math.radians(3.0)
-_LEVEL_RAD = math.radians(1.5)  # ground that seems this level most likely is
+_BY_FLOOR_RAD = math.radians(1.4)
+_LEVEL_RAD = math.radians(1.2)  # ground that seems this level most likely is
 _STREET_MPS = 5.5  # unless the car is faster, and so on a street
 _BY_ROAD_RAD = math.radians(30.0)  # any road is level on the whole
 
@@ -29,8 +29,9 @@ _SHARED = 3.0  # the next look has the same faces
 # In sigmas. The sides of cars on a sloped floor all lean alike, and must not outvote what is known.
 _AGREEING = 1.5
 _START_RAD = math.radians(3.0)  # the drive may begin on a slope
-_DRIFT_RAD = math.radians(0.04)  # of the map, per √m
-_DOUBT_RAD = math.radians(0.15)  # in its place while only the ground speaks: a street may slope for long
+_DRIFT_RAD = math.radians(0.025)  # of the map, per √m
+_LOOSE_SHARE, _LOOSEST_RAD = 0.3, math.radians(1.0)  # and this share of a match's doubt, up to so much
+_DOUBT_RAD = math.radians(0.15)  # the drift while every look is a guess: a street may slope for long
 _STREET_DOUBT_RAD = math.radians(0.4)  # and on a street, where most faces are cars' and lean with the hill
 _LEAST_M = 0.3  # a standing car sees the same walls again, and learns little more
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
@@ -48,9 +49,10 @@ class Look:
 
     @classmethod
     def at_ground(cls, expected: Floats, sigma_rad: float, speed_mps: float) -> Look:
-        """For want of anything better: on an open roof, nothing else holds the map from tilting."""
-        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD + sigma_rad and abs(speed_mps) < _STREET_MPS
-        return cls.along(np.array([0.0, 0.0, 1.0]), _BY_FLOOR_RAD if is_level else _BY_ROAD_RAD)
+        """A floor is about as level as walls seem plumb, and on an open roof it is all that there is."""
+        is_level = math.hypot(*expected[:2]) < _LEVEL_RAD + 2 * sigma_rad and abs(speed_mps) < _STREET_MPS
+        by_floor_rad = math.hypot(_BY_FLOOR_RAD, sigma_rad)  # it may be a slope that only seems level
+        return cls.along(np.array([0.0, 0.0, 1.0]), by_floor_rad if is_level else _BY_ROAD_RAD)
 
     @classmethod
     def at_walls(cls, points: Floats, expected: Floats, sigma_rad: float) -> Look:
@@ -94,13 +96,14 @@ class Vertical:
     def is_known(self) -> bool:
         return self.sigma_deg < KNOWN_TILT_DEG
 
-    def add(self, look: Look, driven_m: float, speed_mps: float) -> None:
-        """Take in a look, in the map's axes, from this far after the last."""
+    def add(self, look: Look, driven_m: float, speed_mps: float, matched_rad: float) -> None:
+        """Take in a look, in the map's axes, from this far after the last, and that match's doubt in tilt."""
         information = self._known.information + look.information * min(max(driven_m, _LEAST_M), 1.0)
         values, axes = np.linalg.eigh(information)
         is_guess = look.information.trace() < 2 / _BY_FACE_RAD**2
         drift_rad = _DOUBT_RAD if is_guess else _DRIFT_RAD
         drift_rad = _STREET_DOUBT_RAD if abs(speed_mps) > _STREET_MPS else drift_rad
+        drift_rad = math.hypot(drift_rad, _LOOSE_SHARE * min(matched_rad, _LOOSEST_RAD))
         variances = 1 / (values[1:] - values[0]) + drift_rad**2 * driven_m
         self._known = Look(axes[:, 1:] / variances @ axes[:, 1:].T)
         self.level_from_map = levelling(axes[:, 0] * np.sign(axes[2, 0]))

@@ -154,18 +154,44 @@ def test_the_pose_does_not_slide_along_a_bare_helix(sensors):
     assert score.is_level_right and found.ramp.length_m == pytest.approx(true.length_m, rel=0.08)
 
 
-def visit(seed, kind):
-    return simulate(seed, kind, rig="random", **CHEAP | {"columns": 900})
+def visit(seed, kind, lidar="vlp32c"):
+    columns = 900 if lidar == "vlp32c" else 512
+    return simulate(seed, kind, rig="random", lidar=lidar, **CHEAP | {"columns": columns})
 
 
-def test_quick_steering_does_not_lose_the_scans_without_a_gyro():
-    drive = visit(200_071, "stacked")  # on the roof, the turn rate changes by 25°/s from one scan to the next
+@pytest.mark.parametrize(
+    ("seed", "kind", "from_s"),
+    [
+        (200_071, "stacked", 59.1),  # on the roof, the turn rate changes by 25°/s from one scan to the next
+        (200_410, "split-level", 80.1),  # out of a turn, a match slides along the stalls
+    ],
+)
+def test_quick_steering_does_not_lose_the_scans_without_a_gyro(seed, kind, from_s):
+    drive = visit(seed, kind)
     odometry = LidarOdometry(drive.rig.lidar.vehicle_from_sensor, polishes=False, blind_m=3)
-    times_s = np.arange(59.1, 64, 0.25)
+    times_s = np.arange(from_s, from_s + 4.9, 0.25)
     ours = [odometry.register(drive.scan(time_s)) for time_s in times_s]
     true = drive.truth.trajectory.at(times_s[4]).inverse() @ drive.truth.trajectory.at(times_s[-1])
     error = true.inverse() @ ours[4].inverse() @ ours[-1]
     assert np.abs(error.rpy_deg).max() < 1.5 and np.linalg.norm(error.xyz_m) < 0.3
+
+
+def test_level_floors_keep_the_vertical_where_the_walls_seem_to_lean():
+    drive = visit(200_423, "sloped-floors")
+    pipeline = Pipeline(drive.rig, sensors=["lidar"])
+    scans = takewhile(lambda scan: scan.time_s < 54, drive.measurements(["lidar"]))
+    assert [each for each, _ in groupby(pipeline.push(scan).level for scan in scans)] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "lidar", "until_s"),
+    [(200_414, "underground", "vlp32c", 50), (200_426, "stacked", "mid360", 60)],
+)
+def test_scans_that_roll_on_a_narrow_ramp_raise_no_alarm(seed, kind, lidar, until_s):
+    drive = visit(seed, kind, lidar)
+    measurements = takewhile(lambda each: each.time_s < until_s, drive.measurements(["lidar", "imu"]))
+    estimates = replay(measurements, drive.rig, ["lidar", "imu"]).estimates
+    assert not any("inconsistent" in estimate.health.values() for estimate in estimates)
 
 
 def test_a_wet_ramp_that_mirrors_half_its_beams_keeps_its_width():
