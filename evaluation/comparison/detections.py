@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...core import Pose, Ramp, RampMap, Rig
 from ...core.pose import as_vector
 from .ground_truth import GroundTruth
-from .matching import Target, Verdict, judge, pair_up, targets_at
+from .matching import Target, Verdict, is_left_behind, judge, pair_up, targets_at
 from .measures import ALL, BANDS, FAR, NEAR, ON_RAMP, WHOLE_RAMP, Key, Sum, Sums, add
 from .methods import Answer, Frame
 
@@ -26,6 +26,7 @@ class DetectionTally:
         self._frames: Counter[str] = Counter()
         self._met: dict[int | None, Ramp] = {}  # the true ramps that counted in some frame
         self._first_seen_m: dict[tuple[str, int | None], float] = {}
+        self._behind: set[int | None] = set()  # the ends where the car has just come off
 
     def add(self, frame: Frame, rig: Rig) -> dict[str, list[Verdict]]:
         """Each method's verdicts; none where the truth does not cover the frame."""
@@ -34,6 +35,15 @@ class DetectionTally:
         targets = targets_at(
             self._ground_truth.ramps, frame.time_s, pose, rig, self._ground_truth.returns_at(frame.time_s)
         )
+        self._behind = {
+            each.ramp.id
+            for each in targets
+            if is_left_behind(each.ramp, was_left_behind=each.ramp.id in self._behind)
+        }
+        targets = [
+            replace(each, band=None) if each.ramp.id in self._behind and each.band != ON_RAMP else each
+            for each in targets
+        ]
         self._met |= {target.ramp.id: target.ramp for target in targets if target.band}
         verdicts = {}
         for method, answer in frame.answers.items():

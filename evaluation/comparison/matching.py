@@ -91,6 +91,14 @@ def targets_at(
     return [replace(each, band=None) if is_on_ramp and each.band != ON_RAMP else each for each in targets]
 
 
+def is_left_behind(ramp: Ramp, *, was_left_behind: bool) -> bool:
+    """Whether the car has come off a ramp at this end, and has not turned towards it since."""
+    x_m, y_m, z_m = ramp.entry_m
+    is_in_mouth = abs(x_m) < _ENDS_M and abs(y_m) < (ramp.width_m or _GATE_M) / 2 and abs(z_m) < _SAME_FLOOR_M
+    is_coming_off = is_in_mouth and abs(ramp.heading_deg or 0) > 180 - _FACED_DEG
+    return is_coming_off or (was_left_behind and x_m < 0)
+
+
 def judge(found: Sequence[Ramp], targets: Sequence[Target]) -> list[Verdict]:
     """One frame of one method. A second detection of one ramp is false."""
     pairs = pair_up(found, targets)

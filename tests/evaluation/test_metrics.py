@@ -100,6 +100,14 @@ def test_a_ramp_behind_the_car_is_due_while_the_lidar_has_returns_on_it(returns,
     assert target.band == band
 
 
+def test_the_end_that_the_car_came_off_is_due_only_once_it_has_turned_round():
+    places = [((31, 0, 4.6), 0), ((34, 0, 5), 0), ((42, 0, 5), 0), ((42, 0, 5), 180), ((42, 0, 5), 0)]
+    path = Trajectory.from_poses(range(5), [Pose.from_xyz_rpy(xyz, (0, 0, yaw)) for xyz, yaw in places])
+    tally = DetectionTally(GroundTruth("survey", trajectory=path, ramps=(RAMP, RAMP.reversed())))
+    misses = [tally.add(Frame(n, {"lidar": Answer(n, ())}, None, None, None), RIG)["lidar"] for n in range(5)]
+    assert [len(each) for each in misses[1:]] == [0, 0, 1, 1]
+
+
 def test_a_helix_is_followed_round_its_turn():
     half_turn = {"angle_deg": 5, "length_m": 8 * math.pi / math.cos(math.radians(5)), "rise_m": 2.2}
     helix = Known(SurveyedRamp(entry_m=(0, 0, 0), curvature_per_m=1 / 8, **FIGURES | half_turn))
