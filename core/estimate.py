@@ -25,12 +25,14 @@ class Estimate:
     ramps: tuple[Ramp, ...]  # nearest first
     odom_from_vehicle: Pose  # dead reckoning: z is up, and the origin is where the drive began
     surroundings: Surroundings = "unknown"  # on a road the level does not change
+    level_confidence: float = 1.0  # the probability that `level` is right; from 0.9 on, a user may act on it
 
     def to_json(self) -> dict[str, Any]:
         return {
             "time_s": self.time_s,
             "state": self.state,
             "level": self.level,
+            "level_confidence": rounded(self.level_confidence),
             "surroundings": self.surroundings,
             "height_m": rounded(self.height_m),
             "grade_deg": rounded(self.grade_deg),

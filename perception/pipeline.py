@@ -148,6 +148,7 @@ class Pipeline:
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=pose.odom_from_vehicle,
             surroundings=visit.surroundings.word,
+            level_confidence=visit.level_confidence,
         )
 
     def set_level(self, level: int) -> None:

@@ -41,6 +41,12 @@ class Visit:
     def is_sloped(self) -> bool:
         return self._traversals.is_sloped
 
+    @property
+    def level_confidence(self) -> float:
+        """That none of the slopes which wait for a decision was a car park's."""
+        odds = (climb.log_odds + self.surroundings.log_odds - ACCEPTED for climb in self.counter.waiting)
+        return math.prod((1 / (1 + math.exp(each)) for each in odds), start=1.0)
+
     def ramps(self, pose: OdometryPose) -> tuple[Ramp, ...]:
         return self.tracker.ramps(pose, self.counter.level)
 
