@@ -1,3 +1,3 @@
 """RampSight: camera, LiDAR and IMU perception of garage ramps."""
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"

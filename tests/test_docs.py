@@ -1,4 +1,4 @@
-"""The manual is true: the tutorial runs, the reference is whole, and every link leads somewhere."""
+"""The manual is true: the tutorial runs, the reference is whole, and every link and path exists."""
 
 import importlib
 import json
@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])
+PAGES = sorted([ROOT / "README.md", ROOT / "CHANGELOG.md", *ROOT.glob("docs/*.md")])
+DATA = ROOT.parent / "shared/data"  # it has folders with our names, such as calibration/
+FOLDERS = [".ci", "benchmarks", "docs", "tests", *(each.parent.name for each in ROOT.glob("*/__init__.py"))]
 
 
 def blocks(language):
@@ -42,7 +44,7 @@ def test_importing_label_does_not_load_torch():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_the_reference_lists_every_exported_name():
+def test_the_reference_lists_every_exported_name_and_each_has_one_home():
     rows = [line.split("|") for line in (ROOT / "docs/reference.md").read_text().splitlines()]
     listed = {
         (module, name)
@@ -54,6 +56,7 @@ def test_the_reference_lists_every_exported_name():
     packages = re.findall(r'^    "(rampsight\.[\w.]+)",$', (ROOT / "pyproject.toml").read_text(), re.M)
     exported = {(p, name) for p in packages for name in getattr(importlib.import_module(p), "__all__", ())}
     assert listed ^ exported == {("rampsight.datasets.truth", "Truth")}
+    assert len({name for _, name in listed}) == len(listed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -66,3 +69,16 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists() and (not anchor or anchor in anchors(target)), link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_path_in_the_project_or_the_test_data_exists(page):
+    folders = "|".join(map(re.escape, FOLDERS))
+    paths = re.findall(rf"(?<![\w/.<>-])((?:{folders}|\.\./shared/data)/[\w./*-]*)", page.read_text())
+    missing = [
+        path
+        for path in {each.rstrip(".") for each in paths}
+        if not any(any(home.glob(path)) for home in (ROOT, DATA))
+        and (DATA.is_dir() or (not path.startswith("..") and Path(path).suffix))
+    ]
+    assert missing == []

@@ -4,4 +4,4 @@ from .detector import CameraDetector
 from .lifting import lift
 from .segmenter import Segmentation, Segmenter
 
-__all__ = ["CameraDetector", "Segmentation", "Segmenter", "lift"]
+__all__ = ["lift"]

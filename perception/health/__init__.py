@@ -1,5 +1,3 @@
 """The gate before the estimators: finds faulty measurements, keeps them out, and names the fault."""
 
 from .monitor import Health
-
-__all__ = ["Health"]

@@ -7,5 +7,3 @@ with closing(follow(recording, recording.rig)) as journey:
 from .journey import Journey, follow
 from .ramps import find_ramps
 from .ribbon import HindsightRamp
-
-__all__ = ["HindsightRamp", "Journey", "find_ramps", "follow"]

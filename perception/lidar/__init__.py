@@ -1,5 +1,3 @@
 """Ramps from LiDAR scans."""
 
 from .detector import LidarDetector
-
-__all__ = ["LidarDetector"]
