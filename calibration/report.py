@@ -1,13 +1,11 @@
 """A calibration for people: a table for the terminal, a rig file with its uncertainties, and a page."""
 
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
 from ..core import Image, Rig
 from ..core.arrays import Pixels
-from ..core.io.files import write_keeping_copy
 from ..reports.overlays import draw_points, shrunk
 from ..reports.page import Block, Cell, Code, Page, Picture, Section, Table, Text, number
 from .camera.views import stamped_midway, to_world
@@ -55,12 +53,9 @@ def verdict(calibration: Calibration) -> str:
     return f"The given rig does not fit the recording in: {names}."
 
 
-def save_rig(calibration: Calibration, path: Path) -> Path | None:
-    """Gives the copy that was made of a file in the way."""
+def rig_text(calibration: Calibration) -> str:
     notes = [f"# {each.axis.sensor} {each.axis.name}: {_describe(each)}\n" for each in calibration.findings]
-    return write_keeping_copy(
-        path, f"{calibration.rig.to_yaml()}\n# From rampsight calibrate; ± is 1σ.\n{''.join(notes)}"
-    )
+    return f"{calibration.rig.to_yaml()}\n# From rampsight calibrate; ± is 1σ.\n{''.join(notes)}"
 
 
 def page(calibration: Calibration, name: str) -> Page:

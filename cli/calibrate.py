@@ -12,7 +12,6 @@ import typer
 from .options import AsJson
 
 if TYPE_CHECKING:
-    from ..core import Rig
     from ..datasets import Recording
 
 
@@ -48,6 +47,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Find where the sensors sit, and write a rig.yaml with a report."""
+    from ..calibration.saving import saving
     from ..core import InputError, Rig
 
     if path is None:
@@ -55,28 +55,26 @@ def calibrate(
             raise InputError(
                 "INPUT", "is missing", "Give a recording; or, to export a rig, --rig with --urdf or --tf."
             )
-        typer.echo("\n".join(_export(Rig.load(rig), urdf, tf)))
+        with saving(urdf=urdf, tf=tf, inputs=[rig]) as save:
+            typer.echo(typer.format_filename("\n".join(save(Rig.load(rig)))))
         return
 
     from ..calibration import Board
 
     pattern = None if board is None else Board.parse(board)
     recording = _open(path, rig, intrinsics)
+    out = out if check else out or Path("rig.yaml")
+    report = report or (out and out.with_name(f"{out.stem}.report.html"))
+    with saving(
+        out=None if check else out, report=report, urdf=urdf, tf=tf, guess=rig, inputs=[path, intrinsics]
+    ) as save:
+        from ..calibration import calibrate as calibrate_recording  # slow, so after the checks
+        from ..calibration.report import page, rig_text, summary, verdict
 
-    from ..calibration import calibrate as calibrate_recording  # after the input is known to be good
-    from ..calibration.report import page, save_rig, summary, verdict
-
-    result = calibrate_recording(recording, pattern)
-    lines = [summary(result)]
-    if check:
-        lines.append(verdict(result))
-    else:
-        out = out or Path("rig.yaml")
-        lines += _written("Rig", out, save_rig(result, out))
-    lines += _export(result.given if check else result.rig, urdf, tf)
-    if report := report or (out and out.with_name(f"{out.stem}.report.html")):
-        page(result, recording.name).save(report)
-        lines.append(f"Report: {report}")
+        result = calibrate_recording(recording, pattern)
+        shown = page(result, recording.name) if report else None
+        written = save(result.given if check else result.rig, rig_text(result), shown)
+    lines = [summary(result), *([verdict(result)] if check else []), *written]
     typer.echo(json.dumps(result.to_json()) if as_json else typer.format_filename("\n".join(lines)))
     if check and result.fits is False:
         raise typer.Exit(1)
@@ -100,20 +98,3 @@ def _open(path: Path, rig: Path | None, intrinsics: Path | None) -> Recording:
                 f"{file} describes unrectified pictures. It does not fit the ZED SDK's rectified ones."
             )
     return recording
-
-
-def _export(rig: Rig, urdf_path: Path | None, tf_path: Path | None) -> list[str]:
-    from ..calibration import static_transforms, urdf
-    from ..core.io.files import write_keeping_copy
-
-    wanted = ("URDF", urdf_path, urdf), ("Transforms", tf_path, static_transforms)
-    return [
-        line
-        for label, path, text in wanted
-        if path
-        for line in _written(label, path, write_keeping_copy(path, text(rig)))
-    ]
-
-
-def _written(label: str, path: Path, copy: Path | None) -> list[str]:
-    return [f"{label}: {path}" + (f" (the old one is now {copy})" if copy else "")]

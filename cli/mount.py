@@ -35,7 +35,9 @@ def mount(
     from ..calibration.lidar.planner_report import page
     from ..core import InputError
     from ..core.beams import beam_elevations_deg
+    from ..core.io.results import result_folder
     from ..core.settings import parse_settings
+    from ..reports.page import REPORT, beside_page
 
     sizes = {"height_m": height, "distance_m": distance, "length_m": length, "width_m": width}
     site = parse_settings(Site, {**sizes, "angle_deg": angle, "upside_down": upside_down}, "mount")
@@ -45,7 +47,9 @@ def mount(
     if best_deg is None:
         raise InputError(lidar, "puts no beam on the ramp's foot at any pitch", "Try another --distance.")
     shown = [plan.coverage(each) for each in dict.fromkeys((best_deg, pitch))]
-    page(lidar, plan, rings, shown).save(report := out / "report.html")
+    with result_folder(out, "mount", inputs=[lidar], unlisted=beside_page("Mount")) as folder:
+        page(lidar, plan, rings, shown).save(folder.draft(REPORT))
+        folder.commit()
     if as_json:
         result = {
             "lidar": lidar,
@@ -63,4 +67,4 @@ def mount(
     ]
     if not shown[0].rings_on_ramp:
         lines.append("From here no beam reaches the ramp itself: its edge hides it.")
-    typer.echo(typer.format_filename("\n".join([*lines, f"Report: {report}"])))
+    typer.echo(typer.format_filename("\n".join([*lines, f"Report: {out / REPORT}"])))

@@ -39,7 +39,6 @@ def predict(
     if not log and (at is not None or lidar):
         raise typer.BadParameter("these need a LOG", param_hint="--at, --lidar")
 
-    from ..core.io.files import write_json
     from ..datasets import open_recording
     from ..datasets.recordings.files import BAG_SUFFIXES
     from ..datasets.recordings.zed import SVO_SUFFIXES
@@ -74,13 +73,13 @@ def predict(
     score = scoring.score(forecast, simulated) if simulated else None
     result = forecast.to_json() | (score.to_json() if score else {"inaccuracy_percent": None})
 
+    from ..vehicle import saving
     from ..vehicle.dynamics import report
 
-    write_json(out / "result.json", result)
-    report.write_course(out / "forecast.csv", forecast)
-    car.save(out / "vehicle-used.yaml")
-    if simulated:
-        signals.save(out / "simulated-log.csv")
-    report.page(title, forecast, car, simulated, score).save(out / "report.html")
+    with saving.held(out, "predict", [log, vehicle, lidar, rig]) as folder:
+        report.write_course(folder.draft(saving.COURSE), forecast)
+        if simulated:
+            signals.save(folder.draft(saving.SIMULATED_LOG))
+        saving.commit(folder, result, car, report.page(title, forecast, car, simulated, score))
     lines = [title, *report.describe(forecast, score), f"Report: {out / 'report.html'}"]
     typer.echo(json.dumps(result) if as_json else typer.format_filename("\n".join(lines)))

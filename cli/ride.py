@@ -29,7 +29,6 @@ def ride(
 ) -> None:
     """Simulate a suspension that sees the road ahead, against passive and feedback ones."""
     from ..core import InputError
-    from ..core.io.files import write_json
     from ..vehicle.suspension.chassis import Chassis
     from ..vehicle.suspension.road import Road
 
@@ -42,13 +41,13 @@ def ride(
     if speed_kmh is None:
         speed_kmh = _GARAGE_KMH if profile else _COURSE_KMH
 
+    from ..vehicle import saving
     from ..vehicle.suspension import report
     from ..vehicle.suspension.comparison import compare
 
-    comparison = compare(chassis, road, speed_kmh=speed_kmh, seed=seed)
     title = f"{profile or 'Obstacles'} at {speed_kmh:g} km/h, {len(chassis.axles_m)} axles, seed {seed}"
-    write_json(out / "result.json", comparison.to_json())
-    chassis.save(out / "vehicle-used.yaml")
-    report.page(title, comparison).save(out / "report.html")
+    with saving.held(out, "ride", [profile, vehicle]) as folder:
+        comparison = compare(chassis, road, speed_kmh=speed_kmh, seed=seed)
+        saving.commit(folder, comparison.to_json(), chassis, report.page(title, comparison))
     lines = [title, *report.describe(comparison), f"Report: {out / 'report.html'}"]
     typer.echo(json.dumps(comparison.to_json()) if as_json else typer.format_filename("\n".join(lines)))

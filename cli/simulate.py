@@ -71,6 +71,7 @@ def simulate(
         **dict(map(_key_and_value, more or [])),
     }
     mounts = rig if rig in ("paper", "random", "any-mount") else Rig.load(rig)
+    inputs = [Path(each) for each in (rig, lidar) if Path(each).is_file()]
     kinds, sensors = [each.strip() for each in kind.split(",")], parse_sensors(use)
     for each in kinds:  # a misspelt one stops the run before it has written anything
         simulate_drive(seed, each, rig=mounts, **options)
@@ -78,7 +79,7 @@ def simulate(
         for index in range(count):
             drive = simulate_drive(seed + index, kinds[(seed + index) % len(kinds)], rig=mounts, **options)
             folder = out if count == 1 else out / f"{seed + index:05d}"
-            drive.write(folder, format, sensors, lambda share, done=index: report(done + share))
+            drive.write(folder, format, sensors, lambda share, done=index: report(done + share), inputs)
             ramps = [f"{ramp.angle_deg:+.1f}° over {ramp.length_m:.1f} m" for ramp in drive.truth.ramps]
             found = f"{len(ramps)} ramps" if len(ramps) > 2 else " and ".join(ramps) or "no ramp"
             typer.echo(f"{folder}: {drive.kind}, {drive.duration_s:.1f} s, {found}")

@@ -21,10 +21,6 @@ def read_bonnet(path: Path) -> Bools:
     return read_image(path).rgb.min(axis=2) > 127
 
 
-def write_bonnet(folder: Path, bonnet: Bools | None) -> None:
-    """None removes the one of an earlier recording in that folder."""
-    if bonnet is None:
-        (folder / _NAME).unlink(missing_ok=True)
-        return
+def write_bonnet(folder: Path, bonnet: Bools) -> None:
     with replacing(folder / _NAME) as draft:
         draft.write_bytes(cv2.imencode(".png", bonnet.astype(np.uint8) * 255)[1].tobytes())

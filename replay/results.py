@@ -9,19 +9,19 @@ import cv2
 from ..core import Image, Scan
 from ..core.arrays import Pixels
 from ..core.height_grid import GRID_VERSION
+from ..core.io.results import ResultFolder
 from ..core.ramp_map import MAP_VERSION, RampMap
 from ..core.rig import RIG_VERSION
 from ..datasets import Recording
 from ..datasets.recordings.folder import PARTS
 from ..datasets.recordings.rigs import RIG_FILE
 from ..perception import Pipeline
-from ..reports.page import PAGE_VERSION, Page
+from ..reports.page import PAGE_VERSION, REPORT, Page
 from .mcap_file import LAYOUT, MCAP, MCAP_VERSION, McapWriter, foxglove_layout
-from .result_folder import ResultFolder
 from .steps import Step
 from .terrain_files import ELEVATION, PROFILE, ProfileWriter, SnapshotWriter
 
-FRAMES, RAMPS, GRADE, MASKS, REPORT = "frames.jsonl", "ramps.json", "grade.csv", "masks", "report.html"
+FRAMES, RAMPS, GRADE, MASKS, MANIFEST = "frames.jsonl", "ramps.json", "grade.csv", "masks", "run.json"
 SPARE_RIG_FILE = "rig-used.yaml"
 VERSIONS = {FRAMES: 1, RAMPS: MAP_VERSION, GRADE: 1, MASKS: 1, RIG_FILE: RIG_VERSION, REPORT: PAGE_VERSION}
 VERSIONS |= {PROFILE: 1, ELEVATION: GRID_VERSION, MCAP: MCAP_VERSION}

@@ -11,6 +11,7 @@ from .. import __version__
 from ..core import Image, InputError
 from ..core.height_grid import GRID_FORMATS
 from ..core.io.files import AnyPath, as_path
+from ..core.io.results import result_folder
 from ..core.measurements import SENSORS, sensors_named
 from ..core.ramp import rounded
 from ..core.ramp_map import RampMap
@@ -18,8 +19,7 @@ from ..datasets import Recording, open_recording
 from ..perception import Pipeline, Segmenter
 from ..reports.drive.log import DriveLog, Ground
 from ..reports.drive.report import drive_page
-from .result_folder import result_folder
-from .results import MCAP, REPORT, ResultWriter
+from .results import MANIFEST, MCAP, REPORT, ResultWriter
 from .settling import settle_rig
 from .steps import Step, replay
 
@@ -106,7 +106,7 @@ def run(
     settings = _settings(recording, segmenter, grade_method) | ({"prior": str(prior)} if prior else {})
     outputs = {"with_masks": has_masks, "with_profile": has_lidar and "wheels" in recording.sensors}
     with (
-        result_folder(out) as folder,
+        result_folder(out, "run", inputs=[path, rig, model], manifest=MANIFEST) as folder,
         closing(
             ResultWriter(
                 folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..core import Estimate
 from ..core.arrays import Floats
+from ..core.io.results import ResultFolder
 from ..perception import Pipeline
 from ..perception.terrain.profiles import STEP_M, heights_along, wheel_places_m
-from .result_folder import ResultFolder
 
 PROFILE, ELEVATION = "profile.csv", "elevation"
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -23,9 +23,11 @@ from ..core.io.files import write_text
 from .overlays import shrunk
 
 PAGE_VERSION = 1
+REPORT = "report.html"
 UNKNOWN = "–"
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_HEAD_BYTES = 100_000  # the style sheets come before a page's kind
 _JPEG_QUALITY = 85  # about 100 kB for a garage at 960 pixels
 
 Tone: TypeAlias = Literal["plain", "good", "warn", "bad"]
@@ -175,6 +177,19 @@ class Page:
 
     def save(self, path: Path) -> None:
         write_text(path, self.render())
+
+
+def is_page(file: Path, kind: str) -> bool:
+    """Whether any release wrote it as a report of this kind."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return f'<p class="kind">RampSight · {kind}</p>'.encode() in stream.read(_HEAD_BYTES)
+
+
+def beside_page(kind: str, *names: str) -> Callable[[Path], list[str]]:
+    """For `result_folder`'s `unlisted`: a `report.html` of this kind vouches for the files `names`."""
+    return lambda folder: [REPORT, *names] if is_page(folder / REPORT, kind) else []
 
 
 def jpeg(rgb: Pixels, quality: int = _JPEG_QUALITY) -> bytes:

@@ -1,10 +1,15 @@
-"""Writing results so that an interruption or a full disk leaves the earlier ones whole."""
+"""Paths, and writing one file so that a kill, a power cut or a full disk leaves the earlier one whole.
 
+This replaces whatever is there, as `Rig.save(path)` should. A command writes through `results.py`, which
+also knows whose files they are.
+"""
+
+import hashlib
 import json
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -23,6 +28,30 @@ def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
 
 
+def followed(path: Path) -> Path:
+    """Where its symlinks lead, even if nothing is there yet. `Path.resolve` would raise on a loop."""
+    return Path(os.path.realpath(path))
+
+
+def digest_of(file: Path) -> str:
+    """The SHA-256 of its content."""
+    digest = hashlib.sha256()
+    with file.open("rb") as stream:
+        while block := stream.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def sync(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, is on the disk."""
+    with suppress(*([OSError] if path.is_dir() or os.name == "nt" else [])):  # not every system can
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
     """Turn a failed write under `path` into a clear error."""
@@ -39,12 +68,17 @@ def writing_to(path: Path) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft's path, with the same suffix. It replaces `path` only if the block succeeds."""
-    draft = path.with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")
+    target = followed(path)
+    draft = target.with_name(f".{target.stem[:40]}.{os.getpid()}.draft{path.suffix}")
     try:
         with writing_to(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
+            target.parent.mkdir(parents=True, exist_ok=True)
             yield draft
-            draft.replace(path)
+            sync(draft)
+            with suppress(OSError):
+                shutil.copymode(target, draft)
+            draft.replace(target)
+            sync(target.parent)
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -53,18 +87,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
-
-
-def write_keeping_copy(path: Path, text: str) -> Path | None:
-    """Gives the copy that was made of a file in the way: `<name>.1.bak`, or the next number that is free."""
-    copy = None
-    if path.is_file():
-        names = (path.with_name(f"{path.name}.{index}.bak") for index in count(1))
-        copy = next(name for name in names if not name.exists())
-        with writing_to(copy):
-            copy.write_bytes(path.read_bytes())
-    write_text(path, text)
-    return copy
 
 
 def write_json(path: Path, content: object) -> None:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TextIO
 
-from ...core import Image, InputError, Measurement, Rig, Scan
-from ...core.io.files import writing_to
+from ...core import Image, Measurement, Rig, Scan
+from ...core.io.files import AnyPath
+from ...core.io.results import ResultFolder, result_folder
 from .files import BAG_SUFFIXES
 from .folder import PARTS
 from .images import encode_depth_png, encode_jpeg
@@ -17,29 +17,49 @@ from .points import fields_from_scan
 from .rigs import RIG_FILE
 from .tables import TABLES, format_row
 
-_MARKER = ".rampsight-recording"  # only a recording that we wrote may be written over
+_MARKER = ".rampsight-recording"
+_BESIDE_MARKER = (_MARKER, "bonnet.png", "truth")
 _IN_A_BAG = ("xyz_m", "rpy_deg", "intrinsics", "topic")
 
 
 def write_folder(path: str | Path, rig: Rig, measurements: Iterable[Measurement]) -> None:
     """Write the folder format: binary PCD scans, JPEG pictures, CSV tables and rig.yaml."""
-    with _replacing_recording(Path(path)) as draft, ExitStack() as stack:
-        draft.mkdir()
-        (draft / RIG_FILE).write_text(_as_read(rig).to_yaml(), encoding="utf-8")
-        tables: dict[str, TextIO] = {}
-        for measurement in _as_recorded(measurements):
-            if isinstance(measurement, Scan | Image):
-                _write_files(draft, measurement)
-                continue
-            name = f"{measurement.sensor}.csv"
-            if name not in tables:
-                tables[name] = stack.enter_context((draft / name).open("w", encoding="utf-8"))
-                tables[name].write(",".join(TABLES[name].written) + "\n")
-            tables[name].write(format_row(measurement))
+    with recording_folder(Path(path)) as folder:
+        draft_folder(folder, rig, measurements)
+        folder.commit()
 
 
 def write_bag(path: str | Path, rig: Rig, measurements: Iterable[Measurement]) -> None:
     """Write a ROS 2 MCAP bag with /tf_static and camera info. The rest of the rig goes in its rig.yaml."""
+    with recording_folder(Path(path)) as folder:
+        draft_bag(folder, rig, measurements)
+        folder.commit()
+
+
+@contextmanager
+def recording_folder(path: Path, inputs: Iterable[AnyPath | None] = ()) -> Iterator[ResultFolder]:
+    """Hold a folder for a new recording. A part of another, left there, would be read as a part of it."""
+    with result_folder(path, "simulate", inputs=inputs, unlisted=_marked) as folder:
+        folder.claim(*_names_under(path, parts_of(path)))
+        yield folder
+
+
+def draft_folder(folder: ResultFolder, rig: Rig, measurements: Iterable[Measurement]) -> None:
+    folder.draft(RIG_FILE).write_text(_as_read(rig).to_yaml(), encoding="utf-8")
+    with ExitStack() as stack:
+        tables: dict[str, TextIO] = {}
+        for measurement in _as_recorded(measurements):
+            if isinstance(measurement, Scan | Image):
+                _write_files(folder, measurement)
+                continue
+            name = f"{measurement.sensor}.csv"
+            if name not in tables:
+                tables[name] = stack.enter_context(folder.draft(name).open("w", encoding="utf-8"))
+                tables[name].write(",".join(TABLES[name].written) + "\n")
+            tables[name].write(format_row(measurement))
+
+
+def draft_bag(folder: ResultFolder, rig: Rig, measurements: Iterable[Measurement]) -> None:
     from .ros.writer import write_messages  # late: the bag libraries take 0.3 s to load
 
     rig = rig.as_mounted()
@@ -48,10 +68,18 @@ def write_bag(path: str | Path, rig: Rig, measurements: Iterable[Measurement]) -
         for section, keys in _as_read(rig).given().items()
         if isinstance(keys, dict)
     }
-    with _replacing_recording(Path(path)) as draft:
-        write_messages(draft, rig, _as_recorded(measurements))
-        rest_of_rig = Rig().updated({section: keys for section, keys in rest.items() if keys})
-        (draft / RIG_FILE).write_text(rest_of_rig.to_yaml(), encoding="utf-8")
+    bag = folder.drafts / ".bag" / folder.path.resolve().name  # rosbags names the files after a new folder
+    write_messages(bag, rig, _as_recorded(measurements))
+    for file in list(bag.iterdir()):
+        file.rename(folder.draft(file.name))
+    rest_of_rig = Rig().updated({section: keys for section, keys in rest.items() if keys})
+    folder.draft(RIG_FILE).write_text(rest_of_rig.to_yaml(), encoding="utf-8")
+
+
+def parts_of(folder: Path) -> list[Path]:
+    """The files and folders in it that belong to a recording."""
+    names = (*PARTS, RIG_FILE, "metadata.yaml")
+    return sorted(path for path in folder.iterdir() if path.name in names or path.suffix in BAG_SUFFIXES)
 
 
 def _as_read(rig: Rig) -> Rig:
@@ -68,10 +96,9 @@ def _as_recorded(measurements: Iterable[Measurement]) -> Iterator[Measurement]:
     return (as_recorded(each) if isinstance(each, Image) else each for each in measurements)
 
 
-def _write_files(folder: Path, measurement: Scan | Image) -> None:
+def _write_files(folder: ResultFolder, measurement: Scan | Image) -> None:
     def write(part: str, suffix: str, data: bytes) -> None:
-        (folder / part).mkdir(exist_ok=True)
-        (folder / part / f"{measurement.time_s:.6f}{suffix}").write_bytes(data)
+        folder.draft(f"{part}/{measurement.time_s:.6f}{suffix}").write_bytes(data)
 
     if isinstance(measurement, Scan):
         write("lidar", ".pcd", format_pcd(fields_from_scan(measurement)))
@@ -81,25 +108,14 @@ def _write_files(folder: Path, measurement: Scan | Image) -> None:
         write("depth", ".png", encode_depth_png(measurement.depth_m))
 
 
-@contextmanager
-def _replacing_recording(folder: Path) -> Iterator[Path]:
-    """Yield the path for a draft folder, whose parts replace the recording in `folder`. Other files stay."""
-    with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        earlier = [part for part in folder.iterdir() if _is_part(part)]
-        if earlier and not (folder / _MARKER).exists():
-            cause = f"holds {min(earlier).name}, which RampSight did not write"
-            raise InputError(folder, cause, "Choose an empty folder with --out.")
-        with TemporaryDirectory(prefix=".draft-", dir=folder) as scratch:
-            draft, discarded = Path(scratch, folder.resolve().name), Path(scratch, ".discarded")
-            yield draft
-            (folder / _MARKER).write_text("version: 1\n", encoding="utf-8")
-            discarded.mkdir()
-            for part in earlier:
-                part.rename(discarded / part.name)
-            for part in list(draft.iterdir()):
-                part.rename(folder / part.name)
+def _marked(folder: Path) -> list[str]:
+    """Releases up to 0.2.0 left a marker, and no manifest, in a recording that they wrote."""
+    if not (folder / _MARKER).exists():
+        return []
+    return _names_under(folder, [*parts_of(folder), *(folder / name for name in _BESIDE_MARKER)])
 
 
-def _is_part(path: Path) -> bool:
-    return path.name in (*PARTS, RIG_FILE, "metadata.yaml") or path.suffix in BAG_SUFFIXES
+def _names_under(folder: Path, parts: Iterable[Path]) -> list[str]:
+    """Without hidden files, which file managers strew and readers skip."""
+    files = (file for part in parts for file in (part.rglob("[!.]*") if part.is_dir() else [part]))
+    return sorted(file.relative_to(folder).as_posix() for file in files if file.is_file())

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import heapq
-import shutil
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import numpy as np
 
 from ...core import Image, InputError, Measurement, Pose, Rig, Scan
 from ...core.arrays import Bools, Floats, Ints
-from ...core.io.files import writing_to
 from ...core.measurements import SENSORS, Sensor
 from ...core.settings import parse_settings
 from ..bonnet import write_bonnet
-from ..recordings.writing import write_bag, write_folder
+from ..recordings.writing import draft_bag, draft_folder, recording_folder
 from ..truth import Truth, is_surveyed, write_mask, write_returns
 from .camera import Camera
 from .garage import build_garage
@@ -128,8 +125,12 @@ class SimulatedDrive:
         format: Literal["bag", "folder"] = "bag",
         sensors: Collection[Sensor] = SENSORS,
         on_progress: Callable[[float], None] | None = None,
+        inputs: Collection[Path] = (),
     ) -> None:
-        """Write the recording, and the truth into its `truth` folder. `on_progress` gets the share done."""
+        """Write the recording, and the truth into its `truth` folder. `on_progress` gets the share done.
+
+        `inputs` are files that the drive was made from, which must not be replaced.
+        """
         folder = Path(path)
         if is_surveyed(folder / "truth"):
             raise InputError(
@@ -151,15 +152,13 @@ class SimulatedDrive:
                     on_progress(measurement.time_s / self.duration_s)
                 yield measurement
 
-        with writing_to(folder):
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            with TemporaryDirectory(prefix=".truth.", dir=folder.parent) as drafts:
-                self.truth.save(draft := Path(drafts, "truth"))
-                {"bag": write_bag, "folder": write_folder}[format](folder, self.rig, recorded(draft))
-                write_bonnet(folder, self._camera.bonnet if "camera" in sensors else None)
-                write_returns(draft, returns)
-                shutil.rmtree(folder / "truth", ignore_errors=True)
-                shutil.move(draft, folder / "truth")
+        with recording_folder(folder, inputs) as results:
+            self.truth.save(truth := results.drafts / "truth")
+            {"bag": draft_bag, "folder": draft_folder}[format](results, self.rig, recorded(truth))
+            if "camera" in sensors and self._camera.bonnet is not None:
+                write_bonnet(results.drafts, self._camera.bonnet)
+            write_returns(truth, returns)
+            results.commit()
 
     @cached_property
     def _layout(self) -> Layout | Visit:

@@ -8,20 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core import InputError, RampSightError
-from ...core.io.files import writing_to
+from ...core.io.results import ResultFolder
 from ...core.jobs.fleet import fingerprint, run_all
 from ...core.measurements import SENSORS, Sensor
 from ...datasets.recordings.rigs import RigOverrides
 from ...models.card import SHIPPED_MODEL
 from ...perception import Segmenter
-from ...replay.result_folder import MANIFEST
 from .changes import Change, changes_since, read_earlier
 from .ground_truth import truth_beside
 from .scorecard import Scorecard
 from .scoring import Job, score
 from .summary import Drive, Summary
 
-_CARDS = "drives"
+CARDS = "drives"
 _CODE = ("core", "datasets", "evaluation", "perception")  # a change to these outdates a scorecard
 
 
@@ -40,7 +39,7 @@ class Comparison:
 
 def compare(
     inputs: Sequence[Path],
-    out: Path,
+    folder: ResultFolder,
     *,
     rig: Path | None = None,
     model: Path | None = None,
@@ -51,8 +50,8 @@ def compare(
     scheduler: str | None = None,
     class_names: tuple[str, ...] = (),
 ) -> Comparison:
-    """Score each input that `out` holds no scorecard of. It fails only if every input does."""
-    names = _named(inputs)
+    """Score each input that `folder` holds no scorecard of. It fails only if every input does."""
+    names, out = _named(inputs), folder.path
     earlier = read_earlier(against, list(names.values())) if against else None
     _check(out, rig, model, truth)
     rig, model, truth = (each and each.resolve() for each in (rig, model, truth))
@@ -60,7 +59,7 @@ def compare(
     code = [file for folder in _CODE for file in sorted((Path(__file__).parents[2] / folder).rglob("*.py"))]
     settings = use, class_names, fingerprint([*code, model or SHIPPED_MODEL, *filter(None, [rig])], None)
     prints = {job: fingerprint(job.sources, settings, ignore=out) for job in jobs}
-    cards = {job: card for job in jobs if (card := Scorecard.finished(_card_file(out, job), prints[job]))}
+    cards = {job: card for job in jobs if (card := Scorecard.finished(out / _card_name(job), prints[job]))}
     reused, failures = len(cards), {}
     for outcome in run_all(
         score, [job for job in jobs if job not in cards], workers=workers, scheduler=scheduler
@@ -69,7 +68,9 @@ def compare(
             failures[outcome.job] = outcome.error
         else:
             cards[outcome.job] = replace(outcome.result, fingerprint=prints[outcome.job])
-            cards[outcome.job].save(_card_file(out, outcome.job))
+            if folder.is_free(name := _card_name(outcome.job)):  # a scorecard only saves time
+                cards[outcome.job].save(folder.draft(name))
+                folder.update()
     errors = [failures[job] for job in jobs if job in failures]
     if not cards:
         raise errors[0] if len(errors) == 1 else RampSightError("\n".join(map(str, errors)))
@@ -80,15 +81,11 @@ def compare(
 
 def _check(out: Path, rig: Path | None, model: Path | None, truth: Path | None) -> None:
     """What would fail for every drive, or only at the end, fails now."""
-    if (out / MANIFEST).exists():
-        raise InputError(out, "holds the results of `rampsight run`", "Choose another folder with --out.")
     if truth and not truth.is_dir():
         raise InputError(truth, "is not a folder", "Give --truth a folder with ramps.yaml and a trajectory.")
-    RigOverrides.of(out / _CARDS, rig).preview()
+    RigOverrides.of(out / CARDS, rig).preview()
     if model:
         Segmenter(model)
-    with writing_to(out):
-        (out / _CARDS).mkdir(parents=True, exist_ok=True)
 
 
 def _named(inputs: Sequence[Path]) -> dict[Path, str]:
@@ -111,5 +108,5 @@ def _truth_of(path: Path, given: Path | None, inputs: int) -> Path:
     return own if inputs > 1 or own.is_dir() else given
 
 
-def _card_file(out: Path, job: Job) -> Path:
-    return out / _CARDS / f"{hashlib.sha256(os.fsencode(job.path)).hexdigest()[:16]}.json"
+def _card_name(job: Job) -> str:
+    return f"{CARDS}/{hashlib.sha256(os.fsencode(job.path)).hexdigest()[:16]}.json"
