@@ -1,6 +1,7 @@
 """The errors that RampSight raises on purpose. The command line turns them into exit status 2."""
 
 import importlib
+import shlex
 from os import PathLike
 from types import ModuleType
 
@@ -18,6 +19,12 @@ class InputError(RampSightError):
 
     def __str__(self) -> str:
         return f"{self.source}: {self.cause.rstrip('.')}. {self.remedy}"
+
+
+def command(*words: str | PathLike[str]) -> str:
+    """A command to suggest. Whatever a path holds, the shell takes it as one word, and never as an option."""
+    paths = (f"./{word}" if not isinstance(word, str) and str(word)[0] == "-" else word for word in words)
+    return shlex.join(map(str, paths))
 
 
 def require(module: str, extra: str) -> ModuleType:

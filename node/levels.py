@@ -1,17 +1,14 @@
 """Which level the car is on, kept across restarts, and the events of a change."""
 
-import json
-import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from ..core import Estimate, InputError
-from ..core.io.files import write_json
-from ..core.io.text import read_text
+from ..core import Estimate
 from ..core.ramp import rounded
-from ..core.settings import Settings, parse_settings
+from ..core.settings import Settings
 from ..reports.ros.events import LevelChange, next_level_of
+from .state_file import StateFile
 
 _FLOOR_DEG, _FLOOR_S = 1.5, 1.0  # this level for this long, and the car is off the ramp
 _BACK_M = 0.2  # of height, against the ramp's direction
@@ -26,25 +23,22 @@ class Whereabouts(Settings):
     height_m: float | None = 0.0
 
 
-def default_state_file(node_name: str) -> Path:
-    folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-    return folder / "rampsight" / f"{node_name.strip('/').replace('/', '.')}.json"
-
-
 class Levels:
     """A pipeline counts from 0. This adds where the car was when that pipeline started."""
 
     def __init__(self, state_file: Path | None = None, level: int | None = None) -> None:
-        self._file = state_file
+        self._file = StateFile(state_file)
+        stored = self._file.load(_parse)
+        self.now = stored or Whereabouts(height_m=None if self._file.is_lost else 0.0)
         if level is not None:
             self.now = Whereabouts(level=level, next_level=level, height_m=None if level else 0.0)
-        else:
-            self.now = _load(state_file) if state_file and state_file.exists() else Whereabouts()
-        self.problem: str | None = None  # why the latest level is not on disk
+            self._file.is_lost = False
         self._save()
-        if self.problem:
-            raise InputError(state_file or "", self.problem, "Choose another place with --state-file.")
         self.restart()
+
+    @property
+    def problem(self) -> str | None:
+        return self._file.problem
 
     def set(self, level: int) -> None:
         """The car is on this level, whatever was counted. Its height above level 0 is then unknown."""
@@ -58,6 +52,7 @@ class Levels:
         self.now = Whereabouts(
             level=level, next_level=level + step, height_m=None if self._base_m is None else 0.0
         )
+        self._file.is_lost = False
         self._save()
 
     def restart(self) -> None:
@@ -77,7 +72,7 @@ class Levels:
         if change := LevelChange.of(estimate, self.now.level, self.now.next_level):
             next_level = next_level_of(estimate)
             self.now = Whereabouts(level=level, next_level=next_level, height_m=rounded(height_m))
-            self._save()
+        self._save()
         return estimate, change
 
     def _has_reached_floor(self, estimate: Estimate) -> bool:
@@ -94,20 +89,9 @@ class Levels:
         return True
 
     def _save(self) -> None:
-        try:
-            if self._file:
-                write_json(self._file, self.now.model_dump())
-            self.problem = None
-        except InputError as error:  # a full disk must not stop the car's perception
-            self.problem = error.cause
+        if not self._file.is_lost:  # after a restart, a saved guess would pass for knowledge
+            self._file.save(self.now.model_dump())
 
 
-def _load(path: Path) -> Whereabouts:
-    try:
-        content = json.loads(read_text(path))
-        if "level" not in content:
-            raise ValueError
-        return parse_settings(Whereabouts, {"next_level": content["level"], **content}, path)
-    except (InputError, TypeError, ValueError) as error:
-        remedy = "Say where the car is with --level, which replaces the file."
-        raise InputError(path, "is not a state file of version 1", remedy) from error
+def _parse(content: Any) -> Whereabouts:
+    return Whereabouts.model_validate({"next_level": content["level"], **content})

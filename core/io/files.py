@@ -10,6 +10,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -31,6 +32,16 @@ def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:
 def followed(path: Path) -> Path:
     """Where its symlinks lead, even if nothing is there yet. `Path.resolve` would raise on a loop."""
     return Path(os.path.realpath(path))
+
+
+def unused(names: Iterable[Path]) -> Path:
+    """The first at which there is nothing."""
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def copy_name(file: Path) -> Path:
+    """`<name>.1.bak`, or the next number that is free."""
+    return unused(file.with_name(f"{file.name}.{number}.bak") for number in count(1))
 
 
 def digest_of(file: Path) -> str:

@@ -7,18 +7,16 @@ user has edited is the user's. A file that the user names, such as a model, is k
 from __future__ import annotations
 
 import json
-import os
 import shutil
 import stat
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import AnyPath, digest_of, followed, write_json
+from .files import AnyPath, copy_name, digest_of, followed, write_json
 from .transaction import Transaction, transaction
 
 MANIFEST_VERSION = 1
@@ -121,7 +119,7 @@ class ResultFile:
 
     path: Path
     is_ours: Callable[[Path], bool] = lambda file: False
-    keeps_copy: bool = False  # as `<name>.1.bak`, or the next number that is free
+    keeps_copy: bool = False  # under its `copy_name`
 
     def check(self, inputs: Sequence[Path]) -> None:
         if self.path.exists():
@@ -145,8 +143,7 @@ class ResultFiles:
         for file, held in self._files.items():
             file.check(self._inputs)
             if file.path.exists() and not file.is_ours(file.path):
-                names = (file.path.with_name(f"{file.path.name}.{number}.bak") for number in count(1))
-                copies[file.path] = copy = next(name for name in names if not os.path.lexists(name))
+                copies[file.path] = copy = copy_name(file.path)
                 places[copy] = Path(shutil.copy2(file.path, held.drafts / copy.name))
         if first := next(iter(self._files.values()), None):
             first.swap(places | self._drafts)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core import Pose, Rig
 from ...core.camera import OPTICAL_FROM_BODY
+from ...core.errors import command
 from ...core.io.text import read_yaml
 from ...core.measurements import Sensor
 from .entries import Notes
@@ -115,9 +116,10 @@ def _placed(rig: Rig, link: _Link, path: Path, notes: Notes) -> Rig | None:
     elif rig.camera.xyz_m is not None:
         sensor, pose = link.sensor, rig.camera.vehicle_from_sensor @ link.sensor_from_camera.inverse()
     else:
+        inspect = command("rampsight", "inspect", path, "--rig", "rig.yaml")
         notes.warn(
             f"{path} places the camera from the {link.sensor}, and nothing places that on the car. Put its "
-            f"mount in a rig.yaml; `rampsight inspect {path.name} --rig rig.yaml` joins the two files."
+            f"mount in a rig.yaml; `{inspect}` joins the two files."
         )
         return None
     notes.add(f"{link.key} in {path} places the {sensor}.")

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ...core import InputError, Pose, Rig
+from ...core.errors import command
+from ...core.io.files import unused
 from ...core.io.text import plain, read_text
 from ...core.measurements import Sensor
 from .entries import Notes
@@ -69,7 +72,9 @@ def _robot(path: Path) -> ElementTree.Element:
     if "<!ENTITY" in text:  # a few lines of them can stand for gigabytes
         raise ValueError("it defines XML entities")
     if re.search(r"<xacro:|\$[{(]", text):
-        raise InputError(path, "holds xacro macros", f"Expand them first: xacro {path.name} > robot.urdf")
+        plain_urdf = unused(path.with_name(f"{path.stem}.plain{number or ''}.urdf") for number in count())
+        remedy = f"Expand them first: {command('xacro', path, '-o', plain_urdf)}"
+        raise InputError(path, "holds xacro macros", remedy)
     try:
         robot = ElementTree.fromstring(text.strip())
     except ElementTree.ParseError as error:

@@ -17,15 +17,17 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Bool, Int32
 
 from ...core import Image, InputError, Measurement
+from ...core.errors import command
 from ...core.measurements import Sensor
 from ...datasets.recordings.pictures import upright
 from ...datasets.recordings.rigs import RigOverrides
 from ...datasets.recordings.zed import ZED_SENSORS, load_sdk
 from ...perception import Segmenter
 from ..engine import Engine, Read
-from ..levels import Levels, default_state_file
+from ..levels import Levels
 from ..live_rig import LiveRig
 from ..options import Options
+from ..state_file import default_state_file, one_node
 from ..warm_up import warm_up
 from ..zed_feed import ZedFeed
 from .inputs import Inputs
@@ -49,14 +51,16 @@ def serve(
         if options.zed:
             load_sdk()
             if overrides.urdf or overrides.lens_file:
-                remedy = (
-                    f"Give the rig that `rampsight inspect {options.rig}` prints, without its intrinsics."
-                )
+                inspect = command("rampsight", "inspect", options.rig or "")
+                remedy = f"Give the rig that `{inspect}` prints, without its intrinsics."
                 raise InputError("--zed", "takes a rig.yaml, and no other tool's file", remedy)
         segmenter = Segmenter(options.model, options.provider) if "camera" in options.use else None
         state_file = options.state_file or default_state_file(node.get_fully_qualified_name())
+        running.enter_context(one_node(state_file))
         levels = Levels(state_file, options.level)
         log.info(f"Warming up on level {levels.now.level}, which is saved in {state_file}")
+        if levels.problem:
+            log.warning(f"The state file {levels.problem}.")
         cv2.setNumThreads(0)  # the engine's two threads are all that the node should take
         warm_up(live_rig.given)
         gc.freeze()  # or a full collection would walk the compiler's objects in the middle of a scan

@@ -1,26 +1,11 @@
-import signal
-from contextlib import contextmanager
-
 import pytest
+from disks import room_for
 from rolling import ramp, roll
 
 from rampsight.core import InputError, Rig
 from rampsight.datasets import write_bag, write_folder
 
-resource = pytest.importorskip("resource")
 DRIVE = roll(ramp(8, 10, start_m=3), {0: 3, 6: 3}, rate_hz=20)
-
-
-@contextmanager
-def room_for(size):
-    """Past this size of a file, the system fails each write, as it does on a full disk."""
-    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
 
 
 def files(folder):

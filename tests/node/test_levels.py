@@ -1,7 +1,7 @@
 import pytest
 
-from rampsight.core import Estimate, InputError, Pose, Ramp
-from rampsight.node.levels import Levels, default_state_file
+from rampsight.core import Estimate, Pose, Ramp
+from rampsight.node.levels import Levels
 
 
 def estimate(time_s, level=0, on=None, grade_deg=0.0, z_m=0.0):
@@ -39,29 +39,6 @@ def test_a_restart_on_a_ramp_ends_on_the_right_level(tmp_path, counted, climbed_
     assert events(levels, *(estimate(time_s, grade_deg=8) for time_s in range(5))) == []
     assert levels.follow(estimate(5, grade_deg=8))[0].state == "on_ramp"
     assert events(levels, *(estimate(time_s, counted, z_m=climbed_m) for time_s in (5.5, 6, 7))) == [outcome]
-
-
-@pytest.mark.parametrize("content", ["", "[1]", '{"version": 2, "level": 1}', '{"level": "top"}', "{}"])
-def test_a_damaged_state_file_is_refused_until_a_level_is_given(tmp_path, content):
-    (tmp_path / "state.json").write_text(content)
-    with pytest.raises(InputError, match="--level"):
-        Levels(tmp_path / "state.json")
-    assert Levels(tmp_path / "state.json", level=1).now.level == 1
-
-
-def test_a_disk_that_fails_under_way_is_reported_and_stops_nothing(tmp_path):
-    levels = Levels(path := tmp_path / "state.json")
-    path.unlink()
-    path.mkdir()
-    assert events(levels, estimate(0, on="up")) == [("entering", 0, 1)]
-    assert "cannot be written" in levels.problem
-    with pytest.raises(InputError, match="--state-file"):
-        Levels(path, level=0)
-
-
-def test_each_node_name_has_its_own_state_file(monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
-    assert default_state_file("/car/rampsight") == tmp_path / "rampsight/car.rampsight.json"
 
 
 def test_a_level_that_is_set_is_saved_and_counted_on_from(tmp_path):
