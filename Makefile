@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint ros wheel lowest
+.PHONY: demo test lint ros wheel lowest jetson
 
 demo: .venv/.demo
 	$(BIN)/rampsight demo --out out/demo
@@ -19,6 +19,9 @@ wheel: .venv/.dev
 
 lowest: .venv/.dev
 	bash .ci/lowest
+
+jetson: .venv/.dev
+	$(BIN)/python .ci/jetson.py
 
 # With this, `make test` also runs the node against a real rclpy.
 ros: .venv-ros/.installed

@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...core.errors import InputError, RampSightError
 
 PROVIDERS = {
@@ -27,10 +29,7 @@ def load_runtime() -> Any:
     try:
         import onnxruntime
     except ImportError as error:
-        raise RampSightError(
-            f"The network needs ONNX Runtime, which did not import ({error}). On a Jetson, install NVIDIA's "
-            "onnxruntime-gpu for your JetPack; anywhere else, or for the CPU, run: pip install onnxruntime"
-        ) from error
+        raise RampSightError(f"The network needs ONNX Runtime, which {_import_failure(error)}") from error
     return onnxruntime
 
 
@@ -61,6 +60,23 @@ def configure(provider: str, model: bytes, options: Any) -> list[tuple[str, dict
             chain[provider]["trt_int8_enable"] = True
             options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return list((chain | {PROVIDERS["cpu"]: {}}).items())
+
+
+def _import_failure(error: ImportError) -> str:
+    """A build for NumPy 1 fails under NumPy 2 with an empty ImportError, or with one that names NumPy."""
+    if error.name == "onnxruntime":
+        return (
+            "is not installed. On a Jetson, install NVIDIA's onnxruntime-gpu for your JetPack; "
+            "anywhere else, run: pip install onnxruntime"
+        )
+    if not np.__version__.startswith("1.") and (not str(error) or "numpy" in str(error).lower()):
+        return (
+            f"is built for NumPy 1, as JetPack 6's is, but NumPy {np.__version__} is installed. "
+            "Run: pip install 'numpy<2' 'opencv-python-headless<4.12'"
+        )
+    return (
+        f"is installed but did not import ({error}). Install the build that fits this machine and its CUDA."
+    )
 
 
 def _engine_cache(model: bytes) -> dict[str, Any]:

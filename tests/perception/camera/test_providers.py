@@ -1,11 +1,13 @@
 """What is asked of ONNX Runtime. No GPU runs here."""
 
 import importlib.metadata
+import sys
 from pathlib import Path
 
 import onnxruntime
 import pytest
 
+from rampsight.core import RampSightError
 from rampsight.perception.camera import providers
 from rampsight.perception.camera.providers import PROVIDERS, choose_provider, configure
 
@@ -31,3 +33,21 @@ def test_a_gpu_that_goes_unused_gets_a_warning_with_the_command(monkeypatch, cap
     monkeypatch.setattr(importlib.metadata, "version", lambda name: "1.20.0")
     assert choose_provider(asked) == PROVIDERS["cpu"]
     assert caplog.text.count("--force-reinstall --no-deps onnxruntime-gpu==1.20.0") == warnings
+
+
+@pytest.mark.parametrize(
+    ("raised", "said"),
+    [
+        ("ImportError()", "built for NumPy 1"),
+        ("ImportError('numpy.core.multiarray failed to import')", "built for NumPy 1"),
+        ("ImportError('libcudnn.so.9: cannot open')", "libcudnn.so.9"),
+        ("ModuleNotFoundError(name='onnxruntime')", "is not installed"),
+    ],
+)
+def test_a_runtime_that_does_not_import_is_given_its_cause(tmp_path, monkeypatch, raised, said):
+    (tmp_path / "onnxruntime.py").write_text(f"raise {raised}")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "onnxruntime")
+    monkeypatch.setattr("numpy.__version__", "2.2.6")
+    with pytest.raises(RampSightError, match=said):
+        providers.load_runtime()
