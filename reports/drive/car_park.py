@@ -3,6 +3,7 @@
 Places are (x, y, level), turned so that the building's long side runs along x.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -16,7 +17,7 @@ from ...core.arrays import Bools, Floats
 from ...core.ramp_map import MappedRamp
 from ..svg import png
 from .footage import PLAN_CELL_M, Survey
-from .geometry import drives_of, edges_m, far_level, run_m
+from .geometry import drives_of, edges_m, far_level
 from .log import DriveLog, Moment
 
 _STANDING_M = 1.0  # a shorter drive has no route to draw
@@ -25,6 +26,7 @@ _SETTLING_S = 3.0  # the estimates may give the new level this long after the ca
 _LANE_M = 2.5  # a floor reaches at least this far to each side of the route
 _STRAY_PERCENT = 1.0  # of the floor's points, at each side
 _WALL_M = 0.8  # walls stand this far beyond the floor's last points
+_LINE_POINTS = 200  # along a ramp
 _MOST_PIXELS = 700  # along a plan
 _WALL_RGBA = np.array([(51, 65, 85, alpha) for alpha in (0, 90, 170, 230)], np.uint8)  # by scans that saw it
 
@@ -49,6 +51,7 @@ class Link(NamedTuple):
 
     mapped: MappedRamp
     edges: Floats  # (2, N, 3), from its entry on
+    shown_s: float  # when the player shows it
 
     @property
     def levels(self) -> tuple[int, int]:
@@ -65,12 +68,16 @@ class CarPark:
 def car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> CarPark | None:
     """None if the car hardly moved."""
     moments = log.moments.items
-    path_m = np.array([(each.x_m, each.y_m) for each in moments], float).reshape(-1, 2)
+    x_m, y_m, yaw_deg = np.array([(m.x_m, m.y_m, m.yaw_deg) for m in moments], float).reshape(-1, 3).T
+    ahead_m = log.rig.vehicle.wheelbase_m / 2  # this point of the car enters and leaves a ramp
+    yaw_rad = np.radians(yaw_deg)
+    path_m = np.column_stack([x_m + ahead_m * np.cos(yaw_rad), y_m + ahead_m * np.sin(yaw_rad)])
     is_inside = _is_inside(moments) & np.isfinite(path_m.sum(axis=1))
     if not is_inside.any() or np.ptp(path_m[is_inside], axis=0).max() < _STANDING_M:
         return None
     turn = _squared_up(path_m[is_inside])
-    route = np.column_stack([path_m @ turn, _levels_along(moments, path_m, ramps, log.start_s)])
+    links = [_link(each, turn, log.showing(each)) for each in ramps]
+    route = np.column_stack([path_m @ turn, _levels_along(moments, path_m @ turn, links, log.start_s)])
     route[~_is_near(route[:, :2], route[is_inside, :2], _APPROACH_M)] = np.nan
     floors = []
     for level in sorted({each.level for each in compress(moments, is_inside)}):
@@ -81,8 +88,7 @@ def car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> CarPark | None:
         surveys = [each for each in log.footage.surveys.items if each.level == level]
         floors.append(Floor(level, first.situation.height_m, first.time_s, *_extent(driven_m, surveys, turn)))
     levels = {floor.level for floor in floors}
-    links = [_link(each, turn) for each in ramps if {each.level, far_level(each)} & levels]
-    return CarPark(floors, links, route)
+    return CarPark(floors, [link for link in links if levels.intersection(link.levels)], route)
 
 
 def _is_inside(moments: Sequence[Moment]) -> Bools:
@@ -109,23 +115,31 @@ def _squared_up(path_m: Floats) -> Floats:
     return np.array([(heading.real, -heading.imag), (heading.imag, heading.real)])
 
 
-def _levels_along(
-    moments: Sequence[Moment], path_m: Floats, ramps: Sequence[MappedRamp], start_s: float
-) -> Floats:
-    """On a ramp, the level changes evenly with the distance driven."""
+def _levels_along(moments: Sequence[Moment], path_m: Floats, links: Sequence[Link], start_s: float) -> Floats:
+    """On a ramp, the route has the level of the ramp as it is drawn there."""
     levels, times_s = np.array([(each.level, start_s + each.time_s) for each in moments]).T
-    driven_m = np.cumsum(np.nan_to_num(np.linalg.norm(np.diff(path_m, axis=0, prepend=path_m[:1]), axis=1)))
-    drives = ((drive, mapped) for mapped in ramps for drive in drives_of(mapped))
-    for drive, mapped in sorted(drives, key=lambda each: each[0].entered_s):
-        entered_m = np.interp(drive.entered_s, times_s, driven_m)
-        if drive.left_s is None or drive.level_after is None:
-            goal = mapped.level if drive.level == far_level(mapped) else far_level(mapped)
-            left_m, until_s = entered_m + run_m(mapped.ramp), np.inf
-        else:
-            goal, until_s = drive.level_after, drive.left_s + _SETTLING_S
-            left_m = np.interp(drive.left_s, times_s, driven_m)
-        rows = (times_s >= drive.entered_s) & (times_s <= until_s)
-        levels[rows] = np.interp(driven_m[rows], (entered_m, left_m), (drive.level, goal))
+    drives = ((drive, link) for link in links for drive in drives_of(link.mapped))
+    for drive, link in sorted(drives, key=lambda each: each[0].entered_s):
+        left_s = drive.left_s or np.inf
+        centre = link.edges.mean(axis=0)[:: 1 if drive.level == link.levels[0] else -1]
+        rows = (times_s >= drive.entered_s) & (times_s <= left_s)
+        levels[rows] = _followed(centre, path_m[rows])
+        if drive.level_after is not None:
+            levels[(times_s > left_s) & (times_s <= left_s + _SETTLING_S)] = drive.level_after
+    return levels
+
+
+def _followed(centre: Floats, path_m: Floats) -> list[float]:
+    """The level of a line's point beside each place. Each follows the last: a helix lies over itself."""
+    shares = np.linspace(0, len(centre) - 1, _LINE_POINTS)
+    line = np.column_stack([np.interp(shares, range(len(centre)), each) for each in centre.T])
+    step_m, index, last_m, levels = math.dist(line[0, :2], line[1, :2]), 0, line[0, :2], []
+    for place_m in np.nan_to_num(path_m):
+        reach = 1 + int((_LANE_M + math.dist(place_m, last_m)) / max(step_m, 1e-3))
+        first = max(index - reach, 0)
+        index = first + int(np.linalg.norm(line[first : index + reach, :2] - place_m, axis=1).argmin())
+        last_m = place_m
+        levels.append(line[index, 2])
     return levels
 
 
@@ -144,8 +158,8 @@ def _extent(driven_m: Floats, surveys: Sequence[Survey], turn: Floats) -> tuple[
     return low_m, high_m, png(shades, _WALL_RGBA)
 
 
-def _link(mapped: MappedRamp, turn: Floats) -> Link:
+def _link(mapped: MappedRamp, turn: Floats, shown_s: float) -> Link:
     odom_from_entry = Pose.from_xyz_rpy(mapped.odom_entry_m, (0, 0, mapped.odom_heading_deg or 0.0))
     edges = edges_m(mapped.ramp, odom_from_entry, mapped.odom_exit_m) @ turn
     levels = np.linspace(mapped.level, far_level(mapped), edges.shape[1])
-    return Link(mapped, np.dstack([edges, np.tile(levels, (2, 1))]))
+    return Link(mapped, np.dstack([edges, np.tile(levels, (2, 1))]), shown_s)

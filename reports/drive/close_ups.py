@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from ...core import Estimate, Ramp, Rig
+from ...core import Ramp, Rig
 from ...core.arrays import Floats
 from ...core.height_grid import BOUND_SIGMAS
 from ..page import Drawing, number
@@ -29,6 +29,9 @@ _SCAN_CELLS = 300  # along a top view: a cell is a dot
 _GROUND = Window((-6.0, 24.0), (-7.5, 7.5))
 _GROUND_CELL_M, _GROUND_SHADES, _GROUND_SPAN_M = 0.1, 110, 2.2
 _LEAST_HEIGHTS_M = (-0.1, 0.2)  # or a level floor's noise would look like hills
+_FLOOR_FROM_M, _FLOOR_WITHIN_M = 2.0, 12.0  # of the entry: clear of its transition, and near
+_FLOOR_BANDS_M = (0.3, 0.1, 0.05)  # each fit leaves out more of what stands on the floor
+_LEAST_FLOOR_POINTS = 50
 _SIDE_HEIGHT = 244  # as high as a top view beside it
 _ABOVE = "forward (m)", "left (m)"
 
@@ -39,13 +42,11 @@ def draw_sweep(rig: Rig, sweep: Sweep, ramp: Ramp | None, time_s: float) -> list
     surface_m, cuts = np.zeros(len(points)), []
     if ramp:
         along_m, across_m, up_m = entry_pose(ramp).inverse().apply(points).T
-        up_m += along_m * math.radians(_squat_deg(sweep.estimate))
+        up_m -= _floor_m(along_m, across_m, up_m)
         across_m -= (ramp.curvature_per_m or 0.0) * np.maximum(along_m, 0) ** 2 / 2
         in_lane = abs(across_m) < 0.45 * (ramp.width_m or USUAL_WIDTH_M)  # clear of the kerbs
         surface_m[in_lane] = np.maximum(_height_m(ramp, along_m[in_lane]), 0)
-        caption = (
-            f"A cut along ramp {ramp.id}: the points in its lane, and in orange its figures at that moment."
-        )
+        caption = f"A cut along ramp {ramp.id}: its points over the floor, and its figures in orange."
         cuts.append(Drawing(_cut(ramp, along_m[in_lane], up_m[in_lane]).svg(), caption))
     above = _from_above(rig, points[points[:, 2] < surface_m + HEADROOM_M], sweep.estimate.ramps)
     low, high = (number(each, 1, "m") for each in HEIGHTS_M)
@@ -122,9 +123,15 @@ def _span(values: Floats) -> Span:
     return low - 0.05 * (high - low), high + 0.05 * (high - low)
 
 
-def _squat_deg(estimate: Estimate) -> float:
-    """A ramp's angle is against the floor, and a scan is against the body."""
-    return 0.0 if estimate.grade_deg is None else -estimate.odom_from_vehicle.rpy_deg[1] - estimate.grade_deg
+def _floor_m(along_m: Floats, across_m: Floats, up_m: Floats) -> Floats:
+    """The floor's plane under each point. A ramp's angle is against it, and a scan against the body."""
+    is_before = (along_m < -_FLOOR_FROM_M) & (np.hypot(along_m, across_m) < _FLOOR_WITHIN_M)
+    terms, floor_m = np.column_stack([along_m, across_m, np.ones(len(up_m))]), np.zeros(len(up_m))
+    for band_m in _FLOOR_BANDS_M:
+        is_floor = is_before & (abs(up_m - floor_m) < band_m)
+        if is_floor.sum() >= _LEAST_FLOOR_POINTS:
+            floor_m = terms @ np.linalg.lstsq(terms[is_floor], up_m[is_floor], rcond=None)[0]
+    return floor_m
 
 
 def _height_m(ramp: Ramp, along_m: Floats) -> Floats:

@@ -14,9 +14,10 @@ from ...core import Estimate, Image, Measurement, Pose, Ramp, Rig, Scan
 from ...core.arrays import Floats, Pixels
 from ...core.height_grid import HeightGrid, WheelProfiles
 from ...core.measurements import SENSORS, Sensor
+from ...core.ramp_map import MappedRamp, RampDrive
 from .faults import Faults
 from .footage import Footage
-from .geometry import run_m
+from .geometry import drives_of, run_m
 from .sampling import Sample
 
 _CHART_POINTS = 2000  # more than a chart has pixels across
@@ -43,7 +44,7 @@ class Sighting(NamedTuple):
     direction: str
     x_m: float | None
     y_m: float | None
-    distance_m: float | None
+    range_m: float | None  # in a straight line from the bumper; negative once that has passed the entry
     heading_deg: float | None
     angle_deg: float | None
     width_m: float | None
@@ -52,8 +53,10 @@ class Sighting(NamedTuple):
     curvature_per_m: float | None
 
     @classmethod
-    def of(cls, ramp: Ramp) -> Sighting:
-        figures = ramp.distance_m, ramp.heading_deg, ramp.angle_deg, ramp.width_m, ramp.length_m, run_m(ramp)
+    def of(cls, ramp: Ramp, bumper_m: float) -> Sighting:
+        range_m = math.dist(ramp.entry_m[:2], (bumper_m, 0))
+        range_m *= -1 if ramp.state != "seen" and ramp.entry_m[0] < bumper_m else 1
+        figures = range_m, ramp.heading_deg, ramp.angle_deg, ramp.width_m, ramp.length_m, run_m(ramp)
         short = [_short(each) for each in (*ramp.entry_m[:2], *figures)]
         return cls._make([ramp.id, ramp.state, ramp.direction, *short, _short(ramp.curvature_per_m, 4)])
 
@@ -70,6 +73,7 @@ class Situation(NamedTuple):
 class Moment(NamedTuple):
     time_s: float
     level: int
+    level_confidence: float | None
     grade_deg: float | None
     x_m: float | None  # in the odom frame
     y_m: float | None
@@ -78,22 +82,24 @@ class Moment(NamedTuple):
     ramps: tuple[Sighting, ...]
 
     @classmethod
-    def of(cls, estimate: Estimate, time_s: float) -> Moment:
+    def of(cls, estimate: Estimate, time_s: float, bumper_m: float) -> Moment:
         pose, health = (
             estimate.odom_from_vehicle,
             tuple(estimate.health.get(each, "absent") for each in SENSORS),
         )
         situation = Situation(estimate.state, estimate.surroundings, _short(estimate.height_m), health)
-        figures = map(_short, (estimate.grade_deg, *pose.xyz_m[:2], pose.rpy_deg[2]))
+        figures = map(
+            _short,
+            (
+                math.floor(100 * estimate.level_confidence + 1e-9) / 100,
+                estimate.grade_deg,
+                *pose.xyz_m[:2],
+                pose.rpy_deg[2],
+            ),
+        )
         ramps = sorted(estimate.ramps, key=lambda ramp: ramp.state not in ("on_ramp", "approaching"))
-        sightings = tuple(map(Sighting.of, ramps[:_SIGHTINGS]))
+        sightings = tuple(Sighting.of(ramp, bumper_m) for ramp in ramps[:_SIGHTINGS])
         return cls._make([round(time_s, 3), estimate.level, *figures, situation, sightings])
-
-    @property
-    def next_ramp_m(self) -> float:
-        """NaN if there is none ahead."""
-        ahead_m = (ramp.distance_m or 0.0 for ramp in self.ramps if ramp.state == "approaching")
-        return min(ahead_m, default=math.nan)
 
 
 @dataclass(frozen=True)
@@ -137,7 +143,7 @@ class DriveLog:
     def __init__(self, rig: Rig, start_s: float) -> None:
         self.rig, self.start_s = rig, start_s
         self.duration_s = 0.0
-        self.level = 0
+        self.level, self.level_confidence = 0, 1.0
         self.counts: Counter[Sensor] = Counter()
         self.faults, self.footage = Faults(), Footage()
         self.images_with_ramp, self.largest_share = 0, 0.0
@@ -173,8 +179,10 @@ class DriveLog:
     def add_estimate(self, estimate: Estimate) -> None:
         time_s = estimate.time_s - self.start_s
         is_news = self.faults.add(time_s, estimate.health) or estimate.level != self.level
-        self.level, self._state = estimate.level, estimate.state
-        self.moments.add(Moment.of(estimate, time_s), 2 * is_news + (estimate.state != "level"))
+        self.level, self.level_confidence = estimate.level, estimate.level_confidence
+        self._state = estimate.state
+        moment = Moment.of(estimate, time_s, self.rig.bumper_m)
+        self.moments.add(moment, 2 * is_news + (estimate.state != "level"))
         if self._scan:
             scan, vehicle_from_lidar = self._scan
             self.footage.add_scan(time_s, scan.points, vehicle_from_lidar, estimate)
@@ -185,6 +193,20 @@ class DriveLog:
         """The scan whose elevation map the report shows: the first ramp's close-up, or else the last."""
         sweep = next((sweep for sweep, _ in self.close_ups.values()), self.sweep)
         return sweep and sweep.estimate
+
+    def showing(self, mapped: MappedRamp, drive: RampDrive | None = None) -> float:
+        """When the player shows this ramp: on a drive (by default its first), or else at its last sight.
+
+        An estimate may list a ramp only some time after the car has entered it.
+        """
+        drive, moments = drive or next(iter(drives_of(mapped)), None), self.moments.items
+        if drive is None:
+            seen_s = mapped.time_s - self.start_s
+            listed_s = (each.time_s for each in moments if any(r.id == mapped.ramp.id for r in each.ramps))
+            return min(listed_s, key=lambda time_s: abs(time_s - seen_s), default=seen_s)
+        entered_s, left_s = drive.entered_s - self.start_s, (drive.left_s or math.inf) - self.start_s
+        on_ramp_s = (each.time_s for each in moments if each.situation.state == "on_ramp")
+        return next((time_s for time_s in on_ramp_s if entered_s <= time_s <= left_s), entered_s)
 
     def shots(self) -> list[Shot]:
         """Images from all along the drive, those with a ramp preferred."""

@@ -28,18 +28,18 @@ _LEAST_GAP = 0.08  # of the drawing's width, for floors that are mere strips
 _HIDDEN_SHARE = 0.06  # of a floor, at most, lies behind another
 
 
-def car_park_widget(park: CarPark, start_s: float) -> Widget:
+def car_park_widget(park: CarPark) -> Widget:
     floors = park.floors[::-1][:_MOST_PLANS]
     length_m, depth_m = np.ptp(_all_places(park)[:, :2], axis=0)
     columns = 2 if len(floors) > 1 and length_m < 3 * depth_m else 1
     width = _WIDE if columns == 1 else _NARROW
-    plans = [(floor, _plan(park, floor, width, start_s)) for floor in floors]
-    stack = _stack(park, start_s) if len(park.floors) > 1 else None
+    plans = [(floor, _plan(park, floor, width)) for floor in floors]
+    stack = _stack(park) if len(park.floors) > 1 else None
     helpers = {"number": number, "link_to": link_to, "level_style": level_style}
     return Widget("car_park", {"stack": stack, "plans": plans, "columns": columns, **helpers})
 
 
-def _plan(park: CarPark, floor: Floor, width: int, start_s: float) -> Markup:
+def _plan(park: CarPark, floor: Floor, width: int) -> Markup:
     """All plans have one frame and one scale."""
     project, height, scale = _fitted(park, np.array([(1.0, 0), (0, -1), (0, 0)]), width, width)
     links = [link for link in park.links if floor.level in link.levels]
@@ -51,17 +51,17 @@ def _plan(park: CarPark, floor: Floor, width: int, start_s: float) -> Markup:
             for each in park.floors[:_MOST_PLANS]
         ),
         _floor(floor, project),
-        *(_ramp(link, project, start_s) for link in links),
+        *(_ramp(link, project) for link in links),
         _route(park.route, abs(park.route[:, 2] - floor.level) < 1, project),
         *_ends(park.route, project, floor.level),
-        *(_badge(link, project, start_s, floor.level) for link in links),
+        *(_badge(link, project, floor.level) for link in links),
         tag("path", d=f"M{_MARGIN} {foot - 4:.1f}v4h{bar_m * scale:.1f}v-4", class_="scale"),
         tag("text", f"{bar} m", x=_MARGIN + bar_m * scale + 6, y=foot + 1),
     ]
     return canvas(width, height + _MARGIN, f"Plan of level {floor.level}", parts)
 
 
-def _stack(park: CarPark, start_s: float) -> Markup:
+def _stack(park: CarPark) -> Markup:
     views = (_view(park.floors, math.radians(azimuth_deg)) for azimuth_deg in _AZIMUTHS_DEG)
     view = min(views, key=lambda view: abs(view[2, 1]) * (1 + _HIDING_COST * _hidden_ramps(park, view)))
     project, height, _ = _fitted(park, view, _WIDE - _LABELS, _TALLEST)
@@ -73,9 +73,9 @@ def _stack(park: CarPark, start_s: float) -> Markup:
             x, y = max(project(floor.corners).tolist())
             free_y = min(y, free_y - 2 * _MARGIN)
             labels.append(_level_label(floor, x, y, free_y))
-        parts += [_ramp(link, project, start_s) for link in park.links if min(link.levels) == level]
+        parts += [_ramp(link, project) for link in park.links if min(link.levels) == level]
         parts.append(_route(park.route, np.floor(levels) == level, project))
-    badges = [_badge(link, project, start_s) for link in park.links]
+    badges = [_badge(link, project) for link in park.links]
     return canvas(
         _WIDE, height, "All levels and the route", [*parts, *labels, *_ends(park.route, project), *badges]
     )
@@ -166,26 +166,24 @@ def _ends(route: Floats, project: Projection, level: int | None = None) -> list[
     ]
 
 
-def _ramp(link: Link, project: Projection, start_s: float) -> Markup:
+def _ramp(link: Link, project: Projection) -> Markup:
     style = "area ramp" if drives_of(link.mapped) else "area ramp undriven"
-    return _linked(link, start_s, tag("path", d=trace(project(outline_of(link.edges))) + "Z", class_=style))
+    return _linked(link, tag("path", d=trace(project(outline_of(link.edges))) + "Z", class_=style))
 
 
-def _badge(link: Link, project: Projection, start_s: float, level: int | None = None) -> Markup:
+def _badge(link: Link, project: Projection, level: int | None = None) -> Markup:
     """Its number and, on a plan, which way it leads from there, nearer to that level's end."""
     share = 0.5 if level is None else 0.35 if level == link.mapped.level else 0.65
     x, y = project(link.edges[:, int(share * link.edges.shape[1])].mean(axis=0))
     text = f"{link.mapped.ramp.id}{'' if level is None else '↑' if level == min(link.levels) else '↓'}"
     half = 4 + 3.6 * len(text)
     plate = tag("rect", x=x - half, y=y - 7.5, width=2 * half, height=15, rx=7.5)
-    return _linked(link, start_s, tag("g", plate, tag("text", text, x=x, y=y + 4), class_="badge"))
+    return _linked(link, tag("g", plate, tag("text", text, x=x, y=y + 4), class_="badge"))
 
 
-def _linked(link: Link, start_s: float, content: Markup) -> Markup:
-    mapped, drives = link.mapped, drives_of(link.mapped)
+def _linked(link: Link, content: Markup) -> Markup:
+    mapped = link.mapped
     first, second = (number(level, 0) for level in link.levels)
     angle = number(mapped.ramp.angle_deg, 1, "°", signed=True)
     title = tag("title", f"Ramp {mapped.ramp.id}: {angle} from level {first} to {second}")
-    return tag(
-        "a", title, content, href=link_to((drives[0].entered_s if drives else mapped.time_s) - start_s)
-    )
+    return tag("a", title, content, href=link_to(link.shown_s))

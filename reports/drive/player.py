@@ -1,5 +1,6 @@
 """The report's player: a timeline that reads without JavaScript, and the data that its script plays."""
 
+import math
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from ..svg import ticks, trace
 from .footage import SCAN_WINDOW
 from .geometry import USUAL_WIDTH_M, drives_of
 from .log import DriveLog, Moment, Sighting
-from .wording import SENSOR_NAMES, describe_fault, describe_levels
+from .wording import SENSOR_NAMES, SURE, describe_fault, describe_levels
 
 LEVEL_COLOURS = 6  # classes in page.css
 
@@ -30,6 +31,7 @@ class Mark(NamedTuple):
     text: str
     title: str
     style: str
+    shown_s: float | None = None  # where a click on it goes, if not to its start
 
 
 class Chart(NamedTuple):
@@ -62,6 +64,7 @@ def player(log: DriveLog, ramps: Sequence[MappedRamp]) -> Widget:
         "ticks": ticks((0, log.duration_s), 7),
         "has_camera": bool(log.footage.frames.items),
         "link_to": link_to,
+        "sure": number(100 * SURE, 0, "%"),
     }
     return Widget("player", view, _data(log, moments))
 
@@ -83,9 +86,13 @@ def _ramp_marks(log: DriveLog, ramps: Sequence[MappedRamp]) -> list[Mark]:
         for drive in drives:
             end_s = log.duration_s if drive.left_s is None else drive.left_s - log.start_s
             title = f"Ramp {name}, {describe_levels(drive)}"
-            marks.append(Mark(drive.entered_s - log.start_s, end_s, name, title, "driven"))
+            marks.append(
+                Mark(drive.entered_s - log.start_s, end_s, name, title, "driven", log.showing(mapped, drive))
+            )
         if not drives and 0 <= (seen_s := mapped.time_s - log.start_s) <= log.duration_s:
-            marks.append(Mark(seen_s, seen_s, "", f"Ramp {name}, seen but not driven", "seen"))
+            marks.append(
+                Mark(seen_s, seen_s, "", f"Ramp {name}, seen but not driven", "seen", log.showing(mapped))
+            )
     return marks
 
 
@@ -109,13 +116,28 @@ def _charts(log: DriveLog, moments: Sequence[Moment]) -> list[Chart]:
         charts.append(
             Chart("Grade", top, bottom, {style: drawn(each, low, high) for style, each in lines.items()})
         )
-    ahead = np.array([(moment.time_s, moment.next_ramp_m) for moment in moments])
+    ahead = np.column_stack([[moment.time_s for moment in moments], _to_next_ramp_m(moments)])
     if np.isfinite(ahead[:, 1]).any():
         high = np.ceil(max(np.nanmax(ahead[:, 1]), 1))
         charts.append(
             Chart("Ahead", number(high, 0, "m"), "0 m", {"ahead": drawn(ahead.clip(min=0), 0, high)})
         )
-    return charts
+    sure = np.array([(moment.time_s, moment.level_confidence) for moment in moments], float)
+    lines = {"zero": np.array([(0, SURE), (log.duration_s, SURE)]), "sure": sure}
+    return [*charts, Chart("Sure", "100 %", "0 %", {name: drawn(each, 0, 1) for name, each in lines.items()})]
+
+
+def _to_next_ramp_m(moments: Sequence[Moment]) -> list[float]:
+    """To the ramp that the car takes next, once it is listed; else to the nearest in front. NaN for none."""
+    ranges_m, taken = [], None
+    for moment in reversed(moments):
+        taken = next((ramp.id for ramp in moment.ramps if ramp.state == "on_ramp"), taken)
+        listed = [ramp for ramp in moment.ramps if ramp.state in ("seen", "approaching")]
+        if moment.situation.state == "on_ramp":
+            listed = []
+        chosen = [ramp for ramp in listed if ramp.id == taken] or [r for r in listed if (r.x_m or 0) > 0]
+        ranges_m.append(min((ramp.range_m or 0.0 for ramp in chosen), default=math.nan))
+    return ranges_m[::-1]
 
 
 def _broken_at_outages(rows: Floats) -> Floats:
@@ -132,7 +154,13 @@ def _data(log: DriveLog, moments: Sequence[Moment]) -> dict[str, Any]:
         "start_s": log.start_s,
         "duration_s": log.duration_s,
         "sensors": [SENSOR_NAMES[sensor] for sensor in SENSORS],
-        "car": {"front_m": vehicle.front_m, "rear_m": vehicle.rear_overhang_m, "track_m": vehicle.track_m},
+        "sure": SURE,
+        "car": {
+            "bumper_m": log.rig.bumper_m,
+            "front_m": vehicle.front_m,
+            "rear_m": vehicle.rear_overhang_m,
+            "track_m": vehicle.track_m,
+        },
         "level_colours": LEVEL_COLOURS,
         "usual_width_m": USUAL_WIDTH_M,
         "situations": [each._asdict() for each in situations],

@@ -21,8 +21,10 @@ from .plans import car_park_widget
 from .player import link_to, player
 from .wording import (
     SENSOR_NAMES,
+    SURE,
     describe_camera,
     describe_clearance,
+    describe_confidence,
     describe_input,
     describe_levels,
     describe_no_ramp,
@@ -38,9 +40,9 @@ def drive_page(
 ) -> Page:
     listed = ramps.ramps[:_MOST_RAMPS]
     options = "".join(f"{key}: {value}\n" for key, value in settings.items())
+    is_playable = log.duration_s and log.moments.items
     sections = [
-        Section("", _headlines(log, ramps)),
-        Section("Player", [player(log, ramps.ramps)] if log.duration_s and log.moments.items else []),
+        Section("", [*_headlines(log, ramps), *([player(log, ramps.ramps)] if is_playable else [])]),
         _car_park(log, listed),
         Section("Ramps", _ramp_table(log, ramps)),
         _drives(log, listed),
@@ -69,13 +71,11 @@ def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
         per_cent = number(100 * math.tan(math.radians(abs(angle_deg))), 1, "%")
         facts.append(Fact("Steepest", number(angle_deg, 1, "°", signed=True), per_cent))
     if log.duration_s:
-        levels = [0, *(moment.level for moment in log.moments.items)]
-        span = (
-            f"visited {number(min(levels), 0)} to {number(max(levels), 0)}"
-            if any(levels)
-            else "as at the start"
-        )
-        facts.append(Fact("Final level", number(log.level, 0, signed=True), span))
+        low, high = (end([log.level, *(each.level for each in log.moments.items)]) for end in (min, max))
+        detail = describe_confidence(log.level_confidence)
+        detail += f" · visited {number(low, 0)} to {number(high, 0)}" if low < high else ""
+        tone = "plain" if log.level_confidence >= SURE else "warn"
+        facts.append(Fact("Final level", number(log.level, 0, signed=True), detail, tone))
     elif ramps.ramps:
         facts.append(
             Fact("Nearest", number(min(each.ramp.distance_m for each in ramps.ramps), 1, "m"), "ahead")
@@ -106,7 +106,7 @@ def _ramp_row(log: DriveLog, mapped: MappedRamp) -> list[str | Cell]:
 
     name, drives = Cell(f"{ramp.id} · {ramp.direction}"), drives_of(mapped)
     if log.duration_s:
-        name = Cell(name.text, link=link_to((drives[0].entered_s if drives else mapped.time_s) - log.start_s))
+        name = Cell(name.text, link=link_to(log.showing(mapped)))
         levels = f"{number(mapped.level, 0)} → {number(far_level(mapped), 0)}"
         where = [levels, {0: "no", 1: "once", 2: "twice"}.get(len(drives), f"{len(drives)} times")]
     else:
@@ -142,15 +142,15 @@ def _clearance_row(ramp: Ramp) -> list[str | Cell]:
 
 
 def _drives(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:
-    drives = [(drive, mapped.ramp.id) for mapped in ramps for drive in drives_of(mapped)]
+    drives = [(drive, mapped) for mapped in ramps for drive in drives_of(mapped)]
     rows = [
         [
-            _jump(drive.entered_s - log.start_s),
+            Cell(number(drive.entered_s - log.start_s, 1, "s"), link=link_to(log.showing(mapped, drive))),
             "not left" if drive.left_s is None else _jump(drive.left_s - log.start_s),
-            str(ramp_id),
+            str(mapped.ramp.id),
             describe_levels(drive),
         ]
-        for drive, ramp_id in sorted(drives, key=lambda each: each[0].entered_s)
+        for drive, mapped in sorted(drives, key=lambda each: each[0].entered_s)
     ]
     return Section("Ramps driven", [Table(["Entered", "Left", "Ramp", "Way"], rows)] if rows else [])
 
@@ -189,7 +189,7 @@ def _car_park(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:
     if not any(moment.y_m for moment in log.moments.items):
         lead += " No sensor reported a turn, so the route is drawn straight."
     title = "Car park" if len(park.floors) > 1 or park.links else "Route"
-    return Section(title, [car_park_widget(park, log.start_s)], lead)
+    return Section(title, [car_park_widget(park)], lead)
 
 
 def _top_views(log: DriveLog, ramps: Sequence[MappedRamp]) -> Section:

@@ -8,11 +8,17 @@ from .faults import Fault
 from .log import DriveLog
 
 SENSOR_NAMES: dict[Sensor, str] = {"lidar": "LiDAR", "camera": "camera", "imu": "IMU", "wheels": "wheels"}
+SURE = 0.9  # from this `level_confidence` on, a user may act on the level
 
 
 def describe_input(log: DriveLog) -> str:
     sensors = ", ".join(SENSOR_NAMES[sensor] for sensor in SENSORS if log.counts[sensor])
     return f"{log.duration_s:.1f} s of {sensors}" if log.duration_s else f"one frame of {sensors}"
+
+
+def describe_confidence(probability: float) -> str:
+    """Rounded down, so that a level in doubt never reads as sure."""
+    return f"{int(100 * probability + 1e-9)} % sure"
 
 
 def describe_camera(log: DriveLog) -> str:

@@ -4,6 +4,7 @@ const SURROUNDINGS = { unknown: "Unknown", road: "Road", car_park: "Car park" };
 const SAME_S = 0.002; // times are rounded to the millisecond
 const LEAP_S = 5;
 const VIEW_M = 40; // from the top of the view from above to its bottom
+const DRAG_PX = 4; // a shorter move is still a click
 const TRAIL_S = 10; // a longer trail would show the floor below
 
 const named = (keys, row) => Object.fromEntries(keys.map((key, column) => [key, row[column]]));
@@ -65,6 +66,8 @@ function showReadings(moment) {
   $("stamp").textContent = `stamp ${(data.start_s + moment.time_s).toFixed(2)}`;
   $("level").textContent = figure(moment.level, 0, "");
   $("level").className = `level-${((moment.level % data.level_colours) + data.level_colours) % data.level_colours}`;
+  $("sure").textContent = `${Math.floor(100 * moment.level_confidence + 1e-9)} % sure`;
+  $("sure").className = moment.level_confidence < data.sure ? "doubtful" : "";
   $("grade").textContent = figure(moment.grade_deg, 1, "°", true) ?? "–";
   $("state").textContent = STATES[moment.state];
   $("surroundings").textContent = SURROUNDINGS[moment.surroundings];
@@ -74,12 +77,20 @@ function showReadings(moment) {
   $("health").replaceChildren(...moment.health.flatMap((word, sensor) => (word === "absent" ? [] : chip(word, sensor))));
 }
 
+function whereIs(ramp) {
+  if (ramp.state === "on_ramp") return "under the car";
+  if (ramp.state === "driven") return "driven";
+  if (ramp.range_m <= 0) return "entering";
+  const ahead_m = ramp.x_m - data.car.bumper_m;
+  const aside = ramp.y_m > 0 ? "to the left" : "to the right";
+  const way = ahead_m >= Math.abs(ramp.y_m) ? "ahead" : -ramp.x_m > Math.abs(ramp.y_m) ? "behind" : aside;
+  return figure(ramp.range_m, 1, ` m ${way}`);
+}
+
 function describeRamp(ramp) {
-  const distance = figure(Math.abs(ramp.distance_m), 1, ramp.distance_m < 0 ? " m behind" : " m ahead");
-  const where = { on_ramp: "under the car", driven: "driven" }[ramp.state] ?? distance;
   const figures = [figure(ramp.angle_deg, 1, "°", true), figure(ramp.width_m, 1, " m wide"), figure(ramp.length_m, 1, " m long")];
   const item = element("li", figures.filter(Boolean).join(" · "));
-  item.prepend(element("b", `Ramp ${ramp.id} ${ramp.direction}, ${where}`));
+  item.prepend(element("b", `Ramp ${ramp.id} ${ramp.direction}, ${whereIs(ramp)}`));
   item.style.setProperty("--state", STATE_COLOURS[ramp.state]);
   return item;
 }
@@ -116,10 +127,16 @@ function drawFromAbove(index) {
   pen.beginPath();
   for (const past of moments.slice(indexAt(moments, moment.time_s - TRAIL_S), index + 1)) pen.lineTo(past.x_m, past.y_m);
   stroke("#e2e8f080", 0.22);
+  const unfinished = moment.ramps.find((ramp) => ramp.state === "on_ramp" && !ramp.length_m);
+  if (unfinished) {
+    pen.beginPath();
+    for (const [x, y] of drivenOf(unfinished, index)) pen.lineTo(x, y);
+    stroke(`${STATE_COLOURS.on_ramp}60`, unfinished.width_m ?? data.usual_width_m);
+  }
   drawScan(pen, nearest(data.scans, moment.time_s));
   pen.restore();
 
-  for (const ramp of moment.ramps) {
+  for (const ramp of moment.ramps.filter((each) => each !== unfinished)) {
     const [left, right] = rampEdges(ramp);
     polygon(pen, [...left, ...right.reverse()], `${STATE_COLOURS[ramp.state]}40`);
     pen.setLineDash(ramp.width_m && ramp.length_m ? [] : [0.6, 0.4]);
@@ -128,6 +145,18 @@ function drawFromAbove(index) {
   const { front_m, rear_m, track_m } = data.car;
   const side = [[-rear_m, 0.58 * track_m], [0.8 * front_m, 0.58 * track_m], [front_m, 0.25 * track_m]];
   polygon(pen, [...side, ...side.map(([x, y]) => [x, -y]).reverse()], "#f8fafc");
+}
+
+/** In the odom frame. Until a ramp's length is known, it reaches from its entry to the bumper, the way the car came. */
+function drivenOf(ramp, index) {
+  const placed = ({ x_m, y_m, yaw_deg }, x, y) => {
+    const [cos, sin] = [Math.cos(radians(yaw_deg)), Math.sin(radians(yaw_deg))];
+    return [x_m + x * cos - y * sin, y_m + x * sin + y * cos];
+  };
+  let first = index;
+  while (moments[first - 1]?.ramps.some((each) => each.state === "on_ramp" && each.id === ramp.id)) first--;
+  const bumpers = moments.slice(first, index + 1).map((each) => placed(each, data.car.front_m, 0));
+  return [placed(moments[index], ramp.x_m, ramp.y_m), ...bumpers];
 }
 
 function drawScan(pen, scan) {
@@ -207,8 +236,24 @@ function scrubTo(event) {
 }
 
 const timeline = document.querySelector(".timeline");
-timeline.addEventListener("pointerdown", (event) => event.target.closest("a") || scrubTo(event));
-timeline.addEventListener("pointermove", (event) => event.buttons === 1 && scrubTo(event));
+let pressedX = null;
+
+/** With the pointer captured, the drag goes on outside the timeline, and its release is no click on a mark. */
+function drag(event) {
+  timeline.setPointerCapture(event.pointerId);
+  scrubTo(event);
+}
+
+timeline.addEventListener("pointerdown", (event) => {
+  if (event.button !== 0) return;
+  pressedX = event.clientX;
+  if (!event.target.closest("a")) drag(event);
+});
+addEventListener("pointermove", (event) => {
+  if (pressedX === null) return;
+  if (timeline.hasPointerCapture(event.pointerId) || Math.abs(event.clientX - pressedX) > DRAG_PX) drag(event);
+});
+for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (pressedX = null));
 document.addEventListener("click", (event) => jump(timeIn(event.target.closest("a")?.getAttribute("href") ?? "")));
 addEventListener("hashchange", () => jump(timeIn(location.hash)));
 addEventListener("resize", () => seek(now));

@@ -7,15 +7,17 @@ import pytest
 from visits import START_S, estimate_at, ramp_map, visit
 
 from rampsight.cli.run import show
-from rampsight.core import ImuSample, Pose, RampMap, Rig
+from rampsight.core import ImuSample, Pose, Ramp, RampMap, Rig, Scan
 from rampsight.core.ramp_map import RampDrive
 from rampsight.replay import Run
 from rampsight.reports.drive.car_park import car_park
+from rampsight.reports.drive.close_ups import draw_sweep
 from rampsight.reports.drive.faults import Fault, Faults
 from rampsight.reports.drive.geometry import edges_m
-from rampsight.reports.drive.log import DriveLog
+from rampsight.reports.drive.log import DriveLog, Sweep
 from rampsight.reports.drive.report import drive_page
 from rampsight.reports.drive.sampling import Reel
+from rampsight.reports.svg import Plot
 
 
 def run_of(log, ramps):
@@ -74,8 +76,25 @@ def test_the_route_climbs_along_the_ramps_from_floor_to_floor():
     park = car_park(log, ramps.ramps)
     assert [floor.level for floor in park.floors] == [0, 1, 2, 3]
     assert [link.levels for link in park.links] == [(0, 1), (1, 2), (2, 3)]
-    middles = [link.edges[:, 12].mean(axis=0) for link in park.links]
-    np.testing.assert_allclose(park.route[[80, 180, 280]], middles, atol=0.1)
+    for link, row in zip(park.links, (78, 178, 278), strict=True):
+        centre = link.edges.mean(axis=0)
+        beside = centre[np.linalg.norm(centre[:, :2] - park.route[row, :2], axis=1).argmin()]
+        assert beside[2] % 1 > 0.4 and park.route[row, 2] == pytest.approx(beside[2], abs=0.025)
+
+
+def test_the_cut_along_a_ramp_beside_a_leaning_car_lies_on_its_points(monkeypatch):
+    along_m, across_m = (each.ravel() for each in np.meshgrid(np.arange(-9, 10, 0.2), np.arange(-4, 4, 0.2)))
+    floor_from_entry, car_from_floor = (
+        Pose.from_xyz_rpy((4, 5, 0), (0, 0, 90)),
+        Pose.from_xyz_rpy(rpy_deg=(1.2, 0, 0)),
+    )
+    entry = car_from_floor @ floor_from_entry
+    points = entry.apply(np.column_stack([along_m, across_m, along_m.clip(0) * np.tan(np.radians(8))]))
+    ramp, dots = Ramp(entry.xyz_m, 0.5, "up", 90.0, 8.0, 3.0, 10.2), []
+    monkeypatch.setattr(Plot, "dots", lambda _, points, style: dots.append(points))
+    draw_sweep(Rig(), Sweep(Scan(0.0, points), Pose(), replace(estimate_at(0), ramps=(ramp,))), ramp, 0.0)
+    along_m, up_m = dots[0].T
+    assert along_m.max() > 9 and np.abs(up_m - along_m.clip(0) * np.tan(np.radians(8))).max() < 0.01
 
 
 def test_a_ramp_is_drawn_to_its_known_exit():
@@ -102,7 +121,7 @@ def test_unknown_values_and_a_clock_that_steps_back_still_give_a_page():
         estimate = estimate_at(time_s)
         ramp = replace(estimate.ramps[0], heading_deg=None, angle_deg=None, width_m=np.nan, length_m=None)
         log.add_estimate(replace(estimate, grade_deg=None, height_m=None, ramps=(ramp,)))
-    assert '"moments":[[0.0,0,null' in drive_page("drive", log, RampMap(), log.rig, [], {}).render()
+    assert '"moments":[[0.0,0,0.99,null' in drive_page("drive", log, RampMap(), log.rig, [], {}).render()
 
 
 def test_a_reel_keeps_to_its_bytes_covers_the_stream_and_favours_what_weighs():

@@ -44,6 +44,7 @@ def estimate_at(time_s, camera="ok", ramps=1):
         seen,
         pose_at(time_s),
         "car_park",
+        level_confidence=0.6 if 12 <= time_s < 14 else 0.99,
     )
 
 
