@@ -8,7 +8,7 @@ from typing import Any
 from ...core.errors import InputError
 from .classes import labels_of
 from .files import checked_polygons, checked_size, find_image
-from .frame import SET_VERSION, LabelledFrame, Shape, inside
+from .frame import SET_VERSION, LabelledFrame, Shape
 from .orientation import upright
 
 
@@ -40,10 +40,10 @@ def read_coco(file: Path, content: dict[str, Any], asked: Collection[str]) -> li
             raise InputError(file, cause, "Export the set again, with its images.")
         size = checked_size(image["width"], image["height"])
         shapes = tuple(Shape(label, _checked(outline, size)) for label, outline in annotations[image["id"]])
-        # Another tool's masks/ may use 255 for the object, so only ours are read.
-        mask_path = inside(root, root / "masks" / f"{path.stem}.png") if version else None
         drive = str(image.get("recording") or file.resolve())
-        frames.append(LabelledFrame(path, size, drive, shapes, mask_path, image.get("time_s")))
+        frame = LabelledFrame(path, size, drive, shapes, time_s=image.get("time_s"))
+        # Another tool's masks/ may use 255 for the object, so only ours are read.
+        frames.append(frame.in_own_set(root, image) if version else frame)
     is_label_studio = info.get("contributor") == "Label Studio" or file.name == "result.json"
     return frames if version else upright(frames, is_stretched=is_label_studio)
 

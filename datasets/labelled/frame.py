@@ -1,9 +1,12 @@
 """One labelled image, read when it is asked for."""
 
+from __future__ import annotations
+
 import base64
 import json
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +15,12 @@ import numpy as np
 
 from ...core.arrays import Bools, Pixels
 from ...core.errors import InputError, require
+from ...core.settings import parse_settings
 from ..recordings.images import decode
+from .geometry import Geometry
 
 BACKGROUND, RAMP, UNKNOWN = 0, 1, 255
+FLOOR = 1  # in a floor's mask, in place of RAMP
 SET_VERSION = 1
 
 ON_ITS_SIDE = (5, 6, 7, 8)  # these EXIF orientations swap width and height
@@ -53,10 +59,20 @@ class LabelledFrame:
     mask_path: Path | None = None  # outranks the shapes, because it also says what is unknown
     time_s: float | None = None
     orientation: int = 1  # EXIF's, where the shapes were drawn on the picture as it is stored
+    floor_path: Path | None = None
+    geometry: Geometry | None = None  # this and the floor are known only where a LiDAR made the labels
 
     @property
     def has_ramp(self) -> bool:
         return any(shape.label == RAMP for shape in self.shapes)
+
+    def in_own_set(self, root: Path, entry: Mapping[str, Any]) -> LabelledFrame:
+        """With all that `label` stored for it. `entry` is its own in the set's `images`."""
+        mask, floor = (inside(root, root / kind / f"{self.path.stem}.png") for kind in ("masks", "floors"))
+        geometry = parse_settings(Geometry, entry["geometry"], root) if "geometry" in entry else None
+        return replace(
+            self, mask_path=mask, floor_path=floor if entry.get("has_floor") else None, geometry=geometry
+        )
 
     def rgb(self) -> Pixels:
         return np.asarray(
@@ -66,10 +82,7 @@ class LabelledFrame:
     def labels(self) -> Pixels:
         """BACKGROUND, RAMP or UNKNOWN for each pixel."""
         if self.mask_path:
-            labels = self._decode(self.mask_path, cv2.IMREAD_GRAYSCALE)
-            if np.any((labels > RAMP) & (labels < UNKNOWN)):
-                raise InputError(self.mask_path, "has other values than 0, 1 and 255", "Label it again.")
-            return labels
+            return self._mask(self.mask_path)
         is_sideways = self.orientation in ON_ITS_SIDE
         labels = np.zeros(self.size if is_sideways else self.size[::-1], np.uint8)
         for shape in sorted(self.shapes, key=lambda shape: shape.label):
@@ -78,6 +91,16 @@ class LabelledFrame:
             axis for axis, each in enumerate((_BOTTOM_UP, _RIGHT_TO_LEFT)) if self.orientation in each
         ]
         return np.ascontiguousarray(np.flip(labels.T if is_sideways else labels, tuple(mirrored)))
+
+    def floor(self) -> Pixels | None:
+        """BACKGROUND, FLOOR or UNKNOWN for each pixel. None if the set holds no floors."""
+        return self._mask(self.floor_path) if self.floor_path else None
+
+    def _mask(self, path: Path) -> Pixels:
+        labels = self._decode(path, cv2.IMREAD_GRAYSCALE)
+        if np.any((labels > RAMP) & (labels < UNKNOWN)):
+            raise InputError(path, "has other values than 0, 1 and 255", "Label it again.")
+        return labels
 
     def _decode(self, path: Path, flags: int) -> Pixels:
         remedy = "Restore it, or take it out of the set."

@@ -15,8 +15,10 @@ import numpy as np
 from ...core.arrays import Pixels
 from ...core.errors import InputError, require
 from ...core.io.files import replacing, write_text, writing_to
+from ...core.ramp import rounded
 from .files import read_json
 from .frame import RAMP, SET_VERSION, inside
+from .geometry import Geometry
 
 _SAVE_EVERY = 20  # frames: the most that a kill can cost
 _JOIN_PX = 15  # pieces of one ramp that a railing or a post cuts apart stay one instance
@@ -85,13 +87,30 @@ class SetWriter:
             for path in [part, *(path for name in stale for path in self._files(name))]:
                 inside(self.folder, path).unlink(missing_ok=True)
 
-    def add(self, recording: str, time_s: float, rgb: Pixels, labels: Pixels, **facts: Any) -> None:
+    def add(
+        self,
+        recording: str,
+        time_s: float,
+        rgb: Pixels,
+        labels: Pixels,
+        *,
+        floor: Pixels | None = None,
+        geometry: Geometry | None = None,
+        **facts: Any,
+    ) -> None:
         """Add or replace a frame. `facts`, such as a quality score, go into its entry in `images`."""
         stem = _stem(recording, time_s)
         for path, pixels in zip(self._files(f"{stem}.jpg"), (rgb[:, :, ::-1], labels), strict=True):
             self._write(path, pixels)
         image = {"file_name": f"{stem}.jpg", "width": rgb.shape[1], "height": rgb.shape[0]}
         image |= {"time_s": time_s, "recording": recording, **facts}
+        if floor is not None:
+            self._write(self.folder / "floors" / f"{stem}.png", floor)
+            image["has_floor"] = True
+        if geometry is not None:
+            image["geometry"] = rounded(geometry.model_dump(exclude={"lens"})) | {
+                "lens": geometry.lens.model_dump()
+            }
         self._frames[image["file_name"]] = image, self._instances(labels)
         self._unsaved += 1
         if self._unsaved >= _SAVE_EVERY:

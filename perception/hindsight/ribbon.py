@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 
 STEP_M = 0.5  # between stations
+_TRUSTED_PATH_M = 80.0  # poses hold well enough to carry a ramp this far along the drive
 _TREND_M = 3.0  # an end's bend and gradient are taken over this much road
+_BANKED_M = 0.3  # no crossfall lifts an edge by more
 _CHUNK = 8192  # points matched with their stations at a time
 
 
@@ -42,6 +44,11 @@ class Ribbon:
         dx, dy = np.gradient(self.centre_m[:, :2], axis=0, edge_order=min(len(self.s_m) - 1, 2)).T  # type: ignore
         return np.unwrap(np.arctan2(dy, dx))
 
+    @property
+    def outline_m(self) -> Floats:
+        """Up the left edge, back down the right."""
+        return np.vstack([self.at(self.s_m, self.width_m / 2), self.at(self.s_m, -self.width_m / 2)[::-1]])
+
     def at(self, s_m: ArrayLike, t_m: ArrayLike = 0.0) -> Floats:
         """Points on the surface, with the shape that `s_m` and `t_m` broadcast to."""
         s_m, t_m = np.asarray(s_m, dtype=float), np.asarray(t_m, dtype=float)
@@ -64,6 +71,16 @@ class Ribbon:
 
     def height_m(self, s_m: Floats, t_m: Floats) -> Floats:
         return np.interp(s_m, self.s_m, self.centre_m[:, 2]) + t_m * np.interp(s_m, self.s_m, self.crossfall)
+
+    def holds(self, points: Floats, within_m: float, beside_m: float = 0.0) -> Bools:
+        """Which points lie within so much of its surface, and no further than `beside_m` off its edges."""
+        margin_m = np.array([1, 1, 0]) * (self.width_m.max() / 2 + beside_m) + (0, 0, within_m + _BANKED_M)
+        low_m, high_m = self.centre_m.min(axis=0) - margin_m, self.centre_m.max(axis=0) + margin_m
+        holds = ((points > low_m) & (points < high_m)).all(axis=1)
+        s_m, t_m = self.locate(points[holds])
+        is_over = (s_m > 0) & (s_m < self.run_m) & (np.abs(t_m) < self.half_width_m(s_m) + beside_m)
+        holds[holds] = is_over & (np.abs(points[holds, 2] - self.height_m(s_m, t_m)) < within_m)
+        return holds
 
     def between(self, start_m: float, end_m: float) -> Ribbon:
         """This stretch, with evenly spaced stations."""
@@ -106,6 +123,15 @@ class HindsightRamp:
     def lane(self) -> Ribbon:
         return self.road.between(*self.span_m)
 
+    def is_met_from(self, path_m: float) -> bool:
+        return self.path_m[0] - _TRUSTED_PATH_M < path_m < self.path_m[1] + _TRUSTED_PATH_M
+
+    def reversed(self) -> HindsightRamp:
+        """As a car meets it that comes the other way."""
+        span_m = self.road.run_m - self.span_m[1], self.road.run_m - self.span_m[0]
+        goes_on = self.goes_on[1], self.goes_on[0]
+        return replace(self, road=self.road.reversed(), span_m=span_m, goes_on=goes_on, rise_m=-self.rise_m)
+
     @property
     def entry_m(self) -> Floats:
         return self.lane.centre_m[0]
@@ -132,6 +158,4 @@ class HindsightRamp:
 
     @property
     def outline_m(self) -> Floats:
-        """Up the left edge, back down the right."""
-        s_m, half_m = self.lane.s_m, self.lane.width_m / 2
-        return np.vstack([self.lane.at(s_m, half_m), self.lane.at(s_m, -half_m)[::-1]])
+        return self.lane.outline_m

@@ -7,7 +7,6 @@ from itertools import groupby
 
 import numpy as np
 
-from ...core.arrays import Floats
 from ...core.ramp import Ramp
 from ...core.rig import Rig
 from .journey import Journey, Keyframe
@@ -29,17 +28,14 @@ class Seed:
     seen: Ramp | None = None  # None if it was driven
 
 
-def driven_seeds(journey: Journey, rig: Rig) -> Iterator[Seed]:
+def tilt_of(keyframe: Keyframe, rig: Rig) -> int:
+    """+1 where the car points up a slope, −1 down one, and 0 on level ground."""
     least = _SLOPED_SHARE * math.sin(math.radians(rig.ramp.angle_deg[0]))
+    return int(np.clip(keyframe.world_from_vehicle.rotation[2, 0] / least, -1, 1))
 
-    def tilt(keyframe: Keyframe) -> int:
-        return int(
-            np.clip(
-                keyframe.world_from_vehicle.rotation[:, 0] @ journey.up_at(keyframe.path_m) / least, -1, 1
-            )
-        )
 
-    for sign, group in groupby(journey.keyframes, key=tilt):
+def driven_seeds(journey: Journey, rig: Rig) -> Iterator[Seed]:
+    for sign, group in groupby(journey.keyframes, key=lambda keyframe: tilt_of(keyframe, rig)):
         keyframes = list(group)
         lane = _lane_driven(keyframes) if sign else None
         if lane is not None and _LEAST_RUN_M < lane.run_m < _LONGEST_RUN_M:
@@ -53,12 +49,12 @@ def seen_seeds(journey: Journey) -> list[Seed]:
         key=lambda each: (each[0].width_m is None, not each[0].outline_m, math.hypot(*each[0].entry_m))
     )
     seeds = (_seen(*each) for each in detections)
-    return [seed for seed in seeds if not _is_level(seed, journey.up_at(seed.path_m[0]))]
+    return [seed for seed in seeds if not _is_level(seed)]
 
 
-def _is_level(seed: Seed, up: Floats) -> bool:
+def _is_level(seed: Seed) -> bool:
     """From a ramp, the next floor and its ceiling look like slopes."""
-    rise_m = (seed.lane.centre_m[-1] - seed.lane.centre_m[0]) @ up
+    rise_m = seed.lane.centre_m[-1, 2] - seed.lane.centre_m[0, 2]
     return bool(seed.seen and seed.seen.outline_m and abs(rise_m) < _LEVEL_GRADIENT * seed.lane.run_m)
 
 

@@ -45,7 +45,6 @@ class _Section:
 
 def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
     """None if the points show no slope there. It is not sure if its width stayed unknown."""
-    up = journey.up_at(seed.path_m[0])
     cloud = _gather(seed, journey)
     lane, goes_on, ramp = seed.lane, (False, seed.seen is not None), None
     for _ in range(_ROUNDS):
@@ -57,7 +56,7 @@ def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
         if np.isfinite(heights_m).sum() < 3:
             break
         road = _with_crossfall(_with_heights(guide, heights_m), sections)
-        span = find_span(road.s_m, road.centre_m @ up, np.isfinite(heights_m), expected, seed.sign)
+        span = find_span(road.s_m, road.centre_m[:, 2], np.isfinite(heights_m), expected, seed.sign)
         if span is None:
             break
         road, span, has_edges = _with_edges(road, sections, span)

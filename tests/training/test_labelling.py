@@ -1,4 +1,5 @@
 import json
+import math
 import shutil
 
 import cv2
@@ -11,7 +12,7 @@ from pycocotools.coco import COCO
 from rampsight.cli import main
 from rampsight.core import Rig
 from rampsight.datasets.bonnet import read_bonnet
-from rampsight.datasets.labelled import RAMP, read_set
+from rampsight.datasets.labelled import FLOOR, RAMP, read_set
 from rampsight.training.labelling.masks import MaskMaker
 
 
@@ -28,6 +29,26 @@ def test_a_far_ramp_is_labelled_around_what_stands_in_front_of_it(approach):
     drive, _, labelled = approach
     scores = [iou(frame.labels() == RAMP, drive.truth.mask(frame.time_s)) for frame in read_set(labelled)]
     assert len(scores) > 4 and np.mean(scores) > 0.8
+
+
+def test_each_picture_has_the_ramps_entry_the_horizon_and_the_floor(approach):
+    drive, _, labelled = approach
+    for frame in read_set(labelled):
+        (true,), (ramp,), geometry = drive.truth.ramps_at(frame.time_s), frame.geometry.ramps, frame.geometry
+        assert ramp.is_on_floor and ramp.entry_m == pytest.approx(true.entry_m, abs=0.3)
+        assert (ramp.angle_deg, ramp.heading_deg) == pytest.approx((true.angle_deg, true.heading_deg), abs=1)
+        assert math.dist(ramp.left_m[0], true.outline_m[0]) < 0.4
+        world_from_camera = drive.truth.trajectory.at(frame.time_s) @ geometry.vehicle_from_camera
+        assert geometry.up == pytest.approx(world_from_camera.rotation[2], abs=0.01)
+        ahead_m = geometry.vehicle_from_camera.inverse().apply([(5.5, 0, 0), (9, 0, 2)])
+        (u, v), (_, above) = np.rint(geometry.lens.project(ahead_m)[0]).astype(int).tolist()
+        assert frame.floor()[v, u] == FLOOR and not frame.floor()[:above].any()
+        assert np.mean(frame.floor()[drive.truth.mask(frame.time_s)] == FLOOR) < 0.1
+    entry_px = np.vstack(ramp.entry_px)
+    (left, right), _ = geometry.lens.project(
+        geometry.vehicle_from_camera.inverse().apply([true.outline_m[0], true.outline_m[-1]])
+    )
+    assert np.interp(entry_px[:, 0], *np.transpose([left, right])) == pytest.approx(entry_px[:, 1], abs=2)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

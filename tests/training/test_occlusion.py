@@ -3,7 +3,7 @@ import pytest
 
 from rampsight.core import Intrinsics, Pose
 from rampsight.datasets.labelled import BACKGROUND, RAMP
-from rampsight.training.labelling.occlusion import Columns, Returns
+from rampsight.training.labelling.occlusion import Obstacles, Returns, splat
 from rampsight.training.labelling.view import View, rasterise
 
 LENS = Intrinsics(width=320, height=180, fx=150, fy=150, cx=160, cy=90)
@@ -34,18 +34,47 @@ def test_the_rasteriser_matches_its_numpy_twin():
     assert np.array_equal(labels, (np.linalg.det(corners) < 0)[each_m.argmin(0)] & np.isfinite(depth_m))
 
 
+def test_the_splatter_matches_its_numpy_twin():
+    corners = np.sort(np.random.default_rng(0).uniform(-5, 35, (40, 2, 2)), axis=1).reshape(-1, 4)
+    boxes, depth_m = np.c_[corners, np.arange(40.0)[::-1]], np.full((20, 30), np.inf, np.float32)
+    splat(boxes, depth_m)
+    left, top, right, bottom, ahead_m = np.rint(boxes).T[..., None, None]
+    v, u = np.mgrid[:20, :30]
+    covers = (left <= u) & (u <= right) & (top <= v) & (v <= bottom)
+    assert np.array_equal(depth_m, np.where(covers, ahead_m, np.inf).min(0))
+
+
+def scan_of(is_solid, lidar_m):
+    """Rings 1.5° apart, on a floor with a screen 5 m ahead that is solid where `is_solid(y, z)`."""
+    azimuth, elevation = np.radians(np.mgrid[-25:25:0.2, -20:-1:1.5]).reshape(2, -1)
+    rays = np.c_[np.ones_like(azimuth), np.tan(azimuth), np.tan(elevation) / np.cos(azimuth)]
+    on_screen, on_floor = lidar_m + rays * (5 - lidar_m[0]), lidar_m - rays * lidar_m[2] / rays[:, 2:]
+    return np.where(((on_screen[:, 2] > 0) & is_solid(*on_screen[:, 1:].T))[:, None], on_screen, on_floor)
+
+
+SCREENS = {
+    "parapet": lambda y, z: z < 1.1,
+    "rails": lambda y, z: (z < 1.1) & ((z % 0.3 < 0.04) | (y % 1.5 < 0.06)),
+    "balusters": lambda y, z: (z < 1.1) & (y % 0.13 < 0.025),
+    "nothing": lambda y, z: z < 0,
+}
+
+
 @pytest.mark.parametrize(
-    ("points", "hidden", "unknown"),
+    ("now", "before", "hidden_share"),
     [
-        ([(6, 0, 0.9), (6, 0, 1.4)], True, False),  # two rings on a post
-        ([(20, 0, -0.3), (20, 0, 0.5)], False, False),  # behind it
-        ([(6, 0, 0.9), (30, 0, 1.0)], False, True),  # the post's top is somewhere between
-        ([(8, 0, 0.0), (9, 0, 2.3)], False, True),  # the floor, and a beam overhead
-        ([(6, 2, 1.0)], False, True),  # no return in that column
+        ("parapet", "parapet", 1),
+        ("parapet", "nothing", 1),  # it has just come, and only the instant's few rings show it
+        ("nothing", "parapet", 0),  # it has gone
+        ("rails", "rails", 0),
+        ("balusters", "balusters", 0),
     ],
 )
-def test_a_pixel_is_judged_by_the_returns_above_and_below_it(points, hidden, unknown):
-    view, columns = view_of(10, 0.125), Columns(LENS, np.radians(0.5))
-    returns, pixel = Returns.of(np.array(points, float), view), Returns.of(np.array([[13, 0, 0.375]]), view)
-    columns.add(returns, returns.depth_m)
-    assert np.ravel(columns.judge(pixel.row, pixel.u, pixel.depth_m)).tolist() == [hidden, unknown]
+def test_only_what_is_solid_at_the_instant_hides_the_ground(now, before, hidden_share):
+    view, lidar_m = View.empty(LENS, CAMERA_FROM_WORLD), np.array([-0.4, 0, 1.9])
+    nearby = np.vstack([scan_of(SCREENS[before], np.add(lidar_m, (x_m, 0, 0))) for x_m in (-3, -2, -1, 1)])
+    live, world_from_lidar = scan_of(SCREENS[now], lidar_m), Pose.from_xyz_rpy(lidar_m)
+    obstacles = Obstacles.of(view, live, nearby, world_from_lidar, np.radians(0.24))
+    behind = Returns.of(np.mgrid[7:11:20j, -2:2:40j, 0:0:1j].reshape(3, -1).T, view)
+    hiding_m = obstacles.depth_m(without=obstacles.xyz_m[:, 2] < 0.3)[behind.row, behind.u]
+    assert np.mean(hiding_m < behind.depth_m) == pytest.approx(hidden_share, abs=0.1)

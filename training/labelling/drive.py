@@ -75,7 +75,15 @@ def _write_frames(job: Job, recording: Recording, journey: Journey, maker: MaskM
             if not writer.has(job.name, image.time_s):
                 height, width = image.rgb.shape[:2]
                 labels = maker.labels(image.time_s + offset_s, (width, height), scan)
-                writer.add(job.name, image.time_s, image.rgb, labels.pixels, quality=labels.quality)
+                writer.add(
+                    job.name,
+                    image.time_s,
+                    image.rgb,
+                    labels.pixels,
+                    floor=labels.floor,
+                    geometry=labels.geometry,
+                    quality=labels.quality,
+                )
     if not sample.pairs:
         remedy = "Check that both sensors use one clock, or set `camera.time_offset_s` in the rig."
         raise InputError(job.path, f"has no image within {PAIRING_S} s of a scan", remedy)

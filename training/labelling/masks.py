@@ -1,51 +1,46 @@
-"""The labels of one image, from the ramps of the whole drive and the scans taken around it."""
+"""The labels of one image, from the ramps and floors of the whole drive and the scans taken around it."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import cv2
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...core import Intrinsics, Rig, Scan
+from ...core import Intrinsics, Pose, Rig, Scan
 from ...core.arrays import Bools, Floats, Pixels
-from ...datasets.labelled import BACKGROUND, RAMP, UNKNOWN
+from ...core.pose import as_vector
+from ...datasets.labelled import BACKGROUND, FLOOR, RAMP, UNKNOWN, Geometry
 from ...perception.hindsight import HindsightRamp, Journey
+from ...perception.hindsight.floors import Floor, Floors, Ground
 from ...perception.hindsight.journey import Keyframe
 from ...perception.motion.lidar_odometry import steadied
 from ...perception.motion.twists import twist_of
 from ...perception.scales import SWEEP_S
-from .occlusion import Columns, Returns, column_width_rad
+from .occlusion import CLEAR_M, Obstacles, Returns, column_width_rad
+from .outlines import Sight, outline
 from .view import View
 
-TRUSTED_PATH_M = 80.0  # poses hold well enough to carry a ramp this far along the drive
 VISIBLE_M = 60.0  # a ramp further away is a pixel or two high
-SURVEYED_M = 20.0  # a ramp further than this from all of the drive may have been missed
+LISTED_M = 30.0  # a ramp whose entry is nearer is listed even if it is hidden
 _CELL_M = 0.5
 _ON_ROAD_M = 0.12  # above it, and beyond its edges
+_SAME_RAMP_M = 1.0  # two visits' poses drift apart by less
 _KERB_M = ((0.0, 0.0), (0.0, 0.1), (0.25, 0.1))  # out and up: the least that borders a lane
-_GROUND_M = 0.25  # floors and kerbs stay where they are
-_NEIGHBOURS_M = (
-    -6.0,
-    -3.0,
-    -1.0,
-    1.0,
-    3.0,
-    6.0,
-    10.0,
-)  # along the path: scans that fill in between the rings
-_GROUND_BAND_M = 1.5  # about the floor: half a storey
-_WALL_M = 0.2  # returns stacked this high in one cell are a wall, which is no ramp
-_RETURN_DEG = (0.8, 0.6)  # what one distant return stands for, up and across
-_SPECK_DEG = 0.5  # a hole or an island narrower than this is the sampling's, not the scene's
+_NEARBY_M = (-6.0, -4.0, -2.0, -1.0, 1.0, 2.0, 4.0, 7.0, 10.0)  # along the path: scans that fill in
+_KEPT_KEYFRAMES = 32
+_SPECK_DEG = 0.7  # a hole or an island narrower than this is the sampling's, not the scene's
 _PRIOR_SUPPORT, _PRIOR_RETURNS = 0.8, 5  # what is assumed of a mask that few returns fall in
+_FLOOR_LABELS = {Ground.UNSEEN: UNKNOWN, Ground.FLOOR: FLOOR, Ground.OTHER: BACKGROUND}
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
     pixels: Pixels  # BACKGROUND, RAMP or UNKNOWN
+    floor: Pixels  # BACKGROUND, FLOOR or UNKNOWN
+    geometry: Geometry
     quality: float  # from 0 to 1
 
 
@@ -60,30 +55,32 @@ class MaskMaker:
     ) -> None:
         self._journey, self._ramps, self._lens, self._bonnet = journey, ramps, lens, bonnet
         self._vehicle_from_camera = rig.camera.vehicle_from_sensor
-        self._track = KDTree([keyframe.world_from_vehicle.translation for keyframe in journey.keyframes])
+        self._floors = Floors(journey, ramps, rig)
+        self._points_of, self._column_rad = lru_cache(_KEPT_KEYFRAMES)(self._load), 0.0
 
     def labels(self, exposed_s: float, size: tuple[int, int], scan: Scan) -> Labels:
         """For an image of this width and height. `scan` is the one nearest in time."""
         world_from_vehicle = self._journey.trajectory.at(exposed_s)
         keyframe = self._journey.keyframe_at(exposed_s)
-        world_from_camera = world_from_vehicle @ self._vehicle_from_camera
-        view = View.empty(self._lens.resized(*size), world_from_camera.inverse())
-        ramps = [
-            ramp
-            for ramp in self._ramps
-            if np.linalg.norm(ramp.lane.centre_m - world_from_camera.translation, axis=1).min() < VISIBLE_M
-        ]
-        _draw_all(view, ramps, keyframe.path_m)
-        live = Returns.of(self._in_world(scan), view)
-        support = self._occlude(view, ramps, live, keyframe, scan) if view.labels.any() else 1.0
-        quality = keyframe.fit * support * _known_share(view.labels)
-        distant = self._distant_ground(view, live, world_from_vehicle.translation[2])
-        view.labels[distant & (view.labels == BACKGROUND)] = UNKNOWN
-        if self._bonnet is not None:  # the LiDAR's rings mostly pass over it
-            view.labels[
-                cv2.resize(self._bonnet.view(np.uint8), size, interpolation=cv2.INTER_NEAREST_EXACT) > 0
-            ] = BACKGROUND
-        return Labels(view.labels, round(quality, 3))
+        view = View.empty(
+            self._lens.resized(*size), (world_from_vehicle @ self._vehicle_from_camera).inverse()
+        )
+        ramps = _in_sight(self._ramps, world_from_vehicle.translation, keyframe.path_m)
+        live = self._in_world(scan)
+        obstacles = self._obstacles(view, ramps, live, scan, keyframe)
+        bonnet = self._bonnet_at(size)
+
+        floor = _floor_view(view, self._floors.at(keyframe), obstacles)
+        _draw_all(view, ramps)
+        hiding_m = np.minimum(obstacles.depth_m(without=_on_road(ramps, obstacles.xyz_m)), floor.depth_m)
+        view.labels[_hidden(view, hiding_m) | bonnet] = BACKGROUND
+        floor.labels[(view.labels == RAMP) | bonnet] = BACKGROUND
+        floor.labels[view.labels == UNKNOWN] = UNKNOWN
+
+        sight = Sight.of(view, floor.labels, np.minimum(hiding_m, view.depth_m))
+        geometry = self._geometry(sight, ramps, world_from_vehicle)
+        quality = keyframe.fit * _support(view, ramps, live) * _known_share(view.labels)
+        return Labels(view.labels, floor.labels, geometry, round(quality, 3))
 
     def _in_world(self, scan: Scan) -> Floats:
         trajectory, mount = self._journey.trajectory, self._journey.vehicle_from_lidar
@@ -91,61 +88,81 @@ class MaskMaker:
         points = steadied(scan, mount, twist_of(start.inverse() @ end) / SWEEP_S)
         return trajectory.at(scan.time_s).apply(points)
 
-    def _occlude(
-        self, view: View, ramps: Sequence[HindsightRamp], live: Returns, keyframe: Keyframe, scan: Scan
-    ) -> float:
-        """Clear what is hidden. Gives the share of the returns in the rest that do lie on a ramp."""
-        row, u = np.nonzero(view.labels)
-        columns, margin = Columns(view.lens, column_width_rad(scan.points)), view.lens.width // 50
-        live = live.where((live.u >= u.min() - margin) & (live.u <= u.max() + margin))
-        on_road = _on_road(ramps, live.xyz_m)
-        columns.add(live, np.where(on_road, np.inf, live.depth_m))
-        others = Returns.of(self._neighbours(keyframe.path_m), view)
-        others = others.where(others.in_front(view))
-        can_move = keyframe.world_from_vehicle.inverse().apply(others.xyz_m)[:, 2] > _GROUND_M
-        others = others.where(~_on_road(ramps, others.xyz_m) & ~(can_move & columns.sees_past(others)))
-        columns.add(others, others.depth_m)
-
-        hidden, untold = columns.judge(row, u, view.depth_m[row, u])
-        covered = np.zeros_like(view.labels)
-        covered[row[hidden], u[hidden]] = 1
-        covered = cv2.medianBlur(covered, round(view.lens.fx * math.radians(_SPECK_DEG)) | 1)
-        view.labels[row[untold], u[untold]] = UNKNOWN
-        view.labels[covered > 0] = BACKGROUND
-        borne_out = on_road[view.labels[live.row, live.u] == RAMP]
-        support = (borne_out.sum() + _PRIOR_SUPPORT * _PRIOR_RETURNS) / (len(borne_out) + _PRIOR_RETURNS)
-        return float(support) if RAMP in view.labels else 1.0
-
-    def _neighbours(self, path_m: float) -> Floats:
-        stretches = (self._journey.along(path_m + at_m - 1, path_m + at_m + 1) for at_m in _NEIGHBOURS_M)
+    def _obstacles(
+        self, view: View, ramps: Sequence[HindsightRamp], live: Floats, scan: Scan, keyframe: Keyframe
+    ) -> Obstacles:
+        journey, path_m, world_from_camera = self._journey, keyframe.path_m, view.camera_from_world.inverse()
+        stretches = (journey.along(path_m + at_m - 1, path_m + at_m + 1) for at_m in _NEARBY_M)
         keyframes = dict.fromkeys(each[len(each) // 2] for each in stretches if each)
-        clouds = [keyframe.world_from_vehicle.apply(self._journey.points(keyframe)) for keyframe in keyframes]
-        return np.vstack([np.empty((0, 3)), *clouds])
-
-    def _distant_ground(self, view: View, live: Returns, floor_m: float) -> Bools:
-        low = live.where(
-            (np.abs(live.xyz_m[:, 2] - floor_m) < _GROUND_BAND_M) & (live.depth_m > SURVEYED_M / 2)
+        nearby = np.vstack([np.empty((0, 3), np.float32), *map(self._points_of, keyframes)])
+        # No ground shows above the camera but a slope that faces it, so the ceiling can mostly be left out.
+        camera_m, ahead = world_from_camera.translation, world_from_camera.rotation[:, 0]
+        top_m = max([camera_m[2], *(_highest_facing_m(ramp, camera_m) for ramp in ramps)])
+        nearby = nearby[(nearby @ ahead > camera_m @ ahead) & (nearby[:, 2] < top_m + CLEAR_M)]
+        upright = Pose(translation=journey.vehicle_from_lidar.translation)
+        world_from_lidar = journey.trajectory.at(scan.time_s) @ upright
+        self._column_rad = self._column_rad or column_width_rad(scan.points)
+        return Obstacles.of(
+            view, live[live @ ahead > camera_m @ ahead], nearby, world_from_lidar, self._column_rad
         )
-        low = low.where(self._track.query(low.xyz_m)[0] > SURVEYED_M)
-        cell = np.unique(np.floor(low.xyz_m[:, :2] / _CELL_M) @ (1, 1j), return_inverse=True)[1]
-        top_m, bottom_m = np.full(len(cell), -np.inf), np.full(len(cell), np.inf)
-        np.maximum.at(top_m, cell, low.xyz_m[:, 2])
-        np.minimum.at(bottom_m, cell, low.xyz_m[:, 2])
-        ground, marks = low.where(top_m[cell] - bottom_m[cell] < _WALL_M), np.zeros_like(view.labels)
-        marks[ground.row, ground.u] = 1
-        size = [round(view.lens.fx * math.radians(angle)) | 1 for angle in _RETURN_DEG]
-        return cv2.dilate(marks, np.ones(size, np.uint8)) > 0
+
+    def _load(self, keyframe: Keyframe) -> Floats:
+        return keyframe.world_from_vehicle.apply(self._journey.points(keyframe)).astype(np.float32)
+
+    def _bonnet_at(self, size: tuple[int, int]) -> Bools:
+        """The LiDAR's rings mostly pass over it."""
+        bonnet = np.zeros((1, 1), np.uint8) if self._bonnet is None else self._bonnet.view(np.uint8)
+        return cv2.resize(bonnet, size, interpolation=cv2.INTER_NEAREST_EXACT) > 0
+
+    def _geometry(self, sight: Sight, ramps: Sequence[HindsightRamp], world_from_vehicle: Pose) -> Geometry:
+        view, outlines = (
+            sight.view,
+            (outline(ramp, world_from_vehicle, sight) for ramp in ramps if ramp.is_sure),
+        )
+        listed = (
+            each
+            for each in outlines
+            if each.entry_px or each.left_px or each.right_px or math.hypot(*each.entry_m) < LISTED_M
+        )
+        return Geometry(
+            lens=view.lens,
+            xyz_m=self._vehicle_from_camera.xyz_m,
+            rpy_deg=self._vehicle_from_camera.rpy_deg,
+            up=as_vector(view.camera_from_world.rotation[:, 2]),
+            ramps=tuple(sorted(listed, key=lambda each: math.hypot(*each.entry_m))),
+        )
 
 
-def _draw_all(view: View, ramps: Sequence[HindsightRamp], path_m: float) -> None:
-    """One that is in doubt, or was met on another visit, is unknown wherever no sure ramp shows."""
+def _in_sight(ramps: Sequence[HindsightRamp], car_m: Floats, path_m: float) -> list[HindsightRamp]:
+    """Each once, as measured on the nearest visit. One from too long ago or ahead is in doubt."""
+    near = [
+        ramp if ramp.is_met_from(path_m) else replace(ramp, is_sure=False)
+        for ramp in ramps
+        if np.linalg.norm(ramp.lane.centre_m - car_m, axis=1).min() < VISIBLE_M
+    ]
+    kept: list[HindsightRamp] = []
+    for ramp in sorted(
+        near, key=lambda each: (not each.is_sure, abs(np.clip(path_m, *each.path_m) - path_m))
+    ):
+        if not any(each.lane.holds(ramp.lane.centre_m, _SAME_RAMP_M).mean() > 0.8 for each in kept):
+            kept.append(ramp)
+    return kept
+
+
+def _highest_facing_m(ramp: HindsightRamp, camera_m: Floats) -> float:
+    centre_m = ramp.road.centre_m
+    along = np.gradient(centre_m, axis=0)
+    run_m = np.einsum("ij,ij->i", camera_m[:2] - centre_m[:, :2], along[:, :2])
+    plane_m = centre_m[:, 2] + along[:, 2] * run_m / np.sum(along[:, :2] ** 2, axis=1)
+    return float(centre_m[plane_m < camera_m[2], 2].max(initial=-np.inf))
+
+
+def _draw_all(view: View, ramps: Sequence[HindsightRamp]) -> None:
+    """One that is in doubt is unknown wherever no sure ramp shows."""
     doubts = View.empty(view.lens, view.camera_from_world)
     for ramp in ramps:
-        if ramp.is_sure and ramp.path_m[0] - TRUSTED_PATH_M < path_m < ramp.path_m[1] + TRUSTED_PATH_M:
-            _draw(view, ramp, RAMP)
-        else:
-            _draw(doubts, ramp, UNKNOWN)
-    unclaimed = (doubts.labels > 0) & (view.labels != RAMP)
+        _draw(*((view, ramp, RAMP) if ramp.is_sure else (doubts, ramp, UNKNOWN)))
+    unclaimed = (doubts.labels > 0) & (view.labels != RAMP) & (doubts.depth_m < view.depth_m + CLEAR_M)
     view.labels[unclaimed], view.depth_m[unclaimed] = UNKNOWN, doubts.depth_m[unclaimed]
 
 
@@ -163,13 +180,43 @@ def _draw(view: View, ramp: HindsightRamp, label: int) -> None:
         view.draw(kerb_m + np.outer(up_m, (0, 0, 1)), BACKGROUND)
 
 
+def _floor_view(camera: View, floors: Sequence[Floor], obstacles: Obstacles) -> View:
+    """Its depth is the floor's alone. Without a floor nearby, any pixel may show one."""
+    joint = View.empty(camera.lens, camera.camera_from_world)
+    joint.labels.fill(BACKGROUND if floors else UNKNOWN)
+    for floor in floors:
+        view = View.empty(camera.lens, camera.camera_from_world)
+        hits, points = view.cast(floor.height_m)
+        view.labels[hits] = np.array([_FLOOR_LABELS[each] for each in Ground], np.uint8)[floor.ground(points)]
+        np.minimum(joint.depth_m, view.depth_m, out=joint.depth_m, where=view.labels == FLOOR)
+        hiding_m = obstacles.depth_m(without=floor.holds(obstacles.xyz_m))
+        shows = (view.labels != BACKGROUND) & ~_hidden(view, hiding_m) & (joint.labels != FLOOR)
+        joint.labels[shows] = view.labels[shows]
+    return joint
+
+
+def _hidden(view: View, hiding_m: Floats) -> Bools:
+    is_covered = (hiding_m < view.depth_m - CLEAR_M) & (view.labels != BACKGROUND)
+    # A vote among the surface's own pixels, so that its rim is not outvoted by what lies beside it.
+    votes = (view.labels != BACKGROUND).astype(np.float32) - 2 * is_covered
+    size = round(view.lens.fx * math.radians(_SPECK_DEG)) | 1
+    return cv2.boxFilter(votes, -1, (size, size), normalize=False) < 0
+
+
 def _on_road(ramps: Sequence[HindsightRamp], points: Floats) -> Bools:
     on_road = np.zeros(len(points), bool)
-    for road in (ramp.road for ramp in ramps):
-        s_m, t_m = road.locate(points)
-        is_over = (s_m > 0) & (s_m < road.run_m) & (np.abs(t_m) < road.half_width_m(s_m) + _ON_ROAD_M)
-        on_road |= is_over & (np.abs(points[:, 2] - road.height_m(s_m, t_m)) < _ON_ROAD_M)
+    for ramp in ramps:
+        on_road |= ramp.road.holds(points, _ON_ROAD_M, _ON_ROAD_M)
     return on_road
+
+
+def _support(view: View, ramps: Sequence[HindsightRamp], live: Floats) -> float:
+    """The share of the returns inside the mask that do lie on a ramp."""
+    if RAMP not in view.labels:
+        return 1.0
+    returns = Returns.of(live, view)
+    borne_out = _on_road(ramps, returns.xyz_m[view.labels[returns.row, returns.u] == RAMP])
+    return float((borne_out.sum() + _PRIOR_SUPPORT * _PRIOR_RETURNS) / (len(borne_out) + _PRIOR_RETURNS))
 
 
 def _known_share(labels: Pixels) -> float:

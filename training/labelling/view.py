@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numba
 import numpy as np
 from scipy import ndimage
 
 from ...core import Intrinsics, Pose
-from ...core.arrays import Floats, Pixels
+from ...core.arrays import Bools, Floats, Pixels
 from ...datasets.labelled import BACKGROUND
 
 _NEAREST_M = 0.1  # in front of the camera
+_PLANE_M = 10.0  # each way: the ground that a plane is laid through
+_FALL_M = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,32 @@ class View:
         corners = corners[(near_picture & (points[:, 0] > _NEAREST_M))[corners].all(axis=1)]
         triangles = np.column_stack([pixels, points[:, 0]])[corners]
         rasterise(triangles, label, BACKGROUND, self.depth_m, self.labels)
+
+    def cast(self, height_m: Callable[[Floats], Floats]) -> tuple[Bools, Floats]:
+        """Add nearly level ground. Gives the pixels whose rays meet it, and where in the world they do."""
+        world_from_camera = self.camera_from_world.inverse()
+        camera_m, rotation = world_from_camera.translation, world_from_camera.rotation.astype(np.float32)
+        around_m = height_m(
+            camera_m + _PLANE_M * np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+        )
+        up = np.append((around_m[3:] - around_m[1:3]) / (2 * _PLANE_M), 1)
+        rays = _rays(self.lens)  # type: ignore[arg-type]  (a frozen model is hashable)
+        sinking = rays @ (-up @ rotation).astype(np.float32)
+        over_m = float(camera_m[2] - around_m[0])
+        hits = (sinking > 0) & (over_m > 0)
+        rays, sinking = rays[hits] @ rotation.T, sinking[hits]
+        points = camera_m + rays * (over_m / sinking)[:, None]
+        # From the plane to the ground itself, which is no more than a fall away from it.
+        depth_m = (over_m + (points[:, 2] - height_m(points)).clip(-_FALL_M, _FALL_M)) / sinking
+        self.depth_m[hits] = depth_m
+        return hits, camera_m + rays * depth_m[:, None]
+
+
+@lru_cache(maxsize=1)
+def _rays(lens: Intrinsics) -> Floats:
+    """(H, W, 3) through each pixel, to a depth of one."""
+    rays = lens.rays(np.indices((lens.width, lens.height), float).T.reshape(-1, 2))
+    return (rays / rays[:, :1]).astype(np.float32).reshape(lens.height, lens.width, 3)
 
 
 @numba.njit(cache=True, nogil=True)
