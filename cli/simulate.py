@@ -45,6 +45,9 @@ def simulate(
     image_size: Annotated[str | None, typer.Option(metavar="WxH", help="In place of the rig's.")] = None,
     light: Annotated[str, typer.Option(help="normal, dark or glare.")] = "normal",
     depth: Annotated[bool, typer.Option("--depth", help="Record stereo depth too.")] = False,
+    unkind: Annotated[
+        bool, typer.Option("--unkind", help="Vibration, clock offsets, gaps, missing mounts, odd car parks.")
+    ] = False,
     more: Annotated[
         list[str] | None,
         typer.Option(
@@ -68,6 +71,7 @@ def simulate(
         "image_size": image_size and _size(image_size),
         "light": light,
         "depth": depth,
+        "unkind": unkind,
         **dict(map(_key_and_value, more or [])),
     }
     mounts = rig if rig in ("paper", "random", "any-mount") else Rig.load(rig)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,15 +18,18 @@ from ..bonnet import write_bonnet
 from ..recordings.writing import draft_bag, draft_folder, recording_folder
 from ..truth import Truth, is_surveyed, write_mask, write_returns
 from .camera import Camera
+from .delivery import Link, as_they_arrive, draw_links
+from .errors import draw_errors
 from .garage import build_garage
-from .inertial import draw_errors, imu_samples, wheel_samples
+from .inertial import imu_samples, wheel_samples
 from .layout import Layout, draw_layout
 from .lidar import Lidar
 from .mesh import FIRST_RAMP, Scene
 from .motion import Motion, drive_route
-from .rigs import RigChoice, choose_rig
+from .rigs import RigChoice, as_given, choose_rig
 from .scenario import Scenario
 from .survey import survey_drive
+from .vibration import ridden
 from .visits.traffic import Mover, timed
 from .visits.visit import Visit
 
@@ -61,6 +64,16 @@ class SimulatedDrive:
         return float(self._motion.times_s[-1])
 
     @cached_property
+    def given_rig(self) -> Rig:
+        """What perception is told, and what a recording holds. `rig` is the true one."""
+        return as_given(self.rig, self.scenario)
+
+    @cached_property
+    def links(self) -> dict[Sensor, Link]:
+        """Each sensor's latency, gaps and stalls."""
+        return draw_links(self.scenario, self.duration_s, self.errors.imu_clock_s)
+
+    @cached_property
     def truth(self) -> Truth:
         return survey_drive(
             self._layout, self.kind, self._motion, self.rig.vehicle, self._mask, self.returns_on_ramps
@@ -79,17 +92,9 @@ class SimulatedDrive:
         return Image(time_s, rgb, depth_m)
 
     def measurements(self, sensors: Collection[Sensor] = SENSORS) -> Iterator[Measurement]:
-        """In order of time."""
-        scenario, motion = self.scenario, self._motion
-        streams: dict[Sensor, Iterator[Measurement]] = {
-            "wheels": wheel_samples(scenario, motion, self.rig, self.errors),
-            "imu": imu_samples(scenario, motion, self._layout.world_from_plan, self.rig, self.errors),
-            "camera": map(self.image, self.stamps_s(scenario.camera_hz)),
-            "lidar": map(self.scan, self.stamps_s(scenario.lidar_hz)),
-        }
-        return heapq.merge(
-            *(streams[name] for name in streams if name in sensors), key=lambda each: each.time_s
-        )
+        """In the order of their arrival, which is that of time unless the drive is unkind."""
+        order: tuple[Sensor, ...] = ("wheels", "imu", "camera", "lidar")
+        return as_they_arrive([self._stream(sensor) for sensor in order if sensor in sensors], self.links)
 
     def stamps_s(self, rate_hz: float) -> list[float]:
         """From the end of the first whole sweep."""
@@ -154,11 +159,28 @@ class SimulatedDrive:
 
         with recording_folder(folder, inputs) as results:
             self.truth.save(truth := results.drafts / "truth")
-            {"bag": draft_bag, "folder": draft_folder}[format](results, self.rig, recorded(truth))
+            {"bag": draft_bag, "folder": draft_folder}[format](results, self.given_rig, recorded(truth))
             if "camera" in sensors and self._camera.bonnet is not None:
                 write_bonnet(results.drafts, self._camera.bonnet)
             write_returns(truth, returns)
+            if self.given_rig != self.rig:
+                self.rig.save(truth / "rig.yaml")
             results.commit()
+
+    def _stream(self, sensor: Sensor) -> Iterator[Measurement]:
+        scenario, motion = self.scenario, self._motion
+        link, rng = self.links[sensor], scenario.random(f"lost/{sensor}")
+        if sensor in ("lidar", "camera"):
+            shoot, rate_hz = (
+                (self.scan, scenario.lidar_hz) if sensor == "lidar" else (self.image, scenario.camera_hz)
+            )
+            stamps_s = self.stamps_s(rate_hz)
+            return map(shoot, compress(stamps_s, link.delivers(np.array(stamps_s), rng)))
+        if sensor == "imu":
+            samples = imu_samples(scenario, motion, self._layout.world_from_plan, self.rig, self.errors)
+        else:
+            samples = wheel_samples(scenario, motion, self.rig, self.errors)
+        return compress(samples, link.delivers(np.array([each.time_s for each in samples]), rng))
 
     @cached_property
     def _layout(self) -> Layout | Visit:
@@ -176,10 +198,12 @@ class SimulatedDrive:
 
     @cached_property
     def _motion(self) -> Motion:
-        squat = self.errors.squat_deg_per_mps2
+        squat, harshness = self.errors.squat_deg_per_mps2, self.errors.harshness
         if isinstance(self._layout, Visit):
-            return self._layout.drive(self._scene, squat)
-        return drive_route(self.scenario, self._layout, self._scene, self.rig.vehicle, squat)
+            motion = self._layout.drive(self._scene, squat)
+        else:
+            motion = drive_route(self.scenario, self._layout, self._scene, self.rig.vehicle, squat)
+        return motion if harshness is None else ridden(motion, harshness, self.scenario.random("ride"))
 
     @cached_property
     def _movers(self) -> list[Mover]:

@@ -13,6 +13,8 @@ RigChoice: TypeAlias = Rig | Literal["paper", "random", "any-mount"]
 _ZED = {"xyz_m": [1.58, 0.06, 1.57], "rpy_deg": [0, -11.5, 0]}
 _ZED_LENS = {"width": 640, "height": 360, "fx": 260, "fy": 260, "cx": 315.25, "cy": 175.75}
 _PAPER = {"lidar": {"xyz_m": [1.17, 0, 1.88], "rpy_deg": [0, 0, 0]}, "imu": _ZED, "camera": _ZED}
+_TAPE = {"lidar": (0.01, 0.2), "imu": (0.02, 0.5), "camera": (0.01, 0.2)}  # one sigma, in metres and degrees
+_CARELESS_TILT_DEG = (3.0, 25.0)
 
 
 def choose_rig(choice: RigChoice, scenario: Scenario) -> Rig:
@@ -31,10 +33,36 @@ def choose_rig(choice: RigChoice, scenario: Scenario) -> Rig:
         rng = scenario.random("rig")
         rig = rig.updated(rounded(_usual_mounts(rng, np.array(rig.lidar.rpy_deg))))
         rig = rig.updated(rounded(_odd_mounts(rng))) if choice == "any-mount" else rig
+    if scenario.unkind and scenario.known_mounts != "all" and choice in ("paper", "random"):
+        rig = rig.updated(rounded(_careless_imu(scenario.random("careless"))))
     lens = rig.camera.intrinsics or rig.updated({"camera": {"intrinsics": _ZED_LENS}}).camera.intrinsics
     assert lens is not None
     lens = lens.resized(*scenario.image_size) if scenario.image_size else lens
     return rig.updated({"camera": {"intrinsics": lens.model_dump()}})
+
+
+def as_given(rig: Rig, scenario: Scenario) -> Rig:
+    """What perception is told of the true rig. An unkind one is measured with a tape and a spirit level."""
+    keys, known, rng = rig.given(), scenario.known_mounts, scenario.random("tape")
+    for sensor, (sigma_m, sigma_deg) in _TAPE.items():
+        place, angles = keys[sensor].pop("xyz_m"), keys[sensor].pop("rpy_deg")
+        if scenario.unkind:
+            place, angles = rounded(
+                [rng.normal(place, sigma_m).tolist(), rng.normal(angles, sigma_deg).tolist()]
+            )
+        if known in ("all", sensor):
+            keys[sensor] |= {"xyz_m": place, "rpy_deg": angles}
+    if scenario.unkind:
+        del keys["vehicle"]["squats_on_slopes"]
+    if known == "none":
+        del keys["vehicle"]
+    return Rig().updated({section: each for section, each in keys.items() if each})
+
+
+def _careless_imu(rng: Random) -> dict[str, Any]:
+    """Stuck to the dashboard, about forwards, and tilted any way."""
+    tilt = rng.uniform(*_CARELESS_TILT_DEG) * np.exp(2j * np.pi * rng.random())
+    return {"imu": {"rpy_deg": [tilt.real, tilt.imag, rng.normal(0, 4)]}}
 
 
 def _usual_mounts(rng: Random, lidar_rpy_deg: np.ndarray) -> dict[str, Any]:

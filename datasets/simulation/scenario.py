@@ -18,6 +18,7 @@ DecoyKind: TypeAlias = Literal[
 VisitKind: TypeAlias = Literal["split-level", "stacked", "spiral", "sloped-floors", "underground"]
 Ceiling: TypeAlias = Literal["parallel", "flat", "stepped", "beamed", "absent"]
 Manoeuvre: TypeAlias = Literal["through", "approach", "turn", "slalom", "stop", "back-out", "slope-start"]
+Mounts: TypeAlias = Literal["all", "lidar", "none"]
 Light: TypeAlias = Literal["normal", "dark", "glare"]
 
 RAMP_KINDS: tuple[RampKind, ...] = get_args(RampKind)
@@ -36,7 +37,11 @@ _OF_ONE_RAMP = (
     "heading_deg",
 )
 _KINDS_WITH_TWINS = ("up", "down", "angled", "offset", "steep", "gentle", "hidden", "double", "helix")
-_OF_THE_DAY = ("motion", "line", "parked", "timing", "wet", "daylight", "image", "lidar", "imu", "wheels")
+_OF_THE_DAY = (
+    "motion", "line", "parked", "timing", "wet", "daylight", "image", "lidar", "imu", "wheels", "ride",
+    "shaking", "links",
+)  # fmt: skip
+_UNKIND_MOUNTS: tuple[Mounts, ...] = ("none", "lidar", "all", "none", "all", "all")  # by the seed
 _WET_SHARE = 0.25  # of visits
 _RAMP_SHARE = 0.7  # of the garages of kind "any"
 
@@ -72,6 +77,9 @@ class Scenario(Settings):
     roof: bool = True  # the last level is an open roof
     traffic: bool = True  # other cars and people move
     route_seed: NonNegativeInt = 0  # another drive through the same car park, on another day
+
+    unkind: bool = False  # sensors, rigs, car parks and drivers as people really have them
+    mounts: Mounts | None = None  # those that perception is told; if unkind, "none" for each third seed
 
     manoeuvre: Manoeuvre = "through"
     approach_m: Annotated[float, Field(ge=3, le=60)] | None = (
@@ -126,6 +134,10 @@ class Scenario(Settings):
     @property
     def is_wet(self) -> bool:
         return given(self.wet, self.is_visit and self.random("wet").random() < _WET_SHARE)
+
+    @property
+    def known_mounts(self) -> Mounts:
+        return given(self.mounts, _UNKIND_MOUNTS[self.seed % len(_UNKIND_MOUNTS)] if self.unkind else "all")
 
     def random(self, purpose: str, time_s: float = 0.0) -> Random:
         """A stream for each purpose and instant, so that no result depends on the order of calls."""

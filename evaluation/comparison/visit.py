@@ -1,6 +1,7 @@
 """Scores a whole visit: the level and the height, how early each ramp is listed, and the final map."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,11 +9,12 @@ from itertools import groupby
 
 import numpy as np
 
-from ...core import Estimate, Ramp, RampMap, Rig
+from ...core import Estimate, Pose, Ramp, RampMap, Rig
 from ...datasets.truth import RampDrive, SurveyedRamp, Truth
 from .measures import ALL, Key, Sum, Sums, add
 
-FIGURES = ("distance_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m")
+SURE = 0.9  # the `level_confidence` from which a user may act on the level
+FIGURES = ("distance_m", "side_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m")
 
 _GATE_M = (3.0, 1.0, 1.0)  # of an entry: along the ramp, beyond its edges, and in height
 _GENTLE_GATE_M = 6.0  # along a sloped floor, where a decimetre of height is two metres
@@ -27,11 +29,17 @@ class VisitScore:
     levels: list[int] = field(default_factory=list)  # as they followed each other
     true_levels: list[int] = field(default_factory=list)
     late_changes: int = 0
+    ends_right: bool = False
+    on_floors: list[tuple[float, bool]] = field(
+        default_factory=list
+    )  # the level's confidence, and if it is right
+    grade_errors_deg: list[float] = field(default_factory=list)
     height_errors_m: list[float] = field(default_factory=list)  # at each level that was reached
     first_listed_m: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # by direction
     false_in_map: int = 0  # a second entry of one ramp is false too
     heading_errors_deg: list[float] = field(default_factory=list)  # of the map's driven ramps
     sigmas: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))  # errors over sigma
+    mapped_sigmas: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
     @property
     def is_level_right(self) -> bool:
@@ -56,11 +64,19 @@ class VisitTally:
         self._paths_m = np.append(0, np.linalg.norm(np.diff(path.xyz_m, axis=0), axis=1).cumsum())
         self._listed_s: dict[int, list[float]] = defaultdict(list)  # by the end's index
         self._states: list[tuple[float, int, float | None]] = []
+        self._origins: list[tuple[float, Pose]] = []
+        self._drives = [  # each with the end where it began
+            (index, drive)
+            for index, end in enumerate(self._ends)
+            for drive in _drives_of(self._ends[index - index % 2])
+            if drive.level == end.level
+        ]
         self.score = VisitScore()
 
-    def add(self, estimate: Estimate) -> list[Ramp]:
-        """Returns the ramps that it lists falsely."""
+    def add(self, estimate: Estimate, vehicle_from_origin: Pose | None = None) -> list[Ramp]:
+        """Returns the ramps that it lists falsely. With no rig, its origin need not be the truth's."""
         time_s, score, false, found = estimate.time_s, self.score, [], set()
+        self._origins.append((time_s, vehicle_from_origin or Pose()))
         for ramp in estimate.ramps:
             index = self._end_of(ramp, time_s)
             if ramp.state == "on_ramp":
@@ -70,9 +86,12 @@ class VisitTally:
             else:
                 found.add(index)
                 self._listed_s[index].append(time_s)
-                self._note_sigmas(ramp, index, time_s)
+                self._note_sigmas(score.sigmas, ramp, index, time_s)
         score.frames, score.false_frames = score.frames + 1, score.false_frames + bool(false)
-        self._states.append((time_s, estimate.level, estimate.height_m))
+        self._note_level(estimate)
+        if (grades := self._truth.grades) and estimate.grade_deg is not None:
+            true_deg = float(np.interp(time_s, grades.times_s, grades.grade_deg))
+            score.grade_errors_deg.append(estimate.grade_deg - true_deg)
         return false
 
     def finish(self, ramps: RampMap) -> VisitScore:
@@ -88,6 +107,7 @@ class VisitTally:
             if index is not None:
                 mapped.add(index // 2)
                 true = self._seen(index, each.time_s)
+                self._note_sigmas(self.score.mapped_sigmas, each.ramp, index, each.time_s)
                 if (
                     each.left_s
                     and each.ramp.heading_deg is not None
@@ -97,7 +117,7 @@ class VisitTally:
         return self.score
 
     def _end_of(self, ramp: Ramp, time_s: float) -> int | None:
-        offsets_m = self._truth.trajectory.at(time_s).apply(ramp.entry_m) - self._entries_m
+        offsets_m = self._world_from_origin(time_s).apply(ramp.entry_m) - self._entries_m
         fits = []
         for index in np.flatnonzero(np.abs(offsets_m[:, 2]) < _GATE_M[2]).tolist():
             end = self._ends[index]
@@ -108,20 +128,14 @@ class VisitTally:
                 fits.append((misfit, index))
         return min(fits)[1] if fits else None
 
-    def _drives(self) -> list[tuple[int, RampDrive]]:
-        """Each with the end where it began."""
-        ends = enumerate(self._ends)
-        return [
-            (i, drive)
-            for i, end in ends
-            for drive in _drives_of(self._ends[i - i % 2])
-            if drive.level == end.level
-        ]
+    def _world_from_origin(self, time_s: float) -> Pose:
+        index = min(bisect_left(self._origins, time_s, key=lambda each: each[0]), len(self._origins) - 1)
+        return self._truth.trajectory.at(time_s) @ (self._origins[index][1] if self._origins else Pose())
 
     def _drives_at(self, ramp: Ramp, time_s: float) -> list[tuple[int, RampDrive]]:
         return [
             (index, drive)
-            for index, drive in self._drives()
+            for index, drive in self._drives
             if _direction(self._ends[index]) == ramp.direction
             and drive.entered_s - _UNDERFOOT_S < time_s < (drive.left_s or math.inf) + _UNDERFOOT_S
         ]
@@ -131,21 +145,41 @@ class VisitTally:
 
     def _seen(self, index: int, time_s: float) -> Ramp:
         return self._ends[index].seen_from(
-            self._truth.trajectory.at(time_s).inverse(), self._rig.bumper_m, index
+            self._world_from_origin(time_s).inverse(), self._rig.bumper_m, index
         )
 
-    def _note_sigmas(self, ramp: Ramp, index: int, time_s: float) -> None:
+    def _note_sigmas(self, sigmas: dict[str, list[float]], ramp: Ramp, index: int, time_s: float) -> None:
         if self._ends[index].is_sloped_floor:
             return
         true = self._seen(index, time_s)
+        if ramp.sigma.entry_m:
+            sigmas["side_m"].append((ramp.entry_m[1] - true.entry_m[1]) / ramp.sigma.entry_m[1])
         for name in FIGURES:
-            if getattr(ramp, name) is not None:
-                self.score.sigmas[name].append(_error(ramp, true, name) / getattr(ramp.sigma, name))
+            if getattr(ramp, name, None) is not None and (sigma := getattr(ramp.sigma, name)):
+                sigmas[name].append(_error(ramp, true, name) / sigma)
+
+    def _note_level(self, estimate: Estimate) -> None:
+        """The car is on a floor while its middle is over a car's length of driving from any ramp's span."""
+        time_s, truth, vehicle = estimate.time_s, self._truth, self._rig.vehicle
+        start = truth.level_at(self._origins[0][0])
+        self.score.ends_right = estimate.level == truth.level_at(time_s) - start
+        near = []
+        for _, drive in self._drives:
+            times_s = drive.entered_s, time_s, drive.left_s or math.inf
+            entered_m, now_m, left_m = np.interp(times_s, truth.trajectory.times_s, self._paths_m)
+            if max(entered_m - now_m, now_m - left_m) < vehicle.front_m + vehicle.rear_overhang_m:
+                near.append(sorted((drive.level - start, drive.level_after - start)))
+        if not near:
+            self.score.on_floors.append((getattr(estimate, "level_confidence", 1.0), self.score.ends_right))
+        if not any(
+            low < estimate.level < high for low, high in near
+        ):  # it may count the storeys that it passes
+            self._states.append((time_s, estimate.level, estimate.height_m))
 
     def _score_levels(self) -> None:
         score, truth, first_s = self.score, self._truth, self._states[0][0]
         ours = [next(group) for _, group in groupby(self._states, key=lambda state: state[1])]
-        changes = sorted((d.left_s, i, d) for i, d in self._drives() if d.left_s and d.level_after != d.level)
+        changes = sorted((d.left_s, i, d) for i, d in self._drives if d.left_s and d.level_after != d.level)
         changes = [change for change in changes if first_s < change[0] <= self._states[-1][0]]
         start = truth.level_at(first_s)
         score.levels = [level for _, level, _ in ours]
@@ -158,7 +192,7 @@ class VisitTally:
 
     def _score_warnings(self) -> None:
         """Along the route, from the first listing since the car came off the ramp before, to the bumper."""
-        drives = sorted(self._drives(), key=lambda each: each[1].entered_s)
+        drives = sorted(self._drives, key=lambda each: each[1].entered_s)
         lead_m = self._rig.vehicle.front_m - self._rig.vehicle.wheelbase_m / 2
         for number, (index, drive) in enumerate(drives):
             since_s = drives[number - 1][1].entered_s if number else -math.inf
