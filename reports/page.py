@@ -123,7 +123,7 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Widget:
-    """A part with files of its own in templates/: `<name>.html`, `.css` and, if it has `data`, `.js`."""
+    """A part with its own templates/`<name>.html`, `.css` and, if it has `data`, `_*.js` and `.js`."""
 
     kind: ClassVar[str] = "widget"
 
@@ -131,11 +131,17 @@ class Widget:
     view: Mapping[str, Any]  # for its template
     data: Mapping[str, Any] | None = None  # for its script, as JSON
     loads_pictures: bool = False  # from files beside the page
+    looks_for_files: bool = False  # beside the page
 
     @property
     def script(self) -> Markup:
         """It holds none of the user's text, so the page can allow it by its digest and no other."""
-        parts = ((_TEMPLATES / f"{name}.js").read_text(encoding="utf-8") for name in ("widget", self.name))
+        files = [
+            _TEMPLATES / "widget.js",
+            *sorted(_TEMPLATES.glob(f"{self.name}_*.js")),
+            _TEMPLATES / f"{self.name}.js",
+        ]
+        parts = (file.read_text(encoding="utf-8") for file in files)
         return Markup("(() => {\n" + "\n".join(parts) + "})();")
 
 
@@ -205,7 +211,10 @@ def _policy(widgets: Sequence[Widget]) -> Markup:
     pictures = "data: file: 'self'" if any(each.loads_pictures for each in widgets) else "data:"
     digests = [hashlib.sha256(each.script.encode()).digest() for each in widgets if each.data is not None]
     scripts = " ".join(f"'sha256-{base64.b64encode(each).decode()}'" for each in digests) or "'none'"
-    return Markup(f"default-src 'none'; img-src {pictures}; style-src 'unsafe-inline'; script-src {scripts}")
+    files = "; object-src 'self'; frame-src 'self'" if any(each.looks_for_files for each in widgets) else ""
+    return Markup(
+        f"default-src 'none'; img-src {pictures}; style-src 'unsafe-inline'; script-src {scripts}{files}"
+    )
 
 
 def number(value: float | None, decimals: int = 2, unit: str = "", *, signed: bool = False) -> str:

@@ -9,7 +9,7 @@ from . import coco, labelme, yolo
 from .classes import as_names
 from .files import read_json, well_formed
 from .frame import LabelledFrame, inside
-from .review import REVIEW_FILE, accepted
+from .review import accepted, review_files
 
 _COCO_NAMES = ("annotations.json", "_annotations.coco.json")  # ours, and Roboflow's
 _REMEDY = "Give a folder from `rampsight label`, a COCO set or its JSON file, a labelme folder or a YOLO set."
@@ -48,7 +48,7 @@ def is_set(path: Path) -> bool:
 def files_beside(path: Path) -> list[Path]:
     """What a set that is named by one of its files, or by a folder of its images, also depends on."""
     if path.suffix == ".json":
-        return [coco.root_of(path) / name for name in (REVIEW_FILE, "images", "masks")]
+        return [*review_files(root := coco.root_of(path)), root / "images", root / "masks"]
     if path.suffix in yolo.YAML_SUFFIXES:
         return [path.parent]
     return [yolo.root_of(path) / "labels"]

@@ -1,20 +1,17 @@
 const frames = data.frames; // by recording and time
 const weakestFirst = frames.toSorted((a, b) => a.quality - b.quality);
 const tiles = new Map([...document.querySelectorAll("[data-frame]")].map((tile) => [frames[tile.dataset.frame], tile]));
-const STORE = `rampsight-review ${location.pathname}`;
-const BUILT_WITH = JSON.stringify(data.review);
 
-let rejected = remembered() ?? data.review.rejected; // stretches, as in the file
-let saved = data.review.rejected;
 let current = weakestFirst[0];
+let news = ""; // stays until the next action
 let anchor = null; // the first end of a stretch
-const history = [];
+const history = []; // this tab's decisions, to undo
 
 const covers = (stretch, frame) =>
   stretch.recording === frame.recording &&
   Math.min(stretch.from_s, stretch.to_s) - data.same_frame_s <= frame.time_s &&
   frame.time_s <= Math.max(stretch.from_s, stretch.to_s) + data.same_frame_s;
-const isRejected = (frame) => rejected.some((stretch) => covers(stretch, frame));
+const isRejected = (frame) => latest(review.rejected, frame) > latest(review.restored, frame);
 const neighbours = () => frames.filter((frame) => frame.recording === current.recording);
 const sequence = () => (anchor ? neighbours() : $("order").value === "time" ? frames : weakestFirst);
 
@@ -22,47 +19,29 @@ function between(one, other) {
   return { recording: one.recording, from_s: Math.min(one.time_s, other.time_s), to_s: Math.max(one.time_s, other.time_s) };
 }
 
-/** The browser keeps the decisions until `label` builds the page from another file. It may keep nothing. */
-function remembered() {
-  try {
-    const kept = JSON.parse(localStorage.getItem(STORE));
-    return kept?.builtWith === BUILT_WITH ? kept.rejected : null;
-  } catch {
-    return null;
-  }
+/** When the last of these stretches that covers the frame was decided, or -1. */
+function latest(stretches, frame) {
+  const times = stretches.filter((stretch) => covers(stretch, frame)).map((stretch) => stretch.decided_ms ?? 0);
+  return Math.max(-1, ...times.filter((time) => !review.undone.includes(time)));
 }
 
-function remember() {
-  try {
-    localStorage.setItem(STORE, JSON.stringify({ builtWith: BUILT_WITH, rejected }));
-  } catch {
-    onbeforeunload = () => (rejected === saved ? undefined : "");
-  }
-}
-
-function decide(stretches) {
-  history.push({ rejected, current });
-  rejected = stretches;
-  remember();
+/** It comes after all that are known, even those of a computer whose clock is ahead. */
+function decide(part, stretch) {
+  keep();
+  const decided_ms = [...review.rejected, ...review.restored].reduce((time, each) => Math.max(time, (each.decided_ms ?? 0) + 1), Date.now());
+  history.push({ decided_ms, current });
+  keep({ [part]: [{ ...stretch, decided_ms }] });
 }
 
 function toggleRejected() {
   if (anchor) return markStretch();
-  if (!isRejected(current)) {
-    decide([...rejected, between(current, current)]);
-    return step(1);
-  }
-  const rest = (stretch) => {
-    const inside = frames.filter((frame) => covers(stretch, frame));
-    const at = inside.indexOf(current);
-    return [inside.slice(0, at), inside.slice(at + 1)].filter((part) => part.length).map((part) => between(part[0], part.at(-1)));
-  };
-  decide(rejected.flatMap((stretch) => (covers(stretch, current) ? rest(stretch) : stretch)));
-  show(current);
+  const wasRejected = isRejected(current);
+  decide(wasRejected ? "restored" : "rejected", between(current, current));
+  step(wasRejected ? 0 : 1);
 }
 
 function markStretch() {
-  if (anchor) decide([...rejected, between(anchor, current)]);
+  if (anchor) decide("rejected", between(anchor, current));
   anchor = anchor ? null : current;
   show(current);
 }
@@ -74,8 +53,9 @@ function cancelStretch() {
 
 function undo() {
   if (!history.length) return;
-  ({ rejected, current } = history.pop());
-  remember();
+  const last = history.pop();
+  current = last.current;
+  keep({ undone: [last.decided_ms] });
   cancelStretch();
 }
 
@@ -84,27 +64,26 @@ function step(direction) {
   show(order[order.indexOf(current) + direction] ?? current);
 }
 
-function save() {
-  const stretches = rejected.toSorted((a, b) => a.recording.localeCompare(b.recording) || a.from_s - b.from_s);
-  const text = `${JSON.stringify({ version: data.review.version, rejected: stretches }, null, 2)}\n`;
-  const href = URL.createObjectURL(new Blob([text], { type: "application/json" }));
-  Object.assign(document.createElement("a"), { href, download: data.file_name }).click();
-  saved = rejected;
-  show(current, `Downloaded. Move ${data.file_name} into the set's folder, beside annotations.json.`);
-}
-
-async function open(file) {
-  const isStretch = (each) => typeof each?.recording === "string" && Number.isFinite(each.from_s) && Number.isFinite(each.to_s);
-  const review = await new Response(file).json().catch(() => null);
-  if (review?.version !== data.review.version || !Array.isArray(review.rejected) || !review.rejected.every(isStretch)) {
-    return show(current, `${file.name} is not a review of version ${data.review.version}, so nothing has changed.`);
-  }
-  decide((saved = review.rejected));
+async function save() {
+  await download();
   show(current);
 }
 
-function show(frame, news = "") {
-  current = frame;
+async function open(files) {
+  const areReviews = await Promise.all(files.map(takeUp));
+  const others = files.filter((_, index) => !areReviews[index]).map((file) => file.name);
+  show(current, others.length ? `${others.join(", ")} is not a review that this page can read, so it is left out.` : "");
+}
+
+/** Another tab may have decided something, or a file may have been moved into the set's folder. */
+async function refresh() {
+  keep();
+  await lookAtFolder();
+  show(current, news);
+}
+
+function show(frame, message = "") {
+  [current, news] = [frame, message];
   const [unknown, ramp] = $("mask").children;
   $("picture").src = tiles.get(frame)?.querySelector("img").src ?? `images/${encodeURIComponent(frame.file_name)}`;
   $("mask").setAttribute("viewBox", `0 0 ${frame.size.join(" ")}`);
@@ -115,7 +94,7 @@ function show(frame, news = "") {
   $("reject").textContent = isRejected(frame) ? "Restore" : "Reject";
   $("stretch").textContent = anchor ? "Reject up to here" : "Start a stretch";
   for (const [each, tile] of tiles) tile.classList.toggle("rejected", isRejected(each));
-  const hint = anchor ? "Step to the stretch's other end and press S, or press Esc." : rejected === saved ? "" : "Not saved yet.";
+  const hint = anchor ? "Step to the stretch's other end and press S, or press Esc." : whatIsSaved();
   const place = `Frame ${sequence().indexOf(frame) + 1} of ${sequence().length}.`;
   $("status").textContent = `${place} ${frames.filter(isRejected).length} rejected. ${news || hint}`;
   drawStrip();
@@ -160,12 +139,14 @@ $("reject").addEventListener("click", toggleRejected);
 $("stretch").addEventListener("click", markStretch);
 $("save").addEventListener("click", save);
 $("open").addEventListener("click", () => $("file").click());
-$("file").addEventListener("change", ({ target }) => target.files.length && open(target.files[0]).then(() => (target.value = "")));
+$("file").addEventListener("change", ({ target }) => open([...target.files]).then(() => (target.value = "")));
 $("order").addEventListener("change", () => show(current));
 $("show-mask").addEventListener("change", ({ target }) => {
   for (const mask of document.querySelectorAll(".screen svg")) mask.classList.toggle("off", !target.checked);
 });
 addEventListener("resize", drawStrip);
+addEventListener("storage", refresh);
+addEventListener("focus", refresh);
 onKeys({
   arrowleft: () => step(-1),
   arrowright: () => step(1),
@@ -177,4 +158,6 @@ onKeys({
   o: switchOrder,
   d: save,
 });
+keep();
 show(current);
+refresh();

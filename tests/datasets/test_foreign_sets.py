@@ -228,7 +228,7 @@ def test_rejected_frames_are_neither_trained_on_nor_scored(tmp_path, cli):
 
 @pytest.mark.parametrize(
     "review",
-    ["[", [], {"version": 2}, {"version": 1, "rejected": [{"recording": "drive0", "from_s": 0, "to_s": 9}]}],
+    ["[", [], {"version": 3}, {"version": 1, "rejected": [{"recording": "drive0", "from_s": 0, "to_s": 9}]}],
 )
 def test_a_review_that_cannot_be_obeyed_is_refused(tmp_path, review):
     write(write_toy_set(tmp_path, drives=1) / "review.json", review)

@@ -40,11 +40,22 @@ def page(browser, folder):
 
 
 def save_into(page, folder):
-    file = page.downloads / "review.json"
+    """Gives the seconds of the frames that training then reads."""
     page.press("d")
-    page.wait_for(lambda: file.exists() and file.stat().st_size)
+    [file] = page.wait_for(lambda: [each for each in page.downloads.glob("*.json") if each.stat().st_size])
+    assert not (folder / file.name).exists(), "it would replace earlier decisions"
     shutil.move(file, folder)
     return [int(frame.time_s) for frame in read_set(folder)]
+
+
+def store(file, from_s, to_s, version=1):
+    stretch = {"recording": f"</script>{MARKUP}", "from_s": from_s, "to_s": to_s}
+    file.write_text(json.dumps({"version": version, "rejected": [stretch]}))
+    return file
+
+
+def says(page, *texts):
+    page.wait_for(lambda: all(text in page.text("#status") for text in texts))
 
 
 def test_it_steps_from_the_weakest_frame_and_shows_each_picture_with_its_mask(page):
@@ -73,26 +84,53 @@ def test_a_frame_is_restored_from_the_middle_of_a_stretch_and_a_decision_is_undo
     assert save_into(page, folder) == [0, 1, 4, 6]
 
 
-def test_decisions_outlive_a_reload_and_a_new_sheet_starts_from_the_file(page, folder):
-    page.press("x")
-    page.open(folder / "contact-sheet.html")
-    assert "1 rejected" in page.text("#status")
-    others = {"recording": "monday", "from_s": 1, "to_s": 2}
-    review = {"version": 1, "rejected": [others, {"recording": f"</script>{MARKUP}", "from_s": 0, "to_s": 3}]}
-    (folder / "review.json").write_text(json.dumps(review))
+def test_unsaved_decisions_outlive_a_reload_and_join_the_file_of_a_new_sheet(page, folder):
+    page.press(Keys.RIGHT, "x")
+    store(folder / "review.json", 0, 3)
     page.open(contact_sheet.write_contact_sheet(SetWriter(folder)))
-    assert "3 rejected" in page.text("#status")
-    (folder / "review.json").unlink()
+    says(page, "4 rejected", "Not saved yet")
+    page.press("x")
+    assert save_into(page, folder) == [2, 3, 4, 6]
+
+
+def test_two_tabs_show_and_save_each_others_decisions(page, folder):
+    first = page.driver.current_window_handle
+    page.driver.switch_to.new_window("tab")
+    page.driver.get((folder / "contact-sheet.html").as_uri())
+    page.press(Keys.RIGHT, "x")
+    page.driver.close()
+    page.driver.switch_to.window(first)
+    page.press("x")
+    says(page, "2 rejected")
+    assert save_into(page, folder) == [0, 1, 3, 4, 6]
+
+
+def test_a_fresh_browser_names_the_sets_review_and_saves_beside_it(page, folder):
+    store(folder / "review.json", 0, 1.5)
+    page.open(folder / "contact-sheet.html")
+    says(page, "The set also has review.json")
+    page.press("x")
     assert save_into(page, folder) == [3, 4, 5, 6]
-    assert others in json.loads((folder / "review.json").read_text())["rejected"]
 
 
-@pytest.mark.parametrize(("version", "said"), [(1, "7 rejected"), (2, "is not a review of version 1")])
-def test_a_saved_review_can_be_opened(page, tmp_path, version, said):
-    stretch = {"recording": f"</script>{MARKUP}", "from_s": 0, "to_s": 9}
-    (tmp_path / "old.json").write_text(json.dumps({"version": version, "rejected": [stretch]}))
-    page.find("#file").send_keys(str(tmp_path / "old.json"))
-    page.wait_for(lambda: said in page.text("#status"))
+def test_it_calls_saved_only_what_lies_in_the_sets_folder(page, folder):
+    page.press("x")
+    assert save_into(page, folder) == [0, 1, 3, 4, 5, 6]
+    says(page, "Downloaded, but not in force")
+    page.value_of("dispatchEvent(new Event('focus'))")
+    says(page, "Saved in the set's folder")
+    page.press("u")
+    says(page, "0 rejected", "Not saved yet")
+    assert save_into(page, folder) == [0, 1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("version", "said"), [(1, "3 rejected. Not saved"), (3, "1 rejected. old.json is not")]
+)
+def test_an_opened_review_joins_the_decisions_on_the_page(page, tmp_path, version, said):
+    page.press("x")
+    page.find("#file").send_keys(str(store(tmp_path / "old.json", 0, 1.5, version)))
+    says(page, said)
 
 
 def test_it_fits_a_phone(page, folder):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...datasets.labelled import RAMP, UNKNOWN, LabelledFrame, SetWriter
 from ...datasets.labelled.frame import inside
-from ...datasets.labelled.review import REVIEW_FILE, SAME_FRAME_S, Review
+from ...datasets.labelled.review import REVIEW_FILE, REVIEW_VERSION, SAME_FRAME_S, Review, reviews_in
 from ...reports.overlays import outline_path
 from ...reports.page import Fact, Page, Picture, Section, Table, Text, Widget, number
 
@@ -18,7 +18,7 @@ _WEAK_QUALITY = 0.6
 _WIDTH_PX = 800
 _LEAD = (
     "Orange is ramp. Blue is unknown, which training ignores. The labels are model-labelled. To leave bad "
-    f"frames out of training and evaluation, reject them and save {REVIEW_FILE} into the set's folder."
+    "frames out of training and evaluation, reject them, save, and move that file into the set's folder."
 )
 
 _Entry = Mapping[str, Any]  # of `images` in annotations.json
@@ -57,9 +57,11 @@ def _review(folder: Path, entries: Sequence[_Entry]) -> Widget:
         (index, frames[index], Picture.of_image(_frame(folder, entries[index]).rgb(), width_px=_WIDTH_PX).uri)
         for index in [*ranked[:_WEAKEST], *spread]
     ]
-    data = {"frames": frames, "review": review.model_dump(), "same_frame_s": SAME_FRAME_S}
-    view = {"shown": shown, "file_name": REVIEW_FILE}
-    return Widget("review", view, data | {"file_name": REVIEW_FILE}, loads_pictures=len(shown) < len(frames))
+    files = {name: each.model_dump() for name, each in reviews_in(folder).items()}
+    data = {"frames": frames, "files": files, "same_frame_s": SAME_FRAME_S}
+    data |= {"file_name": REVIEW_FILE, "version": REVIEW_VERSION}
+    is_partial = len(shown) < len(frames)
+    return Widget("review", {"shown": shown}, data, loads_pictures=is_partial, looks_for_files=True)
 
 
 def _described(folder: Path, entry: _Entry, review: Review) -> dict[str, Any]:
