@@ -12,7 +12,7 @@ from typing import Literal
 import cv2
 import numpy as np
 import yaml
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from ..core import InputError, Pose, Ramp
 from ..core.arrays import Bools, Floats, Vector
@@ -60,6 +60,12 @@ class SurveyedRamp(Settings):
     outline_m: tuple[Vector, ...] = ()  # up the left edge, back down the right
     is_sloped_floor: bool = False
     drives: tuple[RampDrive, ...] = ()  # all of them; `entered_s` and `left_s` tell only of the first
+    level_steps: PositiveInt | None = None  # where it climbs past floors that it does not open onto
+    landing_m: Vector | None = None  # the middle of a level stretch on it, which is no floor
+
+    @property
+    def far_level(self) -> int:
+        return self.level + (self.level_steps or 1) * (1 if self.rise_m > 0 else -1)
 
     def from_far_end(self) -> SurveyedRamp:
         """The same ramp as a car meets it that comes the other way."""
@@ -73,7 +79,7 @@ class SurveyedRamp(Settings):
         if half:  # the outline knows how the floors tilt
             ends_m = np.array(self.outline_m)[[0, -1, half - 1, half]].reshape(2, 2, 3).mean(axis=1)
             far_m = ends_m[1] + (ends_m[0] - self.entry_m)
-        level = self.level + (1 if self.rise_m > 0 else -1)
+        level = self.far_level
         first = next((drive for drive in self.drives if drive.level == level), None)
         return self.model_copy(
             update={
@@ -92,7 +98,7 @@ class SurveyedRamp(Settings):
     def steps_by(self, time_s: float) -> int:
         """The levels that the car has gained on this ramp by then."""
         if not self.drives:
-            return (self.left_s is not None and self.left_s <= time_s) * (1 if self.rise_m > 0 else -1)
+            return (self.left_s is not None and self.left_s <= time_s) * (self.far_level - self.level)
         done = (drive for drive in self.drives if drive.left_s is not None and drive.left_s <= time_s)
         return sum(drive.level_after - drive.level for drive in done)
 

@@ -28,6 +28,7 @@ class Profile:
     stations_m: Floats  # horizontal, from 0
     heights_m: Floats
     ceiling_lift_m: Floats  # how far the ceiling lies over the hall's
+    has_landing: bool = False  # halfway
 
     @classmethod
     def slope(cls, angle_deg: float, rise_m: float, foot_m: float, crest_m: float, rounded: bool) -> Profile:
@@ -55,6 +56,12 @@ class Profile:
         stations_m = corner // 2 * tread_m + corner % 2 * 1e-3
         lift_m = stations_m * riser_m / tread_m * ceiling_follows
         return cls(stations_m, (corner + 1) // 2 * riser_m, lift_m)
+
+    def with_landing(self, landing_m: float) -> Profile:
+        """Two of these slopes in a row, with a level stretch between them."""
+        stations_m = np.append(self.stations_m, self.stations_m + self.run_m + landing_m)
+        heights_m = np.append(self.heights_m, self.heights_m + self.rise_m)
+        return Profile(stations_m, heights_m, heights_m, has_landing=True)
 
     @property
     def run_m(self) -> float:

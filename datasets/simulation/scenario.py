@@ -19,6 +19,8 @@ VisitKind: TypeAlias = Literal["split-level", "stacked", "spiral", "sloped-floor
 Ceiling: TypeAlias = Literal["parallel", "flat", "stepped", "beamed", "absent"]
 Manoeuvre: TypeAlias = Literal["through", "approach", "turn", "slalom", "stop", "back-out", "slope-start"]
 Mounts: TypeAlias = Literal["all", "lidar", "none"]
+OnSlope: TypeAlias = Literal["through", "stop", "back-up", "three-point"]
+Oddity: TypeAlias = Literal["two_lanes", "unbroken", "dip", "landing"]
 Light: TypeAlias = Literal["normal", "dark", "glare"]
 
 RAMP_KINDS: tuple[RampKind, ...] = get_args(RampKind)
@@ -42,6 +44,12 @@ _OF_THE_DAY = (
     "shaking", "links",
 )  # fmt: skip
 _UNKIND_MOUNTS: tuple[Mounts, ...] = ("none", "lidar", "all", "none", "all", "all")  # by the seed
+_KINDS_WITH: dict[Oddity, tuple[VisitKind, ...]] = {
+    "two_lanes": ("spiral",),
+    "unbroken": ("spiral",),
+    "dip": ("spiral",),
+    "landing": ("stacked", "underground"),
+}
 _WET_SHARE = 0.25  # of visits
 _RAMP_SHARE = 0.7  # of the garages of kind "any"
 
@@ -80,6 +88,11 @@ class Scenario(Settings):
 
     unkind: bool = False  # sensors, rigs, car parks and drivers as people really have them
     mounts: Mounts | None = None  # those that perception is told; if unkind, "none" for each third seed
+    two_lanes: bool | None = None  # a helix's lanes up and down lie side by side
+    unbroken: bool | None = None  # a helix climbs past the decks with no landing
+    dip: bool | None = None  # a part of each deck lies about 0.45 m lower
+    landing: bool | None = None  # each straight ramp is level for a stretch halfway
+    on_slope: OnSlope | None = None  # what the driver of a visit does on one of its slopes
 
     manoeuvre: Manoeuvre = "through"
     approach_m: Annotated[float, Field(ge=3, le=60)] | None = (
@@ -119,6 +132,13 @@ class Scenario(Settings):
         for key in _OF_ONE_RAMP if self.is_visit else ():
             if getattr(self, key) != Scenario.model_fields[key].default:
                 raise ValueError(f"`{key}` is for the kinds with a single ramp, not for `{self.kind}`")
+        for key, kinds in _KINDS_WITH.items():
+            if getattr(self, key) and self.kind not in kinds:
+                raise ValueError(f"`{key}` needs the kind {' or '.join(kinds)}")
+        if self.on_slope == "three-point" and self.kind != "sloped-floors":
+            raise ValueError("a three-point turn needs the kind sloped-floors")
+        if self.on_slope and not self.is_visit:
+            raise ValueError("`on_slope` is for whole visits; a single ramp takes `manoeuvre`")
         if self.laid_level and self.kind not in _KINDS_WITH_TWINS:
             raise ValueError(f"`laid_level` needs one of the kinds {', '.join(_KINDS_WITH_TWINS)}")
         return self
@@ -138,6 +158,17 @@ class Scenario(Settings):
     @property
     def known_mounts(self) -> Mounts:
         return given(self.mounts, _UNKIND_MOUNTS[self.seed % len(_UNKIND_MOUNTS)] if self.unkind else "all")
+
+    @property
+    def slope_manoeuvre(self) -> OnSlope:
+        rng = self.random("on_slope")
+        drawn: OnSlope = pick(rng, get_args(OnSlope)[:3])
+        drawn = "three-point" if self.kind == "sloped-floors" and rng.random() < 0.5 else drawn
+        return given(self.on_slope, drawn if self.unkind else "through")
+
+    def has(self, oddity: Oddity) -> bool:
+        """Half of the unkind car parks have each one that suits their kind."""
+        return given(getattr(self, oddity), self.unkind and self.random(oddity).random() < 0.5)
 
     def random(self, purpose: str, time_s: float = 0.0) -> Random:
         """A stream for each purpose and instant, so that no result depends on the order of calls."""

@@ -18,6 +18,7 @@ from .motion import Motion
 from .visits.visit import Visit
 
 _EVERY = 2  # ticks between two rows: 100 Hz
+_OUTLINE_TURN = 0.4  # in radians, at most, between two points of an outline
 
 
 def survey_drive(
@@ -30,7 +31,8 @@ def survey_drive(
 ) -> Truth:
     world_from_plan, times_s = layout.world_from_plan, motion.times_s[::_EVERY].round(6)
     middles_m = (motion.xyz_m + vehicle.wheelbase_m / 2 * motion.road_ahead)[::_EVERY]
-    ramps = tuple(_survey_ramp(lane, world_from_plan, times_s, middles_m) for lane in layout.ramps)
+    step_m = layout.park.step_m if isinstance(layout, Visit) else None
+    ramps = tuple(_survey_ramp(lane, step_m, world_from_plan, times_s, middles_m) for lane in layout.ramps)
     rotations = world_from_plan.rotation @ motion.rotations[::_EVERY]
     xyzw = Rotation.from_matrix(rotations).as_quat(canonical=True)
     level = np.zeros(len(times_s))
@@ -52,17 +54,21 @@ def survey_drive(
     )
 
 
-def _survey_ramp(lane: Lane, world_from_plan: Pose, times_s: Floats, middles_m: Floats) -> SurveyedRamp:
+def _survey_ramp(
+    lane: Lane, step_m: float | None, world_from_plan: Pose, times_s: Floats, middles_m: Floats
+) -> SurveyedRamp:
     """Its entry is the end by which the car first takes it, or else the end nearer to level 0."""
     floors_m = lane.plan_from_lane.translation[2] + np.array([0, lane.profile.rise_m])
-    levels = [round(floor_m / abs(lane.profile.rise_m)) for floor_m in floors_m]
+    levels = [round(floor_m / (step_m or abs(lane.profile.rise_m))) for floor_m in floors_m]
     drives = _drives(lane, levels, times_s, middles_m)
     end = levels.index(drives[0].level) if drives else int(abs(levels[1]) < abs(levels[0]))
     way = 1 - 2 * end
     (start_m, end_m), rise_m = lane.profile.span_m[::way], way * lane.profile.rise_m
     entry = lane.pose_at(start_m)
     ahead = way * world_from_plan.rotation @ entry.rotation[:, 0]
-    along_m, left_m = np.linspace(start_m, end_m, 12), way * lane.width_m / 2
+    count = max(12, math.ceil(abs(lane.curvature_per_m) * lane.profile.run_m / _OUTLINE_TURN))
+    along_m, left_m = np.linspace(start_m, end_m, count), way * lane.width_m / 2
+    steps, middle_m = abs(levels[1] - levels[0]), world_from_plan.apply(lane.points(lane.profile.run_m / 2))
     edges_m = [lane.points(along_m, left_m), lane.points(along_m[::-1], -left_m)]
     return SurveyedRamp(
         entry_m=as_vector(world_from_plan.apply((*entry.translation[:2], floors_m[end]))),
@@ -78,6 +84,8 @@ def _survey_ramp(lane: Lane, world_from_plan: Pose, times_s: Floats, middles_m: 
         outline_m=tuple(map(as_vector, world_from_plan.apply(np.concatenate(edges_m)))),
         is_sloped_floor=lane.is_sloped_floor,
         drives=drives,
+        level_steps=steps if steps > 1 else None,
+        landing_m=as_vector(middle_m) if lane.profile.has_landing else None,
     )
 
 

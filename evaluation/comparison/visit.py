@@ -18,6 +18,7 @@ FIGURES = ("distance_m", "side_m", "heading_deg", "angle_deg", "width_m", "lengt
 
 _GATE_M = (3.0, 1.0, 1.0)  # of an entry: along the ramp, beyond its edges, and in height
 _GENTLE_GATE_M = 6.0  # along a sloped floor, where a decimetre of height is two metres
+_LANDING_M = 5.0  # from its middle to the entry of either flight, at most
 _UNDERFOOT_S = 3.0  # before and after its middle is on a ramp, a car may call itself on it
 _LATE_S = 10.0  # a level change is counted within this time
 
@@ -81,6 +82,8 @@ class VisitTally:
             index = self._end_of(ramp, time_s)
             if ramp.state == "on_ramp":
                 false += [] if self._is_underfoot(ramp, time_s) else [ramp]
+            elif index is None and self._is_on_landing(ramp, time_s):
+                continue
             elif index is None or index in found:
                 false.append(ramp)
             else:
@@ -100,6 +103,8 @@ class VisitTally:
         self._score_warnings()
         mapped: set[int] = set()
         for each in ramps.ramps:
+            if self._is_on_landing(each.ramp, each.time_s):
+                continue
             index = self._end_of(each.ramp, each.time_s)
             if index is None and each.entered_s is not None:
                 index = next((i for i, _ in self._drives_at(each.ramp, each.entered_s)), None)
@@ -128,6 +133,16 @@ class VisitTally:
                 fits.append((misfit, index))
         return min(fits)[1] if fits else None
 
+    def _is_on_landing(self, ramp: Ramp, time_s: float) -> bool:
+        """A sensor cannot tell a ramp's second flight from a ramp, so that is neither false nor found."""
+        entry_m = self._world_from_origin(time_s).apply(ramp.entry_m)
+        return any(
+            math.dist(entry_m, each.landing_m) < _LANDING_M
+            and abs(entry_m[2] - each.landing_m[2]) < _GATE_M[2] / 2
+            for each in self._truth.ramps
+            if each.landing_m
+        )
+
     def _world_from_origin(self, time_s: float) -> Pose:
         index = min(bisect_left(self._origins, time_s, key=lambda each: each[0]), len(self._origins) - 1)
         return self._truth.trajectory.at(time_s) @ (self._origins[index][1] if self._origins else Pose())
@@ -149,7 +164,7 @@ class VisitTally:
         )
 
     def _note_sigmas(self, sigmas: dict[str, list[float]], ramp: Ramp, index: int, time_s: float) -> None:
-        if self._ends[index].is_sloped_floor:
+        if self._ends[index].is_sloped_floor or self._ends[index].landing_m:  # no one slope describes those
             return
         true = self._seen(index, time_s)
         if ramp.sigma.entry_m:
@@ -170,7 +185,7 @@ class VisitTally:
             if max(entered_m - now_m, now_m - left_m) < vehicle.front_m + vehicle.rear_overhang_m:
                 near.append(sorted((drive.level - start, drive.level_after - start)))
         if not near:
-            self.score.on_floors.append((getattr(estimate, "level_confidence", 1.0), self.score.ends_right))
+            self.score.on_floors.append((estimate.level_confidence, self.score.ends_right))
         if not any(
             low < estimate.level < high for low, high in near
         ):  # it may count the storeys that it passes

@@ -18,10 +18,11 @@ _WEAVE_M = 0.3  # the room that every straight leaves beside the car
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """From one standstill to the next."""
+    """One line, driven in one gear but for its `halts`."""
 
     points_m: Floats  # (N, 3) evenly spaced, in the order driven
     is_reverse: bool = False
+    halts: tuple[int, ...] = ()  # the points where the car stops on its way; it backs up to an earlier one
 
 
 @dataclass(eq=False)
@@ -52,6 +53,11 @@ class Route:
         past_m = abreast_m + (self.radius_m + 0.6) * ahead
         self.to(past_m)
         self.waypoints_m += [[past_m, abreast_m, stall_m], [stall_m, abreast_m]]
+
+    def turn_round(self, corner_m: Floats, aside_m: Floats, beyond_m: Floats) -> None:
+        """A three-point turn: forwards round a corner, and in reverse round its other side."""
+        self.to(corner_m, aside_m)
+        self.waypoints_m += [[aside_m, corner_m, beyond_m], [beyond_m]]
 
     def legs(self) -> list[Leg]:
         return [

@@ -61,11 +61,15 @@ def plan_sloped_floors(scenario: Scenario, design: Design) -> tuple[CarPark, Rou
     def take(floor: int, is_upwards: bool) -> None:
         route.over(floors[floor], is_upwards, hand * (width_m / 2 - aisle_m))
 
+    turning_level = int(rng.integers(steps)) if scenario.slope_manoeuvre == "three-point" else None
     route, gate_m = Route(design.radius_m), (-half_m - landing_m, -hand * aisle_m, 0)
     route.to(*([gate_m] if scenario.from_street else [corner(0, -1), corner(0, 0)]))
     for level in range(steps):
         route.to(*([corner(level, level)] if level else []))
-        take(level, True)
+        if level == turning_level:
+            _turn_twice(route, aisles[level - lowest], hand)
+        else:
+            take(level, True)
         route.to(corner(level + 1, level))
     ahead = np.array([0, -np.sign(route.here_m[1]), 0])
     if scenario.round_trip:
@@ -79,3 +83,15 @@ def plan_sloped_floors(scenario: Scenario, design: Design) -> tuple[CarPark, Rou
         route.to(route.here_m + 10 * ahead)
     aisles += crossings.values()
     return CarPark(design, decks, list(floors.values()), aisles, step_m, (gate_m[1], gate_m[1])), route
+
+
+def _turn_twice(route: Route, aisle: Aisle, side: int) -> None:
+    """Up a sloped floor, a three-point turn into the stalls on one side, back down a little, and another."""
+    assert aisle.floor is not None
+    pose, reach_m = aisle.plan_from_aisle, route.radius_m + 0.3
+    route.to(pose.apply((0, 0, 0)))
+    for share, way in ((0.65, 1), (0.4, -1)):
+        x_m = share * aisle.length_m
+        route.turn_round(*pose.apply([(x_m, 0, 0), (x_m, side * reach_m, 0), (x_m + way * reach_m, 0, 0)]))
+    route.to(pose.apply((math.hypot(aisle.length_m, aisle.floor.profile.rise_m), 0, 0)))
+    route.driven.append(aisle.floor)

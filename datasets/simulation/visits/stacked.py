@@ -24,6 +24,9 @@ def plan_stacked(scenario: Scenario, design: Design) -> tuple[CarPark, Route]:
     )
     run_m = step_m / math.tan(math.radians(rng.uniform(6.5, 10.5))) + 2
     profile, strip_m = fitted_profile(rng, step_m, run_m), outer_width_m(width_m, sides) + 0.3
+    if scenario.has("landing"):
+        profile = fitted_profile(rng, step_m / 2, run_m / 2).with_landing(rng.uniform(3, 6))
+        run_m = profile.run_m
     turn_m = design.radius_m + _LEAD_IN_M
     x_m = (-turn_m - rng.uniform(3, 7), run_m + turn_m + rng.uniform(3, 7))
     has_second = design.is_one_way or design.is_staggered

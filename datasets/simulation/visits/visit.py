@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -41,6 +43,8 @@ _PLANS = {
     "sloped-floors": plan_sloped_floors,
 }
 _REVERSE_MPS = 1.3
+_WAIT_S = (1.0, 10.0)  # on a slope, for another car
+_BACK_UP_M = (3.0, 10.0)
 _JOLT_MPS2 = 3.5  # a driver slows for the sharp end of a ramp
 
 
@@ -66,6 +70,10 @@ class Visit:
         legs = route.legs()
         if scenario.from_street and rng.random() < 0.6:
             legs[:1] = _halted(legs[0], park.bounds.x0 - vehicle.front_m - 0.5)
+        if scenario.slope_manoeuvre in ("stop", "back-up"):
+            legs = _halted_on_slope(
+                legs, park, scenario.slope_manoeuvre == "back-up", scenario.random("halt")
+            )
         ramps = [lane for lane in dict.fromkeys([*route.driven, *park.lanes]) if lane.is_ramp]
         return cls(scenario, vehicle, park, street, legs, ramps, turned @ draw_tilt(scenario))
 
@@ -109,11 +117,8 @@ class Visit:
         rng = self.scenario.random("motion")
         cruise_mps, street_mps = given(self.scenario.speed_mps, rng.uniform(3.1, 4)), rng.uniform(9, 14)
         comfort_mps2 = rng.uniform((1.0, 1.2, 1.5), (1.8, 2.0, 2.5))
-        states, speeds_mps, line = [], [], self.scenario.random("line")
-        for leg in self.legs:
-            way = -1 if leg.is_reverse else 1
-            points_m = weaving(leg.points_m, line) if self.scenario.route_seed else leg.points_m
-            road = road_under(points_m[::way], scene, self.vehicle)[::way]
+        states, speeds_mps = [], []
+        for road, way, wait_s in self._stretches(scene):
             along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(road[:, :3], axis=0), axis=1)))
             if states:  # each leg is rounded by itself, which leaves their ends millimetres apart
                 road = _continued(road, along_m, states[-1][-1])
@@ -121,7 +126,7 @@ class Visit:
             limits_mps = np.where(
                 is_street, street_mps, min(cruise_mps, _REVERSE_MPS) if way < 0 else cruise_mps
             )
-            before_s = rng.uniform(0.3, 1.2) if states else self.scenario.rest_s
+            before_s = wait_s + rng.uniform(0.3, 1.2) if states else self.scenario.rest_s
             travelled_m = _travel(along_m, road, limits_mps, comfort_mps2, before_s, rng)
             states.append(CubicSpline(along_m, road)(travelled_m))
             speeds_mps.append(way * np.gradient(travelled_m, TICK_S))
@@ -132,6 +137,20 @@ class Visit:
             self.vehicle,
             squat_deg_per_mps2,
         )
+
+    def _stretches(self, scene: Scene) -> Iterator[tuple[Floats, int, float]]:
+        """From each standstill to the next: its `road_under`, −1 in reverse, and the wait before it."""
+        line, waits = self.scenario.random("line"), self.scenario.random("waits")
+        for leg in self.legs:
+            way = -1 if leg.is_reverse else 1
+            points_m = weaving(leg.points_m, line) if self.scenario.route_seed else leg.points_m
+            road = road_under(points_m[::way], scene, self.vehicle)[::way]
+            for start, end in pairwise([0, *leg.halts, len(road) - 1]):
+                wait_s = waits.uniform(*_WAIT_S) if start else 0.0
+                if start < end:
+                    yield road[start : end + 1], way, wait_s
+                else:
+                    yield road[end : start + 1][::-1], -way, wait_s
 
 
 def _add_street(
@@ -148,6 +167,20 @@ def _halted(leg: Leg, x_m: float) -> list[Leg]:
     """The leg in two, with a stop where it passes this x before the gate."""
     index = int(np.argmax(leg.points_m[:, 0] > x_m + 1e3 * (np.abs(leg.points_m[:, 2]) > 1e-3)))
     return [Leg(leg.points_m[: index + 1]), Leg(leg.points_m[index:])]
+
+
+def _halted_on_slope(legs: list[Leg], park: CarPark, backs_up: bool, rng: Random) -> list[Leg]:
+    """The car stops in the middle half of one slope, and may back up, perhaps off it, before it goes on."""
+    back, site_m = round(rng.uniform(*_BACK_UP_M) / STEP_M), park.site.x0
+    places = [
+        (number, index)
+        for number, leg in enumerate(legs)
+        for index in np.flatnonzero(np.abs(leg.points_m[:, 2] / park.step_m % 1 - 0.5) < 0.25).tolist()
+        if index > back + 1 / STEP_M and leg.points_m[index, 0] > site_m
+    ]
+    number, index = pick(rng, places)
+    halted = replace(legs[number], halts=(index, index - back) if backs_up else (index,))
+    return [*legs[:number], halted, *legs[number + 1 :]]
 
 
 def _continued(road: Floats, along_m: Floats, state: Floats) -> Floats:

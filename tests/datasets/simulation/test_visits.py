@@ -170,3 +170,41 @@ def test_a_twin_is_the_same_lane_laid_level():
     ramp, twin = (simulate(9, "up", laid_level=each, tilt_deg=0) for each in (False, True))
     assert twin._layout.driven[0].width_m == ramp.truth.ramps[0].width_m
     assert not twin.truth.ramps and np.abs(twin.truth.grades.grade_deg).max() < 0.2
+
+
+def levels_after(truth):
+    drives = sorted((each for ramp in truth.ramps for each in ramp.drives), key=lambda each: each.entered_s)
+    return [each.level_after for each in drives]
+
+
+def test_an_unbroken_helix_with_two_lanes_is_two_ramps_that_count_each_storey():
+    drive = simulate(3, "spiral", two_lanes=True, unbroken=True, storeys=3, street_m=0, traffic=False)
+    up, down = drive.truth.ramps
+    assert not np.concatenate(faults(drive)).size
+    assert levels_after(drive.truth) == [3, 0] and up.from_far_end().level == 3
+    assert abs(up.length_m * up.curvature_per_m) > 2 * np.pi and abs(up.angle_deg + down.angle_deg) > 1
+    assert abs(1 / up.curvature_per_m + 1 / down.curvature_per_m) == pytest.approx(up.width_m + 0.4)
+
+
+def test_a_dip_is_driven_but_is_neither_a_ramp_nor_a_level():
+    drive = simulate(4, "spiral", dip=True, tilt_deg=0, **SHORT)
+    (ramp, *_), end_m = drive.truth.ramps, drive.truth.trajectory.xyz_m[-1]
+    assert not np.concatenate(faults(drive)).size
+    assert levels_after(drive.truth) == [1] and 0.3 < ramp.rise_m - end_m[2] < 0.55
+
+
+def test_a_landing_is_level_and_part_of_its_ramp():
+    drive = simulate(5, "stacked", landing=True, tilt_deg=0, **SHORT)
+    truth = drive.truth
+    nearest = np.linalg.norm(truth.trajectory.xyz_m - truth.ramps[0].landing_m, axis=1).argmin()
+    assert not np.concatenate(faults(drive)).size and levels_after(truth) == [1]
+    assert np.abs(truth.grades.grade_deg[nearest - 50 : nearest]).min() < 1
+
+
+@pytest.mark.parametrize(("on_slope", "reversals"), [("stop", 0), ("back-up", 1), ("three-point", 2)])
+def test_a_manoeuvre_takes_place_on_the_slope_and_touches_nothing(on_slope, reversals):
+    drive = simulate(6, "sloped-floors", on_slope=on_slope, **SHORT)
+    motion, ramp = drive._motion, drive.truth.ramps[0]
+    speeds_mps = motion.speed_mps[(motion.times_s > ramp.entered_s) & (motion.times_s < ramp.left_s)]
+    assert not np.concatenate(faults(drive)).size and levels_after(drive.truth) == [1]
+    assert np.abs(speeds_mps).min() < 1e-3 and np.diff(speeds_mps < -0.5).sum() == 2 * reversals
