@@ -1,4 +1,4 @@
-"""The README's picture: up-ramps by distance.
+"""The comparison's picture: up-ramps by distance.
 
 Usage: python benchmarks/comparison_picture.py FIGURES.json PICTURE.png
 """
@@ -23,11 +23,12 @@ def main(source: Path, picture: Path) -> None:
     }
 
     def draw(canvas: Canvas) -> None:
-        draw_by_distance(
-            canvas, lambda *key: figures.get(key), ("found", "distance_rmse_m", "angle_rmse_deg")
-        )
+        measures = "found", "entry_rmse_m", "angle_rmse_deg"
+        draw_by_distance(canvas, lambda *key: figures.get(key), measures, content["methods"])
         canvas.suptitle(
-            "Straight up-ramps in unseen simulated garages, with 95 % intervals", x=0.005, ha="left"
+            "First approaches to straight up-ramps in simulated garages, with 95 % intervals",
+            x=0.005,
+            ha="left",
         )
         canvas.savefig(picture, dpi=100)
 

@@ -12,7 +12,6 @@ from .options import (
     ALL_SENSORS,
     AsJson,
     ClassNames,
-    ModelFile,
     OutFolder,
     RigFile,
     Scheduler,
@@ -30,7 +29,14 @@ def evaluate(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, or labelled sets.")],
     out: OutFolder = Path("out/evaluation"),
     rig: RigFile = None,
-    model: ModelFile = None,
+    model: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="An ONNX model, or `shipped`. Repeat it to see them side by side."),
+    ] = None,
+    masks: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="Score these PNG masks as a model's; it may be repeated."),
+    ] = None,
     truth: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="In place of INPUT/truth; for several inputs, DIR/<INPUT's name>."),
@@ -53,6 +59,7 @@ def evaluate(
         out=out,
         rig=rig,
         model=model,
+        masks=masks,
         truth=truth,
         use=use,
         against=against,
@@ -72,21 +79,24 @@ def evaluate(
 
 def _describe(comparison: Comparison, out: Path) -> str:
     from ..evaluation.comparison import tables
-    from ..evaluation.comparison.measures import NEAR_M
-    from ..evaluation.comparison.report import describe_fusion, describe_truth
+    from ..evaluation.comparison.headline import describe_fusion, describe_truth
 
     summary = comparison.summary
     scored = f"{len(summary.drives)} input(s) scored, {comparison.reused} of them by an earlier run."
     parts = ["\n".join([scored, *describe_truth(summary)])]
+    moved = [each for each in comparison.changes or () if each.verdict != "same"]
     titled = {
-        f"Within {NEAR_M} m": tables.headline(summary),
-        "Level and warning": tables.overall(summary, "visit"),
+        **({"Models": tables.models(comparison.models)} if len(comparison.models) > 1 else {}),
+        "What the car gets, on first approaches": tables.what_the_car_gets(summary),
+        "Level": tables.levels(summary),
         "Pitch": tables.overall(summary, "pitch"),
         "Masks": tables.overall(summary, "mask"),
-        "Changes": tables.changes(each for each in comparison.changes or () if each.verdict != "same"),
+        "Changes": tables.changes(moved, summary.names),
     }
     parts += [
-        f"{title}\n{tables.as_text(table)}" for title, table in titled.items() if tables.has_figures(table)
+        f"{title}\n{tables.as_text(tables.trimmed(table))}"
+        for title, table in titled.items()
+        if tables.has_figures(table)
     ]
     last = [describe_fusion(summary)] if summary.compares_sensors else []
     if comparison.changes is not None:

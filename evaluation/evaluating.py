@@ -8,6 +8,7 @@ from ..core.io.files import AnyPath, as_path, as_paths, write_text
 from ..core.io.results import result_folder
 from ..core.measurements import SENSORS, sensors_named
 from ..datasets.labelled.classes import as_names
+from ..models.card import SHIPPED_MODEL
 from ..reports.page import REPORT, beside_page
 from .comparison import files
 from .comparison.comparing import CARDS, Comparison, compare
@@ -22,7 +23,8 @@ def evaluate(
     *,
     out: AnyPath = "out/evaluation",
     rig: AnyPath | None = None,
-    model: AnyPath | None = None,
+    model: AnyPath | Iterable[AnyPath] | None = None,
+    masks: AnyPath | Iterable[AnyPath] | None = None,
     truth: AnyPath | None = None,
     use: str | Collection[str] = SENSORS,
     against: AnyPath | None = None,
@@ -32,10 +34,13 @@ def evaluate(
 ) -> Comparison:
     """Compare camera, LiDAR, IMU and fusion on the same frames, and write the figures and a report.
 
+    Several models, among them "shipped", and folders of `masks` are shown side by side.
     An input that cannot be scored is listed in the result's `failures`. It raises only if all of them fail.
     """
     paths = as_paths(inputs)
-    given = [*paths, rig, model, truth, against]
+    models = [SHIPPED_MODEL if str(each) == "shipped" else each for each in as_paths(model or ())]
+    mask_folders = as_paths(masks or ())
+    given = [*paths, rig, *models, *mask_folders, truth, against]
     with result_folder(Path(out), "evaluate", inputs=given, unlisted=_unlisted) as folder:
         figures = _NEW_FIGURES if folder.is_input(_FIGURES) else _FIGURES
         folder.claim(figures, _FIGURES_TABLE, _DRIVES_TABLE, REPORT)
@@ -43,7 +48,8 @@ def evaluate(
             paths,
             folder,
             rig=as_path(rig),
-            model=as_path(model),
+            models=models,
+            masks=mask_folders,
             truth=as_path(truth),
             use=sensors_named(use),
             against=as_path(against),

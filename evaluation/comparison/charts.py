@@ -1,16 +1,15 @@
 """A comparison's plots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ...reports.plots import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 from .figures import Figure
 from .measures import BAND_M, BANDS, MEASURES, REACH_M
-from .methods import METHODS
 from .pitch import FILTERS, PitchTrace
 
 _COLOURS = {
@@ -22,6 +21,7 @@ _COLOURS = {
     "lidar-only": "#56b4e9",
     "fused": GREEN,
 }
+_LEAST_ERROR = 0.01  # metres or degrees
 _FILTER_COLOURS = dict(zip(FILTERS, ("#cbd5e1", PURPLE, ORANGE, BLUE, RED, GREEN), strict=True))
 
 Lookup = Callable[[str, str, str], Figure | None]  # by method, band and measure
@@ -38,12 +38,12 @@ def plottable(get: Lookup, measures: Sequence[str]) -> list[str]:
     ]
 
 
-def draw_by_distance(canvas: Canvas, get: Lookup, measures: Sequence[str]) -> None:
-    """A panel a measure and a line a method, with the intervals shaded."""
+def draw_by_distance(canvas: Canvas, get: Lookup, measures: Sequence[str], names: Mapping[str, str]) -> None:
+    """A panel a measure and a line for each method in `names`, with the intervals shaded."""
     panels = canvas.subplots(1, len(measures), squeeze=False)[0]
     for axes, measure in zip(panels, measures, strict=True):
-        for method, colour in _COLOURS.items():
-            _draw_method(axes, [get(method, band, measure) for band in BANDS], method, measure, colour)
+        for method in (each for each in _COLOURS if each in names):
+            _draw_method(axes, [get(method, band, measure) for band in BANDS], method, measure, names[method])
         unit = MEASURES[measure].unit
         axes.set(
             title=f"{MEASURES[measure].label}, {unit}", xlabel="Distance to the ramp, m", xlim=(0, REACH_M)
@@ -51,9 +51,8 @@ def draw_by_distance(canvas: Canvas, get: Lookup, measures: Sequence[str]) -> No
         if unit == "%":
             axes.set_ylim(-3, 103)
         elif axes.lines:
-            axes.set_yscale("log")
-            axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(_COLOURS))
+            _make_logarithmic(axes)
+    canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
 def draw_pitch(canvas: Canvas, trace: PitchTrace) -> None:
@@ -68,14 +67,23 @@ def draw_pitch(canvas: Canvas, trace: PitchTrace) -> None:
     canvas.legend(loc="outside lower center", ncols=len(FILTERS) + 1)
 
 
-def _draw_method(
-    axes: Axes, figures: Sequence[Figure | None], method: str, measure: str, colour: str
-) -> None:
+def _make_logarithmic(axes: Axes) -> None:
+    """Over whole decades: a shorter axis could lie between two numbers."""
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    decades = np.log10(np.maximum(values[np.isfinite(values)], _LEAST_ERROR))
+    axes.set(yscale="log", ylim=(10 ** np.floor(decades.min()), 10 ** np.floor(decades.max() + 1)))
+    numbered = LogLocator(subs=(1, 3))
+    axes.yaxis.set(major_locator=numbered, major_formatter=StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_method(axes: Axes, figures: Sequence[Figure | None], method: str, measure: str, name: str) -> None:
     if not any(figures):
         return
     rows = [(each.value, each.low, each.high) if each else (None,) * 3 for each in figures]
     values, lows, highs = np.array(rows, dtype=float).T * (100 if MEASURES[measure].unit == "%" else 1)
     middles_m = (np.arange(len(BANDS)) + 0.5) * BAND_M
+    colour = _COLOURS[method]
     style = "--" if method == "fused" else "-"  # it often lies on the LiDAR's line
-    axes.plot(middles_m, values, style, marker="o", markersize=3, color=colour, label=METHODS[method])
+    axes.plot(middles_m, values, style, marker="o", markersize=3, color=colour, label=name)
     axes.fill_between(middles_m, lows, highs, color=colour, alpha=0.08, linewidth=0)

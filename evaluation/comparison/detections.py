@@ -1,15 +1,17 @@
 """Sums up the verdicts on one drive's frames, and on each of its ramps."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ...core import Pose, Ramp, RampMap, Rig
 from ...core.pose import as_vector
+from .approaches import Approaches
 from .ground_truth import GroundTruth
-from .matching import Target, Verdict, is_left_behind, judge, pair_up, targets_at
-from .measures import ALL, BANDS, FAR, NEAR, ON_RAMP, WHOLE_RAMP, Key, Sum, Sums, add
+from .matching import Target, Verdict, is_left_behind, judge, pair_up, range_m, targets_at
+from .measures import ALL, BANDS, FAR, NEAR, ON_RAMP, WHOLE_RAMP, Key, Sum, Sums, add, pooled_in
 from .methods import Answer, Frame
+from .naming import MEMORY
 
 RIVALS = ("lidar", "camera", "no-lidar", "imu")  # the methods that fusion must not fall behind
 
@@ -23,7 +25,10 @@ class DetectionTally:
     def __init__(self, ground_truth: GroundTruth) -> None:
         self._ground_truth = ground_truth
         self._sums: Sums = {}
+        self._approaches = Approaches()
         self._frames: Counter[str] = Counter()
+        self._false_frames: Counter[tuple[str, str]] = Counter()  # by method and band
+        self._met_in: dict[tuple[str, str], set[int | None]] = defaultdict(set)  # by shape and band
         self._met: dict[int | None, Ramp] = {}  # the true ramps that counted in some frame
         self._first_seen_m: dict[tuple[str, int | None], float] = {}
         self._behind: set[int | None] = set()  # the ends where the car has just come off
@@ -32,27 +37,26 @@ class DetectionTally:
         """Each method's verdicts; none where the truth does not cover the frame."""
         if (pose := self._ground_truth.pose_at(frame.time_s)) is None:
             return {}
-        targets = targets_at(
-            self._ground_truth.ramps, frame.time_s, pose, rig, self._ground_truth.returns_at(frame.time_s)
-        )
-        self._behind = {
-            each.ramp.id
-            for each in targets
-            if is_left_behind(each.ramp, was_left_behind=each.ramp.id in self._behind)
-        }
-        targets = [
-            replace(each, band=None) if each.ramp.id in self._behind and each.band != ON_RAMP else each
-            for each in targets
-        ]
-        self._met |= {target.ramp.id: target.ramp for target in targets if target.band}
-        verdicts = {}
+        targets, remembered = self._targets(frame.time_s, pose, rig)
+        for each in (Verdict(target.band, target.ramp, None) for target in targets if target.band):
+            assert each.true is not None
+            self._met[each.true.id] = each.true
+            self._met_in[each.shape, each.band].add(each.true.id)
+        verdicts, listed = {}, {}
         for method, answer in frame.answers.items():
-            judged = judge(self._carried(answer, frame.time_s, pose), targets)
+            ramps = self._carried(answer, frame.time_s, pose)
+            judged = judge(ramps, targets)
             verdicts[method] = [each for each in judged if method != "imu" or each.band == ON_RAMP]
+            listed[method] = [targets[index].ramp.id for index in pair_up(ramps, targets)]
             self._frames[method] += 1
+            false = {band for each in judged if each.true is None for band in (*pooled_in(each.band), ALL)}
+            self._false_frames.update((method, band) for band in false)
             for each in verdicts[method]:
                 if each.true and each.found and each.band in BANDS:
-                    self._first_seen_m.setdefault((method, each.true.id), each.true.distance_m)
+                    self._first_seen_m.setdefault((method, each.true.id), range_m(each.true))
+            if method == "fused":
+                verdicts[MEMORY] = [each for each in judge(ramps, remembered) if each.true]
+        self._approaches.add(pose, targets, listed)
         self._count(verdicts)
         return verdicts
 
@@ -63,12 +67,31 @@ class DetectionTally:
         for method, frames in self._frames.items():
             for band in (ON_RAMP,) if method == "imu" else (*BANDS, NEAR, FAR, ON_RAMP):
                 self._sums.setdefault(Key(method, ALL, band, "frames"), Sum())
-                false = self._sums.get(Key(method, ALL, band, "false_positives"), Sum()).total
-                self._sums[Key(method, ALL, band, "false_rate")] = Sum(false, frames)
+                self._sums[Key(method, ALL, band, "false_rate")] = Sum(
+                    self._false_frames[method, band], frames
+                )
+            self._sums[Key(method, ALL, ALL, "false_rate")] = Sum(self._false_frames[method, ALL], frames)
             for number, ramp in self._met.items():
                 key = Key(method, Verdict(WHOLE_RAMP, ramp, None).shape, WHOLE_RAMP, "first_seen_m")
                 add(self._sums, key, self._first_seen_m.get((method, number), 0.0))
-        return self._sums
+        met = {Key(ALL, *key, "approaches"): Sum(len(ends), len(ends)) for key, ends in self._met_in.items()}
+        return self._sums | self._approaches.sums | met
+
+    def _targets(self, time_s: float, pose: Pose, rig: Rig) -> tuple[list[Target], list[Target]]:
+        """All ends, twice: the first time only undriven ramps are due, and the second only driven ones."""
+        truth, fresh, remembered = self._ground_truth, [], []
+        targets = targets_at(truth.ramps, time_s, pose, rig, truth.returns_at(time_s))
+        self._behind = {
+            each.ramp.id
+            for each in targets
+            if is_left_behind(each.ramp, was_left_behind=each.ramp.id in self._behind)
+        }
+        for each in targets:
+            is_known = each.number in self._approaches.driven and each.band != ON_RAMP
+            band = None if each.ramp.id in self._behind and each.band != ON_RAMP else each.band
+            fresh.append(replace(each, band=None if is_known else band))
+            remembered.append(replace(each, band=band if is_known else None))
+        return fresh, remembered
 
     def _carried(self, answer: Answer, time_s: float, world_from_vehicle: Pose) -> Sequence[Ramp]:
         """An image is seldom taken at a scan's instant; that is no error of the method."""
@@ -103,9 +126,8 @@ class DetectionTally:
             *false,
         ]
 
-    def _physical(self, end: int | None) -> object:
-        number = None if end is None else self._ground_truth.ramps[end].number
-        return ("end", end) if number is None else number
+    def _physical(self, end: int | None) -> int:
+        return self._ground_truth.ramps[end or 0].number
 
     def _count(self, verdicts: Mapping[str, list[Verdict]]) -> None:
         for method, judged in verdicts.items():

@@ -10,6 +10,10 @@ from ... import __version__
 from ...core.ramp import rounded
 from .changes import FIGURES_VERSION, watched
 from .comparing import Comparison
+from .masks import NETWORK
+from .measures import ALL, ON_RAMP
+from .methods import CAMERA_METHODS
+from .naming import METHODS
 from .summary import Drive
 
 _FIGURE_COLUMNS = ("group", "method", "ramp", "band", "measure", "value", "low", "high", "drives", "note")
@@ -28,11 +32,13 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         "version": FIGURES_VERSION,
         "release": __version__,
         "model": str(comparison.model),
+        "models": list(comparison.models),
+        "methods": {method: summary.names[method] for method in summary.methods},
         "failures": [str(error) for error in comparison.failures],
         "trusted_m": {
             method: {shape: summary.trusted_m(method, shape) for shape in summary.shapes}
-            for method in summary.methods
-            if method != "imu"
+            for method in METHODS
+            if method != "imu" and summary.get(method, ON_RAMP, "frames")
         },
         "figures": _figures(comparison),
         "fusion": rounded(fusion),
@@ -53,12 +59,18 @@ def drives_csv(comparison: Comparison) -> str:
 
 
 def _figures(comparison: Comparison) -> list[dict[str, Any]]:
-    figures = comparison.summary.figures()
+    """Each further model is a group, with the figures that a model changes."""
+    figures = list(comparison.summary.figures())
+    for name, summary in list(comparison.models.items())[1:]:
+        theirs = (
+            row for row in summary.figures() if row[0] == ALL and row[1].method in (*CAMERA_METHODS, NETWORK)
+        )
+        figures += [(f"model {name}", key, figure) for _, key, figure in theirs]
     return [{"group": group, **key._asdict(), **rounded(vars(figure))} for group, key, figure in figures]
 
 
 def _drive(drive: Drive) -> dict[str, Any]:
-    kept = ("truth", "pitch_truth", "kind", "frames", "ramps_found", "notes")
+    kept = ("truth", "pitch_truth", "kind", "frames", "sensors", "ramps_found", "notes")
     return {"name": drive.name, "path": str(drive.path), **{name: getattr(drive.card, name) for name in kept}}
 
 

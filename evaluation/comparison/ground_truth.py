@@ -20,6 +20,7 @@ from ...datasets.truth import SurveyedRamp, Truth
 Source: TypeAlias = Literal["simulator", "survey", "hindsight", "reference.csv", "labels", "none"]
 
 REFERENCE_FILE = "reference.csv"
+SAME_FLOOR_M = 1.0  # less than half a storey, more than a garage's tilt makes of 30 m
 
 _SLACK_S = 0.2  # a trajectory still holds this far beyond its ends
 _GAP_S = 2.0  # and across a gap up to this
@@ -34,20 +35,20 @@ class Known:
     is_sure: bool = True  # if not, neither finding nor missing it counts
     has_length: bool = True
     during_s: tuple[float, float] = (-math.inf, math.inf)  # hindsight's poses hold together only so long
-    number: int | None = None  # among the truth's ramps
+    number: int = 0  # among the truth's ramps; both ends have the same
 
     def reversed(self) -> "Known":
-        ramp = self.ramp
-        run_m = ramp.length_m * math.cos(math.radians(ramp.angle_deg))
-        turn_rad = run_m * ramp.curvature_per_m
-        chord_m = run_m * float(np.sinc(turn_rad / math.tau))
-        chord = Pose.from_xyz_rpy(ramp.entry_m, (0, 0, ramp.heading_deg + math.degrees(turn_rad) / 2))
-        far_end = {
-            "entry_m": as_vector(chord.apply((chord_m, 0, ramp.rise_m))),
-            "heading_deg": ramp.heading_deg + math.degrees(turn_rad) + 180,
-            **{name: -getattr(ramp, name) for name in ("angle_deg", "rise_m", "curvature_per_m")},
-        }
-        return replace(self, ramp=ramp.model_copy(update=far_end), is_sure=self.is_sure and self.has_length)
+        return replace(self, ramp=self.ramp.from_far_end(), is_sure=self.is_sure and self.has_length)
+
+    def is_at(self, other: "Known") -> bool:
+        """Whether both are one end of one ramp. The same end a storey lower is another."""
+        ours, theirs = self.ramp, other.ramp
+        return (
+            math.dist(ours.entry_m[:2], theirs.entry_m[:2]) < _SAME_M
+            and abs(ours.entry_m[2] - theirs.entry_m[2]) < SAME_FLOOR_M
+            and ours.rise_m * theirs.rise_m > 0
+            and math.cos(math.radians(ours.heading_deg - theirs.heading_deg)) > 0
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ def _surveyed(truth: Truth, folder: Path, recording: Recording) -> GroundTruth:
     if grades:
         tilts = Tilts(source, grades.times_s, grades.pitch_deg, grades.grade_deg)
     kind = survey.kind if "kind" in survey.model_fields_set else None
-    ramps = _from_both_ends([Known(ramp, number=number) for number, ramp in enumerate(truth.ramps)])
+    ramps = _from_both_ends([Known(ramp) for ramp in truth.ramps])
     return GroundTruth(source, kind, truth.trajectory, ramps, tilts, truth.mask, truth)
 
 
@@ -164,15 +165,19 @@ def _in_hindsight(recording: Recording) -> GroundTruth:
 
 
 def _from_both_ends(ramps: list[Known]) -> tuple[Known, ...]:
-    def is_listed(twin: Known) -> bool:
-        return any(
-            math.dist(twin.ramp.entry_m, each.ramp.entry_m) < _SAME_M
-            and twin.ramp.rise_m * each.ramp.rise_m > 0
-            and math.cos(math.radians(twin.ramp.heading_deg - each.ramp.heading_deg)) > 0
-            for each in ramps
-        )
+    """A truth may list a ramp at each of its ends, and hindsight lists it each time that the car met it."""
+    twins = [each.reversed() for each in ramps]
+    numbers = [
+        next(n for n, first in enumerate(ramps) if first is each or each.is_at(first) or twin.is_at(first))
+        for each, twin in zip(ramps, twins, strict=True)
+    ]
 
-    return *ramps, *(twin for twin in map(Known.reversed, ramps) if not is_listed(twin))
+    def is_listed(twin: Known) -> bool:
+        start_s, end_s = twin.during_s
+        return any(twin.is_at(r) and r.during_s[0] < end_s and start_s < r.during_s[1] for r in ramps)
+
+    ends = [replace(end, number=n) for ends in (ramps, twins) for end, n in zip(ends, numbers, strict=True)]
+    return *ends[: len(ramps)], *(twin for twin in ends[len(ramps) :] if not is_listed(twin))
 
 
 def _tilts_of(trajectory: Trajectory, source: Source) -> Tilts:

@@ -1,5 +1,6 @@
 """Which ramps a frame should show, and which detection is which ramp."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,13 +8,12 @@ from itertools import product
 
 from ...core import Pose, Ramp, Rig
 from ...datasets.truth import SurveyedRamp
-from .ground_truth import Known
+from .ground_truth import SAME_FLOOR_M, Known
 from .measures import BANDS, NEAR_M, ON_RAMP, band_at
 
 _FIELD_DEG = 45.0  # to each side
 _FACED_DEG = 60.0
 _LEAST_RETURNS = 100  # two rings across a lane 20 m away
-_SAME_FLOOR_M = 1.0  # less than half a storey, more than a garage's tilt makes of 30 m
 _CURVED_PER_M = 0.02
 _ENDS_M = 4.0  # this near either end, a car may or may not call itself on the ramp
 _GATE_M, _GATE_SHARE = 3.0, 0.5  # along the line of sight: wide, so that a poor range is an error, not a miss
@@ -28,6 +28,7 @@ class Target:
     ramp: Ramp  # in the vehicle frame; its id is its place in the ground truth
     band: str | None  # None: neither finding nor missing it counts
     is_underfoot: bool = False
+    number: int = 0  # of the ramp that this is an end of
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,9 @@ class Verdict:
         errors: dict[str, float] = {}
         if self.band in BANDS:
             names += ["distance_m", "heading_deg"]
-            tenth_m = max(0.1 * self.true.distance_m, _LEAST_TENTH_M)
-            errors["within_tenth"] = math.dist(self.found.entry_m[:2], self.true.entry_m[:2]) <= tenth_m
+            tenth_m = max(0.1 * range_m(self.true), _LEAST_TENTH_M)
+            errors["entry_rmse_m"] = math.dist(self.found.entry_m[:2], self.true.entry_m[:2])
+            errors["within_tenth"] = errors["entry_rmse_m"] <= tenth_m
         for name in names:
             if (found := getattr(self.found, name)) is not None and (
                 true := getattr(self.true, name)
@@ -76,25 +78,25 @@ def targets_at(
     vehicle_from_world, targets = world_from_vehicle.inverse(), []
     middle = world_from_vehicle @ Pose.from_xyz_rpy((rig.vehicle.wheelbase_m / 2, 0, 0))
     is_on_ramp = False
-    for number, known in enumerate(ramps):
+    for end, known in enumerate(ramps):
         if not known.during_s[0] <= time_s <= known.during_s[1]:
             continue
-        ramp = known.ramp.seen_from(vehicle_from_world, rig.bumper_m, number)
+        ramp = known.ramp.seen_from(vehicle_from_world, rig.bumper_m, end)
         ramp = ramp if known.has_length else replace(ramp, length_m=None, rise_m=None)
         beyond_m = _beyond_ends_m(known.ramp, middle)
         is_on_ramp |= beyond_m <= 0
-        is_level = abs(known.ramp.entry_m[2] - world_from_vehicle.translation[2]) < _SAME_FLOOR_M
-        count = None if returns is None or known.number is None else returns[known.number]
+        is_level = abs(known.ramp.entry_m[2] - world_from_vehicle.translation[2]) < SAME_FLOOR_M
+        count = None if returns is None else returns[known.number]
         band = _band_of(ramp) if is_level and _is_in_sight(ramp, count) else None
         band = ON_RAMP if beyond_m <= 0 else band
-        targets.append(Target(ramp, band if known.is_sure else None, beyond_m < _ENDS_M))
+        targets.append(Target(ramp, band if known.is_sure else None, beyond_m < _ENDS_M, known.number))
     return [replace(each, band=None) if is_on_ramp and each.band != ON_RAMP else each for each in targets]
 
 
 def is_left_behind(ramp: Ramp, *, was_left_behind: bool) -> bool:
     """Whether the car has come off a ramp at this end, and has not turned towards it since."""
     x_m, y_m, z_m = ramp.entry_m
-    is_in_mouth = abs(x_m) < _ENDS_M and abs(y_m) < (ramp.width_m or _GATE_M) / 2 and abs(z_m) < _SAME_FLOOR_M
+    is_in_mouth = abs(x_m) < _ENDS_M and abs(y_m) < (ramp.width_m or _GATE_M) / 2 and abs(z_m) < SAME_FLOOR_M
     is_coming_off = is_in_mouth and abs(ramp.heading_deg or 0) > 180 - _FACED_DEG
     return is_coming_off or (was_left_behind and x_m < 0)
 
@@ -124,6 +126,11 @@ def pair_up(found: Sequence[Ramp], targets: Sequence[Target]) -> dict[int, int]:
     return pairs
 
 
+def range_m(ramp: Ramp) -> float:
+    """From the bumper to the entry, in a straight line."""
+    return math.hypot(ramp.distance_m, ramp.entry_m[1])
+
+
 def _is_in_sight(ramp: Ramp, returns: int | None) -> bool:
     """A down-ramp ahead shows by its edge and its ceiling, even with no return on its surface."""
     if returns is not None:
@@ -143,9 +150,7 @@ def _band_of(ramp: Ramp) -> str | None:
     is_at_bumper = (
         ramp.distance_m < 0 < ramp.entry_m[0] and abs(ramp.entry_m[1]) < (ramp.width_m or _GATE_M) / 2
     )
-    return band_at(
-        ramp.distance_m if _is_ahead(ramp) or is_at_bumper else math.hypot(ramp.distance_m, ramp.entry_m[1])
-    )
+    return band_at(ramp.distance_m if _is_ahead(ramp) or is_at_bumper else range_m(ramp))
 
 
 def _mismatch(found: Ramp, target: Target) -> float:
@@ -154,11 +159,16 @@ def _mismatch(found: Ramp, target: Target) -> float:
         return math.inf
     if found.state == "on_ramp" and target.is_underfoot:
         return 0.0
-    sight_from_vehicle = Pose.from_xyz_rpy(rpy_deg=(0, 0, -math.degrees(math.atan2(*true.entry_m[1::-1]))))
-    along_m, across_m, up_m = sight_from_vehicle.apply(found.entry_m) - sight_from_vehicle.apply(true.entry_m)
-    along_gate_m = max(_GATE_M, _GATE_SHARE * abs(true.distance_m))
+    sight = cmath.rect(1, math.atan2(true.entry_m[1], true.entry_m[0]))
+    off_m = (
+        complex(*found.entry_m[:2]) - complex(*true.entry_m[:2])
+    ) / sight  # along the sight, and across it
+    along_gate_m = max(_GATE_M, _GATE_SHARE * range_m(true))
     across_gate_m = (true.width_m or 0.0) / 2 + _GATE_BESIDE_M
-    return max(math.hypot(along_m / along_gate_m, across_m / across_gate_m), abs(up_m) / (2 * _SAME_FLOOR_M))
+    up_m = found.entry_m[2] - true.entry_m[2]
+    return max(
+        math.hypot(off_m.real / along_gate_m, off_m.imag / across_gate_m), abs(up_m) / (2 * SAME_FLOOR_M)
+    )
 
 
 def _beyond_ends_m(ramp: SurveyedRamp, world_from_car: Pose) -> float:
@@ -170,7 +180,7 @@ def _beyond_ends_m(ramp: SurveyedRamp, world_from_car: Pose) -> float:
         sin, cos, lap_m = along_m * curvature, 1 - across_m * curvature, math.tau / abs(curvature)
         along_m, across_m = math.atan2(sin, cos) / curvature, (1 - math.hypot(sin, cos)) / curvature
         along_m += lap_m * round((up_m / (ramp.rise_m or 1.0) * run_m - along_m) / lap_m)
-    is_at_height = abs(up_m - ramp.rise_m * min(max(along_m / run_m, 0), 1)) < _SAME_FLOOR_M
+    is_at_height = abs(up_m - ramp.rise_m * min(max(along_m / run_m, 0), 1)) < SAME_FLOOR_M
     is_facing = math.cos(math.radians(lane_from_car.rpy_deg[2]) - along_m * curvature) > 0
     if not (is_at_height and is_facing and abs(across_m) < ramp.width_m / 2):
         return math.inf

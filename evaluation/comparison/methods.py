@@ -15,18 +15,11 @@ from ...core.measurements import Sensor
 from ...datasets import Recording
 from ...perception import Motion, Pipeline, Segmentation, Segmenter
 from ..paper_recipe import PaperDetector
+from .masks import NETWORK
 from .sharing import Memo, SharedLidar, WatchedCamera
+from .stored_masks import StoredMasks
 
-METHODS = {
-    "paper": "Saalfrank's recipe",
-    "lidar": "LiDAR + IMU",
-    "lidar-only": "LiDAR only",
-    "camera": "Camera only",
-    "no-lidar": "Camera + IMU",
-    "lifted": "Mask on LiDAR",
-    "imu": "IMU",
-    "fused": "Fused",
-}
+CAMERA_METHODS = ("camera", "no-lidar", "lifted", "fused")  # those that another model changes
 
 _SAME_S = 1e-3
 _FRESH_S = 0.6  # an untracked method's answer stands this long
@@ -53,10 +46,13 @@ class Frame:
 class Bench:
     """Call `frames_before` and then `push` for each measurement, and `frames_before(inf)` at the end."""
 
-    def __init__(self, recording: Recording, model: Path | None) -> None:
+    def __init__(self, recording: Recording, model: Path | None, *, camera_only: bool = False) -> None:
+        """`model` is an ONNX file or a folder of masks."""
         rig, self._memo = recording.rig, Memo()
-        self._tracked = _sensors_by_method(recording)
-        self._network = Segmenter(model) if "camera" in recording.sensors else None
+        tracked = _sensors_by_method(recording)
+        self.tracked = {name: tracked[name] for name in tracked if name in CAMERA_METHODS or not camera_only}
+        self._masks = StoredMasks(model) if model and model.is_dir() else None
+        self._network = Segmenter(model) if "camera" in recording.sensors and not self._masks else None
         self._camera, lidar = WatchedCamera(rig), SharedLidar(rig, self._memo)
         self._pipelines = {
             sensors: Pipeline(
@@ -65,12 +61,12 @@ class Bench:
                 lidar_detector=lidar,
                 camera_detector=self._camera if sensors == recording.sensors else None,
             )
-            for sensors in dict.fromkeys([recording.sensors, *self._tracked.values()])
+            for sensors in dict.fromkeys([recording.sensors, *self.tracked.values()])
         }
         self._fused = self._pipelines[recording.sensors]
         self._network_s = 0.0
         self._paper: PaperDetector | None = None
-        self._untracked = {name: Answer(-math.inf) for name in _untracked_methods(recording)}
+        self._untracked = {name: Answer(-math.inf) for name in _untracked_methods(recording, camera_only)}
         self._scan: Scan | None = None
         self._image: Image | None = None
         self.segmentation: Segmentation | None = None  # of the latest image
@@ -88,7 +84,7 @@ class Bench:
         return self._fused.motion
 
     def ramp_maps(self) -> dict[str, RampMap]:
-        return {name: self._pipelines[sensors].ramp_map() for name, sensors in self._tracked.items()}
+        return {name: self._pipelines[sensors].ramp_map() for name, sensors in self.tracked.items()}
 
     def frames_before(self, time_s: float) -> Iterator[Frame]:
         """A frame waits for all that shares its stamp, so that no method is a measurement behind."""
@@ -98,12 +94,14 @@ class Bench:
         latest = {sensors: pipeline.estimate(now_s) for sensors, pipeline in self._pipelines.items()}
         answers = {
             name: Answer(now_s, latest[sensors].ramps, latest[sensors])
-            for name, sensors in self._tracked.items()
+            for name, sensors in self.tracked.items()
         }
         for name, answer in self._untracked.items():
             answers[name] = answer if now_s - answer.time_s < _FRESH_S else Answer(now_s)
+        for name in [name for name in answers if self._is_waiting(name)]:
+            del answers[name]
         for name in answers:
-            if costs_s := self._costs_s[self._tracked.get(name, name)]:
+            if costs_s := self._costs_s[self.tracked.get(name, name)]:
                 self.latencies_ms[name].append(1e3 * sum(costs_s.values()))
         scan = self._scan if self._scan and now_s - self._scan.time_s < _FRESH_S else None
         image = self._image if self._image and now_s - self._image.time_s < _FRESH_S else None
@@ -112,6 +110,10 @@ class Bench:
     def push(self, measurement: Measurement) -> None:
         self._memo.clear()
         shared_s = self._segment(measurement) if isinstance(measurement, Image) else 0.0
+        if isinstance(measurement, Image) and self._masks and measurement.rgb.size:
+            self.segmentation = self._masks.of_image(measurement)
+        elif isinstance(measurement, Image):
+            self.latencies_ms[NETWORK].append(1e3 * shared_s)
         for sensors, pipeline in self._pipelines.items():
             self._memo.rewind()
             began_s = time.perf_counter() - shared_s
@@ -126,6 +128,10 @@ class Bench:
         self._note_lifted()
         if self._sets_a_frame(measurement):
             self._due_s = self._framed_s = measurement.time_s
+
+    def _is_waiting(self, method: str) -> bool:
+        """A method is not blamed for the frames before its first picture."""
+        return self._image is None and method in CAMERA_METHODS and method != "fused"
 
     def _segment(self, image: Image) -> float:
         """Returns the seconds that it took."""
@@ -177,11 +183,13 @@ def _sensors_by_method(recording: Recording) -> dict[str, frozenset[Sensor]]:
     return {name: sensors for name, (can_run, sensors) in methods.items() if can_run}
 
 
-def _untracked_methods(recording: Recording) -> Iterator[str]:
+def _untracked_methods(recording: Recording, camera_only: bool) -> Iterator[str]:
     if "lidar" not in recording.sensors:
         return
     if "camera" in recording.sensors and recording.rig.camera.intrinsics:
         yield "lifted"
+    if camera_only:
+        return
     try:
         require("open3d", "reference")
     except RampSightError as error:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from ...core.io.files import replacing
+from ...core.measurements import Sensor
 from .ground_truth import Source
 from .masks import Instances
 from .measures import Key, Sum, Sums
@@ -22,6 +23,7 @@ class Scorecard:
     pitch_truth: Source = "none"
     kind: str | None = None
     frames: int = 0
+    sensors: dict[str, list[Sensor]] = field(default_factory=dict)  # of each method that has a pipeline
     rows: list[tuple[Key, Sum]] = field(default_factory=list)
     instances: Instances = field(default_factory=Instances)
     latencies_ms: dict[str, list[float]] = field(default_factory=dict)

@@ -13,6 +13,7 @@ from ...core.measurements import SENSORS, Sensor
 from ...datasets import open_recording
 from ...datasets.labelled import RAMP, LabelledFrame, read_set
 from ...datasets.labelled.reader import files_beside, is_set
+from ...models.card import SHIPPED_MODEL
 from ...perception import Segmenter
 from ...replay.settling import settle_rig
 from ...reports.overlays import TRUTH_RGB, draw_mask
@@ -20,8 +21,10 @@ from .detections import DetectionTally
 from .ground_truth import find_ground_truth
 from .masks import NETWORK, MaskTally
 from .methods import Bench
+from .naming import METHODS, name_of
 from .pitch import PitchTally
 from .scorecard import Scorecard
+from .stored_masks import StoredMasks
 from .visit import VisitTally, tells_levels
 from .worst_frames import Shot, WorstFrames
 
@@ -34,9 +37,10 @@ class Job:
     path: Path
     truth: Path  # it need not exist
     rig: Path | None = None
-    model: Path | None = None
+    model: Path | None = None  # an ONNX file, or a folder of masks
     use: tuple[Sensor, ...] = SENSORS
     class_names: tuple[str, ...] = ()
+    is_rival: bool = False  # of the first model, whose job has scored all that needs no camera
 
     def __str__(self) -> str:
         return str(self.path)
@@ -44,7 +48,7 @@ class Job:
     @property
     def sources(self) -> list[Path]:
         """A change to any of these outdates its scorecard."""
-        return [self.path, self.truth, *files_beside(self.path)]
+        return [self.path, self.truth, *files_beside(self.path), self.model or SHIPPED_MODEL]
 
 
 def score(job: Job) -> Scorecard:
@@ -54,9 +58,11 @@ def score(job: Job) -> Scorecard:
 def _score_drive(job: Job) -> Scorecard:
     recording = open_recording(job.path, job.rig, job.use)
     settle_rig(recording)
-    ground_truth, bench = find_ground_truth(recording, job.truth), Bench(recording, job.model)
+    ground_truth = find_ground_truth(recording, job.truth)
+    bench = Bench(recording, job.model, camera_only=job.is_rival)
     detections, masks, pitch = DetectionTally(ground_truth), MaskTally(), PitchTally(recording.rig)
-    worst_frames, frames = WorstFrames(recording.start_s), 0
+    names = METHODS | {method: name_of(method, [sensors]) for method, sensors in bench.tracked.items()}
+    worst_frames, frames = WorstFrames(recording.start_s, ground_truth, names), 0
 
     truth = ground_truth.truth if ground_truth.truth and tells_levels(ground_truth.truth) else None
     visits: dict[str, VisitTally] = {}
@@ -64,7 +70,7 @@ def _score_drive(job: Job) -> Scorecard:
     def judge_frames_before(time_s: float) -> None:
         nonlocal frames
         for frame in bench.frames_before(time_s):
-            worst_frames.add(frame, detections.add(frame, bench.rig))
+            worst_frames.add(frame, detections.add(frame, bench.rig), bench.rig)
             frames += 1
             for method, answer in frame.answers.items():
                 if truth and answer.estimate and ground_truth.pose_at(frame.time_s):
@@ -97,6 +103,7 @@ def _score_drive(job: Job) -> Scorecard:
         pitch_truth=ground_truth.tilts.source if ground_truth.tilts and trace else "none",
         kind=ground_truth.kind,
         frames=frames,
+        sensors={method: sorted(sensors) for method, sensors in bench.tracked.items()},
         rows=list(
             {**detections.finish(maps, bench.rig), **masks.finish(), **pitch_sums, **visit_sums}.items()
         ),
@@ -111,13 +118,17 @@ def _score_drive(job: Job) -> Scorecard:
 
 
 def _score_photos(job: Job) -> Scorecard:
-    photos, segmenter = read_set(job.path, job.class_names), Segmenter(job.model)
+    photos = read_set(job.path, job.class_names)
+    source = StoredMasks(job.model) if job.model and job.model.is_dir() else Segmenter(job.model)
     masks, shots, latencies_ms = MaskTally(), [], []
     with progress(job.path.name, len(photos)) as done:
         for index, photo in enumerate(photos):
             rgb, labels, began_s = photo.rgb(), photo.labels(), time.perf_counter()
-            segmentation = segmenter.segment(rgb)
-            latencies_ms.append(1e3 * (time.perf_counter() - began_s))
+            if isinstance(source, StoredMasks):
+                segmentation = source.of_photo(photo.path, photo.size)
+            else:
+                segmentation = source.segment(rgb)
+                latencies_ms.append(1e3 * (time.perf_counter() - began_s))
             iou = masks.add(segmentation, labels).iou
             if iou < 1 and (len(shots) < _WORST_PHOTOS or 1 - iou > shots[-1].badness):
                 drawn = draw_mask(draw_mask(rgb, segmentation.mask), labels == RAMP, TRUTH_RGB, opacity=0)
@@ -142,4 +153,4 @@ def _named(photo: LabelledFrame) -> str:
 
 def _thinned(latencies_ms: list[float]) -> list[float]:
     """Less the first, which loads and compiles."""
-    return [round(each, 3) for each in latencies_ms[1 :: -(-len(latencies_ms) // _LATENCIES)]]
+    return [round(each, 3) for each in latencies_ms[1 :: len(latencies_ms) // _LATENCIES + 1]]

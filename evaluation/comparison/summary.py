@@ -4,24 +4,31 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from .detections import RIVALS, paired
-from .figures import Figure, figure_of, pool, resamplings
+from .figures import LEAST_DRIVES, Figure, figure_of, pool, resamplings
 from .masks import NETWORK, average_precision
 from .measures import ALL, BAND_M, BANDS, FAR, MEASURES, NEAR, ON_RAMP, WHOLE_RAMP, Key
-from .methods import METHODS
+from .naming import MEMORY, METHODS, name_of
+from .pitch import FILTERS
 from .scorecard import Scorecard
 
 TRUSTED_SHARE = 0.8
+LEAST_APPROACHES = 10  # a method that finds half of all ramps finds 8 of 10 once in twenty times
 
 _AP_RESAMPLES = 200
-_CHECKED = ("found", "false_rate", "distance_rmse_m", "angle_rmse_deg", "width_rmse_m", "length_rmse_m")
-_TIE = 1e-3
+_CHECKED = [
+    *product([ALL], ("announced", "visit_listed_up_m", "visit_listed_down_m", "false_rate")),
+    *product(
+        (*BANDS, NEAR, FAR, ON_RAMP, WHOLE_RAMP),
+        ("found", "distance_rmse_m", "angle_rmse_deg", "width_rmse_m", "length_rmse_m"),
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,9 @@ class Duel:
 
     @property
     def verdict(self) -> Literal["better", "same", "worse"]:
-        """By whether the rival lies outside fusion's interval; with too few drives, by the tolerance."""
-        fused, tolerance = self.fused, MEASURES[self.measure].tolerance
-        low = fused.value - tolerance if fused.low is None else fused.low
-        high = fused.value + tolerance if fused.high is None else fused.high
-        if low - _TIE <= self.theirs <= high + _TIE:
+        """It differs if the rival lies outside fusion's interval, and by more than the tolerance."""
+        is_inside = (self.fused.low or 0) <= self.theirs <= (self.fused.high or 0)
+        if is_inside or abs(self.gain) <= MEASURES[self.measure].tolerance:
             return "same"
         return "better" if self.gain > 0 else "worse"
 
@@ -68,7 +73,24 @@ class Summary:
     @cached_property
     def methods(self) -> list[str]:
         """Those that were scored against true ramps."""
-        return [method for method in METHODS if self.get(method, ON_RAMP, "frames")]
+        return [
+            method for method in METHODS if method in self.distinct and self.get(method, ON_RAMP, "frames")
+        ]
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        """The keys of `names`, less any method that had just the sensors of an earlier one."""
+        firsts: dict[object, str] = {}
+        for method in self.names:
+            sensors = tuple(tuple(drive.card.sensors.get(method, ())) for drive in self.drives)
+            firsts.setdefault(sensors if any(sensors) else method, method)
+        return list(firsts.values())
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        cards = [drive.card for drive in self.drives]
+        named = {m: name_of(m, [card.sensors[m] for card in cards if m in card.sensors]) for m in METHODS}
+        return {**named, MEMORY: "Memory (ramps driven before)", **FILTERS, NETWORK: "Network"}
 
     @cached_property
     def shapes(self) -> list[str]:
@@ -79,7 +101,11 @@ class Summary:
 
     @property
     def compares_sensors(self) -> bool:
-        return bool(self.duels) and len(set(self.methods) & set(RIVALS)) > 1
+        return "fused" in self.methods and len(set(self.methods) & set(RIVALS)) > 1
+
+    def approaches(self, band: str, ramp: str) -> int:
+        """How many ramps of this shape were met in a band before they were driven."""
+        return round(met.value) if (met := self.get(ALL, band, "approaches", ramp)) else 0
 
     def get(self, method: str, band: str, measure: str, ramp: str = ALL, group: str = ALL) -> Figure | None:
         return self._pooled[group].get(Key(method, ramp, band, measure))
@@ -94,7 +120,8 @@ class Summary:
 
         def is_trusted(index: int) -> bool:
             figures = (self.get(method, BANDS[index], each, ramp) for each in ("found", "within_tenth"))
-            return all(figure and figure.value >= TRUSTED_SHARE for figure in figures)
+            is_good = all(figure and figure.value >= TRUSTED_SHARE for figure in figures)
+            return is_good and self.approaches(BANDS[index], ramp) >= LEAST_APPROACHES
 
         runs = [list(run) for trusted, run in groupby(range(len(BANDS)), is_trusted) if trusted]
         longest = max(runs, key=len, default=None)
@@ -104,17 +131,16 @@ class Summary:
     def duels(self) -> list[Duel]:
         duels = []
         for group in (name for name in self.groups if not name.startswith("kind")):
-            for band in (*BANDS, NEAR, FAR, ON_RAMP, WHOLE_RAMP):
-                for measure in _CHECKED:
-                    each = (self._duel(group, band, measure, rival) for rival in RIVALS)
-                    duels += sorted(filter(None, each), key=lambda duel: duel.gain)[:1]
+            for band, measure in _CHECKED:
+                each = (self._duel(group, band, measure, rival) for rival in RIVALS)
+                duels += sorted(filter(None, each), key=lambda duel: duel.gain)[:1]
         return duels
 
     def _duel(self, group: str, band: str, measure: str, rival: str) -> Duel | None:
         is_error = MEASURES[measure].pooling == "rms"
         names = (paired("fused", rival), paired(rival, "fused")) if is_error else ("fused", rival)
         fused, theirs = (self.get(name, band, measure, group=group) for name in names)
-        if fused is None or theirs is None or fused.drives != theirs.drives:
+        if fused is None or theirs is None or not LEAST_DRIVES <= fused.drives == theirs.drives:
             return None
         return Duel(group, band, measure, rival, fused, theirs.value)
 

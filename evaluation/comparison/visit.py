@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core import Estimate, Pose, Ramp, RampMap, Rig
 from ...datasets.truth import RampDrive, SurveyedRamp, Truth
-from .measures import ALL, Key, Sum, Sums, add
+from .measures import ALL, Key, Sums, add
 
 SURE = 0.9  # the `level_confidence` from which a user may act on the level
 FIGURES = ("distance_m", "side_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m")
@@ -47,9 +47,11 @@ class VisitScore:
         return self.levels == self.true_levels and not self.late_changes
 
     def sums(self, method: str) -> Sums:
-        sums = {Key(method, ALL, ALL, "visit_false_rate"): Sum(self.false_frames, self.frames)}
+        """Of the level alone: `evaluate` judges the listings of every method by the rule in `matching`."""
+        sums: Sums = {}
         values = {"visit_level_right": [self.is_level_right], "visit_height_rmse_m": self.height_errors_m}
-        values |= {f"visit_listed_{direction}_m": each for direction, each in self.first_listed_m.items()}
+        values["visit_sure"] = [sure >= SURE for sure, _ in self.on_floors]
+        values["visit_sure_wrong"] = [sure >= SURE and not is_right for sure, is_right in self.on_floors]
         for measure, each in values.items():
             for value in each:
                 add(sums, Key(method, ALL, ALL, measure), value)

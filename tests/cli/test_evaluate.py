@@ -3,12 +3,15 @@ import json
 import re
 import shutil
 
+import cv2
 import numpy as np
 import pytest
+from toy_sets import write_toy_set
 
 from rampsight.datasets import simulate
 from rampsight.datasets.truth import Truth
 from rampsight.evaluation.comparison import comparing, report
+from rampsight.models.card import SHIPPED_MODEL
 from rampsight.perception import LidarDetector, Segmenter
 from rampsight.reports.page import Picture
 
@@ -76,7 +79,7 @@ def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
 
 @pytest.mark.parametrize(
     ("shift_m", "said"),
-    [((0, 6, 0), "Fused: it finds none of them"), ((500, 0, 0), "No frame has a true ramp")],
+    [((0, 6, 0), "too small to say how far"), ((500, 0, 0), "No frame has a true ramp")],
 )
 def test_when_nothing_qualifies_the_report_says_why_and_draws_nothing_empty(
     cli, drive, tmp_path, shift_m, said
@@ -88,8 +91,82 @@ def test_when_nothing_qualifies_the_report_says_why_and_draws_nothing_empty(
     cli("evaluate", drive, "--truth", survey, "--use", "lidar", "--out", tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert said in page and "nowhere" not in page
-    assert "RMSE" not in page and "15 m to 30 m" not in page
+    assert "Fused" not in page and "IMU" not in page and "RMSE" not in page and "15 m to 30 m" not in page
     assert "image/svg" not in page and not re.search(r"<tbody>\s*</tbody>", page)
+
+
+def test_a_camera_that_sees_nothing_scores_nothing_on_a_round_trip(cli, tmp_path, no_charts):
+    rates = {"camera_hz": 1, "imu_hz": 25, "wheels_hz": 10, "image_size": (64, 36)}
+    visit = simulate(5, "split-level", storeys=1, street_m=0, traffic=False, **rates)
+    assert [len(ramp.drives) for ramp in visit.truth.ramps] == [2]
+    visit.write(tmp_path / "visit", "folder", ("camera", "imu", "wheels"))
+    (tmp_path / "blind").mkdir()
+    for picture in (tmp_path / "visit/camera").iterdir():
+        cv2.imwrite(str(tmp_path / "blind" / f"{picture.stem}.png"), np.zeros((36, 64), np.uint8))
+    outcome = cli("evaluate", tmp_path / "visit", "--masks", tmp_path / "blind", "--out", tmp_path, "--json")
+    content = json.loads(outcome.out)
+    for method in ("camera", "no-lidar"):
+        assert figure(content, method, "0-15 m", "frames") > 0 == figure(content, method, "0-15 m", "found")
+        assert figure(content, method, "all", "taken") == 1
+        assert not any(figure(content, method, "all", name) for name in ("announced", "visit_listed_up_m"))
+        assert not any(content["trusted_m"][method].values())
+    assert figure(content, "memory", "0-15 m", "found") > 0.5
+    assert figure(content, "no-lidar", "all", "false_rate") == 0
+
+
+def test_a_camera_is_not_blamed_before_its_first_picture(cli, drive, tmp_path, no_charts):
+    late = shutil.copytree(drive, tmp_path / "late")
+    for picture in sorted((late / "camera").iterdir(), key=lambda file: float(file.stem))[:2]:
+        picture.unlink()
+    content = json.loads(cli("evaluate", late, "--out", tmp_path / "out", "--json").out)
+    assert figure(content, "camera", "0-15 m", "frames") == figure(content, "lidar", "0-15 m", "frames") - 2
+
+
+def test_two_real_frames_earn_no_trust_and_no_row_of_a_sensor_that_was_not_there(cli, data, tmp_path):
+    scans = [data / "garage" / name for name in ("ramp-a-10m", "ramp-a-7m")]
+    content = json.loads(cli("evaluate", *scans, "--out", tmp_path, "--workers", 1, "--json").out)
+    assert not any(span for shapes in content["trusted_m"].values() for span in shapes.values())
+    page = (tmp_path / "report.html").read_text()
+    assert "LiDAR only" in page and "IMU" not in page and "agree with themselves" in page
+    assert content["fusion"] == []
+
+
+def test_models_and_a_folder_of_masks_stand_side_by_side_on_the_same_frames(cli, drive, tmp_path, no_charts):
+    exact = tmp_path / "exact"
+    exact.mkdir()
+    for picture in (drive / "camera").iterdir():
+        mask = Truth.load(drive).mask(float(picture.stem))
+        cv2.imwrite(str(exact / f"{picture.stem}.png"), mask.astype(np.uint8))
+    copy = shutil.copy(SHIPPED_MODEL, tmp_path / "copy.onnx")
+    options = (
+        "--model",
+        "shipped",
+        "--model",
+        copy,
+        "--masks",
+        exact,
+        "--workers",
+        1,
+        "--out",
+        tmp_path / "out",
+    )
+    assert re.search(
+        r"Models\nModel .*\nshipped .*\ncopy.onnx .*\nexact +100.0 %", cli("evaluate", drive, *options).out
+    )
+    rows = json.loads((tmp_path / "out/figures.json").read_text())["figures"]
+    ious = {row["group"]: row["value"] for row in rows if row["measure"] == "mask_iou"}
+    assert ious["all"] == ious["model copy.onnx"] < ious["model exact"] == 1
+
+
+@pytest.mark.parametrize(("value", "said"), [(None, "is missing"), (7, "such as 7")])
+def test_a_missing_mask_or_a_map_of_classes_is_named(cli, tmp_path, value, said):
+    folder = write_toy_set(tmp_path / "set", drives=1, frames=2)
+    masks = shutil.copytree(folder / "masks", tmp_path / "theirs")
+    assert "100.0 %" in cli("evaluate", folder, "--masks", masks, "--out", tmp_path / "out").out
+    first = min(masks.iterdir())
+    first.unlink() if value is None else cv2.imwrite(str(first), np.full((8, 8), value, np.uint8))
+    outcome = cli("evaluate", folder, "--masks", masks, "--out", tmp_path / "out")
+    assert outcome.status == 2 and f"{first}: " in outcome.err and said in outcome.err
 
 
 def test_a_survey_of_two_files_serves_as_truth(cli, drive, tmp_path, no_charts):

@@ -1,24 +1,30 @@
+import base64
 import math
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
+from matplotlib.figure import Figure as Canvas
 
-from rampsight.core import Pose, Ramp, Rig
+from rampsight.core import Image, Pose, Ramp, Rig
 from rampsight.core.trajectory import Trajectory
 from rampsight.datasets.truth import SurveyedRamp
 from rampsight.evaluation.comparison.changes import changes_since, watched
+from rampsight.evaluation.comparison.charts import draw_by_distance
 from rampsight.evaluation.comparison.detections import DetectionTally
-from rampsight.evaluation.comparison.figures import pool
-from rampsight.evaluation.comparison.ground_truth import GroundTruth, Known
+from rampsight.evaluation.comparison.figures import Figure, pool
+from rampsight.evaluation.comparison.ground_truth import GroundTruth, Known, _from_both_ends
 from rampsight.evaluation.comparison.masks import Instances, average_precision
 from rampsight.evaluation.comparison.matching import judge, targets_at
 from rampsight.evaluation.comparison.measures import Key, Sum
 from rampsight.evaluation.comparison.methods import Answer, Frame
+from rampsight.evaluation.comparison.naming import METHODS, name_of
 from rampsight.evaluation.comparison.pitch import pitch_sums
 from rampsight.evaluation.comparison.scorecard import Scorecard
 from rampsight.evaluation.comparison.summary import Drive, Summary
+from rampsight.evaluation.comparison.worst_frames import WorstFrames
 
 RIG = Rig().updated({"vehicle": {"front_m": 3.0}})
 FIGURES = {"heading_deg": 0, "angle_deg": 30, "width_m": 3, "length_m": 10, "rise_m": 5}
@@ -96,7 +102,7 @@ def test_ramps_ahead_or_near_on_the_cars_floor_must_be_found(xyz_m, yaw_deg, ban
 @pytest.mark.parametrize(("returns", "band"), [(500, "25-30 m"), (3, None)])
 def test_a_ramp_behind_the_car_is_due_while_the_lidar_has_returns_on_it(returns, band):
     pose = Pose.from_xyz_rpy((0, 0, 0), (0, 0, 180))
-    (target,) = targets_at([replace(RAMP, number=0)], 0, pose, RIG, [returns])
+    (target,) = targets_at([RAMP], 0, pose, RIG, [returns])
     assert target.band == band
 
 
@@ -106,6 +112,68 @@ def test_the_end_that_the_car_came_off_is_due_only_once_it_has_turned_round():
     tally = DetectionTally(GroundTruth("survey", trajectory=path, ramps=(RAMP, RAMP.reversed())))
     misses = [tally.add(Frame(n, {"lidar": Answer(n, ())}, None, None, None), RIG)["lidar"] for n in range(5)]
     assert [len(each) for each in misses[1:]] == [0, 0, 1, 1]
+
+
+def test_the_far_end_of_a_ramp_is_not_taken_for_the_entry_a_storey_below():
+    top = RAMP.reversed().ramp
+    below = Known(top.model_copy(update={"entry_m": np.subtract(top.entry_m, (0, 0, 2.7))}))
+    assert [each.number for each in _from_both_ends([RAMP, below])] == [0, 1, 0, 1]
+    assert [each.number for each in _from_both_ends([RAMP, Known(top)])] == [0, 0]
+
+
+def test_a_warning_is_the_way_from_the_first_listing_to_the_entry_and_only_the_first_time():
+    places_m = [(0, 0), (8, 0), (14, 0), (24, 1), (14, 0), (17, 0), (24, 1)]  # it backs out, and tries again
+    path = Trajectory.from_poses(range(7), [Pose.from_xyz_rpy((x_m, 0, z_m)) for x_m, z_m in places_m])
+    tally = DetectionTally(GroundTruth("survey", trajectory=path, ramps=(RAMP,)))
+    for time_s, (x_m, _) in enumerate(places_m):
+        ramps = (seen(20 - x_m),)
+        listed = {"lidar": time_s >= 1, "no-lidar": time_s >= 4, "fused": time_s >= 1}
+        answers = {method: Answer(time_s, ramps * is_listed) for method, is_listed in listed.items()}
+        tally.add(Frame(time_s, answers, None, None, None), RIG)
+    summary = Summary([Drive("a", Path("a"), Scorecard("survey", rows=list(tally.finish({}, RIG).items())))])
+    warnings_m = [summary.get(each, "all", "visit_listed_up_m").value for each in ("lidar", "no-lidar")]
+    assert warnings_m == pytest.approx([12, 0], abs=0.1)
+    found = [summary.get(each, "0-15 m", "true_positives").value for each in ("lidar", "no-lidar", "memory")]
+    assert found == [2, 0, 2]
+
+
+@pytest.mark.parametrize(("drives", "trusted_m"), [(9, None), (10, (10, 15))])
+def test_many_frames_of_few_ramps_earn_no_trust(drives, trusted_m):
+    frames = {s: {"lidar": [seen(20 - s)]} for s in np.arange(6, 10, 0.1)}
+    assert Summary([drive(frames)] * drives).trusted_m("lidar", "up") == trusted_m
+
+
+@pytest.mark.parametrize(
+    ("method", "drives", "name"),
+    [
+        ("lidar", [["lidar"]], "LiDAR only"),
+        ("lidar", [["imu", "lidar"], ["lidar"]], "LiDAR + IMU (some drives)"),
+        ("no-lidar", [["camera", "wheels"]], "Camera + wheels"),
+        ("fused", [["camera", "lidar"]], "Fused"),
+    ],
+)
+def test_a_row_is_named_after_the_sensors_that_were_there(method, drives, name):
+    assert name_of(method, drives) == name
+
+
+def test_the_truth_is_drawn_where_it_was_when_the_picture_was_taken():
+    lens = {"width": 320, "height": 180, "fx": 200, "fy": 200, "cx": 160, "cy": 90}
+    rig = RIG.updated({"camera": {"xyz_m": (0, 0, 2), "rpy_deg": (0, 0, 0), "intrinsics": lens}})
+    truth = GroundTruth("survey", None, PATH, (RAMP,))
+    frame = Frame(18, {"fused": Answer(18)}, None, Image(15, np.zeros((180, 320, 3), np.uint8)), None)
+    worst = WorstFrames(0, truth, METHODS)
+    worst.add(frame, DetectionTally(truth).add(frame, rig), rig)
+    (shot,) = worst.shots(rig)
+    green = cv2.imdecode(np.frombuffer(base64.b64decode(shot.jpeg), np.uint8), cv2.IMREAD_COLOR)[:, 160, 1]
+    assert np.flatnonzero(green > 100).mean() == pytest.approx(90 + 200 * 2 / (23 - 15), abs=1)
+    assert "3.00 s older" in shot.caption
+
+
+def test_a_plot_of_like_errors_has_numbers_on_its_axis():
+    canvas = Canvas(layout="constrained")
+    draw_by_distance(canvas, lambda *key: Figure(0.04), ["angle_rmse_deg"], {"lidar": "LiDAR"})
+    (low, high), ticks = canvas.axes[0].get_ylim(), canvas.axes[0].get_yticks()
+    assert sum(low <= ticks) - sum(high * 1.001 < ticks) >= 2
 
 
 def test_a_helix_is_followed_round_its_turn():
