@@ -73,6 +73,8 @@ def judged(drive: commonroad.Drive, signals: Signals) -> dict[str, float]:
         error = forecast.parameters.values[index] - true if forecast.parameters.excited[index] else np.nan
         figures[f"{name}, error in %"] = 100 * abs(error) / true
         figures[f"{name}, error"] = abs(error)
+        figures[f"{name}, error in sigmas"] = abs(error) / forecast.parameters.sigmas[index]
+        figures[f"{name}, as shown, error in %"] = 100 * abs(forecast.parameters.values[index] / true - 1)
         figures[f"{name}, the sheet's error"] = abs(drive.sheet.parameters[index] - true)
     return figures | {"false warnings": forecast.course.lift_s is not None and drive.lift_s is None}
 

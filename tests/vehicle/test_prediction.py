@@ -85,7 +85,7 @@ def test_a_car_that_we_did_not_write_is_forecast_from_its_data_sheet(monkeypatch
     turn = drive("BMW 320i", "turn-in", 1)
     test_car, production = judged(turn, turn.signals), judged(turn, as_recorded(turn))
     assert all(figures["ours, m"] < figures["CTRA, m"] / 2 for figures in (test_car, production))
-    assert test_car["in the band"]
+    assert test_car["in the band"] and test_car["yaw_inertia_kgm2, as shown, error in %"] < 20
     assert test_car["mass_kg, error in %"] < 5 and np.isnan(production["mass_kg, error in %"])
     assert test_car["cg_to_front_m, error"] < 0.05 < test_car["cg_to_front_m, the sheet's error"]
 
@@ -272,6 +272,25 @@ def test_least_squares_keeps_the_prior_where_the_data_are_silent_and_forgives_an
     found, covariance, history = solve(misfit, 4, np.array([5.0]))
     assert found == pytest.approx([np.log(2), 0.5, 0.5, 0], abs=0.02) == history[-1]
     assert np.diag(covariance) == pytest.approx([0, 0.5, 0.5, 1], abs=0.01)
+
+
+def test_a_models_own_error_does_not_average_out_over_a_long_log():
+    """The lag that the model lacks biases its gain by 12 %, however long the log."""
+    phase = np.arange(5000) * 0.3
+    found, covariance, _ = solve(
+        lambda gain: (gain * np.sin(phase) - np.sin(phase - 0.5))[:, None], 1, np.zeros(1)
+    )
+    assert 0.1 < 1 - found[0] < 2 * np.sqrt(covariance[0, 0])
+
+
+def test_a_data_sheet_without_inertias_gets_those_of_a_car_of_its_size():
+    escort = Car(mass_kg=1226, cg_to_front_m=0.88, cg_to_rear_m=1.51)
+    assert escort.inertia_kgm2[2] == pytest.approx(1539, rel=0.15)  # commonroad-vehicle-models' Ford Escort
+    assert (
+        Car().inertia_kgm2
+        == (650, 2600, 2800)
+        == Car(mass_kg=1226, inertia_kgm2=(650, 2600, 2800)).inertia_kgm2
+    )
 
 
 def test_only_the_simulations_import_the_simulated_vehicles():

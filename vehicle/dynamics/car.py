@@ -20,7 +20,8 @@ _AXLES = ("front", "rear")
 # How far a vehicle file's value may be off, as one sigma: of its logarithm, then in its own unit.
 _FACTORS = {
     "mass_kg": 0.25,
-    **{f"{axis}_inertia_kgm2": 0.4 for axis in ("roll", "pitch", "yaw")},
+    **{f"{axis}_inertia_kgm2": 0.4 for axis in ("roll", "pitch")},
+    "yaw_inertia_kgm2": 0.2,  # a car's stays close to mass × (wheelbase / 2)²
     **{f"tracking_{wheel}_n": 0.4 for wheel in WHEELS},
     **{f"cornering_{axle}_n_per_rad": 0.4 for axle in _AXLES},
     "cg_to_front_m": 0.08,
@@ -133,6 +134,16 @@ class Car(Description):
     drag_area_m2: Annotated[float, Field(ge=0, le=15)] = 1.0
     known: tuple[str, ...] = ()  # those of PARAMETERS that were measured, and are not to be identified
     noise: Noise = Noise()
+
+    @model_validator(mode="after")
+    def _has_inertias_of_its_size(self) -> Car:
+        """Data sheets give none, and the van's would be far too large for a small car."""
+        if "inertia_kgm2" not in self.model_fields_set:
+            van = Car.model_construct()
+            sizes = np.divide((self.track_m, *[self.wheelbase_m] * 2), (van.track_m, *[van.wheelbase_m] * 2))
+            inertias_kgm2 = self.mass_kg / van.mass_kg * sizes**2 * van.inertia_kgm2
+            vars(self)["inertia_kgm2"] = tuple(inertias_kgm2.round(1).tolist())  # the model is frozen
+        return self
 
     @model_validator(mode="after")
     def _can_exist(self) -> Car:

@@ -22,7 +22,7 @@ _BODY_OFFSETS = (1.0, 0.3, 0.05, 0.002, 0.002, 0.002)  # accel_x and accel_y, th
 _WHEEL_OFFSET_MPS = 0.1
 _BLOCK_ROWS = 5  # are averaged: the body moves at under 3 Hz, and the rest is noise
 _SETTLING_ROWS = 150  # until the model has forgotten how it was started
-_MOST_SIGMA = 0.33  # of the prior's: a value known worse than this is no better than the file's
+_MOST_SIGMA = 0.5  # of the prior's: a value known worse than this is hardly better than the file's
 
 _STEER_S, _TORQUE_S, _SPEED_S = 0.5, 1.0, 1.0  # the trims follow a few times slower than the car answers
 _MOST_ROLL_RAD = 0.3  # a trial car must not tip over where the real one did not

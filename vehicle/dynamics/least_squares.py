@@ -8,7 +8,7 @@ from ...core.arrays import Floats
 
 NUDGE = 0.02  # for a slope, in the prior's sigmas like all unknowns here
 _FURTHEST = 3.0
-_CORRELATED_ROWS = 5  # a model's errors hang together for so long
+_CORRELATED_ROWS = 5  # in weighing the channels, errors are taken to hang together for so long
 _MOST_ROUNDS = 8
 _SETTLED = 4.0  # chi-square of a step that is not worth another round
 
@@ -22,6 +22,7 @@ def solve(misfit: Callable[[Floats], Floats], count: int, offsets: Floats) -> tu
     unknowns = np.zeros(count)
     errors, telling = misfit(unknowns), np.ones(count, bool)
     slopes, information, evidence = np.zeros((*errors.shape, count)), np.eye(count), unknowns
+    rows = slopes
     for _ in range(_MOST_ROUNDS):
         for index in np.flatnonzero(telling):
             slopes[..., index] = (misfit(unknowns + NUDGE * np.eye(count)[index]) - errors) / NUDGE
@@ -40,7 +41,23 @@ def solve(misfit: Callable[[Floats], Floats], count: int, offsets: Floats) -> tu
         if step @ information[-1] @ step < _SETTLED:
             break
     history = np.linalg.solve(information, evidence)[..., 0].clip(-_FURTHEST, _FURTHEST)
-    return unknowns, np.linalg.inv(information[-1]), history
+    return unknowns, _covariance(information[-1], rows, errors), history
+
+
+def _covariance(information: Floats, weighted_slopes: Floats, errors: Floats) -> Floats:
+    """The sandwich estimate. Noise averages out over a log, but a model's own error does not.
+
+    That error is the part of a channel's residual that carries over from row to row. The fit may have taken
+    up as much again in its unknowns, so that part counts as one sample, however long the log is.
+    """
+    errors = errors - errors.mean(axis=0)
+    carried = np.sum(errors[1:] * errors[:-1], axis=0) / (np.sum(errors**2, axis=0) + 1e-30)
+    correlated_rows = np.maximum(carried.clip(0) ** 2 * len(errors), _CORRELATED_ROWS)
+    slopes = (weighted_slopes * np.sqrt(correlated_rows / _CORRELATED_ROWS)[:, None]).reshape(
+        -1, len(information)
+    )
+    spread = np.linalg.inv(information)
+    return spread @ (np.eye(len(information)) + slopes.T @ slopes) @ spread
 
 
 def _weighing(errors: Floats, offsets: Floats) -> Callable[[Floats], Floats]:

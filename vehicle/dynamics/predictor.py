@@ -29,7 +29,6 @@ _BAND_SIGMAS = 2.45  # an ellipse of this size holds 95 %
 
 # What no fit shows: a gyro's scale error, an IMU's mount in yaw, and the slip in the wheels' speed.
 _TURN_SHARE, _HEADING_RAD, _SLIP = 0.005, math.radians(0.1), 0.002
-_CHANGE_SHARE = 0.03  # the model's error in a yaw rate that the car has not yet held for a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,10 +137,7 @@ def _band_m(course: Course, others: list[Course], best: Replica, fused: Fused) -
     accel_mps2 = math.hypot(4 * torque_nm / (car.mass_kg * car.radius_m), bias_mps2)
     speeds_mps = np.array([math.hypot(fused.sigmas[0], _SLIP * speed_mps) + 0 * rows, accel_mps2 * times_s])
     drift_rad = math.hypot(fused.sigmas[1], steered_rps) * times_s
-    change_rad = yaw_rad - fused.turn_rps[-lag:, 2].mean() * times_s
-    headings_rad = np.array(
-        [drift_rad, _TURN_SHARE * yaw_rad, _CHANGE_SHARE * change_rad, _HEADING_RAD + 0 * rows]
-    )
+    headings_rad = np.array([drift_rad, _TURN_SHARE * yaw_rad, _HEADING_RAD + 0 * rows])
     heading, steps_m = np.exp(1j * yaw_rad), np.diff(path_m, prepend=path_m[0])
     gathered_m = np.vstack([STEP_S * speeds_mps * heading, 1j * headings_rad * steps_m]).cumsum(axis=1)
     errors_m = np.vstack([gathered_m, (np.array(paths_m[1:]) - paths_m[0]) / NUDGE]) / heading

@@ -98,7 +98,7 @@ def page(title: str, forecast: Forecast, car: Car, simulated: Simulated | None, 
                 _parameters(forecast, car, simulated),
                 chart(lambda figure: _draw_history(figure, forecast, car)),
             ],
-            "The sigmas come from the residuals, and leave out what the model itself gets wrong.",
+            "The sigmas grow with what the model leaves unexplained in this log.",
         ),
         Section("Fused signals", [chart(lambda figure: _draw_past(figure, forecast), height_in=2.6)]),
     ]
