@@ -1,6 +1,7 @@
 """From the sensors' live messages to measurements for the engine, as a bag's reader makes them."""
 
 import math
+import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
@@ -11,14 +12,16 @@ import numpy as np
 from ..core import Image, ImuSample, Measurement, RampSightError, Scan, WheelSample
 from ..core.measurements import Sensor
 from ..datasets.recordings import video
+from ..datasets.recordings.floor import FloorWatch
 from ..datasets.recordings.images import with_depth
 from ..datasets.recordings.imu_units import ImuUnits
 from ..datasets.recordings.pictures import upright
 from ..datasets.recordings.ros import clouds, messages
+from ..datasets.recordings.ros.derived import Lidar
 from ..datasets.recordings.ros.inertial import ImuReader, SplitImu
-from ..datasets.recordings.ros.lidars import Lidar, Merger, arrange
 from ..datasets.recordings.ros.speeds import SpeedReader
 from .live_rig import LiveRig
+from .survey import CloudSurvey
 
 _NAN = (math.nan, math.nan, math.nan)
 
@@ -37,39 +40,31 @@ class Decoder:
         self._imus: dict[str, ImuReader] = {}
         self._speeds: dict[str, SpeedReader] = {}
         self._videos: dict[str, video.Decoder[float]] = {}
-        self._scans: dict[Lidar, Scan] = {}  # one of each, by which the main LiDAR is chosen
-        self._merger: Merger | None = None
-        self._arranged: object = None  # what was known when the merger was made
-        self.camera = live_rig.given.camera  # as in the engine's rig
-
-    @property
-    def main_lidar(self) -> str | None:
-        return self._merger.arrangement.main.topic if self._merger else None
+        self.survey = CloudSurvey(live_rig)
+        self._floor = FloorWatch("the LiDAR", live_rig.warnings)
+        self.rig = live_rig.given  # as the engine has it
 
     def scan(
-        self, source: Topic, message: Any, time_s: float, topics: Collection[str]
+        self, source: Topic, message: Any, time_s: float, topics: Collection[str], age_s: float = 0.0
     ) -> Callable[[], Measurement] | None:
-        """`topics` are those of all the LiDARs."""
+        """`topics` are those of all the clouds."""
         live_rig, lidar = self._live_rig, Lidar(source.topic, messages.frame_of(message))
-        read: Any = partial(_guarded, source, "lidar", time_s, partial(clouds.to_scan, message, time_s))
-        if lidar not in self._scans or not len(self._scans[lidar].points):
-            self._scans[lidar], self._arranged = read(), None
-        if (known := (len(live_rig.tree), set(topics))) != self._arranged:
-            scans = {each: scan for each, scan in self._scans.items() if each.topic in topics}
-            found = arrange(scans, topics, live_rig.tree, live_rig.given.lidar, live_rig.warnings)
-            self._merger, self._arranged = found and Merger(found, live_rig.warnings), known
-        if self._merger is None:
+        self.survey.add(lidar, message, time_s, time.time() - age_s, topics)
+        if cause := self.survey.arrangement.passed_over.get(lidar):
+            source.unreadable = f"its cloud {cause}"
             return None
-        main = self._merger.arrangement.main
+        if (merger := self.survey.merger) is None or (main := merger.arrangement.main) is None:
+            return None
         live_rig.set_frame("lidar", main.frame, main.topic)
-        merged, m_per_unit = self._merger.add(lidar, time_s, read), live_rig.given.lidar.m_per_unit
-        return merged and (lambda: merged().scaled(m_per_unit))
+        read = partial(_guarded, source, "lidar", time_s, partial(clouds.to_scan, message, time_s))
+        merged = merger.add(lidar, time_s, read)
+        return merged and partial(self._scan_in_our_terms, merged)
 
     def image(
         self, source: Topic, message: Any, time_s: float, depth: Any
     ) -> Callable[[], Measurement] | None:
         """Video is decoded at once, as each packet builds on those before it."""
-        if (codec := video.codec_of(message)) is None:
+        if (codec := video.codec_of(encoding := video.encoding_of(message))) is None:
             read = partial(messages.to_image, message, time_s)
         else:
             try:
@@ -82,7 +77,7 @@ class Decoder:
                 source.unreadable = None if decoder.pictures else f"its {codec} has had no key frame yet"
                 return None
             time_s, frame = pictures[-1]
-            read = partial(video.to_image, frame, time_s)
+            read = partial(video.to_image, frame, time_s, encoding)
         return partial(_guarded, source, "camera", time_s, partial(self._in_our_terms, read, depth))
 
     def imu(
@@ -116,12 +111,17 @@ class Decoder:
         sample = _guarded(source, "wheels", time_s, partial(reader.read, message, time_s))
         return None if sample is None or reader.is_in_doubt else lambda: sample
 
+    def _scan_in_our_terms(self, read: Callable[[], Scan]) -> Scan:
+        scan = read().scaled(self._live_rig.given.lidar.m_per_unit)
+        self._floor.add(scan, self.rig.lidar.vehicle_from_sensor)
+        return scan
+
     def _in_our_terms(self, read: Callable[[], Image], depth: Any) -> Image:
         image = read()
         self._live_rig.set_picture_size((image.rgb.shape[1], image.rgb.shape[0]))
         with suppress(ValueError):
             image = with_depth(image, messages.to_depth_m(depth)) if depth else image
-        return upright(image, self.camera)
+        return upright(image, self.rig.camera)
 
 
 def _guarded(source: Topic, sensor: Sensor, time_s: float, read: Callable[[], Any]) -> Any:

@@ -29,7 +29,7 @@ class LiveRig:
 
     def add_transforms(self, message: Any, *, is_static: bool = True) -> None:
         """Of a link on /tf only the first value counts."""
-        self.has_news |= self.tree.add(message, replace=is_static)
+        self.has_news |= self.tree.add(message, is_static=is_static)
 
     def set_frame(self, sensor: Sensor, frame: str, topic: str = "") -> None:
         if sensor != "wheels" and self._frames.get(sensor) != frame:

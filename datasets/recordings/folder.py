@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
@@ -19,6 +20,7 @@ from .entries import Entry, Notes, Origin
 from .files import files_in, number_in_name, time_in_name
 from .images import IMAGE_SUFFIXES, read_depth_m, read_image, with_depth
 from .scans import SCAN_SUFFIXES, read_scan
+from .sweeps import BURST_S, LONGEST_SWEEP_S, Joiner, parts_a_sweep
 from .tables import TABLES
 from .video import VIDEO_SUFFIXES, VideoFile
 
@@ -62,6 +64,18 @@ class FileStream:
         return (Entry(time_s, self.sensor, partial(self.read, file)) for time_s, file in self.files)
 
 
+@dataclass
+class PartStream(FileStream):
+    """A file for each part of a sweep."""
+
+    parts: int
+
+    def entries(self) -> Iterator[Entry]:
+        joiner = Joiner(self.parts)
+        reads = ((time_s, joiner.add(time_s, partial(read_scan, file))) for time_s, file in self.files)
+        return (Entry(time_s, self.sensor, read) for time_s, read in reads if read)
+
+
 class FolderSource:
     """Merges the streams of several sensors by time."""
 
@@ -91,7 +105,7 @@ class FolderSource:
         elif "camera" in use and (files := _timed_files(parts.get("camera"), IMAGE_SUFFIXES, notes)):
             streams.append(FileStream("camera", files, partial(_read_image_with_depth, parts.get("depth"))))
         if "lidar" in use and (files := _timed_files(parts.get("lidar"), SCAN_SUFFIXES, notes)):
-            streams.append(FileStream("lidar", files, read_scan))
+            streams.append(_scan_stream(files, notes))
         return cls(folder, streams, rig, notes)
 
     @classmethod
@@ -187,6 +201,20 @@ def _timed_files(folder: Path | None, suffixes: Collection[str], notes: Notes) -
     elif step == 1:
         notes.warn(f"The names in {folder} are read as seconds. If they are frame numbers, rename the files.")
     return [(tick / per_s, numbered[tick]) for tick in ticks]
+
+
+def _scan_stream(files: Sequence[tuple[float, Path]], notes: Notes) -> FileStream:
+    """A simulator that ticks faster than its LiDAR turns saves a part of a turn at each tick."""
+    middle_s = files[len(files) // 2][0]
+    near = [(time_s, file) for time_s, file in files if abs(time_s - middle_s) <= BURST_S / 2]
+    burst = []
+    if len(near) > 1 and near[1][0] - near[0][0] <= LONGEST_SWEEP_S / 2:
+        with suppress(InputError):
+            burst = [replace(read_scan(file), time_s=time_s) for time_s, file in near]
+    if (parts := parts_a_sweep([burst])) == 1:
+        return FileStream("lidar", files, read_scan)
+    notes.add(f"A file in {files[0][1].parent.name}/ holds a part of a turn, so {parts} make a scan.")
+    return PartStream("lidar", files, read_scan, parts)
 
 
 def _videos(folder: Path, camera: Path | None) -> list[Path]:

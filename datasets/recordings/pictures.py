@@ -12,6 +12,7 @@ from ...core.rig import CameraMount
 from .entries import Notes
 
 _SAME_SHAPE = 0.03  # of the aspect ratio; a ZED's 672×376 is 0.5 % from its 1280×720
+_OFF_CENTRE = 0.1  # of the picture's size
 _STEREO_ASPECT = 2.4  # two 4:3 pictures give 2.67
 _THUMBNAIL = (48, 24)  # so coarse that the disparity between two eyes hardly shows
 _SAME_SCENE = 0.6  # correlation of the halves, once what whole rows share (sky, road) is taken out
@@ -56,6 +57,21 @@ def as_recorded(image: Image) -> Image:
         return image
     depth_m = None if image.depth_m is None else image.turn.as_recorded(image.depth_m)
     return replace(image, rgb=image.as_recorded(image.rgb), depth_m=depth_m, turn=None)
+
+
+def with_true_size(lens: Intrinsics, width: int, height: int, notes: Notes) -> Intrinsics:
+    """A principal point lies near the middle, so it tells which size of picture a lens was calibrated on."""
+
+    def is_centred(width: int, height: int) -> bool:
+        return max(abs(lens.cx / width - 0.5), abs(lens.cy / height - 0.5)) < _OFF_CENTRE
+
+    if is_centred(lens.width, lens.height) or not is_centred(width, height):
+        return lens
+    notes.warn(
+        f"The intrinsics are said to be for {lens.width}×{lens.height}, but their principal point is in the "
+        f"middle of the pictures' {width}×{height}, so they are taken to be for those."
+    )
+    return lens.model_copy(update={"width": width, "height": height})
 
 
 def note_fit(rgb: Pixels, lens: Intrinsics | None, notes: Notes) -> None:

@@ -11,9 +11,10 @@ from ...core.arrays import Floats
 Fields: TypeAlias = NDArray[Any]  # structured: a record for each point
 
 MAX_POINTS = 20_000_000  # a 128-beam LiDAR with two returns gives half a million
-_INTENSITY_NAMES = ("intensity", "reflectivity", "reflectance", "i", "scalar_intensity")
-_TIME_NAMES = ("time", "t", "timestamp", "time_stamp", "offset_time", "time_offset")
+INTENSITY_NAMES = ("intensity", "reflectivity", "reflectance", "i", "scalar_intensity")
+TIME_NAMES = ("time", "t", "timestamp", "time_stamp", "offset_time", "time_offset")
 _LONGEST_SWEEP_S = 1.0  # sweeps take 0.05 to 0.2 s, and the possible units are a factor of 1000 apart
+_FLOAT32_DATE = 3e8  # more nanoseconds than a sweep has; as a date in seconds, it steps by half a minute
 _RELATIVE_S = 0.25  # times that begin within a slow sweep of zero count from the stamp
 
 
@@ -32,13 +33,13 @@ def scan_from_fields(fields: Fields, time_s: float) -> Scan:
         range_m2 = x * x + y * y + z * z
         returned = np.isfinite(range_m2) & (range_m2 > 0)
         kept = slice(None) if returned.all() else np.flatnonzero(returned)
-        intensity = next((columns[name] for name in _INTENSITY_NAMES if name in columns), None)
+        intensity = next((columns[name] for name in INTENSITY_NAMES if name in columns), None)
         times = _point_times(columns)
         return Scan(
             time_s,
             np.column_stack([x[kept], y[kept], z[kept]]),
             None if intensity is None else intensity[kept].astype(np.float32),
-            None if times is None else _offsets_s(times[kept].astype(float), time_s),
+            None if times is None else _offsets_s(times[kept], time_s),
         )
 
 
@@ -56,11 +57,14 @@ def fields_from_scan(scan: Scan) -> Fields:
 def _point_times(columns: dict[str, Fields]) -> Fields | None:
     if "time_sec" in columns and "time_nsec" in columns:  # Luminar
         return columns["time_sec"] + 1e-9 * columns["time_nsec"]
-    return next((columns[name] for name in _TIME_NAMES if name in columns), None)
+    return next((columns[name] for name in TIME_NAMES if name in columns), None)
 
 
 def _offsets_s(times: Floats, stamp_s: float) -> Floats | None:
     """Point times come in s, ms, µs or ns, and count from the stamp or from an epoch."""
+    if times.dtype == np.float32 and not np.abs(times).max(initial=0) < _FLOAT32_DATE:
+        return None
+    times = times.astype(float)
     span = float(np.ptp(times)) if len(times) else 0.0
     unit_s = next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 0 < span * unit < _LONGEST_SWEEP_S), None)
     if unit_s is None:

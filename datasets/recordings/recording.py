@@ -13,9 +13,10 @@ from ...core import Image, ImuSample, InputError, Measurement, RampSightError, R
 from ...core.measurements import SENSORS, Sensor
 from .entries import Entry, Notes, Origin, Source
 from .extrinsics import with_extrinsics
+from .floor import FloorWatch
 from .imu_units import ImuUnits, infer_units
 from .lenses import is_rectified_name, needs_size, read_intrinsics
-from .pictures import is_side_by_side, left_eye, note_fit, upright
+from .pictures import is_side_by_side, left_eye, note_fit, upright, with_true_size
 from .urdf import with_urdf
 
 _TRIES = 10  # a sensor whose first ten measurements are all unreadable is wrong, not merely damaged
@@ -74,6 +75,8 @@ class Recording:
         first_errors: dict[Sensor, InputError] = {}
         previous_s, steps_back = -math.inf, 0
         self.clock_jumps.clear()
+        floor = FloorWatch(self.origins["lidar"].name if "lidar" in self.sensors else "", self.notes)
+        mount = self.rig.lidar.vehicle_from_sensor
         for entry in _decoding_ahead(_thinned(self._source.entries(self.sensors), pictures_beside_scans_s)):
             try:
                 measurement = entry.measurement()
@@ -85,7 +88,10 @@ class Recording:
                 self.clock_jumps.append((entry.time_s, entry.sensor))
             steps_back += entry.time_s < previous_s
             previous_s = entry.time_s
-            yield self._in_our_terms(measurement)
+            if isinstance(measurement := self._in_our_terms(measurement), Scan):
+                floor.add(measurement, mount)
+            yield measurement
+        floor.finish()
         for sensor, error in first_errors.items():
             self.notes.warn(
                 f"Skipped {skipped[sensor]} damaged {sensor} measurement(s). "
@@ -147,6 +153,8 @@ class Recording:
             )
         elif lens and self._is_stereo and lens.width * height > 1.5 * width * lens.height:
             lens = lens.model_copy(update={"width": lens.width // 2})  # it gave the size of the pair
+        elif lens:
+            lens = with_true_size(lens, width, height, self.notes)
         if lens and lens != self.rig.camera.intrinsics:
             self.rig = self.rig.updated({"camera": {"intrinsics": lens.model_dump()}})
         note_fit(image.rgb, lens, self.notes)

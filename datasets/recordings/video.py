@@ -7,14 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import cv2
 import numpy as np
 
 from ...core import Image, InputError
+from ...core.arrays import Pixels
 from ...core.errors import require
 from ...core.measurements import Sensor
 from .entries import Entry, Notes, Origin
 from .files import reading, time_in_name
-from .images import MAX_PIXELS
+from .images import MAX_PIXELS, MOSAICS
 
 VIDEO_SUFFIXES = (
     ".mp4",
@@ -41,21 +43,42 @@ _CODECS = {
 _LIMITS = {"max_pixels": str(MAX_PIXELS)}
 _CONTAINERS = "mov,matroska,avi,mpegts,h264,hevc"  # and no playlist, which could name any file or address
 _BARE = ("h264", "hevc")  # streams with no container, and so with no times
+_FLAT_LEVELS = 4  # of 255: what a codec adds to a constant plane
 _MAX_DELAY = 64  # packets; H.264 and H.265 hold back 16 pictures at most
 
 Tag = TypeVar("Tag")
 
 
-def codec_of(message: Any) -> str | None:
-    """The decoder for a camera's message; None if each message is a picture of its own."""
-    name = getattr(message, "format", None) or getattr(message, "encoding", "")
-    return next((codec for pattern, codec in _CODECS.items() if re.search(pattern, name.lower())), None)
+def encoding_of(message: Any) -> str:
+    """An FFMPEGPacket's may be `codec;pixel format;cv_bridge's format;the camera's own`."""
+    return (getattr(message, "format", None) or getattr(message, "encoding", "")).lower()
 
 
-def to_image(frame: Any, time_s: float) -> Image:
+def codec_of(encoding: str) -> str | None:
+    """The decoder for a camera's messages; None if each is a picture of its own."""
+    return next((codec for pattern, codec in _CODECS.items() if re.search(pattern, encoding)), None)
+
+
+def to_image(frame: Any, time_s: float, encoding: str = "") -> Image:
     """A phone's video says how it was held, as a photo does."""
-    quarters = round(getattr(frame, "rotation", 0) / 90)
-    return Image(time_s, np.ascontiguousarray(np.rot90(frame.to_ndarray(format="rgb24"), quarters)))
+    rgb = _from_luma(frame, encoding)
+    rgb = frame.to_ndarray(format="rgb24") if rgb is None else rgb
+    return Image(time_s, np.ascontiguousarray(np.rot90(rgb, round(getattr(frame, "rotation", 0) / 90))))
+
+
+def _from_luma(frame: Any, encoding: str) -> Pixels | None:
+    """Encoders take one channel as the luma plane, beside chroma that is zero or neutral. None for colour."""
+    if not re.fullmatch(r"gray|yuvj?4\d\dp", frame.format.name):
+        return None
+    luma, *chroma = (
+        np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width] for plane in frame.planes
+    )
+    colours = np.concatenate([[], *(plane[::8, ::8].ravel() for plane in chroma)])
+    is_zero = len(colours) > 0 and colours.max() < _FLAT_LEVELS
+    mosaic = next((conversion for name, conversion in MOSAICS.items() if name in encoding), None)
+    if is_zero or (mosaic is not None and (np.abs(colours - 128) < _FLAT_LEVELS).all()):
+        return np.asarray(cv2.cvtColor(luma, cv2.COLOR_GRAY2RGB if mosaic is None else mosaic), np.uint8)
+    return None
 
 
 class Decoder(Generic[Tag]):

@@ -12,13 +12,14 @@ from rclpy.node import Node
 
 from ...core import InputError
 from ...core.measurements import Sensor
-from ...datasets.recordings.ros import messages, topics
+from ...datasets.recordings.ros import calibrations, messages, topics
 from ...datasets.recordings.ros.definitions import TWIST
 from ...datasets.recordings.ros.unread import is_unread, note_unread, unread_topics
 from ..decoding import Decoder
 from ..engine import Engine, Read
 from ..live_rig import LiveRig
 from ..options import remapped_names
+from ..sender import Sender
 from .feed import Feed, Offer
 
 # For each, the name that a remapping can replace, and how many messages may wait. The frames are taken first,
@@ -55,6 +56,8 @@ class Inputs:
         self._picture: tuple[Feed, Any, float] | None = None  # waits for its depth
         self._depth: Any = None
         self._feeds: dict[tuple[str, Offer], Feed] = {}
+        self._senders: dict[str, Sender] = {}
+        self._impostors: set[str] = set()  # topics whose messages showed them to be something else
         self.feeds: dict[str, Feed] = {}  # the one that stands for each role
         self.missing: dict[str, str] = {}  # why a role has no feed
 
@@ -122,19 +125,21 @@ class Inputs:
                 return list(halves)
         if sensor == "lidar":
             others = [self._resolved(other.topic) for other in given.others or ()]
-            found = [*([wanted] if wanted else topics.lidar_candidates(kinds)), *others]
+            found = [*([wanted] if wanted else topics.candidate_topics(sensor, kinds)), *others]
             found = [name for name in dict.fromkeys(found) if kinds.get(name) in topics.TYPES[sensor]]
+            found = self._decoder.survey.worth_hearing(found)
         else:
-            found = [wanted] if wanted else topics.candidate_topics(sensor, kinds)
+            genuine = {name: kind for name, kind in kinds.items() if name not in self._impostors}
+            found = [wanted] if wanted else topics.candidate_topics(sensor, genuine)
         if len(found) != 1:
             remedy = f"choose one with `--ros-args -r {_ROLES[sensor][0]}:=TOPIC`, or as `topic` in the rig"
             doubt = f"it could be {' or '.join(found)}; {remedy}"
             self.missing[sensor] = doubt if found else "no topic of its type"
         if len(found) > 1 and sensor != "lidar":
             return [name for name in found if name in self._topics_of(sensor)]
-        if len(found) > 1 and self._decoder.main_lidar in found and not self._live_rig.places("lidar"):
+        if len(found) > 1 and self._decoder.survey.main_topic in found and not self._live_rig.places("lidar"):
             return (
-                found if given.others else [str(self._decoder.main_lidar)]
+                found if given.others else [str(self._decoder.survey.main_topic)]
             )  # keep to the one that came first
         return found
 
@@ -145,7 +150,7 @@ class Inputs:
 
     def _name_main_lidar(self) -> None:
         lidars = {feed.topic: feed for (role, _), feed in self._feeds.items() if role == "lidar"}
-        if main := lidars.get(self._decoder.main_lidar or ""):
+        if main := lidars.get(self._decoder.survey.main_topic or ""):
             self.feeds["lidar"] = main
         elif len(lidars) > 1:
             del self.feeds["lidar"]
@@ -186,17 +191,24 @@ class Inputs:
     def _take_lens(self, info: Any) -> None:
         is_rectified = any(map(topics.is_rectified, self._topics_of("camera")))
         with suppress(ValueError):
-            lens = messages.to_intrinsics(info, rectified=is_rectified)
-            self._live_rig.set_lens(lens, messages.rectification(info) if is_rectified else None)
+            lens = calibrations.to_intrinsics(info, rectified=is_rectified)
+            self._live_rig.set_lens(lens, calibrations.rectification(info) if is_rectified else None)
 
     def _take_measurement(self, role: Any, feed: Feed, message: Any, age_s: float) -> None:
         decoder = self._decoder
-        time_s = messages.stamp_s(message) or self._node.get_clock().now().nanoseconds / 1e9
+        if feed.topic not in self._senders:
+            self._senders[feed.topic] = Sender(feed.topic, self._live_rig.warnings)
+            self._judge(role, feed.topic, message)
+        arrived_s = self._node.get_clock().now().nanoseconds / 1e9 - age_s
+        is_one_frame = role != "lidar" and feed.offer.kind != topics.JOINT_STATE
+        time_s = self._senders[feed.topic].time_s(message, arrived_s, is_one_frame=is_one_frame)
+        if time_s is None or feed.topic in self._impostors:
+            return
         if role in ("camera", "imu"):
             self._live_rig.set_frame(role, messages.frame_of(message), feed.topic)
         match role:
             case "lidar":
-                self._submit(role, decoder.scan(feed, message, time_s, self._topics_of(role)), age_s)
+                self._submit(role, decoder.scan(feed, message, time_s, self._topics_of(role), age_s), age_s)
             case "imu":
                 self._submit(role, decoder.imu(feed, message, time_s, is_half="gyro" in self.feeds))
             case "gyro":
@@ -208,6 +220,15 @@ class Inputs:
                 self._picture = feed, message, time_s
                 if "depth" not in self.feeds:
                     self._submit_picture(None)
+
+    def _judge(self, role: Any, topic: str, message: Any) -> None:
+        if (cause := topics.impostor_cause(role, message)) and not self._named(
+            role, getattr(self._live_rig.given, role).topic
+        ):
+            self._impostors.add(topic)
+            self._live_rig.warnings.warn(
+                f"Not taken for the {role}, unless it is named: {topic}, which {cause}."
+            )
 
     def _submit_picture(self, depth: Any) -> None:
         if self._picture:
@@ -222,4 +243,4 @@ class Inputs:
     def _share_rig(self) -> None:
         if self._live_rig.has_news and (rig := self._live_rig.rig()) != self._engine.rig:
             self._engine.rig = rig
-        self._decoder.camera = self._engine.rig.camera
+        self._decoder.rig = self._engine.rig

@@ -8,13 +8,16 @@ from types import SimpleNamespace as Fields
 import numpy as np
 import pytest
 from bags import build, cloud
+from sweeps import sweep
 
 from rampsight.core import Intrinsics, Rig
+from rampsight.datasets.recordings.entries import Notes
 from rampsight.datasets.recordings.rigs import RigOverrides
 from rampsight.datasets.recordings.ros.storage import typestore
 from rampsight.node.decoding import Decoder
 from rampsight.node.live_rig import LiveRig
 from rampsight.node.options import LAUNCH_FILE, Options, remapped_names
+from rampsight.node.sender import Sender
 from rampsight.node.traffic import Traffic
 
 
@@ -126,3 +129,29 @@ def test_without_ros_it_says_how_to_get_it(cli, monkeypatch):
 def test_a_misspelt_option_is_not_passed_on_to_ros(cli):
     outcome = cli("node", "--rigg", "rig.yaml")
     assert (outcome.status, "--rigg" in outcome.err) == (2, True)
+
+
+def test_live_clouds_are_judged_and_joined_as_a_bags_are():
+    decoder, names, scans = Decoder(live_rig := LiveRig(RigOverrides())), ["/halves", "/obstacles"], []
+    live_rig.add_transforms(transforms(lidar=("base_link", 2.0)))
+    for step in range(24):
+        points = sweep(time_s := 10 + step / 20)
+        half = points[(points["y"] > 0) == step % 2]
+        for topic, part in (("/obstacles", half[half["z"] > -1.8]), ("/halves", half)):
+            values = cloud(time_s, points=part[["x", "y", "z"]])[3]
+            message = build(typestore(ros1=False), "sensor_msgs/msg/PointCloud2", values)
+            scans += filter(None, [decoder.scan(Fields(topic=topic), message, time_s, names)])
+    assert decoder.survey.worth_hearing(names) == ["/halves"]
+    assert [len(read().points) for read in scans[-5:]] == [len(points)] * 5
+
+
+def test_a_live_topic_loses_its_repeats_its_rival_and_its_stuck_stamps():
+    sender = Sender("/imu", notes := Notes())
+
+    def time_s(step, frame="imu"):
+        header = Fields(stamp=Fields(sec=1, nanosec=step // 100), frame_id=frame)
+        return sender.time_s(Fields(header=header, reading=step), 50 + step / 100, is_one_frame=True)
+
+    assert (time_s(0), time_s(0), time_s(0, "other")) == (1, None, None)
+    assert [time_s(step) for step in range(1, 201)][-1] == 52
+    assert ["Two sensors" in notes[0], "unusable" in notes[1]] == [True, True]

@@ -39,6 +39,7 @@ class Channel(NamedTuple):
     topic: str
     kind: str  # as in "sensor_msgs/msg/Imu"
     is_ros1: bool
+    schema: bytes = b""  # of a type in protobuf
 
     @classmethod
     def of(cls, topic: str, kind: str, *, is_ros1: bool) -> "Channel":

@@ -1,4 +1,4 @@
-"""MCAP files, with ROS 2 or ROS 1 messages."""
+"""MCAP files, with ROS 2, ROS 1 or protobuf messages."""
 
 import io
 import struct
@@ -18,7 +18,7 @@ _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _CHUNK = struct.Struct("<QQQI")  # first and last time, unpacked size, CRC
 _ENCODINGS = ("cdr", "ros1")
-_MAX_NAME_BYTES = 4096
+_MAX_NAME_BYTES, _MAX_SCHEMA_BYTES = 4096, 2**20
 
 
 def index_mcap(path: Path) -> Contents:
@@ -32,7 +32,9 @@ def index_mcap(path: Path) -> Contents:
         return contents
     for channel in summary.channels.values():
         if schema := summary.schemas.get(channel.schema_id):
-            contents.channels[channel.id] = _channel(channel.topic, schema.name, channel.message_encoding)
+            contents.channels[channel.id] = _channel(
+                channel.topic, channel.message_encoding, schema.name, schema.data
+            )
     contents.counts.update(summary.statistics.channel_message_counts)
     for chunk in summary.chunk_indexes:
         read = block_reader(path, heads.read, chunk.chunk_start_offset, chunk.chunk_start_offset + 1)
@@ -59,7 +61,7 @@ def _summary(path: Path) -> Summary | None:
 
 class _Heads:
     def __init__(self) -> None:
-        self._kinds: dict[int, str] = {}  # by schema
+        self._schemas: dict[int, tuple[str, bytes]] = {}
 
     def read(self, stream: BinaryIO, contents: Contents | None) -> tuple[Stored | Chunk | None, int]:
         opcode, length = _RECORD.unpack(stream.read(_RECORD.size))
@@ -77,22 +79,26 @@ class _Heads:
             raise ValueError("there are zeros where a record should begin")
         if contents and opcode == Opcode.SCHEMA:
             (schema,) = struct.unpack("<H", stream.read(2))
-            self._kinds[schema] = _name(stream)
+            kind, _ = _name(stream), _name(stream)
+            self._schemas[schema] = kind, _prefixed(stream, _MAX_SCHEMA_BYTES)
         elif contents and opcode == Opcode.CHANNEL:
             channel, schema = struct.unpack("<HH", stream.read(4))
             topic, encoding = _name(stream), _name(stream)
-            if schema in self._kinds:
-                contents.channels[channel] = _channel(topic, self._kinds[schema], encoding)
+            if schema in self._schemas:
+                contents.channels[channel] = _channel(topic, encoding, *self._schemas[schema])
         return None, end
 
 
-def _channel(topic: str, kind: str, encoding: str) -> Channel:
-    """One in protobuf or JSON is of no type that is read, and is listed so that a warning can name it."""
+def _channel(topic: str, encoding: str, kind: str, schema: bytes) -> Channel:
     if encoding in _ENCODINGS:
         return Channel.of(topic, kind, is_ros1=encoding == "ros1")
-    return Channel(topic, f"{kind} in {encoding}", is_ros1=False)
+    return Channel(topic, f"{kind} in {encoding}", is_ros1=False, schema=schema)
 
 
 def _name(stream: BinaryIO) -> str:
+    return _prefixed(stream, _MAX_NAME_BYTES).decode(errors="replace")
+
+
+def _prefixed(stream: BinaryIO, most: int) -> bytes:
     (length,) = struct.unpack("<I", stream.read(4))
-    return stream.read(min(length, _MAX_NAME_BYTES)).decode(errors="replace")
+    return stream.read(min(length, most))

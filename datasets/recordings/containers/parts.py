@@ -1,5 +1,6 @@
 """The files of one bag: found, unpacked if need be, and told apart by their first bytes."""
 
+import re
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,6 +24,8 @@ _INDEXERS: dict[tuple[bytes, ...], Callable[[Path], Contents]] = {
     pcap_file.MAGICS: pcap_file.index_pcap,
 }
 _MAX_PAUSE_S = 10.0  # between the parts of a split recording
+# ROS 2 numbers the parts, and ROS 1 may also date each: drive_2024-05-31-14-00-12_3.bag
+_PART_NAME = re.compile(r"(?P<recording>.*?)(_?\d{4}(-\d\d){5})?_(?P<number>\d+)(\.[a-z]\w*)+")
 _ROOM = "Free some space there, or name another folder in TMPDIR."
 
 
@@ -46,6 +49,26 @@ def index_parts(path: Path, scratch: Callable[[], Path], notes: Notes) -> list[C
     if not listed:
         _check_one_drive(path, parts)
     return parts
+
+
+def first_part(later: Contents, path: Path, scratch: Callable[[], Path]) -> Contents | None:
+    """The beginning of the split recording of which `path` is a later part, if it lies beside it."""
+    if not (name := _PART_NAME.fullmatch(path.name)) or not (number := int(name["number"])):
+        return None
+    for file in reversed(files_in(path.parent, BAG_SUFFIXES)):
+        other = _PART_NAME.fullmatch(file.name)
+        if other and other["recording"] == name["recording"] and not int(other["number"]):
+            with suppress(InputError):
+                first = _index(file, scratch)
+                # Parts that are split by size differ in length.
+                longest_s = 2 * max(end_s - start_s for start_s, end_s in (first.span_s, later.span_s))
+                if (
+                    -_MAX_PAUSE_S
+                    < later.span_s[0] - first.span_s[1]
+                    < (number - 1) * longest_s + _MAX_PAUSE_S
+                ):
+                    return first
+    return None
 
 
 def _listed_files(folder: Path, notes: Notes) -> list[Path]:

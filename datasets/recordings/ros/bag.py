@@ -17,10 +17,12 @@ from ..images import with_depth
 from ..rigs import RigOverrides
 from . import clouds, messages
 from .clocks import find_clocks, stamped
+from .derived import Lidar
 from .discovery import discover
 from .inertial import ImuReader, SplitImu
-from .lidars import Lidar, Merger
+from .lidars import Merger
 from .ordering import Stamped, by_stamp
+from .senders import two_senders
 from .speeds import SpeedReader, Twist
 from .stereo import find_right_eye
 from .storage import Bag
@@ -45,7 +47,8 @@ class BagSource:
         self._sensor_on = found.sensor_on
         self._clocks = clocks = find_clocks(bag, self._sensor_on, found.sweeps_s, notes)
         self._is_live = all(clock.is_steady for clock in clocks.values())
-        camera = "" if found.codec else self._topics.get("camera", "")
+        self._codec = video.codec_of(found.encoding)
+        camera = "" if self._codec else self._topics.get("camera", "")
         depth = depth_topic(camera, bag.topics)
         is_wanted = camera and not depth and "lidar" not in self.sensors  # it doubles the cost of decoding
         self._right_eye = find_right_eye(bag, camera, notes) if is_wanted else None
@@ -65,9 +68,9 @@ class BagSource:
             self.origins["wheels"] = replace(self.origins["wheels"], inferred=(("twist", self._twist),))
 
     def entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
-        if not self._found.codec or "camera" not in sensors:
+        if not self._codec or "camera" not in sensors:
             return self._entries(sensors)
-        streams = self._entries(set(sensors) - {"camera"}), self._video(self._found.codec)
+        streams = self._entries(set(sensors) - {"camera"}), self._video(self._codec)
         return iter(heapq.merge(*streams, key=lambda entry: (entry.time_s, _RANK[entry.sensor])))
 
     def _entries(self, sensors: Collection[Sensor]) -> Iterator[Entry]:
@@ -115,7 +118,9 @@ class BagSource:
             yield from decoder.finish()
 
         for (time_s, follows_jump), frame in pictures():
-            yield Entry(time_s, "camera", partial(video.to_image, frame, time_s), follows_jump)
+            yield Entry(
+                time_s, "camera", partial(video.to_image, frame, time_s, self._found.encoding), follows_jump
+            )
         if lost := decoder.packets - decoder.pictures:
             self._notes.warn(
                 f"{lost} of the {decoder.packets} {codec} packets on {topic} give no picture: they come "
@@ -157,8 +162,6 @@ class BagSource:
         """It has seen the first messages, so that it reads those rightly too."""
         reader = ImuReader(topic := self._topics.get("imu", ""), self.rig.imu, self._notes)
         for message in self._bag.messages([topic], _IMU_LOOK):
-            if reader.gravity:
-                break
             with suppress(ValueError):
                 reader.read(message, 0.0)
         reader.gravity = reader.gravity or "included"
@@ -178,10 +181,11 @@ class BagSource:
         return SpeedReader(self._topics.get("wheels", ""), self.rig, self._found.tree, self._notes, twist)
 
     def _lidar_of(self, record: Record) -> Lidar:
-        try:
-            return Lidar(record.topic, messages.frame_of(self._bag.message(record)))
-        except ValueError:  # it is counted as damaged when it is read
-            return Lidar(record.topic, self._found.frames["lidar"])
+        frame = self._bag.frame_of(record)  # a damaged one is counted when it is read
+        lidar = Lidar(record.topic, self._found.frames["lidar"] if frame is None else frame)
+        if self._found.lidars and lidar not in self._found.lidars.parts:
+            self._notes.warn(two_senders(record.topic, self._found.frames["lidar"], lidar.frame))
+        return lidar
 
     def _read(self, convert: Callable[[Any, float], T], time_s: float, record: Record) -> T:
         try:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from ..entries import Notes
 from .ordering import Stamped
+from .senders import JUDGED_S, leaps_s, stamp_fault, unusable_stamps
 from .storage import Bag
 
 _SAME_CLOCK_S = 1.0  # no driver is this much later than another
-_LOOK_S, _LOOK_MESSAGES = 2.0, (5, 1000)  # of each topic's beginning
+_LOOK_S, _LOOK_MESSAGES = 2.0, (5, 2000)  # of each topic's beginning
 _STEADY_S = 0.2  # the scatter of delays, where a recorder logged the messages as they came
 _COPIED_S = 1e-6  # a delay this small means that a converter logged each message at its stamp
 
@@ -23,6 +25,7 @@ class Clock:
     shift_s: float = 0.0  # added to them
     latency_s: float = 0.0  # from a stamp, so shifted, to the message's arrival
     is_steady: bool = True  # if not, the times of arrival say nothing
+    is_stamped: bool = True  # if not, they are all that there is
 
 
 def find_clocks(
@@ -32,7 +35,14 @@ def find_clocks(
 
     `busy_s` is how long after its stamp a topic's measurement ends: a LiDAR may stamp its sweep's start.
     """
-    clocks = {topic: clock for topic in topics if (clock := _observe(bag, topic))}
+    seen = {topic: times_s for topic in topics if (times_s := _observe(bag, topic))[0]}
+    clocks = {topic: _clock_of(*times_s) for topic, times_s in seen.items()}
+    for topic, (stamps_s, arrivals_s) in seen.items():
+        beside = (other for other in clocks if other != topic and clocks[other].is_steady)
+        is_live = any(abs(seen[other][1][0] - arrivals_s[0]) < JUDGED_S for other in beside)
+        if fault := stamp_fault(stamps_s, arrivals_s, is_live=is_live):
+            notes.warn(unusable_stamps(topic, fault))
+            del clocks[topic]
     if clocks and all(clock.is_steady for clock in clocks.values()):
         groups: list[list[str]] = []
         for topic in sorted(clocks, key=lambda topic: clocks[topic].latency_s):
@@ -52,34 +62,48 @@ def find_clocks(
                 f"{'behind' if shift_s > 0 else 'ahead of'} that of {main[0]}, and was aligned by the "
                 "messages' arrival. The drivers' delays remain as an error; synchronise the sensors."
             )
-    usual = next(iter(clocks.values()), Clock())
-    return {topic: clocks.get(topic, replace(usual, shift_s=0.0)) for topic in topics}
+    promptest_s = min((clock.latency_s for clock in clocks.values()), default=0.0)
+    is_steady = all(clock.is_steady for clock in clocks.values())
+    return {
+        topic: clocks.get(topic)
+        or Clock(0.0, promptest_s + busy_s.get(topic, 0.0), is_steady, is_stamped=topic not in seen)
+        for topic in topics
+    }
 
 
 def stamped(bag: Bag, clocks: Mapping[str, Clock], notes: Notes) -> Iterator[Stamped]:
     """The records of these topics, each with its time on the common clock."""
     followers = {topic: _Follower(topic, clock, notes) for topic, clock in clocks.items()}
+    heard: set[str] = set()
     for record in bag.records(clocks):
         follower = followers[record.topic]
-        shift_s = follower.shift_s
+        shift_s, is_first = follower.shift_s, record.topic not in heard
+        heard.add(record.topic)
         time_s = follower.time_s(bag.stamp_s(record), record.logged_s)
-        yield time_s, record if follower.shift_s == shift_s else record._replace(follows_jump=True)
+        yield (
+            time_s,
+            record if is_first or follower.shift_s == shift_s else record._replace(follows_jump=True),
+        )
 
 
-def _observe(bag: Bag, topic: str) -> Clock | None:
-    """None if its first messages are all stamped zero."""
-    stamps_s, delays_s = [], []
-    for count, record in enumerate(bag.records([topic]), 1):
+def _observe(bag: Bag, topic: str) -> tuple[list[float], list[float]]:
+    """The first stamps that are not zero, and when they arrived. After a leap it looks for more."""
+    stamps_s, arrivals_s, look_s = [], [], _LOOK_S
+    for record in islice(bag.records([topic]), _LOOK_MESSAGES[1]):
         if stamp_s := bag.stamp_s(record):
             stamps_s.append(stamp_s)
-            delays_s.append(record.logged_s - stamp_s)
-        is_enough = len(stamps_s) >= _LOOK_MESSAGES[0] and abs(stamps_s[-1] - stamps_s[0]) > _LOOK_S
-        if is_enough or count >= _LOOK_MESSAGES[1]:
-            break
-    if not delays_s:
-        return None
+            arrivals_s.append(record.logged_s)
+        if len(stamps_s) >= _LOOK_MESSAGES[0] and arrivals_s[-1] - arrivals_s[0] > look_s:
+            if look_s == JUDGED_S or not leaps_s(stamps_s, arrivals_s):
+                break
+            look_s = JUDGED_S
+    return stamps_s, arrivals_s
+
+
+def _clock_of(stamps_s: list[float], arrivals_s: list[float]) -> Clock:
+    delays_s = np.subtract(arrivals_s, stamps_s)
     usual_s = float(np.quantile(delays_s, 0.5, method="lower"))
-    off_s = np.array(delays_s) - usual_s
+    off_s = delays_s - usual_s
     promptest_s = usual_s + float(off_s[np.abs(off_s) < _STEADY_S].min())
     return Clock(0.0, promptest_s, is_steady=bool(np.median(np.abs(off_s)) < _STEADY_S))
 
@@ -94,6 +118,8 @@ class _Follower:
 
     def time_s(self, stamp_s: float, logged_s: float) -> float:
         expected_s = logged_s - self._latency_s
+        if not self._clock.is_stamped:
+            return expected_s
         if not stamp_s:
             if logged_s:
                 self._notes.add(

@@ -4,6 +4,7 @@ import io
 import struct
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from ....core import Scan
 from ....core.errors import require
 from ..containers.blocks import MAX_MESSAGE_BYTES, check_size, unpacked
-from ..points import Fields, check_point_count, scan_from_fields
+from ..points import INTENSITY_NAMES, TIME_NAMES, Fields, check_point_count, scan_from_fields
 from ..velodyne import decode_packets
 from . import messages
 
@@ -30,7 +31,8 @@ def to_scan(message: Any, time_s: float) -> Scan:
     if hasattr(message, "read_points"):
         return scan_from_fields(message.read_points(), time_s)
     if not hasattr(message, "compressed_data"):
-        return messages.to_scan(message, time_s)
+        scan, pose = messages.to_scan(message, time_s), getattr(message, "frame_from_points", None)
+        return replace(scan, points=pose.apply(scan.points).astype(np.float32)) if pose else scan
     check_point_count(message.height * message.width)
     packed = bytes(message.compressed_data)
     if packed.startswith(b"DRACO"):
@@ -39,6 +41,18 @@ def to_scan(message: Any, time_s: float) -> Scan:
     layout = {name: getattr(message, name) for name in names}
     data = _inflated(packed, getattr(message, "format", "")) if message.height * message.width else b""
     return messages.to_scan(SimpleNamespace(**layout, data=data), time_s)
+
+
+def is_coloured(message: Any) -> bool:
+    """Whether its points have a colour and no intensity, as a depth camera's do."""
+    names = _field_types(message).keys()
+    return bool(names & {"rgb", "rgba", "red"}) and names.isdisjoint(INTENSITY_NAMES)
+
+
+def has_lost_times(message: Any, scan: Scan) -> bool:
+    """Whether its points' times were float64 before Draco."""
+    is_draco = bytes(getattr(message, "compressed_data", b"")[:5]) == b"DRACO"
+    return is_draco and scan.offsets_s is None and "f8" in map(_field_types(message).get, TIME_NAMES)
 
 
 def livox_message(data: bytes, *, is_ros1: bool) -> Any:
@@ -59,6 +73,12 @@ def livox_message(data: bytes, *, is_ros1: bool) -> Any:
         seconds * 10**9 + nanoseconds, data[16:end].rstrip(b"\0").decode(errors="replace")
     )
     return SimpleNamespace(header=header, read_points=lambda: np.frombuffer(body, dtype, count))
+
+
+def _field_types(message: Any) -> dict[str, str | None]:
+    return {
+        each.name.lower(): messages.POINT_TYPES.get(each.datatype) for each in getattr(message, "fields", ())
+    }
 
 
 def _inflated(packed: bytes, name: str) -> bytes:

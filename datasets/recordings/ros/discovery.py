@@ -1,25 +1,27 @@
 """What a bag says about itself: the sensors' topics, their mounts and the camera's lens."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from ....core import InputError, RampSightError, Rig, Scan
+from ....core import InputError, Rig
 from ....core.measurements import SENSORS, Sensor
 from ..entries import Notes
 from ..rigs import RigOverrides
 from ..urdf import read_urdf
 from ..velodyne import PACKETS
-from ..video import codec_of
-from . import clouds, messages
+from ..video import encoding_of
+from . import calibrations, messages
 from .definitions import TWIST
-from .frames import FrameTree, find_mounts
-from .lidars import Arrangement, Lidar, arrange
+from .frames import FrameTree, find_mounts, looking_direction
+from .lidars import Arrangement, arrange
 from .ouster import IMU_PACKETS, LIDAR_PACKETS
+from .sampling import MOMENTS, sample_clouds
 from .storage import Bag
 from .topics import (
+    CAMERA_INFO,
     JOINT_STATE,
     TRANSFORMS,
     TYPES,
@@ -27,14 +29,18 @@ from .topics import (
     camera_info_topic,
     candidate_topics,
     choose_topic,
+    impostor_cause,
     imu_halves,
+    is_impostor,
     is_rectified,
-    lidar_candidates,
+    is_static,
+    only_topic,
 )
 from .unread import note_unread, unread_topics
 
 _FIRST_MESSAGES = 10  # one of them is whole, unless the topic is wrong
 _FIRST_TRANSFORMS = 500  # of /tf, where ROS 1's static publishers repeat theirs ten times a second
+_AHEAD = 0.85  # the cosine of 32°; the next camera of a surround set is turned further
 _RAW: dict[str, Sensor] = {PACKETS: "lidar", LIDAR_PACKETS: "lidar", IMU_PACKETS: "imu"}
 
 
@@ -44,67 +50,128 @@ class Discovery:
     frames: dict[Sensor, str]
     sensor_on: dict[str, Sensor]  # every topic that is read
     gyro_topic: str | None
-    lidars: Arrangement | None  # where there are several
+    lidars: Arrangement | None  # unless none of their clouds is readable
     sweeps_s: dict[str, float]  # how long after its stamp each LiDAR's sweep ends
-    codec: str | None  # of a camera that sends video
+    encoding: str  # of the camera's messages
     tree: FrameTree
     rig: Rig
 
 
 def discover(bag: Bag, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> Discovery:
     wanted = overrides.preview()
-    usable = _usable_topics(bag, wanted)
-    offered: dict[Sensor, list[str]] = {
-        sensor: _offered(bag, sensor, usable, wanted) for sensor in SENSORS if sensor in use
+    usable = _usable_topics(bag, wanted, use, notes)
+    clouds = _cloud_topics(bag, usable, wanted) if "lidar" in use else []
+    samples = sample_clouds(bag, clouds)
+    others: list[Sensor] = [sensor for sensor in SENSORS if sensor in use and sensor != "lidar"]
+    heard = {
+        topic: list(bag.messages([topic], _FIRST_MESSAGES))
+        for sensor in others
+        for topic in _could_be(bag, sensor, usable, wanted)
     }
-    firsts = {topic: first for names in offered.values() for topic in names if (first := _first(bag, topic))}
-    scans = _first_scans(bag, offered.get("lidar", []))
-    tree = _frame_tree(
-        bag, {*map(_placed_frame, firsts.values()), *(each.frame for each in scans)}, overrides
-    )
+    placed = {_placed_frame(message) for firsts in heard.values() for message in firsts}
+    tree = _frame_tree(bag, placed | {each.frame for each in samples}, overrides)
+    firsts = {topic: _of_one_sender(firsts, tree) for topic, firsts in heard.items() if firsts}
+    offered: dict[Sensor, list[str]] = {
+        sensor: _offered(bag, sensor, usable, wanted, firsts, tree, notes) for sensor in others
+    }
     topics: dict[Sensor, str] = {sensor: names[0] for sensor, names in offered.items() if names}
-    lidars = None
-    if len(scans) > 1 or len(offered.get("lidar", [])) > 1:
-        lidars = arrange(scans, offered["lidar"], tree, wanted.lidar, notes)
-        topics["lidar"] = (
-            lidars.main.topic if lidars else str(choose_topic(bag.path, "lidar", usable, wanted.lidar.topic))
-        )
-    _check_radius(bag, topics, wanted, notes)
-    gyro_topic = offered["imu"][1] if len(offered.get("imu", [])) > 1 else None
-    sensor_on: dict[str, Sensor] = {topic: sensor for sensor, topic in topics.items()}
-    sensor_on |= {each.topic: "lidar" for each in (lidars.main_from_others if lidars else ())}
-    sensor_on |= {gyro_topic: "imu"} if gyro_topic else {}
-    _note_choices(bag, usable, use, sensor_on, notes)
-
+    _check_radius(bag, topics, wanted, notes, is_alone=not clouds)
     frames: dict[Sensor, str] = {
         sensor: messages.frame_of(firsts[topic]) for sensor, topic in topics.items() if topic in firsts
     }
-    frames |= {"lidar": lidars.main.frame} if lidars else {}
+    for sensor, frame in frames.items():
+        if usable[topics[sensor]] != JOINT_STATE:  # each of its publishers gives some of the joints
+            bag.keep_frame(topics[sensor], frame)
+
+    lidars = arrange(samples, clouds, tree, wanted.lidar, notes)
+    if lidars.main:
+        topics["lidar"], frames["lidar"] = lidars.main
+    elif clouds and (topic := _unarranged(bag, lidars, clouds, wanted, notes, is_alone=not topics)):
+        topics["lidar"] = topic
+    gyro_topic = offered["imu"][1] if len(offered.get("imu", [])) > 1 else None
+    sensor_on: dict[str, Sensor] = {topic: sensor for sensor, topic in topics.items()}
+    sensor_on |= {each.topic: "lidar" for each in lidars.main_from_others}
+    sensor_on |= {gyro_topic: "imu"} if gyro_topic else {}
+    _note_choices(bag, {name: usable[name] for name in usable if name not in clouds}, use, sensor_on, notes)
+
     sweeps_s = {
-        each.topic: float(scan.offsets_s.max(initial=0))
-        for each, scan in scans.items()
+        lidar.topic: float(scan.offsets_s.max())
+        for lidar, sample in samples.items()
+        for scan in sample.scans
         if scan.offsets_s is not None
     }
-    codec = codec_of(firsts.get(topics.get("camera", "")))
+    encoding = encoding_of(firsts.get(topics.get("camera", "")))
     rig = overrides.over(_recorded_rig(bag, topics, frames, tree, wanted, notes))
-    return Discovery(topics, frames, sensor_on, gyro_topic, lidars, sweeps_s, codec, tree, rig)
+    arranged = lidars if lidars.main else None
+    return Discovery(topics, frames, sensor_on, gyro_topic, arranged, sweeps_s, encoding, tree, rig)
 
 
-def _offered(bag: Bag, sensor: Sensor, usable: Topics, wanted: Rig) -> list[str]:
-    """One topic or none; but every LiDAR's, and of a split IMU the accelerometer's and the gyro's."""
+def _cloud_topics(bag: Bag, usable: Topics, wanted: Rig) -> list[str]:
+    names = [wanted.lidar.topic, *(other.topic for other in wanted.lidar.others or ())]
+    named = [str(choose_topic(bag.path, "lidar", usable, name)) for name in names if name]
+    return list(dict.fromkeys([*([] if names[0] else candidate_topics("lidar", usable)), *named]))
+
+
+def _unarranged(
+    bag: Bag, lidars: Arrangement, clouds: list[str], wanted: Rig, notes: Notes, *, is_alone: bool
+) -> str | None:
+    """The one topic that may be a LiDAR's though none of its clouds was readable: reading it says why."""
+    if remaining := lidars.remaining(clouds):
+        return clouds[0] if wanted.lidar.topic else only_topic(bag.path, "lidar", remaining)
+    cause = "; ".join(f"the cloud on {each.topic} {cause}" for each, cause in lidars.passed_over.items())
+    error = InputError(
+        bag.path, cause, "Record the driver's own cloud, in the LiDAR's frame or in base_link."
+    )
+    if is_alone:
+        raise error
+    notes.leave_out("lidar", error)
+    return None
+
+
+def _could_be(bag: Bag, sensor: Sensor, usable: Topics, wanted: Rig) -> list[str]:
+    if named := getattr(wanted, sensor).topic:
+        return [str(choose_topic(bag.path, sensor, usable, named))]
+    halves = imu_halves(usable, wanted.imu) if sensor == "imu" else None
+    return list(dict.fromkeys([*candidate_topics(sensor, usable, has_eyes=False), *(halves or ())]))
+
+
+def _of_one_sender(firsts: list[Any], tree: FrameTree) -> Any:
+    """Where two frames share a topic, a message in the one that is placed, or else in the commoner."""
+    counts = Counter(map(messages.frame_of, firsts))
+    frame = max(counts, key=lambda frame: (tree.vehicle_from(frame) is not None, counts[frame]))
+    return next(message for message in firsts if messages.frame_of(message) == frame)
+
+
+def _offered(
+    bag: Bag,
+    sensor: Sensor,
+    usable: Topics,
+    wanted: Rig,
+    firsts: Mapping[str, Any],
+    tree: FrameTree,
+    notes: Notes,
+) -> list[str]:
+    """One topic or none; but of a split IMU the accelerometer's and the gyro's."""
     named = getattr(wanted, sensor).topic
-
-    def chosen(*names: str | None) -> list[str]:
-        return [topic for name in names if (topic := choose_topic(bag.path, sensor, usable, name))]
-
-    if sensor == "lidar":
-        others = chosen(*(other.topic for other in wanted.lidar.others or ()))
-        return list(dict.fromkeys([*(chosen(named) if named else lidar_candidates(usable)), *others]))
     if sensor == "imu" and (
         halves := imu_halves(usable, wanted.imu) or _halves_by_readings(bag, usable, named)
     ):
-        return chosen(*halves)
-    return chosen(named)
+        return [str(choose_topic(bag.path, sensor, usable, half)) for half in halves]
+    if sensor == "camera" and not named and (ahead := _camera_ahead(bag, usable, firsts, tree)):
+        notes.add(f"Of the cameras, {ahead} is the one that the transforms turn forward.")
+        return [ahead]
+    return [topic] if (topic := choose_topic(bag.path, sensor, usable, named)) else []
+
+
+def _camera_ahead(bag: Bag, usable: Topics, firsts: Mapping[str, Any], tree: FrameTree) -> str | None:
+    """Where the transforms turn the cameras apart, `left` and `right` are no eyes either."""
+    cameras = candidate_topics("camera", usable, has_eyes=False)
+    axes = [looking_direction(tree, messages.frame_of(firsts.get(topic))) for topic in cameras]
+    known = [axis for axis in axes if axis is not None]
+    if len(known) < len(cameras) or all(axis @ known[0] > _AHEAD for axis in known):
+        return None
+    ahead = {topic: usable[topic] for topic, axis in zip(cameras, known, strict=True) if axis[0] > _AHEAD}
+    return only_topic(bag.path, "camera", candidate_topics("camera", ahead) or cameras)
 
 
 def _halves_by_readings(bag: Bag, usable: Topics, named: str | None) -> tuple[str, str] | None:
@@ -123,11 +190,11 @@ def _halves_by_readings(bag: Bag, usable: Topics, named: str | None) -> tuple[st
     return (halves[0], halves[1]) if halves[0] and halves[1] else None
 
 
-def _check_radius(bag: Bag, topics: dict[Sensor, str], wanted: Rig, notes: Notes) -> None:
+def _check_radius(bag: Bag, topics: dict[Sensor, str], wanted: Rig, notes: Notes, *, is_alone: bool) -> None:
     if bag.topics.get(topics.get("wheels", "")) == JOINT_STATE and wanted.wheels.radius_m is None:
         cause = f"gives the wheels' turn rates on {topics.pop('wheels')}, and the rig has no tyre radius"
         error = InputError(bag.path, cause, "Add it to the file given to --rig:\n  wheels: {radius_m: 0.31}")
-        if not topics:
+        if is_alone and not topics:
             raise error
         notes.leave_out("wheels", error)
 
@@ -167,7 +234,7 @@ def _recorded_rig(
 ) -> Rig:
     """The rig that the bag's transforms and camera info describe."""
     lens = rectification = None
-    if "camera" in topics and (found := _camera_info(bag, topics["camera"], notes)):
+    if "camera" in topics and (found := _camera_info(bag, topics["camera"], frames.get("camera"), notes)):
         lens, rectification = found
     placed: dict[Sensor, str] = {sensor: frame for sensor, frame in frames.items() if sensor != "wheels"}
     keys = find_mounts(tree, placed, wanted, notes, topics.get("imu", ""), rectification)
@@ -176,7 +243,7 @@ def _recorded_rig(
     return Rig().updated(keys)
 
 
-def _usable_topics(bag: Bag, wanted: Rig) -> Topics:
+def _usable_topics(bag: Bag, wanted: Rig, use: Collection[Sensor], notes: Notes) -> Topics:
     """Raw packets pass for a sensor's topic if the rig names them, or if no driver has decoded any."""
     usable = {
         name: kind for name, kind in bag.topics.items() if kind != JOINT_STATE or _has_wheels(bag, name)
@@ -188,23 +255,19 @@ def _usable_topics(bag: Bag, wanted: Rig) -> Topics:
             usable[name] = TYPES[_RAW[kind]][0]
         elif kind == TWIST and name.lstrip("/") == str(wanted.wheels.topic).lstrip("/"):
             usable[name] = TYPES["wheels"][0]
+    judged: list[Sensor] = [
+        each for each in use if each in ("camera", "wheels") and not getattr(wanted, each).topic
+    ]
+    for sensor in judged:
+        for name in [name for name, kind in usable.items() if kind in TYPES[sensor]]:
+            if not is_impostor(sensor, name) and (cause := impostor_cause(sensor, _first(bag, name))):
+                notes.add(f"Not taken for the {sensor}, unless the rig names it: {name}, which {cause}.")
+                del usable[name]
     return usable
 
 
 def _first(bag: Bag, topic: str) -> Any:
     return next(bag.messages([topic], _FIRST_MESSAGES), None)
-
-
-def _first_scans(bag: Bag, topics: Collection[str]) -> dict[Lidar, Scan]:
-    scans = {}
-    for topic in topics:
-        for message in bag.messages([topic], _FIRST_MESSAGES):
-            with suppress(ValueError, RampSightError):  # reading it says why
-                if (lidar := Lidar(topic, messages.frame_of(message))) not in scans or not len(
-                    scans[lidar].points
-                ):
-                    scans[lidar] = clouds.to_scan(message, messages.stamp_s(message))
-    return scans
 
 
 def _placed_frame(message: Any) -> str:
@@ -217,25 +280,30 @@ def _has_wheels(bag: Bag, topic: str) -> bool:
 
 def _frame_tree(bag: Bag, frames: Collection[str], overrides: RigOverrides) -> FrameTree:
     topics = {name for name, kind in bag.topics.items() if kind in TRANSFORMS}
-    static = {name for name in topics if name.endswith("tf_static")}
+    static = set(filter(is_static, topics))
     tree = read_urdf(overrides.urdf) if overrides.urdf else FrameTree()
     for message in bag.messages(static, None):
         tree.add(message)
     if any(frame and tree.vehicle_from(frame) is None for frame in frames):
-        for message in bag.messages(topics - static, _FIRST_TRANSFORMS):
-            tree.add(message, replace=False)
+        for since_s in bag.moments_s(topics - static, MOMENTS):
+            for message in bag.messages(topics - static, _FIRST_TRANSFORMS, since_s):
+                tree.add(message, is_static=False)
     return tree
 
 
-def _camera_info(bag: Bag, image_topic: str, notes: Notes) -> tuple[Any, Any] | None:
+def _camera_info(bag: Bag, image_topic: str, frame: str | None, notes: Notes) -> tuple[Any, Any] | None:
     """The lens, and the rotation that rectified the pictures."""
     topic, rectified = camera_info_topic(image_topic, bag.topics), is_rectified(image_topic)
-    if topic is None or (info := _first(bag, topic)) is None:
+    names = [topic] if topic else [name for name, kind in bag.topics.items() if kind == CAMERA_INFO]
+    infos = [(name, info) for name in names for info in bag.messages([name], _FIRST_MESSAGES)]
+    same = [(name, info) for name, info in infos if frame and messages.frame_of(info) == frame]
+    topic, info = next(iter(same or (infos if topic else ())), (None, None))
+    if info is None:
         notes.add(f"There is no camera info beside {image_topic}.")
         return None
     try:
-        if lens := messages.to_intrinsics(info, rectified=rectified):
-            return lens, messages.rectification(info) if rectified else None
+        if lens := calibrations.to_intrinsics(info, rectified=rectified):
+            return lens, calibrations.rectification(info) if rectified else None
         cause = "it is not calibrated"
     except ValueError as error:
         cause = str(error)

@@ -1,4 +1,4 @@
-"""IMU samples from drivers that split the gyro from the accelerometer, or that take gravity out."""
+"""IMU samples from drivers that split the gyro from the accelerometer, take gravity out or mix two IMUs."""
 
 import math
 from collections import deque
@@ -22,6 +22,9 @@ _JUDGED = 15  # samples, whose median a bump does not move
 _LEAST_GRAVITY = 0.7  # in g, the smallest unit that IMUs use
 _MAX_DRIVING_MPS2 = 5.0  # harder than a car brakes in a garage
 _STALE_S = 0.25  # an accelerometer gives 50 samples a second or more
+_COMPARED = 100  # samples
+_APART = 4.0  # times the noise
+_LEAST_TURN_RAD = math.radians(2)  # more than any IMU's resolution
 _UNKNOWN = (math.nan, math.nan, math.nan)
 
 
@@ -32,9 +35,20 @@ class ImuReader:
         self._topic, self._mount, self._notes = topic, mount, notes
         self.gravity: Gravity | None = mount.gravity
         self._recent: deque[tuple[float, float]] = deque(maxlen=_JUDGED)  # the whole force, and upwards
+        self._forces: list[Vector] = []
+        self.is_mixed = False
 
     def read(self, message: Any, time_s: float) -> ImuSample:
         sample = messages.to_imu(message, time_s)
+        self._forces.append(sample.accel_mps2)
+        if len(self._forces) == _COMPARED:
+            self.is_mixed, self._forces = _are_interleaved(np.array(self._forces)), []
+        if self.is_mixed:
+            self._notes.warn(
+                f"Two IMUs share {self._topic} and its frame: the readings alternate between two that are "
+                "turned differently. Give each a topic of its own; Livox's driver has `multi_topic: 1`."
+            )
+            raise ValueError("two IMUs share the topic")
         if self.gravity is None:
             self._judge(sample.accel_mps2, self._up(message))
         if self.gravity != "removed":
@@ -80,6 +94,18 @@ class ImuReader:
             return None
         is_z_down = self._mount.rpy_deg and rotation[2] @ self._mount.vehicle_from_sensor.rotation[2] < -0.5
         return -rotation[2] if is_z_down else rotation[2]  # as against a north-east-down world
+
+
+def _are_interleaved(forces: Floats) -> bool:
+    """Whether samples keep returning to where the one before the last was, with the same length.
+
+    A vibration at half the sampling rate returns too, but it changes the force's length.
+    """
+    steps = [np.linalg.norm(forces[3:] - forces[3 - lag : -lag], axis=1) for lag in (1, 2, 3)]
+    step, returned = float(np.median(steps[0])), float(np.quantile(np.minimum(*steps[1:]), 0.75))
+    lengths = np.linalg.norm(forces, axis=1)
+    stretch, length = float(np.median(np.abs(np.diff(lengths)))), float(np.median(lengths))
+    return step > max(_APART * returned, _APART * stretch, _LEAST_TURN_RAD * length)
 
 
 class SplitImu:

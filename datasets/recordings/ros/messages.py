@@ -13,10 +13,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core import Image, ImuSample, Intrinsics, Pose, Rig, Scan, WheelSample
+from ....core import Image, ImuSample, Rig, Scan, WheelSample
 from ....core.arrays import Floats, Pixels, Vector
-from ..images import check_pixel_count, decode, decode_rgb, depth_in_metres, to_8_bits
-from ..lenses import lens_from
+from ..images import MOSAICS, check_pixel_count, decode, decode_rgb, depth_in_metres, to_8_bits
 from ..points import check_point_count, scan_from_fields
 from ..wheels import axle_motion
 
@@ -33,19 +32,18 @@ _PICTURES: dict[str, tuple[str, int, int | None]] = {
             ("rgba", 4, cv2.COLOR_RGBA2RGB),
             ("bgra", 4, cv2.COLOR_BGRA2RGB),
             ("mono", 1, cv2.COLOR_GRAY2RGB),
-            ("bayer_rggb", 1, cv2.COLOR_BayerRGGB2RGB),
-            ("bayer_bggr", 1, cv2.COLOR_BayerBGGR2RGB),
-            ("bayer_gbrg", 1, cv2.COLOR_BayerGBRG2RGB),
-            ("bayer_grbg", 1, cv2.COLOR_BayerGRBG2RGB),
+            *((name, 1, conversion) for name, conversion in MOSAICS.items()),
         )
     },
     "8uc1": ("u1", 1, cv2.COLOR_GRAY2RGB),
     "8uc3": ("u1", 3, cv2.COLOR_BGR2RGB),
     "8uc4": ("u1", 4, cv2.COLOR_BGRA2RGB),
-    **dict.fromkeys(("yuv422", "uyvy"), ("u1", 2, cv2.COLOR_YUV2RGB_UYVY)),
+    **dict.fromkeys(("yuv422", "uyvy", "8uc2"), ("u1", 2, cv2.COLOR_YUV2RGB_UYVY)),
     **dict.fromkeys(("yuv422_yuy2", "yuyv"), ("u1", 2, cv2.COLOR_YUV2RGB_YUY2)),
 }
 _PLANAR = {"nv12": cv2.COLOR_YUV2RGB_NV12, "nv21": cv2.COLOR_YUV2RGB_NV21}  # grey, then half as much colour
+_MOST_PADDING = 64  # bytes, to which rows are aligned
+_MORE_DETAIL = 1.5
 _DEPTHS = {"32fc1": "f4", "16uc1": "u2", "mono16": "u2"}
 _REPUBLISH = "`ros2 run image_transport republish` turns other transports into raw pictures"
 _DEPTH_HEADER = struct.Struct("<iff")  # compressedDepth: format, and a and b of depth = a / (value − b)
@@ -112,8 +110,9 @@ def to_image(message: Any, time_s: float) -> Image:
         return Image(time_s, _converted(planes, _PLANAR[encoding]))
     if encoding not in _PICTURES:
         raise ValueError(f"the encoding {message.encoding!r} is not a picture's; {_REPUBLISH}")
-    kind, channels, conversion = _PICTURES[encoding]
-    return Image(time_s, _converted(to_8_bits(_pixels(message, kind, channels)), conversion))
+    kind, channels, conversion = _PICTURES[_as_stored(encoding, message)]
+    pixels = to_8_bits(_pixels(message, kind, channels))
+    return Image(time_s, _converted(pixels, _yuv_order(pixels, conversion) if channels == 2 else conversion))
 
 
 def to_depth_m(message: Any) -> Floats:
@@ -183,26 +182,6 @@ def wheel_rates_rps(joints: Any) -> dict[str, float]:
     return rates
 
 
-def to_intrinsics(info: Any, *, rectified: bool) -> Intrinsics | None:
-    """From a CameraInfo: its P for a rectified picture, or else K and D. None if it is not calibrated."""
-    k, d, p = (np.ravel(getattr(info, name if hasattr(info, name) else name.upper())) for name in "kdp")
-    rectified = rectified and p[0] > 0
-    matrix = np.array((p.reshape(3, 4) if rectified else k.reshape(3, 3))[:, :3], float)
-    if not matrix[0, 0] > 0:
-        return None
-    size, window = (info.width, info.height), getattr(info, "roi", None)
-    if window and window.width and window.height:  # the pictures are cut from the calibrated ones
-        size = window.width, window.height
-        matrix[:2, 2] -= window.x_offset, window.y_offset
-    return lens_from(size, matrix) if rectified else lens_from(size, matrix, info.distortion_model, d)
-
-
-def rectification(info: Any) -> Pose | None:
-    """`rectified_from_raw` in optical axes: a CameraInfo's R. Its frame_id names the raw camera."""
-    turn = Pose(np.array(info.r if hasattr(info, "r") else info.R, float).reshape(3, 3))
-    return turn if turn.is_rigid else None
-
-
 def _known(value: float) -> float | None:
     return None if math.isnan(value) else value
 
@@ -223,6 +202,27 @@ def _decompressed(message: Any) -> Pixels:
         if re.search("jpe?g|png|^$", message.format.lower()):
             raise
         raise ValueError(f"its format is {message.format[:40]!r}; {_REPUBLISH}") from error
+
+
+def _as_stored(encoding: str, image: Any) -> str:
+    """The encoding that the rows' length bears out. Padding is less than another byte for every pixel."""
+    kind, channels, _ = _PICTURES[encoding]
+    stored, rest = divmod(image.step, max(image.width, 1))
+    is_filled = image.width > _MOST_PADDING and not rest and len(image.data) == image.step * image.height
+    if not is_filled or stored > 4 or stored <= channels * np.dtype(kind).itemsize:
+        return encoding
+    if stored == 4 and encoding in ("rgb8", "bgr8"):
+        return encoding.replace("8", "a8")
+    raise ValueError(f"its encoding is {image.encoding!r}, but it holds {stored} bytes for each pixel")
+
+
+def _yuv_order(pixels: Pixels, stated: int | None) -> int | None:
+    """Drivers call both orders yuv422. The byte that holds the brightness has by far the more detail."""
+    rows = pixels[:: len(pixels) // 32 | 1].astype(np.int16)
+    first, second = np.abs(rows[:, 2:] - rows[:, :-2]).sum(axis=(0, 1))
+    if first > _MORE_DETAIL * second:
+        return cv2.COLOR_YUV2RGB_YUY2
+    return cv2.COLOR_YUV2RGB_UYVY if second > _MORE_DETAIL * first else stated
 
 
 def _converted(pixels: Pixels, conversion: int | None) -> Pixels:

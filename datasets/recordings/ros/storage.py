@@ -1,5 +1,6 @@
 """A bag of any kind, as topics and messages."""
 
+import math
 import shutil
 import tempfile
 import weakref
@@ -10,7 +11,7 @@ from dataclasses import replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -19,15 +20,18 @@ from rosbags.typesys.store import Typestore
 from ....core import RampSightError
 from ..containers.blocks import CUT_SHORT, Block, Record, in_logged_order, unpacked
 from ..containers.datagrams import DATAGRAMS
-from ..containers.parts import ZSTD_MAGIC, index_parts
+from ..containers.parts import ZSTD_MAGIC, first_part, index_parts
 from ..entries import Notes
-from . import ouster
+from . import foxglove, messages, ouster
 from .clouds import livox_message
 from .definitions import FOXGLOVE_PICTURES, LIVOX, UNSTAMPED, definitions
-from .topics import TRANSFORMS
+from .senders import Repeats, two_senders
+from .topics import CAMERA_INFO, TRANSFORMS, is_static
 
 _MAX_DAMAGE_NOTES = 3
+_LAST_LOOK_S = 0.5
 _LIDAR_DATAGRAM_BYTES = 800  # every LiDAR fills most of a frame; a position or a status is shorter
+_TEXT = "std_msgs/msg/String"
 _NO_METADATA = "If it is an Ouster's, put the sensor's metadata beside the recording, as a .json file."
 
 
@@ -37,6 +41,8 @@ class Bag:
     def __init__(self, path: Path, notes: Notes) -> None:
         self.path, self._notes = path, notes
         self._parts = index_parts(path, self._scratch, notes)
+        if path.is_file() and not any(is_static(each.topic) for each in self._parts[0].channels.values()):
+            self._borrow_latched()
         self._damaged: set[tuple[Path, float]] = set()
         self.counts: Counter[str] = Counter()
         channels = {}
@@ -47,6 +53,14 @@ class Bag:
         self.topics = {topic: channel.kind for topic, channel in channels.items()}
         self._ros1_topics = {topic for topic, channel in channels.items() if channel.is_ros1}
         self.remedies: dict[str, str] = {}  # for topics of packets that cannot be decoded
+        self._frames: dict[str, str] = {}  # the one that is read, by topic
+        self._translators: dict[str, foxglove.Translator] = {}
+        for channel in (each for each in channels.values() if each.kind in foxglove.KINDS):
+            try:
+                self._translators[channel.topic] = foxglove.Translator(channel.kind, channel.schema)
+                self.topics[channel.topic] = self._translators[channel.topic].kind
+            except ValueError as error:
+                self.remedies[channel.topic] = f"{str(error).capitalize()}; write the file again."
         self._ousters: dict[str, ouster.Ouster] = {}
         for topic in [topic for topic, kind in self.topics.items() if kind in (*ouster.PACKETS, DATAGRAMS)]:
             self._find_ouster(topic)
@@ -62,13 +76,40 @@ class Bag:
         arrivals_s = (record.logged_s for record in in_logged_order(tails, topics, self._note_damage))
         return max(arrivals_s, default=first_s) - first_s
 
-    def records(self, topics: Collection[str]) -> Iterator[Record]:
-        """In the order in which they were logged."""
-        records = self._stored(topics)
-        return ouster.gathered(records, self._ousters) if self._ousters else records
+    def moments_s(self, topics: Collection[str], shares: Collection[float]) -> list[float]:
+        """The recorder's times at these shares of the way through the topics, each with some to follow."""
+        ends_s = [
+            end_s
+            for part in self._parts
+            for block in part.blocks
+            if any(part.channels[each].topic in topics for each in block.channels if each in part.channels)
+            for end_s in (block.start_s, block.end_s)
+        ]
+        first_s, length_s = min(ends_s, default=0.0), max(ends_s, default=0.0) - min(ends_s, default=0.0)
+        return sorted({first_s + share * max(length_s - _LAST_LOOK_S, 0) for share in shares})
 
-    def _stored(self, topics: Collection[str]) -> Iterator[Record]:
-        for record in in_logged_order(self._parts, topics, self._note_damage):
+    def keep_frame(self, topic: str, frame: str) -> None:
+        """From now on, leave out the topic's messages that are in any other frame."""
+        self._frames[topic] = frame
+
+    def records(self, topics: Collection[str], since_s: float = -math.inf) -> Iterator[Record]:
+        """In the order in which they were logged, and each once."""
+        records = self._once_each(self._stored(topics, since_s))
+        for record in ouster.gathered(records, self._ousters) if self._ousters else records:
+            kept = self._frames.get(record.topic)
+            if kept is None or (frame := self.frame_of(record)) in (kept, None):
+                yield record
+            else:
+                self._notes.warn(two_senders(record.topic, kept, frame or ""))
+
+    def _stored(self, topics: Collection[str], since_s: float = -math.inf) -> Iterator[Record]:
+        parts = (
+            replace(part, blocks=[block for block in part.blocks if block.end_s >= since_s])
+            for part in self._parts
+        )
+        for record in in_logged_order(parts, topics, self._note_damage):
+            if record.logged_s < since_s:
+                continue
             if record.data.startswith(ZSTD_MAGIC) and record.topic not in self._ros1_topics:
                 try:  # `--compression-mode message`; CDR itself begins with a zero
                     record = record._replace(data=unpacked(record.data, "zstd"))
@@ -76,9 +117,25 @@ class Bag:
                     self._notes.warn(f"{self.path}: on {record.topic}, {error}.")
             yield record
 
-    def messages(self, topics: Collection[str], most: int | None) -> Iterator[Any]:
+    def _once_each(self, records: Iterator[Record]) -> Iterator[Record]:
+        """With no stamp, two equal messages may be two readings. A relay renumbers ROS 1's first field."""
+        repeats = Repeats()
+        for record in records:
+            topic, data = record.topic, record.data
+            if (
+                self.topics[topic] not in (*UNSTAMPED, *TRANSFORMS, CAMERA_INFO)
+                and any(data[4:12])
+                and repeats.is_repeat((topic, len(data), data[4:64]), data[4:], record.logged_s)
+            ):
+                self._notes.add(f"Messages on {topic} that were recorded twice count once.")
+            else:
+                yield record
+
+    def messages(
+        self, topics: Collection[str], most: int | None, since_s: float = -math.inf
+    ) -> Iterator[Any]:
         """Those of the first records that are whole."""
-        for record in islice(self.records(topics), most):
+        for record in islice(self.records(topics, since_s), most):
             with suppress(ValueError):
                 yield self.message(record)
 
@@ -86,6 +143,8 @@ class Bag:
         is_ros1, kind = record.topic in self._ros1_topics, self.topics[record.topic]
         if record.topic in self._ousters:
             return self._ousters[record.topic].message(record)
+        if record.topic in self._translators:
+            return self._translators[record.topic].message(record.data)
         if kind in LIVOX:
             return livox_message(record.data, is_ros1=is_ros1)
         store = typestore(ros1=is_ros1)
@@ -96,18 +155,54 @@ class Bag:
             raise ValueError(f"it is not a whole {kind}") from error
 
     def stamp_s(self, record: Record) -> float:
-        """The header's stamp, without decoding: it follows ROS 1's sequence number or CDR's preamble."""
-        is_ros1, kind = record.topic in self._ros1_topics, self.topics[record.topic]
-        if kind in UNSTAMPED:
+        """The header's stamp, or zero. A ROS message is not decoded for it."""
+        if self.topics[record.topic] in UNSTAMPED:
             return 0.0
-        order = "little" if is_ros1 or record.data[1:2] == b"\x01" else "big"
-        stamp = record.data[:8] if is_ros1 and kind in FOXGLOVE_PICTURES else record.data[4:12]
-        return int.from_bytes(stamp[:4], order, signed=not is_ros1) + 1e-9 * int.from_bytes(stamp[4:], order)
+        if record.topic in self._translators:
+            with suppress(ValueError):
+                return messages.stamp_s(self.message(record))
+            return 0.0
+        header, order = self._header(record)
+        seconds = int.from_bytes(header[:4], order, signed=record.topic not in self._ros1_topics)
+        return seconds + 1e-9 * int.from_bytes(header[4:8], order)
+
+    def frame_of(self, record: Record) -> str | None:
+        """The header's frame; None if it has none, or is damaged."""
+        if self.topics[record.topic] in UNSTAMPED:
+            return None
+        if record.topic in self._translators or record.topic in self._ousters:
+            with suppress(ValueError):
+                return messages.frame_of(self.message(record))
+            return None
+        header, order = self._header(record)
+        end = 12 + int.from_bytes(header[8:12], order)
+        return bytes(header[12:end]).rstrip(b"\0").decode(errors="replace") if end <= len(header) else None
+
+    def _header(self, record: Record) -> tuple[memoryview, Literal["little", "big"]]:
+        """It follows ROS 1's sequence number or CDR's preamble."""
+        is_ros1 = record.topic in self._ros1_topics
+        start = 0 if is_ros1 and self.topics[record.topic] in FOXGLOVE_PICTURES else 4
+        return memoryview(record.data)[start:], "little" if is_ros1 or record.data[1:2] == b"\x01" else "big"
+
+    def _borrow_latched(self) -> None:
+        """What is sent only once is in the first part of a split recording."""
+        (part,) = self._parts
+        if first := first_part(part, self.path, self._scratch):
+            own = {part.channels[number].topic for number in filter(part.counts.get, part.channels)}
+            latched = {
+                number: each
+                for number, each in first.channels.items()
+                if (is_static(each.topic) or each.kind in (CAMERA_INFO, _TEXT)) and each.topic not in own
+            }
+            if latched:
+                self._parts.append(replace(first, channels=latched))
+                lent = ", ".join(sorted(each.topic for each in latched.values()))
+                self._notes.add(f"Taken from the recording's first part, {first.path.name}: {lent}.")
 
     def _find_ouster(self, topic: str) -> None:
         """Its packets mean nothing without its metadata, which ouster_ros publishes beside them."""
         beside = f"{topic.rpartition('/')[0]}/metadata"
-        published = self.messages([beside] * (self.topics.get(beside) == "std_msgs/msg/String"), 1)
+        published = self.messages([beside] * (self.topics.get(beside) == _TEXT), 1)
         size = max((len(record.data) for record in islice(self._stored([topic]), 3)), default=0)
         is_capture = self.topics[topic] == DATAGRAMS
         try:

@@ -2,14 +2,15 @@
 
 import json
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ....core import InputError
 from ....core.measurements import Sensor
 from ....core.rig import ImuMount
 from ..lenses import is_rectified_name
+from ..video import encoding_of
 from .definitions import (
     ACKERMANN,
     DRACO_CLOUD,
@@ -40,14 +41,15 @@ TYPES: dict[Sensor, tuple[str, ...]] = {
     ),
 }
 
-# Topics of the right type that are something else.
+# Topics of the right type that are something else, by their names. Their messages are looked at too.
 _IMPOSTORS: dict[Sensor, str] = {
-    "lidar": r"cloud_registered|fused_cloud|/zed_node/|/depth(_registered)?/",  # a camera's cloud
-    "camera": r"/depth|depth$|disparity|confidence|roi_mask|"
+    "lidar": r"point_cloud/cloud_registered|fused_cloud|/zed_node/|/depth(_registered)?/",  # a camera's cloud
+    "camera": r"/depth(?!_?cam)|depth$|aligned_depth|disparity|confidence|roi_mask|"
     r"(range|noise|intensity|signal|reflec|nearir)_image",
     "imu": r"$^",
-    "wheels": r"cmd|command|setpoint|ground_truth|/zed_node/|gps|gnss",  # wishes, truth, other sensors
+    "wheels": r"cmd|command|setpoint|ground_truth|[/_]zed|gps|gnss",  # wishes, truth, other sensors
 }
+_CAMERA_FRAME = re.compile(r"(?<![a-z])(cam(era)?|zed[a-z]*|t26\d)(?![a-z])|optical")
 # One device publishes several versions of its data; their names differ only in these words.
 _TRANSPORTS = (  # the least wanted first
     *("theora", "cloudini", "draco", "zlib", "zstd", "ffmpeg", "foxglove", "h264", "h265", "hevc", "video"),
@@ -55,12 +57,24 @@ _TRANSPORTS = (  # the least wanted first
 )
 _VERSION_WORDS = {
     *("left", "right", "rgb", "stereo", "image", "raw", "rect", "color", "gray", "mono", "data"),
+    *("infra1", "infra2", "ir"),
     *_TRANSPORTS,
 }
-_LESS_WANTED = ("stereo", "right", "gray", "mono", "raw", "rgb", *_TRANSPORTS)  # the least wanted first
+_LESS_WANTED = (
+    "infra2",
+    "infra1",
+    "ir",
+    "stereo",
+    "right",
+    "gray",
+    "mono",
+    "raw",
+    "rgb",
+    *_TRANSPORTS,
+)  # the least wanted first
 _UNREAD_PICTURES = ("/zstd", "/theora")
 _HALVES = re.compile("accel(erometer)?|gyro(scope)?")
-_CONCATENATED = re.compile("concat|merged|fused|combined")
+_AROUND = {"front", "rear", "back", "center", "centre", "side"}  # beside these, left and right are no eyes
 
 
 def choose_topic(source: str | Path, sensor: Sensor, topics: Topics, wanted: str | None = None) -> str | None:
@@ -71,14 +85,17 @@ def choose_topic(source: str | Path, sensor: Sensor, topics: Topics, wanted: str
             return named[0]
         remedy = _lines_to_paste(sensor, typed) if typed else f"Leave {sensor} out of --use, or mend the rig."
         raise InputError(source, f"has no {sensor} messages on {wanted}, which the rig names", remedy)
-    best = candidate_topics(sensor, topics)
-    if len(best) > 1:
-        raise InputError(source, f"has {len(best)} {sensor} topics", _lines_to_paste(sensor, best))
-    return best[0] if best else None
+    return only_topic(source, sensor, candidate_topics(sensor, topics))
 
 
-def candidate_topics(sensor: Sensor, topics: Topics) -> list[str]:
-    """One for each device that could be this sensor."""
+def only_topic(source: str | Path, sensor: Sensor, names: Sequence[str]) -> str | None:
+    if len(names) > 1:
+        raise InputError(source, f"has {len(names)} {sensor} topics", _lines_to_paste(sensor, names))
+    return names[0] if names else None
+
+
+def candidate_topics(sensor: Sensor, topics: Topics, *, has_eyes: bool = True) -> list[str]:
+    """One for each device that could be this sensor. `has_eyes`: `left` and `right` may be of one device."""
     typed = (name for name, kind in topics.items() if kind in TYPES[sensor])
     found = sorted(name for name in typed if not is_impostor(sensor, name))
     if sensor == "wheels":  # joints need a radius, and an Ackermann message is often a command
@@ -92,18 +109,24 @@ def candidate_topics(sensor: Sensor, topics: Topics) -> list[str]:
         found = _without(found, lambda name: name.endswith(_UNREAD_PICTURES))
     if sensor == "imu":  # a RealSense can also publish the two halves joined
         found = _without(found, lambda name: _other_half(name, topics) is not None)
-    return _best_of_each_device(found)
+    return _best_of_each_device(found, has_eyes=has_eyes and sensor == "camera")
+
+
+def is_static(topic: str) -> bool:
+    return topic.endswith("tf_static")
 
 
 def is_impostor(sensor: Sensor, topic: str) -> bool:
     return re.search(_IMPOSTORS[sensor], topic.lower()) is not None
 
 
-def lidar_candidates(topics: Topics) -> list[str]:
-    """A cloud that was concatenated from the others is read only where those are not there."""
-    found = candidate_topics("lidar", topics)
-    single = [name for name in found if not _CONCATENATED.search(name.lower())]
-    return single if len(single) > 1 else [name for name in found if name not in single] or single
+def impostor_cause(sensor: Sensor, message: Any) -> str | None:
+    """What a message shows its topic to hold, if that is not this sensor's data."""
+    if sensor == "wheels" and _CAMERA_FRAME.search(child := getattr(message, "child_frame_id", "").lower()):
+        return f"is the visual odometry of {child!r}"
+    if sensor == "camera" and re.search("^(16uc1|32fc1|64fc1)|compresseddepth", encoding_of(message)):
+        return "holds depth"
+    return None
 
 
 def imu_halves(topics: Topics, given: ImuMount) -> tuple[str, str] | None:
@@ -162,14 +185,19 @@ def _without(names: list[str], is_last_resort: Callable[[str], bool]) -> list[st
     return [name for name in names if not is_last_resort(name)] or names
 
 
-def _best_of_each_device(names: Collection[str]) -> list[str]:
+def _best_of_each_device(names: Collection[str], *, has_eyes: bool) -> list[str]:
     def drawbacks(name: str) -> list[bool]:
         words = _words(name.removeprefix(_device(name)))
-        flaws = [word in words for word in _LESS_WANTED]
-        return [*flaws[:2], not is_rectified(name), *flaws[2:]]
+        flaws, first = [word in words for word in _LESS_WANTED], _LESS_WANTED.index("gray")
+        return [*flaws[:first], not is_rectified(name), *flaws[first:]]
 
-    devices = sorted({_device(name) for name in names})
-    return [min((name for name in names if _device(name) == device), key=drawbacks) for device in devices]
+    def device(name: str) -> tuple[str, frozenset[str]]:
+        space = f"{_device(name)}/"
+        beside = (other.removeprefix(space).partition("/")[0] for other in names if other.startswith(space))
+        is_stereo = has_eyes and not any(_words(each) & _AROUND for each in beside)
+        return space, frozenset(() if is_stereo else _words(name.removeprefix(space)) & {"left", "right"})
+
+    return sorted({device(name): name for name in sorted(names, key=drawbacks)[::-1]}.values())
 
 
 def _device(topic: str) -> str:

@@ -127,7 +127,7 @@ def test_messages_in_a_killed_recorders_write_ahead_log_are_read(tmp_path, files
 def test_a_cut_sqlite_bag_loses_no_small_message_to_its_missing_tree(tmp_path, files, records):
     path = shutil.copy(files["sqlite"], tmp_path / "a.db3")
     with closing(sqlite3.connect(path)) as database, database:
-        rows = [(10**11 + step, b"whole" + bytes(300)) for step in range(12_000)]
+        rows = [(10**11 + step, b"whole%300d" % step) for step in range(12_000)]
         database.executemany("INSERT INTO messages (topic_id, timestamp, data) VALUES (1, ?, ?)", rows)
     kept = path.read_bytes()[: 4096 * 400]
     path.write_bytes(kept)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rampsight.core import InputError, Rig, WheelSample
-from rampsight.datasets.recordings.ros import messages
+from rampsight.datasets.recordings.ros import calibrations, messages
 from rampsight.datasets.recordings.ros.topics import TYPES, choose_topic
 
 XYZ = np.arange(1, 19).reshape(2, 3, 3)
@@ -112,14 +112,14 @@ def test_joint_states_give_the_rear_wheels_speed(names):
 def test_rectified_pictures_use_the_projection_and_raw_ones_the_distortion():
     k, p = [500, 0, 320, 0, 501, 180, 0, 0, 1], [400, 0, 310, -48, 0, 400, 170, 0, 0, 0, 1, 0]
     info = Message(width=640, height=360, distortion_model="plumb_bob", k=k, p=p, d=[-0.1, 0, 0, 0, 0])
-    raw, rectified = (messages.to_intrinsics(info, rectified=flag) for flag in (False, True))
+    raw, rectified = (calibrations.to_intrinsics(info, rectified=flag) for flag in (False, True))
     assert (raw.fy, raw.cx, raw.distortion) == (501, 320, (-0.1, 0, 0, 0, 0))
     assert (rectified.fy, rectified.cx, rectified.distortion) == (400, 310, ())
     info.roi = Message(x_offset=20, y_offset=100, width=600, height=200)
-    window = messages.to_intrinsics(info, rectified=True)
+    window = calibrations.to_intrinsics(info, rectified=True)
     assert (window.width, window.height, window.cx, window.cy) == (600, 200, 290, 70)
     info.k, info.p = [0] * 9, [0] * 12
-    assert messages.to_intrinsics(info, rectified=True) is None
+    assert calibrations.to_intrinsics(info, rectified=True) is None
 
 
 ZED = "/zed/zed_node"
@@ -154,3 +154,44 @@ def test_two_cameras_are_never_guessed_between():
         choose_topic(
             "bag", "camera", dict.fromkeys(["/front/image_raw", "/rear/image_rect"], TYPES["camera"][0])
         )
+
+
+SCENE = cv2.resize(np.random.default_rng(0).integers(60, 200, (9, 20, 1), np.uint8), (80, 36))
+
+
+@pytest.mark.parametrize("order", [cv2.COLOR_RGB2YUV_YUYV, cv2.COLOR_RGB2YUV_UYVY])
+@pytest.mark.parametrize("encoding", ["yuv422", "yuv422_yuy2", "8UC2"])
+def test_the_order_of_yuv_bytes_is_told_from_the_picture(order, encoding):
+    rgb = np.dstack([SCENE + 30, SCENE, SCENE - 20])
+    np.testing.assert_allclose(
+        messages.to_image(picture(encoding, cv2.cvtColor(rgb, order)), 0).rgb, rgb, atol=4
+    )
+
+
+def test_rows_that_hold_more_channels_than_the_encoding_are_read_or_refused():
+    bgra = np.dstack([SCENE, SCENE // 2, SCENE // 3, SCENE])
+    message = Message(encoding="bgr8", is_bigendian=False, data=bgra.tobytes(), height=36, width=80, step=320)
+    np.testing.assert_array_equal(messages.to_image(message, 0).rgb, bgra[..., 2::-1])
+    message.encoding = "mono8"
+    with pytest.raises(ValueError, match="'mono8', but it holds 4 bytes"):
+        messages.to_image(message, 0)
+
+
+@pytest.mark.parametrize(
+    ("size", "binning", "window", "fx", "centre"),
+    [
+        ((1280, 720), 2, None, 530, (640, 360)),  # as specified
+        ((1280, 720), 2, None, 265, (320, 180)),
+        ((1280, 720), 0, (320, 180, 640, 360), 265, (640, 360)),  # as specified
+        ((1280, 720), 0, (320, 180, 640, 360), 265, (320, 180)),
+        ((640, 360), 0, (320, 180, 640, 360), 265, (640, 360)),
+        ((640, 360), 0, (320, 180, 640, 360), 265, (320, 180)),
+    ],
+)
+def test_a_binned_or_cut_camera_has_one_lens_however_its_driver_tells_it(size, binning, window, fx, centre):
+    roi = window and Message(**dict(zip(("x_offset", "y_offset", "width", "height"), window, strict=True)))
+    k = [fx, 0, centre[0], 0, fx, centre[1], 0, 0, 1]
+    shape = {"width": size[0], "height": size[1], "binning_x": binning, "binning_y": binning, "roi": roi}
+    info = Message(distortion_model="", k=k, d=[], p=[0] * 12, **shape)
+    lens = calibrations.to_intrinsics(info, rectified=False).resized(640, 360)
+    assert (lens.fx, lens.cx, lens.cy) == pytest.approx((265, 320, 180), abs=0.5)

@@ -125,10 +125,10 @@ def test_sensor_data_of_another_type_is_named_with_its_remedy(tmp_path, caplog, 
     assert kind.partition("/")[2] in warning and topic in warning and advice in warning
 
 
-def test_a_protobuf_channel_is_named(tmp_path):
+def test_a_protobuf_channel_of_another_maker_is_named(tmp_path):
     with (tmp_path / "a.mcap").open("wb") as file:
         (writer := Writer(file)).start()
-        schema = writer.register_schema("foxglove.PointCloud", "protobuf", b"")
+        schema = writer.register_schema("vendor.PointCloud", "protobuf", b"")
         writer.add_message(writer.register_channel("/lidar", "protobuf", schema), 1, b"?", 1)
         writer.finish()
     with pytest.raises(InputError, match="PointCloud in protobuf, which is not read"):
@@ -216,3 +216,12 @@ def test_the_rig_can_place_the_lidars_and_the_nearest_scan_in_time_joins(tmp_pat
     bumper = [cloud(time_s, "/b", "b", points=[(x, 0, 0)]) for x, time_s in ((1, 9.91), (2, 10.01))]
     (scan,) = open_recording(write(tmp_path, [cloud(10, "/a", "a"), *bumper]), rig)
     assert scan.points.tolist() == [[5, 1, -2], [4, 0, -1.5]]
+
+
+def test_dates_that_draco_rounded_to_float32_are_no_point_times(tmp_path, caplog):
+    dates_s = np.array([[1_700_000_063.95], [1_700_000_064.0], [1_700_000_064.05]])
+    data = DracoPy.encode(POINTS[:, :3], None, 14, generic_attributes={"timestamp": np.float32(dates_s)})
+    *head, values = packed_cloud("draco", data)
+    values["fields"][3] |= {"name": "timestamp", "datatype": 8}
+    (scan,) = open_recording(write(tmp_path, [(*head, values)]))
+    assert scan.offsets_s is None and "too coarse to use" in caplog.text

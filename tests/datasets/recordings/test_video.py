@@ -118,3 +118,20 @@ def test_a_rolled_cameras_picture_lens_and_mount_are_turned_together(tmp_path, r
     saved = Rig.load(tmp_path / "saved.yaml").camera
     assert (saved.rpy_deg, saved.turn_deg) == (pytest.approx(keys["rpy_deg"]), 0)
     assert pixel(saved) == pytest.approx(pixel(rig.camera))
+
+
+@pytest.mark.parametrize(
+    ("original", "chroma", "rgb"),
+    [("bayer_rggb8", 0, (200, 90, 30)), ("bayer_rggb8", 128, (200, 90, 30)), ("mono8", 0, (90, 90, 90))],
+)
+def test_a_mosaic_in_a_videos_luma_plane_gives_its_colours(tmp_path, original, chroma, rgb):
+    luma = np.tile([[rgb[0], rgb[1]], [rgb[1], rgb[2]]], (32, 48))
+    planes = np.vstack([luma, np.full((32, 96), chroma)]).astype(np.uint8)
+    context = av.CodecContext.create("libx264", "w")
+    context.width, context.height, context.pix_fmt, context.time_base = 96, 64, "yuv420p", Fraction(1, 10)
+    context.options, frame = {"qp": "4"}, av.VideoFrame.from_ndarray(planes, format="yuv420p")
+    frame.pts = 0
+    encoded = [packet for each in (frame, None) for packet in context.encode(each)]
+    stream = messages("ffmpeg_image_transport_msgs/FFMPEGPacket", f"h264;yuv420p;nv12;{original}", encoded)
+    (image,) = open_recording(write(tmp_path, list(stream)))
+    np.testing.assert_allclose(image.rgb.mean(axis=(0, 1)), rgb, atol=3)
