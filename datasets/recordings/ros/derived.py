@@ -205,13 +205,13 @@ def _thinning(points: Floats) -> float:
 
 
 def _travels(scans: Sequence[Scan]) -> bool:
-    """Returns crowd round their sensor, and this crowd moves by more than its own width."""
+    """Returns crowd round their sensor, and this crowd moves by more than its own radius."""
     plans = [_sampled(scan.points, _COMPARED)[:, :2] for scan in scans]
     if len(plans) < 2:
         return False
     middles = [np.median(plan, axis=0) for plan in plans]
     radius_m = np.median(np.linalg.norm(plans[0] - middles[0], axis=1))
-    return bool(np.linalg.norm(np.ptp(middles, axis=0)) > 2 * radius_m)
+    return bool(np.linalg.norm(np.ptp(middles, axis=0)) > radius_m)
 
 
 def _is_one_view(scan: Scan) -> bool:
