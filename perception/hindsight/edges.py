@@ -16,6 +16,9 @@ _DROP_M = 0.12  # twice the road's own scatter
 _KERB_M = 0.22  # no kerb is higher
 _WALL_M = (0.3, 1.3)  # the heights at which a wall or a railing is looked for
 _FACE_M = 0.15  # how thick a kerb's face is in the gathered points
+_WALKWAY_M = 1.2  # a wall further from the road does not border it
+_UPRIGHT_M = 0.25  # over two faces' thickness: steeper than earth stands
+_LOW_KERB_M = 0.07
 _LEAST_POINTS = 3  # fewer may be strays
 _NEAREST_M = 0.4  # from the line that is known to be road
 _KERB_SIGMA_M, _WALL_SIGMA_M = 0.04, 0.06  # of where one station puts an edge
@@ -44,6 +47,22 @@ def find_edge(out_m: Floats, above_m: Floats) -> tuple[float, float]:
         return last_road_m if np.isfinite(last_road_m) else np.nan, wall_m
     is_kerb = face_height_m < _KERB_M and not face_m > wall_m - _FACE_M / 2
     return face_m if is_kerb or face_m - last_road_m < _FACE_M else np.nan, wall_m
+
+
+def find_border(out_m: Floats, above_m: Floats) -> tuple[bool, bool] | None:
+    """Whether there is a step at an edge at zero, and a wall or a drop near it. None if the edge is unseen.
+
+    A bank has neither: its ground only bends away.
+    """
+    near = (out_m > -2 * _FACE_M) & (out_m < _WALKWAY_M) & (np.abs(above_m) < _WALL_M[1])
+    out_m, above_m = out_m[near], above_m[near]
+    if len(out_m) < 2 * _LEAST_POINTS:
+        return None
+    inside, outside = (above_m[np.abs(out_m - side * _FACE_M) < 0.7 * _FACE_M] for side in (-1, 1))
+    is_step = len(inside) and len(outside) and abs(np.median(outside) - np.median(inside)) > _LOW_KERB_M
+    faces = np.abs(out_m - np.arange(-_FACE_M, _WALKWAY_M, _FACE_M)[:, None]) < _FACE_M
+    heights_m = (np.sort(above_m[face]) for face in faces if face.sum() > _LEAST_POINTS)
+    return bool(is_step), any(each[-2] - each[1] > _UPRIGHT_M for each in heights_m)
 
 
 def _first_face_m(out_m: Floats, road_m: Floats) -> float:

@@ -12,13 +12,13 @@ from .journey import Journey
 from .ribbon import HindsightRamp, Ribbon
 from .roads import on_road
 from .seeds import Seed, driven_seeds, seen_seeds
+from .slopes import sloping_seeds
 from .survey import APRON_M, MET_WITHIN_M, survey
 
 _FEW_KEYFRAMES = 3  # fewer leave wide gaps between the rings, which the detector is made for
 # A survey must win clearly; a return off the road says more than one on it.
 _BETTER, _OFF_ROAD_COST = 1.1, 3.0
 _PERSISTENT = 3  # so many detections leave a doubt, even where the gathered points show no ramp
-_SURE_M = 16.0  # from further away, a bank or a hill shows as much of an edge as a ramp does
 _TRIES = 2  # detections of one place that are surveyed
 _SLACK = 0.05  # on the rig's limits, for the error of measuring
 _NEAR_MISS = 0.25  # a slope that misses them by less is neither a ramp nor sure background
@@ -40,47 +40,51 @@ def find_ramps(journey: Journey, rig: Rig) -> list[HindsightRamp]:
             ramp = survey(seed, journey, rig) or _unsurveyed(seed)
             found.append(replace(ramp, is_sure=ramp.is_sure and _is_within(ramp, rig.ramp, _SLACK)))
     found = [ramp for ramp in found if abs(ramp.rise_m) > rig.ramp.min_rise_m / 2]
-    seeds = [
-        s for s in off_road(seen_seeds(journey)) if not any(_explains(r.lane, r.path_m, s) for r in found)
-    ]
+
+    def unexplained(seeds: Iterable[Seed]) -> list[Seed]:
+        return [seed for seed in seeds if not any(_explains(each.lane, each.path_m, seed) for each in found)]
+
+    seeds = unexplained(off_road([*seen_seeds(journey), *sloping_seeds(journey, rig.ramp)]))
     while seeds:
         best = seeds[0]
         alike = [seed for seed in seeds if seed is best or _explains(best.lane, best.path_m, seed)]
         seeds = [seed for seed in seeds if seed not in alike]
-        if ramp := _from_detections(alike, journey, rig):
-            found.append(
-                ramp
-                if gaps_m(ramp.lane).min() < _SURE_M or len(track_m) < _FEW_KEYFRAMES
-                else replace(ramp, is_sure=False)
-            )
-            seeds = [seed for seed in seeds if not _explains(ramp.lane, ramp.path_m, seed)]
+        if ramp := _not_driven(alike, journey, rig):
+            found.append(ramp)
+            seeds = unexplained(seeds)
     return sorted(found, key=lambda ramp: ramp.path_m)
 
 
-def _from_detections(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightRamp | None:
-    best = seeds[0]
-    if len(journey.along(best.path_m[0] - MET_WITHIN_M, best.path_m[0] + MET_WITHIN_M)) < _FEW_KEYFRAMES:
+def _not_driven(seeds: list[Seed], journey: Journey, rig: Rig) -> HindsightRamp | None:
+    """From the seeds of one place. Ground that slopes like a ramp is in doubt, if it cannot be measured."""
+    best, slopes = seeds[0], [seed for seed in seeds if not seed.seen]
+    if (
+        best.seen
+        and len(journey.along(best.path_m[0] - MET_WITHIN_M, best.path_m[0] + MET_WITHIN_M)) < _FEW_KEYFRAMES
+    ):
         return _from_few_scans(best, journey, rig)
-    doubtful = _unsurveyed(best) if len(seeds) >= _PERSISTENT else None
-    for seed in seeds[:_TRIES]:
+    near_miss = None
+    for seed in dict.fromkeys([*seeds[:_TRIES], *slopes[:1]] if best.seen else [best]):
         ramp = survey(seed, journey, rig)
         if ramp and ramp.is_sure and _is_within(ramp, rig.ramp, _SLACK):
             return ramp
         if ramp and _is_within(ramp, rig.ramp, _NEAR_MISS):
-            doubtful = replace(ramp, is_sure=False)
-    return doubtful
+            near_miss = replace(ramp, is_sure=False)
+    if slopes:
+        return _unsurveyed(slopes[0])
+    return near_miss or (_unsurveyed(best) if len(seeds) >= _PERSISTENT else None)
 
 
 def _from_few_scans(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp:
     """The detector's outline or the survey's, whichever the rings bear out better."""
     outlined = replace(_unsurveyed(seed), is_sure=bool(seed.seen and seed.seen.outline_m))
     surveyed = survey(seed, journey, rig)
-    if not (surveyed and surveyed.is_sure and _is_within(surveyed, rig.ramp, _SLACK)):
+    if not (surveyed and outlined.is_sure and _is_within(surveyed, rig.ramp, _SLACK)):
         return outlined
     keyframe = journey.along(*seed.path_m)[0]
     points = keyframe.world_from_vehicle.apply(journey.points(keyframe))
     is_better = _support(surveyed.lane, points) > _BETTER * _support(outlined.lane, points)
-    return surveyed if is_better else outlined
+    return replace(surveyed, is_sure=True) if is_better else outlined
 
 
 def _support(lane: Ribbon, points: Floats) -> float:
@@ -93,7 +97,7 @@ def _support(lane: Ribbon, points: Floats) -> float:
 
 
 def _unsurveyed(seed: Seed) -> HindsightRamp:
-    goes_on = seed.seen is None, seed.seen is None or seed.seen.length_m is None
+    goes_on = seed.is_driven, seed.seen is None or seed.seen.length_m is None
     rise_m = float(seed.lane.centre_m[-1, 2] - seed.lane.centre_m[0, 2])
     span_m = APRON_M, APRON_M + seed.lane.run_m
     return HindsightRamp(seed.lane.extended(APRON_M, goes_on), span_m, goes_on, rise_m, seed.path_m, False)

@@ -72,6 +72,12 @@ class Ribbon:
     def height_m(self, s_m: Floats, t_m: Floats) -> Floats:
         return np.interp(s_m, self.s_m, self.centre_m[:, 2]) + t_m * np.interp(s_m, self.s_m, self.crossfall)
 
+    def normals(self, s_m: Floats) -> Floats:
+        """Upwards, square to the centre line, with a z of one."""
+        gradient = np.gradient(self.centre_m[:, 2], self.s_m)
+        dx, dy = (np.interp(s_m, self.s_m, gradient * each(self.heading_rad)) for each in (np.cos, np.sin))
+        return np.column_stack([-dx, -dy, np.ones(len(s_m))])
+
     def holds(self, points: Floats, within_m: float, beside_m: float = 0.0) -> Bools:
         """Which points lie within so much of its surface, and no further than `beside_m` off its edges."""
         margin_m = np.array([1, 1, 0]) * (self.width_m.max() / 2 + beside_m) + (0, 0, within_m + _BANKED_M)

@@ -25,7 +25,8 @@ class Seed:
     lane: Ribbon  # a first guess in the world frame, from the entry on
     sign: float  # +1 uphill, −1 downhill
     path_m: tuple[float, float]  # the stretch of the drive that suggests it
-    seen: Ramp | None = None  # None if it was driven
+    seen: Ramp | None = None  # by the detector
+    is_driven: bool = False
 
 
 def tilt_of(keyframe: Keyframe, rig: Rig) -> int:
@@ -39,7 +40,7 @@ def driven_seeds(journey: Journey, rig: Rig) -> Iterator[Seed]:
         keyframes = list(group)
         lane = _lane_driven(keyframes) if sign else None
         if lane is not None and _LEAST_RUN_M < lane.run_m < _LONGEST_RUN_M:
-            yield Seed(lane, sign, (keyframes[0].path_m, keyframes[-1].path_m))
+            yield Seed(lane, sign, (keyframes[0].path_m, keyframes[-1].path_m), is_driven=True)
 
 
 def seen_seeds(journey: Journey) -> list[Seed]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.rig import Rig
-from .edges import ON_ROAD_M, find_edge, fit_edges
+from .edges import ON_ROAD_M, find_border, find_edge, fit_edges
 from .fitting import smoothed
 from .heights import Span, find_span, march
 from .journey import Journey
@@ -25,13 +25,15 @@ _HALF_CAR_M, _GROUND_CLEARANCE_M = 1.0, 0.25  # the room that the car itself nee
 _SLAB_M = 0.15  # none is thinner
 _ROUNDS = 6  # most lanes settle in two or three
 _GROWN_M, _MOVED_M = 1.5, 0.25  # a lane that changed by more in a round may change again
+_MOSTLY = 2 / 3  # the rest of a lane or a border may be hidden, or have wheels and feet on it
+_CROSSFALL = 0.05  # curves are banked by 3 %
 _LEAST_EDGES = 3  # stations with an edge, on each side
 
 
 @dataclass(frozen=True, eq=False)
 class _Cloud:
     xyz_m: Floats
-    range_m: Floats  # from the car that saw it; NaN under the car's own wheels
+    looks_m: Floats  # from each to the LiDAR that saw it; NaN under the car's own wheels
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +43,14 @@ class _Section:
     t_m: Floats
     s_m: Floats
     z_m: Floats
+    xyz_m: Floats
 
 
 def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
-    """None if the points show no slope there. It is not sure if its width stayed unknown."""
+    """None if the points show no slope there. A sure one shows its edges, and was driven or is built."""
     cloud = _gather(seed, journey)
-    lane, goes_on, ramp = seed.lane, (False, seed.seen is not None), None
+    lane, goes_on, ramp = seed.lane, (False, not seed.is_driven), None
+    measured: list[_Section] = []
     for _ in range(_ROUNDS):
         guide = lane.extended(APRON_M, goes_on)
         guide = guide.between(0.0, guide.run_m)
@@ -60,13 +64,14 @@ def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
         if span is None:
             break
         road, span, has_edges = _with_edges(road, sections, span)
-        is_sure = has_edges or (seed.seen is not None and seed.seen.width_m is not None)
         moved_m = np.linalg.norm(road.centre_m - guide.centre_m, axis=1)[expected].max()
         is_settled = ramp and np.ptp(span.ends_m) < lane.run_m + _GROWN_M and moved_m < _MOVED_M
-        ramp = HindsightRamp(road, span.ends_m, span.goes_on, span.rise_m, seed.path_m, is_sure)
-        lane, goes_on = ramp.lane, ramp.goes_on
+        ramp = HindsightRamp(road, span.ends_m, span.goes_on, span.rise_m, seed.path_m, has_edges)
+        lane, goes_on, measured = ramp.lane, ramp.goes_on, sections
         if is_settled:
             break
+    if ramp and ramp.is_sure and not seed.is_driven:
+        return replace(ramp, is_sure=_is_built(ramp, measured))
     return ramp
 
 
@@ -76,17 +81,16 @@ def _gather(seed: Seed, journey: Journey) -> _Cloud:
     apart_m = np.linalg.norm(track_m[:, None] - seed.lane.centre_m, axis=2).min(axis=1)
     near = np.flatnonzero(apart_m < apart_m.min() + 2 * _SHARPEST_M)
     most = round(_KEYFRAMES_PER_M * (seed.lane.run_m + 2 * APRON_M))
-    clouds, ranges_m = [], []
+    clouds, looks_m = [], []
     for index in near[np.unique(np.linspace(0, len(near) - 1, most).round().astype(int))]:
-        points = journey.points(keyframes[index])
-        clouds.append(keyframes[index].world_from_vehicle.apply(points).astype(np.float32))
-        ranges_m.append(np.hypot(points[:, 0], points[:, 1]).astype(np.float32))
+        pose = keyframes[index].world_from_vehicle
+        clouds.append(pose.apply(journey.points(keyframes[index])).astype(np.float32))
+        looks_m.append(pose.apply(journey.vehicle_from_lidar.translation).astype(np.float32) - clouds[-1])
     times_s = journey.trajectory.times_s
     driven = (times_s >= keyframes[0].time_s) & (times_s <= keyframes[-1].time_s)
     wheels_m = journey.trajectory.xyz_m[driven].astype(np.float32)
     wheels_m = wheels_m[np.unique(np.rint(wheels_m / 0.1), axis=0, return_index=True)[1]]
-    unranged = np.full(len(wheels_m), np.nan, np.float32)
-    return _Cloud(np.vstack([*clouds, wheels_m]), np.concatenate([*ranges_m, unranged]))
+    return _Cloud(np.vstack([*clouds, wheels_m]), np.vstack([*looks_m, np.full_like(wheels_m, np.nan)]))
 
 
 def _sections(guide: Ribbon, cloud: _Cloud, reach_m: float) -> list[_Section]:
@@ -95,14 +99,16 @@ def _sections(guide: Ribbon, cloud: _Cloud, reach_m: float) -> list[_Section]:
     boxed = np.flatnonzero(((cloud.xyz_m > low_m) & (cloud.xyz_m < high_m)).all(axis=1))
     boxed = boxed[:: max(len(boxed) // round(2 * _POINTS_PER_M * guide.run_m), 1)]
     s_m, t_m = guide.locate(cloud.xyz_m[boxed])
-    z_m, range_m = cloud.xyz_m[boxed, 2], cloud.range_m[boxed]
+    z_m, looks_m = cloud.xyz_m[boxed, 2], cloud.looks_m[boxed]
+    range_m, above_m = np.hypot(looks_m[:, 0], looks_m[:, 1]), z_m - guide.height_m(s_m, t_m)
+    is_underside = (above_m < _SLAB_M) & (np.sum(looks_m * guide.normals(s_m), axis=1) < 0)
     station = np.rint(s_m / guide.s_m[1]).astype(np.int32)
-    station[(np.abs(t_m) > reach_m) | (np.abs(z_m - guide.height_m(s_m, t_m)) > _HEIGHT_BAND_M)] = -1
+    station[(np.abs(t_m) > reach_m) | (np.abs(above_m) > _HEIGHT_BAND_M) | is_underside] = -1
     order = np.argsort(station, kind="stable")
     members = np.split(order, np.searchsorted(station[order], np.arange(len(guide.s_m) + 1)))[1:-1]
     members = [each[_sharpest(range_m[each], t_m[each])] for each in members]
     members = [each[~_was_run_over(range_m[each], t_m[each], z_m[each])] for each in members]
-    return [_Section(t_m[each], s_m[each], z_m[each]) for each in members]
+    return [_Section(t_m[each], s_m[each], z_m[each], cloud.xyz_m[boxed[each]]) for each in members]
 
 
 def _sharpest(range_m: Floats, t_m: Floats) -> Ints:
@@ -161,3 +167,25 @@ def _with_edges(road: Ribbon, sections: Sequence[_Section], span: Span) -> tuple
     start_m, end_m = np.interp(span.ends_m, road.s_m, fitted.s_m).tolist()
     has_edges = bool(np.isfinite(np.fmin(kerbs_m, walls_m)).sum(axis=1).min() >= _LEAST_EDGES)
     return fitted, replace(span, ends_m=(start_m, end_m)), has_edges
+
+
+def _is_built(ramp: HindsightRamp, sections: Sequence[_Section]) -> bool:
+    """A ramp starts from a floor, is even and nearly level across, and has two borders, one of them high."""
+    road, is_even, sides = ramp.road, [], ([], [])
+    stations = np.flatnonzero((road.s_m > ramp.span_m[0]) & (road.s_m < ramp.span_m[1]))
+    for station in stations:
+        s_m, t_m = road.locate(points := sections[int(station)].xyz_m)
+        above_m, half_m = points[:, 2] - road.height_m(s_m, t_m), road.width_m[station] / 2
+        over_lane = (np.abs(t_m) < half_m - _STRIP_M / 2) & (np.abs(above_m) < 2 * _GROUND_CLEARANCE_M)
+        is_even += list(np.abs(above_m[over_lane]) < 1.5 * ON_ROAD_M)
+        for borders, out_m in zip(sides, (t_m - half_m, -t_m - half_m), strict=True):
+            borders += filter(None, [find_border(out_m, above_m)])
+    return bool(
+        not all(ramp.goes_on)
+        and is_even
+        and min(map(len, sides)) >= _LEAST_EDGES
+        and np.mean(is_even) > _MOSTLY
+        and np.abs(road.crossfall[stations]).mean() < _CROSSFALL
+        and all(np.mean(np.any(borders, axis=1)) > _MOSTLY for borders in sides)
+        and any(np.mean(borders, axis=0)[1] > _MOSTLY for borders in sides)
+    )

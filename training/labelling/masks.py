@@ -4,36 +4,35 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
 
 import cv2
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...core import Intrinsics, Pose, Rig, Scan
 from ...core.arrays import Bools, Floats, Pixels
 from ...core.pose import as_vector
 from ...datasets.labelled import BACKGROUND, FLOOR, RAMP, UNKNOWN, Geometry
 from ...perception.hindsight import HindsightRamp, Journey
-from ...perception.hindsight.floors import Floor, Floors, Ground
+from ...perception.hindsight.floors import Floors
 from ...perception.hindsight.journey import Keyframe
 from ...perception.motion.lidar_odometry import steadied
 from ...perception.motion.twists import twist_of
 from ...perception.scales import SWEEP_S
+from .drawing import draw_ramps, floor_view, hidden, open_ground, specks
 from .occlusion import CLEAR_M, Obstacles, Returns, column_width_rad
 from .outlines import Sight, outline
 from .view import View
 
 VISIBLE_M = 60.0  # a ramp further away is a pixel or two high
+SURVEYED_M = 20.0  # a ramp further than this from all of the drive may have been missed
 LISTED_M = 30.0  # a ramp whose entry is nearer is listed even if it is hidden
-_CELL_M = 0.5
+_GROUND_BAND_M = 1.5  # about the floor: half a storey
 _ON_ROAD_M = 0.12  # above it, and beyond its edges
 _SAME_RAMP_M = 1.0  # two visits' poses drift apart by less
-_KERB_M = ((0.0, 0.0), (0.0, 0.1), (0.25, 0.1))  # out and up: the least that borders a lane
 _NEARBY_M = (-6.0, -4.0, -2.0, -1.0, 1.0, 2.0, 4.0, 7.0, 10.0)  # along the path: scans that fill in
 _KEPT_KEYFRAMES = 32
-_SPECK_DEG = 0.7  # a hole or an island narrower than this is the sampling's, not the scene's
 _PRIOR_SUPPORT, _PRIOR_RETURNS = 0.8, 5  # what is assumed of a mask that few returns fall in
-_FLOOR_LABELS = {Ground.UNSEEN: UNKNOWN, Ground.FLOOR: FLOOR, Ground.OTHER: BACKGROUND}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +54,7 @@ class MaskMaker:
     ) -> None:
         self._journey, self._ramps, self._lens, self._bonnet = journey, ramps, lens, bonnet
         self._vehicle_from_camera = rig.camera.vehicle_from_sensor
+        self._track = KDTree([keyframe.world_from_vehicle.translation for keyframe in journey.keyframes])
         self._floors = Floors(journey, ramps, rig)
         self._points_of, self._column_rad = lru_cache(_KEPT_KEYFRAMES)(self._load), 0.0
 
@@ -68,18 +68,21 @@ class MaskMaker:
         ramps = _in_sight(self._ramps, world_from_vehicle.translation, keyframe.path_m)
         live = self._in_world(scan)
         obstacles = self._obstacles(view, ramps, live, scan, keyframe)
-        bonnet = self._bonnet_at(size)
+        returns, bonnet = Returns.of(live, view), self._bonnet_at(size)
 
-        floor = _floor_view(view, self._floors.at(keyframe), obstacles)
-        _draw_all(view, ramps)
+        floor = floor_view(view, self._floors.at(keyframe), obstacles)
+        draw_ramps(view, ramps)
         hiding_m = np.minimum(obstacles.depth_m(without=_on_road(ramps, obstacles.xyz_m)), floor.depth_m)
-        view.labels[_hidden(view, hiding_m) | bonnet] = BACKGROUND
+        view.labels[hidden(view, hiding_m) | bonnet] = BACKGROUND
         floor.labels[(view.labels == RAMP) | bonnet] = BACKGROUND
+        view.labels[specks(view)] = UNKNOWN
         floor.labels[view.labels == UNKNOWN] = UNKNOWN
+        quality = keyframe.fit * _support(view, ramps, returns) * _known_share(view.labels)
+        unsurveyed = open_ground(view, self._unsurveyed(returns, world_from_vehicle), hiding_m)
+        view.labels[unsurveyed & (view.labels == BACKGROUND) & (floor.labels != FLOOR) & ~bonnet] = UNKNOWN
 
         sight = Sight.of(view, floor.labels, np.minimum(hiding_m, view.depth_m))
         geometry = self._geometry(sight, ramps, world_from_vehicle)
-        quality = keyframe.fit * _support(view, ramps, live) * _known_share(view.labels)
         return Labels(view.labels, floor.labels, geometry, round(quality, 3))
 
     def _in_world(self, scan: Scan) -> Floats:
@@ -108,6 +111,12 @@ class MaskMaker:
 
     def _load(self, keyframe: Keyframe) -> Floats:
         return keyframe.world_from_vehicle.apply(self._journey.points(keyframe)).astype(np.float32)
+
+    def _unsurveyed(self, returns: Returns, world_from_vehicle: Pose) -> Returns:
+        """Those too far from all of the drive for a ramp to have been found, and low enough for one."""
+        is_low = np.abs(returns.xyz_m[:, 2] - world_from_vehicle.translation[2]) < _GROUND_BAND_M
+        low = returns.where(is_low & (returns.depth_m > SURVEYED_M / 2))
+        return low.where(np.isinf(self._track.query(low.xyz_m, distance_upper_bound=SURVEYED_M)[0]))
 
     def _bonnet_at(self, size: tuple[int, int]) -> Bools:
         """The LiDAR's rings mostly pass over it."""
@@ -150,57 +159,9 @@ def _in_sight(ramps: Sequence[HindsightRamp], car_m: Floats, path_m: float) -> l
 
 
 def _highest_facing_m(ramp: HindsightRamp, camera_m: Floats) -> float:
-    centre_m = ramp.road.centre_m
-    along = np.gradient(centre_m, axis=0)
-    run_m = np.einsum("ij,ij->i", camera_m[:2] - centre_m[:, :2], along[:, :2])
-    plane_m = centre_m[:, 2] + along[:, 2] * run_m / np.sum(along[:, :2] ** 2, axis=1)
-    return float(centre_m[plane_m < camera_m[2], 2].max(initial=-np.inf))
-
-
-def _draw_all(view: View, ramps: Sequence[HindsightRamp]) -> None:
-    """One that is in doubt is unknown wherever no sure ramp shows."""
-    doubts = View.empty(view.lens, view.camera_from_world)
-    for ramp in ramps:
-        _draw(*((view, ramp, RAMP) if ramp.is_sure else (doubts, ramp, UNKNOWN)))
-    unclaimed = (doubts.labels > 0) & (view.labels != RAMP) & (doubts.depth_m < view.depth_m + CLEAR_M)
-    view.labels[unclaimed], view.depth_m[unclaimed] = UNKNOWN, doubts.depth_m[unclaimed]
-
-
-def _draw(view: View, ramp: HindsightRamp, label: int) -> None:
-    """The road before and after it is drawn too, and its kerbs, because they hide parts of it."""
-    road, bounds_m = ramp.road, (0.0, *ramp.span_m, ramp.road.run_m)
-    before, after = (UNKNOWN if goes_on else BACKGROUND for goes_on in ramp.goes_on)
-    across = np.linspace(1, -1, math.ceil(ramp.width_m / _CELL_M) + 1)
-    for (start_m, end_m), each in zip(pairwise(bounds_m), (before, label, after), strict=True):
-        s_m = np.linspace(start_m, end_m, math.ceil((end_m - start_m) / _CELL_M) + 1)[:, None]
-        view.draw(road.at(s_m, road.half_width_m(s_m) * across), each)
-    s_m, (out_m, up_m) = ramp.lane.s_m[:, None], np.transpose(_KERB_M)
-    for side in (1, -1):
-        kerb_m = ramp.lane.at(s_m, side * (ramp.lane.half_width_m(s_m) + out_m))
-        view.draw(kerb_m + np.outer(up_m, (0, 0, 1)), BACKGROUND)
-
-
-def _floor_view(camera: View, floors: Sequence[Floor], obstacles: Obstacles) -> View:
-    """Its depth is the floor's alone. Without a floor nearby, any pixel may show one."""
-    joint = View.empty(camera.lens, camera.camera_from_world)
-    joint.labels.fill(BACKGROUND if floors else UNKNOWN)
-    for floor in floors:
-        view = View.empty(camera.lens, camera.camera_from_world)
-        hits, points = view.cast(floor.height_m)
-        view.labels[hits] = np.array([_FLOOR_LABELS[each] for each in Ground], np.uint8)[floor.ground(points)]
-        np.minimum(joint.depth_m, view.depth_m, out=joint.depth_m, where=view.labels == FLOOR)
-        hiding_m = obstacles.depth_m(without=floor.holds(obstacles.xyz_m))
-        shows = (view.labels != BACKGROUND) & ~_hidden(view, hiding_m) & (joint.labels != FLOOR)
-        joint.labels[shows] = view.labels[shows]
-    return joint
-
-
-def _hidden(view: View, hiding_m: Floats) -> Bools:
-    is_covered = (hiding_m < view.depth_m - CLEAR_M) & (view.labels != BACKGROUND)
-    # A vote among the surface's own pixels, so that its rim is not outvoted by what lies beside it.
-    votes = (view.labels != BACKGROUND).astype(np.float32) - 2 * is_covered
-    size = round(view.lens.fx * math.radians(_SPECK_DEG)) | 1
-    return cv2.boxFilter(votes, -1, (size, size), normalize=False) < 0
+    road = ramp.road
+    faces_it = np.sum((camera_m - road.centre_m) * road.normals(road.s_m), axis=1) > 0
+    return float(road.centre_m[faces_it, 2].max(initial=-np.inf))
 
 
 def _on_road(ramps: Sequence[HindsightRamp], points: Floats) -> Bools:
@@ -210,11 +171,10 @@ def _on_road(ramps: Sequence[HindsightRamp], points: Floats) -> Bools:
     return on_road
 
 
-def _support(view: View, ramps: Sequence[HindsightRamp], live: Floats) -> float:
+def _support(view: View, ramps: Sequence[HindsightRamp], returns: Returns) -> float:
     """The share of the returns inside the mask that do lie on a ramp."""
     if RAMP not in view.labels:
         return 1.0
-    returns = Returns.of(live, view)
     borne_out = _on_road(ramps, returns.xyz_m[view.labels[returns.row, returns.u] == RAMP])
     return float((borne_out.sum() + _PRIOR_SUPPORT * _PRIOR_RETURNS) / (len(borne_out) + _PRIOR_RETURNS))
 

@@ -8,7 +8,7 @@ from labelling import cheap_drive
 from rampsight.core import Scan
 from rampsight.datasets import open_recording, simulate
 from rampsight.perception.hindsight import find_ramps, follow
-from rampsight.perception.hindsight.edges import find_edge, fit_edges
+from rampsight.perception.hindsight.edges import find_border, find_edge, fit_edges
 from rampsight.perception.hindsight.heights import find_span, march
 from rampsight.perception.hindsight.ribbon import Ribbon
 
@@ -98,3 +98,45 @@ def test_a_whole_turn_of_a_helix_is_followed_over_its_own_underside():
     with closing(follow(drive.measurements(("lidar", "imu", "wheels")), drive.rig)) as journey:
         driven = find_ramps(journey, drive.rig)[0]
     assert driven.length_m == pytest.approx(drive.truth.ramps[0].length_m, abs=1.5)
+
+
+@pytest.fixture(scope="module")
+def passed_by():
+    """A drive towards a ramp that lies to one side, with all that the detector saw taken out."""
+    drive = cheap_drive(13, "offset", manoeuvre="approach", approach_m=12)
+    with closing(follow(drive.measurements(("lidar", "imu", "wheels")), drive.rig)) as journey:
+        yield drive, replace(journey, keyframes=tuple(replace(each, ramps=()) for each in journey.keyframes))
+
+
+def test_a_ramp_that_was_neither_driven_nor_detected_is_measured(passed_by):
+    drive, journey = passed_by
+    (ramp,), (true,) = find_ramps(journey, drive.rig), drive.truth.ramps_at(journey.trajectory.times_s[0])
+    assert ramp.is_sure and ramp.entry_m[:2] == pytest.approx(true.entry_m[:2], abs=0.3)
+    assert (ramp.angle_deg, ramp.width_m) == pytest.approx((true.angle_deg, true.width_m), abs=0.4)
+
+
+def test_a_slope_that_cannot_be_measured_stays_in_doubt(passed_by, monkeypatch):
+    drive, journey = passed_by
+    monkeypatch.setattr("rampsight.perception.hindsight.ramps.survey", lambda *_: None)
+    (ramp,), (true,) = find_ramps(journey, drive.rig), drive.truth.ramps_at(journey.trajectory.times_s[0])
+    assert not ramp.is_sure and ramp.lane.holds(np.add([true.entry_m], (3, 0, 0.4)), 0.4)
+
+
+def test_real_lawns_and_banks_are_no_ramps(data):
+    recording = open_recording(data / "outdoors/lane-and-lawn")
+    with closing(follow(recording, recording.rig)) as journey:
+        ramps = find_ramps(journey, recording.rig)
+    assert ramps and not any(ramp.is_sure for ramp in ramps)
+
+
+@pytest.mark.parametrize(
+    ("beyond_m", "border"),
+    [
+        (lambda out_m: 0 * out_m + 0.12, (True, False)),  # a kerb
+        (lambda out_m: np.where(out_m > 0.5, np.random.default_rng(0).random(len(out_m)), 0), (False, True)),
+        (lambda out_m: -0.3 * out_m, (False, False)),  # a bank that falls away
+    ],
+)
+def test_a_border_is_a_step_or_a_wall_and_not_a_bend(beyond_m, border):
+    out_m = np.linspace(-1, 1, 200)
+    assert find_border(out_m, np.where(out_m > 0, beyond_m(out_m), 0)) == border
