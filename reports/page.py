@@ -155,6 +155,7 @@ class Section:
     title: str
     blocks: Sequence[Block]
     lead: str = ""  # a sentence on how to read it
+    is_folded: bool = False  # it opens on a click
 
 
 @dataclass(frozen=True)

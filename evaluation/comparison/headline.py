@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...reports.page import Block, Bullets, Fact, Text
-from .figures import LEAST_DRIVES
 from .measures import BAND_M, BANDS, NEAR_M, REACH_M
-from .summary import LEAST_APPROACHES, TRUSTED_SHARE, Summary
+from .summary import LEAST_APPROACHES, LEAST_DUELLED, TRUSTED_SHARE, Summary
 
 TRUTHS = {
     "simulator": "the simulator",
@@ -25,9 +24,7 @@ _HINDSIGHT = (
     "Hindsight is built from the LiDAR's own scans, so it favours the LiDAR: it shares the LiDAR's mounting "
     "errors, and a ramp that the LiDAR never saw counts against a camera that did. A survey is independent."
 )
-_LONE_SCAN = (
-    "The hindsight of a lone scan is that scan again, so the LiDAR's rows only agree with themselves."
-)
+_LONE_SCAN = "A lone scan's hindsight is a second fit to the same points, so it is no test of the LiDAR."
 _NO_TRUTH = "With no survey and no hindsight, which needs a LiDAR, a drive's ramps cannot be scored."
 
 
@@ -46,7 +43,7 @@ def describe_truth(summary: Summary) -> list[str]:
 
 def describe_fusion(summary: Summary) -> str:
     if not summary.duels:
-        return f"It takes {LEAST_DRIVES} drives to tell whether fusion gains or loses."
+        return f"It takes {LEAST_DUELLED} drives to tell whether fusion gains or loses."
     verdicts = Counter(duel.verdict for duel in summary.duels)
     return (
         f"Of {len(summary.duels)} figures, fusion is worse than the best method with fewer sensors in "

@@ -12,13 +12,13 @@ from .figures import LEAST_DRIVES
 from .headline import GETS, TRUTHS, describe_fusion, describe_truth, reach
 from .measures import ALL, BANDS, FAR, NEAR, NEAR_M, REACH_M
 from .naming import MEMORY
-from .summary import Summary
+from .summary import LEAST_APPROACHES, Summary
 from .worst_frames import LEGEND
 
 _METHODS = {
     "paper": "RANSAC on Open3D, scan by scan. It looks for up-ramps of 3° to 9° straight ahead.",
     "lifted": "the network's mask, measured by the points under it, image by image, with no tracker.",
-    "fused": "all sensors, as `rampsight run` uses them.",
+    "fused": "all the sensors that were recorded.",
     MEMORY: "what the car with all its sensors lists when it meets such a ramp again, from either end.",
 }
 _PLOTTED = ("found", "entry_rmse_m", "angle_rmse_deg")
@@ -73,6 +73,8 @@ def _caveats(comparison: Comparison) -> list[Block]:
     intervals = "Small print is a 95 % interval, from resampling the drives."
     if len(comparison.summary.drives) < LEAST_DRIVES:
         intervals = f"Intervals need {LEAST_DRIVES} drives or more."
+    elif len(comparison.summary.drives) < LEAST_APPROACHES:
+        intervals += " With so few drives it is too narrow."
     failures = [Text(f"Left out: {error}", "bad") for error in comparison.failures]
     return [Text(f"{truth} {intervals}"), *(Text(each, "warn") for each in warnings), *failures]
 
@@ -119,8 +121,12 @@ def _ramp_sections(summary: Summary) -> list[Section]:
             "By distance",
             _filled(tables.bands(summary)),
             "From the front bumper. Errors are of the ramps found.",
+            is_folded=True,
         ),
-        *(Section(f"By distance: {shape}", _filled(tables.bands(summary, shape))) for shape in shapes),
+        *(
+            Section(f"By distance: {shape}", _filled(tables.bands(summary, shape)), is_folded=True)
+            for shape in shapes
+        ),
         *(
             Section(f"By {word}", _filled(tables.what_the_car_gets(summary, each)))
             for word, each in splits.items()
@@ -139,7 +145,7 @@ def _fusion(summary: Summary) -> Section:
     worse = [duel for duel in summary.duels if duel.verdict == "worse"]
     better = [duel for duel in summary.duels if duel.verdict == "better" and duel.band in (ALL, NEAR, FAR)]
     blocks = [
-        Text(describe_fusion(summary), "bad" if worse else "good" if summary.duels else "plain"),
+        Text(describe_fusion(summary), "bad" if worse else "good" if better else "plain"),
         *_filled(tables.duels(worse + better, summary.names)),
     ]
     lead = (

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from .detections import RIVALS, paired
-from .figures import LEAST_DRIVES, Figure, figure_of, pool, resamplings
+from .figures import Figure, figure_of, pool, resamplings
 from .masks import NETWORK, average_precision
 from .measures import ALL, BAND_M, BANDS, FAR, MEASURES, NEAR, ON_RAMP, WHOLE_RAMP, Key
 from .naming import MEMORY, METHODS, name_of
@@ -20,6 +20,7 @@ from .scorecard import Scorecard
 
 TRUSTED_SHARE = 0.8
 LEAST_APPROACHES = 10  # a method that finds half of all ramps finds 8 of 10 once in twenty times
+LEAST_DUELLED = 6  # drives: fewer could all favour one side by chance, once in twenty times
 
 _AP_RESAMPLES = 200
 _CHECKED = [
@@ -140,7 +141,7 @@ class Summary:
         is_error = MEASURES[measure].pooling == "rms"
         names = (paired("fused", rival), paired(rival, "fused")) if is_error else ("fused", rival)
         fused, theirs = (self.get(name, band, measure, group=group) for name in names)
-        if fused is None or theirs is None or not LEAST_DRIVES <= fused.drives == theirs.drives:
+        if fused is None or theirs is None or not LEAST_DUELLED <= fused.drives == theirs.drives:
             return None
         return Duel(group, band, measure, rival, fused, theirs.value)
 

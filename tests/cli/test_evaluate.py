@@ -127,7 +127,7 @@ def test_two_real_frames_earn_no_trust_and_no_row_of_a_sensor_that_was_not_there
     content = json.loads(cli("evaluate", *scans, "--out", tmp_path, "--workers", 1, "--json").out)
     assert not any(span for shapes in content["trusted_m"].values() for span in shapes.values())
     page = (tmp_path / "report.html").read_text()
-    assert "LiDAR only" in page and "IMU" not in page and "agree with themselves" in page
+    assert "LiDAR only" in page and "IMU" not in page and "no test of the LiDAR" in page
     assert content["fusion"] == []
 
 
