@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from ..core.arrays import Floats, Pixels, Vector
-from ..core.errors import InputError
+from ..core.errors import InputError, command
 from ..core.settings import Settings, parse_settings
 
 SHIPPED_MODEL = Path(__file__).with_name("ramp.onnx")
@@ -22,6 +22,14 @@ INPUT_NAME, OUTPUT_NAME = "image", "probability"  # (1, 3, H, W) and (1, 1, H, W
 MODEL_REMEDY = "Give a file that `rampsight export` wrote."
 
 Side = Annotated[int, Field(ge=32, le=4096)]
+
+
+def wrapping(model: Path) -> str:
+    """The remedy for another tool's model."""
+    wrap = command(
+        "rampsight", "export", model, "--class", "N", "--out", model.with_name(f"{model.stem}-ramp.onnx")
+    )
+    return f"Wrap it, with the ramp's class for N: {wrap}"
 
 
 class ModelCard(Settings):
@@ -44,7 +52,7 @@ class ModelCard(Settings):
             content = json.loads(metadata[METADATA_KEY])
             version = content["version"]
         except (KeyError, TypeError, ValueError) as error:
-            raise InputError(source, "is not a RampSight model (no model card)", MODEL_REMEDY) from error
+            raise InputError(source, "is not a RampSight model (no model card)", wrapping(source)) from error
         if version != MODEL_VERSION:
             cause = f"is a model of format {version}, and this release reads format {MODEL_VERSION}"
             raise InputError(source, cause, "Export it again with this release.")

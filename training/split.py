@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,8 +11,8 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..datasets.labelled import LabelledFrame, read_set
+from ..datasets.labelled.splits import drives_to_hold_out
 
-VALIDATION_SHARE = 0.1
 MAX_VALIDATION_FRAMES = 200  # more would spend the time budget on checking
 SAMPLE_FRAMES = 40  # with nothing to hold out, so many training frames show that it learns
 STRETCH_SHARE = 0.2  # of a lone drive's frames with a ramp
@@ -54,7 +53,7 @@ def split_sets(
     if validation_sets:
         training, validation = frames, _read(validation_sets, class_name)
     else:
-        held = _drives_to_hold_out(frames, seed)
+        held = drives_to_hold_out(frames, seed)
         training = [frame for frame in frames if frame.drive not in held]
         validation = [frame for frame in frames if frame.drive in held] or spread(training, SAMPLE_FRAMES)
     split = Split(training, spread(validation, MAX_VALIDATION_FRAMES))
@@ -84,22 +83,6 @@ def _read(sets: Sequence[Path], class_name: Sequence[str] | None) -> list[Labell
         remedy = "Add a set with ramps, or name their class with --class."
         raise InputError(", ".join(map(str, sets)), "no frame shows a ramp", remedy)
     return frames
-
-
-def _drives_to_hold_out(frames: Sequence[LabelledFrame], seed: int) -> set[str]:
-    """Whole drives, so that both sides have a ramp; none if only one drive has."""
-    sizes = Counter(frame.drive for frame in frames)
-    with_ramp = drives_of([frame for frame in frames if frame.has_ramp])
-    if len(with_ramp) < 2:
-        return set()
-    drives = list(sizes)
-    order = [drives[index] for index in np.random.default_rng(seed).permutation(len(drives))]
-    order.remove(max((drive for drive in order if drive in with_ramp), key=sizes.__getitem__))
-    held = {next(drive for drive in order if drive in with_ramp)}
-    for drive in order:
-        if sum(sizes[each] for each in held | {drive}) <= VALIDATION_SHARE * len(frames):
-            held.add(drive)
-    return held
 
 
 def _without_a_stretch(frames: Sequence[LabelledFrame]) -> Split | None:

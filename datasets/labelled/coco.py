@@ -8,7 +8,7 @@ from typing import Any
 from ...core.errors import InputError
 from .classes import labels_of
 from .files import checked_polygons, checked_size, find_image
-from .frame import SET_VERSION, LabelledFrame, Shape
+from .frame import SET_VERSION, UNKNOWN, LabelledFrame, Shape
 from .orientation import upright
 
 
@@ -63,7 +63,9 @@ def _annotations_by_image(
     annotations = defaultdict(list)
     for each in content["annotations"]:
         if label := labels.get(names.get(each["category_id"], "")):
-            annotations[each["image_id"]].append((label, each.get("segmentation")))
+            annotations[each["image_id"]].append(
+                (UNKNOWN if each.get("unknown") else label, each.get("segmentation"))
+            )
     return annotations
 
 

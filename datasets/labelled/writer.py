@@ -12,7 +12,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ...core.arrays import Pixels
+from ...core.arrays import Bools, Pixels
 from ...core.errors import InputError, require
 from ...core.io.files import replacing, write_text, writing_to
 from ...core.ramp import rounded
@@ -127,10 +127,7 @@ class SetWriter:
             draft.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
 
     def _instances(self, labels: Pixels) -> list[dict[str, Any]]:
-        ramp = labels == RAMP
-        joined = cv2.dilate(ramp.view(np.uint8), np.ones((_JOIN_PX, _JOIN_PX), np.uint8))
-        count, regions = cv2.connectedComponents(joined)
-        masks = (np.asfortranarray(ramp & (regions == region), np.uint8) for region in range(1, count))
+        masks = (np.asfortranarray(each, np.uint8) for each in instances_of(labels))
         return [
             {
                 "category_id": RAMP,
@@ -172,6 +169,13 @@ class SetWriter:
         except (KeyError, TypeError, ValueError) as error:
             cause = "belongs to a set that this release did not write"
             raise InputError(path, cause, "Choose another folder with --out.") from error
+
+
+def instances_of(labels: Pixels) -> list[Bools]:
+    ramp = labels == RAMP
+    joined = cv2.dilate(ramp.view(np.uint8), np.ones((_JOIN_PX, _JOIN_PX), np.uint8))
+    count, regions = cv2.connectedComponents(joined)
+    return [ramp & (regions == region) for region in range(1, count)]
 
 
 def _plain(name: str) -> str:
