@@ -29,7 +29,7 @@ def labels_of(
     used = list(dict.fromkeys(used))
     classes = list(dict.fromkeys([*declared, *used]))
     unknown = [name for name in classes if name.lower().strip("_") in ("unknown", "ignore")]
-    known = [name for name in classes if name not in unknown]
+    known = [name for name in classes if name not in unknown and name.lower().strip("_") != "background"]
     if asked:
         ramps = [name for name in classes if name.casefold() in {each.casefold() for each in asked}]
     else:

@@ -1,15 +1,20 @@
 """COCO sets: ours, and those that Roboflow, CVAT and Label Studio export."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
 from .classes import labels_of
-from .files import checked_polygons, checked_size, find_image
-from .frame import SET_VERSION, UNKNOWN, LabelledFrame, Shape
+from .files import count_unused, find_image, size_of
+from .frame import BACKGROUND, SET_VERSION, UNKNOWN, LabelledFrame
 from .orientation import upright
+from .shapes import checked_polygons, layered
+
+
+_EXPORT_AGAIN = "Mend the ids, or export the set again."
 
 
 def is_coco(content: Any) -> bool:
@@ -32,14 +37,20 @@ def read_coco(file: Path, content: dict[str, Any], asked: Collection[str]) -> li
     splits = file.stem.partition("_")[2], file.stem.rpartition("_")[2]  # instances_train.json has train/
     folders = [root / "images", root, *(base / split for split in splits for base in (root, root / "images"))]
     annotations = _annotations_by_image(file, content, () if version else asked)
-    frames, names = [], {}
+    entries: defaultdict[Path, dict[str, Any]] = defaultdict(dict)  # by id: a picture may be listed twice
     for image in content["images"]:
-        path = find_image(root, folders, name := image["file_name"])
-        if names.setdefault(path, name) != name:
-            cause = f"names two images, {names[path]} and {name}, and the set has only {path.name}"
+        entries[find_image(root, folders, image["file_name"])][_id(image["id"])] = image
+    frames = []
+    for path, listed in entries.items():
+        image, *twins = listed.values()
+        if other := next(
+            (each["file_name"] for each in twins if each["file_name"] != image["file_name"]), None
+        ):
+            cause = f"names two images, {image['file_name']} and {other}, and the set has only {path.name}"
             raise InputError(file, cause, "Export the set again, with its images.")
-        size = checked_size(image["width"], image["height"])
-        shapes = tuple(Shape(label, _checked(outline, size)) for label, outline in annotations[image["id"]])
+        size = size_of(path, image.get("width"), image.get("height"))
+        drawn = (each for key in listed for each in annotations[key])
+        shapes = layered((label, partial(_checked, outline, size)) for label, outline in drawn)
         drive = str(image.get("recording") or file.resolve())
         frame = LabelledFrame(path, size, drive, shapes, time_s=image.get("time_s"))
         # Another tool's masks/ may use 255 for the object, so only ours are read.
@@ -50,28 +61,53 @@ def read_coco(file: Path, content: dict[str, Any], asked: Collection[str]) -> li
 
 def _annotations_by_image(
     file: Path, content: dict[str, Any], asked: Collection[str]
-) -> defaultdict[Any, list[tuple[int, Any]]]:
-    """The label and the segmentation of each that is not background."""
-    used = {each["category_id"] for each in content["annotations"]}
-    categories = content["categories"]
-    parents = {each.get("supercategory") for each in categories if each.get("supercategory") != each["name"]}
-    # Roboflow lists the project's name as a category of its own, which nothing is labelled with.
-    names = {
-        each["id"]: each["name"] for each in categories if each["id"] in used or each["name"] not in parents
+) -> defaultdict[str, list[tuple[int, Any]]]:
+    """The label and the segmentation of each."""
+    images = _by_id(file, content["images"], "images", "file_name")
+    categories = _by_id(file, content["categories"], "categories", "name")
+    used = {_id(each["category_id"]) for each in content["annotations"]}
+    if strangers := used - categories.keys():
+        cause = f"has annotations whose category_id, such as {min(strangers)}, is that of no category"
+        raise InputError(file, cause, _EXPORT_AGAIN)
+    parents = {
+        each.get("supercategory")
+        for each in content["categories"]
+        if each.get("supercategory") != each["name"]
     }
+    # Roboflow lists the project's name as a category of its own, which nothing is labelled with.
+    names = {key: name for key, name in categories.items() if key in used or name not in parents}
     labels = labels_of(file, [name for key, name in names.items() if key in used], asked, names.values())
     annotations = defaultdict(list)
     for each in content["annotations"]:
-        if label := labels.get(names.get(each["category_id"], "")):
-            annotations[each["image_id"]].append(
-                (UNKNOWN if each.get("unknown") else label, each.get("segmentation"))
-            )
+        label = labels.get(names[_id(each["category_id"])], BACKGROUND)
+        label = UNKNOWN if label and each.get("unknown") else label
+        annotations[_id(each["image_id"])].append((label, each.get("segmentation")))
+    orphans = [f"image_id {key}" for key, drawn in annotations.items() if key not in images for _ in drawn]
+    if orphans and annotations.keys().isdisjoint(images):
+        raise InputError(
+            file, f"has no annotation whose image_id is an image's id ({orphans[0]})", _EXPORT_AGAIN
+        )
+    count_unused(file, "annotation(s) of images that it does not list", orphans)
     return annotations
+
+
+def _by_id(file: Path, entries: list[dict[str, Any]], kind: str, name: str) -> dict[str, str]:
+    pairs = dict.fromkeys((_id(each["id"]), each[name]) for each in entries)
+    if shared := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        names = " and ".join(value for key, value in pairs if key == shared[0])
+        remedy = "If exports were pasted together, give each as a set of its own."
+        raise InputError(file, f"gives several {kind} the id {shared[0]} ({names})", remedy)
+    return dict(pairs.keys())
+
+
+def _id(value: Any) -> str:
+    """Tools write one id as 7, "7" or 7.0."""
+    return str(value).strip().removesuffix(".0")
 
 
 def _checked(segmentation: Any, size: tuple[int, int]) -> Any:
     if not isinstance(segmentation, dict):
-        return checked_polygons(segmentation)
+        return checked_polygons(segmentation, size)
     if tuple(segmentation["size"]) != size[::-1]:
         raise ValueError("a run-length mask has another size than its image")
     return segmentation

@@ -1,25 +1,30 @@
 """What the readers of all formats share: finding a set's files, and checking their values."""
 
 import json
+import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import unquote
 
 from ...core.errors import InputError
-from ...core.io.text import read_text
+from ...core.io.text import MAX_TEXT_BYTES, read_text
 from ..recordings.images import check_pixel_count
 from .frame import inside
+from .orientation import readable_header
 
-_MAX_COORDINATE_PX = 1e5  # pycocotools walks every pixel of an edge, however far it strays
+MAX_SET_BYTES = 2**31  # of a set's annotations; COCO's own have a quarter of that
+
 _UPLOAD_PREFIX = re.compile(r"^[0-9a-f]{8}(-|__)")  # Label Studio's, before an uploaded file's own name
 
+_log = logging.getLogger(__name__)
 
-def read_json(path: Path) -> Any:
+
+def read_json(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Any:
     try:
-        return json.loads(read_text(path))
+        return json.loads(read_text(path, max_bytes))
     except (ValueError, RecursionError) as error:
         raise InputError(path, f"is not valid JSON ({error})", "Correct that line.") from error
 
@@ -40,13 +45,16 @@ def checked_size(width: Any, height: Any) -> tuple[int, int]:
     return width, height
 
 
-def checked_polygons(outlines: Any) -> list[list[float]]:
-    polygons = [[float(value) for value in polygon] for polygon in outlines or () if len(polygon) >= 6]
-    if not polygons:
-        raise ValueError("an annotation has no outline; boxes are not enough")
-    if not all(abs(value) < _MAX_COORDINATE_PX for polygon in polygons for value in polygon):
-        raise ValueError("an outline lies far outside its image")
-    return polygons
+def size_of(picture: Path, width: Any, height: Any) -> tuple[int, int]:
+    """As the set gives it. Label Studio gives none for a picture that it could not open."""
+    if width is None or height is None:
+        width, height = readable_header(picture).upright_size
+    return checked_size(width, height)
+
+
+def count_unused(source: Path, what: str, unused: Collection[Any]) -> None:
+    if unused:
+        _log.warning("%s: left out %d %s, such as %s.", source, len(unused), what, min(map(str, unused)))
 
 
 def find_image(root: Path, folders: Sequence[Path], name: str) -> Path:

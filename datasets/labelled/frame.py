@@ -46,7 +46,7 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    label: int  # RAMP or UNKNOWN
+    label: int  # RAMP, UNKNOWN or, for a hole in the shapes before it, BACKGROUND
     segmentation: Any  # a Patch or, as in COCO, a list of polygons or a run-length code
 
 
@@ -85,7 +85,7 @@ class LabelledFrame:
             return self._mask(self.mask_path)
         is_sideways = self.orientation in ON_ITS_SIDE
         labels = np.zeros(self.size if is_sideways else self.size[::-1], np.uint8)
-        for shape in sorted(self.shapes, key=lambda shape: shape.label):
+        for shape in sorted(self.shapes, key=lambda shape: shape.label == UNKNOWN):
             labels[self._draw(shape.segmentation, *labels.shape)] = shape.label
         mirrored = [
             axis for axis, each in enumerate((_BOTTOM_UP, _RIGHT_TO_LEFT)) if self.orientation in each
@@ -122,16 +122,28 @@ class LabelledFrame:
             if isinstance(segmentation, Patch):
                 return segmentation.drawn(width, height)
             if isinstance(segmentation, list):
-                code = coco.merge(coco.frPyObjects(segmentation, height, width))
+                codes = coco.frPyObjects(segmentation, height, width)
             elif isinstance(segmentation["counts"], list):
-                code = coco.frPyObjects(segmentation, height, width)
+                codes = [coco.frPyObjects(segmentation, height, width)]
             else:
-                code = segmentation
+                codes = [segmentation]
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DeprecationWarning)  # NumPy 2's, about pycocotools' insides
-                return coco.decode(code) > 0
+                return _with_holes(coco, codes)
         except Exception as error:  # pycocotools raises plain Exceptions
             raise InputError(self.path, "has a damaged segmentation", "Label it again.") from error
+
+
+def _with_holes(coco: Any, codes: list[Any]) -> Bools:
+    """A polygon inside another of its annotation would add nothing, so it is a hole."""
+    whole = coco.merge(codes) if len(codes) > 1 else codes[0]
+    if len(codes) == 1 or coco.area(whole) == sum(map(coco.area, codes)):
+        return coco.decode(whole) > 0
+    masks = (coco.decode(code) > 0 for code in sorted(codes, key=coco.area, reverse=True))
+    mask = next(masks)
+    for each in masks:
+        mask[each] = not (mask[each].all() and each.sum() < mask.sum())
+    return mask
 
 
 def inside(root: Path, path: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,9 @@ import numpy as np
 from PIL import ExifTags
 from PIL import Image as Pillow
 
+from ...core.errors import InputError
+from ..recordings.files import reading
+from ..recordings.images import open_header
 from .frame import ON_ITS_SIDE, LabelledFrame, Shape
 
 _STRAY_PX = 2.0  # an outline may end this far over the edge
@@ -27,26 +31,29 @@ class Header(NamedTuple):
         return (height, width) if self.orientation in ON_ITS_SIDE else self.size
 
 
-def read_header(path: Path) -> Header | None:
-    """None for a file that is no picture."""
-    try:
-        with Pillow.open(path) as picture:
-            exif = Pillow.Exif()
+def readable_header(path: Path) -> Header:
+    with reading(path, "image"), path.open("rb") as file:
+        picture, exif = open_header(file), Pillow.Exif()
+        with suppress(SyntaxError, ValueError, OSError):
             exif.load(picture.info.get("exif", b""))  # `getexif` would decode a whole PNG
-            orientation = exif.get(ExifTags.Base.Orientation, 1)
-            return Header(picture.size, orientation if orientation in range(1, 9) else 1)
-    except (OSError, ValueError, SyntaxError, Pillow.DecompressionBombError):
-        return None
+        orientation = exif.get(ExifTags.Base.Orientation, 1)
+        return Header(picture.size, orientation if orientation in range(1, 9) else 1)
 
 
 def upright(frames: Sequence[LabelledFrame], *, is_stretched: bool = False) -> list[LabelledFrame]:
-    """The frames, with labels that fit the upright pictures.
+    """The frames, with labels that fit the upright pictures. A picture of another size is refused.
 
     A set that gives a sideways photo's stored size was labelled by a tool that ignores EXIF, unless its
     outlines only fit the upright photo. Label Studio shows it upright but scales the outlines to the stored
     size: that is `is_stretched`.
     """
-    headers = {frame: header for frame in frames if (header := read_header(frame.path))}
+    headers = {frame: readable_header(frame.path) for frame in frames if frame.path.suffix != ".json"}
+    for frame, header in headers.items():
+        if frame.size not in (header.size, header.upright_size):
+            cause = "is {}×{}, but is labelled as {}×{}".format(*header.upright_size, *frame.size)
+            raise InputError(
+                frame.path, cause, "Restore the picture that was labelled, or export the set again."
+            )
     stored = {frame: each for frame, each in headers.items() if frame.size == each.size}
     sideways = [frame for frame, each in stored.items() if each.upright_size != each.size]
     if not sideways:

@@ -16,7 +16,7 @@ from ...core.arrays import Bools, Pixels
 from ...core.errors import InputError, require
 from ...core.io.files import replacing, write_text, writing_to
 from ...core.ramp import rounded
-from .files import read_json
+from .files import MAX_SET_BYTES, read_json
 from .frame import RAMP, SET_VERSION, inside
 from .geometry import Geometry
 
@@ -156,7 +156,7 @@ class SetWriter:
         self._unsaved = 0
 
     def _reopen(self, path: Path) -> None:
-        content = read_json(path)
+        content = read_json(path, MAX_SET_BYTES)
         try:
             if content["info"]["rampsight_version"] != SET_VERSION:
                 raise ValueError

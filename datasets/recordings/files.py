@@ -33,9 +33,13 @@ def time_in_name(path: Path) -> float | None:
 
 
 def read_whole(path: Path) -> bytes:
+    check_file_size(path)
+    return path.read_bytes()
+
+
+def check_file_size(path: Path) -> None:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES >> 30} GiB")
-    return path.read_bytes()
 
 
 @contextmanager

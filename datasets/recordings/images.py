@@ -1,15 +1,16 @@
 """One picture in one file or one buffer."""
 
 import io
-import warnings
+import struct
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image as Pillow
+from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin, TiffImagePlugin, WebPImagePlugin
+from PIL.ImageFile import ImageFile
 
 from ...core import Image
 from ...core.arrays import Floats, Pixels
@@ -25,11 +26,15 @@ MOSAICS = {  # by their names in ROS
     "bayer_grbg": cv2.COLOR_BayerGRBG2RGB,
 }
 
-_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP")
+_FORMATS: dict[bytes | tuple[bytes, ...], type[ImageFile]] = {  # by their first bytes
+    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
+    b"\x89PNG": PngImagePlugin.PngImageFile,
+    b"BM": BmpImagePlugin.BmpImageFile,
+    (b"II", b"MM"): TiffImagePlugin.TiffImageFile,
+    b"RIFF": WebPImagePlugin.WebPImageFile,
+}
 _JPEG_QUALITY = 95  # its artefacts stay under a camera's noise
 _MM_PER_M = 1000
-
-warnings.filterwarnings("ignore", category=Pillow.DecompressionBombWarning)  # MAX_PIXELS is the limit here
 
 
 def read_image(path: str | Path) -> Image:
@@ -46,8 +51,8 @@ def read_depth_m(path: Path) -> Floats:
 
 def picture_size(path: Path) -> tuple[int, int]:
     """Width and height, from the header alone."""
-    with reading(path, "image"):
-        return _promised_size(read_whole(path))
+    with reading(path, "image"), path.open("rb") as file:
+        return open_header(file).size
 
 
 def check_pixel_count(width: int, height: int) -> None:
@@ -56,7 +61,7 @@ def check_pixel_count(width: int, height: int) -> None:
 
 
 def decode(data: bytes | memoryview, flags: int = cv2.IMREAD_UNCHANGED) -> NDArray[Any]:
-    check_pixel_count(*_promised_size(data))
+    open_header(io.BytesIO(data))
     try:
         pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
@@ -82,15 +87,19 @@ def to_8_bits(pixels: NDArray[Any]) -> Pixels:
     return (pixels >> (bits - 8)).astype(np.uint8)
 
 
-def _promised_size(data: bytes | memoryview) -> tuple[int, int]:
-    """OpenCV cannot tell a picture's size without claiming the memory for it."""
+def open_header(file: BinaryIO) -> ImageFile:
+    """Of a picture within the limit. OpenCV cannot tell a size without claiming the memory for it.
+
+    `PIL.Image.open` would warn at a lower limit of its own, which can be changed only for the whole process.
+    """
+    first = file.read(4)
+    file.seek(0)
     try:
-        with Pillow.open(io.BytesIO(data), formats=_FORMATS) as header:
-            return header.size
-    except Pillow.DecompressionBombError as error:
-        raise ValueError(f"it claims more pixels than the limit of {MAX_PIXELS:,}") from error
-    except (OSError, ValueError) as error:
+        header = next(kind for magic, kind in _FORMATS.items() if first.startswith(magic))(file)
+    except (StopIteration, OSError, ValueError, SyntaxError, EOFError, struct.error) as error:
         raise ValueError("it is damaged, or not a JPEG or PNG picture") from error
+    check_pixel_count(*header.size)
+    return header
 
 
 def depth_in_metres(depth: NDArray[Any]) -> Floats:

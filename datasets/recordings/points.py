@@ -23,6 +23,11 @@ def check_point_count(count: int) -> None:
         raise ValueError(f"it claims {count:,} points, and the limit is {MAX_POINTS:,}")
 
 
+def check_complete(found: int, count: int) -> None:
+    if found < count:
+        raise ValueError(f"it is cut short: {found:,} of {count:,} points are there")
+
+
 def scan_from_fields(fields: Fields, time_s: float) -> Scan:
     """Drops the beams with no return, which drivers give as NaN or as the origin."""
     columns = {name.lower(): fields[name] for name in fields.dtype.names or () if fields[name].ndim == 1}

@@ -18,7 +18,10 @@ from .files import reading
 from .ros.frames import FrameTree, find_mounts
 
 MAX_URDF_BYTES = 16 * 2**20  # it holds no meshes, only their names
+MAX_JOINTS = 2000  # a car has a hundred
 
+# An unclosed one runs to the end, or each of many would be searched to the end again.
+_IGNORED = re.compile(r"<\?xml.*?(\?>|\Z)|<!--.*?(-->|\Z)|^```.*?$", re.DOTALL | re.MULTILINE)
 _LINK_NAMES: dict[Sensor, str] = {
     "lidar": r"lidar|velodyne|laser|ouster|os\d?_sensor|livox|hesai|pandar|vlp",
     "imu": r"imu|xsens",
@@ -30,7 +33,9 @@ def read_urdf(path: Path) -> FrameTree:
     """A joint that moves is taken at zero. With no base_link, the robot's root stands in for it."""
     tree = FrameTree()
     with reading(path, "URDF file"):
-        for joint in _robot(path).iterfind("joint"):
+        if len(joints := _robot(path).findall("joint")) > MAX_JOINTS:
+            raise ValueError(f"it has more joints than the limit of {MAX_JOINTS:,}")
+        for joint in joints:
             parent, child = (joint.find(tag) for tag in ("parent", "child"))
             if parent is None or child is None:
                 raise ValueError(f"the joint {joint.get('name')!r} lacks its parent or its child")
@@ -68,7 +73,7 @@ def with_urdf(rig: Rig, path: Path, frames: Mapping[Sensor, str | None], notes: 
 def _robot(path: Path) -> ElementTree.Element:
     if path.stat().st_size > MAX_URDF_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_URDF_BYTES >> 20} MiB")
-    text = re.sub(r"<\?xml.*?\?>|<!--.*?-->|^```.*?$", "", plain(read_text(path)), flags=re.S | re.M)
+    text = _IGNORED.sub("", plain(read_text(path)))
     if "<!ENTITY" in text:  # a few lines of them can stand for gigabytes
         raise ValueError("it defines XML entities")
     if re.search(r"<xacro:|\$[{(]", text):

@@ -234,3 +234,124 @@ def test_a_review_that_cannot_be_obeyed_is_refused(tmp_path, review):
     write(write_toy_set(tmp_path, drives=1) / "review.json", review)
     with pytest.raises(InputError, match=r"review\.json"):
         read_set(tmp_path)
+
+
+def two_photos(folder):
+    content = coco()
+    content["images"].append(content["images"][0] | {"id": 1, "file_name": "b.jpg"})
+    for name in "ab":
+        photo(folder / f"{name}.jpg")
+    return content
+
+
+@pytest.mark.parametrize(
+    ("part", "change", "cause"),
+    [
+        ("images", {"id": 1}, "several images the id 1"),
+        ("images", {"id": 5}, "no annotation whose image_id"),
+        ("images", {"width": 120, "height": 80}, "is 60×40, but is labelled as 120×80"),
+        ("annotations", {"category_id": 0}, "that of no category"),
+        ("annotations", {"segmentation": [[-99999, 0, 99999, 9] * 500]}, "longer than the limit"),
+    ],
+)
+def test_ids_and_sizes_that_do_not_fit_are_refused(tmp_path, part, change, cause):
+    content = two_photos(tmp_path)
+    content[part][0] |= change
+    write(tmp_path / "annotations.json", content)
+    with pytest.raises(InputError, match=cause):
+        read_set(tmp_path)
+
+
+def test_ids_as_text_null_sizes_and_a_picture_listed_twice_change_nothing(tmp_path, caplog):
+    photo(tmp_path / "a.jpg")
+    content = coco(size=(None, None))
+    content["images"].insert(0, content["images"][0] | {"id": 9})
+    content["annotations"][0] |= {"image_id": "0", "category_id": 1.0}
+    write(tmp_path / "result.json", content)
+    assert_reads_the_ramp(tmp_path)
+    assert len(read_set(tmp_path)) == 1 and not caplog.messages
+
+
+def test_whatever_is_not_used_is_counted(tmp_path, caplog):
+    content = two_photos(tmp_path / "coco")
+    content["annotations"] += [content["annotations"][0] | {"image_id": 7}] * 2
+    write(tmp_path / "coco/annotations.json", content)
+    two_photos(tmp_path / "labelme")
+    write(tmp_path / "labelme/a.json", {"shapes": [], "imagePath": "a.jpg"})
+    write(tmp_path / "labelme/c.json", {"regions": []})
+    photo(tmp_path / "yolo/images/a.jpg")
+    for name in ("a", "renamed"):
+        write(tmp_path / f"yolo/labels/{name}.txt", yolo_line())
+    for name in ("coco", "labelme", "yolo"):
+        read_set(tmp_path / name)
+    for unused in ("2 annotation(s)", "1 picture(s)", "1 JSON file(s)", "1 label file(s)"):
+        assert f"left out {unused}" in caplog.text
+
+
+HOLE, BACKDROP = (
+    np.array([(36, 10), (40, 10), (40, 14), (36, 14)]),
+    np.array([(0, 0), (60, 0), (60, 40), (0, 40)]),
+)
+
+
+@pytest.mark.parametrize("tool", ["labelme", "coco", "yolo"])
+@pytest.mark.parametrize(
+    ("name", "corners", "order", "cut"),
+    [("_background_", HOLE, 1, 16), ("car", HOLE, 1, 16), ("car", HOLE, -1, 0), ("floor", BACKDROP, 1, 0)],
+)
+def test_a_later_shape_cuts_a_hole_in_a_ramp(tmp_path, tool, name, corners, order, cut):
+    photo(tmp_path / "a.jpg")
+    drawn = [(0, "ramp", outline()), (1, name, corners)][::order]
+    if tool == "labelme":
+        shapes = [{"label": label, "points": each.tolist()} for _, label, each in drawn]
+        write(tmp_path / "a.json", {"shapes": shapes, "imagePath": "a.jpg"})
+    elif tool == "coco":
+        shapes = [
+            {"image_id": 0, "category_id": n, "segmentation": [each.ravel().tolist()]} for n, _, each in drawn
+        ]
+        categories = [{"id": number, "name": label} for number, label, _ in drawn]
+        write(tmp_path / "annotations.json", coco(categories=categories) | {"annotations": shapes})
+    else:
+        write(tmp_path / "classes.txt", f"ramp\n{name}")
+        write(
+            tmp_path / "a.txt",
+            "\n".join(" ".join(map(str, [n, *(each / (60, 40)).ravel()])) for n, _, each in drawn),
+        )
+    assert read_set(tmp_path)[0].labels().sum() == RAMP.sum() - cut
+
+
+def test_a_polygon_inside_another_of_its_annotation_is_a_hole(tmp_path):
+    photo(tmp_path / "a.jpg")
+    content = coco()
+    content["annotations"][0]["segmentation"].insert(0, HOLE.ravel().tolist())
+    write(tmp_path / "annotations.json", content)
+    assert read_set(tmp_path)[0].labels().sum() == RAMP.sum() - 16
+
+
+@pytest.mark.parametrize(
+    ("folders", "splits", "given"),
+    [
+        (("images/monday", "images/friday"), ("images/monday", "/data/set/images/friday"), "images/monday"),
+        (("monday/images", "friday/images"), ("../monday/images", "../friday/images"), "monday"),
+        (("images", "images"), ("first.txt", "second.txt"), "first.txt"),
+    ],
+)
+def test_a_yolo_sets_splits_are_those_that_its_yaml_names(tmp_path, folders, splits, given):
+    for folder, name, listing in zip(folders, "ab", ("first", "second"), strict=True):
+        photo(tmp_path / folder / f"{name}.jpg")
+        write(tmp_path / folder.replace("images", "labels") / f"{name}.txt", yolo_line(1))
+        write(tmp_path / f"{listing}.txt", f"./{folder}/{name}.jpg\n")
+    write(tmp_path / "data.yaml", f"train: {splits[0]}\nval: {splits[1]}\nnames: [car, ramp]")
+    for whole in (tmp_path, tmp_path / "data.yaml"):
+        with pytest.raises(InputError, match="several splits"):
+            read_set(whole)
+    assert [frame.path.name for frame in read_set(tmp_path / given)] == ["a.jpg"]
+    assert_reads_the_ramp(tmp_path / given)
+
+
+def test_a_yolo_class_that_the_set_does_not_name_is_refused(tmp_path):
+    photo(tmp_path / "a.jpg")
+    write(tmp_path / "classes.txt", "ramp")
+    write(tmp_path / "a.txt", yolo_line(1))
+    with pytest.raises(InputError, match="class 1 is not among"):
+        read_set(tmp_path)

@@ -1,6 +1,5 @@
 """A pcap or pcapng file. Each turn of a Velodyne becomes a VelodyneScan; other datagrams stay as they are."""
 
-import io
 import struct
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -12,12 +11,11 @@ from ..velodyne import PACKET_BYTES, PACKETS
 from .blocks import CUT_SHORT, Channel, Contents, Message
 from .datagrams import Datagrams
 
-_CLASSIC = {b"\xd4\xc3\xb2\xa1": ("<", 1e-6), b"\x4d\x3c\xb2\xa1": ("<", 1e-9)}
-_CLASSIC |= {magic[::-1]: (">", tick_s) for magic, (_, tick_s) in _CLASSIC.items()}
+_CLASSIC = (b"\xd4\xc3\xb2\xa1", b"\x4d\x3c\xb2\xa1")  # with micro- and with nanoseconds
 _SECTION = b"\x0a\x0d\x0d\x0a"
-MAGICS = (*_CLASSIC, _SECTION)
+MAGICS = (*_CLASSIC, *(magic[::-1] for magic in _CLASSIC), _SECTION)
 
-_INTERFACE, _PACKET, _RESOLUTION = 1, 6, 9  # pcapng's block types, and an interface's option
+_PACKET_HEAD_BYTES = 20  # of a block in pcapng, after its type and length
 _IP_AND_UDP_BYTES = 28
 _MAX_FRAME_BYTES = 2**18  # the most that tcpdump captures
 _REAR = 18_000  # hundredths of a degree; a turn is cut behind the car, where no ramp is looked for
@@ -96,39 +94,27 @@ def _ros_time(time_s: float) -> bytes:
 
 def _frames(file: BinaryIO) -> Iterator[tuple[float, int, bytes]]:
     """Each frame's time, its place in the file, and its bytes."""
-    head = file.read(24)
-    if head[:4] == _SECTION:
-        file.seek(0)
-        yield from _next_generation_frames(file, "<" if head[8:9] == b"\x4d" else ">")
-        return
-    order, tick_s = _CLASSIC[head[:4]]
-    while head := file.read(16):
-        seconds, ticks, size, _ = struct.unpack(f"{order}4I", head)
-        yield seconds + ticks * tick_s, file.tell(), _exactly(file, size)
+    from dpkt import Error, pcap, pcapng  # late: it loads a hundred protocols
+
+    is_next_generation, checked = file.read(4) == _SECTION, _Checked(file)
+    file.seek(0)
+    try:
+        for time_s, frame in (pcapng if is_next_generation else pcap).Reader(checked):
+            if not frame:  # the zeros that a power loss leaves
+                raise EOFError
+            yield float(time_s), checked.at + is_next_generation * _PACKET_HEAD_BYTES, frame
+    except (Error, ValueError) as error:
+        raise EOFError from error
 
 
-def _next_generation_frames(file: BinaryIO, order: str) -> Iterator[tuple[float, int, bytes]]:
-    ticks_s: dict[int, float] = {}
-    while head := file.read(8):
-        kind, size = struct.unpack(f"{order}II", head)
-        at, body = file.tell(), _exactly(file, size - 8)
-        if kind == _INTERFACE:
-            ticks_s[len(ticks_s)] = _tick_s(io.BytesIO(body[8:-4]), order)
-        elif kind == _PACKET:
-            interface, high, low, length = struct.unpack_from(f"{order}4I", body)
-            yield (high << 32 | low) * ticks_s.get(interface, 1e-6), at + 20, body[20 : 20 + length]
+class _Checked:
+    """For dpkt, which reads as much as a header claims, and does not tell where a frame lies or is cut."""
 
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.at = file, 0  # where the latest read began
 
-def _tick_s(options: BinaryIO, order: str) -> float:
-    while head := options.read(4):
-        code, size = struct.unpack(f"{order}HH", head)
-        value = options.read(-size % 4 + size)
-        if code == _RESOLUTION and value:
-            return 2.0 ** -(value[0] & 0x7F) if value[0] & 0x80 else 10.0 ** -value[0]
-    return 1e-6
-
-
-def _exactly(file: BinaryIO, size: int) -> bytes:
-    if not 0 < size <= _MAX_FRAME_BYTES or len(data := file.read(size)) < size:
-        raise EOFError
-    return data
+    def read(self, size: int) -> bytes:
+        self.at = self._file.tell()
+        if not 0 <= size <= _MAX_FRAME_BYTES or 0 < len(data := self._file.read(size)) < size:
+            raise EOFError
+        return data

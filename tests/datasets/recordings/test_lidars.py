@@ -43,7 +43,7 @@ def pcapng(frames):
         body += bytes(-len(body) % 4)
         return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
 
-    head = block(0x0A0D0D0A, b"\x4d\x3c\x2b\x1a" + bytes(12)) + block(
+    head = block(0x0A0D0D0A, b"\x4d\x3c\x2b\x1a\1" + bytes(11)) + block(
         1, bytes(8) + struct.pack("<HHB", 9, 1, 9)
     )
     return head + b"".join(

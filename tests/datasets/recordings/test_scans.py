@@ -1,5 +1,6 @@
 import io
 import struct
+import tracemalloc
 from contextlib import suppress
 
 import lzf
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sweeps import sweep
 
 from rampsight.core import InputError
 from rampsight.datasets import read_point_fields, read_scan
@@ -60,6 +62,8 @@ WITH_FIELDS = {
 FILES = WITH_FIELDS | {
     "kitti.bin": np.pad(XYZ, ((0, 0), (0, 1))).tobytes(),
     "nuscenes.pcd.bin": np.pad(XYZ, ((0, 0), (0, 2))).tobytes(),
+    "three.bin": XYZ.tobytes(),
+    "doubles.bin": np.pad(XYZ, ((0, 0), (0, 1))).astype(float).tobytes(),
     "table.npy": npy(np.asfortranarray(XYZ, dtype=float)),
     "organised.npy": npy(XYZ.reshape(5, 10, 3)),
 }
@@ -134,6 +138,8 @@ def test_point_times_become_seconds_from_the_stamp(name, kind, first, per_s, exp
         ("a.pcd", pcd("ascii", b"", count=0), "holds no points"),
         ("a.pcd", FILES["ascii.pcd"].replace(b"x y z", b"u v w"), "no x, y and z"),
         ("a.ply", FILES["ascii.pcd"], "no PLY header"),
+        ("a.ply", ply("ascii", TEXT).replace(b"vertex 50", b"vertex 20000001"), "the limit is"),
+        ("a.pcd", FILES["binary.PCD"].replace(b"COUNT 1", b"COUNT 999999999"), "the limit of"),
         ("a.bin", b"12345", "multiple of 4"),
         ("a.bin", np.random.default_rng(0).bytes(1600), "not float32"),
         ("a.npy", npy(np.array([{}, {}, {}])), "not a readable scan"),
@@ -162,3 +168,36 @@ def test_a_real_compressed_pcd_has_its_64_rings_and_its_sweep(data):
     scan = read_scan(path)
     assert len(scan.points) == 113_255
     assert np.ptp(scan.offsets_s) == pytest.approx(0.1, abs=0.002)
+
+
+def assert_any_width_is_told(folder, xyz, order):
+    rng = np.random.default_rng(0)
+    xyz = (rng.permutation(xyz) if order == "shuffled" else xyz)[: len(xyz) // 120 * 120]
+    rest = [rng.random(len(xyz)), np.arange(len(xyz)) % 16, np.linspace(0, 0.1, len(xyz))]
+    for width, kind in [(3, "<f4"), (4, "<f4"), (5, "<f4"), (6, "<f4"), (3, "<f8"), (4, "<f8")]:
+        content = np.column_stack([xyz, *rest])[:, :width].astype(kind).tobytes()
+        assert np.array_equal(read_scan(saved(folder, "a.bin", content)).points, xyz), (width, kind)
+
+
+@pytest.mark.parametrize("order", ["as fired", "shuffled"])
+def test_a_bin_files_values_tell_how_many_make_a_point(tmp_path, order):
+    assert_any_width_is_told(tmp_path, scan_from_fields(sweep(), 0).points, order)
+
+
+@pytest.mark.parametrize("order", ["as fired", "shuffled"])
+def test_a_real_scans_values_tell_it_too(tmp_path, data, order):
+    for file in [*(data / "outdoors" / "scans").glob("*.pcd"), *(data / "no-ramp").glob("*.*")]:
+        assert_any_width_is_told(tmp_path, read_scan(file).points, order)
+
+
+@pytest.mark.parametrize("name", ["binary.PCD", "little.ply"])
+def test_a_file_past_the_limit_is_refused_before_it_is_read(tmp_path, name):
+    read_scan(saved(tmp_path, name, FILES[name]))
+    with saved(tmp_path, name, FILES[name].replace(b" 50", b" 20000001", 2)).open("ab") as file:
+        file.truncate(2**29)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="the limit is"):
+        read_scan(tmp_path / name)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**20
