@@ -13,7 +13,6 @@ from .frame import BACKGROUND, SET_VERSION, UNKNOWN, LabelledFrame
 from .orientation import upright
 from .shapes import checked_polygons, layered
 
-
 _EXPORT_AGAIN = "Mend the ids, or export the set again."
 
 

@@ -133,7 +133,7 @@ def _listed(file: Path) -> set[Path]:
 
 
 def _in_set(root: Path, name: str) -> Path | None:
-    """A name is a path on the machine that trained, or Roboflow's `../train/images`: its longest end counts."""
+    """A name may be a path on another machine, or Roboflow's `../train/images`: its longest end counts."""
     parts = [part for part in PurePosixPath(name.replace("\\", "/")).parts if part not in ("/", "..")]
     tails = (_absolute(root.joinpath(*parts[start:])) for start in range(len(parts)))
     return next((inside(root, tail) for tail in tails if tail.exists()), None)

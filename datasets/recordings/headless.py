@@ -46,7 +46,8 @@ def _width(stretches: Floats, usual: int) -> int:
     roughness = {width: np.abs(ranks[:, width:] - ranks[:, :-width]).mean() for width in _WIDTHS}
     width = min(roughness, key=roughness.__getitem__)
     if not roughness[width] < (1 - _SIGMAS / np.sqrt(ranks.size)) * roughness[usual]:
-        width = usual
+        is_signed = 0.2 < np.mean(stretches[:, 3::usual] < 0) < 0.8  # as a coordinate is, and no intensity
+        width = 3 if is_signed and width != usual else usual
     if width // 2 in _WIDTHS and width % 2 == 0 and _are_two_points(stretches, width):
         return width // 2
     return width

@@ -92,8 +92,10 @@ def open_header(file: BinaryIO) -> ImageFile:
 
     `PIL.Image.open` would warn at a lower limit of its own, which can be changed only for the whole process.
     """
-    first = file.read(4)
+    first = file.read(24)
     file.seek(0)
+    if first[12:16] == b"IHDR" and len(first) == 24:  # Pillow tells a PNG's size only if its checksum holds
+        check_pixel_count(*struct.unpack(">II", first[16:]))
     try:
         header = next(kind for magic, kind in _FORMATS.items() if first.startswith(magic))(file)
     except (StopIteration, OSError, ValueError, SyntaxError, EOFError, struct.error) as error:

@@ -16,7 +16,7 @@ _LZF_BEST_RATIO = 88  # its longest match: 264 bytes for 3
 
 
 def read_pcd(path: Path) -> Fields:
-    from pypcd4 import PointCloud  # late: its models take a while to build
+    from pypcd4.pypcd4 import PointCloud  # late: its models take a while to build
 
     with path.open("rb") as file:
         header = _header(file)
@@ -42,7 +42,7 @@ def read_pcd(path: Path) -> Fields:
 
 def format_pcd(fields: Fields) -> bytes:
     """A binary PCD of scalar fields."""
-    from pypcd4 import Encoding, PointCloud
+    from pypcd4.pypcd4 import Encoding, PointCloud
 
     names = fields.dtype.names or ()
     cloud = PointCloud.from_points(
@@ -55,7 +55,7 @@ def format_pcd(fields: Fields) -> bytes:
 def _header(file: BinaryIO) -> Any:
     """Older files, and some writers, leave out the lines that have an obvious value."""
     from pydantic import ValidationError
-    from pypcd4 import MetaData
+    from pypcd4.pypcd4 import MetaData
 
     lines: dict[str, str] = {}
     for _ in range(_MAX_HEADER_LINES):
@@ -87,8 +87,10 @@ def _from_text(body: bytes, dtype: np.dtype[Any], count: int) -> Fields:
     """pypcd4 takes only single spaces between the values, and no ring that is printed as 3.000000."""
     lines = [line for line in body.decode("latin-1").splitlines() if line.strip()][:count]
     check_complete(len(lines), count)
-    if (found := len(lines[0].split())) != len(dtype):
-        raise ValueError(f"its header promises {len(dtype)} values for a point, and the first has {found}")
+    if (found := len(lines[0].split())) != len(dtype.descr):
+        raise ValueError(
+            f"its header promises {len(dtype.descr)} values for a point, and the first has {found}"
+        )
     floats = [(name, np.longdouble if dtype[name].itemsize == 8 else float) for name in dtype.names or ()]
     with np.errstate(invalid="ignore", over="ignore"):
         return np.loadtxt(lines, floats, comments=None, ndmin=1).astype(dtype)

@@ -24,6 +24,8 @@ _ROUGH_M, _SMOOTH_SHARE = 0.003, 0.3  # fourth differences of range: few of a re
 
 _SAMPLED_SIZE, _BLOCKS = (256, 144), (32, 18)  # the mean of a block of 8×8 samples has little noise left
 _EDGE_LEVELS, _EDGE_SHARE = 3.0, 0.01  # of 255 between neighbouring blocks; even a dark garage has edges
+_PASSED_M = 3.0  # of driving, which moves the floor's near edge and the lamps by many blocks
+_STILL_LEVELS, _STILL_SHARE = 3.0, 0.995  # of the blocks; a sensor's noise leaves under one level in each
 
 
 class _Sameness:
@@ -43,6 +45,21 @@ class _Sameness:
     def verdict(self, time_s: float) -> Verdict:
         """On a repeat that cannot be genuine. With the same stamp too, no time would ever pass."""
         return REPEATED if 0 < time_s - self._since_s < FROZEN_S else FROZEN
+
+
+class _Stillness:
+    """How far the car has driven with the same pattern before the lens, whatever the exposure."""
+
+    def __init__(self) -> None:
+        self._blocks: Floats | None = None
+        self._time_s = self.driven_m = 0.0
+
+    def note(self, time_s: float, blocks: Floats, speed_mps: float | None) -> None:
+        if self._blocks is None or not _is_same_pattern(self._blocks, blocks):
+            self._blocks, self.driven_m = blocks, 0.0
+        elif _is_moving(speed_mps):
+            self.driven_m += abs(speed_mps or 0.0) * min(abs(time_s - self._time_s), 1.0)
+        self._time_s = time_s
 
 
 class ScanCheck:
@@ -76,6 +93,7 @@ class ScanCheck:
 class PictureCheck:
     def __init__(self) -> None:
         self._sameness = _Sameness()
+        self._stillness = _Stillness()
         self._rolling_s = math.inf  # when the car last moved, or may have
         self._is_noisy = False  # its pictures have differed while the car stood
 
@@ -83,7 +101,7 @@ class PictureCheck:
         if not image.rgb.size:
             return INVALID
         sampled = np.asarray(cv2.resize(image.rgb, _SAMPLED_SIZE, interpolation=cv2.INTER_NEAREST), np.uint8)
-        if _is_featureless(sampled):
+        if _is_featureless(blocks := _blocks(sampled)):
             return COVERED
         same = self._sameness
         same.note(image.time_s, sampled)
@@ -92,7 +110,8 @@ class PictureCheck:
             self._is_noisy |= image.time_s - self._rolling_s > _SETTLED_S
         elif _is_moving(speed_mps) or self._is_noisy or (same.has_varied and speed_mps is None):
             return same.verdict(image.time_s)
-        return SOUND
+        self._stillness.note(image.time_s, blocks, speed_mps)
+        return COVERED if self._stillness.driven_m > _PASSED_M else SOUND
 
 
 def _is_moving(speed_mps: float | None) -> bool:
@@ -114,8 +133,18 @@ def _is_rough(points: Floats) -> bool:
     return bool(np.count_nonzero(np.abs(bends_m) < _ROUGH_M) <= _SMOOTH_SHARE * len(bends_m))
 
 
-def _is_featureless(sampled: Pixels) -> bool:
+def _blocks(sampled: Pixels) -> Floats:
     grey = cv2.cvtColor(sampled, cv2.COLOR_RGB2GRAY).astype(np.float32)
-    blocks = cv2.resize(grey, _BLOCKS, interpolation=cv2.INTER_AREA)
+    return np.asarray(cv2.resize(grey, _BLOCKS, interpolation=cv2.INTER_AREA), np.float32)
+
+
+def _is_same_pattern(before: Floats, now: Floats) -> bool:
+    """Lamps that pass over a cover change its brightness and its contrast."""
+    before, now = before - before.mean(), now - now.mean()
+    gain = np.sum(before * now) / np.sum(before * before)
+    return bool(np.mean(np.abs(now - gain * before) < _STILL_LEVELS) > _STILL_SHARE)
+
+
+def _is_featureless(blocks: Floats) -> bool:
     edges = sum(np.count_nonzero(np.abs(np.diff(blocks, axis=axis)) > _EDGE_LEVELS) for axis in (0, 1))
     return bool(edges < _EDGE_SHARE * blocks.size)
