@@ -3,7 +3,7 @@ import sys
 
 SCRIPT = """
 import codecs, os, warnings
-import cv2, numpy, PIL.Image, pydantic, rosbags.typesys, ruamel.yaml, scipy.spatial  # what these set is theirs
+import cv2, numpy, PIL.Image, pydantic, rosbags.typesys, ruamel.yaml, scipy.spatial
 
 def state():
     return dict(os.environ), list(warnings.filters), PIL.Image.MAX_IMAGE_PIXELS

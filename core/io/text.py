@@ -13,7 +13,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ..errors import InputError
 
-MAX_TEXT_BYTES = 64 * 2**20  # of a file that is read whole
+MAX_TEXT_BYTES = 256 * 2**20  # of a file that is read whole: three hours of poses at 200 Hz
 MAX_YAML_BYTES = 4 * 2**20  # a bag's metadata with a thousand topics has a quarter of that
 MAX_YAML_DEPTH = 32  # a rig has four levels
 MAX_YAML_VALUES = 100_000  # counting each alias as all that it stands for
