@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.io.text import MAX_TEXT_BYTES, read_text
 from ..recordings.images import check_pixel_count
 from .frame import inside
-from .orientation import readable_header
+from .orientation import read_header
 
 MAX_SET_BYTES = 2**31  # of a set's annotations; COCO's own have a quarter of that
 
@@ -48,7 +48,7 @@ def checked_size(width: Any, height: Any) -> tuple[int, int]:
 def size_of(picture: Path, width: Any, height: Any) -> tuple[int, int]:
     """As the set gives it. Label Studio gives none for a picture that it could not open."""
     if width is None or height is None:
-        width, height = readable_header(picture).upright_size
+        width, height = read_header(picture).upright_size
     return checked_size(width, height)
 
 

@@ -31,7 +31,7 @@ class Header(NamedTuple):
         return (height, width) if self.orientation in ON_ITS_SIDE else self.size
 
 
-def readable_header(path: Path) -> Header:
+def read_header(path: Path) -> Header:
     with reading(path, "image"), path.open("rb") as file:
         picture, exif = open_header(file), Pillow.Exif()
         with suppress(SyntaxError, ValueError, OSError):
@@ -47,7 +47,7 @@ def upright(frames: Sequence[LabelledFrame], *, is_stretched: bool = False) -> l
     outlines only fit the upright photo. Label Studio shows it upright but scales the outlines to the stored
     size: that is `is_stretched`.
     """
-    headers = {frame: readable_header(frame.path) for frame in frames if frame.path.suffix != ".json"}
+    headers = {frame: read_header(frame.path) for frame in frames if frame.path.suffix != ".json"}
     for frame, header in headers.items():
         if frame.size not in (header.size, header.upright_size):
             cause = "is {}×{}, but is labelled as {}×{}".format(*header.upright_size, *frame.size)

@@ -15,7 +15,7 @@ from ..recordings.images import IMAGE_SUFFIXES
 from .classes import labels_of
 from .files import count_unused, well_formed
 from .frame import BACKGROUND, LabelledFrame, inside
-from .orientation import readable_header
+from .orientation import read_header
 from .shapes import checked_polygons, layered
 
 YAML_SUFFIXES = (".yaml", ".yml")
@@ -48,7 +48,7 @@ def read_yolo(path: Path, asked: Collection[str]) -> list[LabelledFrame]:
     used = [name for each in rows.values() for name, _ in each]
     labels, frames = labels_of(folder, used, asked, names.values()), []
     for image, each in rows.items():
-        size = readable_header(image).upright_size
+        size = read_header(image).upright_size
         with well_formed(_label_file(image)):
             drawn = ((labels.get(name, BACKGROUND), partial(_polygon, shares, size)) for name, shares in each)
             frames.append(LabelledFrame(image, size, str(image.parent.resolve()), layered(drawn)))
