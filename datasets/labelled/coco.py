@@ -91,7 +91,7 @@ def _annotations_by_image(
 
 
 def _by_id(file: Path, entries: list[dict[str, Any]], kind: str, name: str) -> dict[str, str]:
-    pairs = dict.fromkeys((_id(each["id"]), each[name]) for each in entries)
+    pairs = dict.fromkeys((_id(each["id"]), str(each[name])) for each in entries)
     if shared := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
         names = " and ".join(value for key, value in pairs if key == shared[0])
         remedy = "If exports were pasted together, give each as a set of its own."
