@@ -69,6 +69,10 @@ class Vehicle(Settings):
     rear_overhang_m: PositiveFloat = 0.74
 
     @property
+    def given_squat(self) -> float | None:
+        return self.squat_deg_per_mps2 if "squat_deg_per_mps2" in self.model_fields_set else None
+
+    @property
     def nose_m(self) -> float:
         """From the rear axle to the front bumper's lower edge."""
         return self.wheelbase_m + (self.front_overhang_m or max(self.front_m - self.wheelbase_m, 0.01))
@@ -114,6 +118,8 @@ class LidarMount(Mount):
 
 class ImuMount(Mount):
     gyro_bias_rps: Vector = (0.0, 0.0, 0.0)  # in the IMU's axes; subtracted from its readings
+    gyro_scale: PositiveFloat = 1.0  # true rate over reported rate
+    time_offset_s: float | None = None  # added to its stamps, it gives the LiDAR's clock; None: not known
     accel_unit: Literal["m/s2", "g", "mg"] | None = None  # of its messages; None: told from the readings
     gyro_unit: Literal["rad/s", "deg/s"] | None = None
     accel_axes: Axes | None = None  # None: told from the other sensors

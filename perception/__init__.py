@@ -2,7 +2,7 @@
 
 from .camera import CameraDetector, Segmentation, Segmenter
 from .lidar import LidarDetector
-from .motion.ego_motion import Motion
+from .motion.output import Motion
 from .motion.references import GRADE_METHODS
 from .pipeline import Pipeline
 from .terrain.elevation import ElevationMap

@@ -3,24 +3,21 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 from ..core.arrays import Floats
 from ..core.estimate import Estimate, State
-from ..core.measurements import SENSORS, Image, ImuSample, Measurement, Scan, Sensor, WheelSample
+from ..core.measurements import SENSORS, Image, Measurement, Scan, Sensor
 from ..core.pose import Pose
 from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
 from .camera import CameraDetector, Segmentation, Segmenter
 from .camera.pairing import Exposure, Pairing
-from .consistency.referee import Referee
-from .health import Health
-from .levels.floor import SLOPED_DEG
 from .lidar import LidarDetector
-from .motion.deskew import deskew
-from .motion.ego_motion import EgoMotion, Motion
 from .motion.odometry import OdometryPose
+from .motion.output import Motion
 from .scanning import Scanning
+from .sensing import Sensing
 from .terrain.elevation import ElevationMap
 from .terrain.gathering import is_sparse
 from .terrain.profiles import WheelProfiles
@@ -28,7 +25,6 @@ from .terrain.terrain import Terrain
 from .visit import Visit
 
 _SEARCH_M, _SEARCH_S = 0.7, 0.35  # a scan is searched when the car has gone this far, or this long
-_STREAM_S = 0.3  # if scans follow each other faster, what one teaches can wait for the next one's estimate
 
 
 class Pipeline:
@@ -50,20 +46,16 @@ class Pipeline:
         lidar_detector: LidarDetector | None = None,
         camera_detector: CameraDetector | None = None,
     ) -> None:
-        self._rig = rig or Rig()
-        self._sensors = frozenset(sensors)
+        rig = rig or Rig()
         self.segmenter = segmenter
-        self._detector = lidar_detector or LidarDetector(self._rig)
-        self._ego = EgoMotion(self._rig, grade_method)
-        self._visit, self._prior = Visit(self._rig, self._ego, prior), prior
-        self._scanning = Scanning(self._rig, self._detector)
-        self._terrain = Terrain(self._rig)
-        self._health, self._referee = Health(self._sensors, self._rig), Referee(self._rig)
-        camera_detector, odometry = camera_detector or CameraDetector(self._rig), self._ego.odometry
-        self._pairing = Pairing(camera_detector, odometry, has_lidar="lidar" in self._sensors)
+        self._sensing = sensing = Sensing(rig, sensors, grade_method)
+        self._ego, self._health, self._faults = sensing.ego, sensing.health, sensing.faults
+        self._detector = lidar_detector or LidarDetector(rig)
+        self._scanning, self._terrain = Scanning(rig, self._detector), Terrain(rig)
+        self._pairing = self._paired(camera_detector or CameraDetector(rig))
+        self._visit = Visit(rig, self._ego, prior)
         self._searched: OdometryPose | None = None  # at the latest scan that was
-        self._scanned_s = -math.inf
-        self._chores: list[Callable[[], object]] = []  # of the latest scan, which its estimate does not need
+        self._steps = 0  # of the filter, that the visit has followed
         self.segmentation: Segmentation | None = None  # of the latest image
 
     @property
@@ -77,22 +69,22 @@ class Pipeline:
         return self._terrain.elevation
 
     @property
-    def learnt(self) -> dict[str, dict[str, float | bool]]:
+    def learnt(self) -> dict[str, dict[str, Any]]:
         """The rig keys that the drive has refined so far, as `Rig.updated` takes them."""
         return self._ego.learnt
 
     @property
     def vehicle_from_lidar(self) -> Pose:
-        return self._detector.vehicle_from_lidar
+        return self._sensing.vehicle_from_lidar
 
     @property
     def rig(self) -> Rig:
         """As in use: where the given one does not place the LiDAR, with the mount found on the floor."""
-        if self._rig.lidar.xyz_m is not None or self._searched is None:
-            return self._rig
-        pose = self.vehicle_from_lidar
+        rig, pose = self._faults.rig, self.vehicle_from_lidar
+        if rig.lidar.xyz_m is not None or self._searched is None:
+            return rig
         lidar = {"xyz_m": pose.xyz_m, "rpy_deg": pose.rpy_deg}
-        return self._rig.updated({"lidar": lidar, "vehicle": {"front_m": self._rig.bumper_m}})
+        return rig.updated({"lidar": lidar, "vehicle": {"front_m": rig.bumper_m}})
 
     def push(
         self,
@@ -107,29 +99,22 @@ class Pipeline:
         ten a second. `segmentation` is the image's, from a caller that runs the network in a thread.
         `on_estimate` gets the estimate sooner: before the scan is matched and added to the maps.
         """
-        if measurement.sensor not in self._sensors or not math.isfinite(measurement.time_s):
+        if measurement.sensor not in self._sensing.sensors or not math.isfinite(measurement.time_s):
             return None
         if isinstance(measurement, Image):
             segmenter = self.segmenter if measurement.rgb.size else None
             self.segmentation = segmentation or (segmenter and segmenter.segment(measurement.rgb))
-        elif isinstance(measurement, Scan):
-            measurement = self._referee.in_metres(measurement)
-        for sound in self._health.admit(measurement, self.motion):
-            self._do_chores()
-            if isinstance(sound, Scan):
-                self._push_scan(sound)
-            elif isinstance(sound, Image):
-                self._push_image(sound)
-            elif isinstance(sound, ImuSample):
-                self._push_imu(sound)
-            else:
-                self._push_wheels(sound)
-        if not self._is_streaming(self._health.now_s):
-            self._heed_referee()
+        frame = self._sensing.admit(measurement)
+        self._follow()
+        if isinstance(frame, Image):
+            self._push_image(frame)
+        unmatched = self._push_scan(frame) if isinstance(frame, Scan) else None
         estimate = self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
         if estimate and on_estimate:
             on_estimate(estimate)
-        self._do_chores()
+        if isinstance(frame, Scan) and unmatched is not None:
+            self._lay_down(frame, unmatched, is_matched=self._sensing.match(frame, unmatched))
+        self._heed_faults()
         return estimate
 
     def estimate(self, time_s: float) -> Estimate:
@@ -169,129 +154,64 @@ class Pipeline:
 
     def set_camera(self, camera: CameraMount) -> None:
         """For a camera whose place or lens becomes known while the car is under way."""
-        self._referee.set_camera(camera)
-        self._rig = self._referee.rig
-        has_lidar = "lidar" in self._sensors
-        self._pairing = Pairing(CameraDetector(self._rig), self._ego.odometry, has_lidar=has_lidar)
+        self._faults.set_camera(camera)
+        self._pairing = self._paired(CameraDetector(self._faults.rig))
 
     def ramp_map(self) -> RampMap:
         """Each ramp so far, once, with its best figures."""
-        judged, ramps = (
-            self._terrain.with_clearance,
-            self._health.restamped(self._visit.tracker.ramp_map()).ramps,
-        )
-        return RampMap(tuple(replace(mapped, ramp=judged(mapped.ramp)) for mapped in ramps))
+        ramps = self._health.restamped(self._visit.tracker.ramp_map()).ramps
+        return RampMap(tuple(replace(each, ramp=self._terrain.with_clearance(each.ramp)) for each in ramps))
 
     def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
         """The road ahead of each wheel at the latest scan, if the steering is held."""
         return self._terrain.wheel_profiles(reach_m)
 
-    def _is_streaming(self, time_s: float) -> bool:
-        return abs(time_s - self._scanned_s) < _STREAM_S
+    def _paired(self, detector: CameraDetector) -> Pairing:
+        return Pairing(detector, self._ego.odometry, has_lidar="lidar" in self._sensing.sensors)
 
-    def _do_chores(self) -> None:
-        while self._chores:
-            self._chores.pop(0)()
+    def _follow(self) -> None:
+        """The visit takes in each step of the filter, on the LiDAR's clock."""
+        if self._steps != self._ego.steps and self.motion:
+            self._steps = self._ego.steps
+            self._visit.move(replace(self.motion, time_s=self._ego.time_s))
 
-    def _heed_referee(self) -> None:
-        referee, left_out = self._referee, self._referee.left_out
-        if not referee.judge(self._health.now_s):
+    def _heed_faults(self) -> None:
+        """A correction keeps the map and the height. Only what was made of the wrong data goes."""
+        lidar, correction = self._faults.rig.lidar, self._sensing.judge()
+        self._visit.is_trusted = not self._faults.is_undecided
+        if correction is None:
             return
-        before, self._rig = self._rig, referee.rig
-        corrected = {
-            sensor for sensor in SENSORS if getattr(before, sensor) is not getattr(self._rig, sensor)
-        }
-        wrong = (corrected | referee.left_out - left_out) - {"camera"}
-        if wrong:
-            self._ego.restart(self._rig)
-            self._health.use(self._rig)
-        if "lidar" in wrong:
-            self._ego.scans = None
-        if "imu" in wrong and not self._is_truly_sloped():
-            self._visit.forget_slope(self._health.now_s)
-        if before.lidar is not self._rig.lidar:
-            self._look_anew()
-        self._health.verdicts, self._visit.is_trusted = referee.words, not referee.is_undecided
-
-    def _is_truly_sloped(self) -> bool:
-        """Whether the slope under the car stands, now that the IMU has turned out wrong."""
-        if scans := self._ego.scans:
-            return self._visit.is_sloped and abs(scans.attitude.rpy_deg[1]) > SLOPED_DEG
-        return self._visit.is_sloped and "imu" not in self._referee.left_out
-
-    def _look_anew(self) -> None:
-        """The LiDAR's mount or scale has been wrong all along, and so is all that it has seen."""
-        self._detector, self._searched = LidarDetector(self._rig), None
-        self._scanning, self._terrain = Scanning(self._rig, self._detector), Terrain(self._rig)
-        if (
-            self._rig.lidar.xyz_m is None and self._referee.ground
-        ):  # a later scan may show more ramp than floor
-            self._detector.detect(self._referee.ground.points)
-        before, self._visit = self._visit, Visit(self._rig, self._ego, self._prior)
-        self._visit.set_level(before.counter.level)
-        self._visit.surroundings = before.surroundings
-
-    def _push_imu(self, sample: ImuSample) -> None:
-        self._referee.add_imu(sample)
-        if "imu" in self._referee.left_out:
-            return
-        if not self._ego.push_imu(sample):
-            self._health.flag("imu", "invalid")
-        elif self.motion:
-            self._visit.move(self.motion)
-
-    def _push_wheels(self, sample: WheelSample) -> None:
-        self._referee.add_wheels(sample)
-        if "wheels" not in self._referee.left_out and not self._ego.push_wheels(sample):
-            self._health.flag("wheels", "invalid")
+        self._visit.forget_slope(correction.since_s)
+        if (rig := self._faults.rig).lidar is not lidar:
+            self._scanning, self._terrain = Scanning(rig, self._detector), Terrain(rig)
 
     def _push_image(self, image: Image) -> None:
-        exposed_s = image.time_s + self._rig.camera.time_offset_s
-        known = self._ego.motion_at(exposed_s)
-        if None not in (known.speed_mps, known.yaw_rate_rps, known.roll_deg):
-            self._referee.add_image(image, self._ego.odometry.at(exposed_s).odom_from_vehicle)
-        if self.segmentation is not None and "camera" not in self._referee.left_out:
-            self._ego.coast_to(exposed_s)
-            motion = self._ego.motion_at(exposed_s)
+        exposed_s = image.time_s + self._faults.rig.camera.time_offset_s
+        self._ego.coast_to(exposed_s)
+        motion = self._ego.motion_at(exposed_s)
+        if None not in (motion.speed_mps, motion.yaw_rate_rps, motion.roll_deg):
+            self._faults.add_image(image, self._ego.odometry.at(exposed_s).odom_from_vehicle)
+        if self.segmentation is not None and "camera" not in self._faults.left_out:
             exposure = Exposure(exposed_s, self.segmentation, image.depth_m, motion, image)
             if seen := self._pairing.add_mask(exposure):
                 self._visit.see("camera", *seen)
 
-    def _push_scan(self, scan: Scan) -> None:
-        if self._searched is None and self._rig.lidar.xyz_m is None:
-            self._detector.detect(scan.points)  # levels the LiDAR on the floor
-        ego, vehicle_from_lidar = self._ego, self.vehicle_from_lidar
-        is_streaming, self._scanned_s = self._is_streaming(scan.time_s), scan.time_s
-        if "lidar" in self._referee.left_out:
-            self._referee.add_scan(scan, None, vehicle_from_lidar)
+    def _push_scan(self, scan: Scan) -> Floats | None:
+        """Gives the de-skewed points where dead reckoning places the car, so that matching can wait."""
+        is_reckoned = self._ego.is_reckoned(scan.time_s) and not self._ego.failing_s
+        is_matched = not is_reckoned and self._sensing.match(scan)
+        if "lidar" in self._faults.left_out:
+            return None
+        self._follow()
+        points, pose = self._sensing.deskewed(scan), self._ego.odometry.at(scan.time_s)
+        if self._is_worth_searching(pose):
+            self._search(scan, points, pose)
         else:
-            if is_streaming and ego.is_reckoned(scan.time_s):
-                self._chores.append(partial(self._match, scan, vehicle_from_lidar))
-            else:
-                self._match(scan, vehicle_from_lidar)
-            motion, pose = ego.motion_at(scan.time_s), ego.odometry.at(scan.time_s)
-            points = deskew(scan, ego.twist_at(scan.time_s), vehicle_from_lidar)
-            if self._is_worth_searching(pose):
-                self._search(scan, points, motion, pose)
-            else:
-                self._visit.tracker.skip_frame("lidar", scan.time_s)
-            self._chores.append(partial(self._lay_down, points, vehicle_from_lidar, pose, motion))
-        self._chores.append(self._heed_referee)
-        if not is_streaming:
-            self._do_chores()
-
-    def _match(self, scan: Scan, vehicle_from_lidar: Pose) -> None:
-        step = self._ego.push_scan(scan, vehicle_from_lidar)
-        self._referee.add_scan(scan, step, vehicle_from_lidar)
-        if step and not self._ego.has_imu and self.motion:
-            self._visit.move(self.motion)
-
-    def _lay_down(self, points: Floats, vehicle_from_lidar: Pose, pose: OdometryPose, motion: Motion) -> None:
-        """Into the elevation map, and under the camera's masks."""
-        self._terrain.add(points, vehicle_from_lidar, pose, motion)
-        self._terrain.survey(lambda: self._visit.ramps(pose), pose)
-        if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
-            self._visit.see("camera", *seen)
+            self._visit.tracker.skip_frame("lidar", scan.time_s)
+        if is_reckoned:
+            return points
+        self._lay_down(scan, points, is_matched=is_matched)
+        return None
 
     def _is_worth_searching(self, pose: OdometryPose) -> bool:
         """A scan from the same place shows the same. But a new ramp should be confirmed soon."""
@@ -299,16 +219,31 @@ class Pipeline:
             return True
         return abs(pose.time_s - last.time_s) > _SEARCH_S or math.dist(pose[1:4], last[1:4]) > _SEARCH_M
 
-    def _search(self, scan: Scan, points: Floats, motion: Motion, pose: OdometryPose) -> None:
-        visit, vehicle_from_lidar, speed_mps = self._visit, self.vehicle_from_lidar, motion.speed_mps or 0.0
-        span_s, self._searched = abs(pose.time_s - (self._searched or pose).time_s), pose
-        visit.surroundings.look_up(points, vehicle_from_lidar, span_s, speed_mps)
+    def _search(self, scan: Scan, points: Floats, pose: OdometryPose) -> None:
+        span_s = abs(pose.time_s - (self._searched or pose).time_s)
+        visit, motion, self._searched = self._visit, self._ego.motion_at(pose.time_s), pose
+        speed_mps = motion.speed_mps or 0.0
+        self._detector.place(self.vehicle_from_lidar)
+        visit.surroundings.look_up(points, self.vehicle_from_lidar, span_s, speed_mps)
         ramps, floor = [], None
-        if abs(speed_mps) < self._rig.site.max_speed_mps:
+        if abs(speed_mps) < self._faults.rig.site.max_speed_mps:
             # Out of doors, a bank would end where the map does, and so look like a lane.
-            is_filled = speed_mps and not visit.surroundings.is_outside and is_sparse(scan.points)
-            fill = self.elevation if is_filled else None
-            ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(scan.time_s), fill)
-        self._visit.see("lidar", ramps, pose)
+            fill = (
+                self.elevation
+                if speed_mps and not visit.surroundings.is_outside and is_sparse(scan.points)
+                else None
+            )
+            ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(pose.time_s), fill)
+        visit.see("lidar", ramps, pose)
         if floor:
             visit.tracker.refute(floor.refutes, pose, visit.counter.level)
+
+    def _lay_down(self, scan: Scan, points: Floats, *, is_matched: bool) -> None:
+        """Against the vertical, into the elevation map, and under the camera's masks."""
+        if is_matched:
+            self._sensing.see_walls(scan.time_s, points)
+        pose, vehicle_from_lidar = self._ego.odometry.at(scan.time_s), self.vehicle_from_lidar
+        self._terrain.add(points, vehicle_from_lidar, pose, self._ego.motion_at(scan.time_s))
+        self._terrain.survey(lambda: self._visit.ramps(pose), pose)
+        if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
+            self._visit.see("camera", *seen)

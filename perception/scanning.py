@@ -11,8 +11,8 @@ from .lidar import LidarDetector
 from .lidar.gathered.grid import GatheredGround
 from .lidar.gathered.ramps import FloorView, find_down_ramps
 from .lidar.ground.cells import packed
-from .motion.ego_motion import Motion
 from .motion.odometry import OdometryPose
+from .motion.output import Motion
 from .scales import body_radius_m
 from .terrain.elevation import ElevationMap
 from .terrain.gathering import SAME_RAMP_M, gathered, less_sure, with_gathered

@@ -10,15 +10,15 @@ from .levels.counter import ACCEPTED, Climb, LevelCounter
 from .levels.measuring import STEEP_DEG, Traversal
 from .levels.surroundings import DECIDED, SurroundingsJudge
 from .levels.traversal import TraversalDetector
-from .motion.ego_motion import EgoMotion, Motion
+from .motion.ego_motion import EgoMotion
 from .motion.odometry import OdometryPose
+from .motion.output import Motion
 from .tracking.tracker import Drive, Tracker
 
 _SEEN_LOG_ODDS = 4.0  # a sensor saw a built lane there, with its edges
 _LIKELY = ACCEPTED - 1.5  # on a slope, the floor at its end has yet to add its evidence
 _UNLIKELY = _LIKELY - 4.0  # what seemed a ramp has turned out to be a hill
 _DETECTED_LOG_ODDS = 2.0  # while the car is on it
-_LIFT_PER_M = 0.02  # drift in height is taken out gently, so that the elevation map can follow
 _FOLLOW_M = 0.5  # of driving between two looks at the ramps that the car passes
 
 
@@ -29,7 +29,7 @@ class Visit:
         self._climbs: dict[
             Climb, tuple[Traversal, Drive | None]
         ] = {}  # those that the counter has not decided
-        self._driven_m = self._followed_m = self._drift_m = 0.0
+        self._driven_m = self._followed_m = 0.0
         self._floors_m: dict[int, float] = {}  # where the odom frame had each floor when the car came onto it
         self._gate_level: int | None = None
         self.tracker = Tracker(rig, prior)
@@ -96,9 +96,8 @@ class Visit:
             self.surroundings.is_at_gate_level = (
                 self.counter.level == self._gate_level and not self.tracker.drive
             )
-            self.surroundings.drive(mark, self._ego.pace_mps)
+            self.surroundings.drive(mark, motion.pace_mps)
             self.tracker.is_on_road = self.surroundings.word == "road"
-            self._ease_out_drift(step_m)
             if self._driven_m - self._followed_m > _FOLLOW_M:
                 self._followed_m = self._driven_m
                 self.tracker.pass_by(mark.pose, self.counter.level, is_level=not self.is_sloped)
@@ -122,9 +121,6 @@ class Visit:
         if drive is None and is_ramp and is_likely and traversal.left_s is None and self.is_trusted:
             drive = tracker.enter(traversal, self.counter.level)
         drive = drive and tracker.reconsider(drive, traversal)
-        if drive and traversal.angles:
-            felt_deg, scanned = traversal.angles
-            self._ego.squat.judge_slope(felt_deg, scanned.value, scanned.sigma)
         if drive and (traversal.is_ramp or (traversal.is_through and is_ramp)):
             tracker.add_traversal(drive, traversal)
         if traversal.left_s is None:
@@ -178,10 +174,4 @@ class Visit:
         z_m = odom_from_vehicle.apply(traversal.far_end.entry_m)[2]
         self._floors_m.setdefault(drive.end.level, odom_from_vehicle.apply(traversal.ramp.entry_m)[2])
         known_m = self._floors_m.setdefault(self.counter.level, z_m)
-        self._drift_m = z_m - known_m
-
-    def _ease_out_drift(self, step_m: float) -> None:
-        if self._drift_m and not self.is_sloped:  # there it would count as part of the rise
-            lift_m = max(-_LIFT_PER_M * step_m, min(-self._drift_m, _LIFT_PER_M * step_m))
-            self._ego.odometry.lift(lift_m)
-            self._drift_m += lift_m
+        self._ego.correct_height(self._ego.odometry.at(self._ego.time_s).z_m - z_m + known_m, 0.1)

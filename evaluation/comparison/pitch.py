@@ -9,7 +9,6 @@ import numpy as np
 from ...core import ImuSample, Rig, WheelSample
 from ...core.arrays import Floats
 from ...perception import GRADE_METHODS, Motion
-from ...perception.motion.imu import ImuAxes
 from ...perception.motion.references import ReferencePitch
 from .ground_truth import Tilts, is_covered
 from .measures import ALL, Key, Sum, Sums
@@ -42,10 +41,9 @@ class PitchTrace:
 
 class PitchTally:
     def __init__(self, rig: Rig) -> None:
-        self._axes, self._scale = ImuAxes(rig.imu), rig.wheels.mps_per_unit
-        self._references: list[ReferencePitch] = []
+        self._scale = rig.wheels.mps_per_unit
+        self._references = [ReferencePitch(method, rig.imu) for method in GRADE_METHODS[1:]]
         self._wheels = WheelSample(-math.inf, 0.0)
-        self._time_s = -math.inf
         self._rows = array("d")  # time, our grade, then each method's pitch
 
     def add_wheels(self, sample: WheelSample) -> None:
@@ -53,16 +51,13 @@ class PitchTally:
 
     def add_imu(self, sample: ImuSample, ours: Motion) -> None:
         """Only samples that the pipeline took: all the filters see the same."""
-        if ours.pitch_deg is None or ours.grade_deg is None or not (now := self._axes.to_vehicle(sample)):
+        if ours.pitch_deg is None or ours.grade_deg is None:
             return
-        is_fresh = abs(now.time_s - self._wheels.time_s) <= _FRESH_S
+        is_fresh = abs(sample.time_s - self._wheels.time_s) <= _FRESH_S
         speed_mps = self._wheels.speed_mps * self._scale if is_fresh else None
-        step_s = now.time_s - self._time_s
-        for each in self._references if 0 < step_s <= _FRESH_S else ():
-            each.update(now, step_s, speed_mps)
-        self._references = self._references or [ReferencePitch(method, now) for method in GRADE_METHODS[1:]]
-        self._time_s = now.time_s
-        self._rows.extend([now.time_s, ours.grade_deg, ours.pitch_deg])
+        for each in self._references:
+            each.update(sample, speed_mps)
+        self._rows.extend([sample.time_s, ours.grade_deg, ours.pitch_deg])
         self._rows.extend(math.degrees(each.pitch_rad) for each in self._references)
 
     def finish(self, truth: Tilts) -> tuple[Sums, PitchTrace | None]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ...core import Image, Pose, Ramp
 from ...core.arrays import Floats
-from ..motion.ego_motion import Motion
 from ..motion.odometry import Odometry, OdometryPose
+from ..motion.output import Motion
 from .detector import CameraDetector
 from .segmenter import Segmentation
 from .trail import Trail
@@ -26,10 +26,7 @@ class Exposure:
 
     @property
     def squat_deg(self) -> float:
-        motion = self.motion
-        if motion is None or motion.pitch_deg is None or motion.grade_deg is None:
-            return 0.0
-        return motion.pitch_deg - motion.grade_deg
+        return self.motion.squat_deg if self.motion else 0.0
 
     @property
     def is_reckoned(self) -> bool:

@@ -6,9 +6,8 @@ import numpy as np
 
 from ...core.measurements import Sensor
 from .comparisons import Comparison
-from .findings import NAMES, Finding
+from .findings import NAMES, Finding, odd
 
-_ODD = "The {} cannot be right about {}, and will be left out until that changes."
 _DISPUTED = (
     "The {} and the {} disagree about {}, and no other sensor tells which is right. "
     "The level does not change while that lasts."
@@ -31,16 +30,14 @@ class Blame:
 
     @property
     def findings(self) -> list[Finding]:
-        odd = [Finding(sensor, _ODD.format(NAMES[sensor], about), {}) for sensor, about in self.odd.items()]
-        return odd + [
+        return [odd(*each) for each in self.odd.items()] + [
             Finding(pair[0], _DISPUTED.format(*(NAMES[sensor] for sensor in pair), subject), {})
             for pair, subject in self.disputed.items()
         ]
 
 
-def blame(comparisons: dict[str, Comparison], odd: dict[Sensor, str] | None = None) -> Blame:
-    """`odd` are known to be at fault, which explains whatever they have a part in."""
-    verdict = Blame(dict(odd or {}))
+def blame(comparisons: dict[str, Comparison]) -> Blame:
+    verdict = Blame()
     at_odds = [each for each in comparisons.values() if each.is_at_odds]
     if all(name in comparisons and comparisons[name].lately_apart_s >= _TWICE_S for name in _OF_THE_GYRO):
         at_odds.append(comparisons["turn"])

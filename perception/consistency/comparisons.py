@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...core.measurements import GRAVITY_MPS2 as G
 from ...core.measurements import Sensor
+from ..motion.state import ROOF_M
 from .readings import Readings, is_short_and_slow, size
 
 APART = 2.5  # tolerances, beyond which two sensors contradict each other
@@ -27,7 +28,6 @@ _FORCE_MPS2, _FORCE_SHARE = 0.22, 0.2
 _WET_SLIP, _MOST_GRIP, _PUDDLE_S = 0.3, 0.4, 0.5  # of the speed for each g; in g; to cross one
 _SLIP_COVERED_MPS = 3.0  # up to this speed, the other tolerances cover that slip
 _LEAK = 0.03  # of a turn, into pitch and roll
-_USUAL_IMU_M = (1.3, 0.0, 1.0)  # between the seats and the windscreen
 _LEVER_M, _UNPLACED_LEVER_M = 0.5, 1.2  # the doubt in its place, and in the timing of a sharp turn
 _CHANGE_SPANS = 3  # over which a change of force is taken: about a second
 _SHOWN = 2.0  # tolerances: a smaller motion would agree whatever the axes were
@@ -105,7 +105,7 @@ def compare(readings: Readings) -> dict[str, Comparison]:
 
 def felt_gravity(r: Readings, speed_mps: Floats, turn_rps: Floats) -> tuple[Floats, Floats]:
     """The forward and leftward force less the IMU's own acceleration, for all spans but the outer two."""
-    x_m, y_m, z_m = r.rig.imu.xyz_m or _USUAL_IMU_M
+    x_m, y_m, z_m = r.rig.imu.xyz_m or ROOF_M
     p, q, turn = np.moveaxis(np.nan_to_num(turn_rps), -1, 0)
     forward_mps, left_mps = speed_mps + q * z_m - turn * y_m, turn * x_m - p * z_m
     forward_mps2 = smoothed(r.accel_mps2[..., 0] + turn * left_mps) - _slope(forward_mps, r)

@@ -18,8 +18,8 @@ from . import findings
 from .comparisons import APART, Comparison, compare, cost_of, felt_gravity, smoothed
 from .findings import TYRE_RADII_M, Finding
 from .ground import Ground
-from .logbook import Spans
 from .readings import Choices, Readings, size
+from .spans import Spans
 
 AXES = np.array(
     [
@@ -44,18 +44,22 @@ _CLOSE = 0.7 * APART
 _MOVING_MPS = 0.5
 _LEAST_SPANS = 4  # to fit a scale or a direction to
 _WELL_MEASURED_S = 5.0  # of driving: longer than pulling away
+_GYRO_RANGES = (0.25, 0.5, 2.0, 4.0)  # a driver may scale for another range than the chip is set to
 _SAME_SCALE = 0.15  # nearer to 1, a scale is the tyres', which the ego-motion learns
 
 
 def explain(spans: Spans, rig: Rig, ground: Ground | None, given: Rig) -> list[Finding]:
     """Nothing, unless one explanation is clearly the best. Units and axes that `given` states are kept."""
     mounts, mount_prices = _mounts(spans, rig, ground)
-    as_rig = Choices.of(rig, ground.levelled(mounts[0]) if ground else mounts[0])
+    as_rig = Choices.of(rig, ground)
+    other_ranges = as_rig.gyro_axes * np.reshape(
+        _GYRO_RANGES if given.imu.gyro_scale == 1 else (), (-1, 1, 1)
+    )
     choices = replace(
         as_rig,
         vehicle_from_lidar=np.array([ground.levelled(each) for each in mounts]) if ground else mounts,
         accel_axes=_upright(spans, rig, _axes(spans.accel_mps2, as_rig.accel_axes, given.imu.accel_axes)),
-        gyro_axes=_axes(spans.gyro_rps, as_rig.gyro_axes, given.imu.gyro_axes),
+        gyro_axes=np.vstack([_axes(spans.gyro_rps, as_rig.gyro_axes, given.imu.gyro_axes), other_ranges]),
     )
     scales, scale_prices = _scales(spans, rig, choices, given)
     choices = replace(choices, scales=scales)

@@ -1,16 +1,18 @@
 """What is wrong with a sensor, in words and as the keys of a rig."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import yaml
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Vector
 from ...core.measurements import Sensor
 from ...core.pose import Pose
 from ...core.rig import SPEED_UNITS_MPS, Rig, axes_matrix
+from ..scales import SWEEP_S
 
 NAMES: dict[Sensor, str] = {"lidar": "LiDAR", "camera": "camera", "imu": "IMU", "wheels": "wheels"}
 TYRE_RADII_M = (0.2, 0.45)
@@ -76,6 +78,8 @@ def lidar_mount(rig: Rig, vehicle_from_lidar: Floats) -> Finding:
 
 
 def imu_axes(rig: Rig, accel: Floats, gyro: Floats) -> Finding:
+    if (factor := float(np.abs(gyro).max())) != 1:
+        return _gyro_scale(rig.imu.gyro_scale * factor, factor)
     given = {"accel_axes": (accel, rig.imu.accel_axes), "gyro_axes": (gyro, rig.imu.gyro_axes)}
     keys = {key: _text(new) for key, (new, old) in given.items() if (new != axes_matrix(old)).any()}
     parts = {"accel_axes": "accelerometer ", "gyro_axes": "gyro "}
@@ -85,6 +89,34 @@ def imu_axes(rig: Rig, accel: Floats, gyro: Floats) -> Finding:
     said = [f"{part}axes {_FRAMES.get(axes, 'are swapped or negated')}" for part, axes in frames.items()]
     cause = f"The IMU's {', and its '.join(said)}, to judge by gravity and the car's motion."
     return Finding("imu", cause, keys)
+
+
+def _gyro_scale(scale: float, factor: float) -> Finding:
+    cause = f"The gyro reads {1 / factor:.2f} times the true rate, as when its driver assumes another range."
+    return Finding("imu", cause, {"gyro_scale": round(scale, 3)})
+
+
+def learnt(rig: Rig, keys: dict[str, dict[str, Any]]) -> Iterator[Finding]:
+    """Of what the filter has learnt, that which points to a fault in a driver."""
+    imu = keys.get("imu", {})
+    if not _is_near(
+        factor := imu.get("gyro_scale", rig.imu.gyro_scale) / rig.imu.gyro_scale, 1, _ROUGH_SHARE
+    ):
+        yield _gyro_scale(imu["gyro_scale"], factor)
+    if rig.imu.time_offset_s is None and abs(offset_s := imu.get("time_offset_s", 0.0)) > SWEEP_S * 1.2:
+        cause = f"The IMU's clock and the LiDAR's are {abs(offset_s):.2f} s apart."
+        yield Finding("imu", cause, {"time_offset_s": round(offset_s, 3)})
+
+
+def knocked(rpy_deg: dict[Sensor, Vector]) -> Iterator[Finding]:
+    for sensor, angles_deg in rpy_deg.items():
+        cause = f"The {NAMES[sensor]} does not point where the rig says, as if knocked out of place."
+        yield Finding(sensor, cause, {"rpy_deg": [round(angle, 1) for angle in angles_deg]})
+
+
+def odd(sensor: Sensor, subject: str) -> Finding:
+    cause = f"The {NAMES[sensor]} cannot be right about {subject}, and will be left out until that changes."
+    return Finding(sensor, cause, {})
 
 
 def wheel_scale(rig: Rig, factor: float, *, is_rough: bool) -> Finding:

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.plane import Plane
+from ...core.pose import Pose
 from ...core.rig import LIDAR_UNITS_M, LidarMount
 from ..lidar.ground.levelling import level_on_floor
-from ..motion.vertical import levelling
+from ..motion.twists import levelling
 
 _SAMPLED = 8000  # points; a floor that holds a tenth of them is found
 _USUAL_M, _MOST_M = 7.0, 100.0  # a scan's median range: 3 m in a narrow garage, 20 m on an open road
@@ -61,6 +62,12 @@ class Ground:
         return (
             levelling(vehicle_from_lidar @ plane.normal) @ vehicle_from_lidar if plane else vehicle_from_lidar
         )
+
+    def on_floor(self, mount: LidarMount) -> Pose | None:
+        """`vehicle_from_lidar`, levelled on the floor, with the origin under it."""
+        turned, points = mount.vehicle_from_sensor, self.points[np.isfinite(self.points).all(axis=1)]
+        level = level_on_floor(turned.apply(points))
+        return level and level @ turned
 
     def rescale(self, factor: float) -> None:
         self.points = self.points * factor

@@ -6,19 +6,21 @@ from collections.abc import Collection
 import numpy as np
 
 from ...core.measurements import ImuSample, Measurement, Scan, Sensor, WheelSample
+from ...core.pose import Pose
 from ...core.rig import LIDAR_UNITS_M, Rig
 from ..health import Health
+from ..motion.lidar_odometry import LidarOdometry
+from ..scales import body_radius_m
 from . import findings
-from .blame import blame
 from .comparisons import APART, Comparison, compare
 from .explaining import SUSPECT_S, explain
 from .findings import Finding
 from .ground import Ground, unit_of
-from .logbook import Logbook, Spans
 from .readings import Choices, Readings, size
-from .witness import Witness
+from .spans import SpanRecorder, Spans
 
 _SAMPLE_S = 0.018  # 50 samples a second are enough for means
+_SCAN_EVERY_S = 0.24  # a steady motion predicts the next scan well enough over this long
 _JUDGE_EVERY_S = 1.0
 _MOST_S = 300.0  # the car may stand for a long time first
 _MOVING_S, _MATCHES = (90.0, 180.0), (70, 700)  # at most: at a glance, and when thorough
@@ -40,8 +42,10 @@ class LookAhead:
     def __init__(self, rig: Rig, sensors: Collection[Sensor], *, thorough: bool) -> None:
         self._rig, self._is_thorough = rig, thorough
         self.sensors: set[Sensor] = set(sensors) - {"camera"}  # those that it still needs
-        self._health, self._logbook = Health(self.sensors, rig), Logbook(2 * _MOST_S)
-        self._witness = Witness(rig, self._logbook)
+        self._health, self._recorder = Health(self.sensors, rig), SpanRecorder(2 * _MOST_S)
+        self._turned = Pose(rig.lidar.vehicle_from_sensor.rotation)
+        self._matcher = LidarOdometry(self._turned, polishes=False, blind_m=body_radius_m(rig))  # unguided
+        self._matches, self._scan_due_s = 0, -math.inf
         self._ground: Ground | None = None
         self._unit = "m"
         self._taken_s: dict[Sensor, float] = {}
@@ -53,8 +57,8 @@ class LookAhead:
         if sensor not in self.sensors:
             return False
         if sensor == "lidar":
-            return self._witness.wants(self._health.time_of(time_s))
-        return not 0 <= time_s - self._taken_s.get(sensor, -math.inf) < _SAMPLE_S
+            return self._health.time_of(time_s) >= self._scan_due_s
+        return sensor == "wheels" or not 0 <= time_s - self._taken_s.get(sensor, -math.inf) < _SAMPLE_S
 
     def push(self, measurement: Measurement) -> None:
         if not math.isfinite(measurement.time_s):
@@ -69,40 +73,41 @@ class LookAhead:
         self._now_s = now_s = self._health.time_of(measurement.time_s)
         if math.isnan(self._start_s):
             self._start_s = self._judged_s = now_s
-            self._logbook.spans(now_s)
+            self._recorder.spans(now_s)
         elif now_s - self._judged_s > _JUDGE_EVERY_S + (now_s - self._start_s) / 20:
             self._judged_s = now_s
-            self._judge(self._logbook.spans(now_s))
+            self._judge(self._recorder.spans(now_s))
 
     @property
     def has_doubts(self) -> bool:
-        return self._doubts(self._compare(self._logbook.spans(self._now_s)))
+        return self._doubts(self._compare(self._recorder.spans(self._now_s)))
 
     def findings(self) -> list[Finding]:
-        """What can be put right; or else what disagrees."""
+        """What can be put right."""
         found = [findings.lidar_unit(self._unit)] if self._unit != "m" else []
-        comparisons = self._compare(spans := self._logbook.spans(self._now_s))
+        comparisons = self._compare(spans := self._recorder.spans(self._now_s))
         if not self._doubts(comparisons):
             return found
         if len(spans) and (explained := explain(spans, self._rig, self._ground, self._rig)):
             return found + explained
-        return found + blame(comparisons).findings + self._floor_findings()
+        return found + self._floor_findings()
 
     def _note(self, sound: Measurement) -> None:
         if isinstance(sound, ImuSample):
-            self._logbook.add_imu(sound)
+            self._recorder.add_imu(sound)
         elif isinstance(sound, WheelSample):
-            self._logbook.add_wheels(sound)
+            self._recorder.add_wheels(sound)
         elif isinstance(sound, Scan):
             self._ground = self._ground or Ground(sound.points, self._rig.lidar)
-            self._witness.add(sound)
+            self._matcher.register(sound)
+            self._matches += 1
+            if step := self._matcher.step:  # without one the speed is unknown, so the very next scan is taken
+                self._recorder.add_step(sound.time_s, step, self._turned)
+                is_standing = step.fixes_travel and math.hypot(*step.twist) < _MOVING_MPS / 5
+                self._scan_due_s = sound.time_s + _SCAN_EVERY_S * (1 + is_standing)
 
     def _compare(self, spans: Spans) -> dict[str, Comparison]:
-        if not len(spans):
-            return {}
-        mount = self._rig.lidar.vehicle_from_sensor.rotation
-        choices = Choices.of(self._rig, self._ground.levelled(mount) if self._ground else mount)
-        return compare(Readings(spans, self._rig, choices))
+        return compare(Readings(spans, self._rig, Choices.of(self._rig, self._ground))) if len(spans) else {}
 
     def _doubts(self, comparisons: dict[str, Comparison]) -> bool:
         return any(each.apart_s.sum() >= SUSPECT_S for each in comparisons.values()) or self._is_floor_off()
@@ -127,9 +132,7 @@ class LookAhead:
 
     def _judge(self, spans: Spans) -> None:
         comparisons, thorough = self._compare(spans), self._is_thorough
-        if self._witness.matches >= _MATCHES[thorough] or (
-            not thorough and self._is_lidar_sound(comparisons)
-        ):
+        if self._matches >= _MATCHES[thorough] or (not thorough and self._is_lidar_sound(comparisons)):
             self.sensors.discard("lidar")
         if _has_turned_and_tilted(spans):
             self._shown_s = min(self._shown_s, self._now_s)

@@ -24,7 +24,7 @@ _VOTES, _ASTRAY_VOTES = 5, 4
 _FLOW = {"winSize": (11, 11), "maxLevel": 3}
 
 
-class PictureWatch:
+class FlowCheck:
     """With the car's turn taken out, everything that stands still streams from the direction of travel."""
 
     def __init__(self, camera: CameraMount) -> None:

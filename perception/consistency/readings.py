@@ -13,11 +13,13 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...core.measurements import GRAVITY_MPS2
 from ...core.rig import Rig, axes_matrix
-from .logbook import Spans
+from ..motion.state import ROOF_M
+from ..scales import REVERSE_MPS
+from .ground import Ground
+from .spans import Spans
 
 _STOPPED_MPS = 0.4  # a span in which the car changes direction is slower than this
-_REVERSE_M, _REVERSE_MPS = 20.0, 3.0  # nobody reverses further, or faster, without a stop
-_SENSOR_AHEAD_M = 1.5  # of the rear axle, where the rig does not say
+_REVERSE_M = 20.0  # nobody reverses further without a stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,9 @@ class Choices:
     gyro_axes: Floats  # (G, 3, 3)
 
     @classmethod
-    def of(cls, rig: Rig, vehicle_from_lidar: Floats) -> "Choices":
+    def of(cls, rig: Rig, ground: Ground | None) -> "Choices":
+        mount = rig.lidar.vehicle_from_sensor.rotation
+        vehicle_from_lidar = ground.levelled(mount) if ground else mount
         accel, gyro = axes_matrix(rig.imu.accel_axes), axes_matrix(rig.imu.gyro_axes)
         return cls(vehicle_from_lidar[None], np.ones((1, 2)), accel[None], gyro[None])
 
@@ -46,15 +50,14 @@ class Readings:
         self.accel_mps2 = _turned(spans.accel_mps2, mount @ choices.accel_axes, resting_mps2)[
             None, None, :, None
         ]
-        self.gyro_rps = _turned(spans.gyro_rps - bias_rps, mount @ choices.gyro_axes, np.zeros(3))[
-            None, None, None
-        ]
+        gyro_rps = rig.imu.gyro_scale * (spans.gyro_rps - bias_rps)
+        self.gyro_rps = _turned(gyro_rps, mount @ choices.gyro_axes, np.zeros(3))[None, None, None]
 
         lidar_from_vehicle = choices.vehicle_from_lidar.transpose(0, 2, 1)
         self.turn_rps = (spans.turn_rps @ lidar_from_vehicle)[:, None, None, None]
         self.velocity_mps = (spans.velocity_mps @ lidar_from_vehicle)[:, None, None, None]  # unscaled
         scans, wheels = choices.scales.T[:, None, :, None, None, None]
-        _, y_m, z_m = self.lidar_m = rig.lidar.xyz_m or (_SENSOR_AHEAD_M, 0.0, 0.0)
+        _, y_m, z_m = self.lidar_m = rig.lidar.xyz_m or (ROOF_M[0], 0.0, 0.0)
         swing_mps = self.turn_rps[..., 1] * z_m - self.turn_rps[..., 2] * y_m
         self.scans_mps = scans * self.velocity_mps[..., 0] - swing_mps
 
@@ -87,7 +90,7 @@ def is_short_and_slow(speeds_mps: Floats, length_s: Floats) -> Bools:
     for each in np.fmax(np.abs(speeds_mps), 0).reshape(-1, len(length_s)):
         stretch = np.cumsum(each < _STOPPED_MPS)
         is_long = np.bincount(stretch, each * length_s) > _REVERSE_M
-        answers.append(~(is_long | (np.bincount(stretch, each > _REVERSE_MPS) > 0))[stretch])
+        answers.append(~(is_long | (np.bincount(stretch, each > REVERSE_MPS) > 0))[stretch])
     return np.reshape(answers, speeds_mps.shape)
 
 
@@ -95,4 +98,4 @@ def _turned(readings: Floats, rotations: Floats, otherwise: Floats) -> Floats:
     """(rotations, spans, 3). An axis of the car counts as measured if it mostly is."""
     is_known, inverses = np.isfinite(readings), rotations.transpose(0, 2, 1)
     turned = np.where(is_known, readings, otherwise) @ inverses
-    return np.where(is_known @ inverses**2 > 0.5, turned, np.nan)
+    return np.where(is_known @ inverses**2 > ~is_known @ inverses**2, turned, np.nan)

@@ -9,10 +9,10 @@ from typing import Any
 from ...core.measurements import SENSORS, Image, Measurement, Scan, Sensor
 from ...core.ramp_map import RampMap
 from ...core.rig import Rig
-from ..motion.ego_motion import Motion
+from ..motion.output import Motion
 from .frames import PictureCheck, ScanCheck
 from .reorder import MAX_WAIT_S, Reorder
-from .samples import ImuCheck, WheelCheck
+from .samples import ImuCheck, UnevenCallbacks, WheelCheck
 from .timeline import IN_STEP_S, MAX_LATE_S, UNKNOWN_RATE_S, Timeline
 from .verdict import FROZEN, FROZEN_S, LATE, REPEATED, Verdict
 
@@ -35,6 +35,7 @@ class Health:
             "wheels": WheelCheck(rig.wheels.mps_per_unit),
         }
         self._reorders: dict[Sensor, Reorder[Any]] = {"imu": Reorder(), "wheels": Reorder()}
+        self._evened: Callable[[Any], Measurement] = UnevenCallbacks()
         self._checked_s: dict[Sensor, float] = {}  # the newest sample
         self._faults: dict[Sensor, tuple[str, float]] = {}
         self._pacer: Sensor | None = next((sensor for sensor in SENSORS if sensor in expected), None)
@@ -62,6 +63,7 @@ class Health:
         speed_mps = motion.speed_mps if motion and abs(time_s - motion.time_s) < IN_STEP_S else None
         reorder = self._reorders.get(sensor)
         ready = reorder.push(measurement) if reorder else [measurement]
+        ready = map(self._evened, ready) if sensor == "wheels" else ready
         return [each for each in ready if self._passes(each, speed_mps)]
 
     def flag(self, sensor: Sensor, fault: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -103,6 +104,28 @@ class ImuCheck:
         return _exceeds(sample.accel_mps2, last.accel_mps2, MAX_ACCEL_MPS2, accel_step) or _exceeds(
             sample.gyro_rps, last.gyro_rps, MAX_TURN_RPS, turn_step
         )
+
+
+class UnevenCallbacks:
+    """Some drivers divide the encoders' step by the time between two callbacks, though they read them evenly.
+
+    Then the distance of each sample is steady, and its speed is not. The steadier of the two is passed on.
+    """
+
+    def __init__(self) -> None:
+        self._time_s, self._period_s, self._count = -math.inf, 0.0, 0
+        self._speeds_mps, self._roughness = np.zeros(2), np.zeros(2)  # as reported, and by the distance
+
+    def __call__(self, sample: WheelSample) -> WheelSample:
+        step_s, self._time_s = sample.time_s - self._time_s, max(sample.time_s, self._time_s)
+        if 0 < step_s < FROZEN_S and math.isfinite(sample.speed_mps):
+            self._count += 1
+            self._period_s += (step_s - self._period_s) / min(self._count, _HISTORY**2)
+            speeds_mps = np.array([1.0, step_s / self._period_s]) * sample.speed_mps
+            self._roughness += (np.abs(speeds_mps - self._speeds_mps) - self._roughness) / _HISTORY
+            self._speeds_mps = speeds_mps
+        is_uneven = 2 * self._roughness[1] < self._roughness[0]
+        return replace(sample, speed_mps=self._speeds_mps.item(1)) if is_uneven else sample
 
 
 class WheelCheck:

@@ -176,7 +176,7 @@ def _top_speed_mps(marks: Sequence[Mark]) -> float:
 
 
 def _sources(ego: EgoMotion, has_speed: bool) -> tuple[Source, ...]:
-    used: dict[Source, bool] = {"imu": ego.has_imu, "wheels": has_speed and ego.has_wheels}
+    used: dict[Source, bool] = {"imu": _has(ego, "imu"), "wheels": has_speed and _has(ego, "wheels")}
     used = {"lidar": has_speed and not all(used.values()), **used}
     return tuple(name for name, is_used in used.items() if is_used)
 
@@ -201,11 +201,11 @@ def _with_figures(ramp: Ramp, slope: Slope, ego: EgoMotion, *, is_whole: bool, h
         sigma = replace(ramp.sigma, angle_deg=_BLIND_SIGMA_DEG if is_whole else _PARTIAL_SIGMA_DEG)
         return replace(ramp, angle_deg=slope.angle_deg, sigma=sigma)
     length_m = slope.rise_m / math.sin(math.radians(slope.angle_deg))
-    grade_sigma_deg = _GRADE_SIGMA_DEG["imu" if ego.has_imu else "lidar"]
+    grade_sigma_deg = _GRADE_SIGMA_DEG["imu" if _has(ego, "imu") else "lidar"]
     sigma = replace(
         ramp.sigma,
         entry_m=_ENTRY_SIGMA_M,
-        angle_deg=math.hypot(grade_sigma_deg, _SQUAT_SIGMA[ego.squat.is_told] * slope.angle_deg),
+        angle_deg=math.hypot(grade_sigma_deg, _SQUAT_SIGMA[0] * slope.angle_deg),
         length_m=math.hypot(
             _LENGTH_SIGMA[0], _LENGTH_SIGMA[1] * length_m, grade_sigma_deg / slope.angle_deg * length_m
         ),
@@ -279,3 +279,7 @@ def _with_course(ramp: Ramp, entry: Mark, stretch: Stretch, wheelbase_m: float) 
         )
     direction = "down" if ramp.direction == "up" else "up"
     return ends[0], replace(ends[1], direction=direction, angle_deg=-ramp.angle_deg, rise_m=-ramp.rise_m)
+
+
+def _has(ego: EgoMotion, sensor: str) -> bool:
+    return bool(ego.motion and sensor in ego.motion.sources)

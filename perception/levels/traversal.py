@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from ...core.rig import Rig
-from ..motion.ego_motion import EgoMotion, Motion
+from ..motion.ego_motion import EgoMotion
+from ..motion.output import Motion
 from .floor import SLOPED_DEG, Datum, Mark
 from .measuring import FLOOR_M, LEAD_IN_M, STEEP_DEG, Stretch, Traversal, measure
 
@@ -51,13 +52,13 @@ class TraversalDetector:
         step_s, self._time_s = motion.time_s - self._time_s, motion.time_s
         self._has_gap |= step_s > _GAP_S and motion.speed_mps != 0
         if 0 < step_s < _GAP_S:
-            self._path_m += step_s * ego.pace_mps
+            self._path_m += step_s * (ego.motion.pace_mps if ego.motion else 0.0)
         along_m = self._travel * self._path_m
         step_m = abs(along_m - self._marks[-1].along_m) if self._marks else _STEP_M
         if step_m < _STEP_M:
             return self._end_if_parked(motion.time_s, ego)
         if self._datum is None:
-            self._is_placed = self._rig.imu.rpy_deg is not None or not ego.has_imu
+            self._is_placed = self._rig.imu.rpy_deg is not None or not _has(ego, "imu")
             self._datum = Datum(is_placed=self._is_placed)
             self._datum.add(motion.grade_deg, 0.0)
         datum_deg, pose = self._datum.at(sigma_deg), ego.odometry.at(motion.time_s)
@@ -149,3 +150,7 @@ class TraversalDetector:
         return next(
             (mark for mark in reversed(self._marks) if self._sign * mark.slope_deg >= least_deg), onset
         )
+
+
+def _has(ego: EgoMotion, sensor: str) -> bool:
+    return bool(ego.motion and sensor in ego.motion.sources)

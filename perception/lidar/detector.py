@@ -13,7 +13,7 @@ from ...core.arrays import Floats, Vector
 from ...core.errors import InputError
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Ramp
-from ...core.rig import Rig
+from ...core.rig import Mount, Rig
 from .descents.descent import find_descents
 from .ground.cells import Cells, packed
 from .ground.mounting import DecimatedScan, Mounting
@@ -52,6 +52,14 @@ class LidarDetector:
     def vehicle_from_lidar(self) -> Pose:
         """The rig's mount; with none, the LiDAR levelled on the floor, and the origin under it."""
         return self._mounting.vehicle_from_lidar
+
+    def place(self, vehicle_from_lidar: Pose) -> None:
+        """Use this mount from now on."""
+        if vehicle_from_lidar is not self.vehicle_from_lidar:
+            self._mounting = Mounting(
+                Mount(xyz_m=vehicle_from_lidar.xyz_m, rpy_deg=vehicle_from_lidar.rpy_deg)
+            )
+            self._mounting.vehicle_from_lidar = vehicle_from_lidar
 
     def detect(self, points: ArrayLike, *, up: ArrayLike | None = None) -> list[Ramp]:
         """Ramps in an (N, 3+) array in the LiDAR's frame, nearest first.

@@ -1,77 +1,95 @@
-"""IMU samples, checked and turned into the vehicle's axes."""
+"""IMU samples, gathered into the filter's steps, with the noise that they show."""
 
-import logging
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from ...core.arrays import Floats, Vector
+import numpy as np
+
+from ...core.arrays import Bools, Floats
 from ...core.measurements import GRAVITY_MPS2, ImuSample
-from ...core.plane import Plane
 from ...core.rig import ImuMount, axes_matrix
-from ..scales import MAX_ACCEL_MPS2, MAX_TURN_RPS
+from .twists import levelling
 
-_MAX_SLOPE_DEG = 35.0  # a steep ramp and hard braking together; more is the mount
+_QUIET = np.repeat([0.015, math.radians(0.02)], 3)  # per √Hz, in m/s² and rad/s: a MEMS IMU in a smooth car
+_ALIASED = (
+    0.3  # of the step from one sample to the next stays in their sum, since sampling folds vibration down
+)
+_SHAKING_S = 1.0  # over which the vibration is averaged
 
-_log = logging.getLogger(__name__)
 
+@dataclass(frozen=True, eq=False)
+class Increment:
+    """The mean readings of one step, in the IMU's axes, and the squares of their noise densities."""
 
-@dataclass(frozen=True, slots=True)
-class Inertial:
-    """A sample in the vehicle's axes. Forward force and pitch rate are always there; the rest may be None."""
-
-    time_s: float
-    forward_mps2: float
-    left_mps2: float | None
-    x_rps: float | None
-    y_rps: float
-    z_rps: float | None
+    span_s: float
+    accel_mps2: Floats = field(default_factory=lambda: np.zeros(3))
+    gyro_rps: Floats = field(default_factory=lambda: np.zeros(3))
+    has_accel: Bools = field(default_factory=lambda: np.zeros(3, bool))
+    has_gyro: Bools = field(default_factory=lambda: np.zeros(3, bool))
+    accel_density: Floats = field(default_factory=lambda: np.zeros(3))
+    gyro_density: Floats = field(default_factory=lambda: np.zeros(3))
 
 
 class ImuAxes:
+    """Puts readings in the order and the signs that the rig names. An axis that is not measured is NaN."""
+
     def __init__(self, mount: ImuMount) -> None:
-        self._accel_axes, self._gyro_axes = axes_matrix(mount.accel_axes), axes_matrix(mount.gyro_axes)
-        self._mount(mount.vehicle_from_sensor.rotation)
-        self._bias_rps: list[float] = (mount.gyro_bias_rps @ self._gyro_axes).tolist()  # as recorded
-        self._is_aligned = mount.rpy_deg is not None
+        axes = np.vstack([axes_matrix(mount.accel_axes), axes_matrix(mount.gyro_axes)])
+        columns = np.abs(axes).argmax(axis=1) + np.repeat([0, 3], 3)
+        self._picks = list(zip(columns.tolist(), axes.sum(axis=1).tolist(), strict=True))
 
-    def to_vehicle(self, sample: ImuSample) -> Inertial | None:
-        """None if the sample is unusable."""
-        if not self._is_aligned:
-            self._level_on(sample.accel_mps2)
-        (x, y, z), (bias_x, bias_y, bias_z) = sample.gyro_rps, self._bias_rps
-        gyro_rps = (x - bias_x, y - bias_y, z - bias_z)
-        (ahead, left, up), (about_x, about_y, about_z) = self._vehicle_from_accel, self._vehicle_from_gyro
-        forward_mps2 = _along(ahead, sample.accel_mps2, MAX_ACCEL_MPS2, up)
-        y_rps = _along(about_y, gyro_rps, MAX_TURN_RPS)
-        if forward_mps2 is None or y_rps is None:
-            return None
-        left_mps2 = _along(left, sample.accel_mps2, MAX_ACCEL_MPS2, up)
-        x_rps, z_rps = _along(about_x, gyro_rps, MAX_TURN_RPS), _along(about_z, gyro_rps, MAX_TURN_RPS)
-        return Inertial(sample.time_s, forward_mps2, left_mps2, x_rps, y_rps, z_rps)
-
-    def _mount(self, vehicle_from_imu: Floats) -> None:
-        self._vehicle_from_accel: list[Vector] = (vehicle_from_imu @ self._accel_axes).tolist()
-        self._vehicle_from_gyro: list[Vector] = (vehicle_from_imu @ self._gyro_axes).tolist()
-
-    def _level_on(self, accel_mps2: Vector) -> None:
-        """With no mount given, the axes are the vehicle's, unless no road could tilt a car that far."""
-        norm = math.hypot(*accel_mps2)
-        if not 0.8 < norm / GRAVITY_MPS2 < 1.2:
-            return
-        self._is_aligned = True
-        if (up := self._accel_axes @ accel_mps2 / norm)[2] < math.cos(math.radians(_MAX_SLOPE_DEG)):
-            self._mount(Plane(up, 0.0).level_from_sensor().rotation)
-            _log.warning("The IMU is not upright, so it was levelled on its first sample. Give imu.rpy_deg.")
+    def __call__(self, sample: ImuSample) -> list[float]:
+        reading = sample.accel_mps2 + sample.gyro_rps
+        return [sign * reading[column] for column, sign in self._picks]
 
 
-def _along(axis: Vector, reading: Vector, limit: float, up: Vector = (0.0, 0.0, 0.0)) -> float | None:
-    """The reading along an axis, if mostly measured. What is missing is taken as at rest on the level."""
-    x, y, z = reading
-    if abs(x) < limit and abs(y) < limit and abs(z) < limit:
-        return axis[0] * x + axis[1] * y + axis[2] * z
-    total = measured = 0.0
-    for share, value, upward in zip(axis, reading, up, strict=True):
-        is_sound = abs(value) < limit
-        total += share * (value if is_sound else upward * GRAVITY_MPS2)
-        measured += share * share * is_sound
-    return total if measured > 0.5 else None
+def felt_up(accel_mps2: Floats, expected: Floats) -> Floats:
+    """The direction of the force. Axes that are not measured make up the rest of gravity."""
+    known = np.nan_to_num(accel_mps2) / GRAVITY_MPS2
+    rest = np.isnan(accel_mps2) * expected
+    up = known + rest / max(math.hypot(*rest), 0.5) * math.sqrt(max(1 - known @ known, 0.0))
+    return up / math.hypot(*up)
+
+
+def levelled_mount(accel_mps2: Floats) -> Floats:
+    """`vehicle_from_imu`, if the car stood on level ground."""
+    return levelling(felt_up(accel_mps2, np.array([0.0, 0.0, 1.0])))
+
+
+class Integrator:
+    """Sums samples by the trapezoidal rule."""
+
+    def __init__(self) -> None:
+        self._rows: list[list[float]] = []
+        self._shaking = np.zeros(6)
+
+    @property
+    def start_s(self) -> float:
+        return self._rows[0][0] if self._rows else math.nan
+
+    @property
+    def end_s(self) -> float:
+        return self._rows[-1][0] if self._rows else math.nan
+
+    def add(self, time_s: float, reading: list[float]) -> None:
+        self._rows.append([time_s, *reading])
+
+    def clear(self) -> None:
+        self._rows = []
+
+    def take(self) -> Increment:
+        """All samples so far. The last one also begins the next step."""
+        rows, self._rows = np.array(self._rows), self._rows[-1:]
+        changes, span_s = rows[1:] - rows[:-1], rows[-1, 0] - rows[0, 0]
+        steps_s, changes = changes[:, 0], changes[:, 1:]
+        means = steps_s @ (rows[1:, 1:] - changes / 2) / span_s
+        is_measured = np.isfinite(means)
+        shaking = np.where(is_measured, (_ALIASED * steps_s) ** 2 @ changes**2 / span_s, 0.0)
+        self._shaking += (shaking - self._shaking) * min(span_s / _SHAKING_S, 1.0)
+        density = _QUIET**2 + np.maximum(self._shaking, shaking)
+        means[~is_measured] = 0.0
+        return Increment(
+            span_s, means[:3], means[3:], is_measured[:3], is_measured[3:], density[:3], density[3:]
+        )

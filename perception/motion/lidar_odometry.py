@@ -44,9 +44,11 @@ class Step:
 
     span_s: float
     twist: Floats  # the mean velocity and turn rate, in the body's axes
+    moved: Pose  # as the scan was laid into the map
+    information: Floats  # 6×6, of that pose as a twist
     fixes_travel: bool
-    needs_turn: bool = False  # for that
-    tilt_sigma_rad: float = 0.0
+    needs_turn: bool  # for that
+    tilt_sigma_rad: float
 
 
 class LidarOdometry:
@@ -87,7 +89,7 @@ class LidarOdometry:
         is_coasting = guess is None and twist is None
         twist = twist if twist is not None else twist_of(guess) / span_s if guess else self.twist
         scan = scan if self._facets else _sampled(scan)
-        middle_s, previous = _middle_s(scan), self.world_from_body
+        middle_s, previous = middle_s_of(scan), self.world_from_body
         coasted = pose_of(twist * (min(span_s, _COAST_S) - middle_s)) if self._time_s is not None else Pose()
         pose = previous @ guess if guess else self._middle @ coasted
         cloud = self._cloud(scan, twist)
@@ -110,9 +112,14 @@ class LidarOdometry:
                 match = self._map.match(cloud, match.world_from_body)
             pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
             if self.fit > LOST_FIT:
-                stepped = twist_of(previous.inverse() @ match.world_from_body)
                 self.step = Step(
-                    span_s, stepped / span_s, match.fixes_travel, match.needs_turn, match.tilt_sigma_rad
+                    span_s,
+                    twist_of(previous.inverse() @ match.world_from_body) / span_s,
+                    previous.inverse() @ pose,
+                    np.roll(match.information, 3, axis=(0, 1)),
+                    match.fixes_travel,
+                    match.needs_turn,
+                    match.tilt_sigma_rad,
                 )
         if cloud and (self._map is None or self.fit < LOST_FIT):
             self._begin(cloud, pose)
@@ -143,7 +150,7 @@ class LidarOdometry:
         span_s: float,
     ) -> tuple[Floats, Cloud, Match]:
         """Into a turn or out of it, the last turn rate skews the scan. This finds the sweep's own."""
-        middle_s, tries = _middle_s(scan), [(self.twist, cloud, match)]
+        middle_s, tries = middle_s_of(scan), [(self.twist, cloud, match)]
         middle = held(match).world_from_body @ pose_of(self.twist * middle_s)
         change = twist_of(self._middle.inverse() @ middle) / span_s - self.twist
         if np.linalg.norm(change[3:]) < _SKEWING_RATE:
@@ -234,7 +241,7 @@ def _sampled(scan: Scan) -> Scan:
     return Scan(scan.time_s, scan.points[::stride], None, None if offsets_s is None else offsets_s[::stride])
 
 
-def _middle_s(scan: Scan) -> float:
+def middle_s_of(scan: Scan) -> float:
     """Of the sweep, after its stamp."""
     offsets_s = np.zeros(1) if scan.offsets_s is None else scan.offsets_s[::LEAST_POINTS]
     usable = offsets_s[np.abs(offsets_s) < LONGEST_SWEEP_S]

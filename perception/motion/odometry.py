@@ -1,7 +1,4 @@
-"""The car's poses of the last seconds, so that a late measurement finds the one at its own stamp.
-
-They are dead-reckoned. A matched scan moves them all together, so the steps between them stay smooth.
-"""
+"""The car's poses of the last seconds, so that a late measurement finds the one at its own stamp."""
 
 import math
 from bisect import bisect_left
@@ -12,25 +9,18 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.pose import Pose
 from ..scales import LONGEST_SWEEP_S, SWEEP_S
-from .twists import twist_of
+from .kalman import Kalman
+from .state import CLOCK, LIDAR, MAP, MOTION, PATH, SIZE, YAW, X, Y
+from .twists import coordinates_of, pose_at, twist_of
 
 MEMORY_S = 3.0  # longer than any sensor's delay
 
-_MAX_REACH_S = 0.5  # how far a pose is extrapolated
-_SLOPE_OVER_S = 0.05  # extrapolating from less would amplify vibration
-
-# Growth of the position's variance.
-_MATCHED_M2_PER_M = 0.015**2
-_DRIFT_M2_PER_M = 0.04**2  # a speed and a yaw rate
-_UNSTEERED_M2_PER_M = 0.3**2  # a speed alone: the car may have turned
-_GUESSED_M2_PER_M = 0.5**2  # the last speed, held: a tenth of a turn of a helix
-_BLIND_M2_PER_S = 1.5**2  # no speed: it is taken to be a parking car's
-_GAP_S, _GAP_STEPS = 0.5, 3  # a step this long, and so many times the one before, is lost data
-_MOST_GAP_M2 = 4.0**2  # it may as well be a jump of the clock, so ramps are still matched after it
+_LOCAL_M = 20.0  # about as far as the sensors see
+_UNSEEN = [X, Y, YAW, PATH]  # no sensor measures these, only their changes
 
 
 class OdometryPose(NamedTuple):
-    """The rear axle in the odom frame. The yaw is not wrapped, so every field interpolates."""
+    """The vehicle frame in the odom frame. The yaw is not wrapped, so every field interpolates."""
 
     time_s: float
     x_m: float = 0.0
@@ -44,140 +34,68 @@ class OdometryPose(NamedTuple):
 
     @property
     def odom_from_vehicle(self) -> Pose:
-        rpy_deg = [math.degrees(angle) for angle in (self.roll_rad, -self.pitch_rad, self.yaw_rad)]
-        return Pose.from_xyz_rpy((self.x_m, self.y_m, self.z_m), rpy_deg)
+        return pose_at(np.array([*self[1:4], self.roll_rad, -self.pitch_rad, self.yaw_rad]))
 
 
 class Odometry:
-    def __init__(self, wheelbase_m: float) -> None:
-        self._reckoned: list[OdometryPose] = []
-        self._half_base_m = wheelbase_m / 2
-        self._sin_grade, self._step_s = 0.0, math.inf
-        self._anchor: tuple[OdometryPose, OdometryPose] | None = None  # as reckoned, and as it really was
+    """The filter's past. It keeps the IMU's time, and is asked for poses in the LiDAR's."""
 
-    @property
-    def latest_s(self) -> float:
-        return self._reckoned[-1].time_s if self._reckoned else -math.inf
-
-    @property
-    def anchored(self) -> OdometryPose | None:
-        """The pose at the latest matched scan."""
-        return self._anchor and self._anchor[1]
-
-    @property
-    def height_m(self) -> float:
-        """At the latest pose."""
-        lift_m = self._anchor[1].z_m - self._anchor[0].z_m if self._anchor else 0.0
-        return self._reckoned[-1].z_m + lift_m if self._reckoned else 0.0
+    def __init__(self, kalman: Kalman) -> None:
+        self._kalman = kalman
+        self._drift_m2, self._fixed = (
+            0.0,
+            np.zeros(MOTION.stop),
+        )  # at the latest place that was taken as exact
+        self._whole = np.zeros((3, 3))  # the covariance of x, y and yaw there, against the start
 
     @property
     def sigma_m(self) -> float:
         """Of the latest position against the first."""
-        spared_m2 = self._anchor[0].drift_m2 - self._anchor[1].drift_m2 if self._anchor else 0.0
-        return math.sqrt(max(self._reckoned[-1].drift_m2 - spared_m2, 0.0)) if self._reckoned else 0.0
-
-    def advance(
-        self,
-        time_s: float,
-        speed_mps: float,
-        yaw_rate_rps: float | None,
-        *,
-        roll_rad: float,
-        pitch_rad: float,
-        grade_rad: float,
-        has_speed: bool,
-    ) -> None:
-        if not self._reckoned:
-            self._reckoned.append(OdometryPose(time_s, roll_rad=roll_rad, pitch_rad=pitch_rad))
-            self._sin_grade = math.sin(grade_rad)
-        last = self._reckoned[-1]
-        step_s = time_s - last.time_s
-        if step_s < -MEMORY_S:  # the clock was set back
-            self._reckoned = [last._replace(time_s=time_s)]
-        if step_s <= 0:
-            return
-        step_m, turn_rad = speed_mps * step_s, (yaw_rate_rps or 0.0) * step_s
-        per_m = _UNSTEERED_M2_PER_M if yaw_rate_rps is None else _DRIFT_M2_PER_M
-        drift_m2 = per_m * abs(step_m) if has_speed else _BLIND_M2_PER_S * step_s
-        if step_s > min(max(_GAP_S, _GAP_STEPS * self._step_s), MEMORY_S):
-            drift_m2 = min(max(step_m**2, _BLIND_M2_PER_S * step_s), _MOST_GAP_M2)
-        if step_s > MEMORY_S:  # nothing is known of such a gap
-            step_m = turn_rad = 0.0
-        self._step_s = step_s
-        run_m, heading_rad = step_m * math.cos(grade_rad), last.yaw_rad + turn_rad / 2
-        # The grade lifts the car's middle. The rear axle stays down while the front one climbs.
-        sin_before, self._sin_grade = self._sin_grade, math.sin(grade_rad)
-        climb_m = step_m * self._sin_grade - self._half_base_m * (self._sin_grade - sin_before)
-        pose = OdometryPose(
-            time_s,
-            last.x_m + run_m * math.cos(heading_rad),
-            last.y_m + run_m * math.sin(heading_rad),
-            last.z_m + climb_m,
-            roll_rad,
-            pitch_rad,
-            last.yaw_rad + turn_rad,
-            last.path_m + step_m,
-            last.drift_m2 + drift_m2,
-        )
-        self._reckoned.append(pose)
-        if self._reckoned[0].time_s < time_s - 2 * MEMORY_S:
-            del self._reckoned[: self._index(time_s - MEMORY_S)]
-
-    def correct(
-        self, time_s: float, odom_from_vehicle: Pose, since: OdometryPose | None, *, is_guessed: bool = False
-    ) -> None:
-        """Take in a matched scan's pose. `since` is that of the scan which it was matched to, if any.
-
-        The way between them `is_guessed` if the scans do not fix it and no other sensor does.
-        """
-        before, (roll_deg, pitch_deg, yaw_deg) = self.at(time_s), odom_from_vehicle.rpy_deg
-        yaw_rad = before.yaw_rad + math.remainder(math.radians(yaw_deg) - before.yaw_rad, math.tau)
-        drift_m2 = before.drift_m2
-        if since:
-            per_m = _GUESSED_M2_PER_M if is_guessed else _MATCHED_M2_PER_M
-            drift_m2 = since.drift_m2 + per_m * math.dist(since[1:4], odom_from_vehicle.xyz_m)
-        tilt_rad = math.radians(roll_deg), -math.radians(pitch_deg)
-        really = OdometryPose(time_s, *odom_from_vehicle.xyz_m, *tilt_rad, yaw_rad, before.path_m, drift_m2)
-        self._anchor = self.reckoned_at(time_s), really
-
-    def lift(self, height_m: float) -> None:
-        reckoned, really = self._anchor or (OdometryPose(0.0), OdometryPose(0.0))
-        self._anchor = reckoned, really._replace(z_m=really.z_m + height_m)
+        return math.sqrt(self._against_start()[:2, :2].trace())
 
     def at(self, time_s: float) -> OdometryPose:
-        pose = self.reckoned_at(time_s)
-        if self._anchor is None:
-            return pose
-        reckoned, really = self._anchor
-        since = [now - then for now, then in zip(pose, reckoned, strict=True)]
-        turn_rad = really.yaw_rad - reckoned.yaw_rad
-        turned = complex(*since[1:3]) * complex(math.cos(turn_rad), math.sin(turn_rad))
-        since[1:3] = turned.real, turned.imag
-        return OdometryPose(time_s, *(a + b for a, b in zip(really[1:], since[1:], strict=True)))
+        x, p = self._kalman.x, self._kalman.covariance
+        motion = self.motion_at(time_s - x[CLOCK])
+        pose = pose_at(motion) @ pose_at(x[LIDAR])
+        x_m, y_m, z_m, roll, pitch, yaw = coordinates_of(pose, motion[YAW]).tolist()
+        drift_m2 = self._drift_m2 + (p.item(X, X) + p.item(Y, Y)) / 2
+        return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2)
 
     def twist_at(self, time_s: float) -> Floats:
         """The velocity and the turn rate about this time, in the vehicle's axes."""
-        end_s = min(time_s + SWEEP_S / 2, self.latest_s)
-        if end_s < time_s - LONGEST_SWEEP_S:
-            return np.zeros(6)
-        start, end = (self.reckoned_at(each).odom_from_vehicle for each in (end_s - SWEEP_S, end_s))
+        start, end = (self.at(time_s + side * SWEEP_S / 2).odom_from_vehicle for side in (-1, 1))
         return twist_of(start.inverse() @ end) / SWEEP_S
 
-    def reckoned_at(self, time_s: float) -> OdometryPose:
-        """By the IMU and the wheels alone, in a frame of their own."""
-        if not self._reckoned:
-            return OdometryPose(time_s)
-        index = self._index(time_s)
-        if index < len(self._reckoned):
-            before, after = self._reckoned[max(index - 1, 0)], self._reckoned[index]
-        else:
-            after = self._reckoned[-1]
-            before = self._reckoned[max(self._index(after.time_s - _SLOPE_OVER_S) - 1, 0)]
-        span_s = after.time_s - before.time_s
-        share = min(time_s - after.time_s, _MAX_REACH_S) / span_s if span_s > 0 else 0.0
-        return OdometryPose(
-            time_s, *(b + share * (b - a) for a, b in zip(before[1:], after[1:], strict=True))
-        )
+    def motion_at(self, imu_s: float) -> Floats:
+        """The states of the motion. They go on in a straight line for a moment beyond the latest."""
+        times_s, past = self._kalman.times_s, self._kalman.past
+        if len(times_s) < 2:
+            return self._kalman.x[MOTION].copy()
+        imu_s = max(times_s[0], min(imu_s, times_s[-1] + LONGEST_SWEEP_S))
+        n = max(1, min(bisect_left(times_s, imu_s), len(times_s) - 1))
+        share = (imu_s - times_s[n - 1]) / (times_s[n] - times_s[n - 1])
+        return past[n - 1] + share * (past[n] - past[n - 1])
 
-    def _index(self, time_s: float) -> int:
-        return bisect_left(self._reckoned, (time_s,))
+    def keep_local(self) -> None:
+        """Every so often the place is taken as exact, so no correction swings the pose about the start."""
+        kalman = self._kalman
+        if abs(kalman.x[PATH] - self._fixed[PATH]) < _LOCAL_M:
+            return
+        self._whole, self._drift_m2 = self._against_start(), self.at(kalman.times_s[-1]).drift_m2
+        self._fixed = kalman.x[MOTION].copy()
+        present = np.zeros((SIZE, len(_UNSEEN)))
+        present[MOTION] = self._moved(kalman.x[None, MOTION])[0]
+        present[MAP] = self._moved(kalman.x[None, MAP])[0, : MAP.stop - MAP.start]
+        kalman.fix(_UNSEEN, present, self._moved(kalman.past))
+
+    def _moved(self, poses: Floats) -> Floats:
+        """How each row's values change if the world is shifted, or turned about the car."""
+        moved = np.zeros((len(poses), MOTION.stop, len(_UNSEEN)))
+        moved[:, _UNSEEN, range(len(_UNSEEN))] = 1.0
+        moved[:, X, 2], moved[:, Y, 2] = self._fixed[Y] - poses[:, Y], poses[:, X] - self._fixed[X]
+        return moved
+
+    def _against_start(self) -> Floats:
+        x_m, y_m = (self._kalman.x[:2] - self._fixed[:2]).tolist()
+        carried = np.array([[1.0, 0.0, -y_m], [0.0, 1.0, x_m], [0.0, 0.0, 1.0]])
+        return carried @ self._whole @ carried.T + self._kalman.covariance[np.ix_(_UNSEEN[:3], _UNSEEN[:3])]

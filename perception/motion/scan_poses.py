@@ -1,4 +1,7 @@
-"""Scan matching as the ego-motion uses it: guided by dead reckoning, levelled, and fed back into it."""
+"""A matched scan as a measurement: of the car's pose against the scans' map, which itself drifts.
+
+The state holds where the map puts the latest matched scan, so the matches' noise does not add up.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,102 +9,95 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.measurements import Scan
 from ...core.pose import Pose
-from ...core.rig import Rig
-from ..scales import body_radius_m
-from .lidar_odometry import LidarOdometry, Step, steadied
-from .odometry import MEMORY_S, Odometry, OdometryPose
-from .vertical import BY_IMU_RAD, BY_UNPLACED_IMU_RAD, Look, Vertical, levelling
+from ..scales import SWEEP_S
+from .kalman import Kalman, Observation
+from .lidar_odometry import Step
+from .odometry import Odometry
+from .state import ATTITUDE, CLOCK, LIDAR, MAP, POSE, POSITION, SIZE, VELOCITY, YAW, rows_of
+from .strapdown import Kinematics, significant
+from .twists import coordinates_of, pose_at, pose_of, twist_by_coordinates, twist_of
+
+_MATCH_SIGMA = np.repeat([0.01, math.radians(0.05)], 3)  # in m and rad, at best
+_DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
+_LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
+_FLATTENING_M = 0.02  # m² for each metre climbed: a tenth of a storey, were it one error
+_HELIX_M = 15.0  # the widest radius
+_FIRM_SIGMA = 5 * _MATCH_SIGMA  # where a match is less sure than this, the scan is laid down as predicted
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
-    """What the other sensors know at a scan."""
+class Placed:
+    """A pose that is a function of the state, with its derivative as a twist."""
 
-    is_reckoned: bool  # dead reckoning has an attitude and a speed, so it predicts the pose
-    speed_mps: float | None = None  # of the wheels
-    up: Floats | None = None  # by the IMU, in the vehicle frame
+    pose: Pose
+    jacobian: Floats
 
 
-class ScanPoses:
-    """In `hindsight` the poses are polished."""
+class ScanPose:
+    """One scan, by the filter and by the map."""
 
-    def __init__(self, rig: Rig, vehicle_from_lidar: Pose, odometry: Odometry, *, hindsight: bool) -> None:
-        self._odometry = odometry
-        self._is_imu_placed, self._is_polished = rig.imu.rpy_deg is not None, hindsight
-        # A quick match leans towards the rings of earlier scans. An IMU with wheels knows the tilt better.
-        self._felt_up: Floats | None = None
-        self.vehicle_from_lidar = vehicle_from_lidar
-        self._blind_m = body_radius_m(rig)
-        self.matcher = LidarOdometry(vehicle_from_lidar, polishes=hindsight, blind_m=self._blind_m)
-        self.vertical = Vertical()
-        self.look = Look(np.zeros((3, 3)))  # at the vertical from the latest scan, in the map's axes
-        self.time_s = -math.inf  # of the latest scan
-        self._reckoned: OdometryPose | None = None  # at that scan
-        self._is_alone = False  # no other sensor has guided that scan
-        self._before = Pose()  # the matcher's pose at the scan before
-        self._odom_from_level = np.eye(3)  # a turn about z: matching may begin in the middle of a drive
+    def __init__(self, kalman: Kalman, odometry: Odometry, motion: Kinematics | None, time_s: float) -> None:
+        self._kalman, self._odometry, self._motion, self._time_s = kalman, odometry, motion, time_s
 
-    @property
-    def attitude(self) -> Pose:
-        """Of the car at the latest scan, against gravity."""
-        return Pose(
-            self._odom_from_level @ self.vertical.level_from_map @ self.matcher.world_from_body.rotation
-        )
+    def observe(self, step: Step) -> Observation:
+        filtered = self._by_filter()
+        jacobian = filtered.jacobian - self._by_map(filtered)
+        information = np.linalg.solve(np.eye(6) + step.information * _MATCH_SIGMA**2, step.information)
+        return Observation.informed(self._miss(filtered, step), jacobian, information)
 
-    def reckoned_m(self, time_s: float) -> float:
-        """What the odometer has run since the latest scan."""
-        return self._odometry.reckoned_at(time_s).path_m - (self._reckoned.path_m if self._reckoned else 0.0)
+    def give_way(self, step: Step) -> None:
+        """Widen the filter's motion by as much as it misses this scan."""
+        miss, variances = self._miss(self._by_filter(), step), np.zeros(SIZE)
+        variances[POSITION], variances[ATTITUDE] = miss[:3] @ miss[:3], miss[3:] ** 2
+        variances[VELOCITY] = variances[POSITION] / step.span_s**2
+        self._kalman.jolt(np.diag(variances), self._time_s - self._kalman.x[CLOCK] - SWEEP_S)
 
-    def match(self, scan: Scan, guide: Guide) -> Step | None:
-        """Call `correct` next, once dead reckoning has come up to the scan."""
-        guess = twist = None
-        if guide.is_reckoned:
-            twist = self._odometry.twist_at(scan.time_s)
-            if self._reckoned and scan.time_s - self.time_s < MEMORY_S:
-                now = self._odometry.reckoned_at(scan.time_s)
-                guess = self._reckoned.odom_from_vehicle.inverse() @ now.odom_from_vehicle
-        elif guide.speed_mps is not None:
-            twist = np.append(guide.speed_mps, self.matcher.twist[1:])
-        self._before, self._is_alone = self.matcher.world_from_body, twist is None
-        is_felt = self._is_imu_placed and guide.speed_mps is not None and not self._is_polished
-        self._felt_up = guide.up if is_felt else None
-        pose = self.matcher.register(scan, guess, twist)
-        self.look = self._look_up(scan, guide).turned(pose.rotation)
-        step, driven_m = self.matcher.step, math.dist(pose.xyz_m, self._before.xyz_m)
-        self.vertical.add(
-            self.look, driven_m, self.matcher.twist[0], step.tilt_sigma_rad if step else math.inf
-        )
-        if self._reckoned is None:
-            yaw_deg = math.degrees(self._odometry.at(scan.time_s).yaw_rad)
-            self._odom_from_level = Pose.from_xyz_rpy(rpy_deg=(0, 0, yaw_deg)).rotation
-        return step
+    def anchor(self, step: Step | None) -> None:
+        """Move the map's state on to this scan. With no step, the map begins anew at the filter's pose."""
+        filtered = self._by_filter()
+        pose, jacobian, noise = filtered.pose, filtered.jacobian, np.diag(_MATCH_SIGMA**2)
+        if step:
+            doubt = np.linalg.inv(step.information + np.diag(_FIRM_SIGMA**-2))
+            trust = doubt @ step.information
+            pose = pose @ pose_of(trust @ self._miss(filtered, step))
+            jacobian = jacobian + trust @ (self._by_map(filtered) - jacobian)
+            noise = _drift(step, doubt, (filtered.pose.rotation @ step.moved.translation)[2])
+        coordinates = coordinates_of(pose, self._kalman.x[YAW])
+        by_twist = np.linalg.inv(twist_by_coordinates(coordinates, Pose()))
+        self._kalman.replace(MAP, coordinates, by_twist @ jacobian, by_twist @ noise @ by_twist.T)
 
-    def correct(self, time_s: float) -> None:
-        """Move the odometry onto the scan."""
-        previous = self._odometry.anchored if self._reckoned else None
-        shift_m = self.matcher.world_from_body.translation - self._before.translation
-        start = previous or self._odometry.at(time_s)
-        at_m = start[1:4] + self._odom_from_level @ self.vertical.level_from_map @ shift_m * (
-            previous is not None
-        )
-        step = self.matcher.step
-        is_guessed = self._is_alone and not (step and step.fixes_travel and not step.needs_turn)
-        since = previous if is_guessed or (step and step.fixes_travel) else None
-        rotation = self.attitude.rotation
-        if self._felt_up is not None:
-            rotation = levelling(rotation @ self._felt_up) @ rotation
-        self._odometry.correct(time_s, Pose(rotation, at_m), since, is_guessed=is_guessed)
-        self.time_s, self._reckoned = time_s, self._odometry.reckoned_at(time_s)
+    def _by_filter(self) -> Placed:
+        x, odometry = self._kalman.x, self._odometry
+        imu_s = self._time_s - x[CLOCK]
+        then, mount = odometry.motion_at(imu_s), pose_at(x[LIDAR])
+        before, twist = rows_of(POSE), odometry.twist_at(self._time_s)
+        if motion := self._motion:
+            before -= (self._kalman.times_s[-1] - imu_s) * motion.dynamics[POSE]
+            twist[3:] = significant(twist[3:], motion.rate_variance)
+        jacobian = twist_by_coordinates(then, mount) @ before
+        jacobian[:, LIDAR] = twist_by_coordinates(x[LIDAR], Pose())
+        jacobian[:, CLOCK] = -twist
+        return Placed(pose_at(then) @ mount, jacobian)
 
-    def _look_up(self, scan: Scan, guide: Guide) -> Look:
-        if guide.up is not None and self._is_imu_placed:
-            return Look.along(guide.up, BY_IMU_RAD)
-        expected, sigma_rad = self.attitude.rotation[2], math.radians(self.vertical.sigma_deg)
-        # All of the scan: in the sample that was matched, a LiDAR with few columns shows hardly a face.
-        points = steadied(scan, self.vehicle_from_lidar, self.matcher.twist, self._blind_m)
-        walls = Look.at_walls(points, expected, sigma_rad)
-        if guide.up is None:
-            return walls + Look.at_ground(expected, sigma_rad, self.matcher.twist[0])
-        return walls + Look.along(guide.up, BY_UNPLACED_IMU_RAD)
+    def _miss(self, filtered: Placed, step: Step) -> Floats:
+        return twist_of(filtered.pose.inverse() @ pose_at(self._kalman.x[MAP]) @ step.moved)
+
+    def _by_map(self, filtered: Placed) -> Floats:
+        """The derivative of the map's pose, taken at the filter's: moving both together shows nothing."""
+        anchor, jacobian = self._kalman.x[MAP], np.zeros((6, SIZE))
+        jacobian[:, MAP] = twist_by_coordinates(anchor, pose_at(anchor).inverse() @ filtered.pose)
+        return jacobian
+
+
+def _drift(step: Step, doubt: Floats, climbed_m: float) -> Floats:
+    """The covariance that the map gains in this step. In a helix it leans to earlier rings, and flattens."""
+    noise = (np.diag(_DRIFT_SIGMA**2) + _LOOSE_SHARE**2 * doubt) * math.hypot(*step.moved.translation)
+    noise[2, 2] += (
+        _FLATTENING_M * abs(climbed_m) * (step.needs_turn or not step.fixes_travel or _circles(step))
+    )
+    return noise
+
+
+def _circles(step: Step) -> bool:
+    return abs(step.twist[-1]) * _HELIX_M > abs(step.twist[0])

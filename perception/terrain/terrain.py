@@ -10,8 +10,8 @@ from ...core.arrays import Floats
 from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
-from ..motion.ego_motion import Motion
 from ..motion.odometry import OdometryPose
+from ..motion.output import Motion
 from ..scales import body_radius_m
 from .clearance import ClearanceCheck
 from .elevation import ElevationMap

@@ -4,7 +4,6 @@ import pytest
 from rampsight.core import Pose, Rig, Scan, WheelSample
 from rampsight.perception.motion.deskew import deskew, move_points
 from rampsight.perception.motion.ego_motion import EgoMotion
-from rampsight.perception.motion.odometry import Odometry
 
 RNG = np.random.default_rng(0)
 POINTS = RNG.uniform(-15, 15, (200, 3)).astype(np.float32)
@@ -28,10 +27,13 @@ def test_a_sweep_taken_in_a_turn_is_straightened():
         return (car @ mount).inverse()
 
     seen = np.array([lidar_from_world(1 + t).apply(p) for p, t in zip(POINTS, OFFSETS_S, strict=True)])
-    straight = deskew(Scan(1.0, seen, offsets_s=OFFSETS_S), estimator.twist_at(1.0), mount)
+    straight = deskew(Scan(1.0, seen, offsets_s=OFFSETS_S), estimator.odometry.twist_at(1.0), mount)
     assert np.abs(seen - lidar_from_world(1).apply(POINTS)).max() > 0.5
     assert straight == pytest.approx(lidar_from_world(1).apply(POINTS), abs=0.04)
 
 
 def test_with_no_motion_known_the_points_stay():
-    assert deskew(Scan(1.0, POINTS, offsets_s=OFFSETS_S), Odometry(2.63).twist_at(1.0), Pose()) is POINTS
+    assert (
+        deskew(Scan(1.0, POINTS, offsets_s=OFFSETS_S), EgoMotion(Rig()).odometry.twist_at(1.0), Pose())
+        is POINTS
+    )

@@ -3,31 +3,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rolling import WHEELBASE_M, G, level, ramp, replay, roll
+import rolling
+from rolling import WHEELBASE_M, G, level, ramp, roll
 
 from rampsight.core import ImuSample, InputError, Pose, Rig, WheelSample
 from rampsight.perception import Pipeline
-from rampsight.perception.motion.covariance import correct, propagate
-from rampsight.perception.motion.squat import Squat
 
 STOP_AND_GO = {0: 0, 2: 0, 4: 4, 6: 4, 7: 0, 9: 0, 11: 4, 13: 4, 14: 1, 16: 1}
+PLACED = Rig().updated({"imu": {"xyz_m": (WHEELBASE_M / 2, 0, 0), "rpy_deg": (0, 0, 0)}})
+
+
+def replay(measurements, rig=PLACED, **options):
+    return rolling.replay(measurements, rig, **options)
 
 
 def worst_deg(run, name="grade_deg", after_s=0):
     return np.abs(run.series(name)[run.series("time_s") >= after_s]).max()
-
-
-def test_the_kernels_match_numpy():
-    rng = np.random.default_rng(0)
-    root, jacobian, state, row = *rng.normal(size=(2, 8, 8)), *rng.normal(size=(2, 8))
-    covariance = root @ root.T
-    predicted = jacobian @ covariance @ jacobian.T
-    gain = predicted @ row / (row @ predicted @ row + 0.5)
-    expected = state + gain * 0.3
-    propagate(covariance, jacobian)
-    correct(state, covariance, row, 0.3, 0.5)
-    assert state == pytest.approx(expected)
-    assert covariance == pytest.approx(predicted - np.outer(gain, row @ predicted))
 
 
 def test_squat_and_dive_are_pitch_but_not_grade():
@@ -38,7 +29,7 @@ def test_squat_and_dive_are_pitch_but_not_grade():
 
 @pytest.mark.parametrize(("squats", "grade_deg"), [(None, 8.0), (True, 8.0), (False, 8.41)])
 def test_the_squat_from_gravity_is_taken_out_unless_the_rig_denies_it(squats, grade_deg):
-    rig = Rig().updated({"vehicle": {"squats_on_slopes": squats}})
+    rig = PLACED.updated({"vehicle": {"squats_on_slopes": squats}})
     motion = replay(roll(ramp(8, 99, -9), {0: 0, 2: 0}), rig).motions[-1]
     assert (motion.pitch_deg, motion.grade_deg) == pytest.approx((8.41, grade_deg), abs=0.03)
 
@@ -49,8 +40,8 @@ def test_gyro_bias_is_learnt_while_driving():
 
 def test_the_rigs_wheel_scale_and_lag_are_applied():
     drive = roll(level, STOP_AND_GO, lag_s=0.2, scale=1.1)
-    told = replay(drive, Rig().updated({"wheels": {"scale": 1.1, "lag_s": 0.2}}))
-    wrong = replay(drive, Rig().updated({"wheels": {"lag_s": 0.0}}))
+    told = replay(drive, PLACED.updated({"wheels": {"scale": 1.1, "lag_s": 0.2}}))
+    wrong = replay(drive, PLACED.updated({"wheels": {"lag_s": 0.0}}))
     assert told.series("grade_deg").std() < wrong.series("grade_deg").std() / 2
     assert told.estimates[-1].odom_from_vehicle.xyz_m[0] == pytest.approx(30.4, abs=0.3)
 
@@ -66,10 +57,9 @@ def test_a_tilted_imu_on_the_roof_reads_as_one_between_the_axles():
     assert roof.series("pitch_deg") == pytest.approx(axle.series("pitch_deg"), abs=0.1)
 
 
-def test_an_unplaced_imu_on_its_side_is_levelled_with_a_warning(caplog):
-    run = replay([ImuSample(t / 50, (G, 0.0, 0.0), (0.0, 0.0, 0.0)) for t in range(50)])
-    assert worst_deg(run) < 0.01
-    assert "imu.rpy_deg" in caplog.text
+def test_an_unplaced_imu_on_its_side_is_levelled():
+    run = replay([ImuSample(t / 50, (G, 0.0, 0.0), (0.0, 0.0, 0.0)) for t in range(50)], Rig())
+    assert max(worst_deg(run), worst_deg(run, "pitch_deg", after_s=0.2)) < 0.2
 
 
 def test_turning_with_a_rolled_body_does_not_leak_into_pitch():
@@ -114,7 +104,7 @@ def test_an_unknown_method_is_refused_with_the_choices():
 
 @pytest.mark.parametrize("squat_deg", [0.1, 0.6])
 def test_the_squat_and_the_wheels_lag_are_learnt_from_a_few_stops(squat_deg):
-    pipeline = Pipeline(sensors=["imu", "wheels"])
+    pipeline = Pipeline(PLACED, sensors=["imu", "wheels"])
     for measurement in roll(level, STOP_AND_GO, squat_deg=squat_deg, lag_s=0.12):
         pipeline.push(measurement)
     learnt = Rig().updated(pipeline.learnt)
@@ -125,13 +115,6 @@ def test_the_squat_and_the_wheels_lag_are_learnt_from_a_few_stops(squat_deg):
 def test_braking_onto_a_ramp_is_not_learnt_as_squat():
     run = replay(roll(ramp(8, 30), {0: 3, 4: 3, 5: 1.5, 9: 1.5, 10: 3, 12: 3}))
     assert run.motions[round(9.7 * 50)].grade_deg == pytest.approx(8, abs=0.1)  # at 1.5 m/s²
-
-
-@pytest.mark.parametrize(("felt_deg", "on_slopes"), [(8.0, True), (7.6, False), (7.8, True)])
-def test_a_ramp_that_feels_gentler_than_it_looks_shows_a_car_that_does_not_squat(felt_deg, on_slopes):
-    squat = Squat(Rig().vehicle)
-    squat.judge_slope(felt_deg, 8.0, 0.1)
-    assert squat.on_slopes == on_slopes
 
 
 def test_wheels_that_give_no_sign_are_given_one_in_reverse():

@@ -57,7 +57,7 @@ class Spans:
         )
 
 
-class Logbook:
+class SpanRecorder:
     """Spans end at matched scans where there are any, so that nothing of theirs is interpolated."""
 
     def __init__(self, memory_s: float) -> None:
