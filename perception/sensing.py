@@ -33,9 +33,8 @@ class Sensing:
     @property
     def vehicle_from_lidar(self) -> Pose:
         """As in use: the rig's, or levelled on the floor, or turned as the filter has learnt."""
-        return (
-            self.ego.lidar.vehicle_from_lidar if self.ego.lidar else self.faults.rig.lidar.vehicle_from_sensor
-        )
+        scans = self.ego.scans
+        return scans.place.vehicle_from_lidar if scans else self.faults.rig.lidar.vehicle_from_sensor
 
     def admit(self, measurement: Measurement) -> Scan | Image | None:
         """Fuses samples. Gives back a scan or a picture that is sound, on the common time."""
@@ -47,7 +46,7 @@ class Sensing:
             elif isinstance(sound, WheelSample):
                 self._fuse_wheels(sound)
             else:
-                if isinstance(sound, Scan) and not (self.ego.lidar and self.ego.lidar.is_level):
+                if isinstance(sound, Scan) and not (self.ego.scans and self.ego.scans.place.is_level):
                     self._place_lidar(sound)
                 return sound
         return None
@@ -66,8 +65,8 @@ class Sensing:
         return True
 
     def see_walls(self, time_s: float, points: Floats) -> None:
-        if "lidar" not in self.faults.left_out and self.ego.wants_walls():
-            self.ego.push_walls(time_s, packed(points))
+        if (scans := self.ego.scans) and scans.wants_walls() and "lidar" not in self.faults.left_out:
+            scans.see_walls(time_s, packed(points))
 
     def judge(self) -> Correction | None:
         """What the sensors' latest contradictions have shown to be wrong."""
@@ -89,8 +88,8 @@ class Sensing:
     def _place_lidar(self, scan: Scan) -> None:
         """Where nothing places it, on the first scan that shows a floor. A later one may show more ramp."""
         mount = self.faults.rig.lidar
-        if self.faults.ground is None or self.ego.lidar:
+        if self.faults.ground is None or self.ego.scans:
             self.faults.ground = Ground(scan.points, mount)
         level = mount.vehicle_from_sensor if mount.xyz_m else self.faults.ground.on_floor(mount)
-        if level or self.ego.lidar is None:
+        if level or self.ego.scans is None:
             self.ego.place_lidar(level or mount.vehicle_from_sensor, is_level=level is not None)

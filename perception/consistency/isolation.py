@@ -53,21 +53,13 @@ class FaultIsolation:
         self._knocked: set[Sensor] = set()
         self._has_reopened = False
         self.findings: dict[str, Finding] = {}
-
-    @property
-    def left_out(self) -> set[Sensor]:
-        return {*self._blame.odd, *(["camera"] if self._flow.is_astray else [])}
+        self.left_out: set[Sensor] = set()
+        self.words: dict[Sensor, str] = {}  # for `health`, of the sensors that are not simply right
 
     @property
     def is_undecided(self) -> bool:
         """Two sensors of motion disagree, and either may be right."""
         return bool(self._blame.disputed)
-
-    @property
-    def words(self) -> dict[Sensor, str]:
-        """For `health`, of the sensors that are not simply right."""
-        inconsistent = dict.fromkeys(self._blame.sensors | self.left_out | self._knocked, "inconsistent")
-        return dict.fromkeys(self._corrected, "corrected") | inconsistent
 
     def in_metres(self, scan: Scan) -> Scan:
         """For every scan, before anything else looks at it."""
@@ -76,6 +68,7 @@ class FaultIsolation:
             self._scan_scale = LIDAR_UNITS_M[unit]
             self._corrected.add("lidar")
             self._say(findings.lidar_unit(unit))
+            self._name()
         return scan.scaled(self._scan_scale)
 
     def add_image(self, image: Image, odom_from_vehicle: Pose) -> None:
@@ -84,6 +77,7 @@ class FaultIsolation:
             self._flow.add(image, odom_from_vehicle)
         if self._flow.is_astray:
             self._say(findings.odd("camera", "the direction of travel"))
+        self._name()
 
     def set_camera(self, camera: CameraMount) -> None:
         self.rig, self._flow = self.rig.model_copy(update={"camera": camera}), FlowCheck(camera)
@@ -151,6 +145,12 @@ class FaultIsolation:
             *findings.learnt(self.rig, ego.learnt),
         ):
             self._say(finding)
+        self._name()
+
+    def _name(self) -> None:
+        self.left_out = {*self._blame.odd, *(["camera"] if self._flow.is_astray else [])}
+        inconsistent = dict.fromkeys(self._blame.sensors | self.left_out | self._knocked, "inconsistent")
+        self.words = dict.fromkeys(self._corrected, "corrected") | inconsistent
 
     def _say(self, finding: Finding) -> None:
         """Once for each kind, however its figures change."""

@@ -114,18 +114,19 @@ class UnevenCallbacks:
 
     def __init__(self) -> None:
         self._time_s, self._period_s, self._count = -math.inf, 0.0, 0
-        self._speeds_mps, self._roughness = np.zeros(2), np.zeros(2)  # as reported, and by the distance
+        self._reported_mps = self._evened_mps = 0.0
+        self._gain_mps = 0.0  # by how much the evened speed's steps are less than half of the reported one's
 
     def __call__(self, sample: WheelSample) -> WheelSample:
         step_s, self._time_s = sample.time_s - self._time_s, max(sample.time_s, self._time_s)
         if 0 < step_s < FROZEN_S and math.isfinite(sample.speed_mps):
             self._count += 1
             self._period_s += (step_s - self._period_s) / min(self._count, _HISTORY**2)
-            speeds_mps = np.array([1.0, step_s / self._period_s]) * sample.speed_mps
-            self._roughness += (np.abs(speeds_mps - self._speeds_mps) - self._roughness) / _HISTORY
-            self._speeds_mps = speeds_mps
-        is_uneven = 2 * self._roughness[1] < self._roughness[0]
-        return replace(sample, speed_mps=self._speeds_mps.item(1)) if is_uneven else sample
+            evened_mps = sample.speed_mps * step_s / self._period_s
+            gain_mps = abs(sample.speed_mps - self._reported_mps) / 2 - abs(evened_mps - self._evened_mps)
+            self._gain_mps += (gain_mps - self._gain_mps) / _HISTORY
+            self._reported_mps, self._evened_mps = sample.speed_mps, evened_mps
+        return replace(sample, speed_mps=self._evened_mps) if self._gain_mps > 0 else sample
 
 
 class WheelCheck:

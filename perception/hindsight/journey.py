@@ -137,7 +137,7 @@ class _Follower:
             self._rows.extend([time_s, *pose.xyz_m, *pose.rotation.ravel().tolist()])
 
     def _see(self, scan: Scan) -> None:
-        sensing, matcher = self._sensing, self._sensing.ego.matcher
+        sensing, matcher = self._sensing, self._sensing.ego.scans and self._sensing.ego.scans.matcher
         assert matcher
         mount, pose = sensing.vehicle_from_lidar, sensing.ego.odometry.at(scan.time_s).odom_from_vehicle
         points = mount.inverse().apply(matcher.points)

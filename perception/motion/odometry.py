@@ -51,7 +51,10 @@ class Odometry:
     @property
     def sigma_m(self) -> float:
         """Of the latest position against the first."""
-        return math.sqrt(self._against_start()[:2, :2].trace())
+        (x_m, y_m), p = (self._kalman.x[:2] - self._fixed[:2]).tolist(), self._kalman.covariance
+        (xx, _, xa), (_, yy, ya), (_, _, aa) = self._whole.tolist()
+        carried_m2 = xx + yy + 2 * (x_m * ya - y_m * xa) + (x_m**2 + y_m**2) * aa
+        return math.sqrt(carried_m2 + p.item(X, X) + p.item(Y, Y))
 
     def at(self, time_s: float) -> OdometryPose:
         x, p = self._kalman.x, self._kalman.covariance

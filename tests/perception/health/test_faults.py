@@ -12,6 +12,7 @@ from rampsight.core import Image, ImuSample, Scan
 from rampsight.core.measurements import SENSORS
 from rampsight.datasets import simulate
 from rampsight.perception import LidarDetector, Pipeline, Segmentation
+from rampsight.perception.motion.ego_motion import EgoMotion
 
 START_S, END_S = 2.6, 3.8  # the car is under way, and the ramp is in sight
 NAN = (math.nan,) * 3
@@ -207,8 +208,8 @@ def test_late_scans_are_fused_at_their_own_stamps(drive, sound, delay_s, word):
 
 
 def test_samples_out_of_order_are_sorted_back(drive, monkeypatch):
-    fused_s, push = [], Pipeline._push_imu
-    monkeypatch.setattr(Pipeline, "_push_imu", lambda *both: (fused_s.append(both[1].time_s), push(*both)))
+    fused_s, push = [], EgoMotion.push_imu
+    monkeypatch.setattr(EgoMotion, "push_imu", lambda *both: (fused_s.append(both[1].time_s), push(*both)))
     rng, sensors = np.random.default_rng(0), ("imu", "wheels")
     run = replay(sorted(drive[0], key=lambda each: each.time_s + rng.uniform(0, 0.05)), drive[1], sensors)
     assert fused_s == sorted(fused_s)

@@ -1,0 +1,76 @@
+"""What the LiDAR gives the filter: each matched scan's pose, and the vertical from its walls."""
+
+import math
+
+from ...core.arrays import Floats
+from ...core.measurements import Scan
+from ..scales import FRESH_S, SWEEP_S
+from . import constraints
+from .kalman import GATE, Kalman
+from .lidar_odometry import LidarOdometry, Step
+from .mounts import LidarPlace
+from .odometry import Odometry
+from .scan_poses import ScanPose
+from .sources import Sources
+from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL
+from .strapdown import Kinematics
+from .twists import pose_at
+
+_SURE_TILT_RAD = math.radians(0.15)  # walls can add nothing to this
+
+
+class ScanAiding:
+    """A match waits until the filter has come to its time."""
+
+    def __init__(
+        self, kalman: Kalman, odometry: Odometry, sources: Sources, place: LidarPlace, blind_m: float
+    ) -> None:
+        self._kalman, self._odometry, self._sources = kalman, odometry, sources
+        self.place, self._blind_m = place, blind_m
+        self.matcher: LidarOdometry | None = None  # with none, the scans' map begins anew
+        self.matched_s = self._looked_m = -math.inf
+        self.is_waiting = False
+
+    def match(self, scan: Scan, twist: Floats | None, *, is_reckoned: bool, polishes: bool) -> Step | None:
+        """`twist` is the car's during the sweep. A scan that `is_reckoned` starts from the filter's pose."""
+        guess = None
+        if self.place.reconsider() or self.matcher is None:
+            self.matcher = LidarOdometry(
+                self.place.vehicle_from_lidar, polishes=polishes, blind_m=self._blind_m
+            )
+        elif is_reckoned:
+            guess = pose_at(self._kalman.x[MAP]).inverse() @ self._odometry.at(scan.time_s).odom_from_vehicle
+        self.matcher.register(scan, guess, twist)
+        self.matched_s = scan.time_s
+        return self.matcher.step
+
+    def fuse(self, motion: Kinematics | None) -> None:
+        """The latest match. `motion` is the filter's latest step."""
+        kalman, sources, step = self._kalman, self._sources, self.matcher and self.matcher.step
+        scan, self.is_waiting = ScanPose(kalman, self._odometry, motion, self.matched_s), False
+        if step and motion:
+            chi_square = kalman.chi_square(observation := scan.observe(step)).max()
+            # One match that fails may be wrong. If the next fails too, it is rather the filter.
+            is_believed = chi_square < GATE or sources.failing_s["scans"] > 0 or not motion.has_rate.all()
+            if chi_square > GATE and is_believed:
+                scan.give_way(step)
+            if is_believed:
+                kalman.update(observation)
+                sources.hear("lidar", self.matched_s)
+            sources.tally("scans", chi_square * motion.has_rate.any(), min(step.span_s, FRESH_S))
+            step = step if is_believed else None
+        elif "lidar" in sources.heard_s or "wheels" in sources:
+            sources.tally("scans", math.inf, SWEEP_S)
+        scan.anchor(step)
+
+    def wants_walls(self) -> bool:
+        sigma_rad = max(self._kalman.sigma(ROLL), self._kalman.sigma(PITCH))
+        return sigma_rad > _SURE_TILT_RAD and "lidar" in self._sources
+
+    def see_walls(self, time_s: float, points: Floats) -> None:
+        """Take the vertical from a de-skewed scan."""
+        kalman, path_m = self._kalman, self._kalman.x.item(PATH)
+        # A standing car sees the same walls again, and learns little more.
+        driven_m, self._looked_m = abs(path_m - self._looked_m) + SWEEP_S, path_m
+        rpy_rad = self._odometry.motion_at(time_s - kalman.x[CLOCK])[ATTITUDE]
+        kalman.update(constraints.walls(kalman, rpy_rad, points, self.place.vehicle_from_lidar, driven_m))

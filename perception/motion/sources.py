@@ -1,0 +1,42 @@
+"""Which sensors carry the filter, and whether their innovations pass the chi-square test."""
+
+import math
+from typing import Literal, TypeAlias
+
+from ...core.measurements import Sensor
+from ..scales import FRESH_S
+from .kalman import GATE
+
+Test: TypeAlias = Literal["wheels", "sliding", "scans"]
+
+_SCANS_FRESH_S = 1.1  # scans may come as seldom as once a second
+_MOST_FAILING_S = 2.0
+
+
+def fresh_s(*sensors: Sensor) -> float:
+    """How long the motion that these sensors gave stays of use."""
+    return _SCANS_FRESH_S if "lidar" in sensors else FRESH_S
+
+
+class Sources:
+    def __init__(self) -> None:
+        self.now_s = -math.inf  # the newest time of any sensor
+        self.heard_s: dict[Sensor, float] = {}
+        self.failing_s: dict[Test, float] = {"wheels": 0.0, "sliding": 0.0, "scans": 0.0}
+
+    def hear(self, sensor: Sensor, time_s: float) -> None:
+        self.now_s = self.heard_s[sensor] = max(self.now_s, time_s)
+
+    def __contains__(self, sensor: Sensor) -> bool:
+        return self.now_s - self.heard_s.get(sensor, -math.inf) <= fresh_s(sensor)
+
+    def fresh(self) -> tuple[Sensor, ...]:
+        return tuple(sorted(sensor for sensor in self.heard_s if sensor in self))
+
+    def tally(self, test: Test, chi_square: float, span_s: float) -> None:
+        """Time beyond the gate counts up, and time within it down."""
+        failing_s = self.failing_s[test] + (span_s if chi_square > GATE else -span_s)
+        self.failing_s[test] = min(max(failing_s, 0.0), _MOST_FAILING_S)
+
+    def forgive(self) -> None:
+        self.failing_s = dict.fromkeys(self.failing_s, 0.0)
