@@ -19,6 +19,7 @@ from .state import (
     ROAD_RAD,
     ROLL,
     SIZE,
+    UP,
     rows_of,
 )
 from .strapdown import Kinematics
@@ -29,6 +30,7 @@ _SLIDING_MPS, _SLIDING_RAD = 0.01, 0.002  # the body on its springs; and for eac
 _SLIP_RAD_PER_MPS2 = 0.004  # the rear tyres' slip angle in a turn
 _PIVOT_M = 0.3  # how far from the rear axle's contact the body may pitch and roll
 _STANDING_MPS, _STANDING_RPS = 0.003, math.radians(0.02)
+_LIFT_MPS = 0.1  # the slowest car lifts go a little faster
 
 _USUAL_MPS, _SPEED_LASTS_S = 3.0, 15.0
 _CRUISING_MPS2, _STEADY_RPS = 0.5, math.radians(0.05)
@@ -64,6 +66,8 @@ def standstill(kalman: Kalman, step: Kinematics) -> Observation:
     variance += np.append(swing_variance(kalman.x, step), step.rate_variance)
     still = Observation.of(-motion, np.vstack([step.velocity_jacobian, step.rate_jacobian]), variance)
     holds = kalman.chi_square(still) < GATE
+    heave = Observation.of(step.acceleration_mps2[2], step.dynamics[UP], step.acceleration_variance[2] + 1e-9)
+    holds[2] &= abs(motion[2]) < _LIFT_MPS and kalman.chi_square(heave).item() < GATE
     return Observation(still.innovation[holds], still.jacobian[holds])
 
 
@@ -72,7 +76,7 @@ def cruising(step: Kinematics, suspension: Suspension) -> Observation:
 
     The last two have long tails, so each counts for less the further off it is.
     """
-    misses = np.array([_USUAL_MPS - step.velocity_mps[0], -step.acceleration_mps2, -step.rate_rps[1]])
+    misses = np.array([_USUAL_MPS - step.velocity_mps[0], -step.acceleration_mps2[0], -step.rate_rps[1]])
     jacobian = np.array([step.velocity_jacobian[0], step.dynamics[FORWARD], step.rate_jacobian[1]])
     jacobian[:, GYRO_SCALE] = 0.0  # a habit of cars is no evidence of that
     density = [

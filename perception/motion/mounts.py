@@ -12,7 +12,6 @@ from .kalman import GATE, Kalman
 from .state import (
     ANY_SPEED_MPS,
     CLOCK,
-    FORWARD,
     IMU_LEVER,
     IMU_TURN,
     LIDAR,
@@ -22,6 +21,7 @@ from .state import (
     ROAD_RAD,
     ROOF_M,
     TILT,
+    VELOCITY,
     doubt,
     rows_of,
 )
@@ -113,7 +113,7 @@ def reopen(kalman: Kalman) -> None:
     for turn in (IMU_TURN, LIDAR_TURN):
         kalman.widen(turn, (_STEEPEST_RAD / 3) ** 2)
     kalman.widen(TILT, ROAD_RAD**2)
-    kalman.widen(FORWARD, ANY_SPEED_MPS**2)
+    kalman.widen(VELOCITY, ANY_SPEED_MPS**2)
 
 
 def is_knocked(kalman: Kalman, states: slice, given: Floats, learnt: Floats) -> bool:

@@ -14,16 +14,17 @@ from ..scales import SWEEP_S
 from .kalman import Kalman, Observation
 from .lidar_odometry import Step
 from .odometry import Odometry
-from .state import ATTITUDE, CLOCK, LIDAR, MAP, POSE, POSITION, SIZE, VELOCITY, YAW, rows_of
+from .state import ATTITUDE, CLOCK, IMU_LEVER, LIDAR, MAP, POSE, POSITION, RATE, SIZE, VELOCITY, YAW, rows_of
 from .strapdown import Kinematics, significant
-from .twists import coordinates_of, pose_at, pose_of, twist_by_coordinates, twist_of
+from .twists import coordinates_of, pose_at, pose_of, skew, twist_by_coordinates, twist_of
 
-_MATCH_SIGMA = np.repeat([0.01, math.radians(0.05)], 3)  # in m and rad, at best
+# In m and rad, at best. The rings on a floor pull a match towards the map's tilt.
+_MATCH_SIGMA = np.append([0.01] * 3, np.radians([0.12, 0.12, 0.05]))
 _DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
 _LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
 _FLATTENING_M = 0.02  # m² for each metre climbed: a tenth of a storey, were it one error
 _HELIX_M = 15.0  # the widest radius
-_FIRM_SIGMA = 5 * _MATCH_SIGMA  # where a match is less sure than this, the scan is laid down as predicted
+_FIRM_SIGMA = np.repeat([0.05, math.radians(0.25)], 3)  # a looser match is laid down as predicted
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,12 @@ class ScanPose:
         x, odometry = self._kalman.x, self._odometry
         imu_s = self._time_s - x[CLOCK]
         then, mount = odometry.motion_at(imu_s), pose_at(x[LIDAR])
-        before, twist = rows_of(POSE), odometry.twist_at(self._time_s)
+        before, twist = rows_of(POSE), np.zeros(6)
         if motion := self._motion:
             before -= (self._kalman.times_s[-1] - imu_s) * motion.dynamics[POSE]
-            twist[3:] = significant(twist[3:], motion.rate_variance)
+            rate_rps = significant(odometry.motion_at(imu_s + motion.span_s / 2)[RATE], motion.rate_variance)
+            speed_mps = significant(then[VELOCITY], self._kalman.covariance.diagonal()[VELOCITY])
+            twist = np.append(speed_mps + skew(rate_rps) @ (mount.translation - x[IMU_LEVER]), rate_rps)
         jacobian = twist_by_coordinates(then, mount) @ before
         jacobian[:, LIDAR] = twist_by_coordinates(x[LIDAR], Pose())
         jacobian[:, CLOCK] = -twist

@@ -11,6 +11,7 @@ from .imu import Increment
 from .kalman import GATE, Kalman
 from .state import (
     ACCEL_BIAS,
+    ACCEL_SCALE,
     ACCELERATION,
     ATTITUDE,
     CROSS_AXIS,
@@ -48,8 +49,8 @@ class Kinematics:
     rate_rps: Floats
     rate_jacobian: Floats
     rate_variance: Floats  # from the gyro's noise
-    acceleration_mps2: float  # forward, of the IMU
-    acceleration_variance: float
+    acceleration_mps2: Floats  # of the IMU
+    acceleration_variance: Floats
     dynamics: Floats  # the Jacobian of how fast the motion changes
     has_rate: Bools
     has_force: Bools
@@ -82,13 +83,13 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     rotation, by_turn, turn_by = rotation_at(middle), _angles_by_turn(middle), turn_by_angles(middle)
     lift = GRAVITY_MPS2 * rotation[2]  # what an IMU feels at rest
     force = mount @ np.where(imu.has_accel, imu.accel_mps2 - x[ACCEL_BIAS], lift @ mount)
-    force[2] -= x[CROSS_AXIS] * force[0]
+    force[::2] -= x[[ACCEL_SCALE, CROSS_AXIS]] * force[0]
     spin, clear_spin, free = skew(rate), skew(clear_rate), np.array([x[ACCELERATION], 0.0, 0.0])
     imu_mps = x[VELOCITY] + np.where(has_force, force - lift - spin @ x[VELOCITY], free) * (dt / 2)
     gain = np.where(has_force, force - lift - spin @ imu_mps, free)
-    gain_variance = float(has_force[0] * (shares[0] @ imu.accel_density) / dt)
+    gain_variance = has_force * (shares @ imu.accel_density) / dt
     clear_force = lift + clear_spin @ imu_mps
-    clear_force[0] += significant(gain[0], gain_variance)
+    clear_force[0] += significant(gain[0], gain_variance[0])
     by_rocking = by_rate.copy()
     by_rocking[:2, GYRO_SCALE] = 0.0  # a body that rocks on its springs would pass for a gyro that overstates
     by_gain = skew(imu_mps) @ by_rocking
@@ -96,7 +97,7 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     by_gain[:, VELOCITY] = -clear_spin
     by_gain[:, ACCEL_BIAS] = -mount * imu.has_accel
     by_gain[:, IMU_TURN] -= skew(clear_force)
-    by_gain[2, CROSS_AXIS] = -clear_force[0]
+    by_gain[0, ACCEL_SCALE] = by_gain[2, CROSS_AXIS] = -clear_force[0]
     by_gain[~has_force] = 0.0
     by_gain[0, ACCELERATION] = not has_force[0]
 
@@ -135,7 +136,7 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
         rate,
         by_rocking,
         rate_variance,
-        gain.item(0),
+        gain,
         gain_variance,
         dynamics,
         has_rate,

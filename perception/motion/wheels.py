@@ -60,7 +60,7 @@ class WheelSpeeds:
         before, then, after = (odometry.motion_at(time_s + share * step.span_s) for share in (-1, 0, 1))
         (_, q, r), (_, y_m, z_m) = odometry.motion_at(time_s + step.span_s / 2)[RATE].tolist(), x[IMU_LEVER]
         expected_mps = then[FORWARD] - q * z_m + r * y_m
-        gain_mps2 = significant((after - before)[FORWARD] / (2 * step.span_s), step.acceleration_variance)
+        gain_mps2 = significant((after - before)[FORWARD] / (2 * step.span_s), step.acceleration_variance[0])
         age_s = now_s - step.span_s / 2 - time_s
         jacobian = x[WHEEL_SCALE] * (step.velocity_jacobian[0] - age_s * step.dynamics[FORWARD])
         jacobian[WHEEL_SCALE], jacobian[WHEEL_LAG] = expected_mps * bool(speed_mps), -gain_mps2

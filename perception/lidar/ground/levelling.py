@@ -9,7 +9,7 @@ from ....core.ransac import Hypotheses
 from ...scales import ON_PLANE_M
 
 _REACH_M = (1.0, 20.0)  # nearer returns are the car itself
-_MAX_TILT_DEG = 35.0  # further over, a wall is as likely as the floor: calibrate
+_MAX_TILT_DEG = 45.0  # further over, a wall faces up more than the floor does
 _VOXEL_M, _WALL_VOXELS = 0.2, 4  # a voxel with another this close over or under it is on a wall
 _SAMPLE, _TRIES, _MIN_POINTS = 2000, 600, 20  # finds a floor that holds a fifth of the returns
 _ABOVE_M, _RIVAL = 0.4, 0.4  # a plane this much higher, as no walkway is, wins with this share of the score
