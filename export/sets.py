@@ -21,9 +21,9 @@ from ..core.io.files import AnyPath
 from ..core.io.results import ResultFolder, result_folder
 from ..core.jobs.progress import progress
 from ..datasets.labelled import RAMP, UNKNOWN, LabelledFrame, read_set
+from ..datasets.labelled.entry import instances_of
 from ..datasets.labelled.orientation import read_header
 from ..datasets.labelled.splits import drives_to_hold_out
-from ..datasets.labelled.writer import instances_of
 from .polygons import bridged, polygons_of
 
 FORMATS = ("yolo", "coco", "masks")

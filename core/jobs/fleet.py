@@ -73,8 +73,8 @@ def run_all(
 def fingerprint(paths: Iterable[Path], settings: object, *, ignore: Path | None = None) -> str:
     """Changes with the release, the settings (as JSON), or any file's name, size or time under `paths`.
 
-    Keep it beside a finished result, and a rerun can tell whether that still holds. `ignore` is a folder
-    to leave out, such as the output's.
+    Keep it beside a finished result, and a rerun can tell whether that still holds, also after a move.
+    `ignore` is a folder to leave out, such as the output's.
     """
     digest = hashlib.sha256(json.dumps([__version__, settings], sort_keys=True, default=str).encode())
     for path in map(Path.resolve, paths):
@@ -82,7 +82,9 @@ def fingerprint(paths: Iterable[Path], settings: object, *, ignore: Path | None 
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             if file.is_file() and left_out not in file.parents:
                 status = file.stat()
-                digest.update(os.fsencode(f"{file}\0{status.st_size}\0{status.st_mtime_ns}\0"))
+                digest.update(
+                    os.fsencode(f"{file.relative_to(path)}\0{status.st_size}\0{status.st_mtime_ns}\0")
+                )
     return digest.hexdigest()[:16]
 
 

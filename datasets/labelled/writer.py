@@ -1,91 +1,98 @@
-"""Writes a COCO set: annotations.json, images/ and masks/. It does not care how the labels were made."""
+"""Writes a COCO set: annotations.json and each frame's files. It does not care how the labels were made."""
 
 from __future__ import annotations
 
-import hashlib
-import itertools
 import json
-import re
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import cv2
-import numpy as np
-
-from ...core.arrays import Bools, Pixels
+from ...core.arrays import Pixels
 from ...core.errors import InputError, require
-from ...core.io.files import replacing, write_text, writing_to
-from ...core.ramp import rounded
+from ...core.io.files import AnyPath, write_text
+from ...core.io.results import ResultFolder, result_folder
+from .entry import Entry, Pending, file_name
 from .files import MAX_SET_BYTES, read_json
-from .frame import RAMP, SET_VERSION, inside
+from .frame import RAMP, SET_VERSION, LabelledFrame, inside
 from .geometry import Geometry
 
+INDEX = "annotations.json"
 _SAVE_EVERY = 20  # frames: the most that a kill can cost
-_JOIN_PX = 15  # pieces of one ramp that a railing or a post cuts apart stay one instance
 
 
 class SetWriter:
     """A context manager that adds frames to a new set, or to one that it wrote before.
 
-    Several can share a folder if each lists its frames in its own `part`, for the set's writer to adopt.
+    It is the folder's only writer while it is open. `inputs` are never replaced. `pages` names the
+    files that an earlier release, which kept no manifest, wrote beside the set.
     """
 
-    def __init__(self, folder: Path, part: Path | None = None) -> None:
-        self.folder = folder
-        self._index = part or folder / "annotations.json"
-        self._coco = require("pycocotools.mask", "train")
-        self._recordings: dict[str, str] = {}  # digest of a recording's path: its name in this set
-        self._frames: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {}
-        self._notes: dict[str, dict[str, Any]] = {}  # by the name of an adopted recording
-        self._unsaved = 0
-        if self._index.exists():
-            self._reopen(self._index)
+    results: ResultFolder  # once it is open
+
+    def __init__(
+        self,
+        folder: AnyPath,
+        *,
+        inputs: Iterable[AnyPath | None] = (),
+        pages: Callable[[Path], Iterable[str]] = lambda folder: (),
+    ) -> None:
+        require("pycocotools.mask", "train")
+        self.folder, self._inputs, self._pages = Path(folder), inputs, pages
+        self._held, self._unsaved = ExitStack(), 0
+        self._entries, self._notes = _read_index(self.folder / INDEX)
 
     def __enter__(self) -> SetWriter:
+        with ExitStack() as stack:
+            held = result_folder(self.folder, "label", inputs=self._inputs, unlisted=self._unlisted)
+            self.results = stack.enter_context(held)
+            self._entries, self._notes = _read_index(self.folder / INDEX)  # again, now that it cannot change
+            self.results.claim(INDEX)
+            stack.callback(lambda: self._unsaved and self._save())
+            self._held = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._unsaved:
-            self._save()
+    def __exit__(self, *error: Any) -> None:
+        self._held.__exit__(*error)
 
-    def name_for(self, recording: Path, name: str) -> str:
-        """The recording's name in this set: the same each time, and never that of another recording."""
-        digest = hashlib.sha256(bytes(recording.resolve())).hexdigest()[:12]
-        base = _plain(name)
-        names = itertools.chain([base], (f"{base}-{number}" for number in itertools.count(2)))
-        return self._recordings.setdefault(
-            digest, next(n for n in names if n not in self._recordings.values())
-        )
-
-    def has(self, recording: str, time_s: float) -> bool:
-        name = f"{_stem(recording, time_s)}.jpg"
-        return name in self._frames and all(path.exists() for path in self._files(name))
+    def recordings(self) -> list[str]:
+        return sorted({entry.image["recording"] for entry in self._entries.values()} | set(self._notes))
 
     def entries(self) -> list[dict[str, Any]]:
         """Those of `images`, by recording and time."""
-        images = (image for image, _ in self._frames.values())
+        images = (entry.image for entry in self._entries.values())
         return sorted(images, key=lambda image: (image["recording"], image["time_s"]))
+
+    def frame(self, image: Mapping[str, Any]) -> LabelledFrame:
+        """From one of `entries`."""
+        path, size = (
+            inside(self.folder, self.folder / "images" / image["file_name"]),
+            (image["width"], image["height"]),
+        )
+        return LabelledFrame(path, size, image["recording"], time_s=image["time_s"]).in_own_set(
+            self.folder, image
+        )
+
+    def has(self, recording: str, time_s: float) -> bool:
+        entry = self._entries.get(file_name(recording, time_s))
+        return entry is not None and entry.is_in(self.folder)
+
+    def is_whole(self, recording: str) -> bool:
+        return all(entry.is_in(self.folder) for entry in self._of(recording).values())
 
     def counts(self, recording: str) -> tuple[int, int]:
         """Its frames, and those of them with a ramp."""
-        names = self._names(recording)
-        return len(names), sum(bool(self._frames[name][1]) for name in names)
+        entries = self._of(recording).values()
+        return len(entries), sum(bool(entry.instances) for entry in entries)
 
     def notes(self, recording: str) -> dict[str, Any]:
-        """Those it was adopted with; none if it never was, or if a file of it is gone."""
-        is_whole = all(path.exists() for name in self._names(recording) for path in self._files(name))
-        return self._notes.get(recording, {}) if is_whole else {}
+        """Those it was adopted with."""
+        return self._notes.get(recording, {})
 
-    def adopt(self, recording: str, part: Path, notes: dict[str, Any]) -> None:
-        """Replace a recording's frames with those of a finished part, and save."""
-        frames = SetWriter(self.folder, part)._frames
-        stale = set(self._names(recording)) - set(frames)
-        self._frames = {name: frame for name, frame in (self._frames | frames).items() if name not in stale}
-        self._notes[recording] = notes
-        self._save()
-        with writing_to(self.folder):
-            for path in [part, *(path for name in stale for path in self._files(name))]:
-                inside(self.folder, path).unlink(missing_ok=True)
+    def claim(self, recording: str) -> None:
+        """Refuse now if a file of it could not be replaced, such as a mask that the user has corrected."""
+        self.results.claim(*(name for entry in self._of(recording).values() for name in entry.files))
 
     def add(
         self,
@@ -99,88 +106,68 @@ class SetWriter:
         **facts: Any,
     ) -> None:
         """Add or replace a frame. `facts`, such as a quality score, go into its entry in `images`."""
-        stem = _stem(recording, time_s)
-        for path, pixels in zip(self._files(f"{stem}.jpg"), (rgb[:, :, ::-1], labels), strict=True):
-            self._write(path, pixels)
-        image = {"file_name": f"{stem}.jpg", "width": rgb.shape[1], "height": rgb.shape[0]}
-        image |= {"time_s": time_s, "recording": recording, **facts}
-        if floor is not None:
-            self._write(self.folder / "floors" / f"{stem}.png", floor)
-            image["has_floor"] = True
-        if geometry is not None:
-            image["geometry"] = rounded(geometry.model_dump(exclude={"lens"})) | {
-                "lens": geometry.lens.model_dump()
-            }
-        self._frames[image["file_name"]] = image, self._instances(labels)
+        entry = Entry.written(
+            self._draft, recording, time_s, rgb, labels, floor=floor, geometry=geometry, **facts
+        )
+        self._entries[entry.image["file_name"]] = entry
         self._unsaved += 1
         if self._unsaved >= _SAVE_EVERY:
             self._save()
 
-    def _names(self, recording: str) -> list[str]:
-        return [name for name, (image, _) in self._frames.items() if image.get("recording") == recording]
+    def adopt(self, pending: Pending, notes: dict[str, Any]) -> None:
+        """Replace all of a recording's frames at once."""
+        earlier, entries = self._of(pending.recording), {entry.image["file_name"]: entry for entry in pending}
+        drafts = {name: self._draft(name) for entry in entries.values() for name in entry.files}
+        for name, draft in drafts.items():
+            shutil.move(pending.folder / name, draft)
+        self._entries = {name: each for name, each in self._entries.items() if name not in earlier} | entries
+        self._notes[pending.recording] = notes
+        self._save(remove=[name for entry in earlier.values() for name in entry.files])
 
-    def _files(self, name: str) -> tuple[Path, Path]:
-        return self.folder / "images" / name, self.folder / "masks" / f"{Path(name).stem}.png"
+    def _of(self, recording: str) -> dict[str, Entry]:
+        return {name: each for name, each in self._entries.items() if each.image["recording"] == recording}
 
-    def _write(self, path: Path, image: Pixels) -> None:
-        with replacing(inside(self.folder, path)) as draft:
-            draft.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
+    def _draft(self, name: str) -> Path:
+        inside(self.folder, self.folder / name)  # or no reader would open it
+        return self.results.draft(name)
 
-    def _instances(self, labels: Pixels) -> list[dict[str, Any]]:
-        masks = (np.asfortranarray(each, np.uint8) for each in instances_of(labels))
-        return [
-            {
-                "category_id": RAMP,
-                "iscrowd": 0,
-                "segmentation": {"size": code["size"], "counts": code["counts"].decode()},
-                "area": int(self._coco.area(code)),
-                "bbox": self._coco.toBbox(code).tolist(),
-            }
-            for code in map(self._coco.encode, masks)
-        ]
+    def _unlisted(self, folder: Path) -> list[str]:
+        """An interrupted release 0.2.0 listed its frames in hidden parts."""
+        indexes = [index for index in (folder / INDEX, *folder.glob(".*.part")) if index.exists()]
+        entries = (entry for index in indexes for entry in _read_index(index)[0].values())
+        return [INDEX, *self._pages(folder), *(name for entry in entries for name in entry.files)]
 
-    def _save(self) -> None:
+    def _save(self, remove: Iterable[str] = ()) -> None:
         images, annotations = [], []
         for image_id, image in enumerate(self.entries(), start=1):
             images.append({**image, "id": image_id})
-            for instance in self._frames[image["file_name"]][1]:
+            for instance in self._entries[image["file_name"]].instances:
                 annotations.append({**instance, "id": len(annotations) + 1, "image_id": image_id})
         content = {
-            "info": {"rampsight_version": SET_VERSION, "recordings": self._recordings, "notes": self._notes},
+            "info": {"rampsight_version": SET_VERSION, "notes": self._notes},
             "licenses": [],
             "categories": [{"id": RAMP, "name": "ramp"}],
             "images": images,
             "annotations": annotations,
         }
-        write_text(self._index, json.dumps(content, allow_nan=False))
         self._unsaved = 0
-
-    def _reopen(self, path: Path) -> None:
-        content = read_json(path, MAX_SET_BYTES)
-        try:
-            if content["info"]["rampsight_version"] != SET_VERSION:
-                raise ValueError
-            self._recordings = dict(content["info"]["recordings"])
-            self._notes = dict(content["info"].get("notes", {}))
-            frames = {image["id"]: (image, []) for image in content["images"]}
-            for annotation in content["annotations"]:
-                frames[annotation["image_id"]][1].append(annotation)
-            self._frames = {frame[0]["file_name"]: frame for frame in frames.values()}
-        except (KeyError, TypeError, ValueError) as error:
-            cause = "belongs to a set that this release did not write"
-            raise InputError(path, cause, "Choose another folder with --out.") from error
+        write_text(self.results.draft(INDEX), json.dumps(content, allow_nan=False))
+        self.results.update(remove)
 
 
-def instances_of(labels: Pixels) -> list[Bools]:
-    ramp = labels == RAMP
-    joined = cv2.dilate(ramp.view(np.uint8), np.ones((_JOIN_PX, _JOIN_PX), np.uint8))
-    count, regions = cv2.connectedComponents(joined)
-    return [ramp & (regions == region) for region in range(1, count)]
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[^\w-]+", "_", name)[:100]
-
-
-def _stem(recording: str, time_s: float) -> str:
-    return f"{_plain(recording)}_{time_s:.3f}"
+def _read_index(path: Path) -> tuple[dict[str, Entry], dict[str, dict[str, Any]]]:
+    """The entries by their images' names, and the notes by their recordings'."""
+    if not path.exists():
+        return {}, {}
+    content = read_json(path, MAX_SET_BYTES)
+    try:
+        if content["info"]["rampsight_version"] != SET_VERSION:
+            raise ValueError
+        entries = {image["id"]: Entry(image, []) for image in content["images"] if image["recording"]}
+        for annotation in content["annotations"]:
+            entries[annotation["image_id"]].instances.append(annotation)
+        notes = {name: dict(each) for name, each in content["info"].get("notes", {}).items()}
+        return {entry.image["file_name"]: entry for entry in entries.values()}, notes
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        cause = "belongs to a set that this release did not write"
+        raise InputError(path, cause, "Choose another folder with --out.") from error

@@ -53,12 +53,6 @@ def test_an_interrupted_writer_keeps_its_frames_and_the_earlier_ones(tmp_path):
     assert [frame.has_ramp for frame in read_set(tmp_path)] == [True, True, True, False, True]
 
 
-def test_two_recordings_of_one_name_stay_apart(tmp_path):
-    writer = SetWriter(tmp_path)
-    names = [writer.name_for(tmp_path / folder / "drive", "drive") for folder in "aba"]
-    assert names == ["drive", "drive-2", "drive"]
-
-
 def test_a_foreign_set_is_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="did not write"):
         SetWriter(write_coco(tmp_path))

@@ -126,8 +126,8 @@ def test_a_recording_without_a_camera_exits_2_and_writes_nothing(cli, data, tmp_
 
 def test_two_workers_on_a_cluster_label_the_good_drives_and_name_the_bad_one(approach, cli, tmp_path):
     distributed = pytest.importorskip("distributed")
-    for name in ("one", "two"):
-        shutil.copytree(approach[1], tmp_path / name, ignore=shutil.ignore_patterns("[1-9]*"))
+    for name, others in (("one", "[1-9]*"), ("two", "[02-9]*")):
+        shutil.copytree(approach[1], tmp_path / name, ignore=shutil.ignore_patterns(others))
     inputs = [tmp_path / name for name in ("one", "missing", "two")]
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
     with distributed.LocalCluster(**options, dashboard_address="127.0.0.1:0") as cluster:

@@ -28,7 +28,8 @@ def folder(tmp_path, monkeypatch):
                 *toy_frame(np.random.default_rng(second)),
                 quality=quality,
             )
-    contact_sheet.write_contact_sheet(writer)
+    with SetWriter(writer.folder) as writer:
+        contact_sheet.write_contact_sheet(writer)
     return writer.folder
 
 
@@ -87,7 +88,8 @@ def test_a_frame_is_restored_from_the_middle_of_a_stretch_and_a_decision_is_undo
 def test_unsaved_decisions_outlive_a_reload_and_join_the_file_of_a_new_sheet(page, folder):
     page.press(Keys.RIGHT, "x")
     store(folder / "review.json", 0, 3)
-    page.open(contact_sheet.write_contact_sheet(SetWriter(folder)))
+    with SetWriter(folder) as writer:
+        page.open(contact_sheet.write_contact_sheet(writer))
     says(page, "4 rejected", "Not saved yet")
     page.press("x")
     assert save_into(page, folder) == [2, 3, 4, 6]

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...datasets.labelled import RAMP, UNKNOWN, LabelledFrame, SetWriter
-from ...datasets.labelled.frame import inside
+from ...datasets.labelled import RAMP, UNKNOWN, SetWriter
 from ...datasets.labelled.review import REVIEW_FILE, REVIEW_VERSION, SAME_FRAME_S, Review, reviews_in
 from ...reports.overlays import outline_path
-from ...reports.page import Fact, Page, Picture, Section, Table, Text, Widget, number
+from ...reports.page import Fact, Page, Picture, Section, Table, Text, Widget, is_page, number
 
 SHEET_NAME = "contact-sheet.html"
+_KIND = "Labels"
 _WEAKEST, _SPREAD = 48, 64  # pictures in the page itself; it loads the others from images/
 _WEAK_QUALITY = 0.6
 _WIDTH_PX = 800
@@ -22,6 +22,10 @@ _LEAD = (
 )
 
 _Entry = Mapping[str, Any]  # of `images` in annotations.json
+
+
+def own_sheet(folder: Path) -> list[str]:
+    return [SHEET_NAME] if is_page(folder / SHEET_NAME, _KIND) else []
 
 
 def write_contact_sheet(writer: SetWriter) -> Path:
@@ -40,32 +44,33 @@ def write_contact_sheet(writer: SetWriter) -> Path:
     rows = [[name, *map(str, counts[name]), str(notes[name].get("ramps", ""))] for name in names]
     sections = [
         Section("", [*facts, *(Text(warning, "bad") for warning in warnings)]),
-        Section("Review", [_review(writer.folder, entries)] if entries else [], _LEAD),
+        Section("Review", [_review(writer, entries)] if entries else [], _LEAD),
         Section("Recordings", [Table(["Recording", "Frames", "With a ramp", "Ramps"], rows)]),
     ]
-    Page("Labels", writer.folder.name, sections).save(writer.folder / SHEET_NAME)
+    Page(_KIND, writer.folder.name, sections).save(writer.results.draft(SHEET_NAME))
+    writer.results.update()
     return writer.folder / SHEET_NAME
 
 
-def _review(folder: Path, entries: Sequence[_Entry]) -> Widget:
-    review = Review.of(folder)
-    frames = [_described(folder, entry, review) for entry in entries]
+def _review(writer: SetWriter, entries: Sequence[_Entry]) -> Widget:
+    review = Review.of(writer.folder)
+    frames = [_described(writer, entry, review) for entry in entries]
     ranked = sorted(range(len(entries)), key=lambda index: _quality(entries[index]))
     rest = ranked[_WEAKEST:]
     spread = [rest[n] for n in np.linspace(0, len(rest) - 1, min(_SPREAD, len(rest)), dtype=int)]
     shown = [
-        (index, frames[index], Picture.of_image(_frame(folder, entries[index]).rgb(), width_px=_WIDTH_PX).uri)
+        (index, frames[index], Picture.of_image(writer.frame(entries[index]).rgb(), width_px=_WIDTH_PX).uri)
         for index in [*ranked[:_WEAKEST], *spread]
     ]
-    files = {name: each.model_dump() for name, each in reviews_in(folder).items()}
+    files = {name: each.model_dump() for name, each in reviews_in(writer.folder).items()}
     data = {"frames": frames, "files": files, "same_frame_s": SAME_FRAME_S}
     data |= {"file_name": REVIEW_FILE, "version": REVIEW_VERSION}
     is_partial = len(shown) < len(frames)
     return Widget("review", {"shown": shown}, data, loads_pictures=is_partial, looks_for_files=True)
 
 
-def _described(folder: Path, entry: _Entry, review: Review) -> dict[str, Any]:
-    frame = _frame(folder, entry)
+def _described(writer: SetWriter, entry: _Entry, review: Review) -> dict[str, Any]:
+    frame = writer.frame(entry)
     labels = frame.labels()
     return {
         **{key: entry[key] for key in ("file_name", "recording", "time_s")},
@@ -79,10 +84,3 @@ def _described(folder: Path, entry: _Entry, review: Review) -> dict[str, Any]:
 
 def _quality(entry: _Entry) -> float:
     return entry.get("quality", 1.0)
-
-
-def _frame(folder: Path, entry: _Entry) -> LabelledFrame:
-    path = inside(folder, folder / "images" / entry["file_name"])
-    mask_path = inside(folder, folder / "masks" / f"{path.stem}.png")
-    size = entry["width"], entry["height"]
-    return LabelledFrame(path, size, entry["recording"], mask_path=mask_path, time_s=entry["time_s"])

@@ -9,7 +9,7 @@ from ...core import InputError, Intrinsics, Measurement
 from ...core.jobs.progress import progress
 from ...datasets import Recording, open_recording
 from ...datasets.bonnet import read_bonnet
-from ...datasets.labelled import SetWriter
+from ...datasets.labelled.entry import Pending
 from ...perception.hindsight import Journey, find_ramps, follow
 from ...perception.motion.lidar_odometry import LOST_FIT
 from ...replay.settling import settle_rig
@@ -21,25 +21,26 @@ from .rig_check import Sample, doubts_about
 @dataclass(frozen=True)
 class Job:
     path: Path
-    name: str  # in the set
-    key: str  # changes with the recording's files and with the settings
     out: Path
     rig: Path | None
     every_s: float
     checks_rig: bool
-    bonnet: Path | None = None
+    bonnet: Path | None
+    key: str = ""  # changes with the recording's files, the settings and the code
+    name: str = ""  # in the set
 
     def __str__(self) -> str:
         return str(self.path)
 
     @property
-    def part(self) -> Path:
-        """Where its frames are listed until they join the set."""
-        return self.out / f".{self.name}.{self.key}.part"
+    def pending(self) -> Pending:
+        return Pending(self.out / ".rampsight-pending" / self.name / self.key, self.name)
 
-    @property
-    def any_part(self) -> str:
-        return f".{self.name}.*.part"
+    def open_camera(self) -> Recording:
+        """Its pictures and scans."""
+        recording = open_recording(self.path, self.rig, ("lidar", "camera"))
+        _lens_of(recording)
+        return recording
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class Findings:
 
 
 def label_drive(job: Job) -> Findings:
-    """Write the images, the masks and the job's part. Frames that the part already lists are kept."""
-    recording = open_recording(job.path, job.rig, ("lidar", "camera"))
+    """Write the job's pending frames. Those that an interrupted run left are kept."""
+    recording = job.open_camera()
     motion = open_recording(job.path, job.rig, ("lidar", "imu", "wheels"))
     settle_rig(motion, recording)
     rig, lens = recording.rig, _lens_of(recording)
@@ -69,21 +70,13 @@ def label_drive(job: Job) -> Findings:
 def _write_frames(job: Job, recording: Recording, journey: Journey, maker: MaskMaker) -> Sample:
     offset_s, sample = recording.rig.camera.time_offset_s, Sample()
     measurements = _shown(recording, f"Labelling {job.name}")
-    with SetWriter(job.out, job.part) as writer:
-        for image, scan in chosen_pairs(measurements, journey.trajectory, offset_s, job.every_s):
-            sample.offer(image, scan)
-            if not writer.has(job.name, image.time_s):
-                height, width = image.rgb.shape[:2]
-                labels = maker.labels(image.time_s + offset_s, (width, height), scan)
-                writer.add(
-                    job.name,
-                    image.time_s,
-                    image.rgb,
-                    labels.pixels,
-                    floor=labels.floor,
-                    geometry=labels.geometry,
-                    quality=labels.quality,
-                )
+    for image, scan in chosen_pairs(measurements, journey.trajectory, offset_s, job.every_s):
+        sample.offer(image, scan)
+        if not job.pending.has(image.time_s):
+            height, width = image.rgb.shape[:2]
+            labels = maker.labels(image.time_s + offset_s, (width, height), scan)
+            more = {"floor": labels.floor, "geometry": labels.geometry, "quality": labels.quality}
+            job.pending.add(image.time_s, image.rgb, labels.pixels, **more)
     if not sample.pairs:
         remedy = "Check that both sensors use one clock, or set `camera.time_offset_s` in the rig."
         raise InputError(job.path, f"has no image within {PAIRING_S} s of a scan", remedy)

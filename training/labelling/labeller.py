@@ -1,17 +1,23 @@
 """Labels many recordings into one set. Each joins it when it is finished, so a failure costs no other."""
 
+import logging
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...core import RampSightError
+from ...core import InputError, RampSightError
 from ...core.io.files import AnyPath, as_path, as_paths
 from ...core.jobs.fleet import fingerprint, run_all
 from ...datasets.bonnet import bonnet_of
 from ...datasets.labelled import SetWriter
-from .contact_sheet import SHEET_NAME, write_contact_sheet
+from .contact_sheet import SHEET_NAME, own_sheet, write_contact_sheet
 from .drive import Job, label_drive
+from .identity import Names, Traits, code_digest
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,50 +63,81 @@ def label(
     The frames join the COCO set in `out`. A recording that fails is listed in the result's `failures`.
     `bonnet` is a picture that is white where the camera sees its own car, which is never labelled as ramp.
     """
-    results = list(
-        _label_each(
-            as_paths(inputs), Path(out), as_path(rig), as_path(bonnet), every, check_rig, workers, scheduler
-        )
-    )
+    paths, folder = list(dict.fromkeys(path.resolve() for path in as_paths(inputs))), Path(out).resolve()
+    rig, bonnet = (path and path.resolve() for path in (as_path(rig), as_path(bonnet)))
+    with SetWriter(folder, inputs=[*paths, rig, bonnet], pages=own_sheet) as writer:
+        writer.results.claim(SHEET_NAME)
+        jobs = [_keyed(Job(path, folder, rig, every, check_rig, bonnet or bonnet_of(path))) for path in paths]
+        results = list(_label_each(writer, jobs, workers, scheduler))
+        if writer.entries():
+            write_contact_sheet(writer)
+    _warn_of_stale(writer)
     tallies = tuple(each for each in results if isinstance(each, Tally))
     return Labelling(Path(out), tallies, tuple(each for each in results if not isinstance(each, Tally)))
 
 
+def _keyed(job: Job) -> Job:
+    beside = None if job.path.is_dir() else job.path.with_name("rig.yaml")
+    files = [path for path in (job.path, job.rig, beside, job.bonnet) if path]
+    return replace(job, key=fingerprint(files, [job.every_s, code_digest()], ignore=job.out))
+
+
 def _label_each(
-    inputs: Sequence[Path],
-    out: Path,
-    rig: Path | None,
-    bonnet: Path | None,
-    every_s: float,
-    checks_rig: bool,
-    workers: int | None,
-    scheduler: str | None,
+    writer: SetWriter, jobs: Sequence[Job], workers: int | None, scheduler: str | None
 ) -> Iterator[Tally | RampSightError]:
-    """Add the recordings to the set in `out`, and yield what became of each."""
-    out, rig = out.resolve(), rig and rig.resolve()
-    writer, jobs = SetWriter(out), []
-    for path in dict.fromkeys(path.resolve() for path in inputs):
-        name = writer.name_for(path, path.name if path.is_dir() else path.stem)
-        rigs = [*([rig] if rig else []), *([] if path.is_dir() else [path.with_name("rig.yaml")])]
-        own_car = bonnet.resolve() if bonnet else bonnet_of(path)
-        key = fingerprint([path, *rigs, *([own_car] if own_car else [])], [every_s], ignore=out)
-        if writer.notes(name).get("key") == key:
-            yield _tally(writer, name, was_done=True)
-        else:
-            jobs.append(Job(path, name, key, out, rig, every_s, checks_rig, own_car))
-    for outcome in run_all(label_drive, jobs, workers=workers, scheduler=scheduler, label="Labelling"):
+    """Add the recordings to the set, and yield what became of each."""
+    done = {writer.notes(name).get("key"): name for name in writer.recordings() if writer.is_whole(name)}
+    taken = {done[job.key]: job for job in jobs if job.key in done}
+    yield from (_tally(writer, name, was_done=True) for name in taken)
+    names, named = Names(writer), {}
+
+    def identify(job: Job) -> tuple[str, Traits]:
+        recording = job.open_camera()
+        name = names.of(recording, traits := Traits.of(recording))
+        writer.claim(name)
+        return name, traits
+
+    for outcome in run_all(
+        identify, [job for job in jobs if job.key not in done], workers=1, label="Reading"
+    ):
+        if outcome.error:
+            yield outcome.error
+        elif outcome.result:
+            name, traits = outcome.result
+            if taken.setdefault(name, outcome.job) is outcome.job:
+                named[replace(outcome.job, name=name)] = traits
+            else:
+                _log.warning("%s is the same drive as %s, and is labelled once.", outcome.job, taken[name])
+    for outcome in run_all(label_drive, list(named), workers=workers, scheduler=scheduler, label="Labelling"):
         job = outcome.job
         if outcome.error:
             yield outcome.error
         elif outcome.result:
-            writer.adopt(job.name, job.part, {"key": job.key, **asdict(outcome.result)})
-            for part in out.glob(job.any_part):  # left by interrupted runs with other settings
-                part.unlink()
-            yield _tally(writer, job.name, was_done=False)
-    if writer.entries():
-        write_contact_sheet(writer)
+            notes = {"key": job.key, "code": code_digest(), "traits": named[job], **asdict(outcome.result)}
+            yield _adopt(writer, job, notes)
+
+
+def _adopt(writer: SetWriter, job: Job, notes: dict[str, Any]) -> Tally | InputError:
+    try:
+        writer.results.claim(*(name for entry in job.pending for name in entry.files))
+    except InputError as error:
+        return error
+    writer.adopt(job.pending, notes)
+    attempts = job.pending.folder.parent  # also those that were interrupted, with other settings
+    shutil.rmtree(attempts)
+    with suppress(OSError):
+        attempts.parent.rmdir()
+    return _tally(writer, job.name, was_done=False)
 
 
 def _tally(writer: SetWriter, name: str, *, was_done: bool) -> Tally:
     notes = writer.notes(name)
     return Tally(name, *writer.counts(name), notes["ramps"], tuple(notes["warnings"]), was_done)
+
+
+def _warn_of_stale(writer: SetWriter) -> None:
+    notes = {name: writer.notes(name) for name in writer.recordings()}
+    if stale := [name for name, each in notes.items() if each and each.get("code") != code_digest()]:
+        _log.warning(
+            "Another release labelled these drives of the set: %s. Label them again.", ", ".join(stale)
+        )
