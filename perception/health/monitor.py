@@ -54,6 +54,8 @@ class Health:
         """What may be fused now that this has arrived: mostly just itself."""
         sensor, timeline = measurement.sensor, self._timeline
         time_s = timeline.place(sensor, measurement.time_s)
+        if timeline.has_leapt and sensor not in self._reorders:
+            return []  # the first frame after a gap in all sensors looks the same, and lies metres further on
         if time_s != measurement.time_s:
             measurement = replace(measurement, time_s=time_s)
         if (late_s := timeline.now_s - time_s) > IN_STEP_S:

@@ -52,6 +52,7 @@ class Timeline:
         self.clocks: dict[Sensor, Clock] = {}
         self.now_s = -math.inf  # the newest measurement's time
         self.offset_s = 0.0  # that of the latest measurement's sensor
+        self.has_leapt = False  # the latest stamp is the first that is taken for a jump forward
 
     def place(self, sensor: Sensor, stamp_s: float) -> float:
         """The time of the measurement that has just arrived."""
@@ -59,8 +60,10 @@ class Timeline:
             self.now_s = stamp_s
         if (clock := self.clocks.get(sensor)) is None:
             clock = self.clocks[sensor] = Clock(self.offset_s, self.now_s)
+        before_s = clock.offset_s
         if abs(stamp_s + clock.offset_s - self.now_s) > IN_STEP_S:
             self._bring_in_step(clock, stamp_s)
+        self.has_leapt = clock.offset_s < before_s and clock.leap_s > 0
         time_s, self.offset_s = stamp_s + clock.offset_s, clock.offset_s
         clock.note(time_s)
         clock.heard_s = self.now_s = max(self.now_s, time_s)

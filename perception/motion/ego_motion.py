@@ -47,7 +47,7 @@ from .state import (
     prior,
     rows_of,
 )
-from .strapdown import Kinematics, propagate
+from .strapdown import Kinematics, gyro_again, propagate
 from .suspension import Suspension
 from .wheels import WheelSpeeds
 
@@ -178,6 +178,7 @@ class EgoMotion:
             integrator.clear()
             integrator.add(time_s, reading)
             self.imu = self.imu or ImuPlace(self.kalman, self._rig.imu, np.array(reading[:3]))
+            self.kalman.update(gyro_again(self.kalman.x, self.imu.vehicle_from_imu, np.array(reading[3:])))
             self._output.start(self.imu.vehicle_from_imu, *np.isfinite([reading[:3], reading[3:]]))
             self._read(has_tilt=True)
         if self._reference:
@@ -214,7 +215,7 @@ class EgoMotion:
         """Dead reckoning that agrees with the scans needs only some of them."""
         is_easy = self.is_reckoned(time_s) and not self._sources.failing_s["scans"]
         every_s = _MATCH_EVERY_S["wheels" in self._sources] if is_easy else 0.0
-        return bool(self.scans and not self.scans.is_waiting and time_s - self.scans.matched_s > every_s)
+        return bool(self.scans and time_s - self.scans.matched_s > every_s)
 
     def push_scan(self, scan: Scan, *, is_fused: bool = True) -> Step | None:
         """Match a scan, which may be de-skewed already. Gives what the scans alone say of the motion."""
@@ -223,15 +224,18 @@ class EgoMotion:
         sources.now_s = max(sources.now_s, scan.time_s)
         if "imu" not in sources:
             self._coast(scan.time_s - self.kalman.x.item(CLOCK))
-        if is_reckoned := self.is_reckoned(scan.time_s):
-            twist = self.twist_of(scan)
+        # After a gap the filter's guess is the better one, even if it has only coasted.
+        is_gap = FRESH_S < scan.time_s - scans.matched_s < _COASTING_S and "imu" in sources.heard_s
+        if is_reckoned := self.is_reckoned(scan.time_s) or (is_gap and not self.is_doubted):
+            twist = self.odometry.twist_at(scan.time_s + middle_s_of(scan))
         elif "wheels" in sources and not self.is_doubted:
             twist = np.append(
                 self._wheels.speed_mps, scans.matcher.twist[1:] if scans.matcher else np.zeros(5)
             )
         step = scans.match(scan, twist, is_reckoned=is_reckoned, polishes=self._lag_s is not None)
-        scans.is_waiting = is_fused
-        if self._fuse_scan() and "lidar" in sources and "imu" not in sources:
+        if is_fused:
+            scans.waiting.append((scan.time_s, step))
+        if self._fuse_scans() and "lidar" in sources and "imu" not in sources:
             self.motion, self.steps = self._read(has_tilt=True), self.steps + 1
         return step
 
@@ -277,7 +281,7 @@ class EgoMotion:
         if not has_imu:
             self._suspension.follow(step.span_s, kalman.x.item(ACCELERATION))
         self._update(step, has_imu=has_imu)
-        self._fuse_scan()
+        self._fuse_scans()
         if "lidar" not in self._sources:
             self._keep_local()
         if self.imu:
@@ -308,14 +312,14 @@ class EgoMotion:
         if not is_standing:
             sources.tally("sliding", chi_squares[len(speeds) :][:2].max(), step.span_s)
 
-    def _fuse_scan(self) -> bool:
-        """Whether a match was waiting, and its time has come."""
-        scans, step = self.scans, self._step
-        if not (scans and scans.is_waiting) or (step and scans.matched_s - self.time_s > step.span_s):
-            return False
-        scans.fuse(step)
-        self._keep_local()
-        return True
+    def _fuse_scans(self) -> bool:
+        """Whether the time of any match has come."""
+        scans, step, is_due = self.scans, self._step, False
+        while scans and scans.waiting and not (step and scans.waiting[0][0] - self.time_s > step.span_s):
+            scans.fuse(step)
+            self._keep_local()
+            is_due = True
+        return is_due
 
     def _keep_local(self) -> None:
         """Only where the pose is at its surest. In hindsight, corrections are to reach all the way back."""

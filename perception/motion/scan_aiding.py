@@ -1,9 +1,13 @@
 """What the LiDAR gives the filter: each matched scan's pose, and the vertical from its walls."""
 
 import math
+from collections import deque
+from dataclasses import replace
+from operator import itemgetter
 
 from ...core.arrays import Floats
 from ...core.measurements import Scan
+from ...core.pose import Pose
 from ..scales import FRESH_S, SWEEP_S
 from . import constraints
 from .kalman import GATE, Kalman
@@ -29,7 +33,8 @@ class ScanAiding:
         self.place, self._blind_m = place, blind_m
         self.matcher: LidarOdometry | None = None  # with none, the scans' map begins anew
         self.matched_s = self._looked_m = -math.inf
-        self.is_waiting = False
+        self.waiting: deque[tuple[float, Step | None]] = deque()
+        self._rejected: Pose | None = None  # the latest match against the filter, if it was not believed
 
     def match(self, scan: Scan, twist: Floats | None, *, is_reckoned: bool, polishes: bool) -> Step | None:
         """`twist` is the car's during the sweep. A scan that `is_reckoned` starts from the filter's pose."""
@@ -38,27 +43,32 @@ class ScanAiding:
             self.matcher = LidarOdometry(
                 self.place.vehicle_from_lidar, polishes=polishes, blind_m=self._blind_m
             )
-        elif is_reckoned:
+        elif is_reckoned and not self.waiting:
             guess = pose_at(self._kalman.x[MAP]).inverse() @ self._odometry.at(scan.time_s).odom_from_vehicle
         self.matcher.register(scan, guess, twist)
         self.matched_s = scan.time_s
         return self.matcher.step
 
     def fuse(self, motion: Kinematics | None) -> None:
-        """The latest match. `motion` is the filter's latest step."""
-        kalman, sources, step = self._kalman, self._sources, self.matcher and self.matcher.step
-        scan, self.is_waiting = ScanPose(kalman, self._odometry, motion, self.matched_s), False
+        """The first match that waits. `motion` is the filter's latest step."""
+        kalman, sources, (time_s, step) = self._kalman, self._sources, self.waiting.popleft()
+        scan = ScanPose(kalman, self._odometry, motion, time_s)
+        rejected, self._rejected = self._rejected, None
         if step and motion:
-            chi_square = kalman.chi_square(observation := scan.observe(step)).max()
+            # After a wrong match, the next may stay with it or come back to the map.
+            steps = [step, replace(step, moved=rejected @ step.moved)] if rejected else [step]
+            tried = [(kalman.chi_square(seen := scan.observe(each)).max(), seen, each) for each in steps]
+            chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
             is_believed = chi_square < GATE or sources.failing_s["scans"] > 0 or not motion.has_rate.all()
-            if chi_square > GATE and is_believed:
-                scan.give_way(step)
-            if is_believed:
-                kalman.update(observation)
-                sources.hear("lidar", self.matched_s)
             sources.tally("scans", chi_square * motion.has_rate.any(), min(step.span_s, FRESH_S))
-            step = step if is_believed else None
+            if not is_believed:
+                self._rejected, step = scan.missed(step), None
+            else:
+                if chi_square > GATE:
+                    scan.give_way(step)
+                kalman.update(observation)
+                sources.hear("lidar", time_s)
         elif "lidar" in sources.heard_s or "wheels" in sources:
             sources.tally("scans", math.inf, SWEEP_S)
         scan.anchor(step)

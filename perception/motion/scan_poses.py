@@ -47,6 +47,10 @@ class ScanPose:
         information = np.linalg.solve(np.eye(6) + step.information * _MATCH_SIGMA**2, step.information)
         return Observation.informed(self._miss(filtered, step), jacobian, information)
 
+    def missed(self, step: Step) -> Pose:
+        """The matched pose, from the filter's."""
+        return pose_of(self._miss(self._by_filter(), step))
+
     def give_way(self, step: Step) -> None:
         """Widen the filter's motion by as much as it misses this scan."""
         miss, variances = self._miss(self._by_filter(), step), np.zeros(SIZE)

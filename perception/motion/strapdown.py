@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...core.measurements import GRAVITY_MPS2
 from .imu import Increment
-from .kalman import GATE, Kalman
+from .kalman import GATE, Kalman, Observation
 from .state import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -37,6 +37,7 @@ from .twists import rotation_at, skew, turn_by_angles
 _GYRO_BIAS_WALK, _ACCEL_BIAS_WALK = math.radians(0.002), 0.0005  # per √s
 # What a parking car does where nothing measures it: standard deviations, and how long a value lasts.
 _FREE_RATE_RPS, _FREE_MPS2, _LASTS_S = np.radians([1.5, 3.0, 18.0]), 1.0, 1.5
+_UNSEEN_TURNS = 0.02  # of the time, a car turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +145,11 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     )
 
 
-_UNSEEN_TURNS = 0.02  # of the time, a car turns
+def gyro_again(x: Floats, vehicle_from_imu: Floats, gyro_rps: Floats) -> Observation:
+    """The first reading after a gap, which also tells how the car has turned towards the gap's end."""
+    rate = vehicle_from_imu @ np.nan_to_num((gyro_rps - x[GYRO_BIAS]) * x[GYRO_SCALE])
+    is_read = vehicle_from_imu**2 @ np.isfinite(gyro_rps) > 0.5
+    return Observation.of((rate - x[RATE]) * is_read, rows_of(RATE) * is_read[:, None], _FREE_RATE_RPS[1] ** 2)
 
 
 def _let_free_axes_change(kalman: Kalman, dt: float, has_rate: Bools, has_force: Bools) -> None:
