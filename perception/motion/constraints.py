@@ -28,7 +28,7 @@ from .twists import rotation_at, skew, turn_by_angles
 
 _SLIDING_MPS, _SLIDING_RAD = 0.01, 0.002  # the body on its springs; and for each m/s of speed
 _SLIP_RAD_PER_MPS2 = 0.004  # the rear tyres' slip angle in a turn
-_PIVOT_M = 0.3  # how far from the rear axle's contact the body may pitch and roll
+_PIVOT_M = 0.3  # how far from the rear axle's contact the body may pitch, roll and turn
 _STANDING_MPS, _STANDING_RPS = 0.003, math.radians(0.02)
 _LIFT_MPS = 0.1  # the slowest car lifts go a little faster
 
@@ -53,9 +53,8 @@ def no_slide(x: Floats, step: Kinematics, suspension: Suspension, wheelbase_m: f
     up += forward * squat_rad - q * wheelbase_m / 2 - p * curvature_per_m * wheelbase_m**2 / 3
     jacobian = step.velocity_jacobian[1:].copy()
     jacobian[1] += forward * by_squat - step.rate_jacobian[1] * wheelbase_m / 2
-    density = (
-        _SLIDING_MPS**2 + (_SLIDING_RAD * forward) ** 2 + np.square([_SLIP_RAD_PER_MPS2 * forward**2 * r, 0])
-    )
+    slip_mps = r * math.hypot(_SLIP_RAD_PER_MPS2 * forward**2, _PIVOT_M)
+    density = _SLIDING_MPS**2 + (_SLIDING_RAD * forward) ** 2 + np.square([slip_mps, 0])
     return Observation.of([-left, -up], jacobian, density / step.span_s + swing_variance(x, step)[1:])
 
 

@@ -46,6 +46,7 @@ class ImuPlace:
             self._given_rad, sigma_rad = -turn_of(self.first), ROAD_RAD
             spread_rad = max(math.hypot(*self._given_rad), ROAD_RAD)
             turn_rad = self._given_rad * ROAD_RAD**2 / (ROAD_RAD**2 + spread_rad**2)
+            self.is_askew = math.dist(turn_rad, self._given_rad) > _ASKEW_RAD
             wide_rad = min(spread_rad, _STEEPEST_RAD / 3)
             kalman.reset(IMU_TURN, turn_rad, (wide_rad, wide_rad, kalman.sigma(IMU_TURN.stop - 1)))
         x, y, z = self.vehicle_from_imu @ up

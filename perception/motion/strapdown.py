@@ -149,7 +149,9 @@ def gyro_again(x: Floats, vehicle_from_imu: Floats, gyro_rps: Floats) -> Observa
     """The first reading after a gap, which also tells how the car has turned towards the gap's end."""
     rate = vehicle_from_imu @ np.nan_to_num((gyro_rps - x[GYRO_BIAS]) * x[GYRO_SCALE])
     is_read = vehicle_from_imu**2 @ np.isfinite(gyro_rps) > 0.5
-    return Observation.of((rate - x[RATE]) * is_read, rows_of(RATE) * is_read[:, None], _FREE_RATE_RPS[1] ** 2)
+    return Observation.of(
+        (rate - x[RATE]) * is_read, rows_of(RATE) * is_read[:, None], _FREE_RATE_RPS[1] ** 2
+    )
 
 
 def _let_free_axes_change(kalman: Kalman, dt: float, has_rate: Bools, has_force: Bools) -> None:
