@@ -1,80 +1,95 @@
-"""What the camera's geometry gives on simulated approaches: with IMU and wheels, and beside a 16-beam LiDAR.
+"""What the camera tells the car: on simulated approaches to one ramp, and on whole visits.
 
-python benchmarks/camera.py [--drives 28] [--seed N] [--cache out/camera] [--model FILE | --true-masks] [-v]
+python benchmarks/camera.py [--approaches 28] [--visits 8] [--seed N] [--model FILE] [--use SENSORS...]
+python benchmarks/camera.py --held-out-styles --seed 150000   for the figures of `likelihood.py`
+python benchmarks/camera.py DRIVE...                          any folders with a truth
 
-The drives are kept in the cache, so a second run with another model costs about a third of the first.
+The drives are kept in --cache, so a second run with another model costs about a third of the first.
 """
 
 import argparse
+import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 
-import cv2
 import numpy as np
+from masks import summary, view_of
 from seeds import HELD_OUT
 
-from rampsight.core import Estimate, Image, Rig
+from rampsight.core import Estimate, Image, Ramp, Rig
 from rampsight.datasets import open_recording, simulate
+from rampsight.datasets.labelled.scores import Overlap
+from rampsight.datasets.simulation.styles import HELD_OUT_STYLES
 from rampsight.datasets.truth import Truth
 from rampsight.evaluation.comparison.ground_truth import Known
-from rampsight.evaluation.comparison.matching import judge, targets_at
+from rampsight.evaluation.comparison.matching import Target, judge, pair_up, targets_at
 from rampsight.evaluation.comparison.visit import VisitTally
-from rampsight.perception import Pipeline, Segmentation, Segmenter
+from rampsight.perception import CameraDetector, Pipeline, Segmenter
+from rampsight.perception.camera.likelihood import Sighting
 
 KINDS = ("up", "steep", "corridor", "angled", "gentle", "offset", "sloped-ceiling")
 KINDS += ("up", "double", "decoy", "helix", "pair", "down", "decoy")
+LAYOUTS = ("split-level", "stacked", "spiral", "underground")
 CEILINGS = ("parallel", "flat", "beamed")
-RATES = {"camera_hz": 2.5, "lidar_hz": 2.5, "imu_hz": 50, "wheels_hz": 25}  # low: casting rays costs most
-USES = ("camera,imu,wheels", "lidar,imu,wheels", "lidar,camera,imu,wheels")
+SENSORS = {"rig": "random", "lidar": "vlp16", "columns": 900, "lidar_hz": 2.5, "imu_hz": 50, "wheels_hz": 25}
+APPROACH = {"manoeuvre": "approach", "approach_m": 30, "rest_s": 0.7, "camera_hz": 2.5}
+VISIT = {"street_m": 0, "storeys": 2, "camera_hz": 3, "image_size": (416, 234)}
+CAMERA = "camera,imu,wheels"
 
-Scores = defaultdict[str, list[float]]
-Masker = Callable[[Image, Truth], Segmentation]
+Scores = defaultdict[str, list]
 
 
-def recorded(seed: int, cache: Path) -> Path:
-    if not (folder := cache / str(seed)).joinpath("truth").is_dir():
-        options = {"manoeuvre": "approach", "approach_m": 30, "rest_s": 0.7, "ceiling": CEILINGS[seed % 3]}
-        drive = simulate(seed, KINDS[seed % len(KINDS)], rig="random", lidar="vlp16", **options, **RATES)
-        drive.write(folder, "folder")
+class Watched(CameraDetector):
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.sightings: list[Sighting] = []
+
+    def weigh(self, sighting: Sighting) -> Ramp:
+        self.sightings.append(sighting)
+        return super().weigh(sighting)
+
+
+def recorded(seed: int, kind: str, options: argparse.Namespace) -> Path:
+    style = HELD_OUT_STYLES[(seed + seed // 4) % 2] if options.held_out_styles else "lamps"
+    if not (folder := options.cache / f"{seed}-{kind}-{style}").joinpath("truth").is_dir():
+        scenario = VISIT if kind in LAYOUTS else APPROACH | {"ceiling": CEILINGS[seed % 3]}
+        simulate(seed, kind, style=style, **SENSORS, **scenario).write(folder, "folder")
     return folder
 
 
-def masker(model: Path | None, *, is_true: bool) -> Masker:
-    network = Segmenter(model)
-
-    def true_mask(image: Image, truth: Truth) -> Segmentation:
-        mask = np.asarray(truth.mask(image.time_s), np.float32)
-        probability = cv2.resize(mask, network.card.size, interpolation=cv2.INTER_AREA)
-        return Segmentation(probability, mask.shape[::-1])
-
-    return true_mask if is_true else lambda image, _: network.segment(image.rgb)
-
-
-def score_drive(folder: Path, mask_of: Masker) -> dict[str, Scores]:
-    recording, truth = open_recording(folder), Truth.load(folder / "truth")
-    rig, scores = recording.rig, {use: Scores(list) for use in USES}
-    pipelines = {use: Pipeline(rig, sensors=use.split(",")) for use in USES}
-    tallies = {use: VisitTally(truth, rig) for use in USES}
+def score_drive(folder: Path, network: Segmenter, uses: list[str]) -> dict[str, Scores]:
+    sensors, truth = list(set(",".join(uses).split(","))), Truth.load(folder)
+    recording, scores = open_recording(folder, None, sensors), {use: Scores(list) for use in uses}
+    rig, watched = recording.rig, Watched(recording.rig)
+    pipelines = {
+        use: Pipeline(rig, sensors=use.split(","), camera_detector=watched if use == CAMERA else None)
+        for use in uses
+    }
+    tallies = {use: VisitTally(truth, rig) for use in uses}
     for measurement in recording:
-        mask = mask_of(measurement, truth) if isinstance(measurement, Image) else None
+        time_s, mask = measurement.time_s, None
+        if isinstance(measurement, Image):
+            mask, true = network.segment(measurement.rgb, pipelines[uses[0]].horizon), truth.mask(time_s)
+            overlap = Overlap.of(mask.mask > 0, true.view(np.uint8))
+            for group in ("masks", f"masks: {view_of(truth, rig, time_s, true)}"):
+                scores[uses[0]][group].append(overlap)
         for use, pipeline in pipelines.items():
             estimate = pipeline.push(measurement, segmentation=mask)
             if estimate and measurement.sensor == use.split(",")[0]:
                 score_frame(scores[use], estimate, truth, rig)
-                scores[use]["misplaced"].append(bool(tallies[use].add(estimate)))
+                scores[use]["false"].append(bool(tallies[use].add(estimate)))
+        while watched.sightings:
+            score_sighting(scores[CAMERA], watched.sightings.pop(), time_s, truth, rig)
+    for use, pipeline in pipelines.items():
+        scores[use] |= tallies[use].finish(pipeline.ramp_map()).first_listed_m
     return scores
 
 
 def score_frame(scores: Scores, estimate: Estimate, truth: Truth, rig: Rig) -> None:
     """As `rampsight evaluate` judges it. A ramp that is hidden or missed counts against every share."""
-    known = [Known(ramp) for ramp in truth.ramps]
-    verdicts = judge(
-        estimate.ramps, targets_at(known, estimate.time_s, truth.trajectory.at(estimate.time_s), rig)
-    )
-    scores["false"].append(any(verdict.true is None for verdict in verdicts))
-    for verdict in verdicts:
+    known, time_s = [Known(ramp) for ramp in truth.ramps], estimate.time_s
+    for verdict in judge(estimate.ramps, targets_at(known, time_s, truth.trajectory.at(time_s), rig)):
         if verdict.true is None or verdict.true.direction != "up" or verdict.true.distance_m < 3:
             continue
         if verdict.true.distance_m >= 15:
@@ -87,36 +102,90 @@ def score_frame(scores: Scores, estimate: Estimate, truth: Truth, rig: Rig) -> N
         scores["angle"] += [errors["angle_rmse_deg"] ** 2] if "angle_rmse_deg" in errors else []
 
 
-def row(scores: Scores) -> str:
-    def mean(name: str) -> float:
-        return float(np.mean(scores[name])) if scores[name] else math.nan
+def score_sighting(scores: Scores, sighting: Sighting, time_s: float, truth: Truth, rig: Rig) -> None:
+    """Before the tracker: whether it is real, and its errors in sigmas."""
+    vehicle_from_world, ramp = truth.trajectory.at(time_s).inverse(), sighting.ramp
+    ends = (end for each in truth.ramps for end in (each, each.from_far_end()))
+    targets = [Target(end.seen_from(vehicle_from_world, rig.bumper_m, 0), None) for end in ends]
+    true = next((targets[index].ramp for index in pair_up([ramp], targets)), None)
+    scores["sightings"].append((sighting, true is not None))
+    for name in ("distance_m", "heading_deg", "angle_deg", "width_m"):
+        if true and sighting.probability > 0.5 and getattr(ramp, name) is not None:
+            scores[name].append(
+                math.remainder(getattr(ramp, name) - getattr(true, name), 360) / getattr(ramp.sigma, name)
+            )
 
-    near = " | ".join(f"{mean(name):.0%}" for name in ("found", "within", "has angle"))
-    false = " | ".join(f"{mean(name):.1%}" for name in ("false", "misplaced"))
-    return f"{near} | {math.sqrt(mean('angle')):.2f}° | {mean('found far'):.0%} | {false}"
+
+def mean(values: list) -> float:
+    return float(np.mean(values)) if values else math.nan
+
+
+def row(scores: Scores) -> str:
+    near = " | ".join(f"{mean(scores[name]):.0%}" for name in ("found", "within", "has angle"))
+    firsts = " | ".join(
+        f"{np.median(scores[way] or math.nan):.1f} m ({len(scores[way])})" for way in ("up", "down")
+    )
+    far = f"{math.sqrt(mean(scores['angle'])):.2f}° | {mean(scores['found far']):.0%}"
+    return f"{near} | {far} | {firsts} | {mean(scores['false']):.1%} of {len(scores['false'])}"
+
+
+def report_sightings(scores: Scores) -> None:
+    sightings = scores["sightings"]
+    for low, high in ((0, 0.2), (0.2, 0.5), (0.5, 0.8), (0.8, 0.95), (0.95, 1)):
+        inside = [(each.probability, real) for each, real in sightings if low <= each.probability < high]
+        stated, real = (mean([each[column] for each in inside]) for column in (0, 1))
+        print(f"Stated {stated:.2f}, real {real:.2f}, of {len(inside)}")
+    for finding in (None, "sloped", "level", "nothing"):
+        odds, real = np.reshape(
+            [(each.log_odds, real) for each, real in sightings if each.finding == finding], (-1, 2)
+        ).T
+        shifts = np.linspace(-8, 8, 161)  # the likeliest, with one real and one false sighting added
+        signs, odds = np.append(2 * real - 1, (1, -1)), np.append(odds, (0, 0))
+        shift = shifts[np.logaddexp(0, -signs * (odds + shifts[:, None])).sum(axis=1).argmin()]
+        print(f"Finding {finding}: {real.sum():.0f} real of {len(real)}, log odds {shift:+.1f}")
+    for name in ("distance_m", "heading_deg", "angle_deg", "width_m"):
+        errors = np.abs(scores[name] or math.nan)
+        print(
+            f"{name}: {np.mean(errors < 1):.0%} within σ, {np.mean(errors < 2):.0%} in 2σ, of {errors.size}"
+        )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--drives", type=int, default=2 * len(KINDS), help="the kinds take turns")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("drives", nargs="*", type=Path)
+    parser.add_argument("--approaches", type=int, default=2 * len(KINDS), help="the kinds take turns")
+    parser.add_argument("--visits", type=int, default=2 * len(LAYOUTS), help="the layouts take turns")
     parser.add_argument("--seed", type=int, default=HELD_OUT, help="the first")
+    parser.add_argument("--held-out-styles", action="store_true", help="render as no model has seen it")
     parser.add_argument("--cache", type=Path, default=Path("out/camera"), help="where the drives are kept")
     parser.add_argument("--model", type=Path)
-    parser.add_argument("--true-masks", action="store_true", help="the simulator's, to judge geometry alone")
+    parser.add_argument("--use", nargs="+", default=[CAMERA, "lidar,imu,wheels", "lidar,camera,imu,wheels"])
     parser.add_argument("-v", action="store_true", help="print each drive")
     options = parser.parse_args()
-    mask_of, totals = masker(options.model, is_true=options.true_masks), {use: Scores(list) for use in USES}
-    for seed in range(options.seed, options.seed + options.drives):
-        for use, scores in score_drive(recorded(seed, options.cache), mask_of).items():
-            for name, values in scores.items():
-                totals[use][name] += values
+    logging.disable(logging.WARNING)
+    network, totals = Segmenter(options.model), defaultdict(lambda: Scores(list))
+    wanted = [(options.seed + n, KINDS[n % len(KINDS)]) for n in range(options.approaches)]
+    wanted += [(options.seed + n, LAYOUTS[n % len(LAYOUTS)]) for n in range(options.visits)]
+    for folder in options.drives or (recorded(*each, options) for each in wanted):
+        kind = Truth.load(folder).survey.kind
+        for use, scores in score_drive(folder, network, options.use).items():
+            for group in ("all", *(("visits", kind) if kind in LAYOUTS else ("approaches",))):
+                for name, values in scores.items():
+                    totals[use, group][name] += values
             if options.v:
-                print(seed, KINDS[seed % len(KINDS)], use, row(scores), flush=True)
-    print("| Sensors | Up-ramps at 3-15 m: found | entry within 10 % | with an angle | its RMSE ", end="")
-    print("| At 15-30 m: found | Frames with a false ramp | or one 3 m off |")
-    for use, scores in totals.items():
-        print(f"| {use} | {row(scores)} |")
-    print(", ".join(f"{len(totals[USES[0]][name])} {name}" for name in ("found", "found far", "false")))
+                print(folder.name, use, row(scores), flush=True)
+    print(
+        "| Sensors | Drives | Up-ramps at 3-15 m: found | entry within 10 % | with an angle | its RMSE ",
+        end="",
+    )
+    print("| At 15-30 m: found | First listed: up | down | Frames with a false ramp |")
+    for (use, group), scores in sorted(totals.items()):
+        print(f"| {use} | {group} | {row(scores)} |")
+    for group in ("approaches", "visits"):
+        for name, overlaps in sorted(totals[options.use[0], group].items()):
+            if name.startswith("masks"):
+                print(f"{group}, {name}: {summary(overlaps)}")
+    report_sightings(totals[CAMERA, "all"])
 
 
 if __name__ == "__main__":

@@ -94,7 +94,11 @@ def score(load: Callable[[], Drive], uses: Sequence[str]) -> list[Result]:
     drive, sensors = load(), set(",".join(uses).split(","))
     runs, network = [Run(drive, use) for use in uses], Segmenter() if "camera" in sensors else None
     for measurement in drive.measurements(sensors):
-        mask = network.segment(measurement.rgb) if isinstance(measurement, Image) else None
+        mask = (
+            network.segment(measurement.rgb, runs[0].pipeline.horizon)
+            if isinstance(measurement, Image)
+            else None
+        )
         for run in runs:
             run.push(measurement, mask)
     return [run.result() for run in runs]

@@ -26,9 +26,11 @@ def export(
     ],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The ONNX file to write, or a set's folder.")],
     int8: Annotated[bool, typer.Option("--int8", help="Quantise, and show what it gains and costs.")] = False,
-    threshold: Annotated[float | None, typer.Option(help="A pixel above it is ramp.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="A pixel above it is ramp; by default the run's.")
+    ] = None,
     peak: Annotated[
-        float | None, typer.Option(help="Drop regions that nowhere exceed it: fewer false ramps.")
+        float | None, typer.Option(help="Drop regions that nowhere exceed it; by default the run's.")
     ] = None,
     format: Annotated[str | None, typer.Option(metavar="yolo|coco|masks", help="Write a set so.")] = None,
     seed: Annotated[int | None, typer.Option(help="For a set's split, as in `train`; 0.")] = None,

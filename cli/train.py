@@ -2,11 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .options import AsJson, ClassNames, OutFolder
+
+if TYPE_CHECKING:
+    from ..datasets.labelled.scores import MaskScores
+    from ..training.entry_scores import EntryScores
 
 
 def train(
@@ -20,7 +24,9 @@ def train(
     ] = None,
     minutes: Annotated[float | None, typer.Option(help="The time budget.")] = None,
     steps: Annotated[int | None, typer.Option(help="The budget in batches; 4000 without --minutes.")] = None,
-    architecture: Annotated[str | None, typer.Option(help="fast (the default), resnet18 or lraspp.")] = None,
+    architecture: Annotated[
+        str | None, typer.Option(help="geometric (the default), fast, resnet18 or lraspp.")
+    ] = None,
     start_from: Annotated[
         str | None,
         typer.Option(
@@ -29,7 +35,7 @@ def train(
         ),
     ] = None,
     size: Annotated[
-        str | None, typer.Option(metavar="WxH", help="The network's input; 384x224 for fast.")
+        str | None, typer.Option(metavar="WxH", help="The network's input; 384x224 by default.")
     ] = None,
     batch: Annotated[int | None, typer.Option(help="Images in a step, for each process; 8.")] = None,
     learning_rate: Annotated[
@@ -71,15 +77,24 @@ def train(
     if as_json:
         typer.echo(json.dumps(outcome.to_json()))
         return
-    scores, ending = outcome.scores, ", stopped early" if outcome.stopped_early else ""
+    from ..training.history import WORSE
+
+    ending = ", stopped early" if outcome.stopped_early else ""
     frames = "held-out drives" if outcome.held_out else "drives that were trained on"
     frames = "a held-out stretch of the drive" if outcome.is_stretch else frames
-    if before := outcome.scores_before:
-        typer.echo(f"Before fine-tuning: IoU {before.iou:.3f} ({before.frame_iou:.3f} by frame).")
-    typer.echo(
-        f"{outcome.steps} steps in {outcome.minutes:.1f} min on {outcome.device}{ending}.\n"
-        f"Best at step {outcome.best_step}, on {frames}: IoU {scores.iou:.3f} "
-        f"({scores.frame_iou:.3f} by frame), "
-        f"a false ramp in {scores.false_ramps} of {scores.empty_frames} empty frames.\n"
-        f"Report: {out / 'report.html'}"
-    )
+    if outcome.scores_before:
+        typer.echo(f"Before fine-tuning: {_told(outcome.scores_before, outcome.entries_before)}.")
+    typer.echo(f"{outcome.steps} steps in {outcome.minutes:.1f} min on {outcome.device}{ending}.")
+    typer.echo(f"Best at step {outcome.best_step}, on {frames}: {_told(outcome.scores, outcome.entries)}.")
+    if outcome.is_worse:
+        typer.echo(WORSE)
+    typer.echo(f"Report: {out / 'report.html'}")
+
+
+def _told(scores: "MaskScores", entries: "EntryScores | None") -> str:
+    parts = [f"IoU {scores.iou:.3f} ({scores.frame_iou:.3f} by frame)"]
+    if scores.empty_frames:
+        parts.append(f"a false ramp in {scores.false_ramps} of {scores.empty_frames} empty frames")
+    if entries and (labelled := entries.found + entries.missed):
+        parts.append(f"{entries.found} of {labelled} entries found and {entries.false} false")
+    return ", ".join(parts)

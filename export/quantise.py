@@ -1,5 +1,6 @@
 """Static INT8 quantisation, in the one form that TensorRT reads as well as the CPU."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -7,25 +8,24 @@ import onnx
 from onnxruntime import quantization
 
 from ..core.arrays import Floats
-from ..models.card import INPUT_NAME
 
 
 class _Frames(quantization.CalibrationDataReader):
-    def __init__(self, inputs: Floats) -> None:
-        self._feeds = ({INPUT_NAME: planes[None]} for planes in inputs)
+    def __init__(self, feeds: Iterable[dict[str, Floats]]) -> None:
+        self._feeds = iter(feeds)
 
     def get_next(self) -> Any:
         return next(self._feeds, None)
 
 
-def quantise(model: Path, inputs: Floats, scratch: Path) -> onnx.ModelProto:
-    """`inputs` (N, 3, H, W) set the range of each activation."""
+def quantise(model: Path, feeds: Iterable[dict[str, Floats]], scratch: Path) -> onnx.ModelProto:
+    """`feeds` are inputs of the model, which set the range of each activation."""
     folded, quantised = scratch / "folded.onnx", scratch / "quantised.onnx"
     quantization.quant_pre_process(model, folded, skip_symbolic_shape=True)
     quantization.quantize_static(
         folded,
         quantised,
-        _Frames(inputs),
+        _Frames(feeds),
         op_types_to_quantize=[
             "Conv",
             "Clip",

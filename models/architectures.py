@@ -1,22 +1,19 @@
 """The networks, by name. Each maps normalised images to ramp logits, and has a `backbone`."""
 
-import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import torch
 from torch import Tensor, nn
 
 from ..core.arrays import Vector
 from ..core.errors import InputError, require
 from .card import ModelCard
 from .fast import FastNet, Merge, enlarged, ramp_logit
+from .geometric import GeometricNet
 from .imagenet import read_imagenet
 
 SIDE_STEP = 32  # the networks' coarsest stride
-
-_log = logging.getLogger(__name__)
 
 
 class Lraspp(nn.Module):
@@ -33,8 +30,10 @@ class Lraspp(nn.Module):
         return enlarged(self.classifier(self.backbone(images)), 8)
 
     def adopt_imagenet(self, weights: Mapping[str, Tensor]) -> None:
+        """timm's MobileNetV3 holds the same tensors in the same order, under names of its own."""
+        names = require("timm", "train").create_model("mobilenetv3_large_100").state_dict()
         self.backbone.load_state_dict(
-            {name: weights[f"features.{name}"] for name in self.backbone.state_dict()}
+            {ours: weights[theirs] for ours, theirs in zip(self.backbone.state_dict(), names, strict=False)}
         )
 
 
@@ -59,23 +58,10 @@ class Resnet18(nn.Module):
         self.backbone.load_state_dict({name: weights[name] for name in self.backbone.state_dict()})
 
 
-def _torchvision_cache() -> dict[str, Tensor] | None:
-    from torchvision.models import MobileNet_V3_Large_Weights
-
-    path = Path(torch.hub.get_dir(), "checkpoints", Path(MobileNet_V3_Large_Weights.IMAGENET1K_V1.url).name)
-    if path.is_file():
-        return torch.load(path, map_location="cpu", weights_only=True)
-    _log.warning(
-        "LR-ASPP has no ImageNet weights to start from. To fetch them, run once: "
-        "python -c \"import torchvision; torchvision.models.mobilenet_v3_large(weights='IMAGENET1K_V1')\""
-    )
-    return None
-
-
 @dataclass(frozen=True)
 class Architecture:
     blank: Callable[[], FastNet | Lraspp | Resnet18]  # to load weights into
-    encoder: str | None  # the name of its ImageNet weights on Hugging Face; None where torchvision has them
+    encoder: str  # the name of its ImageNet weights on Hugging Face
     size: tuple[int, int]  # the default width and height
     mean: Vector
     std: Vector
@@ -86,24 +72,23 @@ class Architecture:
         """With its own ImageNet weights, or with those of another name on Hugging Face or of a folder."""
         network, source = self.blank(), source or self.encoder
         try:
-            if weights := read_imagenet(source) if source else _torchvision_cache():
-                network.adopt_imagenet(weights)
+            network.adopt_imagenet(read_imagenet(source))
         except (KeyError, RuntimeError) as error:
-            remedy = (
-                f"Choose their --architecture, or give weights like {self.encoder or 'those of torchvision'}."
-            )
-            raise InputError(
-                source or "torchvision's cache", "holds another encoder's weights", remedy
-            ) from error
+            remedy = f"Choose their --architecture, or give weights like {self.encoder}."
+            raise InputError(source, "holds another encoder's weights", remedy) from error
         return network
 
 
 _IMAGENET_RGB = (123.675, 116.28, 103.53), (58.395, 57.12, 57.375)  # mean and standard deviation
+_FAST = Architecture(
+    FastNet, "timm/tf_efficientnet_lite0.in1k", (384, 224), (127, 127, 127), (128, 128, 128), True, 0.3
+)
 ARCHITECTURES = {
-    "fast": Architecture(
-        FastNet, "timm/tf_efficientnet_lite0.in1k", (384, 224), (127, 127, 127), (128, 128, 128), True, 0.3
+    "geometric": replace(_FAST, blank=GeometricNet),
+    "fast": _FAST,
+    "lraspp": Architecture(
+        Lraspp, "timm/mobilenetv3_large_100.ra_in1k", (512, 288), *_IMAGENET_RGB, False, 0.5
     ),
-    "lraspp": Architecture(Lraspp, None, (512, 288), *_IMAGENET_RGB, False, 0.5),
     "resnet18": Architecture(Resnet18, "timm/resnet18.a1_in1k", (384, 224), *_IMAGENET_RGB, True, 0.2),
 }
 

@@ -19,6 +19,7 @@ SHIPPED_MODEL = Path(__file__).with_name("ramp.onnx")
 MODEL_VERSION = 1
 METADATA_KEY = "rampsight"
 INPUT_NAME, OUTPUT_NAME = "image", "probability"  # (1, 3, H, W) and (1, 1, H, W), both float32
+RAYS_NAME, CELLS_NAME = "rays", "cells"  # a model with entries also has these; see `cells`
 MODEL_REMEDY = "Give a file that `rampsight export` wrote."
 
 Side = Annotated[int, Field(ge=32, le=4096)]
@@ -30,6 +31,16 @@ def wrapping(model: Path) -> str:
         "rampsight", "export", model, "--class", "N", "--out", model.with_name(f"{model.stem}-ramp.onnx")
     )
     return f"Wrap it, with the ramp's class for N: {wrap}"
+
+
+class EntryCalibration(Settings):
+    """From what a network says of an entry to what was true on frames that it was not trained on."""
+
+    gain: float = 1.0  # the log odds of a real entry are gain × those that it gives + bias
+    bias: float = 0.0
+    corner: PositiveFloat = 1.0  # each sigma, over the mean error that it expects
+    heading: PositiveFloat = 1.0
+    slope: PositiveFloat = 1.0
 
 
 class ModelCard(Settings):
@@ -45,6 +56,7 @@ class ModelCard(Settings):
     peak: Annotated[float, Field(ge=0, lt=1)] = 0.0  # a region that nowhere exceeds it is dropped
     precision: str = "float32"
     trained_on: str = ""
+    entries: EntryCalibration | None = None  # None: it gives a mask alone
 
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, str], source: Path) -> ModelCard:
@@ -59,7 +71,7 @@ class ModelCard(Settings):
         return parse_settings(cls, content, source)
 
     def to_metadata(self) -> dict[str, str]:
-        return {METADATA_KEY: self.model_dump_json()}
+        return {METADATA_KEY: self.model_dump_json(exclude_none=True)}
 
     @property
     def size(self) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The default network: the first ten blocks of EfficientNet-Lite0 under a thin decoder.
+"""The mask network: the first ten blocks of EfficientNet-Lite0 under a thin decoder.
 
 It is built to train on a CPU. The early blocks stay as ImageNet left them, which spares their backward
 pass and keeps the textures of real photos when it learns from simulated ones. Nothing depends on the
@@ -29,13 +29,13 @@ _BLOCKS = (
 )
 _STAGES = (1, 2, 2, 3, 2)  # how many of those blocks are in each
 _TAPS = (2, 4, 9)  # the last blocks at strides 4, 8 and 16
-_FROZEN_BLOCKS = 6  # all that work above stride 16
+FROZEN_BLOCKS = 6  # all that work above stride 16
 _NORM_EPSILON = 1e-3  # as EfficientNet was trained
 _TAP_GAIN = 0.15  # brings the ImageNet features to about unit variance
 _RAMP_LOGIT = -3.0  # ramps are a few per cent of all pixels; starting there spares the first steps
 
 
-class _Conv(nn.Conv2d):
+class Conv(nn.Conv2d):
     """A convolution with a fixed gain for each output: frozen batch normalisation at no cost per pixel."""
 
     gain: Tensor
@@ -64,9 +64,9 @@ class _Block(nn.Module):
     def __init__(self, inputs: int, shape: _Shape, expansion: int, dilation: int = 1) -> None:
         super().__init__()
         inner = inputs * expansion
-        self.expand = _Conv(inputs, inner) if expansion > 1 else None
-        self.depthwise = _Conv(inner, inner, shape.kernel, shape.stride, dilation, groups=inner)
-        self.project = _Conv(inner, shape.channels)
+        self.expand = Conv(inputs, inner) if expansion > 1 else None
+        self.depthwise = Conv(inner, inner, shape.kernel, shape.stride, dilation, groups=inner)
+        self.project = Conv(inner, shape.channels)
         self.residual = shape.stride == 1 and inputs == shape.channels
 
     def forward(self, features: Tensor) -> Tensor:
@@ -86,16 +86,17 @@ class _Block(nn.Module):
 class _Encoder(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.stem = _Conv(3, _STEM_CHANNELS, 3, 2)
+        self.stem = Conv(3, _STEM_CHANNELS, 3, 2)
         inputs = (_STEM_CHANNELS, *(shape.channels for shape in _BLOCKS))
         self.blocks = nn.ModuleList(
             _Block(inputs[index], shape, _EXPANSION if index else 1) for index, shape in enumerate(_BLOCKS)
         )
 
-    def forward(self, images: Tensor) -> list[Tensor]:
+    def forward(self, images: Tensor, hints: Mapping[int, Tensor] | None = None) -> list[Tensor]:
+        """`hints` are added to the input of the blocks with these numbers."""
         features, taps = functional.relu6(self.stem(images), inplace=True), []
         for index, block in enumerate(self.blocks):
-            features = block(features)
+            features = block(features + hints[index] if hints and index in hints else features)
             if index in _TAPS:
                 taps.append(features * _TAP_GAIN)
         return taps
@@ -106,7 +107,7 @@ class Merge(nn.Module):
 
     def __init__(self, coarse: int, fine: int, outputs: int) -> None:
         super().__init__()
-        self.coarse, self.fine = _Conv(coarse, outputs), _Conv(fine, outputs)
+        self.coarse, self.fine = Conv(coarse, outputs), Conv(fine, outputs)
         self.mix = _Block(outputs, _Shape(outputs, 3, 1), expansion=1)
 
     def forward(self, coarse: Tensor, fine: Tensor) -> Tensor:
@@ -121,13 +122,13 @@ class FastNet(nn.Module):
         self.backbone = _Encoder()
         # A ramp's surface looks like any floor: the walls, kerbs and ceiling around it tell them apart.
         self.context = nn.Sequential(
-            nn.AvgPool2d(2), _Conv(112, 96), *(_Block(96, _Shape(96, 5, 1), expansion=2) for _ in range(3))
+            nn.AvgPool2d(2), Conv(112, 96), *(_Block(96, _Shape(96, 5, 1), expansion=2) for _ in range(3))
         )
         self.merges = nn.ModuleList([Merge(96, 112, 64), Merge(64, 40, 32), Merge(32, 24, 16)])
         self.logit = ramp_logit(16)
         # On a CPU the gradient of a depthwise kernel costs more than that of the layers around it.
         blocks = self._encoder_blocks()
-        for module in (self.backbone.stem, *blocks[:_FROZEN_BLOCKS], *(block.depthwise for block in blocks)):
+        for module in (self.backbone.stem, *blocks[:FROZEN_BLOCKS], *(block.depthwise for block in blocks)):
             module.requires_grad_(False)
 
     def forward(self, images: Tensor) -> Tensor:

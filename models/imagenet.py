@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, require
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _FILES = ("model.safetensors", "pytorch_model.bin")  # as Hugging Face names them
+_SAFE_TORCH = "2.10"  # CVE-2025-32434 and CVE-2026-24747
 
 
 def weights_file(folder: Path) -> Path | None:
@@ -23,11 +25,24 @@ def read_imagenet(source: str | Path) -> dict[str, Tensor]:
     remedy = f"Give a folder that holds the encoder's {_FILES[0]}."
     if path is None:
         raise InputError(source, "holds no weights", remedy)
-    torch, safetensors = require("torch", "train"), require("safetensors.torch", "train")
+    return dict(read_tensors(path, remedy))
+
+
+def read_tensors(path: Path, remedy: str) -> Any:
+    """The content of a safetensors or a PyTorch file, as long as it is only tensors and plain values."""
+    torch, is_pickle = require("torch", "train"), path.suffix != ".safetensors"
+    if is_pickle and torch.__version__ < _SAFE_TORCH:  # a vendor's build gets past the package's floor
+        cause = f"is not opened, because PyTorch {torch.__version__} could run code from it"
+        raise InputError(path, cause, f"Install torch {_SAFE_TORCH} or later.")
+    load = (
+        partial(torch.load, map_location="cpu", weights_only=True)
+        if is_pickle
+        else require("safetensors.torch", "train").load_file
+    )
     try:
-        if path.name == _FILES[0]:
-            return safetensors.load_file(path)
-        return dict(torch.load(path, map_location="cpu", weights_only=True))
+        return load(path)
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", remedy) from error
     except Exception as error:  # a damaged archive or pickle can raise nearly anything
         raise InputError(path, "is damaged, or holds more than tensors", remedy) from error
 

@@ -7,15 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import onnx
 import torch
 from torch import Tensor, nn
 
-from ..core.arrays import Pixels
+from ..core.arrays import Floats, Pixels
 from ..core.errors import InputError
 from ..core.io.files import replacing
 from .architectures import architecture_named
 from .card import MODEL_REMEDY, ModelCard
+from .cells import CELL_PX
+from .fast import FastNet
+from .geometric import GeometricNet
+from .imagenet import read_tensors
 
 WEIGHTS_VERSION = 1
 BEST_WEIGHTS = "best.pt"  # in a run's folder
@@ -31,9 +36,17 @@ class Trained:
     training_images: Pixels  # (N, H, W, 3), to calibrate INT8 on
     validation_images: Pixels  # (M, H, W, 3), to check an export on
     validation_labels: Pixels  # (M, H, W)
+    validation_rays: Floats | None = None  # (M, 3, H / 8, W / 8)
+
+    @property
+    def rays(self) -> Floats:
+        """Of the validation frames; zero where the horizon is not known."""
+        count, height, width = self.validation_labels.shape
+        unknown = np.zeros((count, 3, height // CELL_PX, width // CELL_PX), np.float32)
+        return unknown if self.validation_rays is None else self.validation_rays
 
     def save(self, run: Path) -> None:
-        frames = self.training_images, self.validation_images, self.validation_labels
+        frames = self.training_images, self.validation_images, self.validation_labels, self.rays
         content = {"card": self.card.to_metadata(), "weights": self.network.state_dict()}
         save_tensors(run / BEST_WEIGHTS, {**content, "frames": [torch.from_numpy(each) for each in frames]})
 
@@ -55,12 +68,7 @@ def save_tensors(path: Path, content: dict[str, Any]) -> None:
 
 
 def load_tensors(path: Path, keys: set[str], remedy: str) -> dict[str, Any]:
-    try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
-    except OSError as error:
-        raise InputError(path, f"cannot be read ({error.strerror})", remedy) from error
-    except Exception as error:  # a damaged archive or pickle can raise nearly anything
-        raise InputError(path, "is damaged, or holds more than tensors", remedy) from error
+    content = read_tensors(path, remedy)
     if not isinstance(content, dict) or content.get("version") != WEIGHTS_VERSION or keys - set(content):
         raise InputError(path, f"is not this kind of RampSight file, in format {WEIGHTS_VERSION}", remedy)
     return content
@@ -86,14 +94,26 @@ def read_weights(path: Path) -> tuple[ModelCard, dict[str, Tensor]]:
     return card, {name.removeprefix("0."): tensor for name, tensor in weights.items()}
 
 
-def with_sigmoid(network: nn.Module) -> nn.Module:
-    """The network as it is exported, which puts "0." before the name of each weight."""
-    return nn.Sequential(network, nn.Sigmoid()).eval()
+class Exported(nn.Sequential):
+    """The network as it is exported, which puts "0." before the name of each weight.
+
+    Given no rays, it gives the probability alone.
+    """
+
+    def forward(self, input: Tensor, rays: Tensor | None = None) -> tuple[Tensor, ...]:
+        if not isinstance(self[0], GeometricNet):
+            return (self[0](input).sigmoid(),)
+        unknown = torch.zeros(1, 3, input.shape[2] // CELL_PX, input.shape[3] // CELL_PX)
+        logits, cells = self[0](input, unknown if rays is None else rays)
+        return (logits.sigmoid(),) if rays is None else (logits.sigmoid(), cells)
 
 
 def fill(network: nn.Module, weights: dict[str, Tensor], source: Path) -> None:
+    """The two networks that share `FastNet`'s layers take those from each other, and keep the rest."""
     try:
+        if isinstance(network, FastNet) and weights.keys() >= FastNet().state_dict().keys():
+            weights = {name: weights.get(name, own) for name, own in network.state_dict().items()}
         network.load_state_dict(weights)
-    except (RuntimeError, TypeError) as error:
+    except (RuntimeError, TypeError, AttributeError) as error:
         cause = "holds weights that do not fit this release's network"
         raise InputError(source, cause, "Train it again.") from error

@@ -137,7 +137,8 @@ class Engine:
 
     def _segment(self, image: Measurement) -> None:
         assert isinstance(image, Image)
-        segmentation = self._segmenter.segment(image.rgb) if self._segmenter and image.rgb.size else None
+        segmenter = self._segmenter if image.rgb.size else None
+        segmentation = segmenter and segmenter.segment(image.rgb, self._pipeline.horizon)
         self._masks.append((image, segmentation))
         self._has_frame.set()
         if segmentation:

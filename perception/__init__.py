@@ -1,6 +1,7 @@
 """The estimators and the `Pipeline`: arrays in, dataclasses out."""
 
-from .camera import CameraDetector, Segmentation, Segmenter
+from .camera.detector import CameraDetector
+from .camera.segmenter import Segmentation, Segmenter
 from .lidar import LidarDetector
 from .motion.output import Motion
 from .motion.references import GRADE_METHODS

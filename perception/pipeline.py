@@ -11,8 +11,10 @@ from ..core.measurements import SENSORS, Image, Measurement, Scan, Sensor
 from ..core.pose import Pose
 from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
-from .camera import CameraDetector, Segmentation, Segmenter
-from .camera.pairing import Exposure, Pairing
+from ..models.cells import Horizon
+from .camera.detector import CameraDetector
+from .camera.pairing import Exposure, Pairing, horizon_of
+from .camera.segmenter import Segmentation, Segmenter
 from .lidar import LidarDetector
 from .motion.odometry import OdometryPose
 from .motion.output import Motion
@@ -64,6 +66,16 @@ class Pipeline:
         return self._ego.motion
 
     @property
+    def horizon(self) -> Horizon | None:
+        """The camera's, for `Segmenter.segment`. Another thread may read it."""
+        return horizon_of(self._faults.rig.camera, self.motion)
+
+    @property
+    def camera_doubt(self) -> str | None:
+        """What most often kept the camera's masks from becoming a listed ramp."""
+        return self._pairing.detector.doubt
+
+    @property
     def elevation(self) -> ElevationMap:
         """The ground around the car, in the odom frame of the estimates."""
         return self._terrain.elevation
@@ -103,7 +115,9 @@ class Pipeline:
             return None
         if isinstance(measurement, Image):
             segmenter = self.segmenter if measurement.rgb.size else None
-            self.segmentation = segmentation or (segmenter and segmenter.segment(measurement.rgb))
+            self.segmentation = segmentation or (
+                segmenter and segmenter.segment(measurement.rgb, self.horizon)
+            )
         frame = self._sensing.admit(measurement)
         self._follow()
         if isinstance(frame, Image):
@@ -192,7 +206,7 @@ class Pipeline:
         if None not in (motion.speed_mps, motion.yaw_rate_rps, motion.roll_deg):
             self._faults.add_image(image, self._ego.odometry.at(exposed_s).odom_from_vehicle)
         if self.segmentation is not None and "camera" not in self._faults.left_out:
-            exposure = Exposure(exposed_s, self.segmentation, image.depth_m, motion, image)
+            exposure = Exposure(exposed_s, self.segmentation, motion, image)
             if seen := self._pairing.add_mask(exposure):
                 self._visit.see("camera", *seen)
 

@@ -118,6 +118,8 @@ def run(
             results.add(step)
             _note(log, step, pipeline)
         ramps, log.learnt = pipeline.ramp_map(), pipeline.learnt
+        if not any("camera" in each.ramp.sources for each in ramps.ramps):
+            log.camera_doubt = pipeline.camera_doubt
         if log.ground is None:
             _note_ground(log, pipeline)
         report = drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)

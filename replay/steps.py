@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from ..core import Estimate, Image, ImuSample, Measurement
 from ..core.jobs.progress import progress
 from ..datasets import Recording
-from ..perception import Motion, Pipeline, Segmentation, Segmenter
+from ..perception import Motion, Pipeline, Segmentation
 from ..perception.scales import PICTURE_EVERY_S
 
 _PICTURES_AHEAD = 3  # more than lie between two scans
+_AHEAD_S = 0.15  # the network is told a horizon that is no older
 _MEASUREMENTS_AHEAD = 100  # bounds the queue while the camera is silent
 
 
@@ -31,7 +32,7 @@ def replay(
     """Stream the steps, with a progress bar. Nothing is kept."""
     measurements = recording.measurements(pictures_beside_scans_s=0.0 if every_picture else PICTURE_EVERY_S)
     with progress(recording.name, recording.duration_s or None) as done:
-        for measurement, mask in _segmenting_ahead(measurements, pipeline.segmenter):
+        for measurement, mask in _segmenting_ahead(measurements, pipeline):
             if (measurement.time_s, measurement.sensor) in recording.clock_jumps[-_MEASUREMENTS_AHEAD:]:
                 pipeline.flag(measurement.sensor, "clock_jump")
             motion, segmentation = pipeline.motion, pipeline.segmentation
@@ -48,16 +49,19 @@ def replay(
 
 
 def _segmenting_ahead(
-    measurements: Iterable[Measurement], segmenter: Segmenter | None
+    measurements: Iterable[Measurement], pipeline: Pipeline
 ) -> Iterator[tuple[Measurement, Future[Segmentation] | None]]:
     """The network is half of a replay's work and releases the GIL, so it runs on a second core."""
     ahead: deque[tuple[Measurement, Future[Segmentation] | None]] = deque()
-    pictures = 0
+    segmenter, pictures = pipeline.segmenter, 0
     with ThreadPoolExecutor(1, thread_name_prefix="rampsight-network") as network:
         for each in measurements:
-            mask = (
-                network.submit(segmenter.segment, each.rgb) if segmenter and isinstance(each, Image) else None
-            )
+            mask = None
+            if segmenter and isinstance(each, Image):
+                while ahead and abs(each.time_s - ahead[0][0].time_s) > _AHEAD_S:
+                    pictures -= ahead[0][1] is not None
+                    yield ahead.popleft()
+                mask = network.submit(segmenter.segment, each.rgb, pipeline.horizon)
             ahead.append((each, mask))
             pictures += mask is not None
             while pictures > _PICTURES_AHEAD or len(ahead) > (_MEASUREMENTS_AHEAD if pictures else 0):

@@ -3,7 +3,7 @@
 import math
 import os
 import random
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -11,16 +11,28 @@ from scipy import fft
 
 from ..core.arrays import Floats, Pixels
 from ..datasets.labelled import RAMP, UNKNOWN
+from .lessons import Lesson
 
 os.environ.setdefault("NO_ALBUMENTATIONS_UPDATE", "1")  # or it asks a server for its latest version
 import albumentations
 
-ZOOM = (0.7, 1.45)  # of the focal length
+ZOOM = (0.75, 1.25)  # of the focal length
 STRETCH = 1.12  # pictures of other shapes are stretched to the network's
-NARROW_SHARE, NARROW_STRETCH = 0.25, 2.0  # and those of 4:3, or upright ones, by up to this much more
-PITCH_DEG, ROLL_DEG = 13.0, 4.0
-FOCAL_WIDTHS = 0.5  # a set does not say which lens took it: assume one that sees 90°
+NARROW_SHARE, NARROW_STRETCH = 0.15, 2.0  # and those of 4:3, or upright ones, by up to this much more
+PITCH_DEG, ROLL_DEG = 5.0, 1.5  # one sigma
+FOCAL_WIDTHS = 0.5  # where a set does not say which lens took it: one that sees 90°
+HORIZON_DEG = 0.3  # one sigma of the error of the horizon that the network is told
+NO_HORIZON_SHARE = 0.3  # of the views, which stand for photos with no rig
 AIMED_SHARE = 0.8  # of crops from a frame with a ramp, those that are sure to show some of it
+
+
+class View(NamedTuple):
+    """What the network is given, and what it should say. A batch has one more axis in front."""
+
+    rgb: Pixels
+    rays: Floats
+    labels: Pixels
+    targets: Floats
 
 
 class Augmenter:
@@ -36,7 +48,7 @@ class Augmenter:
                 _Grime(p=0.35),
                 a.MultiplicativeNoise(multiplier=(0.85, 1.15), per_channel=True, p=0.5),  # white balance
                 a.RandomGamma(gamma_limit=(65, 160), p=0.5),
-                a.RandomBrightnessContrast(brightness_limit=0.12, contrast_limit=(-0.35, 0.5), p=0.7),
+                a.RandomBrightnessContrast(brightness_limit=(-0.04, 0.1), contrast_limit=(-0.35, 0.5), p=0.7),
                 _Glare(p=0.25),
                 a.OneOf([*blurs], p=0.2),
                 _LocalContrast(p=0.5),
@@ -47,40 +59,49 @@ class Augmenter:
             ]
         )
 
-    def __call__(
-        self, rgb: Pixels, labels: Pixels, window: tuple[int, int], rng: np.random.Generator
-    ) -> tuple[Pixels, Pixels]:
+    def __call__(self, lesson: Lesson, window: tuple[int, int], rng: np.random.Generator) -> View:
         """A view of `window` (width, height) pixels. What the frame does not cover is UNKNOWN."""
-        warp = _other_camera(labels.shape[1], labels.shape[0], rng)
-        warp = _place_window(warp, labels, window, rng) @ warp
-        view = cv2.warpPerspective(rgb, warp, window, flags=cv2.INTER_LINEAR, borderValue=(127, 127, 127))
-        truth = cv2.warpPerspective(labels, warp, window, flags=cv2.INTER_NEAREST, borderValue=(UNKNOWN,))
+        warp = _other_camera(lesson, rng)
+        warp = _place_window(warp, lesson, window, rng) @ warp
+        rgb = cv2.warpPerspective(lesson.rgb, warp, window, flags=cv2.INTER_CUBIC, borderValue=(127,) * 3)
+        labels = cv2.warpPerspective(
+            lesson.labels, warp, window, flags=cv2.INTER_NEAREST, borderValue=(UNKNOWN,)
+        )
+        labels, rays = np.asarray(labels, np.uint8), lesson.rays(warp, window)
+        targets = lesson.targets(warp, labels, rays)
+        rays[2] += rays[0] * math.radians(rng.normal(0, HORIZON_DEG))
+        rays *= rng.random() >= NO_HORIZON_SHARE
         # Not `set_random_seed`: with it every transform throws the same dice, so all apply or none.
         self._appearance.set_random_state(rng, random.Random(int(rng.integers(2**31))))
-        return self._appearance(image=view)["image"], np.asarray(truth, np.uint8)
+        return View(self._appearance(image=rgb)["image"], rays, labels, targets)
 
 
-def _other_camera(width: int, height: int, rng: np.random.Generator) -> Floats:
+def _other_camera(lesson: Lesson, rng: np.random.Generator) -> Floats:
     """The homography of a turn about the lens's centre, a new focal length, and half the time a mirror."""
+    height, width = lesson.labels.shape
     focal_px = FOCAL_WIDTHS * width
     lens = np.array([[focal_px, 0, (width - 1) / 2], [0, focal_px, (height - 1) / 2], [0, 0, 1]])
-    turn = cv2.Rodrigues(np.radians(rng.uniform(-1, 1, 3) * (PITCH_DEG, 0, ROLL_DEG)))[0]
+    lens = lesson.horizon.lens.matrix if lesson.horizon else lens
+    tilt_deg = rng.normal(0, (PITCH_DEG * min(focal_px / lens[1, 1], 1), 0, ROLL_DEG))
     zoom, stretch = math.exp(rng.uniform(*np.log(ZOOM))), STRETCH ** rng.uniform(-1, 1)
     stretch *= NARROW_STRETCH ** (rng.random() ** 2 * (rng.random() < NARROW_SHARE))
-    return lens @ np.diag([rng.choice([-1, 1]) * zoom * stretch, zoom, 1]) @ turn @ np.linalg.inv(lens)
+    scale = np.diag([rng.choice([-1, 1]) * zoom * stretch, zoom, 1])
+    return lens @ scale @ cv2.Rodrigues(np.radians(tilt_deg))[0] @ np.linalg.inv(lens)
 
 
-def _place_window(warp: Floats, labels: Pixels, window: tuple[int, int], rng: np.random.Generator) -> Floats:
+def _place_window(warp: Floats, lesson: Lesson, window: tuple[int, int], rng: np.random.Generator) -> Floats:
     """The shift that puts the window over the ramp or anywhere, and within the frame as far as it fits."""
-    height, width = labels.shape
-    size = np.array(window)
-    ramp = np.flatnonzero(labels == RAMP)
+    height, width = lesson.labels.shape
+    size, ramp = np.array(window), np.flatnonzero(lesson.labels == RAMP)
     row, column = divmod(int(rng.choice(ramp)), width) if len(ramp) else (0, 0)
+    entries = [entry for entry in lesson.entries or () if entry.is_taught]
+    if entries:
+        column, row = entries[rng.integers(len(entries))].visible_px.mean(axis=(0, 1))
     spots = [[0, height / 2], [width, height / 2], [width / 2, 0], [width / 2, height], [column, row]]
     *sides, target = cv2.perspectiveTransform(np.array([spots], float), warp)[0]
     ends = np.array([np.min(sides, axis=0), np.max(sides, axis=0) - size])
     low, high = ends.min(axis=0), ends.max(axis=0)
-    aimed = len(ramp) and rng.random() < AIMED_SHARE
+    aimed = (len(ramp) or entries) and rng.random() < AIMED_SHARE
     anywhere = low + (high - low) * rng.random(2) ** (1, 1 / 3)  # mostly low down: no ceiling fools it
     corner = np.clip(target - size * rng.uniform((0.15, 0.4), (0.85, 0.9)), low, high) if aimed else anywhere
     return np.array([[1, 0, -corner[0]], [0, 1, -corner[1]], [0, 0, 1]])

@@ -6,9 +6,14 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..datasets.labelled.scores import MaskScores
+from .entry_scores import EntryScores
 from .mining import MEMORY_STEPS
 
 FEW_FRAMES = 50  # with fewer empty frames than this, a rate of false ramps is mostly chance
+WORSE = (
+    "The result is worse than the model that it started from. Keep that one, or look at the labels and train "
+    "again with more drives or a lower --learning-rate."
+)
 
 
 @dataclass(frozen=True)
@@ -18,12 +23,19 @@ class Check:
     step: int
     elapsed_s: float
     scores: MaskScores
+    entries: EntryScores | None = None
 
     @property
     def merit(self) -> float:
         """IoU alone is ruled by a few near ramps, and hardly feels a small false one."""
         scores = self.scores
-        return scores.iou + scores.frame_iou - scores.false_ramps / max(scores.empty_frames, FEW_FRAMES)
+        false_share = scores.false_ramps / max(scores.empty_frames, FEW_FRAMES)
+        return scores.iou + scores.frame_iou - false_share + (self.entries.f1 if self.entries else 0)
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Check:
+        entries = content.get("entries") and EntryScores(**content["entries"])
+        return cls(content["step"], content["elapsed_s"], MaskScores(**content["scores"]), entries)
 
 
 @dataclass
@@ -31,7 +43,7 @@ class History:
     losses: list[float] = field(default_factory=list)  # one for each step
     checks: list[Check] = field(default_factory=list)
     elapsed_s: float = 0.0
-    before: MaskScores | None = None  # of the model that is being fine-tuned
+    before: Check | None = None  # of the model that is being fine-tuned
     fooled: list[list[int]] = field(
         default_factory=list
     )  # a recent step, and a negative that got a mask in it
@@ -54,11 +66,19 @@ class History:
     def checks_since_best(self) -> int:
         return sum(check.step > self.best.step for check in self.checks)
 
+    @property
+    def is_worse(self) -> bool:
+        """Whether the best step falls short of the model that was fine-tuned."""
+        return self.before is not None and self.best.merit < self.before.merit
+
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> History:
-        checks = [Check(**{**each, "scores": MaskScores(**each["scores"])}) for each in content["checks"]]
-        before = content.get("before") and MaskScores(**content["before"])
+        checks, before = [Check.from_json(each) for each in content["checks"]], content.get("before")
+        if before:  # runs of 0.2.0 hold the mask's scores alone
+            before = Check.from_json(
+                before if "scores" in before else {"step": 0, "elapsed_s": 0.0, "scores": before}
+            )
         return cls(content["losses"], checks, content["elapsed_s"], before, content.get("fooled", []))

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from ..core.arrays import Floats, Ints, Pixels
 from ..core.errors import RampSightError
-from ..datasets.labelled import BACKGROUND, RAMP, UNKNOWN
+from ..datasets.labelled import BACKGROUND
 from ..models.architectures import architecture_named
 from ..models.card import ModelCard
+from ..models.geometric import GeometricNet
+from .augment import View
+from .losses import geometry_loss, ramp_loss
 from .optimiser import Optimiser
 from .processes import Processes
 
@@ -22,24 +24,6 @@ FINAL_RATE = 0.02  # of the highest
 MAX_GRADIENT_NORM = 2.0  # one badly labelled batch must not undo the run
 AVERAGE_STEPS = 100  # the most that the kept weights are averaged over
 PREDICTION_BATCH = 4
-DICE_SLACK_PX = 32.0  # keeps Dice defined, and gentle on a few stray pixels, where there is no ramp
-ENTROPY_WEIGHT = 3.0  # most pixels are easy, so their mean is small beside Dice
-MISS_WEIGHT = 0.2  # pulls a missed ramp up about as hard as Dice pushes a false one down
-
-
-def ramp_loss(logits: Tensor, labels: Tensor) -> Tensor:
-    """Cross-entropy, plus Dice for each image so that a far ramp weighs as much as a near one.
-
-    Dice has no gradient where the network is sure that a ramp is none, so each image's ramp pixels get
-    a cross-entropy of their own. Without it, a kind of view that is missed at first is never learnt.
-    """
-    known, ramp = (labels != UNKNOWN).float(), (labels == RAMP).float()
-    entropy = functional.binary_cross_entropy_with_logits(logits, ramp, known, reduction="sum")
-    probability = logits.sigmoid() * known
-    overlap, total = (probability * ramp).sum((1, 2)), (probability + ramp).sum((1, 2))
-    dice = (2 * overlap + DICE_SLACK_PX) / (total + DICE_SLACK_PX)
-    missed = (functional.softplus(-logits) * ramp).sum((1, 2)) / (ramp.sum((1, 2)) + 4 * DICE_SLACK_PX)
-    return ENTROPY_WEIGHT * entropy / known.sum().clamp(min=1) + (1 - dice + MISS_WEIGHT * missed).mean()
 
 
 class Learner:
@@ -60,12 +44,14 @@ class Learner:
         pairs = zip(_tensors(self.average), _tensors(network), strict=True)
         self._followed = [(mean, now) for mean, now in pairs if now.is_floating_point()]
 
-    def learn(self, images: Pixels, labels: Pixels, step: int, share_done: float) -> tuple[float, Ints]:
+    def learn(self, batch: View, step: int, share_done: float) -> tuple[float, Ints]:
         """Take one step. Returns the loss before it, and how many pixels of each image were falsely ramp."""
         with torch.autocast("cpu", torch.bfloat16, enabled=self._uses_bfloat16):
-            logits = self._synchronised(self._input(images))[:, 0].float()
-        wanted = torch.as_tensor(labels, device=self._device)
+            logits, cells = self._outputs(self._synchronised, batch.rgb, batch.rays)
+        wanted = torch.as_tensor(batch.labels, device=self._device)
         loss = ramp_loss(logits, wanted)
+        if cells is not None:
+            loss = loss + geometry_loss(cells, torch.as_tensor(batch.targets, device=self._device))
         self._network.zero_grad()
         loss.backward()
         if not nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRADIENT_NORM).isfinite():
@@ -77,10 +63,14 @@ class Learner:
         return loss.item(), ((logits > 0) & (wanted == BACKGROUND)).sum((1, 2)).cpu().numpy()
 
     @torch.no_grad()
-    def predict(self, images: Pixels) -> Floats:
-        """The averaged network's probabilities (N, H, W)."""
-        batches = (images[at : at + PREDICTION_BATCH] for at in range(0, len(images), PREDICTION_BATCH))
-        return np.concatenate([self.average(self._input(each))[:, 0].sigmoid().cpu() for each in batches])
+    def predict(self, images: Pixels, rays: Floats) -> tuple[Floats, Floats | None]:
+        """The averaged network's probabilities (N, H, W), and its cells if it has any."""
+        batches = (slice(at, at + PREDICTION_BATCH) for at in range(0, len(images), PREDICTION_BATCH))
+        said = [self._outputs(self.average, images[each], rays[each]) for each in batches]
+        cells = [each.cpu() for _, each in said if each is not None]
+        return np.concatenate([each.sigmoid().cpu() for each, _ in said]), np.concatenate(
+            cells
+        ) if cells else None
 
     def state(self) -> dict[str, Any]:
         return {name: part.state_dict() for name, part in self._parts().items()}
@@ -92,9 +82,14 @@ class Learner:
     def _parts(self) -> dict[str, Any]:
         return {"network": self._network, "average": self.average, "optimiser": self._optimiser}
 
-    def _input(self, images: Pixels) -> Tensor:
-        planes = torch.from_numpy(self._card.normalise(images))
-        return planes.to(self._device, memory_format=torch.channels_last)
+    def _outputs(self, network: nn.Module, images: Pixels, rays: Floats) -> tuple[Tensor, Tensor | None]:
+        planes = torch.from_numpy(self._card.normalise(images)).to(
+            self._device, memory_format=torch.channels_last
+        )
+        if not isinstance(self._network, GeometricNet):
+            return network(planes)[:, 0].float(), None
+        logits, cells = network(planes, torch.as_tensor(rays, device=self._device))
+        return logits[:, 0].float(), cells.float()
 
     @torch.no_grad()
     def _follow(self, weight: float) -> None:

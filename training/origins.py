@@ -1,5 +1,6 @@
 """Where a run's network comes from: an earlier model, ImageNet, or the run's own checkpoint."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,18 @@ from torch import nn
 
 from ..core.errors import InputError
 from ..models.architectures import architecture_named, new_card
-from ..models.card import ModelCard
+from ..models.card import EntryCalibration, ModelCard
+from ..models.geometric import GeometricNet
 from ..models.weights import fill, load_tensors, read_weights
 from .history import History
-from .settings import IMAGENET, SHIPPED, TrainingSettings
+from .settings import IMAGENET, LIKE_SHIPPED, SHIPPED, TrainingSettings
 from .split import Split, drives_of
 
 CHECKPOINT = "checkpoint.pt"
 NEW_RUN = "Choose another folder with --out, or delete this one to start again."
+_INHERITED = ("threshold", "peak", "entries")  # from the model that is fine-tuned
+
+_log = logging.getLogger(__name__)
 
 
 def read_checkpoint(path: Path) -> dict[str, Any] | None:
@@ -37,28 +42,43 @@ def resumed_network(
     identity = checkpoint["identity"]
     size = settings.size or (identity["width"], identity["height"])
     card = new_card(settings.architecture or identity["architecture"], size)
-    trained_on = _described(split) + (f", after {identity['start_from']}" if settings.first_weights else "")
     if "card" in checkpoint:
-        trained_on = ModelCard.from_metadata(checkpoint["card"], Path(CHECKPOINT)).trained_on
-    return card.model_copy(update={"trained_on": trained_on}), architecture_named(card.architecture).blank()
+        stored = ModelCard.from_metadata(checkpoint["card"], Path(CHECKPOINT))
+        card = card.model_copy(update={key: getattr(stored, key) for key in (*_INHERITED, "trained_on")})
+    else:
+        after = f", after {identity['start_from']}" if settings.first_weights else ""
+        card = card.model_copy(update={"trained_on": _described(split) + after})
+    return card, architecture_named(card.architecture).blank()
 
 
 def first_network(settings: TrainingSettings, split: Split) -> tuple[ModelCard, nn.Module]:
-    trained_on = _described(split)
+    """The card has `entries` if the network can learn them and the frames can teach them."""
     torch.manual_seed(settings.seed)
     if source := settings.first_weights:
         earlier, weights = read_weights(source)
-        if settings.architecture not in (None, earlier.architecture):
+        names = {settings.architecture or earlier.architecture, earlier.architecture}
+        if len(names) > 1 and not names <= set(LIKE_SHIPPED):
             cause = f"is a {earlier.architecture} network, not {settings.architecture}"
             raise InputError(source, cause, "Leave out --architecture.")
-        card = new_card(earlier.architecture, settings.size or earlier.size)
+        card = new_card(settings.architecture or earlier.architecture, settings.size or earlier.size)
         network = architecture_named(card.architecture).blank()
         fill(network, weights, source)
-        trained_on += f", after {earlier.trained_on}"
+        known = {key: getattr(earlier, key) for key in _INHERITED}
+        known["trained_on"] = f"{_described(split)}, after {earlier.trained_on}"
     else:
-        card = new_card(settings.architecture or "fast", settings.size)
+        card = new_card(settings.architecture or LIKE_SHIPPED[0], settings.size)
         network = architecture_named(card.architecture).pretrained(settings.encoder)
-    return card.model_copy(update={"trained_on": trained_on}), network
+        known = {"trained_on": _described(split), "entries": None}
+    if isinstance(network, GeometricNet) and any(
+        each.geometry and each.geometry.ramps for each in split.training
+    ):
+        known["entries"] = known["entries"] or EntryCalibration()
+    elif known["entries"]:
+        known["entries"] = None
+        _log.warning(
+            "This run learns masks alone. Entry lines need the geometric network and a new set from `label`."
+        )
+    return card.model_copy(update=known), network
 
 
 def _described(split: Split) -> str:

@@ -12,22 +12,22 @@ from ..models.card import ModelCard
 from ..reports.overlays import TRUTH_RGB, draw_mask
 from ..reports.page import Block, Fact, Page, Picture, Section, Table, Text, number
 from ..reports.plots import GREY, chart
-from .history import History
+from .history import WORSE, History
 from .split import Split, drives_of
 
 WORST_FRAMES = 9
 _CURVE_POINTS = 100
 
 
-def write_report(
-    path: Path,
+def report(
+    run: Path,
     card: ModelCard,
     split: Split,
     history: History,
     images: Pixels,
     labels: Pixels,
     predicted: Bools,
-) -> None:
+) -> Page:
     """The arrays hold the validation frames, and what the best weights make of them."""
     worst_first = sorted(range(len(images)), key=lambda n: Overlap.of(predicted[n], labels[n]).iou)
     pictures = [
@@ -44,19 +44,28 @@ def write_report(
         Section("Data", [_data_table(split)]),
     ]
     subtitle = f"{card.architecture} at {card.width}×{card.height}, trained on {card.trained_on}"
-    Page("Training", path.resolve().parent.name, sections, subtitle).save(path)
+    return Page("Training", run.resolve().name, sections, subtitle)
 
 
 def _headlines(split: Split, history: History) -> list[Block]:
     scores = history.best.scores
-    facts = [
+    facts: list[Block] = [
         Fact("IoU", number(scores.iou, 3), "over all validation pixels"),
         Fact("IoU by frame", number(scores.frame_iou, 3), "mean of the frames with a ramp"),
-        Fact("False ramps", str(scores.false_ramps), f"in {scores.empty_frames} empty frames"),
         Fact("Best step", str(history.best.step), f"of {history.step}, in {history.elapsed_s / 60:.1f} min"),
     ]
+    if scores.empty_frames:
+        facts.insert(
+            2, Fact("False ramps", str(scores.false_ramps), f"in {scores.empty_frames} empty frames")
+        )
+    if (entries := history.best.entries) and (labelled := entries.found + entries.missed):
+        facts.insert(2, Fact("Entries found", f"{entries.found} of {labelled}", f"and {entries.false} false"))
     if history.before:
-        facts.insert(1, Fact("IoU before", number(history.before.iou, 3), "of the model that was fine-tuned"))
+        facts.insert(
+            1, Fact("IoU before", number(history.before.scores.iou, 3), "of the model that was fine-tuned")
+        )
+    if history.is_worse:
+        facts.append(Text(WORSE, "warn"))
     if split.is_stretch:
         note = (
             "A stretch of the drive was held out, and chose the best step. Other car parks will score lower."

@@ -12,11 +12,12 @@ from ..models.imagenet import weights_file
 DEFAULT_STEPS = 4000  # where no budget is given
 SHIPPED = Path("shipped")  # stands for the package's model, wherever the package lies
 IMAGENET = Path("imagenet")  # or `imagenet:NAME`, for other weights on Hugging Face
+LIKE_SHIPPED = ("geometric", "fast")  # the default network, and its part that gives the mask
 LEARNING_RATE, FINE_TUNING_RATE = 2e-3, 1e-3
 
 
 class TrainingSettings(Settings):
-    architecture: str | None = None  # "fast", unless `start_from` has another
+    architecture: str | None = None  # "geometric", unless `start_from` has another
     size: tuple[int, int] | None = None  # width and height; by default the architecture's or `start_from`'s
     start_from: Path | None = (
         None  # `shipped`, `imagenet`, a folder of such weights, a run or an exported model
@@ -55,7 +56,7 @@ class TrainingSettings(Settings):
 
     def with_start(self, resumed: str | None) -> "TrainingSettings":
         """Fills in a missing `start_from`. `resumed` is that of the run being resumed, if there is one."""
-        usual = SHIPPED if self.architecture in (None, "fast") else IMAGENET
+        usual = SHIPPED if self.architecture in (None, *LIKE_SHIPPED) else IMAGENET
         start = Path(resumed) if resumed in (SHIPPED.name, IMAGENET.name) else usual
         return self.model_copy(update={"start_from": self.start_from or start})
 

@@ -3,29 +3,37 @@
 import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from torch.utils.data import DataLoader, Dataset
 
+from ..core.arrays import Bools
 from ..core.errors import InputError
 from ..core.io.files import write_json
+from ..core.io.results import ResultFolder, result_folder
 from ..core.jobs.progress import progress
 from ..datasets.labelled.scores import MaskScores, Overlap
 from ..models.card import ModelCard
-from ..models.weights import Trained, save_tensors
+from ..models.weights import BEST_WEIGHTS, Trained, load_tensors, save_tensors
+from ..perception.camera.segmenter import without_weak_regions
+from ..reports.page import REPORT, is_page
 from .batches import Batch, Batches, FrameCache, Order
+from .entry_scores import EntryScores, Matches
 from .history import Check, History
 from .learner import Learner
 from .mining import FOOLED_PX, hard_frames
 from .origins import CHECKPOINT, NEW_RUN, first_network, read_checkpoint, resumed_network
 from .processes import Processes, join_processes
-from .report import write_report
+from .report import report
 from .settings import TrainingSettings
 from .split import Split, drives_of, split_sets, spread
 
 RUN_VERSION = 1
+RECORD = "run.json"
 CHECKPOINT_EVERY_S = 30.0  # the most that a kill can cost
 EXPORT_FRAMES = 32  # of each side of the split, kept with the best weights
 GPU_WORKERS = 4
@@ -44,6 +52,9 @@ class Outcome:
     scores: MaskScores  # at the network's size, on the frames that chose the best step
     scores_before: MaskScores | None  # of the model that was fine-tuned, on the same frames
     is_stretch: bool = False  # what was held out is a part of a drive whose rest was trained on
+    entries: EntryScores | None = None
+    entries_before: EntryScores | None = None
+    is_worse: bool = False  # than the model that was fine-tuned
 
     def to_json(self) -> dict[str, Any]:
         return {"version": RUN_VERSION, **asdict(self), "card": self.card.model_dump(mode="json")}
@@ -53,12 +64,20 @@ def train(
     sets: Sequence[Path], out: Path, settings: TrainingSettings, validation_sets: Sequence[Path] = ()
 ) -> Outcome | None:
     """Train, or resume the run in `out`. Under torchrun, only the first process returns the outcome."""
-    with join_processes(settings.device) as processes:
+    inputs = [*sets, *validation_sets, settings.first_weights]
+    with (
+        join_processes(settings.device) as processes,
+        result_folder(out, "train", inputs=inputs, unlisted=_of_an_earlier_release)
+        if processes.leads
+        else nullcontext() as folder,
+    ):
+        if folder:
+            folder.claim(CHECKPOINT, BEST_WEIGHTS, RECORD, REPORT)
         earlier = read_checkpoint(out / CHECKPOINT)
         settings = settings.with_start(earlier["identity"]["start_from"] if earlier else None)
         digest = earlier["identity"]["set of frames"] if earlier else None
         split = split_sets(sets, validation_sets, settings.seed, settings.class_name, digest)
-        trainer = _Trainer(split, out, settings, processes, earlier)
+        trainer = _Trainer(split, out, folder, settings, processes, earlier)
         if not processes.leads:
             trainer.fit(lambda share: None)
             return None
@@ -67,16 +86,26 @@ def train(
         return trainer.finish()
 
 
+def _of_an_earlier_release(out: Path) -> list[str]:
+    """A checkpoint, which is written first, vouches for the other files."""
+    with suppress(InputError):
+        load_tensors(out / CHECKPOINT, {"identity", "history", "learner"}, NEW_RUN)
+        return [CHECKPOINT, BEST_WEIGHTS, *([REPORT, RECORD] if is_page(out / REPORT, "Training") else [])]
+    return []
+
+
 class _Trainer:
     def __init__(
         self,
         split: Split,
         out: Path,
+        folder: ResultFolder | None,
         settings: TrainingSettings,
         processes: Processes,
         earlier: dict[str, Any] | None,
     ) -> None:
         self._split, self._out, self._settings, self._processes = split, out, settings, processes
+        self._held = folder  # by the first process alone
         self._card, network = (
             resumed_network(earlier, settings, split) if earlier else first_network(settings, split)
         )
@@ -92,7 +121,7 @@ class _Trainer:
         if processes.leads:
             self._cache.stack(split.validation)  # a damaged frame or an unwritable folder shows at once
             if settings.first_weights and not self._history.step:
-                self._history.before = self._scores()
+                self._history.before = self._check()[0]
             self._checkpoint()
 
     def fit(self, show: Callable[[float], None]) -> None:
@@ -100,8 +129,8 @@ class _Trainer:
         began_s = time.monotonic() - history.elapsed_s
         batches, stop = self._batches(), self._stalled()
         while not stop and self._share_done() < 1:
-            images, labels, negatives = next(batches)
-            loss, false_px = self._learner.learn(images, labels, history.step, self._share_done())
+            batch, negatives = next(batches)
+            loss, false_px = self._learner.learn(batch, history.step, self._share_done())
             history.record(loss, negatives[(negatives >= 0) & (false_px > FOOLED_PX)].tolist())
             history.elapsed_s = processes.leaders(time.monotonic() - began_s)
             if processes.leads:
@@ -114,8 +143,9 @@ class _Trainer:
         if not history.checks or history.checks[-1].step < history.step:  # resumed with a smaller budget
             self._validate()
             self._checkpoint()
+        best, folder = Trained.load(self._out), self._folder
         outcome = Outcome(
-            card=self._card,
+            card=best.card,
             device=str(self._processes.device),
             steps=history.step,
             minutes=history.elapsed_s / 60,
@@ -123,17 +153,26 @@ class _Trainer:
             held_out=self._split.held_out,
             best_step=history.best.step,
             scores=history.best.scores,
-            scores_before=history.before,
+            scores_before=history.before and history.before.scores,
             is_stretch=self._split.is_stretch,
+            entries=history.best.entries,
+            entries_before=history.before and history.before.entries,
+            is_worse=history.is_worse,
         )
         drives = {side: sorted(drives_of(getattr(self._split, side))) for side in ("training", "validation")}
         record = {"settings": self._settings.model_dump(mode="json"), "drives": drives}
-        write_json(self._out / "run.json", {**outcome.to_json(), **record, "history": history.to_json()})
-        self._learner.average.load_state_dict(Trained.load(self._out).network.state_dict())
-        images, labels = self._cache.stack(self._split.validation)
-        predicted = self._learner.predict(images) > self._card.threshold
-        write_report(self._out / "report.html", self._card, self._split, history, images, labels, predicted)
+        write_json(folder.draft(RECORD), {**outcome.to_json(), **record, "history": history.to_json()})
+        self._learner.average.load_state_dict(best.network.state_dict())
+        images, _, labels = self._cache.stack(self._split.validation)
+        page = report(self._out, self._card, self._split, history, images, labels, self._predicted()[0])
+        page.save(folder.draft(REPORT))
+        folder.update()
         return outcome
+
+    @property
+    def _folder(self) -> ResultFolder:
+        assert self._held
+        return self._held
 
     def _share_done(self) -> float:
         return self._settings.share_done(self._history.step, self._history.elapsed_s)
@@ -154,24 +193,40 @@ class _Trainer:
         if due or history.elapsed_s - self._saved_at_s >= CHECKPOINT_EVERY_S:
             self._checkpoint()
 
-    def _scores(self) -> MaskScores:
-        images, labels = self._cache.stack(self._split.validation)
-        predicted = self._learner.predict(images) > self._card.threshold
-        return MaskScores.of(list(map(Overlap.of, predicted, labels)))
+    def _predicted(self) -> tuple[Bools, Matches | None]:
+        """The masks and the entries of the validation frames, as the car would get them."""
+        card, frames = self._card, self._split.validation
+        probabilities, said = self._learner.predict(*self._cache.stack(frames)[:2])
+        masks = np.array([without_weak_regions(each, card) > card.threshold for each in probabilities])
+        return masks, Matches(
+            said, [self._cache[each] for each in frames]
+        ) if card.entries and said is not None else None
+
+    def _check(self) -> tuple[Check, ModelCard]:
+        """And the card for these weights, calibrated if the frames are held out."""
+        (masks, matches), card, history = self._predicted(), self._card, self._history
+        labels = (self._cache[each].labels for each in self._split.validation)
+        scores = MaskScores.of(list(map(Overlap.of, masks, labels)))
+        if matches and card.entries and self._split.held_out:
+            card = card.model_copy(update={"entries": matches.calibration(card.entries)})
+        return Check(history.step, history.elapsed_s, scores, matches and matches.scores()), card
 
     def _validate(self) -> None:
+        """Better weights are only a draft, until the next checkpoint takes them along."""
         history, began_s = self._history, time.monotonic()
-        history.checks.append(Check(history.step, history.elapsed_s, self._scores()))
+        check, card = self._check()
+        history.checks.append(check)
         self._check_took_s = time.monotonic() - began_s
         if history.checks_since_best == 0:
             training = self._cache.stack(spread(self._split.training, EXPORT_FRAMES))[0]
-            validation = self._cache.stack(spread(self._split.validation, EXPORT_FRAMES))
-            Trained(self._card, self._learner.average, training, *validation).save(self._out)
+            images, rays, labels = self._cache.stack(spread(self._split.validation, EXPORT_FRAMES))
+            Trained(card, self._learner.average, training, images, labels, rays).save(self._folder.drafts)
 
     def _checkpoint(self) -> None:
         content = {"identity": self._identity, "history": self._history.to_json()}
         content["card"] = self._card.to_metadata()
-        save_tensors(self._out / CHECKPOINT, {**content, "learner": self._learner.state()})
+        save_tensors(self._folder.draft(CHECKPOINT), {**content, "learner": self._learner.state()})
+        self._folder.update()
         self._saved_at_s = self._history.elapsed_s
 
     def _resume(self, content: dict[str, Any]) -> History:

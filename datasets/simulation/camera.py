@@ -19,12 +19,15 @@ from .mesh import Hits, Scene
 from .paints import coated
 from .scenario import Light, Random, Scenario, pick
 from .shading import illuminate
+from .styles import RENDERERS, Sight
 from .texture import GLOSS, GLOW, reflectance
+from .wallpaper import COMMON, hung
 
 _LAMPS = 32  # the nearest ones light a frame
 _SPARSE_STEP = 3  # pixels between secondary rays, whose results are blurred anyway
 _RESTYLED_LIGHTS: tuple[Light, ...] = ("normal",) * 18 + ("dark", "glare")
 _EVEN_SHARE = 0.3  # of restyled pictures, those lit evenly, as by daylight or a ceiling full of lamps
+_PAPERED_SHARE = 0.7  # and those with other textures
 _DEPTH_RANGE_M = (0.3, 20.0)  # a ZED 2i's
 _DEPTH_NOISE_PER_M = 0.002  # stereo error grows with the square of the depth: 5 cm at 5 m
 
@@ -65,10 +68,17 @@ class _Sparse(NamedTuple):
 
 class Camera:
     def __init__(
-        self, scenario: Scenario, lens: Intrinsics, vehicle_from_camera: Pose, scene: Scene, masked: Bools
+        self,
+        scenario: Scenario,
+        lens: Intrinsics,
+        vehicle_from_camera: Pose,
+        scene: Scene,
+        masked: Bools,
+        *,
+        sees_bonnet: bool = True,
     ) -> None:
         """`masked` says of each face whether it belongs in the mask of ramps."""
-        self._mount, self._masked = vehicle_from_camera, masked
+        self._mount, self._masked, self._sees_bonnet = vehicle_from_camera, masked, sees_bonnet
         self._scenario, self._lens, self._scene = scenario, lens, scene
         self._shape = (lens.height, lens.width)
         self._daylight = Daylight.draw(scenario.random("daylight")) if scenario.is_visit else None
@@ -89,7 +99,7 @@ class Camera:
 
     @cached_property
     def _body(self) -> Hits | None:
-        return self._scene.cast_at_body(self._mount, self._rays)
+        return self._scene.cast_at_body(self._mount, self._rays) if self._sees_bonnet else None
 
     @property
     def bonnet(self) -> Bools | None:
@@ -107,13 +117,27 @@ class Camera:
         self, scene: Scene, plan_from_vehicle: Pose, time_s: float
     ) -> tuple[Pixels, Floats | None, Bools]:
         """The picture, its depth if the scenario asks for it, and its ramp pixels."""
-        hits, rays = self._cast(scene, plan_from_vehicle)
         rng = self._scenario.random("image", time_s)
+        rgb, hits = self.expose(scene, plan_from_vehicle, rng)
+        return rgb, self._depth_m(hits, rng) if self._scenario.depth else None, self._ramp_pixels(hits)
+
+    def expose(self, scene: Scene, plan_from_vehicle: Pose, rng: Random) -> tuple[Pixels, Hits]:
+        """The picture, and what each of its pixels shows."""
+        hits, rays = self._cast(scene, plan_from_vehicle)
         camera = copy.copy(self)
         camera._scene = scene
         camera = camera._restyled(rng) if self._scenario.restyle else camera
-        depth_m = self._depth_m(hits, rng) if self._scenario.depth else None
-        return camera._picture(hits, rays, plan_from_vehicle, rng), depth_m, self._ramp_pixels(hits)
+        if self._scenario.style == "lamps":
+            return camera._picture(hits, rays, plan_from_vehicle, rng), hits
+        return camera._styled(hits, rays, rng), hits
+
+    def _styled(self, hits: Hits, rays: Floats, rng: Random) -> Pixels:
+        scenario = self._scenario
+        sight = Sight(
+            self._scene, hits, rays, 1 / self._lens.fx, lambda: self._openness(self._sparse(hits, rays))
+        )
+        radiance = RENDERERS[scenario.style](sight, rng if scenario.restyle else scenario.random("style"))
+        return self._film.develop(radiance.astype(np.float32).reshape(*self._shape, 3), rng)
 
     def _restyled(self, rng: Random) -> Camera:
         camera, light = copy.copy(self), pick(rng, _RESTYLED_LIGHTS)
@@ -137,6 +161,8 @@ class Camera:
         overhead = overhead * self._openness(sparse) + self._column(GLOW, hits)
         beams = self._headlights(hits, plan_from_vehicle)
         light = np.column_stack([overhead + tint * beams for tint in self._lighting.headlight_tint])
+        if self._scenario.restyle and rng.random() < _PAPERED_SHARE:
+            light *= hung(self._scene, hits, self._pixel_rad, COMMON, rng.uniform(0.05, 0.45), rng)[:, None]
         radiance = self._with_sky(reflectance(self._scene, hits, self._pixel_rad) * light, hits, rays)
         radiance = radiance.reshape(*self._shape, 3)
         radiance += self._reflections(sparse, lamps) * self._column(GLOSS, hits).reshape(*self._shape, 1)

@@ -22,6 +22,7 @@ Mounts: TypeAlias = Literal["all", "lidar", "none"]
 OnSlope: TypeAlias = Literal["through", "stop", "back-up", "three-point"]
 Oddity: TypeAlias = Literal["two_lanes", "unbroken", "dip", "landing"]
 Light: TypeAlias = Literal["normal", "dark", "glare"]
+Style: TypeAlias = Literal["lamps", "collage", "flat", "torch", "overcast"]
 
 RAMP_KINDS: tuple[RampKind, ...] = get_args(RampKind)
 DECOY_KINDS: tuple[DecoyKind, ...] = get_args(DecoyKind)
@@ -112,6 +113,7 @@ class Scenario(Settings):
         None
     )
     light: Light = "normal"
+    style: Style = "lamps"  # how the pictures are rendered
     restyle: bool = False  # each picture in other paint and light: many looks for the cost of one drive
     depth: bool = False
 

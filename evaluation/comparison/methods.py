@@ -136,7 +136,8 @@ class Bench:
     def _segment(self, image: Image) -> float:
         """Returns the seconds that it took."""
         began_s, self._image = time.perf_counter(), image
-        self.segmentation = self._network.segment(image.rgb) if self._network and image.rgb.size else None
+        network = self._network if image.rgb.size else None
+        self.segmentation = network and network.segment(image.rgb, self._fused.horizon)
         self._network_s = time.perf_counter() - began_s
         return self._network_s
 

@@ -14,6 +14,7 @@ from ...datasets import open_recording
 from ...datasets.labelled import RAMP, LabelledFrame, read_set
 from ...datasets.labelled.reader import files_beside, is_set
 from ...models.card import SHIPPED_MODEL
+from ...models.cells import Horizon
 from ...perception import Segmenter
 from ...replay.settling import settle_rig
 from ...reports.overlays import TRUTH_RGB, draw_mask
@@ -127,7 +128,8 @@ def _score_photos(job: Job) -> Scorecard:
             if isinstance(source, StoredMasks):
                 segmentation = source.of_photo(photo.path, photo.size)
             else:
-                segmentation = source.segment(rgb)
+                horizon = photo.geometry and Horizon(photo.geometry.lens, photo.geometry.up)
+                segmentation = source.segment(rgb, horizon)
                 latencies_ms.append(1e3 * (time.perf_counter() - began_s))
             iou = masks.add(segmentation, labels).iou
             if iou < 1 and (len(shots) < _WORST_PHOTOS or 1 - iou > shots[-1].badness):

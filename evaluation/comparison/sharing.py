@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from numpy.typing import ArrayLike
 
 from ...core import Ramp, Rig
-from ...core.arrays import Floats
 from ...perception import CameraDetector, LidarDetector, Segmentation
+from ...perception.camera.lifting import Projection
 
 T = TypeVar("T")
 
@@ -53,8 +53,8 @@ class WatchedCamera(CameraDetector):
     lifted: list[Ramp] | None = None
     cost_s = 0.0
 
-    def lift(self, segmentation: Segmentation, vehicle_points: Floats | None) -> list[Ramp]:
+    def lift(self, segmentation: Segmentation, scan: Projection | None) -> list[Ramp]:
         began_s = time.perf_counter()
-        self.lifted = super().lift(segmentation, vehicle_points)
+        self.lifted = super().lift(segmentation, scan)
         self.cost_s = time.perf_counter() - began_s
         return self.lifted

@@ -1,7 +1,1 @@
-"""The camera's view of a ramp: a mask from an ONNX network, placed by LiDAR points or by the floor."""
-
-from .detector import CameraDetector
-from .lifting import lift
-from .segmenter import Segmentation, Segmenter
-
-__all__ = ["lift"]
+"""The camera's view of a ramp: a mask and an entry line from an ONNX network, placed on the floor."""

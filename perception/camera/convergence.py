@@ -14,6 +14,7 @@ LEVEL_RAD = math.radians(2.0)  # less is a floor with a fall
 _PAIRED = 20  # the likeliest edges propose the directions, two by two
 _STEEPEST_RAD = math.radians(40)  # stairs are found too, to be turned away
 _HEADING_RAD = math.radians(25)  # one sigma, about the car's own: a ramp in view mostly leads away from it
+_CURVED_RAD = math.radians(5)  # one sigma of the edges' heading against that of the entry
 _SLOPED_ODDS, _LEVEL_ODDS = -5.0, -3.0  # logarithms: any two edges meet somewhere, and any one on the horizon
 _OVERSHOOT_RAD = math.radians(0.5)  # one sigma of a mask's top, over the horizon of its own plane
 _SHARED_RAD = math.radians(0.3)  # what more edges do not remove: the body's pitch
@@ -21,10 +22,11 @@ _BENT_RAD = math.radians(0.6)  # of all the edges alike, which matters where the
 _ROUNDS = 4
 
 
-def converge(edges: Edges, outline: Outline, pictures: int = 1) -> Course | None:
+def converge(edges: Edges, outline: Outline, pictures: int = 1, told: Course | None = None) -> Course | None:
     """Its certainty is against chance, and against the best direction that is level if this one is not.
 
     Later `pictures` show the same edges again, so their evidence grows only by the root of their number.
+    `told` is the network's course, about which the edges are then expected to meet.
     """
     likeliest = edges.normals[np.argsort(-edges.odds)[:_PAIRED]]
     first, second = np.triu_indices(len(likeliest), 1)
@@ -44,7 +46,14 @@ def converge(edges: Edges, outline: Outline, pictures: int = 1) -> Course | None
     overshoots = (outline.top_v - np.tan(angles_rad) * np.cos(turns_rad)) / _OVERSHOOT_RAD
     odds = np.log(_likelihoods(edges, courses)[0]).sum(axis=1) / math.sqrt(pictures)
     odds += np.where(is_level, _LEVEL_ODDS, _SLOPED_ODDS)
-    odds -= 0.5 * ((courses[:, 0] / _HEADING_RAD) ** 2 + np.clip(overshoots, 0, 4) ** 2)
+    turns = (
+        (courses[:, 0] - told.heading_rad) / math.hypot(told.heading_sigma_rad, _CURVED_RAD)
+        if told
+        else courses[:, 0] / _HEADING_RAD
+    )
+    odds -= 0.5 * (turns**2 + np.clip(overshoots, 0, 4) ** 2)
+    if told:
+        odds -= 0.5 * ~is_level * ((angles_rad - told.angle_rad) / (2 * told.angle_sigma_rad)) ** 2
     best = int(odds.argmax())
     rival = odds[is_level != is_level[best]].max(initial=0.0)
     (heading_rad, angle_rad), sigmas_rad = _refined(edges, courses[best], pictures)

@@ -1,61 +1,38 @@
-"""Ramps in one mask. The mask proposes regions; points, stereo, edges and motion measure or refute them."""
+"""Ramps in one picture. The network proposes them, and edges, stereo and points have their say."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
-from ...core import Image, Intrinsics, Pose, Ramp, Rig
+from ...core import Image, Pose, Ramp, Rig
 from ...core.arrays import Bools, Floats
-from . import slant, stereo, witnesses
-from .convergence import LEVEL_RAD, converge
-from .edges import find_edges
-from .lifting import Projection, lift_projected
-from .monocular import Anchor, can_be_placed, measure
+from . import witnesses
+from .entries import EntryLine
+from .lifting import Projection, lift
+from .likelihood import Sighting
+from .monocular import LOWEST_M, PITCH_SIGMA_RAD, can_be_placed, measure
 from .outline import Outline, outlines
-from .parallax import Parallax
+from .placing import course_of, on_floor, place
 from .segmenter import Segmentation
-from .trail import Followed, Trail
-from .vanishing import Course, find_course
+from .slopes import Slope, View, edges_meet, slope_of
+from .trail import Trail
 
-# The most confidence in a region, by its evidence. The tracker asks for 0.5, and for 0.8 beside a LiDAR.
-_UNPLACED = 0.75  # its slope or its range is only rough, or nothing has had the chance to measure it
-_UNCONFIRMED = 0.6  # points measure no ramp, as on a wheelchair ramp
-_UNMEASURED = 0.4  # the car has moved, and still nothing bears it out
+# Why a mask gave no ramp, as the summary words it.
+NO_RIG = "the rig lacks the camera's place or its intrinsics"
+NO_ENTRY = "no entry showed on the floor that the car was on"
+TOO_FAR = "they were too far away to place"
+NO_SLOPE = "edges, stereo or LiDAR points showed no ramp's slope there"
+NO_LANE = "they were too narrow or too wide for the rig's `ramp.width_m`"
+UNSURE = "they were too brief or too unsure to be listed"
 
-_SURE = 0.9  # of edges that meet, and of what parallax shows
-_MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been measured
-_PLACED_M = 1.5  # nor has an entry
+_LEAST_PROBABILITY = 0.05  # a sighting that is less likely tells the tracker nothing
+_VAGUE_SHARE = 0.4  # of its range: an entry with a larger sigma has not been placed
 _MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
 _SAME_DEG, _DOUBT_LEFT = 2.5, 0.2  # edges within this angle of that plane leave this share of its doubt
-
-
-@dataclass(frozen=True, eq=False)
-class _View:
-    """All that came with one mask."""
-
-    lens: Intrinsics
-    floor_from_camera: Pose
-    squat_deg: float
-    image: Image | None
-    depth_m: Floats | None
-    scan: Projection | None
-    trail: Trail | None
-
-    def follow(self, outline: Outline) -> Followed | None:
-        return self.trail and self.trail.follow(outline, self.floor_from_camera, self.squat_deg)
-
-    def under(self, region: Bools) -> Floats:
-        """The LiDAR's points, in the floor's frame."""
-        return self.scan.under(region) @ _untilting(self.squat_deg).T if self.scan else np.empty((0, 3))
-
-
-@dataclass(frozen=True, eq=False)
-class _Slope:
-    course: Course
-    evidence: Literal["edges", "stereo", "parallax"] | None = None  # None: only the mask's sides suggest it
-    anchor: Anchor | None = None
+_SAME_MOUTH_M = 3.0
+_AT_LINE_PX = 6  # between an entry line and the mask of its ramp
 
 
 class CameraDetector:
@@ -63,31 +40,53 @@ class CameraDetector:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._scan: Projection | None = None  # from `lift`, so that `detect` need not project it again
+        self._doubts: Counter[str] = Counter()  # one for each picture with a mask
+
+    @property
+    def doubt(self) -> str | None:
+        """What most often stood between a mask and a listed ramp."""
+        return max(self._doubts, key=self._doubts.__getitem__, default=None)
 
     def detect(
         self,
         segmentation: Segmentation,
         *,
-        depth_m: Floats | None = None,
+        image: Image | None = None,
         vehicle_points: Floats | None = None,
         squat_deg: float = 0.0,
-        image: Image | None = None,
+        grade_deg: float = 0.0,
         trail: Trail | None = None,
     ) -> list[Ramp]:
-        """Nearest first. `squat_deg` is the body's pitch against the floor, nose up.
+        """Nearest first, each with the probability that it is real as its `confidence`.
 
-        `image` is the one that the mask is of. `trail` carries each region on from the pictures before.
+        `image` is the one that the mask is of. `squat_deg` is the body's pitch against the floor and
+        `grade_deg` the floor's against gravity, nose up. `trail` carries edges on from the pictures before.
         """
-        lifted = self.lift(segmentation, vehicle_points)
-        ramps, camera, scan, self._scan = list(lifted), self._rig.camera, self._scan, None
-        if camera.intrinsics is None or camera.xyz_m is None:
-            return ramps
-        mount = camera.vehicle_from_sensor
-        floor_from_camera = Pose(_untilting(squat_deg) @ mount.rotation, mount.translation)
-        depth_m = image.depth_m if image and depth_m is None else depth_m
-        view = _View(camera.intrinsics, floor_from_camera, squat_deg, image, depth_m, scan, trail)
+        scan = None if vehicle_points is None else Projection.of(vehicle_points, segmentation, self._rig)
+        ramps, camera, doubts = self.lift(segmentation, scan), self._rig.camera, []
+        if camera.intrinsics and camera.xyz_m and camera.xyz_m[2] >= LOWEST_M:
+            mount, untilting = camera.vehicle_from_sensor, Pose.from_xyz_rpy(rpy_deg=(0, -squat_deg, 0))
+            lens = camera.intrinsics.resized(*segmentation.probability.shape[::-1])
+            floor_from_camera = Pose(untilting.rotation @ mount.rotation, mount.translation)
+            view = View(lens, untilting, floor_from_camera, math.radians(grade_deg), image, scan, trail)
+            ramps, doubts = self._with_unlifted(ramps, segmentation, view)
+        else:
+            doubts.append(NO_RIG)
+        if segmentation.probability.max() > segmentation.threshold:
+            self._doubts[UNSURE if ramps else doubts[0] if doubts else NO_ENTRY] += 1
+        return sorted(ramps, key=lambda ramp: ramp.distance_m)
 
+    def lift(self, segmentation: Segmentation, scan: Projection | None) -> list[Ramp]:
+        """Only the ramps that the points under the mask measure."""
+        return lift(segmentation, self._rig, scan) if scan else []
+
+    def weigh(self, sighting: Sighting) -> Ramp:
+        return replace(sighting.ramp, confidence=sighting.probability)
+
+    def _with_unlifted(
+        self, lifted: list[Ramp], segmentation: Segmentation, view: View
+    ) -> tuple[list[Ramp], list[str]]:
+        """And why any other line or region gave no ramp."""
         middles = [(ramp, Projection.of(_middle(ramp), segmentation, self._rig)) for ramp in lifted]
 
         def lifted_in(region: Bools) -> Ramp | None:
@@ -96,140 +95,92 @@ class CameraDetector:
         def is_settled(region: Bools) -> bool:
             return (ramp := lifted_in(region)) is not None and ramp.distance_m < _MANY_RINGS_M
 
-        for outline in outlines(segmentation, view.lens, floor_from_camera, is_settled):
-            if not can_be_placed(outline, floor_from_camera):
-                continue
+        ramps, regions = list(lifted), []
+        for outline in outlines(segmentation, view.lens, view.floor_from_camera, is_settled):
             if far := lifted_in(outline.region):
                 ramps = [_checked_by_edges(far, outline, view) if ramp is far else ramp for ramp in ramps]
-            elif (ramp := self._measure(outline, view)) and not any(
-                _is_part_of(ramp, each) for each in ramps
-            ):
+            else:
+                regions.append(outline)
+        sightings: list[Sighting | str] = []
+        for line in segmentation.entries or ():
+            own = next((outline for outline in regions if _touches(line, outline.region)), None)
+            regions = [outline for outline in regions if outline is not own]
+            sightings.append(self._from_line(line, own, view))
+        if segmentation.entries is None:
+            sightings += [self._from_region(outline, view) for outline in regions]
+        doubts = [each for each in sightings if isinstance(each, str)]
+        for sighting in (each for each in sightings if isinstance(each, Sighting)):
+            ramp, is_piece = self.weigh(sighting), _is_same if sighting.kind == "line" else _is_part_of
+            if ramp.confidence < _LEAST_PROBABILITY:
+                doubts.append(NO_SLOPE if sighting.finding == "level" else UNSURE)
+            elif not any(is_piece(ramp, each) for each in ramps):
                 ramps.append(ramp)
-        return sorted(ramps, key=lambda ramp: ramp.distance_m)
+        return ramps, doubts
 
-    def lift(self, segmentation: Segmentation, vehicle_points: Floats | None) -> list[Ramp]:
-        """Only the ramps that the points under the mask measure."""
-        self._scan = (
-            None if vehicle_points is None else Projection.of(vehicle_points, segmentation, self._rig)
+    def _from_line(self, line: EntryLine, outline: Outline | None, view: View) -> Sighting | str:
+        rig, camera = self._rig, view.floor_from_camera
+        told = course_of(line, view.lens, camera)
+        slope = (
+            slope_of(outline, view, rig.ramp, told)
+            if outline and can_be_placed(outline, camera)
+            else Slope(told)
         )
-        return lift_projected(segmentation, self._rig, self._scan) if self._scan else []
-
-    def _measure(self, outline: Outline, view: _View) -> Ramp | None:
-        followed = view.follow(outline)
-        is_due = followed is None or followed.is_due
-        slope = self._slope(outline, view, followed, is_due=is_due)
         if slope is None:
-            return None
-        course, under, ring, anchor = slope.course, view.under(outline.region), None, None
-        if slope.evidence:
-            ring = witnesses.anchor_of(under, course)
-            anchor = ring or slope.anchor
-            if followed and not anchor:
-                if is_due and (parallax := self._parallax(outline, course, view)):
-                    followed.anchor = parallax.anchor(course.angle_rad) or followed.anchor
-                anchor = followed.anchor
-        ramp = measure(outline, self._rig, view.floor_from_camera, course, anchor)
-        if ramp is None or witnesses.contradict(under, ramp):
-            return None
-        if len(under) >= witnesses.WITNESSES and not ring:
-            ramp = _doubted(ramp, _UNCONFIRMED)
-        if slope.evidence:
-            is_placed = (ramp.sigma.distance_m or math.inf) < _PLACED_M
-            return ramp if is_placed and slope.evidence != "parallax" else _doubted(ramp, _UNPLACED)
-        if not (followed and view.trail and view.trail.is_under_way):
-            return _doubted(ramp, _UNPLACED)
-        # The picture has no edges where the mask has its sides, so the angle between those is a guess.
-        ramp = replace(ramp, angle_deg=None, sigma=replace(ramp.sigma, angle_deg=None))
-        return _doubted(ramp, _UNMEASURED)
+            return NO_SLOPE
+        # The entry's floor lies somewhere between the one under the car and a level one.
+        tilt_sigma_rad = math.hypot(PITCH_SIGMA_RAD, view.grade_rad / 2)
+        ramp = place(line, rig, view.lens, camera, slope.course, slope.anchor, tilt_sigma_rad)
+        range_m = math.dist(on_floor(line.seen_at_px[None], view.lens, camera)[0], camera.translation[:2])
+        if math.hypot(*(ramp.sigma.entry_m or ())[:2]) > _VAGUE_SHARE * range_m + 1:
+            return TOO_FAR
+        if not _is_within(ramp.width_m, ramp.sigma.width_m, rig.ramp.width_m):
+            return NO_LANE
+        is_too_steep = not _is_within(ramp.angle_deg, ramp.sigma.angle_deg, rig.ramp.angle_deg)
+        if is_too_steep or (outline and witnesses.contradict(view.under(outline.region), ramp)):
+            return NO_SLOPE
+        return Sighting(ramp, "line", slope.finding, line.log_odds)
 
-    def _slope(
-        self, outline: Outline, view: _View, followed: Followed | None, *, is_due: bool
-    ) -> _Slope | None:
-        """By the best evidence at hand; None if that shows no ramp."""
-        surface = _stereo_surface(outline, view)
-        if surface and not self._admits(surface.gradient.angle_rad, surface.gradient.sigma):
-            return None
-        anchor, met = surface and surface.anchor, _course_of_edges(outline, view, followed)
-        if met and (surface is None or surface.gradient.bears_out(met)):  # or they are not the lane's edges
-            is_ramp = self._admits(met.angle_rad, met.angle_sigma_rad) and not _is_level(met, followed)
-            return _Slope(met, "edges", anchor) if is_ramp else None
-        height_m = float(view.floor_from_camera.translation[2])
-        guess = find_course(outline, height_m, self._rig.ramp, surface and surface.gradient)
-        if surface and surface.gradient.sigma < _MEASURED_RAD:
-            return _Slope(guess, "stereo", anchor)
-        if followed is None or guess.angle_rad < 0:  # a down-ramp shows too thin a strip for parallax
-            return _Slope(guess)
-        if is_due and (parallax := self._parallax(outline, guess, view)):
-            followed.misfits = slant.pooled(followed.misfits, parallax.misfits(slant.ANGLES_RAD))
-        if followed.misfits is None:
-            return _Slope(guess)
-        chance = slant.chance_of_a_ramp(followed.misfits, math.radians(self._rig.ramp.angle_deg[1]))
-        course = slant.slanted(guess, followed.misfits)
-        if chance > _SURE:
-            return None if _is_level(course, followed) else _Slope(course, "parallax")
-        return None if chance < 1 - _SURE else _Slope(guess)
-
-    def _parallax(self, outline: Outline, course: Course, view: _View) -> Parallax | None:
-        range_m = view.floor_from_camera.translation[2] / -outline.foot_v
-        earlier = view.trail and view.trail.earlier(range_m, self._rig.camera.vehicle_from_sensor)
-        if not (earlier and view.image and earlier.grey.shape == view.image.rgb.shape[:2]):
-            return None
-        return Parallax.of(view.image.rgb, earlier, outline, course, view.lens, view.floor_from_camera)
-
-    def _admits(self, angle_rad: float, sigma_rad: float) -> bool:
-        least_rad, most_rad = map(math.radians, self._rig.ramp.angle_deg)
-        return least_rad - 2 * sigma_rad < abs(angle_rad) < most_rad + 2 * sigma_rad
+    def _from_region(self, outline: Outline, view: View) -> Sighting | str:
+        """For a model that gives masks alone: the region's foot stands in for the entry line."""
+        if not can_be_placed(outline, view.floor_from_camera):
+            return TOO_FAR
+        if (slope := slope_of(outline, view, self._rig.ramp)) is None:
+            return NO_SLOPE
+        if (ramp := measure(outline, self._rig, view.floor_from_camera, slope.course, slope.anchor)) is None:
+            return NO_LANE
+        if witnesses.contradict(view.under(outline.region), ramp):
+            return NO_SLOPE
+        return Sighting(ramp, "mask", slope.finding)
 
 
-def _stereo_surface(outline: Outline, view: _View) -> stereo.Surface | None:
-    if view.depth_m is not None:
-        return stereo.from_depth(view.depth_m, outline.region, view.lens, view.floor_from_camera)
-    image = view.image
-    if image and image.right and image.right.rgb.shape == image.rgb.shape and not image.turn:
-        return stereo.from_pair(image.rgb, image.right, outline, view.lens, view.floor_from_camera)
-    return None
-
-
-def _course_of_edges(outline: Outline, view: _View, followed: Followed | None) -> Course | None:
-    """Where the edges of this picture, and of those before it, surely meet."""
-    if view.image is None:
-        return None
-    if followed is None:
-        course = converge(find_edges(view.image.rgb, outline, view.lens, view.floor_from_camera), outline)
-    else:
-        if followed.is_due:
-            followed.add(find_edges(view.image.rgb, outline, view.lens, view.floor_from_camera))
-        course = converge(followed.edges, outline, followed.pictures)
-    return course if course and course.certainty > _SURE and course.angle_sigma_rad < _MEASURED_RAD else None
-
-
-def _checked_by_edges(lifted: Ramp, outline: Outline, view: _View) -> Ramp:
-    met = _course_of_edges(outline, view, view.follow(outline))
+def _checked_by_edges(lifted: Ramp, outline: Outline, view: View) -> Ramp:
+    met = edges_meet(outline, view) if can_be_placed(outline, view.floor_from_camera) else None
     if met and abs(math.degrees(met.angle_rad) - (lifted.angle_deg or 0.0)) < _SAME_DEG:
         return replace(lifted, confidence=1 - _DOUBT_LEFT * (1 - lifted.confidence))
     return lifted
 
 
-def _is_level(course: Course, followed: Followed | None) -> bool:
-    """Against the car's floor, or against gravity: from a ramp, the floor at its end looks like one."""
-    up = followed.odom_from_floor.rotation[2] if followed else np.array([0, 0, 1])
-    grade = up[:2] @ course.forward
-    is_ramps_end = abs(grade) > LEVEL_RAD > abs(course.angle_rad + grade)
-    return bool(is_ramps_end or abs(course.angle_rad) < LEVEL_RAD)
+def _touches(line: EntryLine, region: Bools) -> bool:
+    left, top = np.maximum(line.seen_at_px.astype(int) - _AT_LINE_PX, 0)
+    return bool(region[top : top + 2 * _AT_LINE_PX, left : left + 2 * _AT_LINE_PX].any())
 
 
-def _doubted(ramp: Ramp, most: float) -> Ramp:
-    return replace(ramp, confidence=min(ramp.confidence, most))
-
-
-def _untilting(squat_deg: float) -> Floats:
-    return Pose.from_xyz_rpy(rpy_deg=(0, -squat_deg, 0)).rotation
+def _is_within(value: float | None, sigma: float | None, limits: tuple[float, float]) -> bool:
+    return value is None or sigma is None or limits[0] - 2 * sigma < abs(value) < limits[1] + 2 * sigma
 
 
 def _middle(ramp: Ramp) -> Floats:
     """Some points of the centre line."""
     near_left, far_left, far_right, near_right = np.array(ramp.outline_m)
     return np.linspace((near_left + near_right) / 2, (far_left + far_right) / 2, 5)
+
+
+def _is_same(ramp: Ramp, other: Ramp) -> bool:
+    """By their bearings if the range is vague."""
+    reach_m = _SAME_MOUTH_M + 2 * math.hypot(*(ramp.sigma.entry_m or ())[:2])
+    aside_m = np.cross(ramp.entry_m, other.entry_m)[2] / math.hypot(*other.entry_m)
+    is_near = math.dist(ramp.entry_m, other.entry_m) < reach_m and abs(aside_m) < _SAME_MOUTH_M
+    return bool(is_near and ramp.direction == other.direction)
 
 
 def _is_part_of(ramp: Ramp, larger: Ramp) -> bool:

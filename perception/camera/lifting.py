@@ -72,13 +72,8 @@ class Projection:
         return self.visible[region[self.cells]]
 
 
-def lift(segmentation: Segmentation, rig: Rig, vehicle_points: Floats) -> list[Ramp]:
+def lift(segmentation: Segmentation, rig: Rig, scan: Projection) -> list[Ramp]:
     """The ramps in a mask, nearest first. A region counts only if its points slope like a ramp."""
-    scan = Projection.of(vehicle_points, segmentation, rig)
-    return lift_projected(segmentation, rig, scan) if scan else []
-
-
-def lift_projected(segmentation: Segmentation, rig: Rig, scan: Projection) -> list[Ramp]:
     on_ramp = segmentation.probability > segmentation.threshold
     regions = cv2.connectedComponents(on_ramp.view(np.uint8))[1]
     region_of = regions[scan.cells]

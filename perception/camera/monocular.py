@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import Pose, Ramp, Rig, Sigma
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Vector
 from ...core.pose import as_vector
 from .outline import BORDER_PX, Outline
 from .vanishing import Course
 
 PITCH_SIGMA_RAD = math.radians(0.3)  # of the camera against the floor: mount, load and braking
+LOWEST_M = 0.15  # no camera on a car is lower
 
-_LOWEST_M = 0.15  # no camera on a car is lower
 _BONNET_M = 1.5  # from the bumper: a foot this near may be only where the bonnet cuts the mask off
 _RANGE_M = 40.0  # a foot further away is too near the horizon to place
 _LIFT_SIGMA_M = 0.05  # a foot that lies up the transition is above the floor
@@ -38,13 +38,9 @@ class Anchor:
     point_m: Floats
     sigma_m: float  # of the slope's height there
 
-    def moved(self, pose: Pose) -> Anchor:
-        return Anchor(pose.apply(self.point_m), self.sigma_m)
-
 
 def can_be_placed(outline: Outline, floor_from_camera: Pose) -> bool:
-    height_m = floor_from_camera.translation[2]
-    return height_m >= _LOWEST_M and outline.foot_v < -height_m / _RANGE_M
+    return outline.foot_v < -floor_from_camera.translation[2] / _RANGE_M
 
 
 def measure(
@@ -53,9 +49,9 @@ def measure(
     """The ramp that a region shows, in the floor's frame; None if it cannot be one."""
     camera_m = floor_from_camera.translation
     height_m = float(camera_m[2])
-    along_m, radial_m = foot_along(outline, course, height_m)
+    along_m, radial_m = _foot_along(outline, course, height_m)
     if anchor:
-        met_m, met_sigma_m = _meeting(anchor, course, camera_m)
+        met_m, met_sigma_m = meeting(anchor, course, camera_m)
         if not along_m / _SAME_RANGE < met_m < along_m * _SAME_RANGE:
             return None
         trust = radial_m**2 / (radial_m**2 + met_sigma_m**2)
@@ -68,8 +64,6 @@ def measure(
     entry_m = floor_from_lane.apply((along_m, (left_m + right_m) / 2, 0))
     if math.hypot(*entry_m[:2]) < rig.bumper_m + _BONNET_M:
         return None
-    far_m, top_m = along_m + _DRAWN_M, _DRAWN_M * math.tan(course.angle_rad)
-    corners = [(along_m, left_m, 0), (far_m, left_m, top_m), (far_m, right_m, top_m), (along_m, right_m, 0)]
     sigma = _sigma(outline, course, entry_m - camera_m, radial_m, left_m - right_m)
     return Ramp(
         entry_m=as_vector(entry_m),
@@ -78,14 +72,22 @@ def measure(
         heading_deg=math.degrees(course.heading_rad) if sigma.heading_deg else None,
         angle_deg=math.degrees(course.angle_rad) if sigma.angle_deg else None,
         width_m=left_m - right_m if sigma.width_m else None,
-        confidence=outline.confidence * course.certainty,
         sources=("camera",),
         sigma=sigma,
-        outline_m=tuple(map(as_vector, floor_from_lane.apply(corners))),
+        outline_m=drawn(floor_from_lane, along_m, left_m, right_m, course.angle_rad),
     )
 
 
-def foot_along(outline: Outline, course: Course, height_m: float) -> tuple[float, float]:
+def drawn(
+    floor_from_lane: Pose, along_m: float, left_m: float, right_m: float, angle_rad: float
+) -> tuple[Vector, ...]:
+    """The first metres of a ramp, as `Ramp.outline_m`."""
+    far_m, top_m = along_m + _DRAWN_M, _DRAWN_M * math.tan(angle_rad)
+    corners = [(along_m, left_m, 0), (far_m, left_m, top_m), (far_m, right_m, top_m), (along_m, right_m, 0)]
+    return tuple(map(as_vector, floor_from_lane.apply(corners)))
+
+
+def _foot_along(outline: Outline, course: Course, height_m: float) -> tuple[float, float]:
     """How far along the lane the foot is from the camera, and the sigma of its range.
 
     A floor seen from a height h at a range r moves by (r² + h²) / h for each radian of error.
@@ -98,7 +100,7 @@ def foot_along(outline: Outline, course: Course, height_m: float) -> tuple[float
     return float(np.median(on_floor[:, 0])), math.hypot(tilted_m, _LIFT_SIGMA_M * range_m / height_m, _BEND_M)
 
 
-def _meeting(anchor: Anchor, course: Course, camera_m: Floats) -> tuple[float, float]:
+def meeting(anchor: Anchor, course: Course, camera_m: Floats) -> tuple[float, float]:
     """How far along the lane from the camera the slope through the anchor meets the floor, and the sigma."""
     rise = math.tan(course.angle_rad)
     run_m = float(anchor.point_m[2]) / rise

@@ -72,7 +72,6 @@ class Outline:
     top_v: float
     bearing_rad: float  # of the view, in the floor's frame
     pixel: float  # the size of one of the network's pixels in the view
-    confidence: float
     region: Bools  # at the network's size
     fade_v: float = 0.0  # from the foot up to where the network is sure
 
@@ -126,9 +125,7 @@ def outlines(
             _border(_trace(alone, each, box), lens, floor_from_camera)
             for each in (level, max(level, _FOOT_SHARE * peak))
         )
-        found.append(
-            _levelled(border, core, 1 / min(lens.fx, lens.fy), float(probability[region].mean()), region)
-        )
+        found.append(_levelled(border, core, 1 / min(lens.fx, lens.fy), region))
     return [outline for outline in found if outline]
 
 
@@ -151,9 +148,7 @@ def _border(pixels: Floats, lens: Intrinsics, floor_from_camera: Pose) -> _Borde
     return _Border(lens.rays(pixels) @ floor_from_camera.rotation.T, np.asarray(is_cut))
 
 
-def _levelled(
-    border: _Border, core: _Border, pixel: float, confidence: float, region: Bools
-) -> Outline | None:
+def _levelled(border: _Border, core: _Border, pixel: float, region: Bools) -> Outline | None:
     bearing_rad = math.atan2(border.rays[:, 1].sum(), border.rays[:, 0].sum())
     points, is_cut = border.viewed(bearing_rad)
     if (foot := _foot(points, is_cut)) is None:
@@ -164,7 +159,7 @@ def _levelled(
     low_v, top_v = points[:, 1].min(), float(points[:, 1].max())
     rows_v = low_v + _SIDE_SHARES * (top_v - low_v)
     left, right = (_crossings(points, is_cut, 1, rows_v, side) for side in (1, -1))
-    return Outline(foot, left, right, top_v, bearing_rad, pixel, confidence, region, fade_v)
+    return Outline(foot, left, right, top_v, bearing_rad, pixel, region, fade_v)
 
 
 def _foot(points: Floats, is_cut: Bools) -> Floats | None:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from ...core import Image, Pose, Ramp
 from ...core.arrays import Floats
+from ...core.pose import as_vector
+from ...core.rig import CameraMount
+from ...models.cells import Horizon
 from ..motion.odometry import Odometry, OdometryPose
 from ..motion.output import Motion
 from .detector import CameraDetector
@@ -20,7 +23,6 @@ _WORTH_A_SAY = 0.5  # a region that is less sure must not help a LiDAR's glimpse
 class Exposure:
     time_s: float
     segmentation: Segmentation
-    depth_m: Floats | None = None
     motion: Motion | None = None
     image: Image | None = None
 
@@ -34,11 +36,20 @@ class Exposure:
         return self.motion is not None and None not in (self.motion.speed_mps, self.motion.yaw_rate_rps)
 
 
+def horizon_of(camera: CameraMount, motion: Motion | None) -> Horizon | None:
+    """None if the rig does not say how the camera looks. A car of unknown attitude counts as level."""
+    if camera.intrinsics is None or camera.xyz_m is None:
+        return None
+    roll_deg, pitch_deg = (motion.roll_deg or 0.0, motion.pitch_deg or 0.0) if motion else (0.0, 0.0)
+    level_from_camera = Pose.from_xyz_rpy(rpy_deg=(roll_deg, -pitch_deg, 0)) @ camera.vehicle_from_sensor
+    return Horizon(camera.intrinsics, as_vector(level_from_camera.rotation[2]))
+
+
 class Pairing:
     """Each method returns the ramps of one mask and where the car then was, or None if it waits or skips."""
 
     def __init__(self, detector: CameraDetector, odometry: Odometry, *, has_lidar: bool) -> None:
-        self._detector, self._odometry = detector, odometry
+        self.detector, self._odometry = detector, odometry
         self._expects_scan = has_lidar
         self._scan: tuple[OdometryPose, Floats, Pose] | None = None
         self._waiting: Exposure | None = None
@@ -72,12 +83,12 @@ class Pairing:
             scanned, lidar_points, vehicle_from_lidar = self._scan
             now_from_then = pose.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
             points = _ahead(lidar_points, now_from_then @ vehicle_from_lidar)
-        self._trail.move(pose, exposure.image.rgb if exposure.image and exposure.is_reckoned else None)
-        ramps = self._detector.detect(
+        self._trail.move(pose)
+        ramps = self.detector.detect(
             mask,
-            depth_m=exposure.depth_m,
             vehicle_points=points,
             squat_deg=exposure.squat_deg,
+            grade_deg=(exposure.motion and exposure.motion.grade_deg) or 0.0,
             image=exposure.image,
             trail=self._trail if exposure.is_reckoned else None,
         )

@@ -1,4 +1,4 @@
-"""Image in, ramp probability out, through ONNX Runtime."""
+"""Image in, ramp probability and entry lines out, through ONNX Runtime."""
 
 import logging
 from dataclasses import dataclass
@@ -8,10 +8,22 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy.special import expit
 
 from ...core.arrays import Floats, Pixels
 from ...core.errors import InputError
-from ...models.card import INPUT_NAME, MODEL_REMEDY, OUTPUT_NAME, SHIPPED_MODEL, ModelCard
+from ...models import cells
+from ...models.card import (
+    CELLS_NAME,
+    INPUT_NAME,
+    MODEL_REMEDY,
+    OUTPUT_NAME,
+    RAYS_NAME,
+    SHIPPED_MODEL,
+    ModelCard,
+)
+from ...models.cells import Horizon
+from .entries import EntryLine, entry_lines
 from .providers import choose_provider, configure, load_runtime
 
 _LOG_FATAL_ONLY = 4  # ONNX Runtime would print each error that it also raises
@@ -26,6 +38,8 @@ class Segmentation:
     probability: Floats  # (h, w) at the network's size, stretched over the whole image
     image_size: tuple[int, int]  # width, height
     threshold: float = 0.5
+    entries: tuple[EntryLine, ...] | None = None  # None from a model that gives a mask alone
+    floor: Floats | None = None  # the probability of level floor, for each cell of 8×8 of those pixels
 
     @cached_property
     def mask(self) -> Pixels:
@@ -55,36 +69,51 @@ class Segmenter:
                 raise InputError(f"provider {provider}", "is installed but did not start", remedy)
             _log.warning("%s did not start; the network runs on %s", wanted, self.provider)
 
-    def segment(self, rgb: Pixels) -> Segmentation:
-        probability = _without_weak_regions(self.probability(rgb), self.card.threshold, self.card.peak)
-        return Segmentation(probability, (rgb.shape[1], rgb.shape[0]), self.card.threshold)
+    def segment(self, rgb: Pixels, horizon: Horizon | None = None) -> Segmentation:
+        """`horizon` is the `Pipeline`'s. Without it, the network must guess where the camera looks."""
+        card = self.card
+        probability, said = self.outputs(rgb, horizon.rays(card.size) if horizon and card.entries else None)
+        probability, size = without_weak_regions(probability, card), (rgb.shape[1], rgb.shape[0])
+        if said is None or card.entries is None:
+            return Segmentation(probability, size, card.threshold)
+        return Segmentation(
+            probability, size, card.threshold, entry_lines(said, card.entries), expit(said[cells.FLOOR])
+        )
 
-    def probability(self, rgb: Pixels) -> Floats:
-        """The network's own output, at its size."""
+    def outputs(self, rgb: Pixels, rays: Floats | None = None) -> tuple[Floats, Floats | None]:
+        """The network's own: the probability at its size, and the cells of a model with entries."""
         if rgb.ndim != 3 or rgb.shape[2] != 3 or rgb.dtype != np.uint8 or not rgb.size:
             raise InputError("image", f"is {rgb.dtype} of shape {rgb.shape}", "Give (H, W, 3) uint8 RGB.")
-        return self._infer(self.card.resize(rgb))[0, 0]
+        probability, *said = self._infer(self.card.resize(rgb), rays)
+        return probability[0, 0], said[0][0] if said else None
 
-    def _infer(self, image: Pixels) -> Floats:
-        return np.asarray(self._session.run([OUTPUT_NAME], {INPUT_NAME: self.card.normalise(image[None])})[0])
+    def _infer(self, image: Pixels, rays: Floats | None = None) -> list[Floats]:
+        names, inputs = [OUTPUT_NAME], {INPUT_NAME: self.card.normalise(image[None])}
+        if self.card.entries:
+            names.append(CELLS_NAME)
+            inputs[RAYS_NAME] = (cells.no_rays(self.card.size) if rays is None else rays)[None]
+        return self._session.run(names, inputs)
 
     def _try_out(self) -> None:
         """Find a damaged model now and not on the road. This also pays for the slow first run."""
         width, height = self.card.size
         try:
-            output = self._infer(np.full((height, width, 3), 128, np.uint8))
+            output, *said = self._infer(np.full((height, width, 3), 128, np.uint8))
         except Exception as error:  # ONNX Runtime's errors share no other base
             raise InputError(self.path, "does not take the input its card describes", MODEL_REMEDY) from error
         if output.shape != (1, 1, height, width) or not np.all(np.abs(output - 0.5) < 0.501):
             raise InputError(self.path, "is damaged (its output is no probability map)", MODEL_REMEDY)
+        shape = (1, cells.CHANNELS, *cells.no_rays(self.card.size).shape[1:])
+        if said and (said[0].shape != shape or not np.isfinite(said[0]).all()):
+            raise InputError(self.path, "is damaged (its cells are not as its card says)", MODEL_REMEDY)
 
 
-def _without_weak_regions(probability: Floats, threshold: float, peak: float) -> Floats:
+def without_weak_regions(probability: Floats, card: ModelCard) -> Floats:
     """Hysteresis: a low threshold finds a ramp's faint foot, and a high peak turns look-alikes away."""
-    if peak <= threshold:
+    if card.peak <= card.threshold:
         return probability
-    count, regions = cv2.connectedComponents((probability > threshold).view(np.uint8))
-    for weak in np.setdiff1d(np.arange(1, count), regions[probability > peak]):
+    count, regions = cv2.connectedComponents((probability > card.threshold).view(np.uint8))
+    for weak in np.setdiff1d(np.arange(1, count), regions[probability > card.peak]):
         probability[regions == weak] = 0
     return probability
 

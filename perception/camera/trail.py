@@ -6,21 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core import Pose
-from ...core.arrays import Floats, Pixels
+from ...core.arrays import Floats
 from ..motion.odometry import OdometryPose
 from .edges import Edges
-from .marks import grey_of
-from .monocular import Anchor
 from .outline import Outline
-from .parallax import Earlier
 
 _STEP_M, _STEP_S = 0.7, 1.0  # a picture from nearer than this, and sooner, shows nothing new
 _MEMORY_M, _MEMORY_S = 6.0, 8.0  # the gyro holds the attitude to a tenth of a degree for this long
 _MOST_SIGHTS = 8
-_BASELINE, _LEAST_BASELINE_M = 0.5, 1.5  # of the range: over more, the surface looks too different
 _LOST_S = 1.5  # a region that has been gone for longer is a new one
 _RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
-_UNDER_WAY_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +31,7 @@ class Followed:
     pose: OdometryPose  # at the latest of them
     odom_from_floor: Pose
     foot_m: Floats  # in the odom frame
-    misfits: Floats | None = None  # of its parallax, at each of `slant.ANGLES_RAD`
     _sights: list[_Sight] = field(default_factory=list)
-    _anchor: Anchor | None = None  # in the odom frame
 
     @property
     def is_due(self) -> bool:
@@ -54,15 +47,6 @@ class Followed:
         """Of all those pictures, in the floor's axes at the latest."""
         return Edges.joined([sight.edges for sight in self._sights]).turned(self.odom_from_floor.rotation.T)
 
-    @property
-    def anchor(self) -> Anchor | None:
-        """The latest that motion gave, in the floor's frame."""
-        return self._anchor and self._anchor.moved(self.odom_from_floor.inverse())
-
-    @anchor.setter
-    def anchor(self, anchor: Anchor | None) -> None:
-        self._anchor = anchor and anchor.moved(self.odom_from_floor)
-
     def add(self, edges: Edges) -> None:
         """Those of the latest picture, in the floor's axes."""
         recent = [each for each in self._sights if _is_within(each.pose, self.pose, _MEMORY_M, _MEMORY_S)]
@@ -75,37 +59,14 @@ class Trail:
 
     def __init__(self) -> None:
         self._regions: list[Followed] = []
-        self._pictures: list[tuple[OdometryPose, Pixels]] = []  # grey
-        self._pose, self._driven_m = OdometryPose(math.nan), 0.0
+        self._pose = OdometryPose(math.nan)
 
-    @property
-    def is_under_way(self) -> bool:
-        """Whether the car has driven far enough for a region to have been measured."""
-        return self._driven_m > _UNDER_WAY_M
-
-    def move(self, pose: OdometryPose, rgb: Pixels | None) -> None:
-        if abs(pose.time_s - self._pose.time_s) < _MEMORY_S:
-            self._driven_m += abs(pose.path_m - self._pose.path_m)
+    def move(self, pose: OdometryPose) -> None:
         self._regions = [each for each in self._regions if 0 < pose.time_s - each.pose.time_s < _LOST_S]
-        self._pictures = [each for each in self._pictures if _is_within(each[0], pose, _MEMORY_M, _MEMORY_S)]
         self._pose = pose
-        if rgb is not None and not (
-            self._pictures and _is_within(self._pictures[-1][0], pose, _STEP_M, _STEP_S)
-        ):
-            self._pictures.append((pose, grey_of(rgb)))
 
-    def earlier(self, range_m: float, vehicle_from_camera: Pose) -> Earlier | None:
-        """The picture that best shows the parallax of something at this range."""
-        wanted_m = self._pose.path_m - _BASELINE * range_m
-        behind = [each for each in self._pictures if each[0].path_m < self._pose.path_m - _LEAST_BASELINE_M]
-        if not behind:
-            return None
-        pose, grey = min(behind, key=lambda each: abs(each[0].path_m - wanted_m))
-        then, now = (each.odom_from_vehicle @ vehicle_from_camera for each in (pose, self._pose))
-        return Earlier(grey, then.inverse() @ now)
-
-    def follow(self, outline: Outline, floor_from_camera: Pose, squat_deg: float) -> Followed:
-        odom_from_floor = self._pose.odom_from_vehicle @ Pose.from_xyz_rpy(rpy_deg=(0, squat_deg, 0))
+    def follow(self, outline: Outline, floor_from_camera: Pose, floor_from_vehicle: Pose) -> Followed:
+        odom_from_floor = self._pose.odom_from_vehicle @ floor_from_vehicle.inverse()
         camera_m = floor_from_camera.translation
         view = Pose.from_xyz_rpy(camera_m, (0, 0, math.degrees(outline.bearing_rad)))
         odom_from_view, (right_u, left_u) = odom_from_floor @ view, outline.corners[:, 0]

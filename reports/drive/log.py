@@ -147,6 +147,7 @@ class DriveLog:
         self.counts: Counter[Sensor] = Counter()
         self.faults, self.footage = Faults(), Footage()
         self.images_with_ramp, self.largest_share = 0, 0.0
+        self.camera_doubt: str | None = None  # why no ramp came of those masks
         self.tilts: Sample[Tilt] = Sample(_CHART_POINTS)
         self.moments: Sample[Moment] = Sample(_MOMENTS)
         self.sweep: Sweep | None = None  # the latest

@@ -25,21 +25,15 @@ def describe_camera(log: DriveLog) -> str:
     """What the masks alone say, which is all there is where nothing measures a ramp."""
     if not log.images_with_ramp:
         return "The camera sees no ramp."
+    why = f" No ramp came of its masks: {log.camera_doubt}." if log.camera_doubt else ""
     if log.counts["camera"] == 1:
-        return f"The camera sees a ramp, covering {100 * log.largest_share:.1f} % of the image."
-    return f"The camera sees a ramp in {log.images_with_ramp} of {log.counts['camera']} images."
+        return f"The camera sees a ramp, covering {100 * log.largest_share:.1f} % of the image.{why}"
+    return f"The camera sees a ramp in {log.images_with_ramp} of {log.counts['camera']} images.{why}"
 
 
 def describe_no_ramp(log: DriveLog) -> str:
     """With what may have hidden one."""
-    if not log.images_with_ramp:
-        said = ["No ramp found."]
-    elif log.counts["lidar"] and log.rig.camera.intrinsics:
-        said = ["No ramp found: the LiDAR points under the camera's mask do not confirm one."]
-    else:
-        said = [
-            "No ramp measured: that takes LiDAR points under the mask, and the camera's intrinsics in a rig."
-        ]
+    said = ["No ramp measured." if log.images_with_ramp else "No ramp found."]
     faults = [each for each in log.faults.totals if each.word != "corrected"]  # corrected data was used
     if faults:
         named = ", ".join(f"{SENSOR_NAMES[each.sensor]} {each.word}" for each in faults)

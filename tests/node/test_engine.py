@@ -40,7 +40,7 @@ def picture(time_s):
 
 
 def test_a_busy_network_holds_nothing_up_and_then_takes_the_newest_frame():
-    def segment(rgb):
+    def segment(rgb, horizon):
         is_busy.set()
         assert may_finish.wait(PATIENCE_S)
         return Segmentation(np.zeros((9, 16), np.float32), (16, 9))
@@ -136,7 +136,7 @@ def test_nothing_is_left_to_compile_after_the_warm_up(data):
 
 def test_unless_masks_are_shown_the_network_runs_only_after_a_scan():
     ears, clock = Ears(), SimpleNamespace(now_s=0.0)
-    network = SimpleNamespace(segment=lambda _: Segmentation(np.zeros((9, 16), np.float32), (16, 9)))
+    network = SimpleNamespace(segment=lambda *_: Segmentation(np.zeros((9, 16), np.float32), (16, 9)))
     with Engine(Rig(), ("lidar", "camera"), network, Levels(), ears, lambda: clock.now_s) as engine:
         engine.shows_masks = False
         submit(engine, Scan(0.0, np.empty((0, 3))))

@@ -1,5 +1,6 @@
 """What a camera on a level floor sees of a straight ramp with sharp ends."""
 
+from dataclasses import replace
 from functools import cache
 
 import cv2
@@ -7,6 +8,7 @@ import numpy as np
 
 from rampsight.core import Pose, Rig
 from rampsight.perception import Segmentation
+from rampsight.perception.camera.entries import EntryLine
 
 LENS = {"width": 256, "height": 144, "fx": 130, "fy": 130, "cx": 127.5, "cy": 71.5}
 RIG = Rig().updated({"camera": {"xyz_m": [1.5, 0, 1.6], "rpy_deg": [0, -5, 0], "intrinsics": LENS}})
@@ -25,6 +27,21 @@ def view(entry_m, angle_deg=8.0, heading_deg=0.0, rig=RIG, width_m=3.0):
     probability = on_ramp.reshape(lens.height, 2, lens.width, 2).mean(axis=(1, 3), dtype=np.float32)
     depth_m = (reach_m * rays[:, 0]).reshape(fine.height, fine.width)
     return Segmentation(probability, (fine.width, fine.height), 0.49), depth_m
+
+
+def line(entry_m, angle_deg=8.0, heading_deg=0.0, rig=RIG, width_m=3.0, **changes):
+    """The entry line of that lane, as a network gives it that is good to a pixel."""
+    lens, mount = rig.camera.intrinsics, rig.camera.vehicle_from_sensor
+    ends_m = Pose.from_xyz_rpy(entry_m, (0, 0, heading_deg)).apply(np.outer([0.5, -0.5, 0], (0, width_m, 0)))
+    pixels, (x_m, y_m, _) = lens.project(mount.inverse().apply(ends_m))[0], ends_m[2] - mount.translation
+    turn_rad, angle_rad = np.radians(heading_deg) - np.arctan2(y_m, x_m), np.radians(angle_deg)
+    exact = EntryLine(pixels[:2], np.full((2, 2), 0.7), pixels[2], turn_rad, 0.1, angle_rad, 0.03, 2.0)
+    return replace(exact, **changes)
+
+
+def with_lines(*lines, mask=None):
+    mask = mask or Segmentation(np.zeros((144, 256), np.float32), (512, 288))
+    return replace(mask, entries=lines)
 
 
 def picture(entry_x_m, angle_deg=8.0, *, has_kerbs=True, grain=(12, 3), rig=RIG):

@@ -14,15 +14,14 @@ LOOPBACK = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo u
 WORKER = """
 import os, sys, torch
 from rampsight.cli import main
-from rampsight.training import trainer
 from rampsight.training.learner import Learner
 
-def learn(self, images, *rest, learn=Learner.learn):
-    loss = learn(self, images, *rest)
-    torch.save([torch.from_numpy(images), self.state()["network"]], f"worker{os.environ['RANK']}.pt")
+def learn(self, batch, *rest, learn=Learner.learn):
+    loss = learn(self, batch, *rest)
+    torch.save([torch.from_numpy(batch.rgb), self.state()["network"]], f"worker{os.environ['RANK']}.pt")
     return loss
 
-Learner.learn, trainer.write_report = learn, lambda *arguments: None
+Learner.learn = learn
 sys.exit(main(sys.argv[1:]))
 """
 

@@ -11,10 +11,13 @@ from toy_sets import QUICK, toy_frame, write_toy_set
 from rampsight.datasets.labelled import UNKNOWN, SetWriter, read_set
 from rampsight.models.architectures import new_card
 from rampsight.models.weights import Trained
+from rampsight.reports.page import Page
 from rampsight.training import trainer
 from rampsight.training.augment import Augmenter
 from rampsight.training.batches import Batches
-from rampsight.training.learner import Learner, ramp_loss
+from rampsight.training.learner import Learner
+from rampsight.training.lessons import Lesson
+from rampsight.training.losses import ramp_loss
 from rampsight.training.mining import hard_frames
 from rampsight.training.split import Split, drives_of, split_sets, spread
 
@@ -26,7 +29,7 @@ def toys(tmp_path_factory):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr(trainer, "write_report", lambda *arguments: None)
+    monkeypatch.setattr(trainer, "report", lambda *arguments: Page("Training", "", []))
 
 
 def test_it_learns_ramps_of_unseen_drives_and_fine_tuning_starts_there(cli, toys, tmp_path, no_report):
@@ -44,11 +47,11 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, toys, tmp_path, monkeypat
     cli(*command, tmp_path / "whole")
     learn, steps = Learner.learn, []
 
-    def dying(self, images, labels, step, share_done):
+    def dying(self, batch, step, share_done):
         steps.append(step)
         if len(steps) == 5:
             raise SystemExit(137)
-        return learn(self, images, labels, step, share_done)
+        return learn(self, batch, step, share_done)
 
     monkeypatch.setattr(Learner, "learn", dying)
     assert [cli(*command, tmp_path / "cut").status for _ in range(2)] == [137, 0]
@@ -65,16 +68,43 @@ def test_the_time_budget_ends_a_run(cli, toys, tmp_path, no_report):
 
 
 def test_a_run_that_stops_improving_ends_early(cli, toys, tmp_path, monkeypatch, no_report):
-    monkeypatch.setattr(Learner, "learn", lambda self, images, *rest: (1.0, np.zeros(len(images))))
-    monkeypatch.setattr(Learner, "predict", lambda self, images: np.ones(images.shape[:3]))
+    monkeypatch.setattr(Learner, "learn", lambda self, batch, *rest: (1.0, np.zeros(len(batch.rgb))))
+    monkeypatch.setattr(Learner, "predict", lambda self, images, rays: (np.ones(images.shape[:3]), None))
     options = ("--steps", 10, "--patience", 2, "--out", tmp_path, "--json")
     outcome = json.loads(cli("train", toys, *QUICK, *options).out)
     assert (outcome["steps"], outcome["best_step"], outcome["stopped_early"]) == (3, 1, True)
 
 
+def test_a_result_that_is_worse_than_its_start_says_so(cli, tmp_path, monkeypatch):
+    rng, answers = np.random.default_rng(0), iter([lambda images: images[..., 0] / 220])
+    with SetWriter(tmp_path / "set") as writer:
+        for drive in "ab":
+            writer.add(drive, 0.0, *toy_frame(rng))
+
+    def predict(self, images, rays):
+        return next(answers, lambda images: np.zeros(images.shape[:3]))(images), None
+
+    monkeypatch.setattr(Learner, "predict", predict)
+    said = cli("train", tmp_path / "set", *QUICK, "--steps", 1, "--out", tmp_path / "run").out
+    assert "is worse than the model" in said and "0 of 0" not in said
+    assert "is worse than the model" in (tmp_path / "run" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["report.html", "run.json", "best.pt"])
+def test_a_users_file_in_the_runs_folder_stays(cli, toys, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    outcome = cli("train", toys, *QUICK, "--steps", 1, "--out", tmp_path)
+    assert outcome.status == 2 and name in outcome.err and (tmp_path / name).read_text() == "mine"
+
+
 def test_the_baseline_trains_exports_and_is_trained_on(cli, toys, tmp_path, no_report):
     model, options = tmp_path / "m.onnx", (toys, *QUICK, "--steps", 1, "--out")
-    assert cli("train", *options, tmp_path / "a", "--architecture", "lraspp").status == 0
+    theirs = timm.create_model("mobilenetv3_large_100").state_dict()
+    save_file(theirs, tmp_path / "model.safetensors")
+    start = ("--architecture", "lraspp", "--start-from", tmp_path, "--learning-rate", 1e-7)
+    assert cli("train", *options, tmp_path / "a", *start).status == 0
+    last = Trained.load(tmp_path / "a").network.backbone["16"][0].weight
+    torch.testing.assert_close(last, theirs["blocks.6.0.conv.weight"], atol=1e-4, rtol=0)
     assert "lraspp" in cli("export", tmp_path / "a", "--out", model).out
     assert cli("train", *options, tmp_path / "b", "--start-from", model).status == 0
     assert Trained.load(tmp_path / "b").card.architecture == "lraspp"
@@ -116,7 +146,7 @@ def test_negatives_that_fooled_the_network_are_drawn_more_often(tmp_path):
     frames += read_set(write_toy_set(tmp_path / "ramps", drives=1))
     batches = Batches(frames, new_card("fast", (96, 64)), 8, (0,))
     hard = hard_frames([[10, frame] for frame in range(40)] + [[99, 77]], 100)
-    drawn = np.concatenate([batches[step, hard][2] for step in range(60)])
+    drawn = np.concatenate([batches[step, hard][1] for step in range(60)])
     assert hard == tuple(range(40)) and np.mean(drawn[drawn >= 0] < 40) == pytest.approx(0.64, abs=0.09)
 
 
@@ -152,7 +182,7 @@ def test_unknown_pixels_teach_nothing():
 
 def test_augmentation_moves_the_labels_with_the_image():
     rng, augment = np.random.default_rng(0), Augmenter()
-    views = [augment(*toy_frame(rng), (128, 64), rng) for _ in range(40)]
+    views = [augment(Lesson(*toy_frame(rng)), (128, 64), rng)[::2] for _ in range(40)]
     contrasts = [rgb[labels == 1].mean() - rgb[labels == 0].mean() for rgb, labels in views if 1 in labels]
     assert len(contrasts) > 35 and np.median(contrasts) > 120
     assert {int(value) for _, labels in views for value in np.unique(labels)} <= {0, 1, UNKNOWN}
@@ -165,7 +195,7 @@ def test_each_change_of_look_throws_its_own_dice():
     for _ in range(60):
         for change in augment._appearance.transforms:
             change.params = {}
-        augment(*toy_frame(rng), (128, 64), rng)
+        augment(Lesson(*toy_frame(rng)), (128, 64), rng)
         applied.append({type(change).__name__ for change in augment._appearance.transforms if change.params})
     assert any("_Glare" in each and "RandomGamma" not in each for each in applied)
     assert any("RandomGamma" in each and "_Glare" not in each for each in applied)
@@ -174,7 +204,7 @@ def test_each_change_of_look_throws_its_own_dice():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (("--architecture", "slow"), "Choose from: fast, lraspp"),
+        (("--architecture", "slow"), "Choose from: geometric, fast, lraspp"),
         (("--size", "100x60"), "multiples of 32"),
         (("--size", "big"), "size"),
         (("--minutes", 0), "minutes"),

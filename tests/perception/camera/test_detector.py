@@ -7,8 +7,6 @@ from photos import ramp_in_photo
 from rampsight.core import Image, Rig, Scan, WheelSample
 from rampsight.core.measurements import RightPicture
 from rampsight.perception import CameraDetector, Pipeline, Segmentation
-from rampsight.perception.camera.trail import Trail
-from rampsight.perception.motion.odometry import OdometryPose
 
 
 @pytest.mark.parametrize(
@@ -47,10 +45,14 @@ def test_a_mask_that_fades_out_over_the_floor_keeps_its_entry():
     assert ramp.entry_m[0] == pytest.approx(12, abs=0.7)
 
 
+def blank(depth_m):
+    return Image(0.0, np.full((*depth_m.shape, 3), 100, np.uint8), depth_m)
+
+
 def test_between_two_walls_corners_the_angle_is_unknown_until_depth_gives_it():
     mask, depth_m = view((10, 0, 0), width_m=8)
     mask.probability[:, :105] = mask.probability[:, 151:] = 0
-    (blind,), (stereo,) = (CameraDetector(RIG).detect(mask, depth_m=each) for each in (None, depth_m))
+    (blind,), (stereo,) = (CameraDetector(RIG).detect(mask, image=each) for each in (None, blank(depth_m)))
     assert blind.angle_deg is None and blind.entry_m[0] == pytest.approx(10, abs=0.5)
     assert stereo.angle_deg == pytest.approx(8, abs=0.3)
 
@@ -58,7 +60,7 @@ def test_between_two_walls_corners_the_angle_is_unknown_until_depth_gives_it():
 def test_a_mask_on_the_floor_is_dropped_if_depth_or_points_show_it():
     mask, detector = view((9, 0, 0))[0], CameraDetector(RIG)
     floor = np.random.default_rng(0).uniform((4, -2, 0), (20, 2, 0), (500, 3))
-    assert detector.detect(mask, depth_m=view((9, 0, 0), angle_deg=0)[1]) == []
+    assert detector.detect(mask, image=blank(view((9, 0, 0), angle_deg=0)[1])) == []
     assert detector.detect(mask, vehicle_points=floor) == []
     assert len(detector.detect(mask, vehicle_points=floor[:5])) == 1
 
@@ -80,8 +82,8 @@ def test_the_real_photos_polygons_give_ramp_a(data, pair, entry_x_m):
     assert (ramp.angle_deg, ramp.width_m) == (pytest.approx(7.4, abs=0.6), pytest.approx(2.79, abs=0.2))
 
 
-def approach(sensors, points_at=lambda _: None, early_m=0.0):
-    """The last estimate, 3 s after the ramp was 16 m ahead. The mask may begin before it."""
+def approach(sensors, points_at=lambda _: None):
+    """The last estimate, 3 s after the ramp was 16 m ahead."""
     pipeline = Pipeline(RIG, sensors=sensors)
     for step in range(13):
         time_s = step / 4
@@ -90,7 +92,7 @@ def approach(sensors, points_at=lambda _: None, early_m=0.0):
         if (points := points_at(time_s)) is not None:
             pipeline.push(Scan(time_s, points))
         image = Image(time_s, picture(entry_m))
-        pipeline.push(image, segmentation=view((entry_m - early_m, 0, 0))[0])
+        pipeline.push(image, segmentation=view((entry_m, 0, 0))[0])
     return pipeline.estimate(3.0)
 
 
@@ -115,12 +117,11 @@ def test_fusion_carries_on_when_the_lidar_is_missing_silent_or_too_sparse(lidar_
     assert ramp.sources == ("camera",) and ramp.entry_m[0] == pytest.approx(10, abs=0.5)
 
 
-def test_a_mask_that_nothing_has_measured_is_not_sure_enough_to_stand_beside_a_lidar():
-    mask, detector, x_m = view((9, 0, 0))[0], CameraDetector(RIG), np.linspace(10.5, 13, 20)
-    line = np.column_stack([x_m, np.zeros(20), (x_m - 9) * np.tan(np.radians(8))])
-    (doubted,), (blind,) = (detector.detect(mask, vehicle_points=points) for points in (line, line[:3]))
-    (measured,) = detector.detect(mask, image=Image(0.0, picture(9)))
-    assert 0.5 <= doubted.confidence < blind.confidence < 0.8 <= measured.confidence
+def test_edges_that_slope_make_a_mask_likelier_and_a_blank_picture_less_so():
+    (mask, depth_m), detector = view((9, 0, 0)), CameraDetector(RIG)
+    images = blank(np.nan * depth_m), None, Image(0.0, picture(9))
+    (doubted,), (blind,), (measured,) = (detector.detect(mask, image=each) for each in images)
+    assert doubted.confidence < blind.confidence < measured.confidence
 
 
 @pytest.mark.parametrize("angle_deg", [5, 8, 12])
@@ -138,39 +139,6 @@ def test_a_level_lane_and_stairs_are_no_ramps(angle_deg):
     assert CameraDetector(RIG).detect(mask, image=Image(0.0, picture(9, angle_deg))) == []
 
 
-def test_the_cars_motion_mends_a_mask_that_begins_too_early():
-    (ramp,) = approach(["camera", "wheels"], early_m=1.5).ramps
-    assert ramp.entry_m[0] == pytest.approx(10, abs=0.6)
-
-
-def drive_up_to_a_lane_with_no_edges(angle_deg, mask_deg):
-    """The detections at each metre, from 15 m to 9 m before it."""
-    detector, trail, detections = CameraDetector(RIG), Trail(), {}
-    for step, entry_m in enumerate(range(15, 8, -1)):
-        image = Image(step / 2, picture(entry_m, angle_deg, has_kerbs=False, grain=(6, 6)))
-        trail.move(OdometryPose(step / 2, x_m=step, path_m=step), image.rgb)
-        detections[entry_m] = detector.detect(view((entry_m, 0, 0), mask_deg)[0], image=image, trail=trail)
-    return detections
-
-
-@pytest.mark.parametrize("angle_deg", [6, 10])
-def test_parallax_bears_out_a_lane_that_has_no_edges(angle_deg):
-    (ramp,) = drive_up_to_a_lane_with_no_edges(angle_deg, angle_deg)[9]
-    assert 0.5 <= ramp.confidence < 0.8
-    assert (ramp.angle_deg, ramp.entry_m[0]) == (pytest.approx(angle_deg, abs=1.5), pytest.approx(9, abs=0.6))
-
-
-def test_parallax_refutes_a_level_floor_that_has_no_edges():
-    detections = drive_up_to_a_lane_with_no_edges(0, 6)
-    assert (len(detections[15]), detections[12]) == (1, [])
-    assert all(ramp.confidence < 0.5 for ramp in detections[9])
-
-
-def test_parallax_does_not_bear_out_stairs():
-    detections = drive_up_to_a_lane_with_no_edges(35, 10)
-    assert max(ramp.confidence for entry_m in range(9, 14) for ramp in detections[entry_m]) < 0.5
-
-
 @pytest.mark.parametrize(("masked_until_m", "count"), [(19, 0), (11, 1)])
 def test_a_ramp_that_only_far_masks_showed_is_withdrawn_on_the_way_to_it(masked_until_m, count):
     pipeline, listed = Pipeline(RIG, sensors=["camera", "wheels"]), []
@@ -182,20 +150,11 @@ def test_a_ramp_that_only_far_masks_showed_is_withdrawn_on_the_way_to_it(masked_
     assert (max(listed), listed[-1]) == (1, count)
 
 
-def test_a_mask_that_moves_with_the_car_is_doubted_once_it_is_under_way():
-    detector, trail, mask = CameraDetector(RIG), Trail(), view((12, 0, 0))[0]
-    image, confidences = Image(0.0, np.full((360, 640, 3), 100, np.uint8)), []
-    for step in range(8):
-        trail.move(OdometryPose(step / 2, x_m=0.8 * step, path_m=0.8 * step), image.rgb)
-        confidences += [ramp.confidence for ramp in detector.detect(mask, image=image, trail=trail)]
-    assert len(confidences) == 8 and min(confidences[:2]) >= 0.5 > max(confidences[2:])
-
-
 def test_one_ring_places_a_far_ramp_whose_edges_give_the_angle():
     ring = np.linspace((26, -1.2, 4 * np.tan(np.radians(8))), (26, 1.2, 4 * np.tan(np.radians(8))), 15)
     mask, image, detector = view((19, 0, 0))[0], Image(0.0, picture(22)), CameraDetector(RIG)
     (vague,), (placed,) = (detector.detect(mask, image=image, vehicle_points=each) for each in (None, ring))
-    assert vague.confidence < 0.8 <= placed.confidence
+    assert placed.sigma.distance_m < vague.sigma.distance_m / 2
     assert placed.entry_m[0] == pytest.approx(22, abs=0.6)
 
 
@@ -216,4 +175,4 @@ def test_a_stereo_pair_measures_a_lane_that_has_no_edges(angle_deg):
     image = Image(0.0, left, right=RightPicture(right, 0.12))
     ramps = CameraDetector(RIG).detect(view((8, 0, 0), angle_deg or 4)[0], image=image)
     assert [ramp.angle_deg for ramp in ramps] == pytest.approx([angle_deg] * bool(angle_deg), abs=1.0)
-    assert all(ramp.confidence >= 0.8 and abs(ramp.entry_m[0] - 9) < 0.6 for ramp in ramps)
+    assert all(abs(ramp.entry_m[0] - 9) < 0.6 for ramp in ramps)

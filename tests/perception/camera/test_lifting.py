@@ -5,10 +5,15 @@ from photos import ramp_in_photo
 
 from rampsight.core import Pose, Rig
 from rampsight.datasets import open_recording
-from rampsight.perception.camera import Segmentation, lift
+from rampsight.perception import CameraDetector, Segmentation
+from rampsight.perception.camera.lifting import Projection
 
 LENS = {"width": 384, "height": 224, "fx": 200, "fy": 200, "cx": 192, "cy": 112}
 RIG = Rig().updated({"camera": {"xyz_m": [1.5, 0, 1.6], "intrinsics": LENS}})
+
+
+def lift(segmentation, rig, points):
+    return CameraDetector(rig).lift(segmentation, Projection.of(points, segmentation, rig))
 
 
 def scene(angle_deg, entry_m=(9, 1, 0), heading_deg=0):

@@ -1,0 +1,222 @@
+"""Single pictures with exact labels, from wherever a car could stand: what the shipped model learns from.
+
+A drive shows most ramps from one side and with one camera. Here each picture has its own place, lens, paint
+and light, and most look at a ramp's entry, from any side.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core import Intrinsics, Pose, Rig
+from ...core.arrays import Bools, Floats, Pixels
+from ...core.pose import as_vector
+from ..labelled import FLOOR, UNKNOWN, Geometry, RampGeometry
+from ..labelled.geometry import Polyline
+from .camera import Camera
+from .garage import build_garage
+from .lanes import Lane
+from .layout import draw_layout
+from .mesh import FIRST_RAMP, GROUND, Scene
+from .rigs import choose_rig
+from .scenario import CEILINGS, Random, Scenario, Style, pick
+from .visits.visit import Visit
+
+# How often each kind of place is drawn. Level twins are rare, as in real car parks: where the horizon is
+# not known, nothing else can tell a level lane between kerbs from a ramp.
+_PLACES = {
+    **{"up": 14, "angled": 5, "steep": 6, "gentle": 4, "helix": 10, "double": 2, "hidden": 1},
+    **{"down": 9, "helix-down": 3, "pair": 7, "twin": 4},
+    **{"level": 5, "corridor": 1, "stairs": 1, "wheelchair": 1, "dock": 1, "stairwell": 1, "bumps": 1},
+    **{"split-level": 11, "stacked": 4, "spiral": 4, "underground": 4, "sloped-floors": 1},
+}
+_VIEWS, _VIEWS_OF_A_VISIT = 7, 22
+_PIXELS = 416 * 234  # a few more than the network takes
+_AT_ENTRY_SHARE = 0.6  # of the views, where there is a ramp; the others are from the route
+_SAME_FLOOR_M = 0.25
+_LINE_POINTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Still:
+    rgb: Pixels
+    labels: Pixels
+    floor: Pixels
+    geometry: Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class _End:
+    """A ramp, as a car meets it at its foot or at its crest."""
+
+    lane: Lane
+    way: int  # 1 along the lane, −1 against it
+
+    @property
+    def rise_m(self) -> float:
+        return self.way * self.lane.profile.rise_m
+
+    @property
+    def plan_from_entry(self) -> Pose:
+        """On the floor, and facing into the ramp."""
+        lane = self.lane
+        pose = lane.pose_at(lane.profile.span_m[:: self.way][0])
+        floor_m = lane.plan_from_lane.translation[2] + (self.way < 0) * lane.profile.rise_m
+        return Pose(pose.rotation * (self.way, self.way, 1), np.append(pose.translation[:2], floor_m))
+
+    def edge_m(self, side: int) -> Floats:
+        along_m = np.linspace(*self.lane.profile.span_m[:: self.way], 12)
+        return self.lane.points(along_m, side * self.way * self.lane.width_m / 2)
+
+    def line_m(self) -> Floats:
+        """The entry, from left to right."""
+        return self.plan_from_entry.apply(
+            np.linspace((0, 0.5, 0), (0, -0.5, 0), _LINE_POINTS) * self.lane.width_m
+        )
+
+
+def stills(seed: int, styles: Sequence[Style]) -> Iterator[Still]:
+    """The pictures of one place, each in one of these styles."""
+    rng = np.random.default_rng(seed)
+    place = _Place(seed, rng)
+    for _ in range(_VIEWS_OF_A_VISIT if place.scenario.is_visit else _VIEWS):
+        yield place.still(pick(rng, styles), rng)
+
+
+class _Place:
+    def __init__(self, seed: int, rng: Random) -> None:
+        self.scenario = scenario = _draw_scenario(seed, rng)
+        height_m = pick(rng, [rng.uniform(1.2, 1.8), rng.uniform(0.7, 2.0)])
+        self._rig: Rig = choose_rig("paper", scenario).updated({"camera": {"xyz_m": [1.8, 0, height_m]}})
+        headroom_m = max(2.05, height_m + 0.15) + pick(rng, [0, 0, rng.random(), 1.5 * rng.random()])
+        if scenario.is_visit:
+            visit = Visit.draw(scenario, self._rig.vehicle, min(headroom_m, 2.4))
+            self._scene, lanes = visit.build(self._rig), visit.ramps
+            self._route_m = max((leg.points_m for leg in visit.legs), key=len)
+        else:
+            layout = draw_layout(scenario, self._rig.vehicle.front_m, headroom_m)
+            self._scene, lanes = build_garage(layout, scenario.random("garage")), layout.ramps
+            self._route_m = layout.route_m
+        ramps = {FIRST_RAMP + index: lane for index, lane in enumerate(lanes) if not lane.is_sloped_floor}
+        self._masked = np.isin(self._scene.roles, list(ramps))
+        self._ends = [_End(lane, way) for lane in ramps.values() for way in (1, -1)]
+
+    def still(self, style: Style, rng: Random) -> Still:
+        at_entry = self._before_an_entry(rng) if self._ends and rng.random() < _AT_ENTRY_SHARE else None
+        plan_from_foot = at_entry or self._on_the_route(rng)
+        x_m, _, height_m = self._rig.camera.vehicle_from_sensor.xyz_m
+        plan_from_vehicle = plan_from_foot @ Pose.from_xyz_rpy((-x_m, 0, 0))
+        lens, rpy_deg = _draw_camera(rng, may_look_down=at_entry is None)
+        mount = Pose.from_xyz_rpy((x_m, 0, height_m), rpy_deg)
+        scenario = self.scenario.model_copy(update={"style": style})
+        camera = Camera(scenario, lens, mount, self._scene, self._masked, sees_bonnet=rng.random() < 0.3)
+        rgb, hits = camera.expose(self._scene.at([], plan_from_vehicle), plan_from_vehicle, rng)
+        is_level = np.abs(plan_from_vehicle.inverse().apply(hits.points_m)[:, 2]) < _SAME_FLOOR_M
+        floor = (self._scene.roles[hits.faces] == GROUND) * np.where(is_level, FLOOR, UNKNOWN)
+        ramps = [self._seen(end, plan_from_vehicle, mount, lens) for end in self._ends]
+        up = as_vector((plan_from_vehicle @ mount).rotation[2])
+        geometry = Geometry(
+            lens=lens, xyz_m=mount.xyz_m, rpy_deg=rpy_deg, up=up, ramps=tuple(filter(None, ramps))
+        )
+        labels, floor = (
+            each.astype(np.uint8).reshape(rgb.shape[:2]) for each in (self._masked[hits.faces], floor)
+        )
+        return Still(rgb, labels, floor, geometry)
+
+    def _on_the_route(self, rng: Random) -> Pose:
+        start = int(rng.integers(len(self._route_m) - 5))
+        here_m, (x, y, z) = self._route_m[start], self._route_m[start + 5] - self._route_m[start]
+        ahead = Pose.from_xyz_rpy(here_m, np.degrees([0, -math.atan2(z, math.hypot(x, y)), math.atan2(y, x)]))
+        turn_deg = pick(rng, [0, 0, 0, 180]) + pick(rng, [4, 4, 30]) * rng.normal()
+        return ahead @ Pose.from_xyz_rpy(rpy_deg=(0, 0, turn_deg))
+
+    def _before_an_entry(self, rng: Random) -> Pose | None:
+        """A free place on the floor from which some of an entry shows."""
+        ends = self._ends if self.scenario.is_visit or rng.random() < 0.2 else self._ends[::2]
+        is_side = rng.random() < (0.65 if self.scenario.is_visit else 0.35)
+        for _ in range(30):
+            end, range_m = pick(rng, ends), 1.5 + 21 * rng.random() ** 1.3
+            aside = rng.uniform(-1.5, 1.5) if is_side else rng.normal(0, 0.15)
+            yaw_deg = math.degrees(aside) + rng.normal(0, 22 if is_side else 10)
+            place_m = -range_m * np.array([math.cos(aside), math.sin(aside), 0])
+            pose = end.plan_from_entry @ Pose.from_xyz_rpy(place_m, (0, 0, yaw_deg))
+            eye_m = pose.apply((0, 0, self._rig.camera.vehicle_from_sensor.xyz_m[2]))
+            if self._is_free(pose.translation) and _in_sight(self._scene, eye_m, end.line_m()).mean() > 0.15:
+                return pose
+        return None
+
+    def _is_free(self, place_m: Floats) -> bool:
+        turns = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+        rays = np.vstack([(0, 0, -1), np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])])
+        hits = self._scene.cast(np.add(place_m, (0, 0, 0.6)), rays)
+        is_on_floor = self._scene.roles[hits.faces[0]] == GROUND and abs(hits.ranges_m[0] - 0.6) < 0.03
+        return bool(is_on_floor and np.all((hits.faces[1:] < 0) | (hits.ranges_m[1:] > 1.1)))
+
+    def _seen(self, end: _End, plan_from_vehicle: Pose, mount: Pose, lens: Intrinsics) -> RampGeometry | None:
+        """Only an entry on the car's floor, of which something shows."""
+        vehicle_from_plan, plan_from_camera = plan_from_vehicle.inverse(), plan_from_vehicle @ mount
+        entry = vehicle_from_plan @ end.plan_from_entry
+        if abs(entry.translation[2]) > _SAME_FLOOR_M or entry.rotation[2, 2] < math.cos(math.radians(2)):
+            return None
+
+        def pieces(points_m: Floats) -> tuple[Polyline, ...]:
+            pixels, shows = lens.project(plan_from_camera.inverse().apply(points_m))
+            shows &= _in_sight(self._scene, plan_from_camera.translation, points_m)
+            runs = np.split(np.arange(len(shows)), np.flatnonzero(np.diff(shows)) + 1)
+            return tuple(
+                tuple(map(tuple, pixels[run].tolist())) for run in runs if shows[run[0]] and len(run) > 1
+            )
+
+        line_m, left_m, right_m = end.line_m(), end.edge_m(1), end.edge_m(-1)
+        left_m[0], right_m[0] = line_m[0], line_m[-1]
+        if not (entry_px := pieces(line_m)):
+            return None
+        return RampGeometry(
+            angle_deg=math.degrees(math.atan2(end.rise_m, np.ptp(end.lane.profile.span_m))),
+            heading_deg=entry.rpy_deg[2],
+            width_m=end.lane.width_m,
+            left_m=tuple(map(as_vector, vehicle_from_plan.apply(left_m))),
+            right_m=tuple(map(as_vector, vehicle_from_plan.apply(right_m))),
+            entry_px=entry_px,
+            left_px=pieces(left_m),
+            right_px=pieces(right_m),
+        )
+
+
+def _in_sight(scene: Scene, eye_m: Floats, points_m: Floats) -> Bools:
+    """Of points on a road. A rounded foot buries the entry by some centimetres, so rays aim above them."""
+    towards_m = np.add(points_m, (0, 0, 0.1)) - eye_m
+    ranges_m = np.linalg.norm(towards_m, axis=1)
+    hits = scene.cast(eye_m, towards_m / ranges_m[:, None])
+    return (hits.faces < 0) | (hits.ranges_m > ranges_m - 0.2)
+
+
+def _draw_scenario(seed: int, rng: Random) -> Scenario:
+    kind = pick(rng, [name for name, count in _PLACES.items() for _ in range(count)])
+    options: dict[str, Any] = {"seed": seed, "kind": kind, "restyle": True}
+    if kind == "twin":
+        options |= {"kind": pick(rng, ["up", "up", "angled", "helix"]), "laid_level": True}
+    if Scenario(**options).is_visit:
+        options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < 0.25, "traffic": False}
+        return Scenario(**options, round_trip=False, street_m=pick(rng, [0, 0, 120]))
+    ceiling = pick(rng, ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS])
+    return Scenario(**options, ceiling=ceiling, approach_m=rng.uniform(12, 24))
+
+
+def _draw_camera(rng: Random, *, may_look_down: bool) -> tuple[Intrinsics, tuple[float, float, float]]:
+    """A lens and its roll, pitch and yaw: mostly a car's, and now and then a phone's or a road survey's."""
+    shape = pick(rng, [16 / 9] * 7 + [4 / 3, 4 / 3, rng.uniform(0.75, 3)])
+    width, height = round(math.sqrt(_PIXELS * shape)), round(math.sqrt(_PIXELS / shape))
+    focal = max(width, height) * pick(rng, [rng.uniform(0.37, 0.5), rng.uniform(0.37, 0.95)])
+    half_deg = math.degrees(math.atan(height / 2 / focal))
+    pitch_deg = pick(rng, [rng.normal(0, 3), half_deg * rng.uniform(-0.45, 0.45)])
+    if may_look_down and rng.random() < 0.2:
+        pitch_deg = half_deg * rng.uniform(0.3, 1.3)
+    cx, cy = (width - 1) / 2 + rng.normal(0, 3), (height - 1) / 2 + rng.normal(0, 3)
+    lens = Intrinsics(width=width, height=height, fx=focal, fy=focal, cx=cx, cy=cy)
+    return lens, (rng.normal(0, 1), pitch_deg, 0.0)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from masks import LENS, RIG, line, picture, view, with_lines
+
+from rampsight.core import Image, Rig
+from rampsight.perception import CameraDetector, Motion
+from rampsight.perception.camera.pairing import horizon_of
+
+
+@pytest.mark.parametrize(
+    ("entry_m", "angle_deg", "heading_deg"),
+    [
+        ((9, 0, 0), 8, 0),
+        ((12, -3, 0), 12, -35),
+        ((11, 4, 0), 8, 90),
+        ((14, 0, 0), -7, 0),
+        ((9, -4, 0), -9, -90),
+    ],
+)
+def test_an_entry_line_places_its_ramp_from_any_side_with_no_surface_in_view(entry_m, angle_deg, heading_deg):
+    (ramp,) = CameraDetector(RIG).detect(with_lines(line(entry_m, angle_deg, heading_deg)))
+    assert ramp.entry_m == pytest.approx(entry_m, abs=0.25)
+    assert (ramp.angle_deg, ramp.heading_deg) == pytest.approx((angle_deg, heading_deg), abs=2)
+    assert ramp.width_m == pytest.approx(3, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "camera",
+    [{"rpy_deg": [180, 10, 8]}, {"intrinsics": LENS | {"model": "fisheye", "distortion": [0.05, 0, 0, 0]}}],
+)
+def test_any_lens_and_mount_serve(camera):
+    rig = RIG.updated({"camera": camera})
+    (ramp,) = CameraDetector(rig).detect(with_lines(line((9, 2, 0), rig=rig)))
+    assert ramp.entry_m == pytest.approx((9, 2, 0), abs=0.1)
+
+
+def test_a_corner_out_of_the_picture_leaves_the_width_unknown_and_the_range_right():
+    (ramp,) = CameraDetector(RIG).detect(with_lines(line((7, 4.5, 0), width_m=4)))
+    assert ramp.width_m is None and ramp.entry_m == pytest.approx((7, 4.5, 0), abs=0.2)
+
+
+def test_the_errors_of_noisy_lines_are_within_their_sigmas():
+    rng, exact, errors = np.random.default_rng(0), line((12, 2, 0), heading_deg=40), []
+    for _ in range(200):
+        noisy = line((12, 2, 0), heading_deg=40, corners_px=rng.normal(exact.corners_px, 0.7))
+        (ramp,) = CameraDetector(RIG).detect(with_lines(noisy), squat_deg=rng.normal(0, 0.3))
+        errors.append((ramp.entry_m[0] - 12) / ramp.sigma.distance_m)
+    assert 0.7 < np.sqrt(np.mean(np.square(errors))) < 1.2
+
+
+def test_edges_mend_the_angle_that_the_network_gave():
+    seen = with_lines(line((9, 0, 0), 8), mask=view((9, 0, 0), 11)[0])
+    (told,), (mended,) = (
+        CameraDetector(RIG).detect(seen, image=each) for each in (None, Image(0.0, picture(9, 11)))
+    )
+    assert (told.angle_deg, mended.angle_deg) == pytest.approx((8, 11), abs=0.6)
+    assert mended.confidence > told.confidence
+
+
+def test_the_confidence_follows_the_networks_calibrated_odds():
+    found = [CameraDetector(RIG).detect(with_lines(line((9, 0, 0), log_odds=each))) for each in (-6, 0, 4)]
+    assert not found[0] and found[1][0].confidence < 0.8 < found[2][0].confidence
+
+
+def test_from_a_slope_the_floor_is_too_vague_to_place_a_far_line_on():
+    seen = with_lines(line((16, 0, 0)))
+    assert CameraDetector(RIG).detect(seen) and not CameraDetector(RIG).detect(seen, grade_deg=8)
+
+
+@pytest.mark.parametrize(
+    ("rig", "lines", "why"),
+    [(Rig(), [], "rig lacks"), (RIG, [], "no entry"), (RIG, [line((9, 0, 0), width_m=0.8)], "too narrow")],
+)
+def test_the_detector_knows_why_a_mask_gave_no_ramp(rig, lines, why):
+    detector = CameraDetector(rig)
+    assert detector.detect(with_lines(*lines, mask=view((9, 0, 0))[0])) == [] and why in detector.doubt
+
+
+def test_the_horizon_sinks_in_the_picture_as_the_nose_rises():
+    level, climbing = (horizon_of(RIG.camera, each) for each in (None, Motion(0.0, pitch_deg=7, roll_deg=0)))
+    assert np.degrees(np.arcsin([level.up[0], climbing.up[0]])) == pytest.approx((5, 12))
+    assert horizon_of(Rig().camera, None) is None
