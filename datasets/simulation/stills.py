@@ -33,11 +33,13 @@ _PLACES = {
     **{"up": 14, "angled": 5, "steep": 6, "gentle": 4, "helix": 10, "double": 2, "hidden": 1},
     **{"down": 9, "helix-down": 3, "pair": 7, "twin": 4},
     **{"level": 5, "corridor": 1, "stairs": 1, "wheelchair": 1, "dock": 1, "stairwell": 1, "bumps": 1},
-    **{"split-level": 11, "stacked": 4, "spiral": 4, "underground": 4, "sloped-floors": 1},
+    **{"split-level": 11, "stacked": 6, "spiral": 6, "underground": 6, "sloped-floors": 1},
 }
 _VIEWS, _VIEWS_OF_A_VISIT = 7, 22
 _PIXELS = 416 * 234  # a few more than the network takes
 _AT_ENTRY_SHARE = 0.6  # of the views, where there is a ramp; the others are from the route
+_OUTSIDE_SHARE = 0.45  # of the views, where there is a street
+_DOWNWARD_SHARE, _DOWNWARD_SHARE_OUTSIDE = 0.2, 0.5  # of those from the route
 _SAME_FLOOR_M = 0.25
 _LINE_POINTS = 25
 
@@ -97,21 +99,22 @@ class _Place:
         if scenario.is_visit:
             visit = Visit.draw(scenario, self._rig.vehicle, min(headroom_m, 2.4))
             self._scene, lanes = visit.build(self._rig), visit.ramps
-            self._route_m = max((leg.points_m for leg in visit.legs), key=len)
+            gate_m, first_m = visit.park.bounds.x0 - 6, visit.legs[0].points_m
+            self._route_m = max((leg.points_m[leg.points_m[:, 0] > gate_m] for leg in visit.legs), key=len)
+            self._street_m = first_m[first_m[:, 0] < gate_m] if scenario.street_m else None
         else:
             layout = draw_layout(scenario, self._rig.vehicle.front_m, headroom_m)
             self._scene, lanes = build_garage(layout, scenario.random("garage")), layout.ramps
-            self._route_m = layout.route_m
+            self._route_m, self._street_m = layout.route_m, None
         ramps = {FIRST_RAMP + index: lane for index, lane in enumerate(lanes) if not lane.is_sloped_floor}
         self._masked = np.isin(self._scene.roles, list(ramps))
         self._ends = [_End(lane, way) for lane in ramps.values() for way in (1, -1)]
 
     def still(self, style: Style, rng: Random) -> Still:
-        at_entry = self._before_an_entry(rng) if self._ends and rng.random() < _AT_ENTRY_SHARE else None
-        plan_from_foot = at_entry or self._on_the_route(rng)
+        plan_from_foot, downward_share = self._standpoint(rng)
         x_m, _, height_m = self._rig.camera.vehicle_from_sensor.xyz_m
         plan_from_vehicle = plan_from_foot @ Pose.from_xyz_rpy((-x_m, 0, 0))
-        lens, rpy_deg = _draw_camera(rng, may_look_down=at_entry is None)
+        lens, rpy_deg = _draw_camera(rng, looks_down=rng.random() < downward_share)
         mount = Pose.from_xyz_rpy((x_m, 0, height_m), rpy_deg)
         scenario = self.scenario.model_copy(update={"style": style})
         camera = Camera(scenario, lens, mount, self._scene, self._masked, sees_bonnet=rng.random() < 0.3)
@@ -128,12 +131,13 @@ class _Place:
         )
         return Still(rgb, labels, floor, geometry)
 
-    def _on_the_route(self, rng: Random) -> Pose:
-        start = int(rng.integers(len(self._route_m) - 5))
-        here_m, (x, y, z) = self._route_m[start], self._route_m[start + 5] - self._route_m[start]
-        ahead = Pose.from_xyz_rpy(here_m, np.degrees([0, -math.atan2(z, math.hypot(x, y)), math.atan2(y, x)]))
-        turn_deg = pick(rng, [0, 0, 0, 180]) + pick(rng, [4, 4, 30]) * rng.normal()
-        return ahead @ Pose.from_xyz_rpy(rpy_deg=(0, 0, turn_deg))
+    def _standpoint(self, rng: Random) -> tuple[Pose, float]:
+        """And how likely a camera there is to look steeply down."""
+        if self._street_m is not None and rng.random() < _OUTSIDE_SHARE:
+            return _somewhere_on(self._street_m, rng), _DOWNWARD_SHARE_OUTSIDE
+        if self._ends and rng.random() < _AT_ENTRY_SHARE and (pose := self._before_an_entry(rng)):
+            return pose, 0.0
+        return _somewhere_on(self._route_m, rng), _DOWNWARD_SHARE
 
     def _before_an_entry(self, rng: Random) -> Pose | None:
         """A free place on the floor from which some of an entry shows."""
@@ -188,6 +192,14 @@ class _Place:
         )
 
 
+def _somewhere_on(route_m: Floats, rng: Random) -> Pose:
+    start = int(rng.integers(len(route_m) - 5))
+    x, y, z = route_m[start + 5] - route_m[start]
+    rpy_deg = np.degrees([0, -math.atan2(z, math.hypot(x, y)), math.atan2(y, x)])
+    turn_deg = pick(rng, [0, 0, 0, 180]) + pick(rng, [4, 4, 30]) * rng.normal()
+    return Pose.from_xyz_rpy(route_m[start], rpy_deg) @ Pose.from_xyz_rpy(rpy_deg=(0, 0, turn_deg))
+
+
 def _in_sight(scene: Scene, eye_m: Floats, points_m: Floats) -> Bools:
     """Of points on a road. A rounded foot buries the entry by some centimetres, so rays aim above them."""
     towards_m = np.add(points_m, (0, 0, 0.1)) - eye_m
@@ -203,19 +215,19 @@ def _draw_scenario(seed: int, rng: Random) -> Scenario:
         options |= {"kind": pick(rng, ["up", "up", "angled", "helix"]), "laid_level": True}
     if Scenario(**options).is_visit:
         options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < 0.25, "traffic": False}
-        return Scenario(**options, round_trip=False, street_m=pick(rng, [0, 0, 120]))
+        return Scenario(**options, round_trip=False, street_m=pick(rng, [0, 0, 0, 120]))
     ceiling = pick(rng, ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS])
     return Scenario(**options, ceiling=ceiling, approach_m=rng.uniform(12, 24))
 
 
-def _draw_camera(rng: Random, *, may_look_down: bool) -> tuple[Intrinsics, tuple[float, float, float]]:
+def _draw_camera(rng: Random, *, looks_down: bool) -> tuple[Intrinsics, tuple[float, float, float]]:
     """A lens and its roll, pitch and yaw: mostly a car's, and now and then a phone's or a road survey's."""
     shape = pick(rng, [16 / 9] * 7 + [4 / 3, 4 / 3, rng.uniform(0.75, 3)])
     width, height = round(math.sqrt(_PIXELS * shape)), round(math.sqrt(_PIXELS / shape))
     focal = max(width, height) * pick(rng, [rng.uniform(0.37, 0.5), rng.uniform(0.37, 0.95)])
     half_deg = math.degrees(math.atan(height / 2 / focal))
     pitch_deg = pick(rng, [rng.normal(0, 3), half_deg * rng.uniform(-0.45, 0.45)])
-    if may_look_down and rng.random() < 0.2:
+    if looks_down:
         pitch_deg = half_deg * rng.uniform(0.3, 1.3)
     cx, cy = (width - 1) / 2 + rng.normal(0, 3), (height - 1) / 2 + rng.normal(0, 3)
     lens = Intrinsics(width=width, height=height, fx=focal, fy=focal, cx=cx, cy=cy)
