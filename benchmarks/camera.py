@@ -13,15 +13,16 @@ import math
 from collections import defaultdict
 from pathlib import Path
 
+import cv2
 import numpy as np
-from masks import summary, view_of
+from masks import summary
 from seeds import HELD_OUT
 
 from rampsight.core import Estimate, Image, Ramp, Rig
 from rampsight.datasets import open_recording, simulate
-from rampsight.datasets.labelled.scores import Overlap
+from rampsight.datasets.labelled.scores import FALSE_RAMP_SHARE, Overlap
 from rampsight.datasets.simulation.styles import HELD_OUT_STYLES
-from rampsight.datasets.truth import Truth
+from rampsight.datasets.truth import SurveyedRamp, Truth
 from rampsight.evaluation.comparison.ground_truth import Known
 from rampsight.evaluation.comparison.matching import Target, judge, pair_up, targets_at
 from rampsight.evaluation.comparison.visit import VisitTally
@@ -84,6 +85,32 @@ def score_drive(folder: Path, network: Segmenter, uses: list[str]) -> dict[str, 
     for use, pipeline in pipelines.items():
         scores[use] |= tallies[use].finish(pipeline.ramp_map()).first_listed_m
     return scores
+
+
+def view_of(truth: Truth, rig: Rig, time_s: float, mask: np.ndarray) -> str:
+    """How the camera sees the nearest piece of ramp in the mask."""
+    if not mask.any():
+        return f"no ramp: {'street' if truth.surroundings_at(time_s) == 'road' else 'car park'}"
+    if mask.mean() < FALSE_RAMP_SHARE:
+        return "a sliver of ramp"
+    camera_from_world = (truth.trajectory.at(time_s) @ rig.camera.vehicle_from_sensor).inverse()
+    places_m, uphill = np.concatenate([surface_of(ramp) for ramp in truth.ramps], axis=1)
+    places_m = camera_from_world.apply(places_m)
+    pixels, seen = rig.camera.intrinsics.project(places_m)
+    columns, rows = np.rint(pixels[seen]).astype(int).T
+    seen[seen] = cv2.dilate(mask.view(np.uint8), np.ones((5, 5)))[rows, columns] > 0
+    nearest = np.where(seen, np.linalg.norm(places_m, axis=1), np.inf).argmin()
+    ahead, left, _ = camera_from_world.rotation @ uphill[nearest]
+    return "from the side" if abs(left) > abs(ahead) else "up-ramp ahead" if ahead > 0 else "down-ramp ahead"
+
+
+def surface_of(ramp: SurveyedRamp) -> np.ndarray:
+    """Points all over it (N, 3), stacked on the uphill direction at each."""
+    left_m, right_m = np.split(np.array(ramp.outline_m), 2)
+    grid_m = cv2.resize(np.stack([left_m, right_m[::-1]]), (60, 12))
+    return np.stack(
+        [grid_m, np.sign(ramp.rise_m) * cv2.resize(np.gradient(left_m, axis=0)[None], (60, 12))]
+    ).reshape(2, -1, 3)
 
 
 def score_frame(scores: Scores, estimate: Estimate, truth: Truth, rig: Rig) -> None:

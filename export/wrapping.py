@@ -82,9 +82,7 @@ def wrap_model(
     with result_files(ResultFile(out, _is_model), inputs=[path, picture]) as files:
         onnx.save(wrapped, files.draft(out))
         segmenter = Segmenter(files.draft(out), provider="cpu")
-        agreement = float(
-            np.mean((segmenter.probability(rgb) > 0.5) == taken.mask(values, chosen, card.size))
-        )
+        agreement = float(np.mean((segmenter.outputs(rgb)[0] > 0.5) == taken.mask(values, chosen, card.size)))
         if agreement < _LEAST_AGREEMENT:
             cause = f"gives another mask once wrapped ({1 - agreement:.1%} of it), so nothing was written"
             raise InputError(path, cause, "Export it in float32, with no random layers.")

@@ -59,7 +59,14 @@ class Augmenter:
             ]
         )
 
-    def __call__(self, lesson: Lesson, window: tuple[int, int], rng: np.random.Generator) -> View:
+    def __call__(
+        self,
+        lesson: Lesson,
+        window: tuple[int, int],
+        rng: np.random.Generator,
+        *,
+        keeps_horizon: bool = False,
+    ) -> View:
         """A view of `window` (width, height) pixels. What the frame does not cover is UNKNOWN."""
         warp = _other_camera(lesson, rng)
         warp = _place_window(warp, lesson, window, rng) @ warp
@@ -70,7 +77,7 @@ class Augmenter:
         labels, rays = np.asarray(labels, np.uint8), lesson.rays(warp, window)
         targets = lesson.targets(warp, labels, rays)
         rays[2] += rays[0] * math.radians(rng.normal(0, HORIZON_DEG))
-        rays *= rng.random() >= NO_HORIZON_SHARE
+        rays *= rng.random() >= NO_HORIZON_SHARE or keeps_horizon
         # Not `set_random_seed`: with it every transform throws the same dice, so all apply or none.
         self._appearance.set_random_state(rng, random.Random(int(rng.integers(2**31))))
         return View(self._appearance(image=rgb)["image"], rays, labels, targets)

@@ -1,7 +1,7 @@
 """Batches for training. Each depends only on the seed and its order, so a resumed run sees the same ones."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from torch.utils.data import Dataset
@@ -24,6 +24,12 @@ WHOLE_EVERY = 2  # steps: half a batch of whole frames, so that the network also
 
 Order: TypeAlias = tuple[int, Sequence[int]]  # a step, and the hard ones among the frames without a ramp
 Batch: TypeAlias = tuple[View, Ints]  # with each frame's number among the negatives, or −1
+
+
+class _Draw(NamedTuple):
+    frame: LabelledFrame
+    negative: int = -1
+    is_hard: bool = False
 
 
 class FrameCache:
@@ -71,17 +77,21 @@ class Batches(Dataset):
         window, count = self._crop or self._whole, self._size
         if self._crop and (step + 1) % WHOLE_EVERY == 0:
             window, count = self._whole, (count + 1) // 2
-        frames, negatives = zip(*(self._draw(hard, rng) for _ in range(count)), strict=True)
-        views = [self._augment(self._cache[each], window, rng) for each in frames]
-        return View(*map(np.stack, zip(*views, strict=True))), np.array(negatives)
+        draws = [self._draw(hard, rng) for _ in range(count)]
+        # The hardest negatives are level lanes. Drilled without the horizon, they can only be told from ramps
+        # by the look of the set, and the network then takes any ramp that looks otherwise for level.
+        views = [
+            self._augment(self._cache[each.frame], window, rng, keeps_horizon=each.is_hard) for each in draws
+        ]
+        return View(*map(np.stack, zip(*views, strict=True))), np.array([each.negative for each in draws])
 
-    def _draw(self, hard: Sequence[int], rng: np.random.Generator) -> tuple[LabelledFrame, int]:
+    def _draw(self, hard: Sequence[int], rng: np.random.Generator) -> _Draw:
         if rng.random() < self._ramp_share:
             first, second = (self._with_ramp[each] for each in rng.integers(len(self._with_ramp), size=2))
-            return second if _teaches_little(self._cache[first]) else first, -1
+            return _Draw(second if _teaches_little(self._cache[first]) else first)
         is_hard = rng.random() < HARD_SHARE * min(len(hard) / ENOUGH_HARD, 1)
         number = int(rng.choice(hard) if is_hard else rng.integers(len(self._without)))
-        return self._without[number], number
+        return _Draw(self._without[number], number, is_hard)
 
 
 def _shows_a_ramp(frame: LabelledFrame) -> bool:
