@@ -101,4 +101,4 @@ def _shows_a_ramp(frame: LabelledFrame) -> bool:
 
 def _teaches_little(lesson: Lesson) -> bool:
     is_sliver = np.count_nonzero(lesson.labels == RAMP) < FALSE_RAMP_SHARE * lesson.labels.size
-    return is_sliver and not any(entry.is_taught for entry in lesson.entries or ())
+    return bool(is_sliver) and not any(entry.is_taught for entry in lesson.entries or ())

@@ -72,7 +72,7 @@ class _End:
         return Pose(pose.rotation * (self.way, self.way, 1), np.append(pose.translation[:2], floor_m))
 
     def edge_m(self, side: int) -> Floats:
-        along_m = np.linspace(*self.lane.profile.span_m[:: self.way], 12)
+        along_m = np.linspace(*self.lane.profile.span_m, num=12)[:: self.way]
         return self.lane.points(along_m, side * self.way * self.lane.width_m / 2)
 
     def line_m(self) -> Floats:
@@ -216,8 +216,9 @@ def _draw_scenario(seed: int, rng: Random) -> Scenario:
     if Scenario(**options).is_visit:
         options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < 0.25, "traffic": False}
         return Scenario(**options, round_trip=False, street_m=pick(rng, [0, 0, 0, 120]))
-    ceiling = pick(rng, ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS])
-    return Scenario(**options, ceiling=ceiling, approach_m=rng.uniform(12, 24))
+    ceilings = ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS]
+    options["ceiling"] = pick(rng, ceilings)
+    return Scenario(**options, approach_m=rng.uniform(12, 24))
 
 
 def _draw_camera(rng: Random, *, looks_down: bool) -> tuple[Intrinsics, tuple[float, float, float]]:
