@@ -22,7 +22,7 @@ from ..core.io.results import ResultFolder, result_folder
 from ..core.jobs.progress import progress
 from ..datasets.labelled import RAMP, UNKNOWN, LabelledFrame, read_set
 from ..datasets.labelled.entry import instances_of
-from ..datasets.labelled.orientation import readable_header
+from ..datasets.labelled.orientation import read_header
 from ..datasets.labelled.splits import drives_to_hold_out
 from .polygons import bridged, polygons_of
 
@@ -106,7 +106,7 @@ def _write_split(
 def _write_image(folder: ResultFolder, place: str, frame: LabelledFrame) -> Path:
     """Trainers differ on EXIF, so a photo with a rotation is written upright. Any other is copied."""
     suffix = frame.path.suffix.lower()
-    if suffix in _COPIED and readable_header(frame.path) == (frame.size, 1):
+    if suffix in _COPIED and read_header(frame.path) == (frame.size, 1):
         return shutil.copyfile(frame.path, folder.draft(place + suffix))
     draft = folder.draft(f"{place}.jpg")
     draft.write_bytes(cv2.imencode(".jpg", frame.rgb()[:, :, ::-1])[1].tobytes())
