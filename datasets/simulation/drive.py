@@ -137,11 +137,6 @@ class SimulatedDrive:
         `inputs` are files that the drive was made from, which must not be replaced.
         """
         folder = Path(path)
-        if is_surveyed(folder / "truth"):
-            raise InputError(
-                folder, "holds a truth that was not simulated", "Choose another place with --out."
-            )
-
         returns: dict[float, list[int]] = {}
 
         def recorded(truth_folder: Path) -> Iterator[Measurement]:
@@ -158,6 +153,9 @@ class SimulatedDrive:
                 yield measurement
 
         with recording_folder(folder, inputs) as results:
+            if is_surveyed(folder / "truth"):
+                remedy = "Choose another place with --out."
+                raise InputError(folder, "holds a truth that was not simulated", remedy)
             self.truth.save(truth := results.drafts / "truth")
             {"bag": draft_bag, "folder": draft_folder}[format](results, self.given_rig, recorded(truth))
             if "camera" in sensors and self._camera.bonnet is not None:

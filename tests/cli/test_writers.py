@@ -160,7 +160,7 @@ def test_a_baseline_in_the_results_folder_stays_the_baseline(cli, inputs, tmp_pa
     evaluate = ("evaluate", inputs["drive"], "--workers", 1, "--out", tmp_path)
     cli(*evaluate)
     baseline = (tmp_path / "figures.json").read_bytes()
-    (tmp_path / "worse.yaml").write_text("version: 1\nimu: {rpy_deg: [0, -3, 0]}\n")
+    (tmp_path / "worse.yaml").write_text("version: 1\nimu: {rpy_deg: [0, 3, 0]}\n")
     worse = (*evaluate, "--rig", tmp_path / "worse.yaml", "--against", tmp_path / "figures.json")
     assert [cli(*worse).status for _ in range(2)] == [1, 1]
     assert (
