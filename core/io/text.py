@@ -36,7 +36,11 @@ def read_lines(path: Path) -> Iterator[str]:
             head = file.read(_PIECE)
         if len(head) == _PIECE:  # it may end inside a character
             head = head.rstrip(bytes(range(128, 256))).ljust(_PIECE, b" ")
-        guess = from_bytes(head, cp_isolation=_ENCODINGS, threshold=float("inf")).best()
+        guesses = from_bytes(head, cp_isolation=_ENCODINGS, threshold=float("inf"))
+        # It ranks them as prose. But rare characters that are valid UTF-8 are not so by chance.
+        guess = max(
+            guesses, key=lambda each: (each.encoding == "utf_8") * each.multi_byte_usage, default=None
+        )
         if guess is None or _BINARY.search(str(guess), 0, 64):
             raise InputError(path, "is not text", "Check the path, or save the file as UTF-8 text.")
         with path.open(encoding=guess.encoding, errors="replace") as text:
