@@ -4,11 +4,12 @@ import gc
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -27,11 +28,8 @@ def kernel(**options: Any) -> Callable[[_Function], _Function]:
         compiled: Any = numba.njit(**_OPTIONS, **options)(function)
         if hasattr(compiled, "compile"):  # with NUMBA_DISABLE_JIT it is still the plain function
             compiled.compile = _uncollected(compiled.compile)
-        if _has_read_only_cache(Path(function.__code__.co_filename)):
-            compiled._cache = _ReadOnlyCache(function)
-        elif hasattr(compiled, "enable_caching"):
-            with suppress(RuntimeError):  # no folder can be written, so each run compiles
-                compiled.enable_caching()
+            with suppress(RuntimeError, OSError):  # no folder can be written, so each run compiles
+                _cache(compiled, Path(function.__code__.co_filename).absolute())
         return compiled
 
     return decorate
@@ -52,28 +50,23 @@ def _uncollected(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return paused
 
 
-def _has_read_only_cache(source: Path) -> bool:
-    """Numba passes over a cache that it cannot write to, such as the one built into a car's image."""
-    folder = source.parent / "__pycache__"
-    is_elsewhere = bool(os.environ.get("NUMBA_CACHE_DIR"))
-    return not is_elsewhere and not os.access(folder, os.W_OK) and any(folder.glob(f"{source.stem}.*.nbi"))
+def _cache(compiled: Any, source: Path) -> None:
+    """Numba passes over a cache that it cannot write to, such as the one built into a car's image.
+
+    It then gets a folder of links to those files. What it saves replaces a link, and not the file.
+    """
+    folder, chosen = source.parent / "__pycache__", numba.config.CACHE_DIR
+    built_in = [] if chosen or os.access(folder, os.W_OK) else list(folder.glob(f"{source.stem}.*.nb[ic]"))
+    try:
+        numba.config.CACHE_DIR = _scratch().name if built_in else chosen
+        compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = chosen
+    for file in built_in:
+        with suppress(FileExistsError):
+            Path(compiled.stats.cache_path, file.name).symlink_to(file)
 
 
-# Older releases of Numba have the second name.
-_InTreeLocator: Any = vars(caching).get("InTreeCacheLocator") or vars(caching)["_InTreeCacheLocator"]
-
-
-class _ReadOnlyLocator(_InTreeLocator):
-    def ensure_cache_path(self) -> None:
-        pass
-
-
-class _ReadOnlyFiles(caching.CompileResultCacheImpl):
-    _locator_classes = [_ReadOnlyLocator]  # noqa: RUF012, as Numba declares it
-
-
-class _ReadOnlyCache(caching.FunctionCache):
-    _impl_class = _ReadOnlyFiles
-
-    def save_overload(self, sig: object, data: object) -> None:
-        pass
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(prefix="rampsight-kernels-")

@@ -3,7 +3,6 @@ import os
 import sys
 
 import pytest
-from numba.core import caching
 
 SOURCE = "from rampsight.core.compiled import kernel\n\n@kernel()\ndef twice(x):\n    return 2 * x\n"
 
@@ -24,26 +23,18 @@ def load(tmp_path, monkeypatch):
     return load
 
 
-def make_read_only(monkeypatch):
-    """Permissions do not stop the root user, who runs most containers."""
-
-    def refuse(_):
-        raise PermissionError
-
-    monkeypatch.setattr(os, "access", lambda *_: False)
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
-
-
 def test_a_cache_that_was_filled_is_read_from_a_read_only_folder(load, tmp_path, monkeypatch):
     assert load()(2) == 4
-    files = sorted(tmp_path.rglob("*.nb?"))
-    make_read_only(monkeypatch)
+    files = {file: file.read_bytes() for file in tmp_path.rglob("*.nb?")}
+    monkeypatch.setattr(os, "access", lambda *_: False)  # permissions do not stop the root user
     twice = load()
     assert (twice(3), twice(1.5)) == (6, 3.0)
     assert sum(twice.stats.cache_hits.values()) == 1
-    assert sorted(tmp_path.rglob("*.nb?")) == files
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.nb?")} == files
 
 
-def test_a_kernel_runs_where_nothing_can_be_written(load, monkeypatch):
-    make_read_only(monkeypatch)
-    assert load()(2) == 4
+def test_a_kernel_runs_where_nothing_can_be_written(load, tmp_path, monkeypatch):
+    (tmp_path / "__pycache__").touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "__pycache__"))
+    assert load()(2) == 4 and not list(tmp_path.rglob("*.nb?"))
