@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -57,3 +59,34 @@ def test_every_package_is_listed_for_the_wheel():
     block = re.search(r"^packages = \[(.*?)\]", (ROOT / "pyproject.toml").read_text(), re.M | re.S)
     found = {package_of(path) for folder in ROW_OF for path in (ROOT / folder).rglob("__init__.py")}
     assert set(re.findall(r'"(.*?)"', block[1])) == {"rampsight", *found}
+
+
+IMPORT_ALL = """
+import codecs, importlib, os, sys, traceback, warnings
+from PIL import Image
+
+def watch(owner, name):
+    def watched(*arguments, real=getattr(owner, name), **keywords):
+        caller = next(each for each in traceback.extract_stack()[-2::-1] if "<frozen" not in each.filename)
+        if caller.filename.startswith(sys.argv[1]) and "site-packages" not in caller.filename:
+            print(caller.filename, "calls", name)
+        return real(*arguments, **keywords)
+    setattr(owner, name, watched)
+
+for owner, names in {
+    codecs: "register register_error", os: "putenv", warnings: "filterwarnings simplefilter"
+}.items():
+    for name in names.split():
+        watch(owner, name)
+limit = Image.MAX_IMAGE_PIXELS
+for package in sys.argv[2:]:
+    importlib.import_module(package)
+assert limit == Image.MAX_IMAGE_PIXELS
+"""
+
+
+def test_importing_sets_no_codec_filter_or_environment_variable():
+    """What the libraries do on their own import is theirs."""
+    packages = [package_of(path) for folder in ROW_OF for path in (ROOT / folder).rglob("__init__.py")]
+    done = subprocess.run([sys.executable, "-c", IMPORT_ALL, ROOT, *packages], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
