@@ -26,18 +26,23 @@ _LONE_SUFFIXES = (*SCAN_SUFFIXES, *IMAGE_SUFFIXES, *VIDEO_SUFFIXES, ".csv")
 
 
 def open_recording(
-    path: str | Path, rig: str | Path | Rig | None = None, use: Collection[Sensor] = SENSORS
+    path: str | Path,
+    rig: str | Path | Rig | None = None,
+    use: Collection[Sensor] = SENSORS,
+    *,
+    look_ahead: bool = True,
 ) -> Recording:
     """Open a bag, a pcap, an SVO file, a folder, a video, one scan or one image, for the sensors in `use`.
 
     `rig` overrides the recording's transforms, camera info and rig.yaml, key by key. It may also be a
-    URDF or a camera's calibration file.
+    URDF or a camera's calibration file. Without `look_ahead` it reads as the node would: a bag's messages
+    come in the order of their arrival, and the IMU's units are the rig's.
     """
     path, notes = recording_path(path), Notes()
     if not use or set(use) - set(SENSORS):
         raise InputError("--use", f"cannot be `{','.join(use)}`", f"Choose from: {', '.join(SENSORS)}.")
-    opener, _ = find_format(path, notes)
-    return open_with(opener, path, rig, use, notes)
+    opener, _ = find_format(path, notes, look_ahead=look_ahead)
+    return open_with(opener, path, rig, use, notes, look_ahead=look_ahead)
 
 
 def recording_path(path: str | Path) -> Path:
@@ -46,7 +51,9 @@ def recording_path(path: str | Path) -> Path:
     return path.parent if path.name == "metadata.yaml" and path.is_file() else path
 
 
-def find_format(path: Path, notes: Notes) -> tuple[Opener, dict[str, tuple[str, int]]]:
+def find_format(
+    path: Path, notes: Notes, *, look_ahead: bool = True
+) -> tuple[Opener, dict[str, tuple[str, int]]]:
     """How to open it and, for a bag, each topic's type and number of messages."""
     with _readable(path):
         if not path.exists():
@@ -58,11 +65,18 @@ def find_format(path: Path, notes: Notes) -> tuple[Opener, dict[str, tuple[str, 
         from .ros.storage import Bag
 
         bag = Bag(path, notes)
-    return partial(BagSource, bag), {name: (kind, bag.counts[name]) for name, kind in bag.topics.items()}
+    topics = {name: (kind, bag.counts[name]) for name, kind in bag.topics.items()}
+    return partial(BagSource, bag, look_ahead=look_ahead), topics
 
 
 def open_with(
-    opener: Opener, path: Path, rig: str | Path | Rig | None, use: Collection[Sensor], notes: Notes
+    opener: Opener,
+    path: Path,
+    rig: str | Path | Rig | None,
+    use: Collection[Sensor],
+    notes: Notes,
+    *,
+    look_ahead: bool = True,
 ) -> Recording:
     with _readable(path):
         overrides = RigOverrides.of(path, rig)
@@ -70,7 +84,7 @@ def open_with(
     if not source.sensors:
         remedy = "Give one recording, and name a sensor in --use that it holds."
         raise InputError(path, f"holds no {' or '.join(use)} data", remedy)
-    return Recording(path, source, notes, overrides.lens_file, overrides.urdf)
+    return Recording(path, source, notes, overrides.lens_file, overrides.urdf, look_ahead=look_ahead)
 
 
 @contextmanager

@@ -34,8 +34,10 @@ class Recording:
         notes: Notes,
         lens_file: Path | None = None,
         urdf: Path | None = None,
+        *,
+        look_ahead: bool = True,
     ) -> None:
-        self.path = path
+        self.path, self._is_sorted = path, look_ahead
         self.name = path.resolve().name if path.is_dir() else path.stem
         self.rig: Rig = source.rig
         self.notes = notes
@@ -56,7 +58,8 @@ class Recording:
         self.imu_units = ImuUnits()  # as recorded; the samples are always in SI units
         if "imu" in self.sensors:
             stated = self.origins["imu"].stated_units
-            self.imu_units = infer_units(source.entries(["imu"]), self.rig.imu, stated, notes)
+            samples = source.entries(["imu"]) if look_ahead else ()
+            self.imu_units = infer_units(samples, self.rig.imu, stated, notes)
         if "lidar" in self.sensors and self.rig.lidar.xyz_m is None and self.rig.lidar.rpy_deg is None:
             self._note_unplaced_lidar()
         self._is_stereo = False
@@ -97,7 +100,7 @@ class Recording:
                 f"Skipped {skipped[sensor]} damaged {sensor} measurement(s). "
                 f"The first: {error.source}: {error.cause}."
             )
-        if steps_back:
+        if steps_back and self._is_sorted:
             self.notes.warn(f"{self.path}: time steps back {steps_back} time(s). Check the sensors' clocks.")
 
     def sampled(

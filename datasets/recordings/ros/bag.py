@@ -21,7 +21,7 @@ from .derived import Lidar
 from .discovery import discover
 from .inertial import ImuReader, SplitImu
 from .lidars import Merger
-from .ordering import Stamped, by_stamp
+from .ordering import SAME_FRAME_S, Stamped, by_arrival, by_stamp
 from .senders import two_senders
 from .speeds import SpeedReader, Twist
 from .stereo import find_right_eye
@@ -30,7 +30,6 @@ from .topics import ODOMETRY, depth_topic
 
 # At equal stamps the car's motion comes first, so that it is known when a picture or scan arrives.
 _RANK: dict[Sensor, int] = {"wheels": 1, "imu": 2, "camera": 3, "lidar": 4}
-_SAME_FRAME_S = 1e-3  # a ZED gives a picture, its depth and its right picture one stamp
 _HALF_SWEEP_S = 0.05  # another LiDAR's scan is taken this early, so that the nearest in time joins a scan
 _IMU_LOOK, _ODOMETRY_LOOK = 200, 12_000  # messages; the odometry has to be followed until the car moves
 _ENOUGH_STRETCHES = 10  # if these show no difference between the ways to read a twist, there is none yet
@@ -39,8 +38,12 @@ T = TypeVar("T")
 
 
 class BagSource:
-    def __init__(self, bag: Bag, overrides: RigOverrides, use: Collection[Sensor], notes: Notes) -> None:
-        self._bag, self._notes = bag, notes
+    """Without `look_ahead` the messages come as they arrived, and each is judged by the earlier ones."""
+
+    def __init__(
+        self, bag: Bag, overrides: RigOverrides, use: Collection[Sensor], notes: Notes, *, look_ahead: bool
+    ) -> None:
+        self._bag, self._notes, self._looks_ahead = bag, notes, look_ahead
         self._found = found = discover(bag, overrides, use, notes)
         self._topics, self.rig = found.topics, found.rig
         self.sensors: frozenset[Sensor] = frozenset(found.topics)
@@ -60,9 +63,9 @@ class BagSource:
             for sensor, topic in self._topics.items()
         }
         self.duration_s = bag.duration_s(self._sensor_on) if self._is_live else self._stamps_duration_s()
-        self._imu = self._judged_imu()
-        self._twist: Twist | None = self._judged_twist()
-        if self._imu.gravity == "removed" and "imu" in self.origins:
+        self._imu = self._judged_imu() if look_ahead else None
+        self._twist: Twist | None = self._judged_twist() if look_ahead else None
+        if self._imu and self._imu.gravity == "removed" and "imu" in self.origins:
             self.origins["imu"] = replace(self.origins["imu"], inferred=(("gravity", "removed"),))
         if self._twist in ("world", "pose") and "wheels" in self.origins:
             self.origins["wheels"] = replace(self.origins["wheels"], inferred=(("twist", self._twist),))
@@ -82,6 +85,7 @@ class BagSource:
             rank[self._topics["imu"]] = 0
         stereo: Stamped | None = None
         speeds, halves = self._speed_reader(self._twist), SplitImu(found.tree)
+        imu = self._imu or self._imu_reader()
         merger = found.lidars and Merger(found.lidars, self._notes)
         for time_s, record in self._in_order(rank):
             sensor = self._sensor_on.get(record.topic)
@@ -89,7 +93,7 @@ class BagSource:
             if sensor is None:
                 stereo = time_s, record
             elif sensor == "camera":
-                paired = stereo[1] if stereo and abs(time_s - stereo[0]) < _SAME_FRAME_S else None
+                paired = stereo[1] if stereo and abs(time_s - stereo[0]) < SAME_FRAME_S else None
                 read = partial(self._image, time_s, record, paired)
             elif sensor == "lidar":
                 read = partial(self._read, _to_scan, time_s, record)
@@ -97,13 +101,17 @@ class BagSource:
                     read = merger.add(self._lidar_of(record), time_s + self._lead_s(record.topic), read)
             elif sensor == "wheels":
                 read = self._read_now(speeds.read, time_s, record)
+                read = None if speeds.is_in_doubt and not self._looks_ahead else read
+            elif found.gyro_topic is None and self._looks_ahead:
+                read = partial(self._read, imu.read, time_s, record)
             elif found.gyro_topic is None:
-                read = partial(self._read, self._imu.read, time_s, record)
+                read = self._read_now(imu.read, time_s, record)
+                read = None if imu.is_in_doubt else read
             elif record.topic == found.gyro_topic:
                 read = self._read_now(halves.with_gyro, time_s, record)
             else:
                 with suppress(InputError):  # the gyro's samples then lack it, which `health` shows
-                    halves.add_accel(self._read(self._imu.read, time_s, record), found.frames.get("imu", ""))
+                    halves.add_accel(self._read(imu.read, time_s, record), found.frames.get("imu", ""))
             if sensor and read:
                 yield Entry(time_s, sensor, read, record.follows_jump)
 
@@ -132,6 +140,8 @@ class BagSource:
             records = stamped(self._bag, {topic: self._clocks[topic] for topic in topics}, self._notes)
             return ((time_s - self._lead_s(record.topic), record) for time_s, record in records)
 
+        if self._is_live and not self._looks_ahead:
+            return by_arrival(stream(rank), self._topics.get("camera", ""), self._stereo_topic)
         if self._is_live:
             return by_stamp(stream(rank), rank)
         # A converter may have logged one topic after another, so each is read on its own.
@@ -160,8 +170,8 @@ class BagSource:
 
     def _judged_imu(self) -> ImuReader:
         """It has seen the first messages, so that it reads those rightly too."""
-        reader = ImuReader(topic := self._topics.get("imu", ""), self.rig.imu, self._notes)
-        for message in self._bag.messages([topic], _IMU_LOOK):
+        reader = self._imu_reader()
+        for message in self._bag.messages([self._topics.get("imu", "")], _IMU_LOOK):
             with suppress(ValueError):
                 reader.read(message, 0.0)
         reader.gravity = reader.gravity or "included"
@@ -176,6 +186,9 @@ class BagSource:
                 break
             reader.read(message, messages.stamp_s(message))
         return reader.twist
+
+    def _imu_reader(self) -> ImuReader:
+        return ImuReader(self._topics.get("imu", ""), self.rig.imu, self._notes)
 
     def _speed_reader(self, twist: Twist | None) -> SpeedReader:
         return SpeedReader(self._topics.get("wheels", ""), self.rig, self._found.tree, self._notes, twist)
