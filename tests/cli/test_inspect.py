@@ -36,9 +36,8 @@ def test_rates_gaps_clocks_units_and_frames_are_shown(tmp_path, cli):
 
 
 def test_what_would_stop_a_run_is_shown_beside_what_works(tmp_path, cli):
-    outcome = cli(
-        "inspect", write(tmp_path, [cloud(10, "/front/points"), cloud(10, "/rear/points"), imu(10)])
-    )
+    clouds = [cloud(10, f"/{end}/points", end) for end in ("front", "rear")]
+    outcome = cli("inspect", write(tmp_path, [*clouds, imu(10)]))
     assert outcome.status == 0
     assert "lidar: {topic: /rear/points}" in outcome.out and "except with --use imu" in outcome.out
 

@@ -107,7 +107,7 @@ def test_the_wheels_profile_and_the_elevation_maps_hold_the_ramp(results):
 
 def test_the_report_and_the_rest_of_the_folder_stand_alone(results):
     page = (results / "report.html").read_text(encoding="utf-8")
-    assert all(title in page for title in ("Player", "Car park", "Camera", "Top view", "Elevation map"))
+    assert all(title in page for title in ('id="player"', "Car park", "Camera", "Top view", "Elevation map"))
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.{5})', page))
     assert len(list((results / "masks").iterdir())) == 28
     assert Rig.load(results / "rig.yaml").lidar.xyz_m is not None
