@@ -9,6 +9,8 @@ import numpy as np
 from .arrays import Floats
 from .pose import Pose
 
+ON_PLANE_M = 0.06  # twice the scatter between a real LiDAR's rings, and half a kerb
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:

@@ -113,7 +113,7 @@ class Decoder:
 
     def _scan_in_our_terms(self, read: Callable[[], Scan]) -> Scan:
         scan = read().scaled(self._live_rig.given.lidar.m_per_unit)
-        self._floor.add(scan, self.rig.lidar.vehicle_from_sensor)
+        self._floor.add(scan, self.rig.lidar)
         return scan
 
     def _in_our_terms(self, read: Callable[[], Image], depth: Any) -> Image:

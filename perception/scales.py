@@ -3,6 +3,7 @@
 import math
 
 from ..core.measurements import GRAVITY_MPS2
+from ..core.plane import ON_PLANE_M as ON_PLANE_M
 from ..core.rig import Rig
 
 # Beyond these a reading is a fault, not a car.
@@ -13,7 +14,6 @@ NOMINAL_MPS = 2.0  # a parking speed: it stands in for the wheels in thresholds,
 
 MIN_GRADIENT = 0.035  # 2°: less is a floor with a fall
 OFF_FLOOR_M = 0.1  # lower than this, a ramp cannot be told from the floor beside it
-ON_PLANE_M = 0.06  # twice the scatter between a real LiDAR's rings, and half a kerb
 
 SAME_RING = math.radians(0.15)  # half the closest spacing of beams
 FRESH_S = 0.5  # a sensor that is quiet for longer is done without

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...core import Pose, Scan
 from ...core.arrays import Floats
+from ...core.levelling import level_on_floor
+from ...core.rig import Mount
 from .entries import Notes
 
 OFF_M = 0.45  # more than the radius of a wheel, at whose hub many put the car's origin
@@ -48,6 +50,17 @@ def floor_height_m(points: Floats, vehicle_from_lidar: Pose) -> float | None:
     return None
 
 
+def facing_floor(points: Floats, turned: Pose) -> Pose | None:
+    """For a LiDAR that nothing places, and that may be tilted: a turn under which the floor shows, if any."""
+    if floor_height_m(points, turned) is not None:
+        return turned
+    sampled = turned.apply(points[:: len(points) // _SAMPLED | 1, :3])
+    if (level := level_on_floor(sampled, may_hang=False)) is None:
+        return None
+    levelled = Pose(level.rotation) @ turned
+    return None if floor_height_m(points, levelled) is None else levelled
+
+
 class FloorWatch:
     """Looks at two scans a second, and warns once."""
 
@@ -56,12 +69,13 @@ class FloorWatch:
         self._looked_s = -math.inf
         self._missing_s: list[float] = []  # the latest looks in a row that showed none
         self._is_seen = self._is_said = False
+        self._turned: Pose | None = None  # as an unplaced LiDAR last saw it
 
-    def add(self, scan: Scan, vehicle_from_lidar: Pose) -> None:
+    def add(self, scan: Scan, mount: Mount) -> None:
         if self._is_said or 0 <= scan.time_s - self._looked_s < _LOOK_S:
             return
         self._looked_s = scan.time_s
-        if floor_height_m(scan.points, vehicle_from_lidar) is not None:
+        if self._shows_floor(scan.points, mount):
             self._missing_s, self._is_seen = [], True
             return
         self._missing_s.append(scan.time_s)
@@ -72,6 +86,12 @@ class FloorWatch:
         """A recording may be too short for a row of looks."""
         if self._missing_s and not self._is_seen:
             self._warn()
+
+    def _shows_floor(self, points: Floats, mount: Mount) -> bool:
+        if mount.xyz_m is not None:
+            return floor_height_m(points, mount.vehicle_from_sensor) is not None
+        self._turned = facing_floor(points, self._turned or mount.vehicle_from_sensor)
+        return self._turned is not None
 
     def _warn(self) -> None:
         self._is_said = True

@@ -79,7 +79,6 @@ class Recording:
         previous_s, steps_back = -math.inf, 0
         self.clock_jumps.clear()
         floor = FloorWatch(self.origins["lidar"].name if "lidar" in self.sensors else "", self.notes)
-        mount = self.rig.lidar.vehicle_from_sensor
         for entry in _decoding_ahead(_thinned(self._source.entries(self.sensors), pictures_beside_scans_s)):
             try:
                 measurement = entry.measurement()
@@ -92,7 +91,7 @@ class Recording:
             steps_back += entry.time_s < previous_s
             previous_s = entry.time_s
             if isinstance(measurement := self._in_our_terms(measurement), Scan):
-                floor.add(measurement, mount)
+                floor.add(measurement, self.rig.lidar)
             yield measurement
         floor.finish()
         for sensor, error in first_errors.items():

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.levelling import level_on_floor
 from ...core.plane import Plane
 from ...core.pose import Pose
 from ...core.rig import LIDAR_UNITS_M, LidarMount
-from ..lidar.ground.levelling import level_on_floor
 from ..motion.twists import levelling
 
 _SAMPLED = 8000  # points; a floor that holds a tenth of them is found

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....core import Pose, Scan
 from ....core.arrays import Floats
-from ..floor import floor_height_m
+from ..floor import facing_floor, floor_height_m
 from ..sweeps import LONGEST_SWEEP_S, Burst, parts_a_sweep, span_s, sweeps_at_once, whole_sweeps
 from .frames import FrameTree, is_vehicle_frame, is_world_name
 
@@ -117,7 +117,8 @@ def likeliest(samples: Mapping[Lidar, Sample], tree: FrameTree) -> list[Lidar]:
 
 
 def shows_floor(lidar: Lidar, sample: Sample, tree: FrameTree) -> bool:
-    mount = tree.vehicle_from(lidar.frame) or Pose()
+    if (mount := tree.vehicle_from(lidar.frame)) is None:
+        return any(facing_floor(scan.points, Pose()) for scan in sample.scans)
     return any(floor_height_m(scan.points, mount) is not None for scan in sample.scans)
 
 

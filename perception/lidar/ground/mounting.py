@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Floats
+from ....core.levelling import level_on_floor
 from ....core.pose import Pose
 from ....core.rig import Mount
 from ..planes.patch import LEVEL, Patch
 from ..planes.ransac import find_floor
 from .cells import Cells, packed
-from .levelling import level_on_floor
 from .sample import Ground
 from .spin import find_spin
 

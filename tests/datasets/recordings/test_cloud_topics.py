@@ -5,7 +5,7 @@ import pytest
 from bags import cloud, imu, transforms, write
 from sweeps import HEIGHT_M, MOUNT, TIMES_S, clouds, driven_m, moved, sweep
 
-from rampsight.core import InputError, Rig, Scan
+from rampsight.core import InputError, Pose, Rig, Scan
 from rampsight.datasets import open_recording, write_folder
 
 POINTS = len(sweep())
@@ -140,6 +140,21 @@ def test_two_lidars_on_one_topic_and_frame_are_named(tmp_path, caplog):
 @pytest.mark.parametrize("is_removed", [False, True])
 def test_scans_with_no_floor_say_so(tmp_path, caplog, mounts, is_removed):
     list(open_recording(write(tmp_path, [*mounts, *(clouds(made=no_ground) if is_removed else clouds())])))
+    assert ["show no floor" in each for each in caplog.messages] == [True] * is_removed
+
+
+@pytest.mark.parametrize(
+    ("rpy_deg", "is_removed"),
+    [((0, 6, 0), False), ((0, 6, 0), True), ((-20, 15, 0), False), ((-20, 15, 0), True), ((0, 40, 0), False)],
+)
+def test_the_floor_may_lie_at_any_tilt_under_a_lidar_that_nothing_places(
+    tmp_path, caplog, rpy_deg, is_removed
+):
+    def tilted(points, time_s):
+        points = no_ground(points, time_s) if is_removed else points
+        return np.column_stack([points[axis] for axis in "xyz"]) @ Pose.from_xyz_rpy(rpy_deg=rpy_deg).rotation
+
+    list(open_recording(write(tmp_path, clouds(made=tilted))))
     assert ["show no floor" in each for each in caplog.messages] == [True] * is_removed
 
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ....core.arrays import Bools, Floats
-from ....core.plane import Plane
-from ....core.pose import Pose
-from ....core.ransac import Hypotheses
-from ...scales import ON_PLANE_M
+from .arrays import Bools, Floats
+from .plane import ON_PLANE_M, Plane
+from .pose import Pose
+from .ransac import Hypotheses
 
 _REACH_M = (1.0, 20.0)  # nearer returns are the car itself
 _MAX_TILT_DEG = 45.0  # further over, a wall faces up more than the floor does
