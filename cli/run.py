@@ -22,6 +22,13 @@ def run(
     model: ModelFile = None,
     use: Sensors = ALL_SENSORS,
     masks: Annotated[bool, typer.Option("--masks", help="Write the mask of every image.")] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    look_ahead: Annotated[
+        bool,
+        typer.Option(
+            help="Look ahead for wrong units and axes. Without it, replay strictly as the car would."
+        ),
+    ] = True,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Where the results go; out/<INPUT's name> if not given."),
@@ -54,6 +61,8 @@ def run(
         model=model,
         use=use,
         masks=masks,
+        report=report,
+        look_ahead=look_ahead,
         out=out,
         grade_method=grade_method,
         prior=prior,
@@ -91,7 +100,7 @@ def show(outcome: Run, as_json: bool) -> None:
         lines.append(f"Elevation maps: {outcome.out / ELEVATION}")
     if outcome.mcap:
         lines.append(f"Topics: {outcome.mcap}")
-    lines.append(f"Report: {outcome.report}")
+    lines.append(f"Report: {outcome.report}" if outcome.report else f"Results: {outcome.out}")
     typer.echo(typer.format_filename("\n".join(lines)))
 
 

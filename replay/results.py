@@ -37,13 +37,16 @@ class ResultWriter:
         *,
         with_masks: bool,
         with_profile: bool,
+        with_report: bool,
         elevation: str | None,
         mcap_of: Recording | None = None,
     ) -> None:
         self._folder, self._pipeline, self._with_masks = folder, pipeline, with_masks
         self._streams = ExitStack()
-        self._paths = {name: folder.draft(name) for name in (FRAMES, GRADE, RAMPS, REPORT)}
+        self._paths = {name: folder.draft(name) for name in (FRAMES, GRADE, RAMPS)}
         self._paths[RIG_FILE] = folder.draft(_name_for_rig(folder))
+        if with_report:
+            self._paths[REPORT] = folder.draft(REPORT)
         if with_profile:
             self._paths[PROFILE] = folder.draft(PROFILE)
         self._mcap = None
@@ -71,7 +74,10 @@ class ResultWriter:
         if self._with_masks and step.segmentation and isinstance(step.measurement, Image):
             self._write_mask(step.measurement, step.measurement.as_recorded(step.segmentation.mask))
 
-    def commit(self, ramps: RampMap, report: Page, description: dict[str, Any]) -> None:
+    def add_report(self, report: Page) -> None:
+        self._paths[REPORT].write_text(report.render(), encoding="utf-8")
+
+    def commit(self, ramps: RampMap, description: dict[str, Any]) -> None:
         if self._mcap:
             self._mcap.finish()
         self.close()
@@ -79,7 +85,6 @@ class ResultWriter:
             self._snapshots.flush()
         self._paths[RIG_FILE].write_text(self._pipeline.rig.to_yaml(), encoding="utf-8")
         self._paths[RAMPS].write_text(json.dumps(ramps.to_json(), indent=2) + "\n", encoding="utf-8")
-        self._paths[REPORT].write_text(report.render(), encoding="utf-8")
         self._folder.commit({**description, "formats": VERSIONS})
 
     def close(self) -> None:

@@ -18,7 +18,6 @@ from ..core.ramp_map import RampMap
 from ..datasets import Recording, open_recording
 from ..perception import Pipeline, Segmenter
 from ..reports.drive.log import DriveLog, Ground
-from ..reports.drive.report import drive_page
 from .results import MANIFEST, MCAP, REPORT, ResultWriter
 from .settling import settle_rig
 from .steps import Step, replay
@@ -37,10 +36,7 @@ class Run:
     has_masks: bool
     has_elevation: bool
     mcap: Path | None = None
-
-    @property
-    def report(self) -> Path:
-        return self.out / REPORT
+    report: Path | None = None
 
     def to_json(self) -> dict[str, Any]:
         camera = {"images_with_ramp": self.log.images_with_ramp, "largest_share": self.log.largest_share}
@@ -57,7 +53,7 @@ class Run:
             "measurements": dict(self.log.counts),
             "notes": list(self.recording.notes),
             "out": str(self.out),
-            "report": str(self.report),
+            "report": self.report and str(self.report),
             "mcap": self.mcap and str(self.mcap),
         }
 
@@ -69,6 +65,8 @@ def run(
     model: AnyPath | None = None,
     use: str | Collection[str] = SENSORS,
     masks: bool = False,
+    report: bool = True,
+    look_ahead: bool = True,
     out: AnyPath | None = None,
     grade_method: str = "kalman",
     prior: AnyPath | None = None,
@@ -77,16 +75,18 @@ def run(
 ) -> Run:
     """`rampsight run`: find the ramps in a recording, and write them with a report.
 
+    It first looks ahead for wrong units, axes and signs. Without `look_ahead` it knows what the car knew.
     `out` is `out/<the recording's name>` unless given. If the run fails, that folder stays as it was.
     """
-    recording = open_recording(Path(path), as_path(rig), sensors_named(use))
+    recording = open_recording(Path(path), as_path(rig), sensors_named(use), look_ahead=look_ahead)
     out = Path(out or Path("out", recording.name))
     if elevation not in (None, *GRID_FORMATS):
         raise InputError(
             "--elevation", f"`{elevation}` is not a format", f"Give {' or '.join(GRID_FORMATS)}."
         )
     ramp_map = RampMap.load(Path(prior)) if prior else None
-    settle_rig(recording)
+    if look_ahead:
+        settle_rig(recording)
     has_camera, has_lidar = "camera" in recording.sensors, "lidar" in recording.sensors
     if elevation and not has_lidar:
         _log.warning("No LiDAR is in use, so --elevation does nothing.")
@@ -102,9 +102,11 @@ def run(
     )
     is_lone_image = recording.sensors == {"camera"} and not recording.duration_s
     has_masks = has_camera and (masks or is_lone_image)
-    log = DriveLog(recording.rig, recording.start_s)
+    log = DriveLog(recording.rig, recording.start_s, is_for_report=report)
     settings = _settings(recording, segmenter, grade_method) | ({"prior": str(prior)} if prior else {})
-    outputs = {"with_masks": has_masks, "with_profile": has_lidar and "wheels" in recording.sensors}
+    settings |= {} if look_ahead else {"look_ahead": "no"}
+    has_profile = has_lidar and "wheels" in recording.sensors
+    outputs = {"with_masks": has_masks, "with_profile": has_profile, "with_report": report}
     with (
         result_folder(out, "run", inputs=[path, rig, model], manifest=MANIFEST) as folder,
         closing(
@@ -122,11 +124,15 @@ def run(
             log.camera_doubt = pipeline.camera_doubt
         if log.ground is None:
             _note_ground(log, pipeline)
-        report = drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)
-        results.commit(ramps, report, {**settings, "notes": list(recording.notes)})
-    return Run(
-        recording, ramps, log, out, has_masks, has_lidar and bool(elevation), out / MCAP if mcap else None
-    )
+        if report:
+            from ..reports.drive.report import drive_page  # late: only a report needs what draws it
+
+            results.add_report(
+                drive_page(recording.name, log, ramps, pipeline.rig, recording.notes, settings)
+            )
+        results.commit(ramps, {**settings, "notes": list(recording.notes)})
+    paths = out / MCAP if mcap else None, out / REPORT if report else None
+    return Run(recording, ramps, log, out, has_masks, has_lidar and bool(elevation), *paths)
 
 
 def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import cv2
-import jinja2
 from markupsafe import Markup
 
 from .. import __version__
@@ -166,6 +165,8 @@ class Page:
     subtitle: str = ""
 
     def render(self) -> str:
+        import jinja2  # late: a run with no report needs only `number`
+
         loader = jinja2.FileSystemLoader(_TEMPLATES)
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True

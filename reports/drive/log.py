@@ -140,8 +140,10 @@ class Ground:
 
 
 class DriveLog:
-    def __init__(self, rig: Rig, start_s: float) -> None:
-        self.rig, self.start_s = rig, start_s
+    """Unless it `is_for_report`, it keeps only what the summary tells: counts, faults and the level."""
+
+    def __init__(self, rig: Rig, start_s: float, *, is_for_report: bool = True) -> None:
+        self.rig, self.start_s, self._is_for_report = rig, start_s, is_for_report
         self.duration_s = 0.0
         self.level, self.level_confidence = 0, 1.0
         self.counts: Counter[Sensor] = Counter()
@@ -170,11 +172,12 @@ class DriveLog:
         self._shot = Shot(time_s, image.rgb, mask, float(np.count_nonzero(mask) / mask.size))
         self.images_with_ramp += self._shot.shows_ramp
         self.largest_share = max(self.largest_share, self._shot.share)
-        self.footage.add_picture(time_s, image.rgb, mask, self._shot.shows_ramp or self._state != "level")
-        self._pair()
+        if self._is_for_report:
+            self.footage.add_picture(time_s, image.rgb, mask, self._shot.shows_ramp or self._state != "level")
+            self._pair()
 
     def add_tilt(self, time_s: float, pitch_deg: float | None, grade_deg: float | None) -> None:
-        if pitch_deg is not None and grade_deg is not None:
+        if self._is_for_report and pitch_deg is not None and grade_deg is not None:
             self.tilts.add(Tilt(time_s - self.start_s, pitch_deg, grade_deg), abs(grade_deg))
 
     def add_estimate(self, estimate: Estimate) -> None:
@@ -182,6 +185,8 @@ class DriveLog:
         is_news = self.faults.add(time_s, estimate.health) or estimate.level != self.level
         self.level, self.level_confidence = estimate.level, estimate.level_confidence
         self._state = estimate.state
+        if not self._is_for_report:
+            return
         moment = Moment.of(estimate, time_s, self.rig.bumper_m)
         self.moments.add(moment, 2 * is_news + (estimate.state != "level"))
         if self._scan:
