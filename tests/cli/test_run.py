@@ -6,10 +6,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import rolling
 
 from rampsight.cli import demo, main
 from rampsight.core import RampMap, Rig
+from rampsight.datasets import write_folder
 from rampsight.perception import Pipeline
+from rampsight.replay import run
 
 FIGURES = {"entry_m", "distance_m", "heading_deg", "angle_deg", "width_m", "length_m", "rise_m"}
 
@@ -111,6 +114,25 @@ def test_the_report_and_the_rest_of_the_folder_stand_alone(results):
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.{5})', page))
     assert len(list((results / "masks").iterdir())) == 28
     assert Rig.load(results / "rig.yaml").lidar.xyz_m is not None
+
+
+def test_with_no_report_the_other_results_are_the_same(cli, data, tmp_path):
+    arguments = "run", data / "garage/ramp-a-10m", "--out", tmp_path
+    summary, before = cli(*arguments).out, contents(tmp_path)
+    assert cli(*arguments, "--no-report").out.splitlines()[:-1] == summary.splitlines()[:-1]
+    after = contents(tmp_path)
+    assert {file.name for file in before if before[file] != after.get(file)} == {"report.html", "run.json"}
+    assert not (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("look_ahead", [False, True])
+def test_only_with_look_ahead_do_later_data_change_earlier_frames(tmp_path, look_ahead):
+    in_kmh = rolling.roll(rolling.ramp(8, 10), {0: 0, 1: 0, 3: 3, 5: 1.5, 6: 3.5, 13: 3.5}, scale=1 / 3.6)
+    for name, end_s in (("whole", 13), ("cut", 1.8)):
+        write_folder(tmp_path / name, Rig(), [each for each in in_kmh if each.time_s < end_s])
+        run(tmp_path / name, out=tmp_path / name / "out", report=False, look_ahead=look_ahead)
+    whole, cut = frames_in(tmp_path / "whole/out"), frames_in(tmp_path / "cut/out")
+    assert len(cut) > 15 and (whole[: len(cut)] != cut) == look_ahead
 
 
 def test_an_earlier_runs_map_announces_the_ramp_to_a_car_without_lidar(results, data, found, tmp_path):
