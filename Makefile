@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint ros wheel lowest jetson
+.PHONY: demo test lint ros wheel lowest jetson kernels
 
 demo: .venv/.demo
 	$(BIN)/rampsight demo --out out/demo
@@ -22,6 +22,10 @@ lowest: .venv/.dev
 
 jetson: .venv/.dev
 	$(BIN)/python .ci/jetson.py
+
+# After a change to a kernel's name or types.
+kernels: .venv/.dev
+	$(BIN)/python .ci/kernels.py
 
 # With this, `make test` also runs the node against a real rclpy.
 ros: .venv-ros/.installed

@@ -14,7 +14,7 @@ def compile() -> None:
     from ..core import Rig
     from ..node.warm_up import warm_up
 
-    typer.echo("Compiling. After an install this takes about a minute.", err=True)
+    typer.echo("Compiling. After an install this takes up to a minute.", err=True)
     start_s = time.monotonic()
     warm_up(Rig())
     typer.echo(f"The kernels are ready, after {time.monotonic() - start_s:.0f} s.")

@@ -1,14 +1,16 @@
 """Pays for compilation, late imports and first calls before the first real scan."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from ..core import Image, ImuSample, Pose, Rig, Scan, WheelSample
 from ..core.arrays import Floats
 from ..core.beams import BEAM_TABLES_DEG
-from ..core.measurements import GRAVITY_MPS2
+from ..core.measurements import GRAVITY_MPS2, SENSORS, Sensor
 from ..perception import Pipeline, Segmentation
+from ..replay.compiling import compile_ahead
 
 _HEIGHT_M, _CEILING_M, _HALF_WIDTH_M, _END_M = 1.8, 2.5, 1.8, 40.0
 _GRADIENT = math.tan(math.radians(8))
@@ -17,8 +19,9 @@ _LENS = {"width": 128, "height": 72, "fx": 60, "fy": 60, "cx": 64, "cy": 36}
 _RIG = Rig().updated({"camera": {"xyz_m": (0, 0, _HEIGHT_M), "intrinsics": _LENS}})
 
 
-def warm_up(rig: Rig) -> None:
+def warm_up(rig: Rig, sensors: Collection[Sensor] = SENSORS) -> None:
     """Drive a throwaway pipeline at a ramp up and a ramp down, with a LiDAR placed and one that is not."""
+    compile_ahead(sensors)
     Pose().xyzw  # noqa: B018, as this imports SciPy's rotations
     placed = _RIG.updated({"lidar": {"xyz_m": (0, 0, _HEIGHT_M)}, "vehicle": rig.given().get("vehicle")})
     for each, gradient, foot_m in (
@@ -26,7 +29,7 @@ def warm_up(rig: Rig) -> None:
         (placed, -_GRADIENT, 6.0),
         (_RIG, _GRADIENT, -3.0),
     ):
-        _approach(Pipeline(each), gradient, foot_m)
+        _approach(Pipeline(each, sensors=sensors), gradient, foot_m)
 
 
 def _approach(pipeline: Pipeline, gradient: float, foot_m: float) -> None:

@@ -18,6 +18,7 @@ from ..core.ramp_map import RampMap
 from ..datasets import Recording, open_recording
 from ..perception import Pipeline, Segmenter
 from ..reports.drive.log import DriveLog, Ground
+from .compiling import compile_ahead
 from .results import MANIFEST, MCAP, REPORT, ResultWriter
 from .settling import settle_rig
 from .steps import Step, replay
@@ -85,6 +86,7 @@ def run(
             "--elevation", f"`{elevation}` is not a format", f"Give {' or '.join(GRID_FORMATS)}."
         )
     ramp_map = RampMap.load(Path(prior)) if prior else None
+    compile_ahead(recording.sensors)
     if look_ahead:
         settle_rig(recording)
     has_camera, has_lidar = "camera" in recording.sensors, "lidar" in recording.sensors

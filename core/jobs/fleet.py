@@ -55,7 +55,7 @@ def run_all(
     `work`, the jobs and the results must pickle, and on a cluster paths must be absolute and shared.
     With one worker or one job it all stays in this process. A job whose worker died is tried again, alone.
     """
-    workers = min(workers or min(_cores(), _MOST_WORKERS), len(jobs))
+    workers = min(workers or min(cores(), _MOST_WORKERS), len(jobs))
     if not jobs or (scheduler is None and len(jobs) == 1):
         yield from (_attempt(work, job) for job in jobs)
         return
@@ -88,7 +88,7 @@ def fingerprint(paths: Iterable[Path], settings: object, *, ignore: Path | None 
     return digest.hexdigest()[:16]
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

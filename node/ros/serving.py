@@ -62,7 +62,7 @@ def serve(
         if levels.problem:
             log.warning(f"The state file {levels.problem}.")
         cv2.setNumThreads(0)  # the engine's two threads are all that the node should take
-        warm_up(live_rig.given)
+        warm_up(live_rig.given, options.use)
         gc.freeze()  # or a full collection would walk the compiler's objects in the middle of a scan
 
         is_running.set()

@@ -2,7 +2,10 @@ import importlib.util
 import os
 import sys
 
+import numpy as np
 import pytest
+
+from rampsight.replay import compiling
 
 SOURCE = "from rampsight.core.compiled import kernel\n\n@kernel()\ndef twice(x):\n    return 2 * x\n"
 
@@ -38,3 +41,18 @@ def test_a_kernel_runs_where_nothing_can_be_written(load, tmp_path, monkeypatch)
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "__pycache__"))
     assert load()(2) == 4 and not list(tmp_path.rglob("*.nb?"))
+
+
+def test_listed_kernels_are_compiled_by_other_processes_and_a_stale_entry_does_no_harm(
+    load, tmp_path, monkeypatch
+):
+    listed = {"doubling.twice": [["int64"], ["float32 1 C"]], "doubling.gone": [["int64"]]}
+    monkeypatch.setattr(compiling, "listing", lambda: {"lidar": listed})
+    monkeypatch.setattr(compiling, "cores", lambda: 2)
+    monkeypatch.syspath_prepend(tmp_path)
+    twice = load()
+    compiling.compile_ahead(["imu"])
+    assert not list(tmp_path.rglob("*.nb?"))
+    compiling.compile_ahead(["imu", "lidar"])
+    assert (twice(2), twice(np.ones(1, np.float32))) == (4, 2)
+    assert (sum(twice.stats.cache_hits.values()), len(twice.stats.cache_misses)) == (2, 0)

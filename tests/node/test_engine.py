@@ -109,6 +109,7 @@ from rampsight.core import Rig
 from rampsight.datasets import open_recording
 from rampsight.node.warm_up import warm_up
 from rampsight.perception import Pipeline
+from rampsight.replay.compiling import kernel_named, listing, type_of
 
 def compiled():
     return {f"{each.__name__}{kinds}" for each in gc.get_objects() if type(each).__name__ == "CPUDispatcher"
@@ -116,6 +117,11 @@ def compiled():
 
 warm_up(Rig())
 before = compiled()
+listed = {name: kinds for each in listing().values() for name, kinds in each.items()}
+for name, kinds in listed.items():
+    used = getattr(kernel_named(name), "signatures", ())
+    if not all(tuple(map(type_of, each)) in used for each in kinds):
+        print(name, "has changed, so run `make kernels`.")
 for path in sys.argv[1:]:
     recording = open_recording(path, use=("lidar", "imu", "wheels"))
     pipeline = Pipeline(recording.rig)
