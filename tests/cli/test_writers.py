@@ -7,9 +7,11 @@ import signal
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from disks import room_for
 from labelling import cheap_drive
+from onnx import TensorProto, helper, numpy_helper, save
 from rolling import ramp, roll
 from toy_sets import write_toy_set
 
@@ -34,6 +36,8 @@ COMMANDS = {
     "label": (f"{LABEL} 3", "--every 2"),
     "train": (f"{TRAIN} 1", "--steps 2"),
     "export": ("export {run} --out {out}/model.onnx", "--threshold 0.6"),
+    "export a set": ("export {set} --out {out} --format masks", "--seed 1"),
+    "export theirs": ("export {theirs} --out {out}/model.onnx", "--threshold 0.6"),
 }
 CHARTS = ("calibration.lidar.planner_", "evaluation.comparison.", "training.", "vehicle.dynamics.")
 
@@ -45,7 +49,7 @@ class Inputs:
         self.folder = folder
 
     def __getitem__(self, name):
-        if not (path := self.folder / name).exists():
+        if not (path := self.folder / {"theirs": "theirs.onnx"}.get(name, name)).exists():
             getattr(self, name)(path)
         return path
 
@@ -63,6 +67,17 @@ class Inputs:
 
     def set(self, path):
         write_toy_set(path, drives=2, frames=2)
+
+    def theirs(self, path):
+        """Another tool's model, of one convolution."""
+        weights = numpy_helper.from_array(np.ones((1, 3, 1, 1), np.float32), "weights")
+        ends = (
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, (1, planes, 32, 64))]
+            for name, planes in (("pixels", 3), ("logits", 1))
+        )
+        nodes = [helper.make_node("Conv", ["pixels", "weights"], ["logits"])]
+        graph = helper.make_graph(nodes, "theirs", *ends, [weights])
+        save(helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 17)]), path)
 
     def run(self, path):
         assert main(f"{TRAIN} 1".format(set=self["set"], out=path).split()) == 0
