@@ -212,7 +212,7 @@ class Pipeline:
 
     def _push_scan(self, scan: Scan) -> Floats | None:
         """Gives the de-skewed points where dead reckoning places the car, so that matching can wait."""
-        is_reckoned = self._ego.is_reckoned(scan.time_s) and not self._ego.failing_s
+        is_reckoned = self._ego.is_borne_out(scan.time_s)
         is_matched = not is_reckoned and self._sensing.match(scan)
         if "lidar" in self._faults.left_out:
             return None

@@ -51,7 +51,7 @@ class FaultIsolation:
         self._doubted_s: float | None = None  # since when
         self._blame, self._corrected = Blame(), set[Sensor]()
         self._knocked: set[Sensor] = set()
-        self._has_reopened = False
+        self._has_reopened, self._apart_s = False, 0.0
         self.findings: dict[str, Finding] = {}
         self.left_out: set[Sensor] = set()
         self.words: dict[Sensor, str] = {}  # for `health`, of the sensors that are not simply right
@@ -90,9 +90,8 @@ class FaultIsolation:
             return None
         self._judged_s, spans = now_s, self.spans.spans(now_s)
         comparisons = self._compare(spans.since(now_s - _LATELY_S))
-        if any(each.lately_apart_s >= SUSPECT_S for each in comparisons.values()) and (
-            corrected := self._explain(spans, now_s)
-        ):
+        self._apart_s = max((each.lately_apart_s for each in comparisons.values()), default=0.0)
+        if self._apart_s >= SUSPECT_S and (corrected := self._explain(spans, now_s)):
             self._blame, self._flow = Blame(), FlowCheck(self.rig.camera)
             return self._restart(corrected, self._doubted_s or now_s, is_over=True)
         was_odd, is_failing = set(self._blame.odd), failing_s >= SUSPECT_S
@@ -136,7 +135,9 @@ class FaultIsolation:
 
     def _report(self) -> None:
         ego, odd = self._ego, self._blame.odd
-        ego.is_doubted = "lidar" in odd or (self._doubted_s is not None and not odd)
+        ego.is_doubted = "lidar" in odd or (
+            self._doubted_s is not None and self._apart_s > SUSPECT_S / 2 and not odd
+        )
         turned = ego.turned_mounts()
         self._knocked = set(turned)
         for finding in (

@@ -10,9 +10,9 @@ from ...core.measurements import ImuSample, WheelSample
 from ..scales import MAX_ACCEL_MPS2, MAX_SPEED_MPS, MAX_TURN_RPS
 from .verdict import FROZEN, FROZEN_S, INVALID, PARTIAL, SOUND, SPIKE, Verdict
 
-# A car stays within these. On a real highway drive the largest steps are 9.5 m/s², 0.36 rad/s and 0.9 m/s.
-_ACCEL_STEP_MPS2, _JERK_MPS3 = 15.0, 50.0
-_TURN_STEP_RPS, _TURN_ACCEL_RPS2 = 0.6, 4.0
+# A car stays within these. A jolt must pass: without one of its two swings, the other would turn the car.
+_ACCEL_STEP_MPS2, _JERK_MPS3 = 20.0, 50.0
+_TURN_STEP_RPS, _TURN_ACCEL_RPS2 = 2.5, 4.0
 _SPEED_STEP_MPS, _SLIP, _BRAKING_MPS2 = 0.5, 0.05, 12.0
 _DISAGREEMENT_MPS = 0.4  # between wheels that repeat one speed and the IMU's speed
 

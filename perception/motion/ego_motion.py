@@ -117,9 +117,13 @@ class EgoMotion:
         return motion if motion and time_s - self.time_s <= fresh_s(*motion.sources) else Motion(time_s)
 
     def is_reckoned(self, time_s: float) -> bool:
-        """Whether dead reckoning alone places the car at this time, and has lately agreed with the scans."""
+        """Whether dead reckoning alone places the car at this time."""
         is_turned = bool(self._step and self._step.has_rate.all()) and time_s - self.time_s < FRESH_S
         return is_turned and self._has_speed() and not self.is_doubted
+
+    def is_borne_out(self, time_s: float) -> bool:
+        """And whether it has lately agreed with every measurement, so that matching can wait."""
+        return self.is_reckoned(time_s) and not any(self._sources.has_failed.values())
 
     def twist_of(self, scan: Scan) -> Floats:
         """The car's velocity and turn rate during this sweep."""
@@ -151,7 +155,8 @@ class EgoMotion:
         self.kalman.update(height)
 
     def reopen(self) -> None:
-        mounts.reopen(self.kalman)
+        """For when some measurement keeps failing, and no sensor is to blame."""
+        mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * self._sources.failing_s["scans"])
         self._sources.forgive()
         if self.scans:
             self.scans.matcher = None
@@ -187,8 +192,9 @@ class EgoMotion:
         return self.motion.pitch_deg is not None
 
     def push_wheels(self, sample: WheelSample) -> None:
-        self._wheels.add(sample, self.kalman.x.item(FORWARD))
-        if self.kalman.sigma(FORWARD) > ANY_SPEED_MPS / 2:
+        is_unknown = self.kalman.sigma(FORWARD) > ANY_SPEED_MPS / 2
+        self._wheels.add(sample, 0.0 if is_unknown else self.kalman.x.item(FORWARD))
+        if is_unknown:
             self.kalman.reset(slice(FORWARD, FORWARD + 1), self._wheels.speed_mps, ANY_SPEED_MPS)
             self.kalman.past[:, FORWARD] = self._wheels.speed_mps
         self._sources.hear("wheels", sample.time_s)
@@ -213,8 +219,7 @@ class EgoMotion:
 
     def wants_scan(self, time_s: float) -> bool:
         """Dead reckoning that agrees with the scans needs only some of them."""
-        is_easy = self.is_reckoned(time_s) and not self._sources.failing_s["scans"]
-        every_s = _MATCH_EVERY_S["wheels" in self._sources] if is_easy else 0.0
+        every_s = _MATCH_EVERY_S["wheels" in self._sources] if self.is_borne_out(time_s) else 0.0
         return bool(self.scans and time_s - self.scans.matched_s > every_s)
 
     def push_scan(self, scan: Scan, *, is_fused: bool = True) -> Step | None:
@@ -226,7 +231,7 @@ class EgoMotion:
             self._coast(scan.time_s - self.kalman.x.item(CLOCK))
         # After a gap the filter's guess is the better one, even if it has only coasted.
         is_gap = FRESH_S < scan.time_s - scans.matched_s < _COASTING_S and "imu" in sources.heard_s
-        if is_reckoned := self.is_reckoned(scan.time_s) or (is_gap and not self.is_doubted):
+        if is_reckoned := self.is_reckoned(scan.time_s) or is_gap:
             twist = self.odometry.twist_at(scan.time_s + middle_s_of(scan))
         elif "wheels" in sources and not self.is_doubted:
             twist = np.append(
@@ -249,7 +254,7 @@ class EgoMotion:
 
     def _is_standing(self) -> bool:
         return (
-            self._wheels.is_standing and "wheels" in self._sources and not self._sources.failing_s["wheels"]
+            self._wheels.is_standing and "wheels" in self._sources and not self._sources.has_failed["wheels"]
         )
 
     def _coast(self, time_s: float) -> None:

@@ -17,11 +17,13 @@ from .state import (
     LIDAR,
     LIDAR_TURN,
     LIDAR_X,
+    MAP,
     POSITION,
     ROAD_RAD,
     ROOF_M,
     TILT,
     VELOCITY,
+    Z,
     doubt,
     rows_of,
 )
@@ -46,7 +48,7 @@ class ImuPlace:
             self._given_rad, sigma_rad = -turn_of(self.first), ROAD_RAD
             spread_rad = max(math.hypot(*self._given_rad), ROAD_RAD)
             turn_rad = self._given_rad * ROAD_RAD**2 / (ROAD_RAD**2 + spread_rad**2)
-            self.is_askew = math.dist(turn_rad, self._given_rad) > _ASKEW_RAD
+            self.is_askew = math.dist(turn_rad, self._given_rad) > _ASKEW_RAD + ROAD_RAD
             wide_rad = min(spread_rad, _STEEPEST_RAD / 3)
             kalman.reset(IMU_TURN, turn_rad, (wide_rad, wide_rad, kalman.sigma(IMU_TURN.stop - 1)))
         x, y, z = self.vehicle_from_imu @ up
@@ -109,10 +111,14 @@ class LidarPlace:
         return True
 
 
-def reopen(kalman: Kalman) -> None:
-    """A sensor may have been knocked, or the filter misled. Measurements then tell which."""
-    for turn in (IMU_TURN, LIDAR_TURN):
-        kalman.widen(turn, (_STEEPEST_RAD / 3) ** 2)
+def reopen(kalman: Kalman, misled_m: float) -> None:
+    """A sensor may have been knocked, or the filter misled. Measurements then tell which.
+
+    Over the last `misled_m`, a LiDAR that was knocked downwards has seemed to climb.
+    """
+    turns = np.vstack([rows_of(IMU_TURN), rows_of(LIDAR_TURN)])
+    turns[-2] -= misled_m * (rows_of(Z) + rows_of(MAP)[Z])
+    kalman.jolt(turns.T @ turns * (_STEEPEST_RAD / 3) ** 2)
     kalman.widen(TILT, ROAD_RAD**2)
     kalman.widen(VELOCITY, ANY_SPEED_MPS**2)
 

@@ -32,8 +32,9 @@ class ScanAiding:
         self._kalman, self._odometry, self._sources = kalman, odometry, sources
         self.place, self._blind_m = place, blind_m
         self.matcher: LidarOdometry | None = None  # with none, the scans' map begins anew
-        self.matched_s = self._looked_m = -math.inf
+        self.matched_s, self._looked_m = -math.inf, kalman.x.item(PATH)
         self.waiting: deque[tuple[float, Step | None]] = deque()
+        self._has_begun = False
         self._rejected: Pose | None = None  # the latest match against the filter, if it was not believed
 
     def match(self, scan: Scan, twist: Floats | None, *, is_reckoned: bool, polishes: bool) -> Step | None:
@@ -43,6 +44,7 @@ class ScanAiding:
             self.matcher = LidarOdometry(
                 self.place.vehicle_from_lidar, polishes=polishes, blind_m=self._blind_m
             )
+            self._has_begun = False
         elif is_reckoned and not self.waiting:
             guess = pose_at(self._kalman.x[MAP]).inverse() @ self._odometry.at(scan.time_s).odom_from_vehicle
         self.matcher.register(scan, guess, twist)
@@ -60,18 +62,19 @@ class ScanAiding:
             tried = [(kalman.chi_square(seen := scan.observe(each)).max(), seen, each) for each in steps]
             chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
-            is_believed = chi_square < GATE or sources.failing_s["scans"] > 0 or not motion.has_rate.all()
+            is_believed = chi_square < GATE or sources.has_failed["scans"] or not motion.has_rate.all()
             sources.tally("scans", chi_square * motion.has_rate.any(), min(step.span_s, FRESH_S))
             if not is_believed:
                 self._rejected, step = scan.missed(step), None
             else:
                 if chi_square > GATE:
-                    scan.give_way(step)
+                    scan.give_way(step, motion.has_rate)
                 kalman.update(observation)
                 sources.hear("lidar", time_s)
-        elif "lidar" in sources.heard_s or "wheels" in sources:
+        elif self._has_begun:  # the scan is lost
             sources.tally("scans", math.inf, SWEEP_S)
         scan.anchor(step)
+        self._has_begun = "lidar" in sources.heard_s or "wheels" in sources
 
     def wants_walls(self) -> bool:
         sigma_rad = max(self._kalman.sigma(ROLL), self._kalman.sigma(PITCH))

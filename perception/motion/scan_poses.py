@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.pose import Pose
 from ..scales import SWEEP_S
 from .kalman import Kalman, Observation
@@ -51,10 +51,11 @@ class ScanPose:
         """The matched pose, from the filter's."""
         return pose_of(self._miss(self._by_filter(), step))
 
-    def give_way(self, step: Step) -> None:
-        """Widen the filter's motion by as much as it misses this scan."""
+    def give_way(self, step: Step, has_gyro: Bools) -> None:
+        """Widen the filter's motion by as much as it misses this scan. Against a gyro, the map has turned."""
         miss, variances = self._miss(self._by_filter(), step), np.zeros(SIZE)
-        variances[POSITION], variances[ATTITUDE] = miss[:3] @ miss[:3], miss[3:] ** 2
+        variances[POSITION], variances[ATTITUDE] = miss[:3] @ miss[:3], miss[3:] ** 2 * ~has_gyro
+        variances[MAP][ATTITUDE] = miss[3:] ** 2 * has_gyro
         variances[VELOCITY] = variances[POSITION] / step.span_s**2
         self._kalman.jolt(np.diag(variances), self._time_s - self._kalman.x[CLOCK] - SWEEP_S)
 

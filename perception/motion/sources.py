@@ -10,6 +10,7 @@ from .kalman import GATE
 Test: TypeAlias = Literal["wheels", "sliding", "scans"]
 
 _SCANS_FRESH_S = 1.1  # scans may come as seldom as once a second
+_SOUND = 0.25  # of the gate; the chi-squares of sound data average less
 _MOST_FAILING_S = 2.0
 
 
@@ -23,6 +24,7 @@ class Sources:
         self.now_s = -math.inf  # the newest time of any sensor
         self.heard_s: dict[Sensor, float] = {}
         self.failing_s: dict[Test, float] = {"wheels": 0.0, "sliding": 0.0, "scans": 0.0}
+        self.has_failed = dict.fromkeys(self.failing_s, False)  # the latest measurement
 
     def hear(self, sensor: Sensor, time_s: float) -> None:
         self.now_s = self.heard_s[sensor] = max(self.now_s, time_s)
@@ -34,9 +36,10 @@ class Sources:
         return tuple(sorted(sensor for sensor in self.heard_s if sensor in self))
 
     def tally(self, test: Test, chi_square: float, span_s: float) -> None:
-        """Time beyond the gate counts up, and time within it down."""
-        failing_s = self.failing_s[test] + (span_s if chi_square > GATE else -span_s)
-        self.failing_s[test] = min(max(failing_s, 0.0), _MOST_FAILING_S)
+        """Page's cumulative sum: a second beyond the gate adds one, and small innovations take some away."""
+        share = (min(chi_square / GATE, 1.0) - _SOUND) / (1 - _SOUND)
+        self.failing_s[test] = min(max(self.failing_s[test] + share * span_s, 0.0), _MOST_FAILING_S)
+        self.has_failed[test] = chi_square > GATE
 
     def forgive(self) -> None:
         self.failing_s = dict.fromkeys(self.failing_s, 0.0)

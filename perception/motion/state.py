@@ -15,8 +15,7 @@ from ...core.rig import Rig
 _NAMES: list[str] = """
     x y z roll pitch yaw forward left up path roll_rate pitch_rate yaw_rate acceleration
     gyro_bias_x gyro_bias_y gyro_bias_z accel_bias_x accel_bias_y accel_bias_z
-    gyro_scale_x gyro_scale_y gyro_scale_z accel_scale cross_axis
-    imu_x imu_y imu_z imu_roll imu_pitch imu_yaw
+    gyro_scale_x gyro_scale_y gyro_scale_z cross_axis imu_x imu_y imu_z imu_roll imu_pitch imu_yaw
     lidar_x lidar_y lidar_z lidar_roll lidar_pitch lidar_yaw
     wheel_scale wheel_lag clock squat slope_squat
     map_x map_y map_z map_roll map_pitch map_yaw floor
@@ -45,8 +44,7 @@ RATE, ACCELERATION = _span("roll_rate", "yaw_rate"), _NAMES.index("acceleration"
 
 GYRO_BIAS, ACCEL_BIAS = _span("gyro_bias_x", "gyro_bias_z"), _span("accel_bias_x", "accel_bias_z")
 GYRO_SCALE = _span("gyro_scale_x", "gyro_scale_z")  # the true rate over the reading
-# The shares of the forward force that are felt in excess, and as upward.
-ACCEL_SCALE, CROSS_AXIS = _NAMES.index("accel_scale"), _NAMES.index("cross_axis")
+CROSS_AXIS = _NAMES.index("cross_axis")  # the share of the forward force that is felt as upward
 IMU_LEVER = _span("imu_x", "imu_z")  # from the rear axle
 IMU_TURN = _span("imu_roll", "imu_yaw")  # on top of the mount that the filter began with
 # The vehicle frame as the LiDAR's mount gives it, against the true one on the rear axle.
@@ -93,7 +91,7 @@ def prior(rig: Rig) -> tuple[Floats, Floats]:
     x, sigma = np.zeros(SIZE), np.zeros(SIZE)
     sigma[TILT], sigma[FORWARD] = ROAD_RAD, ANY_SPEED_MPS
     x[GYRO_BIAS], sigma[GYRO_BIAS] = imu.gyro_bias_rps, _GYRO_BIAS_RPS
-    sigma[ACCEL_BIAS], sigma[[ACCEL_SCALE, CROSS_AXIS]] = _ACCEL_BIAS_MPS2, _AXIS_SHARE
+    sigma[ACCEL_BIAS], sigma[CROSS_AXIS] = _ACCEL_BIAS_MPS2, _AXIS_SHARE
     x[GYRO_SCALE] = imu.gyro_scale
     sigma[GYRO_SCALE] = _AXIS_SHARE * imu.gyro_scale
     sigma[IMU_LEVER] = doubt(imu.xyz_m).place_m

@@ -11,7 +11,6 @@ from .imu import Increment
 from .kalman import GATE, Kalman, Observation
 from .state import (
     ACCEL_BIAS,
-    ACCEL_SCALE,
     ACCELERATION,
     ATTITUDE,
     CROSS_AXIS,
@@ -84,7 +83,7 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     rotation, by_turn, turn_by = rotation_at(middle), _angles_by_turn(middle), turn_by_angles(middle)
     lift = GRAVITY_MPS2 * rotation[2]  # what an IMU feels at rest
     force = mount @ np.where(imu.has_accel, imu.accel_mps2 - x[ACCEL_BIAS], lift @ mount)
-    force[::2] -= x[[ACCEL_SCALE, CROSS_AXIS]] * force[0]
+    force[2] -= x[CROSS_AXIS] * force[0]
     spin, clear_spin, free = skew(rate), skew(clear_rate), np.array([x[ACCELERATION], 0.0, 0.0])
     imu_mps = x[VELOCITY] + np.where(has_force, force - lift - spin @ x[VELOCITY], free) * (dt / 2)
     gain = np.where(has_force, force - lift - spin @ imu_mps, free)
@@ -98,7 +97,7 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     by_gain[:, VELOCITY] = -clear_spin
     by_gain[:, ACCEL_BIAS] = -mount * imu.has_accel
     by_gain[:, IMU_TURN] -= skew(clear_force)
-    by_gain[0, ACCEL_SCALE] = by_gain[2, CROSS_AXIS] = -clear_force[0]
+    by_gain[2, CROSS_AXIS] = -clear_force[0]
     by_gain[~has_force] = 0.0
     by_gain[0, ACCELERATION] = not has_force[0]
 

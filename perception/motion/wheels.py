@@ -15,7 +15,6 @@ from .strapdown import Kinematics, significant
 _NOISE_MPS, _YAW_NOISE_RPS = 0.015, 0.003  # per √Hz
 _SLIP = 0.08  # of the speed, for each g of grip that the tyres use
 _STANDING_S = 0.5  # of zero speed; before that the car may still be rolling out
-_PULLING_AWAY_MPS = 1.0  # up to this speed, the other sensors tell which way the car has set off
 _SAMPLES = 20  # over which the noise is averaged
 
 
@@ -25,9 +24,9 @@ class WheelSpeeds:
     def __init__(self, wheels: Wheels) -> None:
         self._mps_per_unit = wheels.mps_per_unit
         self._waiting: deque[tuple[float, float, float]] = deque()  # stamp, speed and yaw rate
-        self._is_signed = self._is_reversing = self.has_yaw_rate = False
+        self._is_signed = self.has_yaw_rate = False
         self._rolling_s = self._taken_s = -math.inf
-        self._step_mps = self._roughness = 0.0
+        self._read_mps = self._step_mps = self._roughness = 0.0
         self.time_s, self.speed_mps = -math.inf, 0.0  # of the latest sample
 
     @property
@@ -35,11 +34,13 @@ class WheelSpeeds:
         return self.time_s - self._rolling_s > _STANDING_S
 
     def add(self, sample: WheelSample, fused_mps: float) -> None:
-        speed_mps = self._signed(sample.speed_mps * self._mps_per_unit, fused_mps)
-        step_mps = speed_mps - self.speed_mps if self._waiting or self._taken_s > -math.inf else 0.0
+        speed_mps = sample.speed_mps * self._mps_per_unit
+        self._is_signed |= speed_mps < 0
+        step_mps = speed_mps - self._read_mps if self._waiting or self._taken_s > -math.inf else 0.0
         # White noise of variance σ² gives second differences of 6σ².
         self._roughness += ((step_mps - self._step_mps) ** 2 / 6 - self._roughness) / _SAMPLES
-        self.time_s, self.speed_mps, self._step_mps = sample.time_s, speed_mps, step_mps
+        self.time_s, self._read_mps, self._step_mps = sample.time_s, speed_mps, step_mps
+        self.speed_mps = math.copysign(speed_mps, fused_mps) if self._may_reverse(speed_mps) else speed_mps
         self._rolling_s = sample.time_s if speed_mps else self._rolling_s
         yaw_rate_rps = math.nan if sample.yaw_rate_rps is None else sample.yaw_rate_rps
         self.has_yaw_rate = math.isfinite(yaw_rate_rps) and bool(
@@ -68,19 +69,16 @@ class WheelSpeeds:
         density = _NOISE_MPS**2 + (_SLIP * grip * speed_mps) ** 2
         if abs(speed_mps) < CRAWL_MPS:  # either standing, or pulling away unseen
             density += (CRAWL_MPS**2 + gain_mps2**2) * step.span_s
-            speed_mps = speed_mps if self._is_signed else math.copysign(speed_mps, expected_mps)
+        if self._may_reverse(speed_mps):  # the mean and the variance over both directions
+            sign = math.tanh(speed_mps * expected_mps / CRAWL_MPS**2)
+            density += (1 - sign**2) * speed_mps**2 * _STANDING_S
+            speed_mps *= sign
         variance = density / span_s + self._roughness / len(due) + swing_variance(x, step)[0]
         found = [Observation.of(speed_mps - x[WHEEL_SCALE] * expected_mps, jacobian, variance)]
         if self.has_yaw_rate and not step.has_rate[2] and math.isfinite(yaw_rate_rps):
             found.append(Observation.of(yaw_rate_rps - r, step.rate_jacobian[2], _YAW_NOISE_RPS**2 / span_s))
         return found
 
-    def _signed(self, speed_mps: float, fused_mps: float) -> float:
+    def _may_reverse(self, speed_mps: float) -> bool:
         """Many cars report their speed without a sign. One negative reading shows that this one does not."""
-        self._is_signed |= speed_mps < 0
-        if self._is_signed:
-            return speed_mps
-        if speed_mps < _PULLING_AWAY_MPS and abs(fused_mps) > speed_mps / 2:
-            self._is_reversing = fused_mps < 0
-        self._is_reversing &= speed_mps < REVERSE_MPS
-        return -speed_mps if self._is_reversing else speed_mps
+        return not self._is_signed and speed_mps < REVERSE_MPS

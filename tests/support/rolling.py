@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lsim
 
 from rampsight.core import ImuSample, Rig, WheelSample
 from rampsight.core.measurements import GRAVITY_MPS2 as G
 from rampsight.perception import Pipeline
 
 WHEELBASE_M = Rig().vehicle.wheelbase_m
+BODY_RPS = 2 * np.pi * 1.5  # of its pitching on the springs, which is half damped
 
 
 def ramp(angle_deg, length_m, start_m=15.0):
@@ -31,7 +33,9 @@ def roll(height, speeds, *, rate_hz=50, squat_deg=0.3, lag_s=0.0, scale=1.0, bia
     speed = smooth(np.interp(t, list(speeds), list(speeds.values())))
     path, accel = np.cumsum(speed) / rate_hz, np.gradient(speed, t)
     grade = smooth(np.arcsin((height(path + WHEELBASE_M) - height(path)) / WHEELBASE_M))
-    pitch = grade + np.radians(squat_deg) * (smooth(accel) + G * np.sin(grade))
+    load = accel + G * np.sin(grade)
+    sprung = load[0] + lsim(([BODY_RPS**2], [1, BODY_RPS, BODY_RPS**2]), load - load[0], t)[1]
+    pitch = grade + np.radians(squat_deg) * sprung
     gyro_y = -np.gradient(pitch, t)
     forward = accel + G * np.sin(pitch) + imu_z_m * np.gradient(gyro_y, t)
     wheels = np.interp(t - lag_s, t, speed) / scale

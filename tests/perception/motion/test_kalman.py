@@ -65,7 +65,8 @@ def test_an_unplaced_imu_on_its_side_is_levelled():
 def test_turning_with_a_rolled_body_does_not_leak_into_pitch():
     sin, cos = math.sin(math.radians(3)), math.cos(math.radians(3))
     accel, gyro = (0.0, 1.2 * cos + G * sin, G * cos - 1.2 * sin), (0.0, 0.4 * sin, 0.4 * cos)
-    run = replay(m for i in range(800) for m in (WheelSample(i / 50, 3.0), ImuSample(i / 50, accel, gyro)))
+    drive = [m for i in range(800) for m in (WheelSample(i / 50, 3.0), ImuSample(i / 50, accel, gyro))]
+    run = replay(drive, PLACED.updated({"imu": {"xyz_m": (0, 0, 0)}}))
     assert worst_deg(run, after_s=5) < 0.1
     assert run.motions[-1].roll_deg == pytest.approx(3, abs=0.2)
     x_m, y_m, _ = run.estimates[-1].odom_from_vehicle.xyz_m
