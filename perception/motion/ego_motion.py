@@ -287,7 +287,7 @@ class EgoMotion:
             self._suspension.follow(step.span_s, kalman.x.item(ACCELERATION))
         self._update(step, has_imu=has_imu)
         self._fuse_scans()
-        if "lidar" not in self._sources:
+        if has_imu and self._sources.now_s - self._sources.heard_s.get("lidar", -math.inf) > _COASTING_S:
             self._keep_local()
         if self.imu:
             self.imu.reconsider()

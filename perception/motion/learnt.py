@@ -31,7 +31,7 @@ def learnt_keys(
 ) -> dict[str, dict[str, Any]]:
     """A mount or a clock is among them only once it is known about as well as a rig's keys are believed."""
     x, given, keys = kalman.x, doubt(rig), dict[str, dict[str, Any]]()
-    if lidar and rig.lidar.xyz_m is None and kalman.sigma(LIDAR_X) < doubt(None).place_m / 2:
+    if lidar and rig.lidar.xyz_m is None and kalman.sigma(LIDAR_X) < doubt(None).place_m / 4:
         keys["lidar"] = {"xyz_m": list(lidar.learnt.xyz_m), "rpy_deg": list(lidar.learnt.rpy_deg)}
     elif lidar and not np.allclose(lidar.vehicle_from_lidar.rotation, rig.lidar.vehicle_from_sensor.rotation):
         keys["lidar"] = {"rpy_deg": list(lidar.learnt.rpy_deg)}
@@ -44,7 +44,7 @@ def learnt_keys(
     if (kalman.variance(rows_of(IMU_TURN))[:2] < math.radians(2 * given.turn_deg) ** 2).all():
         keys["imu"]["rpy_deg"] = list(Pose(imu.vehicle_from_imu).rpy_deg)
     scale, by_scale = gyro_scale(kalman)
-    if by_scale < math.sqrt(prior(rig)[1][GYRO_SCALE, GYRO_SCALE].mean()) / 4:
+    if by_scale < math.sqrt(prior(rig)[1][GYRO_SCALE, GYRO_SCALE].mean()) / 2:
         keys["imu"]["gyro_scale"] = scale
     if "lidar" in used and kalman.sigma(CLOCK) < 2 * given.time_s:
         keys["imu"]["time_offset_s"] = x.item(CLOCK)

@@ -62,13 +62,14 @@ class ScanAiding:
             tried = [(kalman.chi_square(seen := scan.observe(each)).max(), seen, each) for each in steps]
             chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
-            is_believed = chi_square < GATE or sources.has_failed["scans"] or not motion.has_rate.all()
+            has_gyro = motion.has_rate & (step.span_s < FRESH_S)  # which a gap may have cut
+            is_believed = chi_square < GATE or sources.has_failed["scans"] or not has_gyro.all()
             sources.tally("scans", chi_square * motion.has_rate.any(), min(step.span_s, FRESH_S))
             if not is_believed:
                 self._rejected, step = scan.missed(step), None
             else:
                 if chi_square > GATE:
-                    scan.give_way(step, motion.has_rate)
+                    scan.give_way(step, has_gyro)
                 kalman.update(observation)
                 sources.hear("lidar", time_s)
         elif self._has_begun:  # the scan is lost
