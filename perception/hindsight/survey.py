@@ -60,7 +60,7 @@ def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
         if np.isfinite(heights_m).sum() < 3:
             break
         road = _with_crossfall(_with_heights(guide, heights_m), sections)
-        span = find_span(road.s_m, road.centre_m[:, 2], np.isfinite(heights_m), expected, seed.sign)
+        span = find_span(road, np.isfinite(heights_m), expected, seed.sign)
         if span is None:
             break
         road, span, has_edges = _with_edges(road, sections, span)

@@ -68,9 +68,19 @@ def test_the_road_is_followed_behind_a_car_and_not_up_a_wall():
 @pytest.mark.parametrize(("seen_to_m", "end_m"), [(30, 20), (16, 16)])
 def test_a_slope_ends_at_its_floor_or_goes_on_out_of_sight(seen_to_m, end_m):
     s_m = np.arange(0, 30, 0.5)
-    span = find_span(s_m, -np.clip(s_m - 8, 0, 12) / 8, s_m <= seen_to_m, (s_m > 9) & (s_m < 14), -1)
+    road = Ribbon(np.c_[s_m, 0 * s_m, -np.clip(s_m - 8, 0, 12) / 8], np.full(60, 3.0), np.zeros(60))
+    span = find_span(road, s_m <= seen_to_m, (s_m > 9) & (s_m < 14), -1)
     assert span.ends_m == pytest.approx((8, end_m), abs=0.1)
     assert span.goes_on == (False, seen_to_m < 20)
+
+
+def test_a_tilted_garage_does_not_change_the_rise_of_a_whole_turn():
+    s_m = np.arange(-7, 55, 0.5)
+    plan_m = 48 / (2j * np.pi) * np.exp(2j * np.pi * s_m.clip(0, 48) / 48) + s_m - s_m.clip(0, 48)
+    centre_m = np.c_[plan_m.real, plan_m.imag, s_m.clip(0, 48) / 16 + 0.012 * plan_m.real]
+    road = Ribbon(centre_m, np.full_like(s_m, 4), np.zeros_like(s_m))
+    span = find_span(road, np.isfinite(s_m), (s_m > 0) & (s_m < 48), 1)
+    assert span.rise_m == pytest.approx(3, abs=0.05)
 
 
 def test_a_kerb_and_the_wall_behind_it_are_told_apart():
