@@ -81,10 +81,8 @@ def fingerprint(paths: Iterable[Path], settings: object, *, ignore: Path | None 
         left_out = ignore.resolve() if ignore and path in ignore.resolve().parents else None
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             if file.is_file() and left_out not in file.parents:
-                status = file.stat()
-                digest.update(
-                    os.fsencode(f"{file.relative_to(path)}\0{status.st_size}\0{status.st_mtime_ns}\0")
-                )
+                name, status = file.relative_to(path if path.is_dir() else path.parent), file.stat()
+                digest.update(os.fsencode(f"{name}\0{status.st_size}\0{status.st_mtime_ns}\0"))
     return digest.hexdigest()[:16]
 
 

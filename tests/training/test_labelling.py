@@ -101,6 +101,15 @@ def test_a_real_scan_labels_its_photo(cli, data, tmp_path, pair):
     assert iou(frame.labels() == RAMP, ramp_in_photo(data, pair)) >= 0.75
 
 
+def test_a_real_street_has_no_ramp_and_its_floor_lies_on_the_road(cli, data, tmp_path):
+    command = "label", data / "outdoors/kitti-0052", "--out", tmp_path, "--every", 1, "--no-check-rig"
+    assert "0 with a ramp" in cli(*command).out
+    first = read_set(tmp_path)[0]
+    floor = cv2.resize(first.floor(), (100, 100), interpolation=cv2.INTER_NEAREST) == FLOOR
+    road, car, lorry = floor[85:98, 40:60], floor[55:72, 47:54], floor[:70, 68:]
+    assert road.mean() > 0.9 and car.mean() < 0.1 and not lorry.any()
+
+
 @pytest.mark.parametrize(
     ("change", "doubt"),
     [

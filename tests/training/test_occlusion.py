@@ -3,6 +3,7 @@ import pytest
 
 from rampsight.core import Intrinsics, Pose
 from rampsight.datasets.labelled import BACKGROUND, RAMP
+from rampsight.training.labelling.drawing import seen_through
 from rampsight.training.labelling.occlusion import Obstacles, Returns, splat
 from rampsight.training.labelling.view import View, rasterise
 
@@ -78,3 +79,11 @@ def test_only_what_is_solid_at_the_instant_hides_the_ground(now, before, hidden_
     behind = Returns.of(np.mgrid[7:11:20j, -2:2:40j, 0:0:1j].reshape(3, -1).T, view)
     hiding_m = obstacles.depth_m(without=obstacles.xyz_m[:, 2] < 0.3)[behind.row, behind.u]
     assert np.mean(hiding_m < behind.depth_m) == pytest.approx(hidden_share, abs=0.1)
+
+
+@pytest.mark.parametrize(("screen", "share"), [("rails", 1), ("parapet", 0)])
+def test_the_lidar_glimpses_a_ramp_through_a_railing_and_not_through_a_parapet(screen, share):
+    view, scan = view_of(7, 0.0), scan_of(SCREENS[screen], np.array([-0.4, 0, 1.9]))
+    glimpsed = seen_through(view, Returns.of(scan[(scan[:, 0] > 7) & (scan[:, 0] < 15)], view))
+    near = (view.labels == RAMP) & (view.depth_m < 10)
+    assert glimpsed[near].mean() == pytest.approx(share, abs=0.25) and not glimpsed[view.labels != RAMP].any()

@@ -21,6 +21,7 @@ _FLOOR_LABELS = {Ground.UNSEEN: UNKNOWN, Ground.FLOOR: FLOOR, Ground.OTHER: BACK
 _LEAST_DEG, _LEAST_PX = 1.0, 32  # the side of the smallest piece of ramp that can be told, and its area
 _WALL_M = 0.2  # returns stacked this high in one cell are a wall, which is no ramp
 _RETURN_DEG = (0.8, 0.6)  # what one distant return stands for, up and across
+_GLIMPSE_DEG = (2.0, 1.0)  # between the rays that pass a railing, up and across
 
 
 def draw_ramps(view: View, ramps: Sequence[HindsightRamp]) -> None:
@@ -67,6 +68,14 @@ def hidden(view: View, hiding_m: Floats) -> Bools:
     votes = (view.labels != BACKGROUND).astype(np.float32) - 2 * is_covered
     size = _pixels(view, _SPECK_DEG)
     return cv2.boxFilter(votes, -1, (size, size), normalize=False) < 0
+
+
+def seen_through(view: View, on_road: Returns) -> Bools:
+    """The ramp's pixels around its own returns. What seems to hide these may be only a railing."""
+    marks = np.zeros(view.labels.shape, np.uint8)
+    marks[on_road.row, on_road.u] = 1
+    reach = np.ones([_pixels(view, each) for each in _GLIMPSE_DEG], np.uint8)
+    return (cv2.dilate(marks, reach) > 0) & (view.labels != BACKGROUND)
 
 
 def specks(view: View) -> Bools:

@@ -19,7 +19,7 @@ from ...perception.hindsight.journey import Keyframe
 from ...perception.motion.lidar_odometry import steadied
 from ...perception.motion.twists import twist_of
 from ...perception.scales import SWEEP_S
-from .drawing import draw_ramps, floor_view, hidden, open_ground, specks
+from .drawing import draw_ramps, floor_view, hidden, open_ground, seen_through, specks
 from .occlusion import CLEAR_M, Obstacles, Returns, column_width_rad
 from .outlines import Sight, outline
 from .view import View
@@ -73,13 +73,16 @@ class MaskMaker:
         floor = floor_view(view, self._floors.at(keyframe), obstacles)
         draw_ramps(view, ramps)
         hiding_m = np.minimum(obstacles.depth_m(without=_on_road(ramps, obstacles.xyz_m)), floor.depth_m)
-        view.labels[hidden(view, hiding_m) | bonnet] = BACKGROUND
+        is_hidden = hidden(view, hiding_m)
+        glimpsed = is_hidden & seen_through(view, returns.where(_on_road(ramps, returns.xyz_m)))
+        view.labels[is_hidden | bonnet] = BACKGROUND
         floor.labels[(view.labels == RAMP) | bonnet] = BACKGROUND
         view.labels[specks(view)] = UNKNOWN
         floor.labels[view.labels == UNKNOWN] = UNKNOWN
         quality = keyframe.fit * _support(view, ramps, returns) * _known_share(view.labels)
         unsurveyed = open_ground(view, self._unsurveyed(returns, world_from_vehicle), hiding_m)
-        view.labels[unsurveyed & (view.labels == BACKGROUND) & (floor.labels != FLOOR) & ~bonnet] = UNKNOWN
+        is_unclaimed = (view.labels == BACKGROUND) & (floor.labels != FLOOR) & ~bonnet
+        view.labels[(unsurveyed | glimpsed) & is_unclaimed] = UNKNOWN
 
         sight = Sight.of(view, floor.labels, np.minimum(hiding_m, view.depth_m))
         geometry = self._geometry(sight, ramps, world_from_vehicle)
