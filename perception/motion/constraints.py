@@ -50,7 +50,7 @@ def no_slide(x: Floats, step: Kinematics, suspension: Suspension, wheelbase_m: f
     (forward, left, up), (p, q, r) = step.velocity_mps.tolist(), step.rate_rps.tolist()
     squat_rad, by_squat = suspension.squat(x)
     curvature_per_m = r * forward / (forward**2 + CRAWL_MPS**2)
-    up += forward * squat_rad - q * wheelbase_m / 2 - p * curvature_per_m * wheelbase_m**2 / 3
+    up += forward * squat_rad - q * wheelbase_m / 2 - p * curvature_per_m * wheelbase_m**2 / 12
     jacobian = step.velocity_jacobian[1:].copy()
     jacobian[1] += forward * by_squat - step.rate_jacobian[1] * wheelbase_m / 2
     slip_mps = r * math.hypot(_SLIP_RAD_PER_MPS2 * forward**2, _PIVOT_M)

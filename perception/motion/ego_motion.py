@@ -196,7 +196,6 @@ class EgoMotion:
         self._wheels.add(sample, 0.0 if is_unknown else self.kalman.x.item(FORWARD))
         if is_unknown:
             self.kalman.reset(slice(FORWARD, FORWARD + 1), self._wheels.speed_mps, ANY_SPEED_MPS)
-            self.kalman.past[:, FORWARD] = self._wheels.speed_mps
         self._sources.hear("wheels", sample.time_s)
         self.coast_to(sample.time_s)
 

@@ -77,11 +77,12 @@ class Kalman:
         self._cross[:, states] = self._cross @ jacobian.T
 
     def reset(self, states: slice, values: ArrayLike, sigma: ArrayLike) -> None:
-        """Forget what was known of these states."""
+        """Forget what was known of these states, in the past too."""
         self.replace(states, values, 0 * rows_of(states))
         self.widen(states, np.square(sigma))
-        if self.times_s:
-            self.past[-1], self._cross[-MOTION.stop :] = self.x[MOTION], self.covariance[MOTION]
+        if states.stop <= MOTION.stop:
+            self.past[:, states] = self.x[states]
+            self._cross.reshape(-1, MOTION.stop, SIZE)[:, states] = self.covariance[states]
 
     def chi_square(self, observation: Observation) -> Floats:
         """Of each innovation alone."""

@@ -44,7 +44,8 @@ class Step:
 
     span_s: float
     twist: Floats  # the mean velocity and turn rate, in the body's axes
-    moved: Pose  # as the scan was laid into the map
+    laid: Pose  # into the map, with the prediction's help
+    moved: Pose  # by the match alone
     information: Floats  # 6×6, of that pose as a twist
     fixes_travel: bool
     needs_turn: bool  # for that
@@ -116,6 +117,7 @@ class LidarOdometry:
                     span_s,
                     twist_of(previous.inverse() @ match.world_from_body) / span_s,
                     previous.inverse() @ pose,
+                    previous.inverse() @ (pose if self._facets else match.world_from_body),
                     np.roll(match.information, 3, axis=(0, 1)),
                     match.fixes_travel,
                     match.needs_turn,

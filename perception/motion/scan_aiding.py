@@ -58,7 +58,9 @@ class ScanAiding:
         rejected, self._rejected = self._rejected, None
         if step and motion:
             # After a wrong match, the next may stay with it or come back to the map.
-            steps = [step, replace(step, moved=rejected @ step.moved)] if rejected else [step]
+            steps = [step]
+            if rejected:
+                steps.append(replace(step, laid=rejected @ step.laid, moved=rejected @ step.moved))
             tried = [(kalman.chi_square(seen := scan.observe(each)).max(), seen, each) for each in steps]
             chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.

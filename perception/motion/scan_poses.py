@@ -45,15 +45,15 @@ class ScanPose:
         filtered = self._by_filter()
         jacobian = filtered.jacobian - self._by_map(filtered)
         information = np.linalg.solve(np.eye(6) + step.information * _MATCH_SIGMA**2, step.information)
-        return Observation.informed(self._miss(filtered, step), jacobian, information)
+        return Observation.informed(self._miss(filtered, step.moved), jacobian, information)
 
     def missed(self, step: Step) -> Pose:
-        """The matched pose, from the filter's."""
-        return pose_of(self._miss(self._by_filter(), step))
+        """Where the scan was laid, from the filter's pose."""
+        return pose_of(self._miss(self._by_filter(), step.laid))
 
     def give_way(self, step: Step, has_gyro: Bools) -> None:
         """Widen the filter's motion by as much as it misses this scan. Against a gyro, the map has turned."""
-        miss, variances = self._miss(self._by_filter(), step), np.zeros(SIZE)
+        miss, variances = self._miss(self._by_filter(), step.moved), np.zeros(SIZE)
         variances[POSITION], variances[ATTITUDE] = miss[:3] @ miss[:3], miss[3:] ** 2 * ~has_gyro
         variances[MAP][ATTITUDE] = miss[3:] ** 2 * has_gyro
         variances[VELOCITY] = variances[POSITION] / step.span_s**2
@@ -66,9 +66,9 @@ class ScanPose:
         if step:
             doubt = np.linalg.inv(step.information + np.diag(_FIRM_SIGMA**-2))
             trust = doubt @ step.information
-            pose = pose @ pose_of(trust @ self._miss(filtered, step))
+            pose = pose @ pose_of(trust @ self._miss(filtered, step.laid))
             jacobian = jacobian + trust @ (self._by_map(filtered) - jacobian)
-            noise = _drift(step, doubt, (filtered.pose.rotation @ step.moved.translation)[2])
+            noise = _drift(step, doubt, (filtered.pose.rotation @ step.laid.translation)[2])
         coordinates = coordinates_of(pose, self._kalman.x[YAW])
         by_twist = np.linalg.inv(twist_by_coordinates(coordinates, Pose()))
         self._kalman.replace(MAP, coordinates, by_twist @ jacobian, by_twist @ noise @ by_twist.T)
@@ -88,8 +88,8 @@ class ScanPose:
         jacobian[:, CLOCK] = -twist
         return Placed(pose_at(then) @ mount, jacobian)
 
-    def _miss(self, filtered: Placed, step: Step) -> Floats:
-        return twist_of(filtered.pose.inverse() @ pose_at(self._kalman.x[MAP]) @ step.moved)
+    def _miss(self, filtered: Placed, moved: Pose) -> Floats:
+        return twist_of(filtered.pose.inverse() @ pose_at(self._kalman.x[MAP]) @ moved)
 
     def _by_map(self, filtered: Placed) -> Floats:
         """The derivative of the map's pose, taken at the filter's: moving both together shows nothing."""
@@ -100,7 +100,7 @@ class ScanPose:
 
 def _drift(step: Step, doubt: Floats, climbed_m: float) -> Floats:
     """The covariance that the map gains in this step. In a helix it leans to earlier rings, and flattens."""
-    noise = (np.diag(_DRIFT_SIGMA**2) + _LOOSE_SHARE**2 * doubt) * math.hypot(*step.moved.translation)
+    noise = (np.diag(_DRIFT_SIGMA**2) + _LOOSE_SHARE**2 * doubt) * math.hypot(*step.laid.translation)
     noise[2, 2] += (
         _FLATTENING_M * abs(climbed_m) * (step.needs_turn or not step.fixes_travel or _circles(step))
     )
