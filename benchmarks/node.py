@@ -89,20 +89,20 @@ def timed(function: Callable[..., Any], times_s: list[float]) -> Callable[..., A
 def time_stages() -> dict[str, list[float]]:
     """CPU time in whichever thread runs the stage. None lies inside another."""
     from rampsight.datasets.recordings.ros import messages
-    from rampsight.perception import pipeline
+    from rampsight.perception import pipeline, sensing
 
     stages = {
         "decode a picture": [(messages, "to_image")],
         "network": [(Segmenter, "segment")],
         "mask to ramps": [(pipeline.Pairing, "_detect")],
         "decode a scan": [(messages, "to_scan")],
-        "de-skew": [(pipeline, "deskew")],
+        "de-skew": [(sensing, "deskew")],
         "LiDAR detection": [(pipeline.Scanning, "detect")],
-        "scan matching": [(pipeline.EgoMotion, "push_scan")],
+        "scan matching": [(sensing.EgoMotion, "push_scan")],
         "elevation map": [(pipeline.Terrain, "add")],
-        "tracking": [(Pipeline, "_track"), (Pipeline, "estimate")],
-        "IMU and wheels": [(Pipeline, "_push_imu"), (pipeline.EgoMotion, "push_wheels")],
-        "health checks": [(pipeline.Health, "admit")],
+        "tracking": [(Pipeline, "_follow"), (Pipeline, "estimate")],
+        "IMU and wheels": [(sensing.EgoMotion, "push_imu"), (sensing.EgoMotion, "push_wheels")],
+        "health checks": [(sensing.Health, "admit")],
     }
     times_s: dict[str, list[float]] = defaultdict(list)
     for stage, places in stages.items():

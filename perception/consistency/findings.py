@@ -124,9 +124,9 @@ def wheel_scale(rig: Rig, factor: float, *, is_rough: bool) -> Finding:
     keys: dict[str, Any] = {}
     said, scale = [], math.copysign(rig.wheels.scale, factor * rig.wheels.scale)
     if abs(factor) != 1:
-        size_mps = abs(factor * rig.wheels.mps_per_unit / rig.wheels.scale)
+        size_mps = abs(factor * rig.wheels.mps_per_unit)
         keys, how = _speed_unit(size_mps, rig.wheels.radius_m, _ROUGH_SHARE if is_rough else _ROUND_SHARE)
-        scale *= 1 if keys else round(abs(factor), 3)
+        scale = math.copysign(1.0, scale) if keys else round(scale * abs(factor), 3)
         said.append(how)
     if scale != rig.wheels.scale:
         keys["scale"] = scale

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from labelling import cheap_drive
+from mistakes import InMemory
 
 from rampsight.core import Scan
 from rampsight.datasets import open_recording, simulate
@@ -11,6 +12,7 @@ from rampsight.perception.hindsight import find_ramps, follow
 from rampsight.perception.hindsight.edges import find_border, find_edge, fit_edges
 from rampsight.perception.hindsight.heights import find_span, march
 from rampsight.perception.hindsight.ribbon import Ribbon
+from rampsight.replay.settling import settle_rig
 
 
 def test_a_helix_is_measured_despite_a_bonnet_and_a_car_in_front():
@@ -46,11 +48,11 @@ def test_another_simulators_ramp_is_measured_by_the_lidar_alone(data):
     assert (ramp.angle_deg, ramp.width_m, ramp.length_m) == pytest.approx((7.8, 3.1, 10.5), rel=0.04)
 
 
-def test_an_imu_and_wheels_that_contradict_the_lidar_are_left_out():
+def test_wheels_with_a_wrong_scale_are_followed_right_once_the_look_ahead_has_settled_it():
     drive = cheap_drive(12, "level", lidar_hz=5, approach_m=6)
-    rig = drive.rig.updated({"wheels": {"scale": 2.0}})
-    stream = (each for each in drive.measurements(("lidar", "imu", "wheels")) if each.time_s < 4)
-    with closing(follow(stream, rig)) as journey:
+    stream = [each for each in drive.measurements(("lidar", "imu", "wheels")) if each.time_s < 4]
+    settle_rig(recording := InMemory(stream, drive.rig.updated({"wheels": {"scale": 2.0}})))
+    with closing(follow(recording, recording.rig)) as journey:
         (start_s, end_s), paths = (
             journey.trajectory.times_s[[0, -1]],
             (journey.trajectory, drive.truth.trajectory),
