@@ -50,6 +50,7 @@ def run(
     mcap: Annotated[
         bool, typer.Option("--mcap", help="Write the node's topics as results.mcap, for Foxglove.")
     ] = False,
+    level: Annotated[int, typer.Option(metavar="N", help="The level that the drive begins on.")] = 0,
 ) -> None:
     """Find the ramps in a recording, and write them with a report."""
     gc.set_threshold(50_000)  # imports and samples make many objects and few cycles
@@ -68,6 +69,7 @@ def run(
         prior=prior,
         elevation=elevation,
         mcap=mcap,
+        level=level,
     )
     show(outcome, as_json)
 

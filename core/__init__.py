@@ -8,6 +8,7 @@ from .pose import Pose
 from .ramp import Ramp, Sigma
 from .ramp_map import MappedRamp, RampMap
 from .rig import Rig
+from .whereabouts import Whereabouts
 
 __all__ = [
     "Estimate",
@@ -25,4 +26,5 @@ __all__ = [
     "Scan",
     "Sigma",
     "WheelSample",
+    "Whereabouts",
 ]

@@ -11,6 +11,8 @@ from .ramp import Ramp, rounded
 State: TypeAlias = Literal["level", "approaching", "on_ramp"]
 Surroundings: TypeAlias = Literal["unknown", "road", "car_park"]
 
+SURE = 0.9  # from this probability on, a user may act on it
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -25,7 +27,7 @@ class Estimate:
     ramps: tuple[Ramp, ...]  # nearest first
     odom_from_vehicle: Pose  # dead reckoning: z is up, and the origin is where the drive began
     surroundings: Surroundings = "unknown"  # on a road the level does not change
-    level_confidence: float = 1.0  # the probability that `level` is right; from 0.9 on, a user may act on it
+    level_confidence: float = 1.0  # the probability that `level` is right
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -65,7 +65,7 @@ class Engine:
         self._sensors, self._segmenter, self._levels = sensors, segmenter, levels
         self._listener, self._clock = listener, clock
         self.rig = self._fused_rig = rig  # any thread may replace `rig`
-        self._pipeline = Pipeline(rig, sensors=sensors)
+        self._pipeline = Pipeline(rig, sensors=sensors, start=levels.now)
         self._samples: deque[Read] = deque(maxlen=_SAMPLES)
         self._scans: deque[tuple[Read, float]] = deque(maxlen=_SCANS)
         self._pictures: deque[Read] = deque(maxlen=1)
@@ -117,10 +117,14 @@ class Engine:
             self._samples.append(read)
 
     def set_level(self, level: int) -> None:
-        self._orders.append(lambda: self._levels.set(level))
+        self._orders.append(partial(self._set_level, level))
 
     def pass_gate(self, entering: bool) -> None:
         self._orders.append(lambda: self._pipeline.pass_gate(entering=entering))
+
+    def _set_level(self, level: int) -> None:
+        self._pipeline.set_level(level)
+        self._levels.keep(self._pipeline.whereabouts)
 
     def _are_pictures_paced(self) -> bool:
         """Then the network starts just after a scan's answer, and is done before the next scan."""
@@ -177,8 +181,7 @@ class Engine:
         if rig.model_dump(exclude={"camera"}) == before.model_dump(exclude={"camera"}):
             self._pipeline.set_camera(rig.camera)
         else:
-            self._pipeline = Pipeline(rig, sensors=self._sensors)
-            self._levels.restart()
+            self._pipeline = Pipeline(rig, sensors=self._sensors, start=self._levels.now)
 
     def _push(
         self, measurement: Measurement, mask: Segmentation | None = None, arrived_s: float | None = None
@@ -188,7 +191,7 @@ class Engine:
 
     def _answer(self, arrived_s: float | None, estimate: Estimate) -> None:
         """`arrived_s` is that of a scan."""
-        estimate, change = self._levels.follow(estimate)
+        change = self._levels.follow(estimate, self._pipeline.whereabouts)
         self._report(Report(estimate, self._levels.now.next_level, change))
         if arrived_s is not None:
             self.latencies_s.append(time.monotonic() - arrived_s)

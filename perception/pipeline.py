@@ -11,6 +11,7 @@ from ..core.measurements import SENSORS, Image, Measurement, Scan, Sensor
 from ..core.pose import Pose
 from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
+from ..core.whereabouts import Whereabouts
 from ..models.cells import Horizon
 from .camera.detector import CameraDetector
 from .camera.pairing import Exposure, Pairing, horizon_of
@@ -34,6 +35,7 @@ class Pipeline:
 
     `grade_method` is "kalman", or one of the references in `GRADE_METHODS`.
     `prior` is the `ramp_map()` of an earlier drive through the same garage.
+    `start` is the `whereabouts` of the pipeline before this one, or `Whereabouts(level)`.
     The two detectors stand in for those that are made from the rig.
     """
 
@@ -45,6 +47,7 @@ class Pipeline:
         segmenter: Segmenter | None = None,
         grade_method: str = "kalman",
         prior: RampMap | None = None,
+        start: Whereabouts | None = None,
         lidar_detector: LidarDetector | None = None,
         camera_detector: CameraDetector | None = None,
     ) -> None:
@@ -55,7 +58,7 @@ class Pipeline:
         self._detector = lidar_detector or LidarDetector(rig)
         self._scanning, self._terrain = Scanning(rig, self._detector), Terrain(rig)
         self._pairing = self._paired(camera_detector or CameraDetector(rig))
-        self._visit = Visit(rig, self._ego, prior)
+        self._visit = Visit(rig, self._ego, prior, start)
         self._searched: OdometryPose | None = None  # at the latest scan that was
         self._steps = 0  # of the filter, that the visit has followed
         self.segmentation: Segmentation | None = None  # of the latest image
@@ -74,6 +77,11 @@ class Pipeline:
     def camera_doubt(self) -> str | None:
         """What most often kept the camera's masks from becoming a listed ramp."""
         return self._pairing.detector.doubt
+
+    @property
+    def whereabouts(self) -> Whereabouts:
+        """The level and the floors that are known, for a later pipeline to start from."""
+        return self._visit.whereabouts
 
     @property
     def elevation(self) -> ElevationMap:
@@ -140,13 +148,13 @@ class Pipeline:
         return Estimate(
             time_s=time_s,
             state="on_ramp" if visit.tracker.drive else state,
-            level=visit.counter.level,
-            height_m=visit.counter.height_m,
+            level=visit.floor.level,
+            height_m=visit.floor.height_m,
             grade_deg=self._ego.motion_at(now_s).grade_deg,
             health=self._health.at(now_s),
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=pose.odom_from_vehicle,
-            surroundings=visit.surroundings.word,
+            surroundings=visit.belief.surroundings,
             level_confidence=visit.level_confidence,
         )
 
@@ -156,7 +164,7 @@ class Pipeline:
 
     def pass_gate(self, *, entering: bool = True) -> None:
         """Say that the car has just come into a car park, or has left one for the road."""
-        self._visit.surroundings.tell("car_park" if entering else "road")
+        self._visit.pass_gate(entering=entering)
 
     def flag(self, sensor: Sensor, fault: str) -> None:
         """Show in `health` a fault that the caller has mended, as a bag's reader does a clock's jump."""
@@ -173,7 +181,7 @@ class Pipeline:
 
     def ramp_map(self) -> RampMap:
         """Each ramp so far, once, with its best figures."""
-        ramps = self._health.restamped(self._visit.tracker.ramp_map()).ramps
+        ramps = self._health.restamped(self._visit.ramp_map()).ramps
         return RampMap(tuple(replace(each, ramp=self._terrain.with_clearance(each.ramp)) for each in ramps))
 
     def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
@@ -195,7 +203,7 @@ class Pipeline:
         self._visit.is_trusted = not self._faults.is_undecided
         if correction is None:
             return
-        self._visit.forget_slope(correction.since_s)
+        self._visit.doubt(correction.since_s)
         if (rig := self._faults.rig).lidar is not lidar:
             self._scanning, self._terrain = Scanning(rig, self._detector), Terrain(rig)
 
@@ -234,23 +242,18 @@ class Pipeline:
         return abs(pose.time_s - last.time_s) > _SEARCH_S or math.dist(pose[1:4], last[1:4]) > _SEARCH_M
 
     def _search(self, scan: Scan, points: Floats, pose: OdometryPose) -> None:
-        span_s = abs(pose.time_s - (self._searched or pose).time_s)
         visit, motion, self._searched = self._visit, self._ego.motion_at(pose.time_s), pose
         speed_mps = motion.speed_mps or 0.0
         self._detector.place(self.vehicle_from_lidar)
-        visit.surroundings.look_up(points, self.vehicle_from_lidar, span_s, speed_mps)
+        visit.look_up(points, self.vehicle_from_lidar, pose.time_s, speed_mps)
         ramps, floor = [], None
         if abs(speed_mps) < self._faults.rig.site.max_speed_mps:
             # Out of doors, a bank would end where the map does, and so look like a lane.
-            fill = (
-                self.elevation
-                if speed_mps and not visit.surroundings.is_outside and is_sparse(scan.points)
-                else None
-            )
+            fill = self.elevation if speed_mps and not visit.is_outside and is_sparse(scan.points) else None
             ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(pose.time_s), fill)
         visit.see("lidar", ramps, pose)
         if floor:
-            visit.tracker.refute(floor.refutes, pose, visit.counter.level)
+            visit.tracker.check_ground(floor.refutes, pose)
 
     def _lay_down(self, scan: Scan, points: Floats, *, is_matched: bool) -> None:
         """Against the vertical, into the elevation map, and under the camera's masks."""

@@ -1,177 +1,202 @@
 """The car's way through a car park: joins the slopes that it drives to the tracked ramps and to the level."""
 
 import math
+from dataclasses import replace
 
+from ..core.arrays import Floats
+from ..core.estimate import SURE
 from ..core.measurements import Sensor
+from ..core.pose import Pose
 from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
 from ..core.rig import Rig
-from .levels.counter import ACCEPTED, Climb, LevelCounter
-from .levels.measuring import STEEP_DEG, Traversal
-from .levels.surroundings import DECIDED, SurroundingsJudge
-from .levels.traversal import TraversalDetector
+from ..core.whereabouts import Whereabouts
+from .levels.belief import LevelBelief
+from .levels.measuring import ODDS_UNFELT, Measured
+from .levels.slopes import SlopeDetector
+from .levels.storeys import Climb, Hypothesis
+from .levels.surroundings import Driving, Overhead
 from .motion.ego_motion import EgoMotion
 from .motion.odometry import OdometryPose
 from .motion.output import Motion
-from .tracking.tracker import Drive, Tracker
+from .tracking import clutter
+from .tracking.setting import Setting
+from .tracking.tracker import Tracker
 
-_SEEN_LOG_ODDS = 4.0  # a sensor saw a built lane there, with its edges
-_LIKELY = ACCEPTED - 1.5  # on a slope, the floor at its end has yet to add its evidence
-_UNLIKELY = _LIKELY - 4.0  # what seemed a ramp has turned out to be a hill
-_DETECTED_LOG_ODDS = 2.0  # while the car is on it
-_FOLLOW_M = 0.5  # of driving between two looks at the ramps that the car passes
+_STEP_M = 0.5  # of driving between two looks at the surroundings, and at the ramps that the car passes
+_SEEN_SHARE = 0.6  # of a track's log odds; the rest says again what the slope's shape says
+_RAMP_EVERY_M = 80.0  # of driving in a car park
+_FELT_RAD = math.radians(0.2)  # where nothing measures the speed, a car that pitches less may be standing
+_FLOOR_SIGMA = 0.01  # of a floor's height, for each metre from where it is known
 
 
 class Visit:
-    def __init__(self, rig: Rig, ego: EgoMotion, prior: RampMap | None) -> None:
-        self._rig, self._ego = rig, ego
-        self._traversals = TraversalDetector(rig)
-        self._climbs: dict[
-            Climb, tuple[Traversal, Drive | None]
-        ] = {}  # those that the counter has not decided
-        self._driven_m = self._followed_m = 0.0
-        self._floors_m: dict[int, float] = {}  # where the odom frame had each floor when the car came onto it
-        self._gate_level: int | None = None
-        self.tracker = Tracker(rig, prior)
-        self.surroundings = SurroundingsJudge(rig)
-        self.counter = LevelCounter()
+    def __init__(
+        self, rig: Rig, ego: EgoMotion, prior: RampMap | None, start: Whereabouts | None = None
+    ) -> None:
+        self._rig, self._ego, start = rig, ego, start or Whereabouts()
+        self._slopes = SlopeDetector(rig, ego, start.leads)
+        self._driving, self._overhead = Driving(rig.site.max_speed_mps), Overhead()
+        self._setting: Setting | None = None
+        self._pose: OdometryPose | None = None  # at the latest step
+        self._scanned_s: float | None = None
+        self._measured: Measured | None = None  # the stretch under the car
+        self._leads_on = 0.0  # the probability that it leads to another level
+        self._announced: Hypothesis | None = None  # on a landing, which seemed to be the next floor
+        self._arrivals: dict[int, OdometryPose] = {}  # where each stay began
+        self.belief = LevelBelief(rig.site.storey_m, start)
+        self.tracker = Tracker(rig, prior, self.belief.best.levels)
         self.is_trusted = True  # false while the sensors of motion contradict each other
 
     @property
     def is_sloped(self) -> bool:
-        return self._traversals.is_sloped
+        return self._slopes.is_sloped
+
+    @property
+    def is_outside(self) -> bool:
+        """On a road, or out of the gate before the belief has followed."""
+        is_at_gate = self.belief.gate_level == self.belief.best.level and not self.tracker.drive
+        return self.belief.surroundings == "road" or (is_at_gate and self._overhead.is_under_sky)
+
+    @property
+    def floor(self) -> Hypothesis:
+        """The car's; on a ramp, the one that it came from, unless the next has been announced."""
+        return self._announced or self.belief.best
 
     @property
     def level_confidence(self) -> float:
-        """That none of the slopes which wait for a decision was a car park's."""
-        odds = (climb.log_odds + self.surroundings.log_odds - ACCEPTED for climb in self.counter.waiting)
-        return math.prod((1 / (1 + math.exp(each)) for each in odds), start=1.0)
+        """As a ramp eases, or while no slope can be felt, the car may already be on another floor."""
+        has_left = math.sqrt(self._slopes.run_out) if self._measured and self._measured.traversal else 1.0
+        hidden = self._slopes.hidden_m / _RAMP_EVERY_M * (self.belief.on_road < SURE)
+        return self.belief.confidence * (1 - self._leads_on * has_left) * math.exp(-hidden)
+
+    @property
+    def whereabouts(self) -> Whereabouts:
+        belief, best, drive = self.belief, self.floor, self.tracker.drive
+        storeys_m = {level: each.rise_m for level, each in best.storeys.items() if each.is_measured}
+        leads = belief.best.level + drive.end.step - best.level if drive else self._slopes.leads
+        place = belief.surroundings, belief.gate_level, storeys_m
+        return Whereabouts(best.level, leads, best.height_m, self.level_confidence, *place)
 
     def ramps(self, pose: OdometryPose) -> tuple[Ramp, ...]:
-        return self.tracker.ramps(pose, self.counter.level)
+        return self.tracker.ramps(pose)
+
+    def ramp_map(self) -> RampMap:
+        return self.tracker.ramp_map(self.belief.on_road)
+
+    def look_up(self, points: Floats, vehicle_from_lidar: Pose, time_s: float, speed_mps: float) -> None:
+        """Take in what a scan shows overhead. A standing car sees its ceiling all the same."""
+        self._overhead.add(points, vehicle_from_lidar)
+        if self._scanned_s is not None:  # a lone scan is taken as it is
+            self._setting = Setting(points, vehicle_from_lidar, self._overhead.looks_up)
+            way_m = max(abs(speed_mps), 1.0) * min(abs(time_s - self._scanned_s), 1.0)
+            if abs(speed_mps) < self._rig.site.max_speed_mps:
+                self._weigh(0.0, self._overhead.log_ratio(way_m))
+        self._scanned_s = time_s
 
     def see(self, sensor: Sensor, ramps: list[Ramp], pose: OdometryPose) -> None:
         """Take in one frame's detections."""
-        around, level = self.surroundings, self.counter.level
-
-        def may_be_outdoors(ramp: Ramp) -> bool:
-            """Open sides show the street's banks from the ramp down to the gate already."""
-            leaves_gate_level = self.tracker.level_of(ramp, pose, level) == self._gate_level
-            return around.may_be_outdoors(ramp, leaves_gate_level=leaves_gate_level)
-
-        ramps = [ramp for ramp in ramps if not may_be_outdoors(ramp)]
-        is_inside = around.word == "car_park" and not around.is_outside
-        self.tracker.add_frame(sensor, ramps, pose, level, is_inside=is_inside)
-
-    def set_level(self, level: int) -> None:
-        by = level - self.counter.level
-        self.tracker.renumber(by)
-        self._floors_m = {known + by: z_m for known, z_m in self._floors_m.items()}
-        for _, drive in self._climbs.values():
-            if drive:
-                self.tracker.disown(drive)
-        self._climbs.clear()
-        self._gate_level = None if self._gate_level is None else self._gate_level + by
-        self.counter.set(level)
-
-    def forget_slope(self, time_s: float) -> None:
-        """The grade was wrong lately. If the car really is on a slope, that shows again at once."""
-        self._traversals = TraversalDetector(self._rig)
-        if drive := self.tracker.drive:
-            self.tracker.leave(drive, time_s)
-            if not drive.track.hits:
-                self.tracker.disown(drive)
+        odds = [clutter.log_odds(ramp, pose, self._setting, self._outdoors(ramp, pose)) for ramp in ramps]
+        is_inside = self.belief.surroundings == "car_park" and not self.is_outside
+        self.tracker.add_frame(sensor, list(zip(ramps, odds, strict=True)), pose, is_inside=is_inside)
 
     def move(self, motion: Motion) -> None:
         """Take in the car's latest motion."""
-        before = self._traversals.mark
-        traversal, mark = self._traversals.update(motion, self._ego), self._traversals.mark
+        pose = self._ego.odometry.at(motion.time_s)
+        for measured in self._slopes.update(motion, pose):
+            self._cross(measured, pose)
+        last = self._pose = self._pose or pose
+        step_m, turn_rad = abs(pose.path_m - last.path_m), abs(pose.yaw_rad - last.yaw_rad)
+        is_felt = math.hypot(pose.pitch_rad - last.pitch_rad, turn_rad * _STEP_M / (step_m or 1)) > _FELT_RAD
+        if step_m > _STEP_M and (motion.speed_mps is not None or is_felt):
+            step_m, self._pose = min(step_m, self._rig.site.max_speed_mps), pose
+            self._weigh(
+                step_m, self._driving.log_ratio(step_m, turn_rad, motion.pace_mps, self._slopes.slope_deg)
+            )
+            if self._measured and self.belief.on_ramp(self._measured.climb.log_odds) < 1 - SURE:
+                self.tracker.drop_drive()
+            self.tracker.weigh_drives(self.belief.changed)
+            self.tracker.pass_by(pose, is_level=not self.is_sloped, on_road=self.belief.on_road)
+
+    def set_level(self, level: int) -> None:
+        self.belief.set_level(level + self.belief.best.level - self.floor.level)
+        self._announced = self._announced and self._announced.renumbered(level - self.floor.level)
+        self.tracker.levels = self.belief.best.levels
+
+    def pass_gate(self, *, entering: bool) -> None:
+        self.belief.pass_gate(entering=entering)
+
+    def doubt(self, since_s: float, sensor: Sensor | None = None) -> None:
+        """The motion since then was wrong; or what the LiDAR saw was. A real slope shows again at once."""
+        if sensor == "lidar":
+            self.tracker.forget_seen(since_s)
+            return
+        self.tracker.drop_drive()
+        self.belief.end_slope(None)
+        if stays := [stay for stay, pose in self._arrivals.items() if pose.time_s >= since_s]:
+            self.belief.undo(min(stays) - 1)
+        self._slopes, self._leads_on = SlopeDetector(self._rig, self._ego), 0.0
+        self._measured = self._announced = None
+        self._ego.mark_floor()
+        self.tracker.levels = self.belief.best.levels
+        self.tracker.weigh_drives(self.belief.changed)
+
+    def _weigh(self, step_m: float, log_ratio: float) -> None:
+        self.belief.drive(step_m, log_ratio, is_under_sky=self._overhead.is_under_sky)
+        self.tracker.levels = self.belief.best.levels
+
+    def _outdoors(self, ramp: Ramp, pose: OdometryPose) -> float:
+        """The probability that a detection lies in the open, at the street's level."""
+        belief, setting = self.belief, self._setting
+        if self.is_outside or setting is None:
+            return float(self.is_outside)
+        # Open sides show the street's banks from the ramp down to the gate already.
+        levels = belief.best.level, self.tracker.floor_of(ramp, pose).level(belief.best.levels)
+        if belief.gate_level in levels[bool(self.tracker.drive) :] and setting.looks_up:
+            return float(not setting.is_roofed(ramp))
+        return 0.0 if self._overhead.is_covered else belief.on_road
+
+    def _cross(self, measured: Measured, pose: OdometryPose) -> None:
+        climb, traversal, is_over, is_resumed = measured
+        if self._measured is None:
+            self.belief.begin_slope()
+        if is_resumed and not self._announced:
+            self._announced = self.belief.best
+            self.belief.resume_slope()
+            self.tracker.resume()
+            self.tracker.levels = self.belief.best.levels
+        if not self.is_trusted:
+            climb, traversal = Climb(0.0, math.hypot(climb.rise_m, climb.sigma_m), 0, ODDS_UNFELT), None
         if traversal:
-            self._cross(traversal)
-        if mark and before and mark is not before:
-            step_m = abs(abs(mark.along_m) - abs(before.along_m))
-            self._driven_m += step_m
-            if self.surroundings.word == "road":
-                self._gate_level = self.counter.level
-            self.surroundings.is_at_gate_level = (
-                self.counter.level == self._gate_level and not self.tracker.drive
+            climb = replace(
+                climb, log_odds=climb.log_odds + _SEEN_SHARE * self.tracker.expectation(traversal)
             )
-            self.surroundings.drive(mark, motion.pace_mps)
-            self.tracker.is_on_road = self.surroundings.word == "road"
-            if self._driven_m - self._followed_m > _FOLLOW_M:
-                self._followed_m = self._driven_m
-                self.tracker.pass_by(mark.pose, self.counter.level, is_level=not self.is_sloped)
-        while self.counter.waiting and self._decide():
-            pass
+            self.tracker.follow(traversal, self.belief.on_ramp(climb.log_odds))
+        else:
+            self.tracker.drop_drive()
+        self._measured = None if is_over else Measured(climb, traversal, is_over)
+        self._leads_on = 0.0 if is_over else self.belief.leads_on(climb)
+        if is_over:
+            self._arrive(climb, pose)
+            if traversal:
+                self.tracker.leave(
+                    traversal.scaled(1 / (1 + self.belief.best.excess * (self.belief.confidence > SURE)))
+                )
+                self.tracker.weigh_drives(self.belief.changed)
 
-    def _cross(self, traversal: Traversal) -> None:
-        tracker, drive = self.tracker, self.tracker.drive
-        track = drive.track if drive else tracker.known_ramp(traversal, self.counter.level)
-        is_seen = bool(track and (track.is_a_lane or len(track.drives) > (drive is not None)))
-        log_odds = traversal.log_odds + _SEEN_LOG_ODDS * is_seen
-        is_ramp = traversal.is_ramp or bool(track and track.hits)
-        likelihood = log_odds + self.surroundings.log_odds + _DETECTED_LOG_ODDS * bool(track and track.hits)
-        is_gentle = not is_seen and abs(traversal.ramp.angle_deg or 0.0) < STEEP_DEG
-        is_hill = is_gentle and self.surroundings.may_be_a_street
-        is_likely = likelihood >= _LIKELY and not is_hill
-        if drive and likelihood < _UNLIKELY and traversal.left_s is None:
-            tracker.leave(drive, traversal.pose.time_s)
-            tracker.disown(drive)
+    def _arrive(self, climb: Climb, pose: OdometryPose) -> None:
+        """A floor is where it was the last time. If the pose says otherwise, it has drifted."""
+        stay, self._announced = len(self.belief.best.levels), None
+        known = self.belief.best.storeys
+        self.belief.end_slope(climb)
+        *levels, level = self.tracker.levels = self.belief.best.levels
+        if len(levels) < stay:
             return
-        if drive is None and is_ramp and is_likely and traversal.left_s is None and self.is_trusted:
-            drive = tracker.enter(traversal, self.counter.level)
-        drive = drive and tracker.reconsider(drive, traversal)
-        if drive and (traversal.is_ramp or (traversal.is_through and is_ramp)):
-            tracker.add_traversal(drive, traversal)
-        if traversal.left_s is None:
-            return
-        if drive:
-            tracker.leave(drive, traversal.left_s)
-        if traversal.is_through and is_ramp and self.is_trusted and not is_hill:
-            rise_m = drive.track.value("rise_m", drive.end) if drive else traversal.ramp.rise_m
-            guessed_m = math.copysign(traversal.climbed_m, traversal.ramp.angle_deg or 1.0)
-            climb = Climb(
-                traversal.ramp.direction,
-                rise_m or guessed_m,
-                rise_m is not None,
-                is_gentle,
-                log_odds,
-                self._driven_m,
-                self.surroundings.log_odds < -DECIDED,
-            )
-            self._climbs[climb] = traversal, drive
-            self.counter.waiting.append(climb)
-        elif drive and is_ramp and not traversal.is_through:
-            tracker.settle(drive, self.counter.level, self.counter.level)
-        elif drive:
-            tracker.disown(drive)
-
-    def _decide(self) -> bool:
-        """Whether the earliest waiting slope has now been counted or given up."""
-        level = self.counter.level
-        if (decision := self.counter.decide(self.surroundings.log_odds, self._driven_m)) is None:
-            return False
-        climb, counts = decision
-        traversal, drive = self._climbs.pop(climb)
-        if counts:
-            if drive is None:
-                under_car, drive = self.tracker.drive, self.tracker.enter(traversal, level)
-                self.tracker.add_traversal(drive, traversal)
-                self.tracker.leave(drive, traversal.left_s or traversal.entered_s)
-                self.tracker.drive = under_car
-            self.tracker.settle(drive, level, self.counter.level)
-            self.surroundings.add(max(climb.log_odds, 0.0))
-            self._note_floor(traversal, drive)
-        elif drive:
-            self.tracker.disown(drive)
-        return True
-
-    def _note_floor(self, traversal: Traversal, drive: Drive) -> None:
-        """A ramp's ends are where they were the first time. If the pose says otherwise, it has drifted."""
-        if traversal.far_end is None:
-            return
-        odom_from_vehicle = traversal.pose.odom_from_vehicle
-        z_m = odom_from_vehicle.apply(traversal.far_end.entry_m)[2]
-        self._floors_m.setdefault(drive.end.level, odom_from_vehicle.apply(traversal.ramp.entry_m)[2])
-        known_m = self._floors_m.setdefault(self.counter.level, z_m)
-        self._ego.correct_height(self._ego.odometry.at(self._ego.time_s).z_m - z_m + known_m, 0.1)
+        earlier = [each for stay, each in self._arrivals.items() if levels[stay] == level]
+        is_known = level != levels[-1] and (level in known or level - 1 in known)
+        if earlier and is_known and self.belief.confidence > SURE and not self.is_sloped:
+            nearest = min(earlier, key=lambda each: math.dist(each[1:3], pose[1:3]))
+            apart_m = math.dist(nearest[1:3], pose[1:3]) + math.sqrt(abs(pose.drift_m2 - nearest.drift_m2))
+            self._ego.correct_height(nearest.z_m, _FLOOR_SIGMA * (apart_m + self._rig.vehicle.wheelbase_m))
+            self._ego.mark_floor()
+        self._arrivals[stay] = self._ego.odometry.at(pose.time_s)

@@ -18,7 +18,7 @@ from ..core.measurements import Sensor
 from ..datasets import Recording
 from ..datasets.recordings.ros.storage import typestore
 from ..perception import Pipeline
-from ..reports.ros.events import LevelChange, next_level_of
+from ..reports.ros.events import LevelChange
 from ..reports.ros.message import Message, stamp
 from ..reports.ros.status import sensor_status
 from ..reports.ros.topics import TOPICS, Topic, Topics, diagnostic, transforms
@@ -52,7 +52,7 @@ class McapWriter:
         latency_s = min(latencies_s, default=0.0)
         self._recorder_ahead_s = latency_s if abs(latency_s) > _OTHER_CLOCK_S else 0.0
         self._now_s, self._diagnosed_s, self._overlaid_s = 0.0, -math.inf, -math.inf
-        self._levels = 0, 0  # this one and the next
+        self._levels = pipeline.whereabouts.level, pipeline.whereabouts.level  # this one and the next
         self._health: Mapping[Sensor, str] = {}
         self._mounts: list[np.ndarray] = []
 
@@ -64,8 +64,8 @@ class McapWriter:
             self._topics.publish_overlay(step.measurement, _FRAME, seen.probability > seen.threshold)
         if estimate := step.estimate:
             self._place(estimate)
-            change = LevelChange.of(estimate, *self._levels)
-            self._levels = estimate.level, next_level_of(estimate)
+            before, self._levels = self._levels, (estimate.level, self._pipeline.whereabouts.next_level)
+            change = LevelChange.between(estimate.time_s, before, self._levels)
             self._topics.publish_estimate(estimate, _FRAME, self._levels[1], change and change.to_json())
             self._diagnose(estimate.health)
 

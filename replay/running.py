@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Collection
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..core import Image, InputError
+from ..core import Image, InputError, Whereabouts
 from ..core.height_grid import GRID_FORMATS
 from ..core.io.files import AnyPath, as_path
 from ..core.io.results import result_folder
@@ -73,11 +73,13 @@ def run(
     prior: AnyPath | None = None,
     elevation: str | None = None,
     mcap: bool = False,
+    level: int = 0,
 ) -> Run:
     """`rampsight run`: find the ramps in a recording, and write them with a report.
 
     It first looks ahead for wrong units, axes and signs. Without `look_ahead` it knows what the car knew.
     `out` is `out/<the recording's name>` unless given. If the run fails, that folder stays as it was.
+    `level` is the one that the drive begins on.
     """
     recording = open_recording(Path(path), as_path(rig), sensors_named(use), look_ahead=look_ahead)
     out = Path(out or Path("out", recording.name))
@@ -85,7 +87,6 @@ def run(
         raise InputError(
             "--elevation", f"`{elevation}` is not a format", f"Give {' or '.join(GRID_FORMATS)}."
         )
-    ramp_map = RampMap.load(Path(prior)) if prior else None
     compile_ahead(recording.sensors)
     if look_ahead:
         settle_rig(recording)
@@ -95,29 +96,29 @@ def run(
     if not has_camera and (masks or model):
         _log.warning("No camera is in use, so --masks and --model do nothing.")
     segmenter = Segmenter(as_path(model)) if has_camera else None
-    pipeline = Pipeline(
-        recording.rig,
-        sensors=recording.sensors,
-        segmenter=segmenter,
-        grade_method=grade_method,
-        prior=ramp_map,
-    )
     is_lone_image = recording.sensors == {"camera"} and not recording.duration_s
     has_masks = has_camera and (masks or is_lone_image)
     log = DriveLog(recording.rig, recording.start_s, is_for_report=report)
     settings = _settings(recording, segmenter, grade_method) | ({"prior": str(prior)} if prior else {})
+    settings |= {"level": str(level)} if level else {}
     settings |= {} if look_ahead else {"look_ahead": "no"}
     has_profile = has_lidar and "wheels" in recording.sensors
     outputs = {"with_masks": has_masks, "with_profile": has_profile, "with_report": report}
-    with (
-        result_folder(out, "run", inputs=[path, rig, model], manifest=MANIFEST) as folder,
-        closing(
-            ResultWriter(
-                folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None
-            )
-        ) as results,
-        closing(replay(recording, pipeline, every_picture=has_masks)) as steps,
-    ):
+    with ExitStack() as stack:
+        folder = stack.enter_context(result_folder(out, "run", inputs=[path, rig, model], manifest=MANIFEST))
+        pipeline = Pipeline(
+            recording.rig,
+            sensors=recording.sensors,
+            segmenter=segmenter,
+            grade_method=grade_method,
+            prior=RampMap.load(Path(prior)) if prior else None,  # under the lock, as it may lie in `out`
+            start=Whereabouts(level),
+        )
+        results = ResultWriter(
+            folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None
+        )
+        stack.callback(results.close)
+        steps = stack.enter_context(closing(replay(recording, pipeline, every_picture=has_masks)))
         for step in steps:
             results.add(step)
             _note(log, step, pipeline)

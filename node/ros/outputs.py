@@ -12,6 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ...core import Image
+from ...core.whereabouts import Whereabouts
 from ...perception import Segmentation
 from ...reports.ros.message import Message
 from ...reports.ros.status import Status
@@ -53,8 +54,8 @@ class Outputs:
     def on_mask(self, image: Image, segmentation: Segmentation) -> None:
         self._topics.publish_overlay(image, self.frame, segmentation.probability > segmentation.threshold)
 
-    def publish_levels(self, level: int, next_level: int) -> None:
-        self._topics.publish_whereabouts(level, next_level)
+    def publish_levels(self, now: Whereabouts) -> None:
+        self._topics.publish_whereabouts(now.level, now.level_confidence, now.next_level, now.surroundings)
 
     def publish_statuses(self, statuses: Sequence[Status]) -> None:
         node = self._node.get_name()

@@ -52,6 +52,7 @@ class Reporter:
         values = {
             **self._facts,
             "level": self._levels.now.level,
+            "level_confidence": round(self._levels.now.level_confidence, 2),
             "rig": " ".join(self._live_rig.notes) or "ok",
         }
         return engine_status(

@@ -81,7 +81,7 @@ def serve(
         node.create_subscription(Bool, "~/gate", lambda message: engine.pass_gate(message.data), 10)
         facts = {"provider": segmenter.provider, "model": segmenter.path} if segmenter else {}
         reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, live_rig, zed), facts)
-        outputs.publish_levels(levels.now.level, levels.now.next_level)
+        outputs.publish_levels(levels.now)
         inputs.discover()
         log.info(f"Ready. The network runs on {segmenter.provider}." if segmenter else "Ready.")
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.slope import MIDDLE_OF_RISE, floor_to_floor_m
 
-_STEP_M = 0.1
+STEP_M = 0.1
 _AROUND = 0.1  # the share over which each end of the middle of the rise is averaged
 
 
@@ -25,7 +25,7 @@ def road_profile(path_m: Floats, grade_rad: Floats, wheelbase_m: float) -> tuple
     The grade is that of the chord between the axles, which smears every kink over a wheelbase L.
     h(s) = h(s − L) + L·sin γ(s) undoes that exactly.
     """
-    steps = math.ceil(wheelbase_m / _STEP_M)
+    steps = math.ceil(wheelbase_m / STEP_M)
     step_m = wheelbase_m / steps
     even_m = np.arange(path_m[0], path_m[-1] + step_m / 2, step_m)
     chords_m = wheelbase_m * np.sin(np.interp(even_m, path_m, grade_rad))
@@ -37,7 +37,7 @@ def measure_slope(path_m: Floats, grade_rad: Floats, wheelbase_m: float, *, is_w
     """The line through the middle of the rise. Of a ramp not driven to its end, through the upper part."""
     even_m, height_m = road_profile(path_m, grade_rad, wheelbase_m)
     # Errors in the grade repeat every wheelbase, so the far floor's height is a mean over one.
-    rise_m = float(height_m[-math.ceil(wheelbase_m / _STEP_M) :].mean() if is_whole else height_m[-1])
+    rise_m = float(height_m[-math.ceil(wheelbase_m / STEP_M) :].mean() if is_whole else height_m[-1])
     if not rise_m:
         return None
     share = height_m / rise_m

@@ -17,6 +17,7 @@ from .state import (
     GYRO_BIAS,
     GYRO_SCALE,
     IMU_LEVER,
+    IMU_TURN,
     LIDAR_X,
     PITCH,
     RATE,
@@ -46,6 +47,7 @@ class Motion:
     grade_sigma_deg: float | None = None
     bank_deg: float | None = None  # the road's crossfall, left side up
     squat_deg: float = 0.0  # the body against the road, nose up
+    offset_deg: float = 0.0  # of the grade, for the IMU's mount and bias; it moves as they are learnt
     pace_mps: float = NOMINAL_MPS  # the speed, or the best guess at it
     axle_m: float = 0.0  # the rear axle's x, which is behind the origin where nothing places the LiDAR
     sources: tuple[Sensor, ...] = ()  # the sensors that carry it
@@ -95,6 +97,7 @@ class Output:
             grade_sigma_deg=math.degrees(math.sqrt(kalman.variance(by_road[1]))) if has_tilt else None,
             bank_deg=math.degrees(bank_rad) if has_roll else None,
             squat_deg=-math.degrees(x[PITCH] + grade_rad) * has_tilt,
+            offset_deg=math.degrees(x[IMU_TURN][1] - x[ACCEL_BIAS] @ self._accel_row[:3] / GRAVITY_MPS2),
             pace_mps=speed_mps,
             axle_m=-x.item(LIDAR_X),
             sources=sources,

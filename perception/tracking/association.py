@@ -1,74 +1,75 @@
 """Which tracked ramp a detection is of, and from which end. Nothing here changes a track."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ...core.ramp import Ramp
 from ..motion.odometry import OdometryPose
 from .end import End, entry_in_odom, level_axes
-from .track import Status, Track
+from .sight import NEAR_M
+from .track import Track
 
-LOCATED_M2 = 1.0**2  # up to this much drift, the car is known to be at a ramp or not
+LOCATED_M2 = 1.0  # up to this much drift, the car is known to be at a ramp or not
+SAME_FLOOR_M = 0.55  # of height between two entries
 
-_GATE_M = (3.0, 1.5)  # along and across: less than a ramp is long, and half of what it is wide
-_SLOPED_FLOOR_GATE_M = (7.0, 10.0)  # its entry is vague, and it is as wide as the hall
-_GATE_SIGMAS = 2.0
-_LOST_M2 = 5.0**2  # with this much drift since it was seen, a track is lost
+_GATE_M = 3.0  # along a ramp: less than it is long. Across, it is half the lane.
+_LOST_M2 = 25.0  # with this much drift since it was seen, a track is lost
 _LASTING_DRIFT = 3.0  # a heading's error keeps adding to the position's, which a random walk leaves out
-_SAME_FLOOR_M, _OTHER_FLOOR_M, _OTHER_STOREY_M = 0.5, 1.0, 2.0  # of height between two entries
 _SAME_WAY_DEG = 50.0  # two headings further apart, beyond their sigmas, are of two ramps
 _CAMERA_RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
-_PROBES_M = (2.0, 4.0, 6.0)  # along a detection
-_SHORTEST_M, _LONGEST_M = 3.0, 45.0  # between the ends of a ramp whose length is unknown
 
 
 def associate(
-    tracks: Iterable[Track], ramp: Ramp, pose: OdometryPose, level: int
+    tracks: Iterable[Track], ramp: Ramp, pose: OdometryPose, level: int, levels: Sequence[int]
 ) -> tuple[Track, End] | None:
     """The best fit of the ends that are known; a listed ramp goes before a tentative one."""
     fits = [
-        (track.status is Status.TENTATIVE, mismatch, track, end)
+        (not track.existence.is_listed, mismatch, track, end)
         for track in tracks
         for end in track.ends
-        if end.direction == ramp.direction and (mismatch := _mismatch(track, end, ramp, pose, level)) < 1
+        if end.direction == ramp.direction
+        and (mismatch := _mismatch(track, end, ramp, pose, end.floor.level(levels) == level)) < 1
     ]
     return min(fits, key=lambda fit: fit[:2])[2:] if fits else None
 
 
-def other_end_of(tracks: Iterable[Track], ramp: Ramp, pose: OdometryPose, level: int) -> Track | None:
+def other_end_of(
+    tracks: Iterable[Track], ramp: Ramp, pose: OdometryPose, level: int, levels: Sequence[int]
+) -> Track | None:
     """The ramp known from one end only that this detection would be the other end of."""
     entry_m = pose.odom_from_vehicle.apply(ramp.entry_m)
     for track in tracks:
         end = track.ends[0]
-        if len(track.ends) > 1 or not track.is_listed or end.direction == ramp.direction:
+        if len(track.ends) > 1 or not track.existence.is_listed or end.direction == ramp.direction:
             continue
-        if end.level + end.step != level or (drift_m2 := _LASTING_DRIFT * end.drift_m2(pose)) > _LOST_M2:
+        drift_m2 = _LASTING_DRIFT * end.drift_m2(pose)
+        if end.floor.level(levels) + end.step != level or drift_m2 > _LOST_M2:
             continue
-        (along_m, across_m), slack_m = track.offset_m(end, entry_m), _GATE_SIGMAS * math.sqrt(drift_m2)
-        curvature_per_m, length = track.value("curvature_per_m") or 0.0, track.figure("length_m")
+        (along_m, across_m), (length_m, width_m) = track.offset_m(end, entry_m), track.extent_m
+        curvature_per_m = track.curvature_per_m(end)
         turn_deg = math.degrees(end.heading_rad + curvature_per_m * along_m - pose.yaw_rad) + 180
         is_facing = ramp.heading_deg is None or _degrees_apart(ramp.heading_deg, turn_deg) < _SAME_WAY_DEG
         # A helix may have come round by any angle, and its curvature is known too poorly to say by which.
-        is_along = bool(curvature_per_m) or _SHORTEST_M < along_m < (
-            length.value + _GATE_M[0] if length else _LONGEST_M
-        )
-        if is_facing and is_along and abs(across_m) < track.extent_m[1] / 2 + 0.05 * abs(along_m) + slack_m:
+        is_along = bool(curvature_per_m) or _GATE_M < along_m < length_m + _GATE_M
+        swing_m = along_m * math.radians(end.heading.sigma if end.heading else 0.0)
+        if is_facing and is_along and abs(across_m) < width_m / 2 + 2 * math.sqrt(swing_m**2 + drift_m2):
             return track
     return None
 
 
 def is_overlaid(track: Track, ramp: Ramp, pose: OdometryPose) -> bool:
-    """Whether a detection runs over a listed ramp: it is a poor view of that one, or its mirror image."""
+    """Whether a detection runs over a tracked ramp: it is a poor view of that one, or its mirror image."""
     odom_from_vehicle, (length_m, width_m) = pose.odom_from_vehicle, track.extent_m
     forward = level_axes(math.radians(ramp.heading_deg or 0.0))[0]
-    probes_m = odom_from_vehicle.apply(ramp.entry_m + np.outer(_PROBES_M, forward))
+    probes_m = odom_from_vehicle.apply(ramp.entry_m + np.outer(np.linspace(0, NEAR_M[0], 4)[1:], forward))
     floor_m = odom_from_vehicle.apply(ramp.entry_m)[2]
+    reach_m = max(2 * SAME_FLOOR_M, abs(track.value("rise_m") or 0.0) - SAME_FLOOR_M)
     for end in track.ends:
         below_m = end.step * (floor_m - end.entry_m[2])
-        is_on_it = end.direction == ramp.direction and -_SAME_FLOOR_M < below_m < _OTHER_FLOOR_M
-        is_mirror = ramp.direction == "down" and end.direction == "up" and abs(below_m) < _SAME_FLOOR_M
+        is_on_it = end.direction == ramp.direction and -SAME_FLOOR_M < below_m < reach_m
+        is_mirror = ramp.direction == "down" and end.direction == "up" and abs(below_m) < SAME_FLOOR_M
         is_mirror &= math.cos(end.heading_rad - pose.yaw_rad - math.radians(ramp.heading_deg or 0.0)) > 0
         if end.drift_m2(pose) < LOCATED_M2 and (is_on_it or is_mirror):
             offsets_m = (track.offset_m(end, probe_m) for probe_m in probes_m)
@@ -77,39 +78,50 @@ def is_overlaid(track: Track, ramp: Ramp, pose: OdometryPose) -> bool:
     return False
 
 
-def _mismatch(track: Track, end: End, ramp: Ramp, pose: OdometryPose, level: int) -> float:
+def is_underfoot(track: Track, end: End, ramp: Ramp, pose: OdometryPose, steepest_deg: float) -> bool:
+    """From a ramp, the rest of it, and the floor and the ceiling at its end, all look like ramps."""
+    entry_m = pose.odom_from_vehicle.apply(ramp.entry_m)
+    (along_m, across_m), (length_m, width_m) = track.offset_m(end, entry_m), track.extent_m
+    is_in_lane = min(abs(across_m), abs(ramp.entry_m[1])) < width_m
+    is_crest = ramp.direction != end.direction and (is_in_lane or ramp.angle_deg is None)
+    gradient, over_m = (
+        math.tan(math.radians(abs(track.value("angle_deg") or steepest_deg))),
+        entry_m[2] - end.entry_m[2],
+    )
+    is_ceiling = over_m > gradient * math.hypot(along_m, across_m) + 2 * SAME_FLOOR_M
+    is_mirrored = is_in_lane and over_m < SAME_FLOOR_M  # in the wet road
+    return (
+        is_crest
+        or (end.direction == "up" and (is_ceiling or is_mirrored))
+        or (is_in_lane and along_m < length_m)
+    )
+
+
+def _mismatch(track: Track, end: End, ramp: Ramp, pose: OdometryPose, is_same_level: bool) -> float:
     """Under 1 if the detection may be of this end."""
     drift_m2 = end.drift_m2(pose)
-    if track.was_measured_by_driving:  # it is there for sure, so finding one at its place is no chance
+    if track.was_driven_whole:  # it is there for sure, so finding one at its place is no chance
         drift_m2 = min(drift_m2, _LOST_M2)
     elif drift_m2 > _LOST_M2 and track.is_a_lane:  # nor is finding one just where this was seen
         drift_m2 = LOCATED_M2
     point_m, covariance = entry_in_odom(ramp, pose)
-    if drift_m2 > _LOST_M2 or not _is_on_floor(track, end, point_m[2], level, pose):
+    if end.drift_m2(pose) < LOCATED_M2 and end.source == "lidar" and not track.passes:
+        # A ramp first seen from another level is filed under a guess; its height gives it away.
+        is_same_level = abs(point_m[2] - end.entry_m[2]) < SAME_FLOOR_M * (1 + 2 * is_same_level)
+    if drift_m2 > _LOST_M2 or not is_same_level:
         return math.inf
     if ramp.heading_deg is not None and (heading := end.heading_from(pose)):
         sigma_deg = math.hypot(heading.sigma, ramp.sigma.heading_deg or _SAME_WAY_DEG)
-        if _degrees_apart(ramp.heading_deg, heading.value) > _SAME_WAY_DEG + _GATE_SIGMAS * sigma_deg:
+        if _degrees_apart(ramp.heading_deg, heading.value) > _SAME_WAY_DEG + 2 * sigma_deg:
             return math.inf
-    axes = level_axes(end.heading_rad)
+    axes, width_m = level_axes(end.heading_rad), max(track.extent_m[1], ramp.width_m or 0.0)
     variance = (axes @ (covariance + end.position.covariance) @ axes.T).diagonal() + _LASTING_DRIFT * drift_m2
-    across_m = max(_GATE_M[1], (track.value("width_m") or 0.0) / 2, (ramp.width_m or 0.0) / 2)
-    gate_m = np.hypot(
-        _SLOPED_FLOOR_GATE_M if track.is_sloped_floor else (_GATE_M[0], across_m),
-        _GATE_SIGMAS * np.sqrt(variance),
-    )
+    # On a sloped floor, a decimetre of height moves the entry by two metres.
+    gate_m = np.hypot((_GATE_M * (1 + track.is_sloped_floor), width_m / 2), 2 * np.sqrt(variance))
     mismatch = math.hypot(*(axes @ (point_m - end.entry_m) / gate_m))
-    if (ramp.sources == ("camera",) or end.source == "camera") and not track.drives:
+    if (ramp.sources == ("camera",) or end.source == "camera") and not track.passes:
         return min(mismatch, (1 + _off_sight_line(track, end, ramp, pose)) / 2)
     return mismatch
-
-
-def _is_on_floor(track: Track, end: End, height_m: float, level: int, pose: OdometryPose) -> bool:
-    """A ramp first seen from another level is filed under a guess; its height gives it away."""
-    apart_m = abs(height_m - end.entry_m[2])
-    if end.drift_m2(pose) < LOCATED_M2 and end.source == "lidar" and not track.drives:
-        return apart_m < (_OTHER_STOREY_M if end.level == level else _SAME_FLOOR_M)
-    return end.level == level
 
 
 def _off_sight_line(track: Track, end: End, ramp: Ramp, pose: OdometryPose) -> float:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +15,30 @@ from .figures import Average, Figure, Position
 
 SOURCES_BY_RANK: tuple[Source, ...] = ("map", "camera", "imu", "lidar")  # "imu" stands for any drive over it
 
-_ENTRY_SIGMA_M, _HEADING_SIGMA_DEG = (1.0, 0.5, 0.2), 5.0  # of a detection that gives none
+_ENTRY_SIGMA_M, _HEADING_SIGMA_DEG = 1.0, 5.0  # of a detection that gives none
 _BEFORE_M = 6.0  # further before the entry of a helix, a place is rather most of a turn past it
-_LEAST_SIGMA = 1e-3
 _DRIFT_SHAPE = np.diag([1.0, 1.0, 0.01])  # a car strays less in height
 _TURN_DEG2_PER_M2 = 5.0  # drift in heading that goes with drift in position
 _CAMERA_MEMORY_M = 1.5  # of driving; a mask's error in range is a bias, which shrinks as the ramp nears
 
 
+class Place(NamedTuple):
+    """A floor, told by one of the car's stays. So it follows when the level belief changes its mind."""
+
+    stay: int
+    above: int = 0  # levels
+
+    def level(self, levels: Sequence[int]) -> int:
+        return levels[self.stay] + self.above
+
+
 class End:
-    def __init__(self, first: Ramp, pose: OdometryPose, level: int, source: Source = "map") -> None:
+    def __init__(self, first: Ramp, pose: OdometryPose, floor: Place) -> None:
         self.direction: Direction = first.direction
-        self.level = level  # of its floor
+        self.floor = floor
         self.seen = pose  # where the car was at the latest word of it
         self.met = pose  # where the car last saw it before it first drove on, or else entered it
-        self.source: Source = source  # the best that has placed it; "map" also for one that is only inferred
+        self.source: Source = "map"  # the best that has placed it; "map" also for one that is only inferred
         self.was_entered = False
         self.is_behind = False  # the car came off the ramp here, and has not turned towards it since
         self.position = Position(*entry_in_odom(first, pose))
@@ -48,8 +59,7 @@ class End:
         """In degrees. The camera's is coarse, so it only fills a gap."""
         lidar, driven, camera = (self._headings.get(source) for source in ("lidar", "imu", "camera"))
         if lidar and driven:
-            is_sharper = len(lidar.kept) > 2 and lidar.figure.sigma < driven.figure.sigma
-            return driven.figure.fused(lidar.figure) if is_sharper else lidar.figure.fused(driven.figure)
+            return lidar.figure.fused(driven.figure)
         return min(
             (each.figure for each in (lidar, driven, camera) if each),
             key=lambda each: each.sigma,
@@ -79,7 +89,7 @@ class End:
         return self.position.covariance + self.drift_m2(pose) * _DRIFT_SHAPE
 
     def add(self, ramp: Ramp, pose: OdometryPose, source: Source, *, is_exit: bool = False) -> None:
-        """A better source replaces the place that a worse one gave; a mask adds only if it is sharper."""
+        """A place from a map or a mask gives way to a measured one; a mask adds only if it is sharper."""
         driven_m, better_by = abs(pose.path_m - self.seen.path_m), SOURCES_BY_RANK.index(source)
         better_by -= SOURCES_BY_RANK.index(self.source)
         self._drift_to(pose)
@@ -88,13 +98,13 @@ class End:
         point_m, covariance = entry_in_odom(ramp, pose)
         if self.source == "camera":
             self.position.loosen(covariance * driven_m / _CAMERA_MEMORY_M)
-        if better_by > 0 or self.source == source == "imu":  # each word of a drive replaces the one before
+        if self.source == "map" or (better_by > 0 and self.source == "camera"):
             self.position, self.source = Position(point_m, covariance), source
-        elif better_by == 0 or source == "imu" or covariance.trace() < self.position.covariance.trace():
+        elif better_by >= 0 or source == "imu" or covariance.trace() < self.position.covariance.trace():
             self.position.add(point_m, covariance)
+            self.source = source if better_by > 0 else self.source
         if heading := _heading_in_odom(ramp, pose, self.heading):
-            earlier = Average() if source == "imu" else self._headings.get(source, Average())
-            self._headings[source] = earlier.plus(heading)
+            self._headings[source] = self._headings.get(source, Average()).plus(heading)
         if ramp.outline_m and (source == "lidar" or self.source != "lidar"):
             self.outline_m = pose.odom_from_vehicle.apply(ramp.outline_m)
 
@@ -120,7 +130,7 @@ class End:
 def entry_in_odom(ramp: Ramp, pose: OdometryPose) -> tuple[Floats, Floats]:
     """And its covariance."""
     odom_from_vehicle = pose.odom_from_vehicle
-    spread = odom_from_vehicle.rotation * np.maximum(ramp.sigma.entry_m or _ENTRY_SIGMA_M, _LEAST_SIGMA)
+    spread = odom_from_vehicle.rotation * [each or _ENTRY_SIGMA_M for each in ramp.sigma.entry_m or (0, 0, 0)]
     return odom_from_vehicle.apply(ramp.entry_m), spread @ spread.T
 
 
@@ -134,4 +144,4 @@ def _heading_in_odom(ramp: Ramp, pose: OdometryPose, near: Figure | None = None)
         return None
     value = ramp.heading_deg + math.degrees(pose.yaw_rad)
     value = near.value + math.remainder(value - near.value, 360.0) if near else value
-    return Figure(value, max(ramp.sigma.heading_deg or _HEADING_SIGMA_DEG, _LEAST_SIGMA))
+    return Figure(value, ramp.sigma.heading_deg or _HEADING_SIGMA_DEG)

@@ -17,7 +17,7 @@ from ...core.arrays import Floats
 _SHARED = 0.7  # of a measurement's variance is common to the others from its sensor
 _KEPT = 15  # so that a long wait far away does not outweigh the approach
 _AGEING = 1.05  # with each newer one, a measurement's claim to be kept falls by this factor
-_OUTLIER_SIGMAS = 3.0
+OUTLIER_SIGMAS = 3.0
 _DOUBT = 0.1  # of a wild miss is taken for the estimate's own error, so that a wrong start does not last
 
 
@@ -27,17 +27,19 @@ class Figure:
     sigma: float
 
     def fused(self, other: Figure) -> Figure:
-        """With an independent measurement. If the two cannot both be right, `other` is believed."""
+        """With an independent measurement. If the two cannot both be right, the sharper is believed."""
         variance = self.sigma**2 + other.sigma**2
-        if (self.value - other.value) ** 2 > _OUTLIER_SIGMAS**2 * variance:
-            return other
+        if not self.agrees_with(other):
+            return other if other.sigma <= self.sigma else self
         value = self.value + (other.value - self.value) * self.sigma**2 / variance
         return Figure(value, self.sigma * other.sigma / math.sqrt(variance))
 
     def intersected(self, other: Figure) -> Figure:
         """With a measurement that may share all its errors, so that no number of drives makes it surer."""
-        fused = self.fused(other)
-        return fused if fused is other else Figure(fused.value, min(self.sigma, other.sigma))
+        return Figure(self.fused(other).value, min(self.sigma, other.sigma))
+
+    def agrees_with(self, other: Figure) -> bool:
+        return abs(self.value - other.value) < OUTLIER_SIGMAS * math.hypot(self.sigma, other.sigma)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +64,11 @@ class Average:
         half = sum(1 / each.sigma for each in ordered) / 2
         median = next(each for each in ordered if (passed := passed + 1 / each.sigma) >= half)
         misses = [abs(each.value - median.value) / math.hypot(each.sigma, median.sigma) for each in ordered]
-        agreeing = [each for each, miss in zip(ordered, misses, strict=True) if miss < _OUTLIER_SIGMAS]
+        agreeing = [each for each, miss in zip(ordered, misses, strict=True) if miss < OUTLIER_SIGMAS]
         weight = sum(each.sigma**-2 for each in agreeing)
         value = sum(each.value * each.sigma**-2 for each in agreeing) / weight
         variance = _SHARED * min(each.sigma for each in agreeing) ** 2 + (1 - _SHARED) / weight
-        surprise = 2 * sum(min(miss, 2 * _OUTLIER_SIGMAS) ** 2 for miss in misses) / len(misses)
+        surprise = 2 * sum(min(miss, 2 * OUTLIER_SIGMAS) ** 2 for miss in misses) / len(misses)
         return Figure(value, math.sqrt(variance * max(surprise, 1.0)))
 
 
@@ -87,10 +89,10 @@ class Position:
     def add(self, point_m: Floats, covariance: Floats) -> None:
         error_m, inverse = point_m - self.point_m, np.linalg.inv(self._covariance + covariance)
         sigmas = math.sqrt(error_m @ inverse @ error_m)
-        gain = self._covariance @ inverse / max(sigmas / _OUTLIER_SIGMAS, 1.0)
+        gain = self._covariance @ inverse / max(sigmas / OUTLIER_SIGMAS, 1.0)
         self.point_m = self.point_m + gain @ error_m
         self._covariance = self._covariance - gain @ self._covariance
-        if sigmas > _OUTLIER_SIGMAS:
+        if sigmas > OUTLIER_SIGMAS:
             self.loosen(_DOUBT**2 * np.outer(error_m, error_m))
         elif covariance.trace() < self._best.trace():
             self._best = covariance

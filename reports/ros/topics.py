@@ -28,6 +28,7 @@ TOPICS = {
     "~/state": Topic("std_msgs/msg/String"),
     "~/grade_deg": Topic("std_msgs/msg/Float32"),
     "~/level": Topic("std_msgs/msg/Int32", 1, is_latched=True),
+    "~/level_confidence": Topic("std_msgs/msg/Float32", 1, is_latched=True),
     "~/next_level": Topic("std_msgs/msg/Int32", 1, is_latched=True),
     "~/level_change": Topic("std_msgs/msg/String"),
     "~/surroundings": Topic("std_msgs/msg/String", 1, is_latched=True),
@@ -61,7 +62,7 @@ class Topics:
         self._send_value("~/ramps", json.dumps(line, allow_nan=False))
         self._send_value("~/state", state)
         self._send_value("~/grade_deg", math.nan if estimate.grade_deg is None else float(estimate.grade_deg))
-        self.publish_whereabouts(estimate.level, next_level, estimate.surroundings)
+        self.publish_whereabouts(estimate.level, estimate.level_confidence, next_level, estimate.surroundings)
         stamped = header(estimate.time_s, frame)
         ahead = [ramp for ramp in estimate.ramps if ramp.state != "driven"]
         if ahead and self._is_heard("~/nearest_ramp"):
@@ -69,8 +70,9 @@ class Topics:
         if self._is_heard("~/markers"):
             self._send_fields("~/markers", markers=markers(estimate, stamped))
 
-    def publish_whereabouts(self, level: int, next_level: int, surroundings: str = "unknown") -> None:
+    def publish_whereabouts(self, level: int, confidence: float, next_level: int, surroundings: str) -> None:
         self._send_value("~/level", level)
+        self._send_value("~/level_confidence", float(confidence))
         self._send_value("~/next_level", next_level)
         self._send_value("~/surroundings", surroundings)
 

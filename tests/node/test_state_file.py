@@ -5,7 +5,7 @@ import os
 import pytest
 from disks import room_for
 
-from rampsight.core import InputError
+from rampsight.core import InputError, Whereabouts
 from rampsight.node import state_file
 from rampsight.node.levels import Levels
 from rampsight.node.state_file import StateFile, default_state_file, one_node
@@ -47,7 +47,8 @@ def test_a_failed_save_is_made_up_for_once_there_is_room(path, monkeypatch):
 def test_a_broken_file_is_reported_at_every_start_until_a_level_is_set_and_is_then_kept(path, content):
     path.write_bytes(content)
     assert all("could not be read" in Levels(path).problem for _ in range(2))
-    (levels := Levels(path)).set(-1)
+    assert Levels(path).now.level_confidence == 0
+    (levels := Levels(path)).keep(Whereabouts(-1))
     assert levels.problem is None and Levels(path).now.level == -1
     assert [copy.read_bytes() for copy in path.parent.glob("*.bak")] == [content] * bool(content)
 

@@ -1,6 +1,5 @@
 """Whole visits through the pipeline: simulated car parks, and real open ground."""
 
-from dataclasses import replace
 from functools import cache
 from itertools import groupby, takewhile
 
@@ -8,14 +7,10 @@ import numpy as np
 import pytest
 from rolling import level, ramp, replay, roll
 
-from rampsight.core import Pose, Ramp, Rig
 from rampsight.datasets import open_recording, simulate
 from rampsight.evaluation.comparison.visit import VisitTally
 from rampsight.perception import LidarDetector, Pipeline
-from rampsight.perception.levels.surroundings import SurroundingsJudge
 from rampsight.perception.motion.lidar_odometry import LidarOdometry
-from rampsight.perception.motion.odometry import OdometryPose
-from rampsight.perception.tracking.tracker import Tracker
 
 CHEAP = {"columns": 600, "lidar_hz": 4, "imu_hz": 50, "wheels_hz": 25}
 
@@ -117,31 +112,6 @@ def test_a_real_lane_across_a_lawn_is_mapped_once(data):
     assert lane.width_m == pytest.approx(4.0, abs=0.3) and lane.heading_deg == pytest.approx(-9, abs=3)
 
 
-def test_a_lidar_whose_beams_stay_flat_says_nothing_of_the_sky():
-    def is_under_sky(elevation_deg):
-        turn_rad, judge = np.linspace(0, 2 * np.pi, 2000), SurroundingsJudge(Rig())
-        up = np.full(2000, np.tan(np.radians(elevation_deg)))
-        houses = 40 * np.column_stack([np.cos(turn_rad), np.sin(turn_rad), up])
-        judge.look_up(houses, Pose.from_xyz_rpy((0, 0, 1.8)), 0.1, 3.0)
-        return judge.is_under_sky
-
-    assert (is_under_sky(2), is_under_sky(10)) == (False, True)
-
-
-def test_on_a_road_a_slope_must_look_built():
-    def is_listed(ramp, *walls_y_m):
-        x_m, z_m = (each.ravel() for each in np.mgrid[10:16:0.1, 0:2.4:0.1])
-        walls = [np.column_stack([x_m, 0 * x_m + y_m, z_m]) for y_m in walls_y_m]
-        judge = SurroundingsJudge(Rig())
-        judge.look_up(np.vstack([np.empty((0, 3)), *walls]), Pose(), 0.1, 3.0)
-        judge.tell("road")
-        return not judge.may_be_outdoors(ramp)
-
-    wide, narrow = (Ramp((10, 0, 0), 10, "up", 0.0, 9.0, width_m, confidence=0.99) for width_m in (6.0, 3.0))
-    assert [is_listed(wide), is_listed(wide, 3.2), is_listed(wide, 3.2, -3.2)] == [False, False, True]
-    assert is_listed(narrow) and not is_listed(replace(narrow, entry_m=(1, 8, 0), heading_deg=90.0))
-
-
 @pytest.mark.parametrize("sensors", ["lidar", "lidar imu"])
 def test_the_pose_does_not_slide_along_a_bare_helix(sensors):
     options = {"storeys": 1, "street_m": 0, "round_trip": False, "roof": False, "wet": False}
@@ -208,36 +178,10 @@ def test_a_wet_helix_is_found_by_four_rings():
     assert found.direction == "up" and found.entry_m == pytest.approx(true_m, abs=1.0)
 
 
-def listed_after(*ramps):
-    """Each is detected in five scans, one after the other."""
-    tracker = Tracker(Rig())
-    for n in range(5 * len(ramps)):
-        tracker.add_frame("lidar", [ramps[n // 5]], OdometryPose(n / 10), 0)
-    return [each.direction for each in tracker.ramps(OdometryPose(n / 10), 0)]
-
-
-def test_an_up_ramp_refutes_its_mirror_image_whichever_is_found_first():
-    up = Ramp((10, 0, 0), 10, "up", 0.0, 7.0, 3.0, confidence=0.99, sources=("lidar",))
-    mirrored = replace(up, entry_m=(12, 0, 0), direction="down", angle_deg=-7.0)
-    assert listed_after(up, mirrored) == listed_after(mirrored, up) == ["up"]
-    assert listed_after(replace(mirrored, entry_m=(12, 5, 0)), up) == ["up", "down"]
-
-
 def test_a_bank_that_shows_through_an_open_side_is_not_listed_from_the_ramp_down_to_the_gate():
     drive = visit(200_203, "sloped-floors")
     score, _ = scored(drive, drive.measurements(["lidar", "imu"]), ["lidar", "imu"])
     assert score.is_level_right and (score.false_frames, score.false_in_map) == (0, 0)
-
-
-@pytest.mark.parametrize("is_inside", [False, True])
-def test_a_slope_that_was_only_passed_on_the_road_leaves_the_map(is_inside):
-    tracker = Tracker(Rig())
-    gap = Ramp((2, -5, 0), 0, "down", -90.0, -6.0, 2.5, confidence=0.99, sources=("lidar",))
-    for n in range(12):
-        tracker.add_frame("lidar", [gap], OdometryPose(n / 10), 0, is_inside=is_inside)
-    tracker.is_on_road = True
-    tracker.pass_by(OdometryPose(5.0, x_m=20, path_m=20), 0, is_level=True)
-    assert len(tracker.ramp_map().ramps) == is_inside
 
 
 def test_a_caller_can_have_a_scans_estimate_before_the_scan_is_mapped():

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from rolling import level, ramp, replay, roll
 
-from rampsight.core import MappedRamp, Ramp, RampMap, Rig, Sigma
+from rampsight.core import MappedRamp, Ramp, RampMap, Rig, Sigma, Whereabouts
 from rampsight.perception.motion.odometry import OdometryPose
 from rampsight.perception.tracking.tracker import Tracker
 
@@ -21,7 +21,7 @@ def known(x_m, y_m=0.0, heading_deg=0.0, level=0, **figures):
 def after_seeing(ramps, *prior, scans=6):
     tracker = Tracker(Rig(), RampMap(prior))
     for step in range(scans):
-        tracker.add_frame("lidar", ramps, OdometryPose(step / 10), 0)
+        tracker.add_frame("lidar", [(each, 5.0) for each in ramps], OdometryPose(step / 10))
     return tracker
 
 
@@ -41,21 +41,22 @@ def test_a_second_drive_knows_each_ramp_before_it_feels_it():
     assert second.ramps[0].ramp.sigma.length_m == pytest.approx(first.ramps[0].ramp.sigma.length_m, rel=0.05)
 
 
-def test_another_garages_map_changes_no_level_and_leaves_no_ramp():
+def test_a_drive_that_meets_no_ramp_changes_no_level_and_keeps_the_map():
     run = replay(roll(level, {0: 3, 9: 3}), prior=RampMap((known(15), known(30, 20))))
-    assert (run.ramps, run.estimates[-1].level) == ((), 0)
+    assert [each.odom_entry_m for each in run.ramps] == [(15, 0, 0), (30, 20, 0)]
+    assert (run.estimates[-1].level, len(run.estimates[-1].ramps)) == (0, 1)
     assert "on_ramp" not in run.states()
 
 
 def test_a_ramp_that_is_not_where_the_map_says_is_withdrawn_from_near():
-    assert [len(after_seeing([], known(x_m), scans=15).ramps(OdometryPose(2), 0)) for x_m in (5, 12)] == [
+    assert [len(after_seeing([], known(x_m), scans=15).ramps(OdometryPose(2))) for x_m in (5, 12)] == [
         0,
         1,
     ]
 
 
 def test_a_different_ramp_in_the_same_place_takes_nothing_from_the_map():
-    (found,) = after_seeing([seen(12, angle_deg=11)], known(12)).ramp_map().ramps
+    found, _ = after_seeing([seen(12, angle_deg=11)], known(12)).ramp_map().ramps
     assert (found.ramp.length_m, found.ramp.sources) == (None, ("lidar",))
     assert found.ramp.angle_deg == pytest.approx(11)
 
@@ -68,5 +69,10 @@ def test_a_drive_from_elsewhere_is_placed_by_the_first_ramp_that_it_knows():
 
 
 def test_ramps_that_are_all_alike_place_nothing():
-    (found,) = after_seeing([seen(12)], known(40, 30), known(40, 30, level=1)).ramp_map().ramps
+    *_, found = after_seeing([seen(12)], known(40, 30), known(40, 30, level=1)).ramp_map().ramps
     assert found.ramp.length_m is None
+
+
+def test_a_maps_levels_hold_for_a_drive_that_starts_on_one_of_them():
+    run = replay(roll(level, {0: 1, 1: 1}), prior=RampMap((known(15, level=-2),)), start=Whereabouts(-2))
+    assert (len(run.estimates[0].ramps), run.ramps[0].level) == (1, -2)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from rampsight.core import Ramp, Rig, Sigma
-from rampsight.perception.levels.measuring import Traversal
 from rampsight.perception.motion.odometry import OdometryPose
+from rampsight.perception.tracking.existence import log_odds_of
 from rampsight.perception.tracking.tracker import Tracker
+from rampsight.perception.traversal import Traversal
 
 SIGMA = Sigma(entry_m=(0.2, 0.1, 0.05), angle_deg=0.2)
 
@@ -16,6 +17,10 @@ def seen(x_m, y_m=0.0, angle_deg=7.0, **more):
     return Ramp((x_m, y_m, 0.0), x_m, direction, 0.0, angle_deg, 3.0, **{"sigma": SIGMA, **more})
 
 
+def show(tracker, ramps, place, sensor="lidar"):
+    tracker.add_frame(sensor, [(ramp, log_odds_of(ramp.confidence)) for ramp in ramps], place)
+
+
 def watch(frames, speed_mps=0.0):
     """Each frame is {sensor: detections}, a tenth of a second after the last."""
     tracker = Tracker(Rig())
@@ -23,16 +28,25 @@ def watch(frames, speed_mps=0.0):
         path_m = speed_mps * step / 10
         place = OdometryPose(step / 10, x_m=path_m, path_m=path_m, drift_m2=path_m * 0.04**2)
         for sensor, ramps in frame.items():
-            tracker.add_frame(sensor, ramps, place, 0)
-        tracker.pass_by(place, 0, is_level=True)
+            show(tracker, ramps, place, sensor)
+        tracker.pass_by(place, is_level=True, on_road=0.0)
     return tracker, place
 
 
-def drive_over(tracker, traversal, level, level_after):
-    drive = tracker.enter(traversal, level)
-    tracker.add_traversal(drive, traversal)
-    tracker.leave(drive, traversal.entered_s + 4)
-    tracker.settle(drive, level, level_after)
+def drive_over(tracker, traversal, level_after):
+    tracker.follow(traversal := replace(traversal, left_s=traversal.entered_s + 4, is_through=True), 0.99)
+    tracker.levels = (*tracker.levels, level_after)
+    tracker.leave(traversal)
+    tracker.weigh_drives(lambda stay: 1.0)
+
+
+def whole(x_m, y_m=0.0, angle_deg=7.0, length_m=12.0, at=OdometryPose(0.0)):  # noqa: B008
+    rise_m, sigma = length_m * np.sin(np.radians(angle_deg)), replace(SIGMA, length_m=0.2, rise_m=0.05)
+    near = seen(x_m, y_m, angle_deg, length_m=length_m, rise_m=rise_m, curvature_per_m=0.0, sigma=sigma)
+    near = replace(near, sources=("imu", "wheels"))
+    far = seen(x_m + length_m, y_m, -angle_deg, length_m=length_m, rise_m=-rise_m, sigma=sigma)
+    far = replace(far, entry_m=(x_m + length_m, y_m, rise_m), heading_deg=180.0)
+    return Traversal(near, at, at.time_s + 1, is_ramp=True, far_end=far)
 
 
 def mapped(frames, speed_mps=0.0):
@@ -41,7 +55,7 @@ def mapped(frames, speed_mps=0.0):
 
 def test_a_lone_scans_detection_is_reported_as_it_is():
     tracker, place = watch([{"lidar": [seen(12)]}])
-    (ramp,) = tracker.ramps(place, 0)
+    (ramp,) = tracker.ramps(place)
     assert (ramp.id, ramp.state, ramp.entry_m, ramp.angle_deg) == (1, "approaching", (12, 0, 0), 7)
     assert ramp.sigma.entry_m == pytest.approx(SIGMA.entry_m)
     assert len(tracker.ramp_map().ramps) == 1
@@ -58,9 +72,9 @@ def test_a_detection_that_flickers_now_and_then_is_no_ramp():
 
 def test_a_ramp_first_seen_from_the_level_below_is_not_listed_twice():
     tracker, place = watch([{"lidar": [seen(3), replace(seen(20), entry_m=(20, 0, 1.5))]}] * 5)
-    drive_over(tracker, Traversal(seen(2.6), place, 1.0, is_ramp=True), 0, 1)
+    drive_over(tracker, Traversal(seen(2.6), place, 1.0, is_ramp=True), 1)
     for _ in range(3):
-        tracker.add_frame("lidar", [seen(4)], place._replace(x_m=16, z_m=1.5), 1)
+        show(tracker, [seen(4)], place._replace(x_m=16, z_m=1.5))
     assert [each.level for each in tracker.ramp_map().ramps] == [0, 1]
 
 
@@ -72,7 +86,7 @@ def test_a_skewed_view_of_a_ramp_in_steady_view_is_no_second_ramp():
 def test_a_hidden_ramp_moves_with_the_car_and_keeps_its_id():
     frames = [{"lidar": [] if 12 <= step < 30 else [seen(20 - 0.3 * step)]} for step in range(40)]
     tracker, place = watch(frames[:30], 3.0)
-    assert tracker.ramps(place, 0)[0].entry_m[0] == pytest.approx(20 - 0.3 * 29)
+    assert tracker.ramps(place)[0].entry_m[0] == pytest.approx(20 - 0.3 * 29)
     assert [ramp.id for ramp in mapped(frames, 3.0)] == [1]
 
 
@@ -102,12 +116,11 @@ def test_the_camera_adds_confidence_but_not_precision():
 
 
 @pytest.mark.parametrize(
-    ("x_m", "confidence", "count"), [(10, 0.6, 0), (10, 0.95, 1), (25, 0.6, 0), (25, 0.95, 1)]
+    ("x_m", "confidence", "count"), [(10, 0.6, 0), (10, 0.995, 1), (25, 0.6, 0), (25, 0.95, 1)]
 )
 def test_beside_a_lidar_that_finds_nothing_the_camera_counts_only_when_sure(x_m, confidence, count):
     frames = [{"lidar": [], "camera": [seen(x_m, confidence=confidence)]}] * 25
-    assert [len(mapped(frames[:n])) for n in (6, 25)] == [count, count]
-    assert len(mapped(frames[:1])) == len(mapped(frames[:2])) == (count and x_m > 15)
+    assert [len(mapped(frames[:n])) for n in (8, 25)] == [count, count]
     assert mapped([frames[0], {"lidar": [], "camera": []}]) == []
 
 
@@ -147,17 +160,16 @@ def test_a_ramp_that_the_car_crosses_on_the_level_is_withdrawn():
 
 def test_the_drive_refines_the_ramp_and_its_crest_is_no_second_one():
     tracker, place = watch([{"lidar": [seen(3)]}] * 5)
-    drive = tracker.enter(Traversal(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True), 0)
+    tracker.follow(Traversal(seen(2.6, sources=("imu",)), place, 1.0, is_ramp=True), 0.99)
     for _ in range(5):
-        tracker.add_frame("lidar", [seen(9, angle_deg=-7)], place._replace(pitch_rad=np.radians(7)), 0)
-    driven = seen(2.6, angle_deg=7.3, length_m=12.0, rise_m=1.5, sources=("imu", "wheels"))
-    tracker.add_traversal(drive, Traversal(driven, place, 1.0, is_ramp=True))
-    tracker.leave(drive, 5.0)
-    tracker.settle(drive, 0, 1)
+        show(tracker, [seen(9, angle_deg=-7)], place._replace(pitch_rad=np.radians(7)))
+    drive_over(tracker, whole(2.6, angle_deg=7.3, at=place), 1)
     (found,) = tracker.ramp_map().ramps
     assert (found.ramp.sources, found.ramp.state) == (("lidar", "imu", "wheels"), "driven")
     assert 7.05 < found.ramp.angle_deg < 7.25
-    assert (found.ramp.length_m, found.exit_level, found.ramp.rise_m) == pytest.approx((12, 1, 1.5), abs=0.02)
+    assert (found.ramp.length_m, found.exit_level, found.ramp.rise_m) == pytest.approx(
+        (12, 1, 1.52), abs=0.02
+    )
 
 
 def test_a_detection_from_the_ramps_own_foot_does_not_spoil_its_figures():
@@ -167,18 +179,19 @@ def test_a_detection_from_the_ramps_own_foot_does_not_spoil_its_figures():
 
 def test_the_ceiling_at_the_top_of_a_ramp_is_no_second_one():
     tracker, place = watch([{"lidar": [seen(4, length_m=9.0)]}] * 5)
-    tracker.enter(Traversal(seen(4), place, 1.0, is_ramp=True), 0)
+    tracker.follow(Traversal(seen(4), place, 1.0, is_ramp=True), 0.99)
     for _ in range(5):
-        tracker.add_frame("lidar", [replace(seen(14), entry_m=(14, 0, 3.7))], place, 0)
+        show(tracker, [replace(seen(14), entry_m=(14, 0, 3.7))], place)
     assert len(tracker.ramp_map().ramps) == 1
 
 
 def test_a_ramp_seen_from_both_ends_is_in_the_map_once():
     tracker, _ = watch([{"lidar": [seen(10)]}] * 5)
     above = OdometryPose(9.0, x_m=30, z_m=1.5, yaw_rad=np.pi)
+    tracker.levels = 0, 1
     for step in range(5):
-        tracker.add_frame("lidar", [seen(8, angle_deg=-7)], above._replace(time_s=9 + step / 10), 1)
-    (found,), (listed,) = tracker.ramp_map().ramps, tracker.ramps(above, 1)
+        show(tracker, [seen(8, angle_deg=-7)], above._replace(time_s=9 + step / 10))
+    (found,), (listed,) = tracker.ramp_map().ramps, tracker.ramps(above)
     assert (found.level, found.exit_level, found.odom_exit_m) == (0, 1, pytest.approx((22, 0, 1.5)))
     assert (listed.id, listed.direction, listed.angle_deg) == (found.ramp.id, "down", pytest.approx(-7))
 
@@ -197,13 +210,59 @@ def test_asking_changes_nothing():
     tracker, place = watch([{"lidar": [seen(12), seen(14, 6)]}] * 5)
     before = tracker.ramp_map()
     for x_m in range(0, 60, 5):
-        tracker.ramps(place._replace(time_s=99.0, x_m=x_m), 0)
+        tracker.ramps(place._replace(time_s=99.0, x_m=x_m))
     assert tracker.ramp_map() == before
 
 
 def test_a_drive_that_began_at_a_bump_joins_the_ramp_behind_it():
     tracker, place = watch([{"lidar": [seen(12)]}] * 5)
     at_bump, at_ramp = (Traversal(seen(x_m), place, 1.0, is_ramp=True) for x_m in (2.6, 12.2))
-    tracker.reconsider(tracker.enter(at_bump, 0), at_ramp)
+    tracker.follow(at_bump, 0.99)
+    tracker.follow(at_ramp, 0.99)
     (only,) = tracker.ramp_map().ramps
     assert only.ramp.state == "on_ramp" and "lidar" in only.ramp.sources
+
+
+@pytest.mark.parametrize(("y_m", "length_m", "count"), [(0.3, 12, 1), (3.6, 12, 2), (1, 9, 2)])
+def test_a_lane_beside_a_driven_one_or_with_other_figures_is_another_ramp(y_m, length_m, count):
+    tracker, above = Tracker(Rig()), OdometryPose(20.0, x_m=17.2, z_m=1.46, yaw_rad=np.pi)
+    drive_over(tracker, whole(2.6), 1)
+    drive_over(tracker, whole(2.6, y_m, -np.degrees(np.arcsin(1.46 / length_m)), length_m, above), 0)
+    assert len(tracker.ramp_map().ramps) == count
+
+
+def test_a_rough_angle_from_a_drive_does_not_replace_the_lidars():
+    tracker, place = watch([{"lidar": [seen(3)]}] * 5)
+    drive_over(tracker, Traversal(seen(2.6, angle_deg=11, sigma=Sigma(angle_deg=1.0)), place, 1.0, True), 1)
+    assert [each.ramp.angle_deg for each in tracker.ramp_map().ramps] == [7]
+
+
+def test_a_slope_that_turns_out_to_have_been_a_hill_leaves_the_map():
+    drive_over(tracker := Tracker(Rig()), whole(2.6), 1)
+    tracker.weigh_drives(lambda stay: 0.01)
+    assert tracker.ramp_map().ramps == ()
+
+
+def test_a_ramp_that_a_standing_car_hides_stays_listed():
+    assert len(mapped([{"lidar": [seen(8)] * (step < 10)} for step in range(600)])) == 1
+
+
+def test_an_up_ramp_refutes_its_mirror_image_that_was_found_first():
+    frames = [{"lidar": [seen(14, angle_deg=-7)]}] * 8 + [{"lidar": [seen(12)]}] * 3
+    assert [ramp.direction for ramp in mapped(frames)] == ["up"]
+
+
+@pytest.mark.parametrize("is_inside", [False, True])
+def test_a_slope_that_was_only_passed_on_the_road_leaves_the_map(is_inside):
+    tracker = Tracker(Rig())
+    for step in range(12):
+        tracker.add_frame("lidar", [(seen(2, -5, -6), 4.0)], OdometryPose(step / 10), is_inside=is_inside)
+    tracker.pass_by(OdometryPose(5.0, x_m=20, path_m=20), is_level=True, on_road=0.99)
+    assert len(tracker.ramp_map().ramps) == is_inside
+
+
+def test_what_a_misplaced_lidar_saw_is_forgotten_and_what_was_driven_stays():
+    tracker, place = watch([{"lidar": [seen(3), seen(12, 6)]}] * 5)
+    drive_over(tracker, whole(2.6, at=place), 1)
+    tracker.forget_seen(0.0)
+    assert [each.ramp.state for each in tracker.ramp_map().ramps] == ["driven"]

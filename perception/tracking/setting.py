@@ -9,8 +9,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.pose import Pose
 from ...core.ramp import Ramp
-
-HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
+from ..traversal import HEADROOM_M
 
 _PAST_M, _AROUND_M, _LEAST_RETURNS = 1.0, 3.0, 5  # where the roof is looked for
 _ROOF_SEEN_M = 20.0  # further off, the rings are so sparse that a tree passes for one
@@ -26,6 +25,7 @@ class Setting:
 
     points: Floats
     vehicle_from_lidar: Pose
+    looks_up: bool  # the LiDAR could see a roof
 
     @cached_property
     def _xyz_m(self) -> Floats:
