@@ -177,7 +177,7 @@ class EgoMotion:
         if time_s < self._filter_s:
             return True
         if integrator.start_s == self._filter_s and 0 < (step_s := time_s - integrator.end_s) <= FRESH_S:
-            self._output.add(step_s, reading)
+            self._output.add(time_s, step_s, reading)
             integrator.add(time_s, reading)
             if time_s - integrator.start_s >= self._step_s:
                 self._advance(time_s, integrator.take())

@@ -8,10 +8,25 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.pose import Pose
-from ..scales import LONGEST_SWEEP_S, SWEEP_S
+from ..scales import FRESH_S, LONGEST_SWEEP_S, SWEEP_S
 from .kalman import Kalman
-from .state import CLOCK, LIDAR, MAP, MOTION, PATH, SIZE, YAW, X, Y
-from .twists import coordinates_of, pose_at, twist_of
+from .state import (
+    ATTITUDE,
+    CLOCK,
+    IMU_LEVER,
+    LIDAR,
+    LIDAR_TURN,
+    MAP,
+    MOTION,
+    PATH,
+    PITCH,
+    SIZE,
+    VELOCITY,
+    YAW,
+    X,
+    Y,
+)
+from .twists import coordinates_of, pose_at, rotation_at, skew, turn_by_angles
 
 MEMORY_S = 3.0  # longer than any sensor's delay
 
@@ -42,10 +57,8 @@ class Odometry:
 
     def __init__(self, kalman: Kalman) -> None:
         self._kalman = kalman
-        self._drift_m2, self._fixed = (
-            0.0,
-            np.zeros(MOTION.stop),
-        )  # at the latest place that was taken as exact
+        self._nods: list[tuple[float, float]] = []
+        self._drift_m2, self._fixed = 0.0, np.zeros(MOTION.stop)  # at the latest place taken as exact
         self._whole = np.zeros((3, 3))  # the covariance of x, y and yaw there, against the start
 
     @property
@@ -66,8 +79,12 @@ class Odometry:
 
     def twist_at(self, time_s: float) -> Floats:
         """The velocity and the turn rate about this time, in the vehicle's axes."""
-        start, end = (self.at(time_s + side * SWEEP_S / 2).odom_from_vehicle for side in (-1, 1))
-        return twist_of(start.inverse() @ end) / SWEEP_S
+        x = self._kalman.x
+        before, after = (self.motion_at(time_s - x[CLOCK] + side * SWEEP_S / 2) for side in (-1, 1))
+        middle = (before + after) / 2
+        rate_rps = turn_by_angles(middle[ATTITUDE]) @ (after - before)[ATTITUDE] / SWEEP_S
+        velocity_mps = middle[VELOCITY] + skew(rate_rps) @ (x[LIDAR][:3] - x[IMU_LEVER])
+        return (np.array([velocity_mps, rate_rps]) @ rotation_at(x[LIDAR_TURN])).ravel()
 
     def motion_at(self, imu_s: float) -> Floats:
         """The states of the motion. They go on in a straight line for a moment beyond the latest."""
@@ -77,7 +94,26 @@ class Odometry:
         imu_s = max(times_s[0], min(imu_s, times_s[-1] + LONGEST_SWEEP_S))
         n = max(1, min(bisect_left(times_s, imu_s), len(times_s) - 1))
         share = (imu_s - times_s[n - 1]) / (times_s[n] - times_s[n - 1])
-        return past[n - 1] + share * (past[n] - past[n - 1])
+        motion = past[n - 1] + share * (past[n] - past[n - 1])
+        if self._nods and self._nods[0][0] <= times_s[n - 1] < times_s[n] <= self._nods[-1][0]:
+            imu_s = min(imu_s, self._nods[-1][0])
+            start_rad, end_rad, nod_rad = map(self._nod_at, (times_s[n - 1], times_s[n], imu_s))
+            share = (imu_s - times_s[n - 1]) / (times_s[n] - times_s[n - 1])
+            motion[PITCH] -= nod_rad - start_rad - share * (end_rad - start_rad)
+        return motion
+
+    def add_nod(self, imu_s: float, raised_rad: float) -> None:
+        """The pitch that one IMU sample adds. The body rocks too fast for a straight line between steps."""
+        if self._nods and imu_s - self._nods[-1][0] > FRESH_S:
+            self._nods.clear()
+        self._nods.append((imu_s, raised_rad + (self._nods[-1][1] if self._nods else 0.0)))
+        if self._nods[0][0] < imu_s - 2 * MEMORY_S:
+            del self._nods[: len(self._nods) // 2]
+
+    def _nod_at(self, imu_s: float) -> float:
+        n = max(bisect_left(self._nods, (imu_s,)), 1)
+        (start_s, start_rad), (end_s, end_rad) = self._nods[n - 1 : n + 1]
+        return start_rad + (end_rad - start_rad) * (imu_s - start_s) / (end_s - start_s)
 
     def keep_local(self) -> None:
         """Every so often the place is taken as exact, so no correction swings the pose about the start."""

@@ -125,7 +125,7 @@ class Output:
         self._accel_row = [*ahead.tolist(), float(ahead @ at_rest_mps2 + x[RATE][2] ** 2 * x[IMU_LEVER][0])]
         self._pitch_rad, self._lever_m, self._raised_rad = -x.item(PITCH), x.item(IMU_LEVER.stop - 1), 0.0
 
-    def add(self, step_s: float, reading: list[float]) -> None:
+    def add(self, time_s: float, step_s: float, reading: list[float]) -> None:
         if math.isnan(sum(reading)):
             reading = [0.0 if math.isnan(each) else each for each in reading]
         ax, ay, az, gx, gy, gz = reading
@@ -134,6 +134,7 @@ class Output:
         raised_rad = (before_rps + self._rate_rps) / 2 * step_s
         self._raised_rad += raised_rad
         self._turned_rad += raised_rad
+        self._odometry.add_nod(time_s, raised_rad)
         force_mps2 = a * ax + b * ay + c * az + d + self._lever_m * (self._rate_rps - before_rps) / step_s
         accel_mps2 = force_mps2 - GRAVITY_MPS2 * math.sin(self._pitch_rad + self._raised_rad)
         self._suspension.follow(step_s, accel_mps2, self._turned_rad)

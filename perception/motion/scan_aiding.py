@@ -21,6 +21,7 @@ from .strapdown import Kinematics
 from .twists import pose_at
 
 _SURE_TILT_RAD = math.radians(0.15)  # walls can add nothing to this
+_NEW_WALLS_M, _VAGUE_TILT_RAD = 3.0, math.radians(0.5)  # they are looked at this often, unless it is vague
 
 
 class ScanAiding:
@@ -57,14 +58,16 @@ class ScanAiding:
         scan = ScanPose(kalman, self._odometry, motion, time_s)
         rejected, self._rejected = self._rejected, None
         if step and motion:
+            has_gyro = motion.has_rate & (step.span_s < FRESH_S)  # which a gap may have cut
             # After a wrong match, the next may stay with it or come back to the map.
             steps = [step]
             if rejected:
                 steps.append(replace(step, laid=rejected @ step.laid, moved=rejected @ step.moved))
-            tried = [(kalman.chi_square(seen := scan.observe(each)).max(), seen, each) for each in steps]
+            tried = [
+                (kalman.chi_square(seen := scan.observe(each, has_gyro)).max(), seen, each) for each in steps
+            ]
             chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
-            has_gyro = motion.has_rate & (step.span_s < FRESH_S)  # which a gap may have cut
             is_believed = chi_square < GATE or sources.has_failed["scans"] or not has_gyro.all()
             sources.tally("scans", chi_square * motion.has_rate.any(), min(step.span_s, FRESH_S))
             if not is_believed:
@@ -81,7 +84,8 @@ class ScanAiding:
 
     def wants_walls(self) -> bool:
         sigma_rad = max(self._kalman.sigma(ROLL), self._kalman.sigma(PITCH))
-        return sigma_rad > _SURE_TILT_RAD and "lidar" in self._sources
+        is_new = abs(self._kalman.x[PATH] - self._looked_m) > _NEW_WALLS_M
+        return sigma_rad > (_SURE_TILT_RAD if is_new else _VAGUE_TILT_RAD) and "lidar" in self._sources
 
     def see_walls(self, time_s: float, points: Floats) -> None:
         """Take the vertical from a de-skewed scan."""

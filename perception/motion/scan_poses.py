@@ -14,12 +14,26 @@ from ..scales import SWEEP_S
 from .kalman import Kalman, Observation
 from .lidar_odometry import Step
 from .odometry import Odometry
-from .state import ATTITUDE, CLOCK, IMU_LEVER, LIDAR, MAP, POSE, POSITION, RATE, SIZE, VELOCITY, YAW, rows_of
+from .state import (
+    ATTITUDE,
+    CLOCK,
+    IMU_LEVER,
+    LIDAR,
+    MAP,
+    POSE,
+    POSITION,
+    RATE,
+    SIZE,
+    TILT,
+    VELOCITY,
+    YAW,
+    rows_of,
+)
 from .strapdown import Kinematics, significant
 from .twists import coordinates_of, pose_at, pose_of, skew, twist_by_coordinates, twist_of
 
-# In m and rad, at best. The rings on a floor pull a match towards the map's tilt.
-_MATCH_SIGMA = np.append([0.01] * 3, np.radians([0.12, 0.12, 0.05]))
+_MATCH_SIGMA = np.repeat([0.01, math.radians(0.05)], 3)  # in m and rad, at best
+_RING_PULL_RAD = math.radians(0.3)  # the rings on a floor hold a match's tilt back, for many scans in a row
 _DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
 _LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
 _FLATTENING_M = 0.02  # m² for each metre climbed: a tenth of a storey, were it one error
@@ -41,10 +55,12 @@ class ScanPose:
     def __init__(self, kalman: Kalman, odometry: Odometry, motion: Kinematics | None, time_s: float) -> None:
         self._kalman, self._odometry, self._motion, self._time_s = kalman, odometry, motion, time_s
 
-    def observe(self, step: Step) -> Observation:
+    def observe(self, step: Step, has_gyro: Bools) -> Observation:
         filtered = self._by_filter()
         jacobian = filtered.jacobian - self._by_map(filtered)
-        information = np.linalg.solve(np.eye(6) + step.information * _MATCH_SIGMA**2, step.information)
+        variances = _MATCH_SIGMA**2
+        variances[TILT] += _RING_PULL_RAD**2 * has_gyro[:2]  # with no gyro, nothing knows better
+        information = np.linalg.solve(np.eye(6) + step.information * variances, step.information)
         return Observation.informed(self._miss(filtered, step.moved), jacobian, information)
 
     def missed(self, step: Step) -> Pose:
