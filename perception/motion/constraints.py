@@ -19,7 +19,6 @@ from .state import (
     ROAD_RAD,
     ROLL,
     SIZE,
-    UP,
     rows_of,
 )
 from .strapdown import Kinematics
@@ -29,8 +28,6 @@ from .twists import rotation_at, skew, turn_by_angles
 _SLIDING_MPS, _SLIDING_RAD = 0.01, 0.002  # the body on its springs; and for each m/s of speed
 _SLIP_RAD_PER_MPS2 = 0.004  # the rear tyres' slip angle in a turn
 _PIVOT_M = 0.3  # how far from the rear axle's contact the body may pitch, roll and turn
-_STANDING_MPS, _STANDING_RPS = 0.003, math.radians(0.02)
-_LIFT_MPS = 0.1  # the slowest car lifts go a little faster
 
 _USUAL_MPS, _SPEED_LASTS_S = 3.0, 15.0
 _CRUISING_MPS2, _STEADY_RPS = 0.5, math.radians(0.05)
@@ -56,18 +53,6 @@ def no_slide(x: Floats, step: Kinematics, suspension: Suspension, wheelbase_m: f
     slip_mps = r * math.hypot(_SLIP_RAD_PER_MPS2 * forward**2, _PIVOT_M)
     density = _SLIDING_MPS**2 + (_SLIDING_RAD * forward) ** 2 + np.square([slip_mps, 0])
     return Observation.of([-left, -up], jacobian, density / step.span_s + swing_variance(x, step)[1:])
-
-
-def standstill(kalman: Kalman, step: Kinematics) -> Observation:
-    """Each axis holds only while the IMU bears it out: a lift may carry the car, and people rock it."""
-    motion = np.append(step.velocity_mps, step.rate_rps)
-    variance = np.repeat([_STANDING_MPS, _STANDING_RPS], 3) ** 2 / step.span_s
-    variance += np.append(swing_variance(kalman.x, step), step.rate_variance)
-    still = Observation.of(-motion, np.vstack([step.velocity_jacobian, step.rate_jacobian]), variance)
-    holds = kalman.chi_square(still) < GATE
-    heave = Observation.of(step.acceleration_mps2[2], step.dynamics[UP], step.acceleration_variance[2] + 1e-9)
-    holds[2] &= abs(motion[2]) < _LIFT_MPS and kalman.chi_square(heave).item() < GATE
-    return Observation(still.innovation[holds], still.jacobian[holds])
 
 
 def cruising(step: Kinematics, suspension: Suspension) -> Observation:

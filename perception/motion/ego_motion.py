@@ -26,6 +26,7 @@ from .output import Motion, Output
 from .references import GRADE_METHODS, GradeMethod, ReferencePitch
 from .scan_aiding import ScanAiding
 from .sources import Sources, fresh_s
+from .standstill import Standstill
 from .state import (
     ACCELERATION,
     ANY_SPEED_MPS,
@@ -90,7 +91,7 @@ class EgoMotion:
 
     def _start(self, rig: Rig) -> None:
         self._rig, self._axes, self._wheels = rig, ImuAxes(rig.imu), WheelSpeeds(rig.wheels)
-        self._integrator, self._suspension = Integrator(), Suspension()
+        self._integrator, self._suspension, self._standstill = Integrator(), Suspension(), Standstill()
         self._sources, self._output = Sources(), Output(self.kalman, self.odometry, self._suspension)
         self._reference = None if self._method == "kalman" else ReferencePitch(self._method, rig.imu)
         self._step: Kinematics | None = None
@@ -301,8 +302,9 @@ class EgoMotion:
         kalman, x, suspension, sources = self.kalman, self.kalman.x, self._suspension, self._sources
         speeds, has_scans = self._wheels.observe(kalman, self.odometry, step), "lidar" in sources
         if is_standing := self._is_standing():
-            others = [constraints.standstill(kalman, step)]
+            others = [self._standstill.observe(kalman, step)]
         else:
+            self._standstill.end()
             is_seen = has_imu or has_scans  # only ground that is measured can seem level
             ground = constraints.ground(kalman, step, suspension, is_seen * self._rig.site.max_speed_mps)
             others = [constraints.no_slide(x, step, suspension, self._rig.vehicle.wheelbase_m), ground]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from .state import MOTION, SIZE, rows_of
 
 GATE = 3.5**2  # chi-square with one degree of freedom; sound data exceeds it once in 2,000 times
@@ -37,6 +37,9 @@ class Observation(NamedTuple):
     @classmethod
     def together(cls, observations: Sequence[Observation]) -> Observation:
         return cls(*map(np.concatenate, zip(*observations, strict=True)))
+
+    def rows(self, kept: Bools) -> Observation:
+        return Observation(self.innovation[kept], self.jacobian[kept])
 
 
 class Kalman:

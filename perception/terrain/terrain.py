@@ -17,8 +17,7 @@ from .clearance import ClearanceCheck
 from .elevation import ElevationMap
 from .profiles import WheelProfiles, wheel_profiles
 
-_UNSEEN_TILT_DEG = 0.2  # with no IMU, the map is as level as the last scan was
-_PASSING_SHARE = 0.4  # of the pitch's sigma; the rest lasts, and tilts the map and the car alike
+_PASSING_TILT_DEG = (0.2, 0.06)  # without an IMU and with one; what lasts tilts map and car alike
 _CREEP_MPS = 0.3  # slower, a yaw rate says little of the steering
 _TIGHTEST_PER_M = 0.25  # no car turns on a radius under 4 m
 _SURVEY_M = 0.5  # of driving between two looks at the ramps' ends
@@ -35,7 +34,7 @@ class Terrain:
 
     def add(self, points: Floats, vehicle_from_lidar: Pose, pose: OdometryPose, motion: Motion) -> None:
         covariance = np.zeros((6, 6))
-        tilt_deg = _PASSING_SHARE * (motion.pitch_sigma_deg or 0.0) or _UNSEEN_TILT_DEG
+        tilt_deg = _PASSING_TILT_DEG["imu" in motion.sources]
         covariance[3, 3] = covariance[4, 4] = math.radians(tilt_deg) ** 2
         drift_m2 = abs(pose.drift_m2 - self._pose.drift_m2) if self._pose else 0.0
         odom_from_lidar, self._pose = pose.odom_from_vehicle @ vehicle_from_lidar, pose
