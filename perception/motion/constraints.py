@@ -21,7 +21,7 @@ from .state import (
     SIZE,
     rows_of,
 )
-from .strapdown import Kinematics
+from .strapdown import Kinematics, significant
 from .suspension import Suspension
 from .twists import rotation_at, skew, turn_by_angles
 
@@ -33,7 +33,8 @@ _USUAL_MPS, _SPEED_LASTS_S = 3.0, 15.0
 _CRUISING_MPS2, _STEADY_RPS = 0.5, math.radians(0.05)
 
 _FLOOR_RAD, _FLOOR_LASTS_M = math.radians(0.5), 20.0  # a level floor's drainage falls
-_ROAD_LASTS_M = 100.0
+_FLOOR_BENDS_M, _ROAD_LASTS_M = 300.0, 100.0  # the radius of its sharpest bend; from one hill to the next
+_RAMP_RAD, _RAMP_CHANCE = math.radians(8.0), 0.2  # a ramp says nothing of the vertical
 _PLUMB_RAD, _WALL_LASTS_M = math.radians(0.5), 8.0  # of a wall, as a moving LiDAR sees it
 _VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
@@ -77,22 +78,25 @@ def upright(x: Floats, step: Kinematics) -> Observation:
 
 
 def ground(kalman: Kalman, step: Kinematics, suspension: Suspension, top_speed_mps: float) -> Observation:
-    """Ground that seems level is likely a floor, unless the car is fast or circles. Roads average out.
+    """Ground that seems level is likely a floor, unless the car is fast, circles or pitches.
 
-    `top_speed_mps` is the most on a floor.
+    Roads are level on average. `top_speed_mps` is the most on a floor.
     """
     speed_mps, turn_rps = step.velocity_mps.item(0), step.rate_rps.item(2)
     tilt_rad, jacobian = suspension.road(kalman.x, speed_mps * turn_rps)
     speed_mps = math.hypot(speed_mps, kalman.sigma(FORWARD))
-    floor_chance = math.exp(-((turn_rps / speed_mps * _FLOOR_LASTS_M) ** 2)) / 2
+    bends = significant(step.rate_rps[1], step.rate_variance[1]) * _FLOOR_BENDS_M, turn_rps * _FLOOR_LASTS_M
+    floor_chance = math.exp(-((math.hypot(*bends) / speed_mps) ** 2)) / 2
     floor_chance *= 1 - speed_mps / max(top_speed_mps, speed_mps)
     driven_m = speed_mps * step.span_s
-    spreads = kalman.variance(jacobian) + np.square([[_FLOOR_RAD], [ROAD_RAD]])
+    spreads = kalman.variance(jacobian) + np.square([[_FLOOR_RAD], [ROAD_RAD], [_RAMP_RAD]])
     log_likelihoods = -(tilt_rad**2 / spreads + np.log(spreads)).sum(axis=1) / 2
-    chances = np.exp(log_likelihoods - log_likelihoods.max()) * (floor_chance, 1 - floor_chance)
+    chances = np.exp(log_likelihoods - log_likelihoods.max()) * (floor_chance, 1 - floor_chance, _RAMP_CHANCE)
     # A slope may seem level by as much as the tilt is in doubt, so that doubt counts as noise too.
-    precisions = chances / (chances.sum() * np.array([_FLOOR_LASTS_M, _ROAD_LASTS_M])) @ (1 / spreads)
-    return Observation.of(-tilt_rad, jacobian, 1 / (driven_m * precisions))
+    precisions = (
+        chances / (chances.sum() * np.array([_FLOOR_LASTS_M, _ROAD_LASTS_M, math.inf])) @ (1 / spreads)
+    )
+    return Observation.of(-tilt_rad, jacobian, 1 / (driven_m * precisions + 1e-9))
 
 
 def walls(
