@@ -1,22 +1,26 @@
 # `make comparison`: the figures and the picture of docs/comparison.md. Repeat the command to resume it.
+# COMPARISON_OPTIONS takes any option of `rampsight simulate`, such as `--light dark` or `--lidar vlp16`.
 COMPARISON_DIR ?= out/comparison
+COMPARISON_RAMPS ?= 10
+COMPARISON_VISITS ?= 4
+
+SENSORS := --rig random --format folder --image-size 512x288 --lidar-hz 2.5 --camera-hz 2.5 --imu-hz 50 \
+	--wheels-hz 25 --set rest_s=1 $(COMPARISON_OPTIONS)
+INSIDE := --set storeys=1 --set street_m=0
 
 # Held-out seeds: see benchmarks/seeds.py.
-UNSEEN := --count 5 --kind up,angled,down,offset,decoy,up,helix,pair,steep,decoy --rig random --format folder \
-	--image-size 512x288 --lidar-hz 2.5 --camera-hz 2.5 --imu-hz 50 --wheels-hz 25 \
-	--set approach_m=28 --set speed_mps=3 --set rest_s=1
-
-condition.normal := --seed 200000
-condition.dark := --seed 200005 --light dark
-condition.glare := --seed 200010 --light glare
-condition.16-beams := --seed 200015 --lidar vlp16
-CONDITIONS := normal dark glare 16-beams
+drives.ramps := --seed 200100 --count $(COMPARISON_RAMPS) --set approach_m=22 --set speed_mps=3 \
+	--kind up,angled,down,offset,decoy,up,helix,pair,steep,down
+drives.visits := --seed 200200 --count $(COMPARISON_VISITS) $(INSIDE) --set round_trip=false \
+	--kind split-level,stacked,spiral,underground
+drives.round-trip := --seed 200300 --kind split-level $(INSIDE)
+DRIVES := ramps visits round-trip
 
 .PHONY: comparison
-comparison: $(CONDITIONS:%=$(COMPARISON_DIR)/%.done)
-	$(BIN)/rampsight evaluate $(CONDITIONS:%=$(COMPARISON_DIR)/%/*) --out $(COMPARISON_DIR)/results
+comparison: $(DRIVES:%=$(COMPARISON_DIR)/%.done)
+	$(BIN)/rampsight evaluate $(COMPARISON_DIR)/ramps/* $(COMPARISON_DIR)/visits/* --out $(COMPARISON_DIR)/results
 	$(BIN)/python benchmarks/comparison_picture.py $(COMPARISON_DIR)/results/figures.json docs/comparison.png
 
 $(COMPARISON_DIR)/%.done: | .venv/.dev
-	$(BIN)/rampsight simulate $(UNSEEN) $(condition.$*) --out $(COMPARISON_DIR)/$*
+	$(BIN)/rampsight simulate $(SENSORS) $(drives.$*) --out $(COMPARISON_DIR)/$(subst round-trip,visits/round-trip,$*)
 	touch $@
