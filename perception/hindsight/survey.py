@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.rig import Rig
+from ..traversal import STEEP_DEG
 from .edges import ON_ROAD_M, find_border, find_edge, fit_edges
 from .fitting import smoothed
 from .heights import Span, find_span, march
@@ -70,9 +71,10 @@ def survey(seed: Seed, journey: Journey, rig: Rig) -> HindsightRamp | None:
         lane, goes_on, measured = ramp.lane, ramp.goes_on, sections
         if is_settled:
             break
-    if ramp and ramp.is_sure and not seed.is_driven:
-        return replace(ramp, is_sure=_is_built(ramp, measured))
-    return ramp
+    if ramp is None or not ramp.is_sure:
+        return ramp
+    is_built = seed.is_driven or _is_built(ramp, measured)
+    return replace(ramp, is_sure=is_built and not _is_sloped_floor(ramp, measured, rig))
 
 
 def _gather(seed: Seed, journey: Journey) -> _Cloud:
@@ -167,6 +169,16 @@ def _with_edges(road: Ribbon, sections: Sequence[_Section], span: Span) -> tuple
     start_m, end_m = np.interp(span.ends_m, road.s_m, fitted.s_m).tolist()
     has_edges = bool(np.isfinite(np.fmin(kerbs_m, walls_m)).sum(axis=1).min() >= _LEAST_EDGES)
     return fitted, replace(span, ends_m=(start_m, end_m)), has_edges
+
+
+def _is_sloped_floor(ramp: HindsightRamp, sections: Sequence[_Section], rig: Rig) -> bool:
+    """Its parked cars pass for a lane's edges, but the surface goes on between them and under them."""
+    road, spreads_m = ramp.road, []
+    for station in np.flatnonzero((road.s_m > ramp.span_m[0]) & (road.s_m < ramp.span_m[1])):
+        s_m, t_m = road.locate(points := sections[int(station)].xyz_m)
+        on_it_m = t_m[np.abs(points[:, 2] - road.height_m(s_m, t_m)) < ON_ROAD_M]
+        spreads_m.append(np.ptp(on_it_m) if len(on_it_m) else 0.0)
+    return abs(ramp.angle_deg) < STEEP_DEG and bool(np.median(spreads_m) > rig.ramp.width_m[1])
 
 
 def _is_built(ramp: HindsightRamp, sections: Sequence[_Section]) -> bool:

@@ -31,6 +31,7 @@ _GROUND_BAND_M = 1.5  # about the floor: half a storey
 _ON_ROAD_M = 0.12  # above it, and beyond its edges
 _SAME_RAMP_M = 1.0  # two visits' poses drift apart by less
 _NEARBY_M = (-6.0, -4.0, -2.0, -1.0, 1.0, 2.0, 4.0, 7.0, 10.0)  # along the path: scans that fill in
+_SWEPT_M = (1.05, 0.8)  # half the width and half the height of the room that a car needs
 _KEPT_KEYFRAMES = 32
 _PRIOR_SUPPORT, _PRIOR_RETURNS = 0.8, 5  # what is assumed of a mask that few returns fall in
 
@@ -113,7 +114,14 @@ class MaskMaker:
         )
 
     def _load(self, keyframe: Keyframe) -> Floats:
-        return keyframe.world_from_vehicle.apply(self._journey.points(keyframe)).astype(np.float32)
+        """Less whatever stood where the car drove, such as the car in front: that is not there to stay."""
+        points = keyframe.world_from_vehicle.apply(self._journey.points(keyframe))
+        middle_m, (aside_m, up_m) = points - (0, 0, _SWEPT_M[1] + _ON_ROAD_M), _SWEPT_M
+        gaps_m, nearest = self._track.query(middle_m, distance_upper_bound=math.hypot(*_SWEPT_M))
+        is_swept = np.isfinite(gaps_m)
+        x_m, y_m, z_m = (middle_m[is_swept] - self._track.data[np.asarray(nearest)[is_swept]]).T
+        is_swept[is_swept] = (np.hypot(x_m, y_m) < aside_m) & (np.abs(z_m) < up_m)
+        return points[~is_swept].astype(np.float32)
 
     def _unsurveyed(self, returns: Returns, world_from_vehicle: Pose) -> Returns:
         """Those too far from all of the drive for a ramp to have been found, and low enough for one."""

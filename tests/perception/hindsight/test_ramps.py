@@ -134,6 +134,14 @@ def test_a_slope_that_cannot_be_measured_stays_in_doubt(passed_by, monkeypatch):
     assert not ramp.is_sure and ramp.lane.holds(np.add([true.entry_m], (3, 0, 0.4)), 0.4)
 
 
+def test_a_sloped_floor_between_parked_cars_is_no_sure_ramp():
+    drive = cheap_drive(200_000, "sloped-floors", storeys=1, street_m=0, round_trip=False, rig="random")
+    with closing(follow(drive.measurements(("lidar", "imu", "wheels")), drive.rig)) as journey:
+        ramps = find_ramps(journey, drive.rig)
+    assert drive.truth.ramps[0].angle_deg > 3 and max(ramp.rise_m for ramp in ramps) > 1.2
+    assert not any(ramp.is_sure for ramp in ramps)
+
+
 def test_real_lawns_and_banks_are_no_ramps(data):
     recording = open_recording(data / "outdoors/lane-and-lawn")
     with closing(follow(recording, recording.rig)) as journey:
