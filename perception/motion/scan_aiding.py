@@ -75,6 +75,8 @@ class ScanAiding:
             else:
                 if chi_square > GATE:
                     scan.give_way(step, has_gyro)
+                if chi_square > GATE / 2:
+                    scan.doubt_gyro(step, has_gyro)
                 kalman.update(observation)
                 sources.hear("lidar", time_s)
         elif self._has_begun:  # the scan is lost

@@ -17,6 +17,7 @@ from .odometry import Odometry
 from .state import (
     ATTITUDE,
     CLOCK,
+    GYRO_SCALE,
     IMU_LEVER,
     LIDAR,
     MAP,
@@ -30,13 +31,14 @@ from .state import (
     rows_of,
 )
 from .strapdown import Kinematics, significant
-from .twists import coordinates_of, pose_at, pose_of, skew, twist_by_coordinates, twist_of
+from .twists import coordinates_of, pose_at, pose_of, skew, turn_of, twist_by_coordinates, twist_of
 
 _MATCH_SIGMA = np.repeat([0.01, math.radians(0.05)], 3)  # in m and rad, at best
 _RING_PULL_RAD = math.radians(0.3)  # the rings on a floor hold a match's tilt back, for many scans in a row
 _DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
 _LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
 _FLATTENING_M = 0.02  # m² for each metre climbed: a tenth of a storey, were it one error
+_LEAST_TURN_RAD = math.radians(1.0)  # to show a scale
 _HELIX_M = 15.0  # the widest radius
 _FIRM_SIGMA = np.repeat([0.05, math.radians(0.25)], 3)  # a looser match is laid down as predicted
 
@@ -74,6 +76,19 @@ class ScanPose:
         variances[MAP][ATTITUDE] = miss[3:] ** 2 * has_gyro
         variances[VELOCITY] = variances[POSITION] / step.span_s**2
         self._kalman.jolt(np.diag(variances), self._time_s - self._kalman.x[CLOCK] - SWEEP_S)
+
+    def doubt_gyro(self, step: Step, has_gyro: Bools) -> None:
+        """Widen the gyro's scale, as far as the miss lies along the turn. A few are far off."""
+        miss_rad, turn_rad = (
+            self._miss(self._by_filter(), step.moved)[3:],
+            turn_of(step.moved.rotation) * has_gyro,
+        )
+        scale = (
+            rows_of(GYRO_SCALE).sum(axis=0)
+            * (miss_rad @ turn_rad)
+            / (turn_rad @ turn_rad + _LEAST_TURN_RAD**2)
+        )
+        self._kalman.jolt(np.outer(scale, scale))
 
     def anchor(self, step: Step | None) -> None:
         """Move the map's state on to this scan. With no step, the map begins anew at the filter's pose."""

@@ -60,7 +60,7 @@ def test_the_offset_between_two_clocks_is_learnt(drive, offset_s, caplog):
     assert "time_offset_s" in caplog.text
 
 
-@pytest.mark.parametrize("factor", [0.872, 2])
+@pytest.mark.parametrize("factor", [0.5, 0.872, 2])
 def test_a_gyros_scale_is_learnt_and_named(drive, factor, caplog):
     pipeline, last = followed(Mistake(gyro=factor * np.eye(3)).made(drive[0]), drive[1])
     assert last.level == 1 and "gyro_scale" in caplog.text
