@@ -4,6 +4,7 @@ import math
 import os
 import random
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -13,8 +14,8 @@ from ..core.arrays import Floats, Pixels
 from ..datasets.labelled import RAMP, UNKNOWN
 from .lessons import Lesson
 
-os.environ.setdefault("NO_ALBUMENTATIONS_UPDATE", "1")  # or it asks a server for its latest version
-import albumentations
+with patch.dict(os.environ, NO_ALBUMENTATIONS_UPDATE="1"):  # or it asks a server for its latest version
+    import albumentations
 
 ZOOM = (0.75, 1.25)  # of the focal length
 STRETCH = 1.12  # pictures of other shapes are stretched to the network's
