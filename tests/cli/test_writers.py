@@ -99,8 +99,11 @@ def cheap(monkeypatch, request):
 
 
 def state(folder):
-    """With each file's time, so that one which was replaced by its like shows too."""
-    files = (file for file in folder.rglob("*") if file.is_file())
+    """With each file's time, so that one which was replaced by its like shows too.
+
+    Frames that `label` keeps aside to resume from are no results.
+    """
+    files = (file for file in folder.rglob("*") if file.is_file() and ".rampsight-pending" not in file.parts)
     return {file.relative_to(folder): (file.stat().st_mtime_ns, file.read_bytes()) for file in files}
 
 
