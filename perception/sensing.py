@@ -7,12 +7,13 @@ from ..core.arrays import Floats
 from ..core.measurements import Image, ImuSample, Measurement, Scan, Sensor, WheelSample
 from ..core.pose import Pose
 from ..core.rig import Rig
-from .consistency.ground import Ground
+from .consistency.ground import FloorVote, Ground
 from .consistency.isolation import Correction, FaultIsolation
 from .health import Health
 from .lidar.ground.cells import packed
 from .motion.deskew import deskew
 from .motion.ego_motion import EgoMotion
+from .motion.state import PATH
 
 
 class Sensing:
@@ -28,7 +29,7 @@ class Sensing:
     ) -> None:
         self.sensors = frozenset(sensors)
         self.health, self.ego = Health(self.sensors, rig), EgoMotion(rig, grade_method, lag_s=lag_s)
-        self.faults = FaultIsolation(rig, self.ego)
+        self.faults, self._floors = FaultIsolation(rig, self.ego), FloorVote()
 
     @property
     def vehicle_from_lidar(self) -> Pose:
@@ -46,7 +47,7 @@ class Sensing:
             elif isinstance(sound, WheelSample):
                 self._fuse_wheels(sound)
             else:
-                if isinstance(sound, Scan) and not (self.ego.scans and self.ego.scans.place.is_level):
+                if isinstance(sound, Scan):
                     self._place_lidar(sound)
                 return sound
         return None
@@ -86,10 +87,17 @@ class Sensing:
             self.ego.push_wheels(sample)
 
     def _place_lidar(self, scan: Scan) -> None:
-        """Where nothing places it, on the first scan that shows a floor. A later one may show more ramp."""
-        mount = self.faults.rig.lidar
-        if self.faults.ground is None or self.ego.scans:
-            self.faults.ground = Ground(scan.points, mount)
-        level = mount.vehicle_from_sensor if mount.xyz_m else self.faults.ground.on_floor(mount)
-        if level or self.ego.scans is None:
-            self.ego.place_lidar(level or mount.vehicle_from_sensor, is_level=level is not None)
+        """Where nothing places it, on the first scan that shows a floor, unless later ones outvote that."""
+        ego, faults, mount = self.ego, self.faults, self.faults.rig.lidar
+        place = ego.scans and ego.scans.place
+        if place and place.is_level and (mount.xyz_m or not self._floors.is_due(ego.kalman.x.item(PATH))):
+            return
+        ground = Ground(scan.points, mount) if place or faults.ground is None else faults.ground
+        level = mount.vehicle_from_sensor if mount.xyz_m else ground.on_floor(mount)
+        if place and place.is_level:
+            if not (level and self._floors.outvotes(level, place.learnt)):
+                return
+            ego.reopen()
+        faults.ground = ground
+        if level or place is None:
+            ego.place_lidar(level or mount.vehicle_from_sensor, is_level=level is not None)

@@ -15,6 +15,8 @@ from ..motion.twists import levelling
 _SAMPLED = 8000  # points; a floor that holds a tenth of them is found
 _USUAL_M, _MOST_M = 7.0, 100.0  # a scan's median range: 3 m in a narrow garage, 20 m on an open road
 _HEIGHT_SHARE = 0.1  # of the LiDAR's height: load, tyres and a tape measure
+_VOTES, _VOTE_EVERY_M = 25, 8.0
+_SAME_FLOOR = math.radians(1.5), 0.15  # in tilt and in metres
 
 
 def unit_of(points: Floats, mount: LidarMount) -> str:
@@ -82,6 +84,33 @@ class Ground:
         if level is None or level.translation[2] <= 0:
             return None
         return Plane(level.rotation[2] @ upright, float(level.translation[2]))
+
+
+class FloorVote:
+    """One scan may take a bank beside the road for the floor. Scans from many places agree on the road."""
+
+    def __init__(self) -> None:
+        self._floors: list[Pose] = []
+        self._path_m = 0.0
+
+    def is_due(self, path_m: float) -> bool:
+        if is_due := len(self._floors) < _VOTES and abs(path_m - self._path_m) > _VOTE_EVERY_M:
+            self._path_m = path_m
+        return is_due
+
+    def outvotes(self, level: Pose, learnt: Pose) -> bool:
+        """Add a scan's `vehicle_from_lidar`. Gives whether it is not the filter's, and has more votes."""
+        if abs(level.rotation[2] @ learnt.rotation[0]) > _SAME_FLOOR[0]:
+            return False  # the car does not travel along this plane
+        self._floors.append(level)
+        new, old = (sum(_apart(each, pose) < 1 for each in self._floors) for pose in (level, learnt))
+        return new > old + 1 and _apart(level, learnt) > 2
+
+
+def _apart(one: Pose, other: Pose) -> float:
+    """Two floors, in tolerances."""
+    tilt, height_m = math.dist(one.rotation[2], other.rotation[2]), abs(one.xyz_m[2] - other.xyz_m[2])
+    return max(tilt / _SAME_FLOOR[0], height_m / _SAME_FLOOR[1])
 
 
 def _sampled(points: Floats, count: int) -> Floats:

@@ -10,10 +10,11 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.measurements import Scan
 from ...core.pose import Pose
-from ..scales import LONGEST_SWEEP_S
+from ..scales import FRESH_S, LONGEST_SWEEP_S
 from .deskew import move_points
 from .facets import Facets, settle
 from .matching import LEAST_POINTS, Cloud, LocalMap, Match, thinned
+from .odometry import MEMORY_S
 from .twists import apart_m, pose_of, twist_of
 
 REACH_M = 45.0  # further returns are too sparse to make planes
@@ -28,7 +29,8 @@ _TURN_KNOWN_SIGMA, _SPEED_HELD_SIGMA = (_GUIDED_SIGMA[0], _COASTING_SIGMA[1]), (
 _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the prediction wrong
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
 _EXPECTED_OFF_M, _HARDEST_MPS2 = 1.0, 8.0  # the error of a prediction, and an emergency stop
-_SPEEDS_MPS = (4.0, 9.0, 15.0)  # to try, where the car may be at any speed
+_SPEEDS_MPS = (0.0, 4.0, 9.0, 15.0)  # to try, where the car may be at any speed
+_TURNS_RPS = np.linspace(-0.7, 0.7, 11)
 _SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
 # Of the change in the mean turn rate between sweeps: the steering goes on, has stopped, or has just begun.
 _STEERED_SHARES, _AS_USUAL = (1.5, 1.0, 2.0), 0.9
@@ -102,7 +104,7 @@ class LidarOdometry:
             if is_coasting and not self._unmoved:
                 match = _within_reach(self._map, cloud, match, pose, span_s) if knows_speed else match
                 twist, cloud, match = self._steered(scan, self._map, cloud, match, held, span_s)
-            match = self._searched(self._map, cloud, match, span_s)
+            match = self._searched(self._map, cloud, match, span_s, twist[0])
             if not self._unmoved:
                 match = held(match)
             elif match.fit > LOST_FIT:
@@ -167,11 +169,18 @@ class LidarOdometry:
         self.points = steadied(scan, self._body_from_lidar, twist, self._blind_m)
         return twist, cloud, match
 
-    def _searched(self, local_map: LocalMap, cloud: Cloud, match: Match, span_s: float) -> Match:
+    def _searched(
+        self, local_map: LocalMap, cloud: Cloud, match: Match, span_s: float, speed_mps: float
+    ) -> Match:
+        """A poor match is begun again: at any speed if the car is lost, and in any bend after a gap."""
         if self._unmoved or match.fit < _DOUBTFUL * self._usual_fit:
-            shifts_m = ((speed * min(span_s, _COAST_S), 0, 0) for speed in (0.0, *_SPEEDS_MPS))
-            starts = [self.world_from_body @ Pose.from_xyz_rpy(shift_m) for shift_m in shifts_m]
-            starts = starts if self._unmoved or match.fit < LOST_FIT else []
+            ways = [(speed, 0.0) for speed in _SPEEDS_MPS] if self._unmoved or match.fit < LOST_FIT else []
+            if FRESH_S < span_s < MEMORY_S and not self._unmoved:
+                ways = [(speed_mps, turn) for turn in _TURNS_RPS]
+            steps = (
+                pose_of(np.array([speed, 0, 0, 0, 0, turn]) * min(span_s, MEMORY_S)) for speed, turn in ways
+            )
+            starts = [self.world_from_body @ step for step in steps]
             found = local_map.search(cloud, [match.world_from_body, *starts])
             match = found if found.fixes_travel else match
         self._usual_fit += (match.fit - self._usual_fit) / 4

@@ -74,7 +74,7 @@ class Odometry:
         motion = self.motion_at(time_s - x[CLOCK])
         pose = pose_at(motion) @ pose_at(x[LIDAR])
         x_m, y_m, z_m, roll, pitch, yaw = coordinates_of(pose, motion[YAW]).tolist()
-        drift_m2 = self._drift_m2 + (p.item(X, X) + p.item(Y, Y)) / 2
+        drift_m2 = self._drift_m2 + (p.item(X, X) + p.item(Y, Y) + p.item(YAW, YAW) * _LOCAL_M**2) / 2
         return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2)
 
     def twist_at(self, time_s: float) -> Floats:

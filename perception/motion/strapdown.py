@@ -26,6 +26,7 @@ from .state import (
     RATE,
     ROLL,
     SIZE,
+    TILT,
     UP,
     VELOCITY,
     Z,
@@ -108,8 +109,16 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     dynamics[POSITION] = rotation @ by_velocity
     dynamics[POSITION, ATTITUDE] = -rotation @ skew(velocity) @ turn_by
     dynamics[ATTITUDE] = by_turn @ by_rate
-    yaw_rps = by_turn[2] @ clear_rate  # a turn trades roll for pitch
-    dynamics[ROLL, PITCH], dynamics[PITCH, ROLL] = yaw_rps, -yaw_rps
+    (_, pitch_rps, yaw_rps), cos, tan = (
+        (by_turn @ clear_rate).tolist(),
+        math.cos(middle[1]),
+        math.tan(middle[1]),
+    )
+    dynamics[ATTITUDE, TILT] = [
+        [pitch_rps * tan, yaw_rps / cos],
+        [-yaw_rps * cos, 0.0],
+        [pitch_rps / cos, yaw_rps * tan],
+    ]
     dynamics[VELOCITY], dynamics[PATH] = by_gain, by_velocity[0]
 
     changes = np.concatenate([rotation @ velocity, by_turn @ rate, gain, velocity[:1]])
