@@ -260,7 +260,8 @@ class Pipeline:
         if is_matched:
             self._sensing.see_walls(scan.time_s, points)
         pose, vehicle_from_lidar = self._ego.odometry.at(scan.time_s), self.vehicle_from_lidar
-        self._terrain.add(points, vehicle_from_lidar, pose, self._ego.motion_at(scan.time_s))
+        motion = self._ego.motion_at(scan.time_s)
+        self._terrain.add(points, vehicle_from_lidar, self._ego.odometry, scan.time_s, motion)
         self._terrain.survey(lambda: self._visit.ramps(pose), pose)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
             self._visit.see("camera", *seen)

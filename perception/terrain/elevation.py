@@ -55,16 +55,21 @@ class ElevationMap:
         *,
         pose_covariance: ArrayLike | None = None,
         drift_m2: float = 0.0,
+        correction: Pose | None = None,
     ) -> None:
         """Add a de-skewed (N, 3+) scan, given in the LiDAR's frame.
 
         `pose_covariance` is 6×6 as in ROS: x, y, z and turns about those axes. `drift_m2` is the variance
         that the position has gained since the last scan; it makes what is in the map less sure.
+        `correction` takes the last scan from where it was laid to where it is now known to have been.
         """
         sensor_m = odom_from_lidar.translation.astype(float)
         rotation = odom_from_lidar.rotation.astype(np.float32, order="C")
         offsets_m = open_surface(packed(np.asarray(points)), rotation, self._blind_m)
-        lift = self._misfit(offsets_m, sensor_m) if self._follows_scans else np.zeros(3)
+        moved = correction or Pose()
+        lift = np.array([moved.apply(sensor_m)[2] - sensor_m[2], *moved.rotation[2, :2]])
+        if self._follows_scans:
+            lift += self._misfit(offsets_m, sensor_m, lift)
         self._roll(sensor_m, lift, _USUAL_GRADIENT**2 * drift_m2)
         covariance = np.zeros((6, 6)) if pose_covariance is None else np.asarray(pose_covariance, float)
         fuse(self._layers, offsets_m, sensor_m, self.cell_m, self._spread(covariance))
@@ -91,10 +96,11 @@ class ElevationMap:
         x_m, y_m = ((self._corner + 0.5) * self.cell_m).tolist()
         return HeightGrid(height_m, np.sqrt(variance_m2 + 0 * height_m), (x_m, y_m), self.cell_m)
 
-    def _misfit(self, offsets_m: Floats, sensor_m: Floats) -> Floats:
-        """The plane (a, b, c) by which the scan lies a + b·x + c·y over the map, from the sensor."""
+    def _misfit(self, offsets_m: Floats, sensor_m: Floats, lift: Floats) -> Floats:
+        """The plane (a, b, c) by which the scan lies a + b·x + c·y over the lifted map, from the sensor."""
         sample_m = offsets_m[:: len(offsets_m) // _ALIGNED_RETURNS[1] + 1]
         errors_m = sample_m[:, 2] + sensor_m[2] - self._flat_heights(sample_m[:, :2], sensor_m[:2])
+        errors_m -= lift[0] + sample_m[:, :2] @ lift[1:]
         is_shared, plane = np.isfinite(errors_m), np.zeros(3)
         if np.count_nonzero(is_shared) < _ALIGNED_RETURNS[0]:
             return plane

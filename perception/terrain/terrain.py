@@ -10,7 +10,7 @@ from ...core.arrays import Floats
 from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.rig import Rig
-from ..motion.odometry import OdometryPose
+from ..motion.odometry import MEMORY_S, Odometry, OdometryPose
 from ..motion.output import Motion
 from ..scales import body_radius_m
 from .clearance import ClearanceCheck
@@ -32,13 +32,21 @@ class Terrain:
         self._curvature_per_m, self._way = 0.0, 1.0
         self._surveyed_m = math.inf
 
-    def add(self, points: Floats, vehicle_from_lidar: Pose, pose: OdometryPose, motion: Motion) -> None:
+    def add(
+        self, points: Floats, vehicle_from_lidar: Pose, odometry: Odometry, time_s: float, motion: Motion
+    ) -> None:
+        """What the filter has since learnt of the last scan's pose moves the map with it."""
+        pose, last, correction = odometry.at(time_s), self._pose, None
+        if last and 0 < time_s - last.time_s < MEMORY_S / 2:
+            correction = odometry.at(last.time_s).odom_from_vehicle @ last.odom_from_vehicle.inverse()
         covariance = np.zeros((6, 6))
         tilt_deg = _PASSING_TILT_DEG["imu" in motion.sources]
         covariance[3, 3] = covariance[4, 4] = math.radians(tilt_deg) ** 2
         drift_m2 = abs(pose.drift_m2 - self._pose.drift_m2) if self._pose else 0.0
         odom_from_lidar, self._pose = pose.odom_from_vehicle @ vehicle_from_lidar, pose
-        self.elevation.update(points, odom_from_lidar, pose_covariance=covariance, drift_m2=drift_m2)
+        self.elevation.update(
+            points, odom_from_lidar, pose_covariance=covariance, drift_m2=drift_m2, correction=correction
+        )
         if motion.speed_mps and abs(motion.speed_mps) > _CREEP_MPS:
             curvature_per_m = (motion.yaw_rate_rps or 0.0) / motion.speed_mps
             self._curvature_per_m = max(-_TIGHTEST_PER_M, min(curvature_per_m, _TIGHTEST_PER_M))
