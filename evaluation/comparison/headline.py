@@ -24,7 +24,10 @@ _HINDSIGHT = (
     "Hindsight is built from the LiDAR's own scans, so it favours the LiDAR: it shares the LiDAR's mounting "
     "errors, and a ramp that the LiDAR never saw counts against a camera that did. A survey is independent."
 )
-_LONE_SCAN = "A lone scan's hindsight is a second fit to the same points, so it is no test of the LiDAR."
+_LONE_SCAN = (
+    "A lone scan's hindsight is a second fit to the same points, so it is no test of the LiDAR. Its angle "
+    "can be a degree off, so smaller errors rank no method."
+)
 _NO_TRUTH = "With no survey and no hindsight, which needs a LiDAR, a drive's ramps cannot be scored."
 
 
