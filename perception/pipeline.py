@@ -203,7 +203,7 @@ class Pipeline:
         self._visit.is_trusted = not self._faults.is_undecided
         if correction is None:
             return
-        self._visit.doubt(correction.since_s)
+        self._visit.doubt(correction.since_s, correction.sensors)
         if (rig := self._faults.rig).lidar is not lidar:
             self._scanning, self._terrain = Scanning(rig, self._detector), Terrain(rig)
 

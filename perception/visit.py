@@ -1,6 +1,7 @@
 """The car's way through a car park: joins the slopes that it drives to the tracked ramps and to the level."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 from ..core.arrays import Floats
@@ -126,11 +127,10 @@ class Visit:
     def pass_gate(self, *, entering: bool) -> None:
         self.belief.pass_gate(entering=entering)
 
-    def doubt(self, since_s: float, sensor: Sensor | None = None) -> None:
-        """The motion since then was wrong; or what the LiDAR saw was. A real slope shows again at once."""
-        if sensor == "lidar":
+    def doubt(self, since_s: float, sensors: Collection[Sensor]) -> None:
+        """What these sensors said since then was wrong. A real slope shows again at once."""
+        if "lidar" in sensors:
             self.tracker.forget_seen(since_s)
-            return
         self.tracker.drop_drive()
         self.belief.end_slope(None)
         if stays := [stay for stay, pose in self._arrivals.items() if pose.time_s >= since_s]:

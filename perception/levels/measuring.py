@@ -85,7 +85,7 @@ def _climb(stretch: Stretch, way: Way, floor: Floor, rig: Rig, angle_deg: float)
     before = np.interp(foot_deg, *_ODDS_BY_FLOOR) if stretch.has_foot else -1.0
     end_deg = abs(floor.slope_deg(stretch.marks[-1]))
     after = np.interp(end_deg, *_ODDS_BY_FLOOR) if end_deg < max(angle_deg / 2, SLOPED_DEG) else 0.0
-    steep = np.interp(angle_deg, *_ODDS_BY_ANGLE) - math.log1p(floor.uneven_deg2 / _ODDS_BY_FLOOR[0][0])
+    steep = np.interp(angle_deg, *_ODDS_BY_ANGLE) - 2 * math.log1p(floor.uneven_deg2 / _ODDS_BY_FLOOR[0][0])
     log_odds = max(
         float(steep + before + after), _ODDS_BUILT if way.turns > 1 / 2 or stretch.leads else -math.inf
     )

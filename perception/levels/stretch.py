@@ -33,7 +33,7 @@ class Stretch(NamedTuple):
         """The next floor tells a little more of the sensors' offset, and after a helix of the site's tilt."""
         floor, motion = copy(self.floor), end.motion
         grade_deg = (motion.grade_deg or 0.0) - motion.offset_deg + self.onset.motion.offset_deg
-        floor.add(end._replace(motion=replace(motion, grade_deg=grade_deg)), step_m=1.0)
+        floor.add(end._replace(motion=replace(motion, grade_deg=grade_deg)), step_m=0.5)
         return self._replace(floor=floor)
 
     def continued_by(self, other: Stretch) -> Stretch:
@@ -71,14 +71,13 @@ class Way:
         steps_m = np.diff(paths_m, prepend=0)
         heights_m -= np.cumsum(steps_m * floors_rad)
         felt_m = np.cumsum(steps_m * np.sin(grades_rad))
-        self.length_m = float(np.abs(paths_m).max())
+        self.length_m, self.turns = float(np.abs(paths_m).max()), abs(yaws_rad[-1] - yaws_rad[0]) / math.tau
         self.has_speed = all(mark.motion.speed_mps is not None and not mark.hidden_m for mark in marks)
         self.rise_m, self.sigma_m = self._rise(marks[0], marks[-1], heights_m[-1], felt_m[-1])
         self.climbed_m = float(np.abs(heights_m + np.outer((0, wheelbase_m), grades_rad)).max())  # by an axle
         self.steepest_deg = math.degrees(
             np.quantile(abs(grades_rad[driven_m >= stretch.onset.driven_m]), 0.9)
         )
-        self.turns = abs(yaws_rad[-1] - yaws_rad[0]) / math.tau
 
         self.travel = 1 if paths_m[np.abs(paths_m).argmax()] >= 0 else -1
         self.direction = self.travel * (1 if grades_rad[np.abs(grades_rad).argmax()] > 0 else -1)
@@ -119,7 +118,11 @@ class Way:
     def _rise(self, first: Mark, now: Mark, filtered_m: float, felt_m: float) -> tuple[float, float]:
         """And its sigma. The filter's height suffers from an unknown mount, which cancels between grades."""
         filtered_m2 = max(now.height_sigma_m**2 - first.height_sigma_m**2, 0) + UNEVEN_M**2
-        felt_m2 = (_FELT_SHARE * felt_m) ** 2 + (math.radians(self.floor_sigma_deg) * self.length_m) ** 2
+        # In a helix, the chord between the axles is gentler than the rear axle's way.
+        twist = (math.tau * self.turns * self._wheelbase_m / max(self.length_m, self._wheelbase_m)) ** 2 / 3
+        felt_m2 = (math.hypot(_FELT_SHARE, 2 * twist) * felt_m) ** 2 + (
+            math.radians(self.floor_sigma_deg) * self.length_m
+        ) ** 2
         is_felt = self.has_speed and abs(felt_m - filtered_m) < 3 * math.sqrt(filtered_m2 + felt_m2)
         share = is_felt * filtered_m2 / (filtered_m2 + felt_m2)
         variance_m2 = (1 - share) * filtered_m2 + share * felt_m2  # the two are correlated

@@ -14,7 +14,7 @@ from ..traversal import HEADROOM_M, SLOPED_DEG
 
 # Of one metre.
 _BY_SPEED = ((0.6, 0.9, 1.1), (0.03, -0.06, -0.6))  # in shares of the site's top speed
-_STRAIGHT, _LONGEST_AISLE_M = -0.09, 110.0  # this far from the last tight turn
+_STRAIGHT, _LONGEST_AISLE_M = -0.09, 160.0  # it grows up to this far from the last tight turn
 _SLOPED = -0.04
 _COVERED = 0.8
 _TURN, _TIGHT_M = 1.8, 18.0  # of one radian after half a circle, in turns of at most this radius
@@ -42,7 +42,7 @@ class Driving:
         else:
             self._straight_m += step_m
             self._turned_rad *= math.exp(-step_m / _TIGHT_M)
-        per_m = np.interp(share, *_BY_SPEED) + _STRAIGHT * (self._straight_m > _LONGEST_AISLE_M)
+        per_m = np.interp(share, *_BY_SPEED) + _STRAIGHT * min(self._straight_m / _LONGEST_AISLE_M, 1.0) ** 2
         return turning + step_m * float(per_m + _SLOPED * (abs(slope_deg) > SLOPED_DEG))
 
 
