@@ -131,8 +131,10 @@ class Visit:
         """What these sensors said since then was wrong. A real slope shows again at once."""
         if "lidar" in sensors:
             self.tracker.forget_seen(since_s)
+        elif self.tracker.drive and "lidar" in self.tracker.drive.track.hits:
+            return self._slopes.doubt()  # the slope is there, though its figures are wrong
         self.tracker.drop_drive()
-        self.belief.end_slope(None)
+        self.belief.end_slope(self._measured and _unfelt(self._measured.climb))
         if stays := [stay for stay, pose in self._arrivals.items() if pose.time_s >= since_s]:
             self.belief.undo(min(stays) - 1)
         self._slopes, self._leads_on = SlopeDetector(self._rig, self._ego), 0.0
@@ -166,7 +168,7 @@ class Visit:
             self.tracker.resume()
             self.tracker.levels = self.belief.best.levels
         if not self.is_trusted:
-            climb, traversal = Climb(0.0, math.hypot(climb.rise_m, climb.sigma_m), 0, ODDS_UNFELT), None
+            climb, traversal = _unfelt(climb), None
         if traversal:
             climb = replace(
                 climb, log_odds=climb.log_odds + _SEEN_SHARE * self.tracker.expectation(traversal)
@@ -200,3 +202,8 @@ class Visit:
             self._ego.correct_height(nearest.z_m, _FLOOR_SIGMA * (apart_m + self._rig.vehicle.wheelbase_m))
             self._ego.mark_floor()
         self._arrivals[stay] = self._ego.odometry.at(pose.time_s)
+
+
+def _unfelt(climb: Climb) -> Climb:
+    """From a wrong motion, only the size of a climb can be told."""
+    return Climb(0.0, math.hypot(climb.rise_m, climb.sigma_m), 0, ODDS_UNFELT)

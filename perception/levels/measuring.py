@@ -52,7 +52,8 @@ def measure(stretch: Stretch, floor: Floor, rig: Rig, last: Mark | None) -> Meas
         return Measured(climb, None, last is not None)
 
     least_deg = rig.ramp.angle_deg[0] - _SLACK_DEG * way.has_speed  # without, the car may be gathering pace
-    is_ramp = (way.climbed_m > BUMP_M or not stretch.has_foot) and angle_deg >= least_deg
+    least_m = BUMP_M + rig.ramp.min_rise_m * (angle_deg < STEEP_DEG)  # a gentle one may lead into a dip
+    is_ramp = (way.climbed_m > least_m or not stretch.has_foot) and angle_deg >= least_deg
     is_ramp |= way.climbed_m > STEP_SHARE * rig.site.storey_m and angle_deg < STEEP_DEG  # a sloped floor
     entry = way.at(slope.start_m)[0] if slope and way.is_plain else stretch.onset
     ramp, far_end = _ramp_at(entry, stretch, way, rig), None
@@ -82,7 +83,9 @@ def _climb(stretch: Stretch, way: Way, floor: Floor, rig: Rig, angle_deg: float)
         return Climb(rise_m, sigma_m, stretch.leads, 0 if stretch.leads else ODDS_UNFELT, stretch.floor_m)
     # More drives begin on a hill than on a ramp. One that is still being driven has no floor after it yet.
     foot_deg = max(rough_deg or 0.0, floor.tilt_deg(stretch.marks[0]) * (not stretch.floor_m))
-    before = np.interp(foot_deg, *_ODDS_BY_FLOOR) if stretch.has_foot else -1.0
+    before = min(
+        np.interp(foot_deg * stretch.has_foot, *_ODDS_BY_FLOOR), -1 if rough_deg is None else math.inf
+    )
     end_deg = abs(floor.slope_deg(stretch.marks[-1]))
     after = np.interp(end_deg, *_ODDS_BY_FLOOR) if end_deg < max(angle_deg / 2, SLOPED_DEG) else 0.0
     steep = np.interp(angle_deg, *_ODDS_BY_ANGLE) - 2 * math.log1p(floor.uneven_deg2 / _ODDS_BY_FLOOR[0][0])

@@ -50,6 +50,10 @@ class SlopeDetector:
         """How long a ramp may lie in the gaps in the data since the latest floor."""
         return max(self._blind_m - 2 * self._rig.vehicle.wheelbase_m, 0.0)
 
+    def doubt(self) -> None:
+        """The latest metres count as a gap in the data."""
+        self._blind_m += _LANDING_M
+
     def update(self, motion: Motion, pose: OdometryPose) -> Iterator[Measured]:
         """The stretch, whenever there is news of it."""
         step_s, self._time_s, last = max(motion.time_s - self._time_s, 0.0), motion.time_s, self._last

@@ -24,8 +24,8 @@ from .figures import Average, Figure
 _LEAST_SIGMAS = {
     "angle_deg": 0.15,
     "width_m": 0.06,
-    "length_m": 0.35,
-    "rise_m": 0.08,
+    "length_m": 0.25,
+    "rise_m": 0.05,
     "curvature_per_m": 0.02,
 }
 _SIGNED = ("angle_deg", "rise_m", "curvature_per_m")  # kept as from the first end; from the other, negated
@@ -103,6 +103,12 @@ class Track:
                 self._averages[source, name] = (
                     average.plus(figure, _RECENT_MASKS) if is_pooled else average.plus(figure)
                 )
+
+    def lift(self, by_m: float) -> None:
+        up_m = np.array([0.0, 0.0, by_m])
+        for end in self.ends if by_m else ():
+            end.position.point_m, end.outline_m = end.entry_m + up_m, end.outline_m + up_m
+            end.met = end.met._replace(z_m=end.met.z_m + by_m)
 
     def figure(self, name: str, end: End | None = None) -> Figure | None:
         """What this drive measured, with what an earlier one did; as from this end, or the first."""

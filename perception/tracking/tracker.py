@@ -24,7 +24,7 @@ from .track import Pass, Track
 _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
 _TENTATIVE_S = 1.5  # an unlisted track that has not been seen for this long is dropped
 _RANGE_M, _LISTED_M2 = 50.0, 2.25  # ramps further away are not listed, nor those with more drift
-_FLOOR_TILT = 0.02  # far away, the car's own floor may lie this much higher or lower
+_FLOOR_TILT = 0.015  # far away, the car's own floor may lie this much higher or lower
 _STEP = 0.25  # that a built slope which leads to no other level is a ramp all the same
 
 
@@ -96,6 +96,9 @@ class Tracker:
         wheelbase_m = self._rig.vehicle.wheelbase_m
         behind_m = pose.odom_from_vehicle.apply((-wheelbase_m, 0.0, 0.0))
         for track, end in self._near(pose, self.levels[-1]):
+            if is_level and track.passes:  # the height has drifted if it lies off the car's floor
+                over_m, slack_m = end.entry_m[2] - pose.z_m, _FLOOR_TILT * math.dist(end.entry_m, pose[1:4])
+                track.lift(min(max(over_m, -slack_m - SAME_FLOOR_M / 2), slack_m + SAME_FLOOR_M / 2) - over_m)
             along_m, across_m = track.offset_m(end, behind_m)
             is_astern = level_axes(pose.yaw_rad)[0] @ (end.entry_m - pose[1:4]) < 0
             end.is_behind = end.is_behind and (is_astern or end.offset_m(behind_m)[0] > 0)

@@ -15,13 +15,16 @@ _LEAST_CELLS = 8
 _CARRIES_ON = 0.5  # of the cells beside an edge
 _BENDS = 5  # the degree of a curve that follows a ramp through both of its transitions
 _BOWED_M = 0.016  # of a ring about a straight cross-section: noise, and a crowned or twisted road
+_WAVY_M = 0.007  # of a ring about the road's shape, beyond its noise: paving has less, and a lawn twice that
 
 
 def is_a_lane(trace: Trace) -> bool:
     s_m, t_m, cells, half_m = trace.s_m, trace.t_m, trace.cells, trace.lane.width_m / 2
     expected_m = trace.surface.height_m(s_m, t_m)
     over_m, road_m = cells.xyz_m[:, 2] - expected_m, s_m[trace.road]
-    if not len(road_m) or _is_bowed(cells.elevation[trace.road], road_m, over_m[trace.road]):
+    if not len(road_m) or not _is_paved(
+        cells.elevation[trace.road], road_m, t_m[trace.road], over_m[trace.road]
+    ):
         return False
     out_m = np.abs(t_m) - half_m
     near = np.flatnonzero(
@@ -42,14 +45,24 @@ def is_a_lane(trace: Trace) -> bool:
     return bool((spilt < np.maximum(_LEAST_CELLS, _CARRIES_ON * seen)).all())
 
 
-def _is_bowed(elevation: Floats, s_m: Floats, over_m: Floats) -> bool:
-    """From aside, each ring also runs along the lane, over its bends. Those are no bow across it."""
+def _is_paved(elevation: Floats, s_m: Floats, t_m: Floats, over_m: Floats) -> bool:
+    """Tracing keeps the cells near one surface, so some strip of any lawn fits it. But its rings undulate.
+
+    From aside, each ring also runs along the lane, over its bends. Those are no bow across it.
+    """
     ring = np.rint((elevation - elevation.min()) / SAME_RING).astype(int)
-    if _scatter_m(ring, over_m) <= _BOWED_M:
-        return False
-    if len(np.unique(ring)) <= _BENDS:
+    if _scatter_m(ring, over_m) <= _WAVY_M:
         return True
-    return _scatter_m(ring, over_m - Polynomial.fit(s_m, over_m, _BENDS)(s_m)) > _BOWED_M
+    rings = np.unique(ring)
+    bends = Polynomial.fit(s_m, over_m, _BENDS)(s_m) if len(rings) > _BENDS else 0.0
+    if min(_scatter_m(ring, over_m), _scatter_m(ring, over_m - bends)) > _BOWED_M:
+        return False
+    along = (s_m - s_m.mean()) ** np.arange(1, 1 + _BENDS * (len(rings) > _BENDS))[:, None]
+    shapes = np.column_stack([ring[:, None] == rings, t_m, t_m**2, *along])
+    left_m = over_m - shapes @ np.linalg.lstsq(shapes, over_m, rcond=None)[0]
+    order = np.lexsort((t_m, ring))
+    noise_m2 = np.diff(over_m[order])[np.diff(ring[order]) == 0].var() / 2  # it differs from cell to cell
+    return bool(left_m @ left_m / max(len(left_m) - shapes.shape[1], 1) - noise_m2 < _WAVY_M**2)
 
 
 def _scatter_m(ring: Ints, over_m: Floats) -> float:

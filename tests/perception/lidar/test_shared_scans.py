@@ -90,3 +90,12 @@ def test_a_far_down_ramp_is_announced_with_no_guessed_figure(data):
 
 def test_another_simulators_decoys_are_no_ramps(data):
     assert independent(data, "decoys.pcd") == ([], None)
+
+
+@pytest.mark.parametrize("time_s", ["1.6", "2.2", "2.8", "6.6"])
+def test_a_strip_of_real_lawn_that_fits_a_plane_is_no_lane(data, time_s):
+    folder = data / "outdoors/lane-and-lawn"
+    ramps = LidarDetector(Rig.load(folder / "rig.yaml")).detect(
+        read_scan(folder / f"lidar/{time_s}.pcd").points
+    )
+    assert all(np.hypot(*ramp.entry_m[:2]) < 12 and ramp.angle_deg > 3.5 for ramp in ramps)
