@@ -24,8 +24,8 @@ from .figures import Average, Figure
 _LEAST_SIGMAS = {
     "angle_deg": 0.15,
     "width_m": 0.06,
-    "length_m": 0.25,
-    "rise_m": 0.05,
+    "length_m": 0.3,
+    "rise_m": 0.07,
     "curvature_per_m": 0.02,
 }
 _SIGNED = ("angle_deg", "rise_m", "curvature_per_m")  # kept as from the first end; from the other, negated
