@@ -39,7 +39,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.demo: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable '.[sim]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[sim,map]'
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python

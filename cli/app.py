@@ -15,6 +15,7 @@ from .. import __version__
 _COMMANDS: list[str] = [
     "demo",
     "run",
+    "map",
     "inspect",
     "calibrate",
     "mount",

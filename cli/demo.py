@@ -4,6 +4,7 @@ from pathlib import Path
 
 import typer
 
+from .map import describe
 from .options import AsJson, OutFolder
 from .run import show
 
@@ -15,10 +16,11 @@ _CAR = {"ground_clearance_m": 0.14, "front_clearance_m": 0.2, "rear_clearance_m"
 
 
 def demo(out: OutFolder = Path("out/demo"), as_json: AsJson = False) -> None:
-    """Simulate a visit to a car park, find its ramps with all sensors, and write a report."""
-    from ..core import Rig
+    """Simulate a visit to a car park, find its ramps with all sensors, map it, and write reports."""
+    from ..core import RampSightError, Rig
     from ..core.jobs.progress import progress
     from ..datasets import simulate
+    from ..mapping import build_map
     from ..replay import run
 
     rig = Rig().updated({"vehicle": _CAR})
@@ -28,6 +30,11 @@ def demo(out: OutFolder = Path("out/demo"), as_json: AsJson = False) -> None:
         drive.write(bag, on_progress=done)
     typer.echo("Finding its ramps (the first run compiles the LiDAR's loops)", err=True)
     outcome = run(bag, out=out)
+    typer.echo("Mapping the car park", err=True)
+    try:
+        typer.echo(describe(build_map(bag, out=out / "map")), err=as_json)
+    except RampSightError as error:  # the extra may be missing, and the ramps are worth showing without it
+        typer.echo(f"No map was made. {error}", err=True)
     if not as_json:
         for true in (ramp for ramp in drive.truth.ramps if ramp.drives):
             typer.echo(

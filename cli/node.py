@@ -41,6 +41,9 @@ def node(
             metavar="FILE", help="Where the level is saved; in ~/.local/state/rampsight if not given."
         ),
     ] = None,
+    prior: Annotated[
+        Path | None, typer.Option(metavar="MAP", help="The folder from `rampsight map`, to find the car in.")
+    ] = None,
     launch_file: Annotated[
         bool, typer.Option("--launch-file", help="Print the path of the ROS 2 launch file, and stop.")
     ] = False,
@@ -67,7 +70,7 @@ def node(
 
         from ..node.ros.serving import serve
 
-        options = Options(rig, model, provider, sensors, zed, level, state_file)
+        options = Options(rig, model, provider, sensors, zed, level, state_file, prior=prior)
         serve(options, ros_args or [], is_running, stop)
     finally:
         for number, handler in before.items():

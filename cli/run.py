@@ -41,7 +41,8 @@ def run(
         ),
     ] = "kalman",
     prior: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The ramps.json of an earlier drive in this garage.")
+        Path | None,
+        typer.Option(metavar="MAP", help="The folder from `rampsight map`, or an earlier run's ramps.json."),
     ] = None,
     elevation: Annotated[
         str | None, typer.Option(metavar="npz|ply", help="Save the elevation map every 5 m and at the end.")
@@ -50,7 +51,10 @@ def run(
     mcap: Annotated[
         bool, typer.Option("--mcap", help="Write the node's topics as results.mcap, for Foxglove.")
     ] = False,
-    level: Annotated[int, typer.Option(metavar="N", help="The level that the drive begins on.")] = 0,
+    level: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The level that the drive begins on; 0, unless a map tells."),
+    ] = None,
 ) -> None:
     """Find the ramps in a recording, and write them with a report."""
     gc.set_threshold(50_000)  # imports and samples make many objects and few cycles
@@ -120,7 +124,11 @@ def _describe(mapped: MappedRamp, start_s: float) -> str:
         (ramp.rise_m, "rise {:+.2f} m"),
         (
             ramp.distance_m if was_only_seen else None,
-            "seen {:.1f} m ahead" if ramp.distance_m >= 0 else "passed",
+            "seen {:.1f} m ahead"
+            if ramp.ahead_m > abs(ramp.entry_m[1])
+            else "seen {:.1f} m away"
+            if ramp.distance_m >= 0
+            else "passed",
         ),
         (_times(drives[0], start_s) if len(drives) == 1 else None, "{}"),
         (len(drives) if len(drives) > 1 else None, "driven {} times"),

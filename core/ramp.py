@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, replace
+import cmath
+import math
+from dataclasses import dataclass, field, replace
+from operator import mul
 from typing import Any, Literal, TypeAlias
 
 from .arrays import Vector
@@ -14,6 +17,7 @@ Source: TypeAlias = Literal[Sensor, "map"]
 End: TypeAlias = Literal["foot", "crest"]  # the lower and the upper, whichever way the ramp is driven
 
 _DECIMALS = 4  # a tenth of a millimetre
+_LANE_M, _MOUTH_M = 3.0, 5.0  # a usual width; and about a car's length
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Ramp:
     """In the vehicle frame at the instant it was seen. A figure that no sensor can see yet is None."""
 
     entry_m: Vector  # middle of the line where the slope, extended, meets the floor before it
-    distance_m: float  # forward from the front bumper to the entry; negative once passed
+    distance_m: float  # straight from the middle of the front bumper to the entry; negative once over it
     direction: Direction
     heading_deg: float | None = None  # at the entry, left positive
     angle_deg: float | None = None  # between 20 % and 80 % of the rise, against that floor; uphill positive
@@ -59,11 +63,47 @@ class Ramp:
     id: int | None = None  # this and the state come from the tracker
     state: RampState = "seen"
     clearance: Clearance | None = None  # where the rig gives the car's ground clearance
+    bearing_deg: float | None = None  # of the entry from the bumper, left positive
+    route_m: float | None = None  # to the entry, along the way that the car would drive
+    centre_line_m: tuple[Vector, ...] = ()  # the middle of the lane, from the entry to as far as it is known
+    widths_m: tuple[float, ...] = ()  # at each of those points
+    grades_deg: tuple[float, ...] = ()
+    headroom_m: float | None = None  # the least free height over as much of the lane as has been seen
+    fits_under: bool | None = None  # where the rig gives the car's height
+    offset_m: float | None = None  # on the ramp: of the rear axle from the centre line, left positive
+    gaps_m: tuple[float, float] | None = None  # and the least from the car to the left and the right kerb
+
+    @property
+    def ahead_m(self) -> float:
+        """The part of `distance_m` that lies along the car; negative behind the bumper."""
+        if self.bearing_deg is None:
+            return self.distance_m
+        plan_m = math.sqrt(max(self.distance_m**2 - self.entry_m[2] ** 2, 0.0))
+        return plan_m * math.cos(math.radians(self.bearing_deg))
+
+    def from_bumper(self, bumper_m: float) -> Ramp:
+        """With the distance and the bearing that its entry has from a bumper this far ahead."""
+        offset_m, sigma = (self.entry_m[0] - bumper_m, *self.entry_m[1:]), self.sigma
+        distance_m, plan_m = math.hypot(*offset_m), complex(*offset_m[:2])
+        if sigma.entry_m and distance_m:
+            sigma = replace(sigma, distance_m=math.hypot(*map(mul, sigma.entry_m, offset_m)) / distance_m)
+        way = cmath.rect(1, math.radians(self.heading_deg or 0.0))
+        is_faced, in_lane_m = way.real > 1 / 2, plan_m / way
+        is_in_mouth = is_faced and abs(in_lane_m.imag) < (self.width_m or _LANE_M) / 2
+        if self.state == "on_ramp":  # around a helix, the entry comes to lie ahead again
+            is_over = in_lane_m.real < 0 or not is_in_mouth or distance_m > _MOUTH_M
+        else:
+            is_over = is_in_mouth and -_MOUTH_M < in_lane_m.real < 0
+        bearing_deg = math.degrees(cmath.phase(plan_m))
+        return replace(
+            self, distance_m=-distance_m if is_over else distance_m, bearing_deg=bearing_deg, sigma=sigma
+        )
 
     def to_json(self) -> dict[str, Any]:
-        content = asdict(replace(self, outline_m=()))
+        content = {"id": self.id, **vars(self), "sigma": vars(self.sigma)}
+        content["clearance"] = self.clearance and vars(self.clearance)
         del content["outline_m"]
-        return rounded({"id": content.pop("id"), **content})
+        return rounded(content)
 
 
 def rounded(content: Any) -> Any:

@@ -46,6 +46,7 @@ class MappedRamp:
     odom_exit_m: Vector | None = None  # the entry of whoever comes the other way; None until it is known
     odom_exit_heading_deg: float | None = None  # of a car that leaves the ramp there
     drives: tuple[RampDrive, ...] = ()  # every time the car was on it; `entered_s` is of the first
+    odom_centre_line_m: tuple[Vector, ...] = ()  # the ramp's `centre_line_m`
 
     def to_json(self) -> dict[str, Any]:
         place = {key: value for key, value in vars(self).items() if key != "ramp"}

@@ -60,6 +60,7 @@ class Vehicle(Settings):
     wheelbase_m: PositiveFloat = 2.63
     track_m: PositiveFloat = 1.52
     front_m: NonNegativeFloat = 3.53  # rear axle to front bumper
+    height_m: PositiveFloat | None = None  # with all that is on its roof; None: headroom is not judged
     squat_deg_per_mps2: NonNegativeFloat = 0.3  # how far the nose rises as the car speeds up
     squats_on_slopes: bool | None = None  # whether gravity does that too; None: not until the LiDAR shows it
     ground_clearance_m: PositiveFloat | None = None  # between the axles; None: scraping is not judged

@@ -12,6 +12,7 @@ from .recordings.writing import write_bag, write_folder
 
 if TYPE_CHECKING:
     from .simulation.drive import simulate
+from .site_maps import read_prior
 
 __all__ = [
     "Recording",
@@ -20,6 +21,7 @@ __all__ = [
     "read_image",
     "read_intrinsics",
     "read_point_fields",
+    "read_prior",
     "read_scan",
     "simulate",
     "write_bag",

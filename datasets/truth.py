@@ -119,7 +119,7 @@ class SurveyedRamp(Settings):
             curvature_per_m=self.curvature_per_m,
             outline_m=tuple(map(as_vector, outline_m)),
             id=number,
-        )
+        ).from_bumper(front_m)
 
 
 class Survey(Settings):

@@ -16,8 +16,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
-from ..core import Estimate, Image, Measurement, Rig
+from ..core import Estimate, Image, Measurement, RampMap, Rig
+from ..core.arrays import Floats
 from ..core.measurements import Sensor
+from ..core.site_map import SiteMap
 from ..perception import Pipeline, Segmentation, Segmenter
 from ..perception.health.timeline import SILENT_S
 from ..perception.scales import PICTURE_EVERY_S
@@ -61,11 +63,12 @@ class Engine:
         levels: Levels,
         listener: Listener,
         clock: Callable[[], float] = time.monotonic,
+        prior: SiteMap | RampMap | None = None,
     ) -> None:
         self._sensors, self._segmenter, self._levels = sensors, segmenter, levels
-        self._listener, self._clock = listener, clock
+        self._listener, self._clock, self._prior = listener, clock, prior
         self.rig = self._fused_rig = rig  # any thread may replace `rig`
-        self._pipeline = Pipeline(rig, sensors=sensors, start=levels.now)
+        self._pipeline = Pipeline(rig, sensors=sensors, prior=prior, start=levels.now)
         self._samples: deque[Read] = deque(maxlen=_SAMPLES)
         self._scans: deque[tuple[Read, float]] = deque(maxlen=_SCANS)
         self._pictures: deque[Read] = deque(maxlen=1)
@@ -118,6 +121,9 @@ class Engine:
 
     def set_level(self, level: int) -> None:
         self._orders.append(partial(self._set_level, level))
+
+    def set_path(self, points_m: Floats | None, stamp_s: float) -> None:
+        self._orders.append(lambda: self._pipeline.set_path(points_m, stamp_s))
 
     def pass_gate(self, entering: bool) -> None:
         self._orders.append(lambda: self._pipeline.pass_gate(entering=entering))
@@ -181,7 +187,7 @@ class Engine:
         if rig.model_dump(exclude={"camera"}) == before.model_dump(exclude={"camera"}):
             self._pipeline.set_camera(rig.camera)
         else:
-            self._pipeline = Pipeline(rig, sensors=self._sensors, start=self._levels.now)
+            self._pipeline = Pipeline(rig, sensors=self._sensors, prior=self._prior, start=self._levels.now)
 
     def _push(
         self, measurement: Measurement, mask: Segmentation | None = None, arrived_s: float | None = None

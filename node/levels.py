@@ -32,9 +32,14 @@ class _Stored(Settings):
 
 
 class Levels:
-    """`now` is what the next pipeline starts from. A `level` that is given replaces the stored one."""
+    """`now` is what the next pipeline starts from. A `level` that is given replaces the stored one.
 
-    def __init__(self, state_file: Path | None = None, level: int | None = None) -> None:
+    With neither, the count starts at 0, unless it `has_map` whose numbers it must find.
+    """
+
+    def __init__(
+        self, state_file: Path | None = None, level: int | None = None, *, has_map: bool = False
+    ) -> None:
         self._file = StateFile(state_file)
         stored = self._file.load(_parse)
         if level is not None:
@@ -42,7 +47,11 @@ class Levels:
         else:
             self.keep(
                 stored
-                or (Whereabouts(height_m=None, level_confidence=0.0) if self._file.is_lost else Whereabouts())
+                or (
+                    Whereabouts(height_m=None, level_confidence=0.0)
+                    if self._file.is_lost or has_map
+                    else Whereabouts()
+                )
             )
 
     @property

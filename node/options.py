@@ -12,7 +12,7 @@ from ..core.measurements import SENSORS, Sensor
 
 LAUNCH_FILE = Path(__file__).with_name("launch") / "rampsight.launch.py"
 
-_ROS_MODULES = ("rclpy", "diagnostic_msgs.msg", "sensor_msgs.msg", "visualization_msgs.msg")
+_ROS_MODULES = ("rclpy", "diagnostic_msgs.msg", "nav_msgs.msg", "sensor_msgs.msg", "visualization_msgs.msg")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Options:
     level: int | None = None  # None: where the last run ended
     state_file: Path | None = None
     frame: str | None = None  # of the outputs; None: the one that the transforms start from
+    prior: Path | None = None
 
 
 def remapped_names(ros_args: Sequence[str]) -> set[str]:

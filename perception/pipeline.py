@@ -5,18 +5,26 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..core.arrays import Floats
-from ..core.estimate import Estimate, State
+from ..core.estimate import Estimate, Fix, State
 from ..core.measurements import SENSORS, Image, Measurement, Scan, Sensor
 from ..core.pose import Pose
+from ..core.ramp import Ramp
 from ..core.ramp_map import RampMap
 from ..core.rig import CameraMount, Rig
+from ..core.site_map import SiteMap
 from ..core.whereabouts import Whereabouts
 from ..models.cells import Horizon
 from .camera.detector import CameraDetector
 from .camera.pairing import Exposure, Pairing, horizon_of
 from .camera.segmenter import Segmentation, Segmenter
+from .corridor.corridors import Corridors
+from .corridor.route import routed
 from .lidar import LidarDetector
+from .localising.placing import Placing
 from .motion.odometry import OdometryPose
 from .motion.output import Motion
 from .scanning import Scanning
@@ -34,7 +42,7 @@ class Pipeline:
     """Fuses whichever of `sensors` deliver, and ignores any other. Not thread-safe.
 
     `grade_method` is "kalman", or one of the references in `GRADE_METHODS`.
-    `prior` is the `ramp_map()` of an earlier drive through the same garage.
+    `prior` is a map of the car park, from `read_prior`; or the `ramp_map()` of an earlier drive through it.
     `start` is the `whereabouts` of the pipeline before this one, or `Whereabouts(level)`.
     The two detectors stand in for those that are made from the rig.
     """
@@ -46,7 +54,7 @@ class Pipeline:
         sensors: Collection[Sensor] = SENSORS,
         segmenter: Segmenter | None = None,
         grade_method: str = "kalman",
-        prior: RampMap | None = None,
+        prior: SiteMap | RampMap | None = None,
         start: Whereabouts | None = None,
         lidar_detector: LidarDetector | None = None,
         camera_detector: CameraDetector | None = None,
@@ -58,7 +66,11 @@ class Pipeline:
         self._detector = lidar_detector or LidarDetector(rig)
         self._scanning, self._terrain = Scanning(rig, self._detector), Terrain(rig)
         self._pairing = self._paired(camera_detector or CameraDetector(rig))
-        self._visit = Visit(rig, self._ego, prior, start)
+        site = prior if isinstance(prior, SiteMap) and "lidar" in sensors else None
+        start = start or Whereabouts(level_confidence=float(not isinstance(prior, SiteMap)))
+        self._visit = Visit(rig, self._ego, prior if isinstance(prior, RampMap) else None, start)
+        self._placing = site and Placing(site, rig, self._ego, self._visit)
+        self._corridors, self._path_m = Corridors(rig), None  # the planner's path is kept in the odom frame
         self._searched: OdometryPose | None = None  # at the latest scan that was
         self._steps = 0  # of the filter, that the visit has followed
         self.segmentation: Segmentation | None = None  # of the latest image
@@ -142,24 +154,38 @@ class Pipeline:
     def estimate(self, time_s: float) -> Estimate:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
         now_s, visit = self._health.time_of(time_s), self._visit
-        pose = self._ego.odometry.at(now_s)
-        ramps = visit.ramps(pose)
+        pose, motion = self._ego.odometry.at(now_s), self._ego.motion_at(now_s)
+        odom_pose = Fix(pose.odom_from_vehicle, self._ego.odometry.covariance)
+        ramps = [self._corridors.described(ramp, pose) for ramp in self._ramps(pose)]
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
             time_s=time_s,
             state="on_ramp" if visit.tracker.drive else state,
             level=visit.floor.level,
             height_m=visit.floor.height_m,
-            grade_deg=self._ego.motion_at(now_s).grade_deg,
+            grade_deg=motion.grade_deg,
             health=self._health.at(now_s),
             ramps=tuple(map(self._terrain.with_clearance, ramps)),
             odom_from_vehicle=pose.odom_from_vehicle,
             surroundings=visit.belief.surroundings,
             level_confidence=visit.level_confidence,
+            odom_pose=None if None in (motion.speed_mps, motion.yaw_rate_rps) else odom_pose,
+            map_pose=self._placing and self._placing.fix(pose),
         )
 
+    def time_of(self, stamp_s: float) -> float:
+        """A recent stamp of the latest measurement's sensor, on the common clock, which never jumps."""
+        return self._health.time_of(stamp_s)
+
+    def set_path(self, points_m: ArrayLike | None, stamp_s: float) -> None:
+        """The planner's path (N, 3), in the vehicle frame at this recent instant. `route_m` follows it."""
+        points_m = np.reshape([] if points_m is None else points_m, (-1, 3))
+        is_path = len(points_m) > 1 and np.isfinite(points_m).all()
+        pose = self._ego.odometry.at(self.time_of(stamp_s))
+        self._path_m = pose.odom_from_vehicle.apply(points_m) if is_path else None
+
     def set_level(self, level: int) -> None:
-        """Say which level the car is on, or came from if it is on a ramp. The map is renumbered."""
+        """Say which level the car is on, or came from if it is on a ramp. Its ramps are renumbered."""
         self._visit.set_level(level)
 
     def pass_gate(self, *, entering: bool = True) -> None:
@@ -182,11 +208,16 @@ class Pipeline:
     def ramp_map(self) -> RampMap:
         """Each ramp so far, once, with its best figures."""
         ramps = self._health.restamped(self._visit.ramp_map()).ramps
-        return RampMap(tuple(replace(each, ramp=self._terrain.with_clearance(each.ramp)) for each in ramps))
+        ramps = (replace(each, ramp=self._terrain.with_clearance(each.ramp)) for each in ramps)
+        return RampMap(tuple(map(self._corridors.mapped, ramps)))
 
     def wheel_profiles(self, reach_m: float = 15.0) -> WheelProfiles | None:
         """The road ahead of each wheel at the latest scan, if the steering is held."""
         return self._terrain.wheel_profiles(reach_m)
+
+    def _ramps(self, pose: OdometryPose) -> tuple[Ramp, ...]:
+        path_m = None if self._path_m is None else pose.odom_from_vehicle.inverse().apply(self._path_m)
+        return routed(self._visit.ramps(pose), self._faults.rig, path_m)
 
     def _paired(self, detector: CameraDetector) -> Pairing:
         return Pairing(detector, self._ego.odometry, has_lidar="lidar" in self._sensing.sensors)
@@ -263,5 +294,8 @@ class Pipeline:
         motion = self._ego.motion_at(scan.time_s)
         self._terrain.add(points, vehicle_from_lidar, self._ego.odometry, scan.time_s, motion)
         self._terrain.survey(lambda: self._visit.ramps(pose), pose)
+        self._corridors.add_scan(points, vehicle_from_lidar, pose, lambda: self._ramps(pose))
+        if self._placing:
+            self._placing.add_scan(points, vehicle_from_lidar, pose)
         if seen := self._pairing.add_scan(pose, points, vehicle_from_lidar):
             self._visit.see("camera", *seen)

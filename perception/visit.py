@@ -1,7 +1,7 @@
 """The car's way through a car park: joins the slopes that it drives to the tracked ramps and to the level."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ..core.arrays import Floats
@@ -58,6 +58,13 @@ class Visit:
         """On a road, or out of the gate before the belief has followed."""
         is_at_gate = self.belief.gate_level == self.belief.best.level and not self.tracker.drive
         return self.belief.surroundings == "road" or (is_at_gate and self._overhead.is_under_sky)
+
+    @property
+    def is_on_floor(self) -> bool:
+        """Of a car park, with every climb so far counted."""
+        return (
+            not (self.is_sloped or self._measured or self._announced) and self.belief.surroundings != "road"
+        )
 
     @property
     def floor(self) -> Hypothesis:
@@ -122,6 +129,10 @@ class Visit:
     def set_level(self, level: int) -> None:
         self.belief.set_level(level + self.belief.best.level - self.floor.level)
         self._announced = self._announced and self._announced.renumbered(level - self.floor.level)
+        self.tracker.levels = self.belief.best.levels
+
+    def observe_level(self, levels: Mapping[int, float]) -> None:
+        self.belief.observe(levels)
         self.tracker.levels = self.belief.best.levels
 
     def pass_gate(self, *, entering: bool) -> None:

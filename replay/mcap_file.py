@@ -21,14 +21,14 @@ from ..perception import Pipeline
 from ..reports.ros.events import LevelChange
 from ..reports.ros.message import Message, stamp
 from ..reports.ros.status import sensor_status
-from ..reports.ros.topics import TOPICS, Topic, Topics, diagnostic, transforms
+from ..reports.ros.topics import ODOM_FRAME, TOPICS, Topic, Topics, diagnostic, transforms
 from .steps import Step
 
 MCAP, LAYOUT = "results.mcap", "foxglove-layout.json"
 MCAP_VERSION = 1
 
 _NODE, _FRAME = "rampsight", "base_link"
-_ODOM = "rampsight_odom"  # a child of the car, which may have a parent in the recording's own transforms
+_ODOM = ODOM_FRAME  # a child of the car, which may have a parent in the recording's own transforms
 _TOPICS = TOPICS | {
     "/tf": Topic("tf2_msgs/msg/TFMessage", 100),
     "/tf_static": Topic("tf2_msgs/msg/TFMessage", 1, is_latched=True),

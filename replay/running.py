@@ -15,7 +15,7 @@ from ..core.io.results import result_folder
 from ..core.measurements import SENSORS, sensors_named
 from ..core.ramp import rounded
 from ..core.ramp_map import RampMap
-from ..datasets import Recording, open_recording
+from ..datasets import Recording, open_recording, read_prior
 from ..perception import Pipeline, Segmenter
 from ..reports.drive.log import DriveLog, Ground
 from .compiling import compile_ahead
@@ -73,13 +73,13 @@ def run(
     prior: AnyPath | None = None,
     elevation: str | None = None,
     mcap: bool = False,
-    level: int = 0,
+    level: int | None = None,
 ) -> Run:
     """`rampsight run`: find the ramps in a recording, and write them with a report.
 
     It first looks ahead for wrong units, axes and signs. Without `look_ahead` it knows what the car knew.
     `out` is `out/<the recording's name>` unless given. If the run fails, that folder stays as it was.
-    `level` is the one that the drive begins on.
+    `level` is the one that the drive begins on: by default 0, or with a map as `prior`, not known.
     """
     recording = open_recording(Path(path), as_path(rig), sensors_named(use), look_ahead=look_ahead)
     out = Path(out or Path("out", recording.name))
@@ -100,7 +100,7 @@ def run(
     has_masks = has_camera and (masks or is_lone_image)
     log = DriveLog(recording.rig, recording.start_s, is_for_report=report)
     settings = _settings(recording, segmenter, grade_method) | ({"prior": str(prior)} if prior else {})
-    settings |= {"level": str(level)} if level else {}
+    settings |= {"level": str(level)} if level is not None else {}
     settings |= {} if look_ahead else {"look_ahead": "no"}
     has_profile = has_lidar and "wheels" in recording.sensors
     outputs = {"with_masks": has_masks, "with_profile": has_profile, "with_report": report}
@@ -111,8 +111,8 @@ def run(
             sensors=recording.sensors,
             segmenter=segmenter,
             grade_method=grade_method,
-            prior=RampMap.load(Path(prior)) if prior else None,  # under the lock, as it may lie in `out`
-            start=Whereabouts(level),
+            prior=read_prior(prior) if prior else None,  # under the lock, as it may lie in `out`
+            start=None if level is None else Whereabouts(level),
         )
         results = ResultWriter(
             folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None

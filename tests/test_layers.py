@@ -15,7 +15,7 @@ ROWS = [
     {"datasets", "models", "reports"},
     {"perception"},
     {"replay", "calibration", "vehicle"},
-    {"node", "evaluation", "training", "export"},
+    {"node", "evaluation", "training", "export", "mapping"},
     {"cli"},
 ]
 ROW_OF = {folder: row for row, folders in enumerate(ROWS) for folder in folders}

@@ -35,6 +35,7 @@ from .visits.visit import Visit
 
 _HEADROOM_M = 2.05  # or, for a taller car, this much over its highest sensor:
 _OVER_SENSOR_M = 0.15
+_BY_THE_EDGE_M = 0.3
 _RETURNS_S = 0.45  # the truth keeps the returns on each ramp about twice a second
 
 
@@ -123,6 +124,14 @@ class SimulatedDrive:
         plan_from_vehicle = self._motion.pose_at(time_s)
         hits = self._scene.cast(plan_from_vehicle.apply(points_m), -plan_from_vehicle.rotation[:, 2])
         return np.where(hits.faces[:, None] >= 0, plan_from_vehicle.inverse().apply(hits.points_m), np.nan)
+
+    def headroom_m(self, index: int) -> float:
+        """The least free height over this ramp of the truth, away from its edges; infinite under the sky."""
+        lane = self._layout.ramps[index]
+        across_m = np.linspace(-1, 1, 150) * (lane.width_m / 2 - _BY_THE_EDGE_M)
+        road_m = lane.points(np.arange(*lane.profile.span_m, 0.04)[:, None], across_m).reshape(-1, 3)
+        hits = self._scene.cast(road_m + np.array([0, 0, _HEADROOM_M / 2]), np.array([0.0, 0.0, 1.0]))
+        return float((hits.points_m - road_m)[hits.faces >= 0, 2].min(initial=np.inf))
 
     def write(
         self,

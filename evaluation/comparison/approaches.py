@@ -38,7 +38,7 @@ class Approaches:
     def _score(self, method: str, entered: Target) -> None:
         """By now the bumper is past the entry, by the ramp's negative distance."""
         listed_at_m = self._listed_at_m.get((method, entered.ramp.id), self._path_m)
-        warning_m = max(self._path_m - listed_at_m + min(entered.ramp.distance_m, 0), 0)
+        warning_m = max(self._path_m - listed_at_m + min(entered.ramp.ahead_m, 0), 0)
         values = {
             "taken": 1,
             "announced": warning_m > 0,

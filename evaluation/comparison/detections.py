@@ -100,7 +100,7 @@ class DetectionTally:
         now_from_then = world_from_vehicle.inverse() @ then
         entries_m = [as_vector(now_from_then.apply(ramp.entry_m)) for ramp in answer.ramps]
         return [
-            replace(ramp, entry_m=entry_m, distance_m=ramp.distance_m + entry_m[0] - ramp.entry_m[0])
+            replace(ramp, entry_m=entry_m).from_bumper(ramp.entry_m[0] - ramp.ahead_m)
             for ramp, entry_m in zip(answer.ramps, entries_m, strict=True)
         ]
 

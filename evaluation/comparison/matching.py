@@ -54,7 +54,9 @@ class Verdict:
         names = ["angle_deg", "width_m", "length_m"]
         errors: dict[str, float] = {}
         if self.band in BANDS:
-            names += ["distance_m", "heading_deg"]
+            names += ["heading_deg"]
+            errors["distance_rmse_m"] = self.found.ahead_m - self.true.ahead_m
+            errors["side_rmse_m"] = self.found.entry_m[1] - self.true.entry_m[1]
             tenth_m = max(0.1 * range_m(self.true), _LEAST_TENTH_M)
             errors["entry_rmse_m"] = math.dist(self.found.entry_m[:2], self.true.entry_m[:2])
             errors["within_tenth"] = errors["entry_rmse_m"] <= tenth_m
@@ -128,7 +130,7 @@ def pair_up(found: Sequence[Ramp], targets: Sequence[Target]) -> dict[int, int]:
 
 def range_m(ramp: Ramp) -> float:
     """From the bumper to the entry, in a straight line."""
-    return math.hypot(ramp.distance_m, ramp.entry_m[1])
+    return math.hypot(ramp.ahead_m, ramp.entry_m[1])
 
 
 def _is_in_sight(ramp: Ramp, returns: int | None) -> bool:
@@ -147,10 +149,8 @@ def _is_ahead(ramp: Ramp) -> bool:
 
 def _band_of(ramp: Ramp) -> str | None:
     """By the distance from the bumper: forwards for a ramp ahead, and in a straight line for any other."""
-    is_at_bumper = (
-        ramp.distance_m < 0 < ramp.entry_m[0] and abs(ramp.entry_m[1]) < (ramp.width_m or _GATE_M) / 2
-    )
-    return band_at(ramp.distance_m if _is_ahead(ramp) or is_at_bumper else range_m(ramp))
+    is_at_bumper = ramp.ahead_m < 0 < ramp.entry_m[0] and abs(ramp.entry_m[1]) < (ramp.width_m or _GATE_M) / 2
+    return band_at(ramp.ahead_m if _is_ahead(ramp) or is_at_bumper else range_m(ramp))
 
 
 def _mismatch(found: Ramp, target: Target) -> float:

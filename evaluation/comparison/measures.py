@@ -44,6 +44,7 @@ MEASURES = {
     "within_tenth": Measure("Entry within 10 %", "%", "mean", 1, 0.03),
     "entry_rmse_m": Measure("Entry RMSE", "m", "rms", -1, 0.1),
     "distance_rmse_m": Measure("Distance RMSE", "m", "rms", -1, 0.1),
+    "side_rmse_m": Measure("Sideways RMSE", "m", "rms", -1, 0.1),
     "heading_rmse_deg": Measure("Heading RMSE", "°", "rms", -1, 1.0),
     "angle_rmse_deg": Measure("Angle RMSE", "°", "rms", -1, 0.2),
     "width_rmse_m": Measure("Width RMSE", "m", "rms", -1, 0.1),

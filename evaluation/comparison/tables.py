@@ -13,7 +13,7 @@ from .summary import Duel, Summary
 TONES: dict[str, Tone] = {"better": "good", "same": "plain", "worse": "bad"}
 
 _COUNTS = ("frames", "true_positives", "false_positives", "misses")
-_ERRORS = ("distance_rmse_m", "angle_rmse_deg", "width_rmse_m", "length_rmse_m")
+_ERRORS = ("distance_rmse_m", "side_rmse_m", "angle_rmse_deg", "width_rmse_m", "length_rmse_m")
 _HEADLINE = ("frames", "found", "within_tenth", "entry_rmse_m", *_ERRORS[:3])
 _GETS = (
     *((ALL, measure) for measure in ("taken", "announced", "visit_listed_up_m", "visit_listed_down_m")),

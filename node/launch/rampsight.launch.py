@@ -17,6 +17,7 @@ PARAMETERS = {
     "use": "The sensors that the car has: some of lidar,camera,imu,wheels",
     "zed": "true: read the camera and the IMU through the ZED SDK",
     "state_file": "Where the level is saved",
+    "prior": "The folder from rampsight map",
     "frame": "The frame_id of the outputs",
 }
 TOPICS = ("points", "image", "camera_info", "imu", "wheels")  # one that is left as it is, is found by type

@@ -66,7 +66,7 @@ class Outputs:
 def as_ros(value: Any) -> Any:
     if isinstance(value, Message):
         return _type(value.kind)(**{name: as_ros(each) for name, each in value.fields.items()})
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and value.dtype == np.uint8:
         return array("B", value.tobytes())  # of any other type, rclpy checks each byte
     return [as_ros(each) for each in value] if isinstance(value, list) else value
 

@@ -34,6 +34,7 @@ _PARAMETERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "zed": (_switch, "true or false"),
     "level": (lambda value: int(str(value)), "a whole number"),
     "state_file": (Path, "the path where the level is saved"),
+    "prior": (Path, "the path of a map's folder, or of a ramps.json"),
     "frame": (str, "the frame_id of the outputs"),
 }
 

@@ -19,6 +19,8 @@ from std_msgs.msg import Bool, Int32
 from ...core import Image, InputError, Measurement
 from ...core.errors import command
 from ...core.measurements import Sensor
+from ...core.site_map import SiteMap
+from ...datasets import read_prior
 from ...datasets.recordings.pictures import upright
 from ...datasets.recordings.rigs import RigOverrides
 from ...datasets.recordings.zed import ZED_SENSORS, load_sdk
@@ -33,6 +35,7 @@ from ..zed_feed import ZedFeed
 from .inputs import Inputs
 from .outputs import Outputs
 from .parameters import with_parameters
+from .planner import Planner
 from .reporting import Reporter
 
 _POLL_S = 0.004  # the longest that a message waits to be taken
@@ -57,7 +60,8 @@ def serve(
         segmenter = Segmenter(options.model, options.provider) if "camera" in options.use else None
         state_file = options.state_file or default_state_file(node.get_fully_qualified_name())
         running.enter_context(one_node(state_file))
-        levels = Levels(state_file, options.level)
+        prior = read_prior(options.prior) if options.prior else None
+        levels = Levels(state_file, options.level, has_map=isinstance(prior, SiteMap))
         log.info(f"Warming up on level {levels.now.level}, which is saved in {state_file}")
         if levels.problem:
             log.warning(f"The state file {levels.problem}.")
@@ -69,7 +73,9 @@ def serve(
         outputs = Outputs(node)
         is_simulated = node.get_parameter("use_sim_time").value
         clock = (lambda: node.get_clock().now().nanoseconds / 1e9) if is_simulated else time.monotonic
-        engine = running.enter_context(Engine(live_rig.rig(), options.use, segmenter, levels, outputs, clock))
+        engine = running.enter_context(
+            Engine(live_rig.rig(), options.use, segmenter, levels, outputs, clock, prior)
+        )
         zed = ZedFeed(options.use, partial(_submit_upright, engine)) if options.zed else None
         if zed:
             live_rig.base = zed.zed.rig(overrides)
@@ -79,6 +85,7 @@ def serve(
         inputs = Inputs(node, through_ros, live_rig, engine, ros_args)
         node.create_subscription(Int32, "~/set_level", lambda message: engine.set_level(message.data), 10)
         node.create_subscription(Bool, "~/gate", lambda message: engine.pass_gate(message.data), 10)
+        planner = Planner(node, engine)
         facts = {"provider": segmenter.provider, "model": segmenter.path} if segmenter else {}
         reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, live_rig, zed), facts)
         outputs.publish_levels(levels.now)
@@ -89,6 +96,7 @@ def serve(
         while not stop.is_set():
             if time.monotonic() - discovered_s > _DISCOVER_S:
                 inputs.discover()
+                planner.tend(outputs.frame)
                 engine.shows_masks = outputs.are_masks_heard
                 outputs.frame, discovered_s = options.frame or live_rig.vehicle_frame, time.monotonic()
             inputs.poll()

@@ -74,6 +74,7 @@ class CameraDetector:
             doubts.append(NO_RIG)
         if segmentation.probability.max() > segmentation.threshold:
             self._doubts[UNSURE if ramps else doubts[0] if doubts else NO_ENTRY] += 1
+        ramps = [ramp.from_bumper(self._rig.bumper_m) for ramp in ramps]
         return sorted(ramps, key=lambda ramp: ramp.distance_m)
 
     def lift(self, segmentation: Segmentation, scan: Projection | None) -> list[Ramp]:

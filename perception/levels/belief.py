@@ -7,6 +7,7 @@ hypotheses. So what comes after a slope, such as a ceiling, still decides whethe
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -66,6 +67,14 @@ class LevelBelief:
     @property
     def gate_level(self) -> int | None:
         return None if self._gate_stay is None else self.best.levels[self._gate_stay]
+
+    @property
+    def by_level(self) -> dict[int, float] | None:
+        """The probability of each level; None while the floors' numbers are not known."""
+        levels: dict[int, float] = defaultdict(float)
+        for weight, each in zip(self._weights.sum(axis=1).tolist(), self._hypotheses, strict=True):
+            levels[each.level] += weight
+        return levels if self._numbering > SURE else None
 
     def changed(self, stay: int) -> float:
         """The probability that the climb before this stay led to another level."""
@@ -136,6 +145,21 @@ class LevelBelief:
         """The floors keep their heights, under their new numbers."""
         best, self._numbering = self.best, 1.0
         self._regroup([(self._weights.sum(axis=0), best.renumbered(level - best.level))])
+
+    def observe(self, levels: Mapping[int, float]) -> None:
+        """A map's probabilities of the levels, which hold this belief as their prior (Jeffrey's rule).
+
+        A level that no hypothesis has is the best one's floor under another number.
+        """
+        branches, best, self._numbering = [], self.best, 1.0
+        for level, probability in levels.items():
+            own = [
+                each for each in zip(self._weights, self._hypotheses, strict=True) if each[1].level == level
+            ]
+            own = own or [(self._weights.sum(axis=0), best.renumbered(level - best.level))]
+            share = probability / sum(weights.sum() for weights, _ in own)
+            branches += [(share * weights, each) for weights, each in own]
+        self._regroup(branches)
 
     def pass_gate(self, *, entering: bool) -> None:
         weights, self._weights = self._weights.sum(axis=1), np.zeros_like(self._weights)

@@ -109,7 +109,9 @@ class LidarDetector:
         if not found:
             return []
         vehicle_from_floor = scan.vehicle_from_spin @ cells.frame_from_lidar.inverse()
-        return [each.as_ramp(vehicle_from_floor, self._bumper_m) for each in found]
+        return [
+            each.as_ramp(vehicle_from_floor, self._bumper_m).from_bumper(self._bumper_m) for each in found
+        ]
 
     def _admits(self, detection: Detection) -> bool:
         """Within the rig's limits, as far as the scan can tell."""

@@ -20,6 +20,7 @@ from .state import (
     MOTION,
     PATH,
     PITCH,
+    POSE,
     SIZE,
     VELOCITY,
     YAW,
@@ -68,6 +69,14 @@ class Odometry:
         (xx, _, xa), (_, yy, ya), (_, _, aa) = self._whole.tolist()
         carried_m2 = xx + yy + 2 * (x_m * ya - y_m * xa) + (x_m**2 + y_m**2) * aa
         return math.sqrt(carried_m2 + p.item(X, X) + p.item(Y, Y))
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the latest pose against the first: x, y, z, roll, pitch and yaw."""
+        x_m, y_m = (self._kalman.x[:2] - self._fixed[:2]).tolist()
+        carried = np.zeros((6, 3))
+        carried[[X, Y, YAW]] = [[1.0, 0.0, -y_m], [0.0, 1.0, x_m], [0.0, 0.0, 1.0]]
+        return carried @ self._whole @ carried.T + self._kalman.covariance[POSE, POSE]
 
     def at(self, time_s: float) -> OdometryPose:
         x, p = self._kalman.x, self._kalman.covariance

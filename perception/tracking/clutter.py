@@ -68,4 +68,4 @@ def _outdoor_cues(ramp: Ramp, setting: Setting | None) -> float:
     is_hidden = ramp.angle_deg is None and ramp.width_m is None  # it would take a ceiling to show it
     if (is_gentle and is_wide) or is_beside or not is_built:
         return -2 * CERTAIN
-    return _RARE * ((is_gentle and sees_sky) + is_hidden + (ramp.distance_m > _TOLD_APART_M))
+    return _RARE * ((is_gentle and sees_sky) + is_hidden + (ramp.ahead_m > _TOLD_APART_M))

@@ -62,7 +62,7 @@ class Existence:
         self.weigh(sensor, max(before - _FRAME / 2, min(before, least)))
         self._unchecked = None if sensor == self._unchecked or hidden < 1 else self._unchecked
 
-    def weigh(self, kind: Literal[Sensor, "ground", "drive", "road"], log_ratio: float) -> None:
+    def weigh(self, kind: Literal[Sensor, "ground", "drive", "road", "map"], log_ratio: float) -> None:
         """It replaces the earlier evidence of its kind. A ramp under the car is listed from even odds on."""
         self._evidence[kind] = log_ratio
         self.probability = probability_of(sum(self._evidence.values()))

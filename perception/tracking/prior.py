@@ -9,16 +9,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.arrays import Vector
+from ...core.estimate import SURE
 from ...core.pose import Pose, as_vector
 from ...core.ramp import Direction, Ramp
 from ...core.ramp_map import MappedRamp, RampMap
 from ..motion.odometry import OdometryPose
 from .end import End, Place
-from .existence import Existence
+from .existence import Existence, log_odds_of
 from .figures import OUTLIER_SIGMAS
 from .track import Track
 
 _SURE_HEADING_DEG = 2.0  # a vaguer one would swing the far ramps further than dead reckoning does
+_SAME_END_M = (3.0, 0.7)  # in plan, and in height
 
 
 class Prior:
@@ -26,6 +28,7 @@ class Prior:
         self._odom_from_map, self._ground = Pose(), Place(len(levels) - 1, -levels[-1])  # the map's level 0
         self._awaited = {self._expect(mapped, OdometryPose(0.0)): mapped for mapped in ramps.ramps}
         self._is_anchored = False
+        self._laid: dict[int, Track] = {}  # by their index in a map that a localiser places
 
     @property
     def tracks(self) -> list[Track]:
@@ -36,6 +39,32 @@ class Prior:
     def unplaced(self) -> list[Track]:
         """Until the map is placed, a ramp that is missed may only be somewhere else."""
         return [] if self._is_anchored else self.tracks
+
+    def lay(
+        self,
+        ramps: RampMap,
+        odom_from_map: Pose | None,
+        levels: Sequence[int],
+        tracks: list[Track],
+        pose: OdometryPose,
+    ) -> list[Track]:
+        """The tracks, with each ramp of a placed map that no sensor has met. `levels` are in its numbers."""
+        unmet = {index: track for index, track in self._laid.items() if not track.sources}
+        others = [track for track in tracks if track not in unmet.values()]
+        if odom_from_map is None:
+            return others
+        self._odom_from_map, self._ground = odom_from_map, Place(len(levels) - 1, -levels[-1])
+        met = [end for track in others if track.existence.is_listed for end in track.ends]
+        for index, mapped in enumerate(ramps.ramps):
+            if abs(mapped.level - levels[-1]) > 1 and mapped.exit_level != levels[-1]:
+                continue
+            track = self._expect(mapped, pose)
+            if not any(_is_same(end, other) for end in track.ends for other in met):
+                self._laid[index], ends = unmet.get(index, track), track.ends
+                self._laid[index].ends, self._laid[index].existence = ends, Existence(is_confirmed=True)
+                self._laid[index].existence.weigh("map", log_odds_of(mapped.ramp.confidence * SURE))
+                others.append(self._laid[index])
+        return others
 
     def recognise(self, track: Track, tracks: list[Track], pose: OdometryPose) -> list[Track]:
         """After news of a sure track: the tracks, with the map's moved if that news has placed it."""
@@ -101,3 +130,12 @@ class Prior:
             back = "down" if mapped.ramp.direction == "up" else "up"
             ends.append(end(mapped.odom_exit_m, back_deg, back, mapped.exit_level))
         return ends
+
+
+def _is_same(one: End, other: End) -> bool:
+    *plan_m, z_m = (one.entry_m - other.entry_m).tolist()
+    return (
+        one.direction == other.direction
+        and math.hypot(*plan_m) < _SAME_END_M[0]
+        and abs(z_m) < _SAME_END_M[1]
+    )

@@ -5,7 +5,6 @@ from ...core.ramp import Ramp
 
 NEAR_M = (6.0, 15.0)  # from the bumper, a LiDAR finds any ramp within the first, an up-ramp within the second
 
-_APPROACH_M = 20.0
 _LANE_M, _MAX_HEADING_DEG = 2.0, 60.0  # half the width of what counts as ahead, at the car
 _HIDDEN = 0.04  # that something hides a ramp in plain view, or one that was in view a moment ago
 
@@ -13,10 +12,6 @@ _HIDDEN = 0.04  # that something hides a ramp in plain view, or one that was in 
 def is_ahead(ramp: Ramp) -> bool:
     x_m, y_m, _ = ramp.entry_m
     return x_m > 0 and abs(y_m) < _LANE_M + x_m / 2 and abs(ramp.heading_deg or 0.0) < _MAX_HEADING_DEG
-
-
-def is_approached(ramp: Ramp) -> bool:
-    return is_ahead(ramp) and ramp.distance_m < _APPROACH_M
 
 
 def hidden(view: Ramp, sensor: Sensor, unseen_m: float) -> float:

@@ -173,6 +173,7 @@ class Track:
             outline_m=tuple(map(tuple, vehicle_from_odom.apply(end.outline_m).tolist())),
             id=self.id,
             state=state,
+            headroom_m=self.remembered and self.remembered.headroom_m,
             **values,
         )
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...core.estimate import SURE
 from ...core.measurements import Sensor
+from ...core.pose import Pose
 from ...core.ramp import Ramp
 from ...core.ramp_map import RampMap
 from ...core.rig import Rig
@@ -18,7 +19,7 @@ from .association import LOCATED_M2, SAME_FLOOR_M, associate, is_overlaid, is_un
 from .end import End, Place, level_axes
 from .existence import CERTAIN, log_odds_of
 from .prior import Prior
-from .sight import NEAR_M, hidden, is_approached
+from .sight import NEAR_M, hidden
 from .track import Pass, Track
 
 _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
@@ -81,6 +82,11 @@ class Tracker:
             if track not in found and not track.passes:
                 self._miss(track, sensor, pose)
         self._tidy(pose.time_s)
+
+    def lay_map(self, ramps: RampMap, odom_from_map: Pose | None, pose: OdometryPose) -> None:
+        """List a map's ramps where a localiser puts them. With None it has lost its place."""
+        self._tracks = self._prior.lay(ramps, odom_from_map, self.levels, self._tracks, pose)
+        self._tidy()
 
     def skip_frame(self, sensor: Sensor, time_s: float) -> None:
         """A frame came and was not searched, so the next is not a lone one."""
@@ -197,8 +203,7 @@ class Tracker:
         ramps = [drive.track.view(drive.end, pose, bumper_m, "on_ramp")] if drive else []
         for track, end in self._near(pose, self.levels[-1] + (drive.end.step if drive else 0)):
             if track.existence.is_listed and not end.is_behind and not (drive and track is drive.track):
-                ramp = track.view(end, pose, bumper_m)
-                ramps.append(ramp if drive or not is_approached(ramp) else replace(ramp, state="approaching"))
+                ramps.append(track.view(end, pose, bumper_m))
         return tuple(sorted(ramps, key=lambda ramp: (ramp.state != "on_ramp", math.hypot(*ramp.entry_m))))
 
     def ramp_map(self, on_road: float = 0.0) -> RampMap:

@@ -250,4 +250,4 @@ def _short(value: float | None, decimals: int = 2) -> float | None:
 
 def _awkwardness(ramp: Ramp) -> tuple[bool, float]:
     """Least for the view that shows a ramp best."""
-    return ramp.angle_deg is None, math.hypot(ramp.distance_m - _CLOSE_UP_M, ramp.entry_m[1])
+    return ramp.angle_deg is None, math.hypot(ramp.ahead_m - _CLOSE_UP_M, ramp.entry_m[1])

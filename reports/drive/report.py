@@ -78,7 +78,7 @@ def _headlines(log: DriveLog, ramps: RampMap) -> list[Block]:
         facts.append(Fact("Final level", number(log.level, 0, signed=True), detail, tone))
     elif ramps.ramps:
         facts.append(
-            Fact("Nearest", number(min(each.ramp.distance_m for each in ramps.ramps), 1, "m"), "ahead")
+            Fact("Nearest", number(min(each.ramp.distance_m for each in ramps.ramps), 1, "m"), "away")
         )
     if faulty := dict.fromkeys(SENSOR_NAMES[fault.sensor] for fault in log.faults.totals):
         return [*facts, Fact("Sensors", "faults", ", ".join(faulty), "warn")]

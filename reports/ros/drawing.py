@@ -4,6 +4,8 @@ import math
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from ...core import Estimate, Pose, Ramp
 from ...core.arrays import Vector
 from .message import Message, message, rotation, xyz
@@ -23,9 +25,21 @@ _STROKE_M, _LETTER_M, _ARROW_M, _LABEL_UP_M = 0.1, 0.5, 3.0, 2.5
 
 def ramp_pose(ramp: Ramp) -> Message:
     """At the entry, with x along the slope. An angle that is not known yet counts as zero."""
-    return message(
-        "geometry_msgs/Pose", position=xyz("Point", ramp.entry_m), orientation=rotation(_on_slope(ramp))
-    )
+    return pose_of(_on_slope(ramp))
+
+
+def pose_of(pose: Pose) -> Message:
+    return message("geometry_msgs/Pose", position=xyz("Point", pose.xyz_m), orientation=rotation(pose))
+
+
+def centre_line(ramp: Ramp, header: Message) -> list[Message]:
+    """Each pose has its x along the lane."""
+    if len(ramp.centre_line_m) < 2:
+        return []
+    x, y, z = np.gradient(np.array(ramp.centre_line_m), axis=0).T
+    angles_deg = np.degrees([0 * x, -np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).T
+    poses = map(Pose.from_xyz_rpy, ramp.centre_line_m, angles_deg)
+    return [message("geometry_msgs/PoseStamped", header=header, pose=pose_of(each)) for each in poses]
 
 
 def markers(estimate: Estimate, header: Message) -> list[Message]:
@@ -74,7 +88,7 @@ def _caption(ramp: Ramp) -> str:
     figures = [
         (ramp.angle_deg, "{:+.1f} deg"),
         (ramp.width_m, "{:.1f} m wide"),
-        (ramp.distance_m, "{:.1f} m ahead"),
+        (ramp.distance_m, "{:.1f} m away"),
     ]
     known = [form.format(value) for value, form in figures if value is not None and math.isfinite(value)]
     return "\n".join([f"ramp {ramp.id} {ramp.direction}", *known])

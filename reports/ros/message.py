@@ -12,7 +12,7 @@ _LAST_SECOND = 2**31 - 1  # that a ROS stamp can hold
 
 @dataclass(frozen=True)
 class Message:
-    """A field that is left out has its default. A `byte` is `bytes`, and a `uint8[]` a NumPy array."""
+    """A field that is left out has its default. A `byte` is `bytes`, and an array of numbers a NumPy one."""
 
     kind: str  # as in "std_msgs/msg/String"
     fields: dict[str, Any]

@@ -5,15 +5,20 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...core import Estimate, Image, Pose
 from ...core.arrays import Bools
+from ...core.estimate import Fix
 from ..overlays import draw_mask, shrunk
-from .drawing import markers, ramp_pose
+from .drawing import centre_line, markers, pose_of, ramp_pose
 from .message import Message, header, message, rotation, xyz
 
 RAMPS_VERSION = 1
+ODOM_FRAME, MAP_FRAME = "rampsight_odom", "rampsight_map"  # no transform is published for either
 
 _OVERLAY_WIDTH_PX = 640
+_UNKNOWN = 1e6  # a variance
 
 
 class Topic(NamedTuple):
@@ -25,6 +30,9 @@ class Topic(NamedTuple):
 TOPICS = {
     "~/ramps": Topic("std_msgs/msg/String"),
     "~/nearest_ramp": Topic("geometry_msgs/msg/PoseStamped"),
+    "~/centre_line": Topic("nav_msgs/msg/Path", 1),
+    "~/odom_pose": Topic("nav_msgs/msg/Odometry"),
+    "~/map_pose": Topic("nav_msgs/msg/Odometry"),
     "~/state": Topic("std_msgs/msg/String"),
     "~/grade_deg": Topic("std_msgs/msg/Float32"),
     "~/level": Topic("std_msgs/msg/Int32", 1, is_latched=True),
@@ -67,6 +75,19 @@ class Topics:
         ahead = [ramp for ramp in estimate.ramps if ramp.state != "driven"]
         if ahead and self._is_heard("~/nearest_ramp"):
             self._send_fields("~/nearest_ramp", header=stamped, pose=ramp_pose(ahead[0]))
+        if self._is_heard("~/centre_line"):  # an empty one withdraws the last
+            self._send_fields(
+                "~/centre_line", header=stamped, poses=centre_line(ahead[0], stamped) if ahead else []
+            )
+        fixes = {
+            "~/odom_pose": (ODOM_FRAME, estimate.odom_pose),
+            "~/map_pose": (MAP_FRAME, estimate.map_pose),
+        }
+        for topic, (parent, fix) in fixes.items():
+            if fix and not is_blind and self._is_heard(topic):
+                self._send_fields(
+                    topic, header=header(estimate.time_s, parent), child_frame_id=frame, **_odometry(fix)
+                )
         if self._is_heard("~/markers"):
             self._send_fields("~/markers", markers=markers(estimate, stamped))
 
@@ -91,6 +112,16 @@ class Topics:
 
     def _send_fields(self, topic: str, **fields: Any) -> None:
         self._send(topic, Message(TOPICS[topic].kind, fields))
+
+
+def _odometry(fix: Fix) -> dict[str, Message]:
+    """The twist is not given. Its covariance says so to whatever fuses it."""
+    return {
+        "pose": message(
+            "geometry_msgs/PoseWithCovariance", pose=pose_of(fix.pose), covariance=fix.covariance.ravel()
+        ),
+        "twist": message("geometry_msgs/TwistWithCovariance", covariance=(_UNKNOWN * np.eye(6)).ravel()),
+    }
 
 
 def diagnostic(node: str, name: str, severity: int, text: str, values: Mapping[str, object]) -> Message:

@@ -66,7 +66,8 @@ def values(heard, name):
 
 
 def test_it_has_the_nodes_topics_and_the_transforms(heard):
-    assert set(heard) == {name.replace("~", "/rampsight") for name in TOPICS} | {"/tf", "/tf_static"}
+    ours = {name.replace("~", "/rampsight") for name in TOPICS if name != "~/map_pose"}  # there is no map
+    assert set(heard) == ours | {"/tf", "/tf_static"}
 
 
 def test_it_matches_frames_jsonl_on_the_recordings_clock(heard, frames):

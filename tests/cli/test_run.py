@@ -224,4 +224,5 @@ def test_the_demo_finds_the_ramps_that_it_built(cli, tmp_path, monkeypatch):
     built = [float(each) for each in re.findall(r"Simulated: (\S+)°", outcome.out)]
     found = [float(each) for each in re.findall(r"Ramp \d+: up, (\S+)°.*entered at", outcome.out)]
     assert len(built) == 2 and found == pytest.approx(built, abs=0.3)
+    assert re.findall(r"Level (\d): at", outcome.out) == ["0", "1", "2"]
     assert f"Ends on level 2.\nReport: {tmp_path / 'report.html'}" in outcome.out

@@ -26,6 +26,7 @@ LABEL = "label {scans} --no-check-rig --workers 1 --out {out} --every"
 # A first run, and what a second one adds to its arguments.
 COMMANDS = {
     "run": ("run {drive} --out {out}", "--use imu"),
+    "map": ("map {scans} --out {out}", ""),
     "demo": ("demo --out {out}", ""),
     "evaluate": ("evaluate {drive} --workers 1 --out {out}", ""),
     "calibrate": ("calibrate {drive} --out {out}/rig.yaml --urdf {out}/rig.urdf", ""),
@@ -39,7 +40,13 @@ COMMANDS = {
     "export a set": ("export {set} --out {out} --format masks", "--seed 1"),
     "export theirs": ("export {theirs} --out {out}/model.onnx", "--threshold 0.6"),
 }
-CHARTS = ("calibration.lidar.planner_", "evaluation.comparison.", "training.", "vehicle.dynamics.")
+CHARTS = (
+    "calibration.lidar.planner_",
+    "evaluation.comparison.",
+    "mapping.",
+    "training.",
+    "vehicle.dynamics.",
+)
 
 
 class Inputs:

@@ -47,7 +47,8 @@ _IMPOSTORS: dict[Sensor, str] = {
     "camera": r"/depth(?!_?cam)|depth$|aligned_depth|disparity|confidence|roi_mask|"
     r"(range|noise|intensity|signal|reflec|nearir)_image",
     "imu": r"$^",
-    "wheels": r"cmd|command|setpoint|ground_truth|[/_]zed|gps|gnss",  # wishes, truth, other sensors
+    # Wishes, truth, other sensors, and our own outputs.
+    "wheels": r"cmd|command|setpoint|ground_truth|[/_]zed|gps|gnss|/(odom|map)_pose$",
 }
 _CAMERA_FRAME = re.compile(r"(?<![a-z])(cam(era)?|zed[a-z]*|t26\d)(?![a-z])|optical")
 # One device publishes several versions of its data; their names differ only in these words.

@@ -56,7 +56,7 @@ def mapped(frames, speed_mps=0.0):
 def test_a_lone_scans_detection_is_reported_as_it_is():
     tracker, place = watch([{"lidar": [seen(12)]}])
     (ramp,) = tracker.ramps(place)
-    assert (ramp.id, ramp.state, ramp.entry_m, ramp.angle_deg) == (1, "approaching", (12, 0, 0), 7)
+    assert (ramp.id, ramp.state, ramp.entry_m, ramp.angle_deg) == (1, "seen", (12, 0, 0), 7)
     assert ramp.sigma.entry_m == pytest.approx(SIGMA.entry_m)
     assert len(tracker.ramp_map().ramps) == 1
 

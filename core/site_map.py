@@ -1,0 +1,55 @@
+"""The map of a car park, as `rampsight map` makes it. Its z is against gravity."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Ints
+from .ramp_map import RampMap
+
+LARGEST_M = (1500.0, 1500.0, 200.0)  # of a site
+
+
+@dataclass(frozen=True, eq=False)
+class Floors:
+    """Parallel planes, since a whole car park is laid to one fall."""
+
+    heights_m: Mapping[int, float] = field(default_factory=dict)  # by level, over the map's origin
+    gradient: tuple[float, float] = (0.0, 0.0)  # the rise for each metre of x and of y
+
+    def height_m(self, points_m: ArrayLike) -> Floats:
+        """As `heights_m` counts it."""
+        return np.asarray(points_m) @ (-self.gradient[0], -self.gradient[1], 1.0)
+
+    def nearest(self, points_m: ArrayLike) -> tuple[Ints, Floats]:
+        """The level of the floor that is nearest to each point, and the point's height over it."""
+        levels, floors_m = np.array(list(self.heights_m)), np.array(list(self.heights_m.values()))
+        heights_m = self.height_m(points_m)
+        index = np.abs(heights_m[..., None] - floors_m).argmin(axis=-1)
+        return levels[index], heights_m - floors_m[index]
+
+
+@dataclass(frozen=True)
+class MappedDrive:
+    name: str  # of its trajectory's file
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class SiteMap:
+    floors: Floors = field(default_factory=Floors)
+    clouds: Mapping[int, Floats] = field(default_factory=dict)  # by level: rows of a point and its normal
+    ramps: RampMap = field(default_factory=RampMap)  # their `odom_` places are in the map's frame
+    drives: tuple[MappedDrive, ...] = ()
+
+    @property
+    def cloud(self) -> Floats:
+        """Of all levels. What is seen from several of them is there once."""
+        rows = np.vstack([np.empty((0, 6)), *self.clouds.values()])
+        places = np.ascontiguousarray(rows[:, :3], np.float32).view("V12")
+        return rows[np.unique(places.ravel(), return_index=True)[1]]

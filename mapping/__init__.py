@@ -1,0 +1,5 @@
+"""Drives to a map of the car park."""
+
+from .building import Mapping, build_map
+
+__all__ = ["Mapping", "build_map"]

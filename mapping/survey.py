@@ -1,0 +1,101 @@
+"""A map as it grows, drive by drive. A later drive adds to it, and moves nothing that is there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core import InputError, Pose
+from ..core.arrays import Floats
+from ..core.site_map import LARGEST_M, MappedDrive, SiteMap
+from ..core.trajectory import Trajectory
+from ..perception.localising.localiser import Localiser
+from ..perception.localising.surfels import Surfels
+from .floors import find_floors
+from .graph import close_loops
+from .grid import Grid, grid_of
+from .passage import Passage
+from .ramps import joined, placed_ramps
+from .structure import LEAF_M, gather
+
+_LEAST_FIXES = 10  # keyframes
+_TRACK_EVERY_M = 0.1
+
+
+class NotPlacedError(InputError):
+    """A drive that shares too little with the map. One that is added later may join the two."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    site: SiteMap = field(default_factory=SiteMap)
+    trajectories: dict[str, Trajectory] = field(default_factory=dict)  # by the drives' names
+    storey_m: float = 2.8
+
+    @cached_property
+    def grids(self) -> dict[int, Grid]:
+        tracks_m = np.vstack([np.empty((0, 3)), *(each.xyz_m for each in self.trajectories.values())])
+        tracks_m = tracks_m[np.unique(np.rint(tracks_m / _TRACK_EVERY_M), axis=0, return_index=True)[1]]
+        return {level: grid_of(self.site, level, tracks_m, self.storey_m) for level in self.site.clouds}
+
+    def with_drive(
+        self, drive: MappedDrive, passage: Passage, level: int | None, done: Callable[[float], None]
+    ) -> Survey:
+        """`level` is where the drive began, if that is known."""
+        site, journey = self.site, passage.journey
+        if not passage.is_on_site.any():
+            cause = "was driven on roads alone" if journey.keyframes else "holds no scan that shows enough"
+            raise InputError(drive.name, cause, "Give a recording of a LiDAR on a drive through a car park.")
+        localiser = Localiser(site, passage.rig) if site.clouds else None
+        fixes = _fixes(localiser, passage, level) if localiser else {}
+        if localiser and len(fixes) < _LEAST_FIXES:
+            remedy = "If it is the same car park, give --level, or a drive that comes in by a mapped gate."
+            raise NotPlacedError(drive.name, "could not be placed in the map", remedy)
+        trajectory = close_loops(passage, localiser and localiser.surfels, fixes, lambda x: done(x / 2))
+        on_site = np.flatnonzero(passage.is_on_site).tolist()
+        poses = {index: trajectory.at(journey.keyframes[index].time_s) for index in on_site}
+        if (np.ptp([pose.translation for pose in poses.values()], axis=0) > np.divide(LARGEST_M, 2)).any():
+            raise InputError(drive.name, "covers more than one site", "Cut the recording to one car park.")
+        floors = find_floors(passage, poses, site.floors, level or 0)
+        seen = gather(journey, poses, floors, lambda share: done(0.5 + share / 2))
+        clouds = {number: self._cloud(number, surfels) for number, surfels in seen.items()}
+        if empty := [number for number, cloud in clouds.items() if not len(cloud)]:
+            raise InputError(drive.name, f"shows nothing of level {empty[0]}", "Check the LiDAR's scans.")
+        ramps = joined(site.ramps, placed_ramps(passage, trajectory, floors))
+        stamped = Trajectory.from_poses(
+            passage.stamps_s.tolist(), list(map(trajectory.at, passage.odometry.times_s))
+        )
+        return replace(
+            self,
+            site=SiteMap(floors, clouds, ramps, (*site.drives, drive)),
+            trajectories={**self.trajectories, drive.name: stamped},
+            storey_m=passage.rig.site.storey_m,
+        )
+
+    def _cloud(self, level: int, seen: Surfels) -> Floats:
+        """What stands where the map has free space was not there before, like a car that is parked today."""
+        known = self.site.clouds.get(level, np.empty((0, 6)))
+        if len(known) and len(seen):
+            gaps_m = Surfels(*np.hsplit(known, 2)).tree.query(seen.points, distance_upper_bound=LEAF_M)[0]
+            seen = seen[np.isinf(gaps_m) & ~self.grids[level].is_free_at(seen.points)]
+        return np.vstack([known, np.hstack([seen.points, seen.normals]).astype(np.float32)])
+
+
+def _fixes(localiser: Localiser, passage: Passage, level: int | None) -> dict[int, Pose]:
+    """The keyframes' poses in the map, wherever they are sure."""
+    journey, fixes = passage.journey, {}
+    for index in np.flatnonzero(passage.is_on_site).tolist():
+        keyframe = journey.keyframes[index]
+        pose, levels = keyframe.world_from_vehicle, None
+        if level is not None:
+            levels = {level + passage.level_at(keyframe.time_s): 1.0}
+        if localiser.wants_scan(keyframe.time_s, pose):
+            localiser.add_scan(
+                keyframe.time_s, pose, journey.points(keyframe), journey.vehicle_from_lidar, levels
+            )
+        if fix := localiser.fix(pose):
+            fixes[index] = fix.pose
+    return fixes

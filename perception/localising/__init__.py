@@ -1,0 +1,1 @@
+"""Where the car is in a map that an earlier drive made."""
