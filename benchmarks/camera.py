@@ -35,7 +35,7 @@ LAYOUTS = ("split-level", "stacked", "spiral", "underground")
 CEILINGS = ("parallel", "flat", "beamed")
 SENSORS = {"rig": "random", "lidar": "vlp16", "columns": 900, "lidar_hz": 2.5, "imu_hz": 50, "wheels_hz": 25}
 APPROACH = {"manoeuvre": "approach", "approach_m": 30, "rest_s": 0.7, "camera_hz": 2.5}
-VISIT = {"street_m": 0, "storeys": 2, "camera_hz": 3, "image_size": (416, 234)}
+VISIT = {"street_m": 0, "storeys": 2, "round_trip": False, "camera_hz": 3, "image_size": (416, 234)}
 CAMERA = "camera,imu,wheels"
 
 Scores = defaultdict[str, list]
@@ -182,6 +182,7 @@ def main() -> None:
     parser.add_argument("drives", nargs="*", type=Path)
     parser.add_argument("--approaches", type=int, default=2 * len(KINDS), help="the kinds take turns")
     parser.add_argument("--visits", type=int, default=2 * len(LAYOUTS), help="the layouts take turns")
+    parser.add_argument("--layouts", nargs="+", default=LAYOUTS, choices=LAYOUTS)
     parser.add_argument("--seed", type=int, default=HELD_OUT, help="the first")
     parser.add_argument("--held-out-styles", action="store_true", help="render as no model has seen it")
     parser.add_argument("--cache", type=Path, default=Path("out/camera"), help="where the drives are kept")
@@ -192,7 +193,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
     network, totals = Segmenter(options.model), defaultdict(lambda: Scores(list))
     wanted = [(options.seed + n, KINDS[n % len(KINDS)]) for n in range(options.approaches)]
-    wanted += [(options.seed + n, LAYOUTS[n % len(LAYOUTS)]) for n in range(options.visits)]
+    wanted += [(options.seed + n, options.layouts[n % len(options.layouts)]) for n in range(options.visits)]
     for folder in options.drives or (recorded(*each, options) for each in wanted):
         kind = Truth.load(folder).survey.kind
         for use, scores in score_drive(folder, network, options.use).items():

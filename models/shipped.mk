@@ -6,7 +6,7 @@ MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 STILLS := $(BIN)/python -m rampsight.datasets.simulation.still_sets
 
-.PHONY: model
+.PHONY: model model-tuning
 model: $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%.done) $(MODEL_DIR)/other-styles.done $(MODEL_DIR)/first.onnx
 	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%) --val $(MODEL_DIR)/other-styles \
 		--start-from $(MODEL_DIR)/first.onnx --architecture geometric --out $(MODEL_DIR)/run \
@@ -27,31 +27,25 @@ $(MODEL_DIR)/other-styles.done: | .venv/.dev
 	$(STILLS) $(basename $@) 100000 50 --held-out-styles
 	touch $@
 
-# Car parks that no training has seen, each in its own look. For the seeds, see benchmarks/seeds.py.
-PICTURES := --rig random --format folder --image-size 416x234
+# For each layout: label one visit, fine-tune on it, and drive through other car parks before and after.
+TUNING_LAYOUTS ?= split-level stacked spiral underground
+TUNING_MINUTES ?= 10
+OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* \
+	--use camera,imu,wheels --cache $(MODEL_DIR)/visits
 
-model-scores: $(MODEL_DIR)/unseen.done
-	$(BIN)/python benchmarks/masks.py models/ramp.onnx $(MODEL_DIR)/unseen/*
+model-tuning: $(TUNING_LAYOUTS:%=tuned-for-%)
 
-$(MODEL_DIR)/unseen.done: | .venv/.dev
-	$(RAMPSIGHT) simulate $(PICTURES) --use camera --seed 200000 --count 20 --camera-hz 0.2 \
-		--kind split-level,stacked,spiral,sloped-floors,underground --out $(MODEL_DIR)/unseen/visits
-	$(RAMPSIGHT) simulate $(PICTURES) --use camera --seed 200000 --count 30 --camera-hz 0.45 \
-		--kind any --set rest_s=0 --out $(MODEL_DIR)/unseen/ramps
-	touch $@
+tuned-for-%: $(MODEL_DIR)/%.onnx
+	$(OTHER_VISITS)
+	$(OTHER_VISITS) --model $<
 
-# Fine-tunes on one drive, and scores another through the same car park.
-TUNING_DIR := $(MODEL_DIR)/one-car-park
-ONE_CAR_PARK := $(PICTURES) --seed 200100 --kind split-level --set storeys=2 --set roof=false $(INSIDE)
+$(TUNING_LAYOUTS:%=$(MODEL_DIR)/%.onnx): $(MODEL_DIR)/%.onnx: $(MODEL_DIR)/%.labelled
+	$(RAMPSIGHT) train $(MODEL_DIR)/$*/set --minutes $(TUNING_MINUTES) --out $(MODEL_DIR)/$*/run
+	$(RAMPSIGHT) export $(MODEL_DIR)/$*/run --out $@
 
-model-tuning: $(TUNING_DIR).done
-	$(RAMPSIGHT) train $(TUNING_DIR)/set --minutes 5 --out $(TUNING_DIR)/run
-	$(RAMPSIGHT) export $(TUNING_DIR)/run --out $(TUNING_DIR)/tuned.onnx
-	$(BIN)/python benchmarks/masks.py models/ramp.onnx $(TUNING_DIR)/second
-	$(BIN)/python benchmarks/masks.py $(TUNING_DIR)/tuned.onnx $(TUNING_DIR)/second
-
-$(TUNING_DIR).done: | .venv/.dev
-	$(RAMPSIGHT) simulate $(ONE_CAR_PARK) --camera-hz 3 --lidar-hz 3 --set columns=600 --out $(TUNING_DIR)/first
-	$(RAMPSIGHT) simulate $(ONE_CAR_PARK) --camera-hz 1 --use camera --set route_seed=1 --out $(TUNING_DIR)/second/drive
-	$(RAMPSIGHT) label $(TUNING_DIR)/first --out $(TUNING_DIR)/set --no-check-rig
+$(MODEL_DIR)/%.labelled: | .venv/.dev
+	$(RAMPSIGHT) simulate --seed 200100 --kind $* --rig random --format folder --image-size 416x234 \
+		--camera-hz 3 --lidar-hz 3 --imu-hz 50 --wheels-hz 25 --set columns=600 --set storeys=2 --set street_m=0 \
+		--out $(MODEL_DIR)/$*/drive
+	$(RAMPSIGHT) label $(MODEL_DIR)/$*/drive --out $(MODEL_DIR)/$*/set --no-check-rig
 	touch $@
