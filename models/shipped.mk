@@ -1,7 +1,7 @@
 # `make model`: the shipped model. Repeat the command to resume it; -j renders the rounds in parallel.
 MODEL_DIR ?= out/model
 MODEL_ROUNDS ?= 1 2 3
-MODEL_STEPS ?= 8000
+MODEL_STEPS ?= 6500
 MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 STILLS := $(BIN)/python -m rampsight.datasets.simulation.still_sets
