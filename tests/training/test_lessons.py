@@ -14,6 +14,7 @@ from rampsight.models.fast import FastNet
 from rampsight.models.weights import fill
 from rampsight.perception import CameraDetector, Segmentation
 from rampsight.perception.camera.entries import entry_lines
+from rampsight.training.augment import Augmenter
 from rampsight.training.entry_scores import Matches
 from rampsight.training.lessons import WEIGHT, Lesson
 from rampsight.training.losses import geometry_loss
@@ -84,3 +85,12 @@ def test_the_geometric_network_takes_over_a_mask_networks_weights():
     earlier, network = FastNet().state_dict(), ARCHITECTURES["geometric"].blank()
     fill(network, earlier, "earlier")
     torch.testing.assert_close({name: network.state_dict()[name] for name in earlier}, dict(earlier))
+
+
+def test_some_views_lack_the_horizon_but_never_a_hard_negative(frames):
+    rng, augment, lesson = np.random.default_rng(0), Augmenter(), Lesson.of(frames[0], CARD)
+    usual, hard = (
+        [augment(lesson, (64, 64), rng, keeps_horizon=keeps).rays.any() for _ in range(20)]
+        for keeps in (False, True)
+    )
+    assert all(hard) and 8 < sum(usual) < 20
