@@ -2,16 +2,23 @@
 MODEL_DIR ?= out/model
 MODEL_ROUNDS ?= 1 2 3
 MODEL_STEPS ?= 6500
+AISLE_STEPS ?= 5000
 MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 STILLS := $(BIN)/python -m rampsight.datasets.simulation.still_sets
 
 .PHONY: model model-tuning
-model: $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%.done) $(MODEL_DIR)/other-styles.done $(MODEL_DIR)/first.onnx
+model: $(MODEL_DIR)/run.done $(MODEL_DIR)/aisles.done
+	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%) $(MODEL_DIR)/aisles --val $(MODEL_DIR)/other-styles \
+		--start-from $(MODEL_DIR)/run --out $(MODEL_DIR)/last \
+		--steps $(AISLE_STEPS) --learning-rate 0.0006 --checks 1 --seed 1
+	$(RAMPSIGHT) export $(MODEL_DIR)/last --out $(MODEL_OUT) --threshold 0.35 --peak 0.95
+
+$(MODEL_DIR)/run.done: $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%.done) $(MODEL_DIR)/other-styles.done $(MODEL_DIR)/first.onnx
 	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%) --val $(MODEL_DIR)/other-styles \
 		--start-from $(MODEL_DIR)/first.onnx --architecture geometric --out $(MODEL_DIR)/run \
 		--steps $(MODEL_STEPS) --learning-rate 0.0012 --checks 6 --patience 6
-	$(RAMPSIGHT) export $(MODEL_DIR)/run --out $(MODEL_OUT) --threshold 0.35 --peak 0.9
+	touch $@
 
 # Release 0.1.0's model, which gave masks of single ramps. `make model` at that commit makes it from ImageNet.
 $(MODEL_DIR)/first.onnx:
@@ -20,6 +27,10 @@ $(MODEL_DIR)/first.onnx:
 
 $(MODEL_DIR)/stills%.done: | .venv/.dev
 	$(STILLS) $(basename $@) $*000 130
+	touch $@
+
+$(MODEL_DIR)/aisles.done: | .venv/.dev
+	$(STILLS) $(basename $@) 50000 80 --aisles
 	touch $@
 
 # These choose the step and the thresholds, and calibrate the odds and the sigmas.

@@ -35,6 +35,7 @@ _PLACES = {
     **{"level": 5, "corridor": 1, "stairs": 1, "wheelchair": 1, "dock": 1, "stairwell": 1, "bumps": 1},
     **{"split-level": 11, "stacked": 6, "spiral": 6, "underground": 6, "sloped-floors": 1},
 }
+_CAR_PARKS = {"split-level": 3, "stacked": 2, "spiral": 2, "underground": 2}
 _VIEWS, _VIEWS_OF_A_VISIT = 7, 22
 _PIXELS = 416 * 234  # a few more than the network takes
 _AT_ENTRY_SHARE = 0.6  # of the views, where there is a ramp; the others are from the route
@@ -82,17 +83,21 @@ class _End:
         )
 
 
-def stills(seed: int, styles: Sequence[Style]) -> Iterator[Still]:
-    """The pictures of one place, each in one of these styles."""
+def stills(seed: int, styles: Sequence[Style], *, aisles: bool = False) -> Iterator[Still]:
+    """The pictures of one place, each in one of these styles.
+
+    With `aisles`, it is a whole car park, and they are from its route as a ramp comes up.
+    """
     rng = np.random.default_rng(seed)
-    place = _Place(seed, rng)
+    place = _Place(seed, rng, aisles)
     for _ in range(_VIEWS_OF_A_VISIT if place.scenario.is_visit else _VIEWS):
         yield place.still(pick(rng, styles), rng)
 
 
 class _Place:
-    def __init__(self, seed: int, rng: Random) -> None:
-        self.scenario = scenario = _draw_scenario(seed, rng)
+    def __init__(self, seed: int, rng: Random, aisles: bool) -> None:
+        self._aisles = aisles
+        self.scenario = scenario = _draw_scenario(seed, _CAR_PARKS if aisles else _PLACES, rng)
         height_m = pick(rng, [rng.uniform(1.2, 1.8), rng.uniform(0.7, 2.0)])
         self._rig: Rig = choose_rig("paper", scenario).updated({"camera": {"xyz_m": [1.8, 0, height_m]}})
         headroom_m = max(2.05, height_m + 0.15) + pick(rng, [0, 0, rng.random(), 1.5 * rng.random()])
@@ -133,11 +138,26 @@ class _Place:
 
     def _standpoint(self, rng: Random) -> tuple[Pose, float]:
         """And how likely a camera there is to look steeply down."""
+        if self._aisles:
+            poses = [_somewhere_on(self._route_m, rng) for _ in range(6)]
+            return next(filter(self._faces_an_entry, poses), poses[0]), 0.0
         if self._street_m is not None and rng.random() < _OUTSIDE_SHARE:
             return _somewhere_on(self._street_m, rng), _DOWNWARD_SHARE_OUTSIDE
         if self._ends and rng.random() < _AT_ENTRY_SHARE and (pose := self._before_an_entry(rng)):
             return pose, 0.0
         return _somewhere_on(self._route_m, rng), _DOWNWARD_SHARE
+
+    def _faces_an_entry(self, plan_from_foot: Pose) -> bool:
+        eye_m = plan_from_foot.apply((0, 0, self._rig.camera.vehicle_from_sensor.xyz_m[2]))
+        for line_m in (end.line_m() for end in self._ends):
+            x_m, y_m, z_m = plan_from_foot.inverse().apply(line_m.mean(axis=0))
+            if (
+                abs(z_m) < _SAME_FLOOR_M
+                and abs(y_m) < x_m < 20
+                and _in_sight(self._scene, eye_m, line_m).any()
+            ):
+                return True
+        return False
 
     def _before_an_entry(self, rng: Random) -> Pose | None:
         """A free place on the floor from which some of an entry shows."""
@@ -208,8 +228,8 @@ def _in_sight(scene: Scene, eye_m: Floats, points_m: Floats) -> Bools:
     return (hits.faces < 0) | (hits.ranges_m > ranges_m - 0.2)
 
 
-def _draw_scenario(seed: int, rng: Random) -> Scenario:
-    kind = pick(rng, [name for name, count in _PLACES.items() for _ in range(count)])
+def _draw_scenario(seed: int, places: dict[str, int], rng: Random) -> Scenario:
+    kind = pick(rng, [name for name, count in places.items() for _ in range(count)])
     options: dict[str, Any] = {"seed": seed, "kind": kind, "restyle": True}
     if kind == "twin":
         options |= {"kind": pick(rng, ["up", "up", "angled", "helix"]), "laid_level": True}

@@ -12,7 +12,7 @@ from . import witnesses
 from .entries import EntryLine
 from .lifting import Projection, lift
 from .likelihood import Sighting
-from .monocular import LOWEST_M, PITCH_SIGMA_RAD, can_be_placed, measure
+from .monocular import BONNET_M, LOWEST_M, PITCH_SIGMA_RAD, can_be_placed, measure
 from .outline import Outline, outlines
 from .placing import course_of, on_floor, place
 from .segmenter import Segmentation
@@ -120,6 +120,12 @@ class CameraDetector:
 
     def _from_line(self, line: EntryLine, outline: Outline | None, view: View) -> Sighting | str:
         rig, camera = self._rig, view.floor_from_camera
+        seen_m = on_floor(line.seen_at_px[None], view.lens, camera)[0]
+        is_on_ramp = abs(view.grade_rad) > math.radians(rig.ramp.angle_deg[0])
+        if (
+            is_on_ramp or math.hypot(*seen_m) < rig.bumper_m + BONNET_M
+        ):  # a bonnet's edge, too, cuts a ramp off in a line
+            return NO_ENTRY
         told = course_of(line, view.lens, camera)
         slope = (
             slope_of(outline, view, rig.ramp, told)
@@ -131,7 +137,7 @@ class CameraDetector:
         # The entry's floor lies somewhere between the one under the car and a level one.
         tilt_sigma_rad = math.hypot(PITCH_SIGMA_RAD, view.grade_rad / 2)
         ramp = place(line, rig, view.lens, camera, slope.course, slope.anchor, tilt_sigma_rad)
-        range_m = math.dist(on_floor(line.seen_at_px[None], view.lens, camera)[0], camera.translation[:2])
+        range_m = math.dist(seen_m, camera.translation[:2])
         if math.hypot(*(ramp.sigma.entry_m or ())[:2]) > _VAGUE_SHARE * range_m + 1:
             return TOO_FAR
         if not _is_within(ramp.width_m, ramp.sigma.width_m, rig.ramp.width_m):

@@ -19,7 +19,7 @@ from .vanishing import Course
 PITCH_SIGMA_RAD = math.radians(0.3)  # of the camera against the floor: mount, load and braking
 LOWEST_M = 0.15  # no camera on a car is lower
 
-_BONNET_M = 1.5  # from the bumper: a foot this near may be only where the bonnet cuts the mask off
+BONNET_M = 1.5  # from the bumper: a foot this near may be only where the bonnet cuts the mask off
 _RANGE_M = 40.0  # a foot further away is too near the horizon to place
 _LIFT_SIGMA_M = 0.05  # a foot that lies up the transition is above the floor
 _BEND_M = 0.8  # no edge marks where on its bend a ramp begins, so a network has to guess
@@ -62,7 +62,7 @@ def measure(
         return None
     floor_from_lane = Pose.from_xyz_rpy((*camera_m[:2], 0), (0, 0, math.degrees(course.heading_rad)))
     entry_m = floor_from_lane.apply((along_m, (left_m + right_m) / 2, 0))
-    if math.hypot(*entry_m[:2]) < rig.bumper_m + _BONNET_M:
+    if math.hypot(*entry_m[:2]) < rig.bumper_m + BONNET_M:
         return None
     sigma = _sigma(outline, course, entry_m - camera_m, radial_m, left_m - right_m)
     return Ramp(

@@ -19,6 +19,7 @@ from .vanishing import Course
 
 _USUAL_WIDTH_M, _WIDTH_SIGMA_M = 4.0, 1.4
 _HEIGHT_SIGMA_M = 0.03  # of the camera over the floor at the entry: load, tyres and drainage falls
+_BEND_M = 0.5  # no edge marks the entry on a ramp's rounded foot, however near it is
 _FURTHEST_M = 60.0  # where a ray that misses the floor is taken to end
 _UNSEEN_M = 2.0  # the sigma, at least, of a corner that is out of the picture
 _GATE = 3.0  # sigmas
@@ -62,6 +63,7 @@ def place(
     range_m, height_m = math.dist(state[:2], camera_m[:2]), float(camera_m[2])
     shared_m = math.hypot(tilt_sigma_rad * (range_m**2 + height_m**2), _HEIGHT_SIGMA_M * range_m) / height_m
     covariance[:2, :2] += _along((state[:2] - camera_m[:2]) / max(range_m, 1e-6), shared_m)
+    covariance[:2, :2] += _along(forward, _BEND_M)
     if anchor:
         met_m, sigma_m = meeting(anchor, course, camera_m)
         row, along_m = np.append(forward, (0, 0))[None], met_m + forward @ camera_m[:2]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from masks import LENS, RIG, line, picture, view, with_lines
@@ -40,9 +42,11 @@ def test_a_corner_out_of_the_picture_leaves_the_width_unknown_and_the_range_righ
 
 
 def test_the_errors_of_noisy_lines_are_within_their_sigmas():
-    rng, exact, errors = np.random.default_rng(0), line((12, 2, 0), heading_deg=40), []
+    rng, errors = np.random.default_rng(0), []
     for _ in range(200):
-        noisy = line((12, 2, 0), heading_deg=40, corners_px=rng.normal(exact.corners_px, 0.7))
+        bend_m = rng.normal(0, 0.5) * np.array([np.cos(np.radians(40)), np.sin(np.radians(40)), 0])
+        drawn = line(np.add((12, 2, 0), bend_m), heading_deg=40)
+        noisy = replace(drawn, corners_px=rng.normal(drawn.corners_px, 0.7))
         (ramp,) = CameraDetector(RIG).detect(with_lines(noisy), squat_deg=rng.normal(0, 0.3))
         errors.append((ramp.entry_m[0] - 12) / ramp.sigma.distance_m)
     assert 0.7 < np.sqrt(np.mean(np.square(errors))) < 1.2
@@ -62,8 +66,12 @@ def test_the_confidence_follows_the_networks_calibrated_odds():
     assert not found[0] and found[1][0].confidence < 0.8 < found[2][0].confidence
 
 
-def test_from_a_slope_the_floor_is_too_vague_to_place_a_far_line_on():
-    seen = with_lines(line((16, 0, 0)))
+def test_the_bonnets_edge_is_no_entry():
+    assert CameraDetector(RIG).detect(with_lines(line((RIG.bumper_m + 1.2, 0, 0)))) == []
+
+
+def test_from_a_ramp_there_is_no_floor_to_place_a_line_on():
+    seen = with_lines(line((8, 0, 0)))
     assert CameraDetector(RIG).detect(seen) and not CameraDetector(RIG).detect(seen, grade_deg=8)
 
 
