@@ -72,7 +72,8 @@ class Way:
         heights_m -= np.cumsum(steps_m * floors_rad)
         felt_m = np.cumsum(steps_m * np.sin(grades_rad))
         self.length_m, self.turns = float(np.abs(paths_m).max()), abs(yaws_rad[-1] - yaws_rad[0]) / math.tau
-        self.has_speed = all(mark.motion.speed_mps is not None and not mark.hidden_m for mark in marks)
+        unmeasured_m = np.abs(steps_m) @ [mark.motion.speed_mps is None for mark in marks]
+        self.has_speed = unmeasured_m <= self.length_m / 5 and not any(mark.hidden_m for mark in marks)
         self.rise_m, self.sigma_m = self._rise(marks[0], marks[-1], heights_m[-1], felt_m[-1])
         self.climbed_m = float(np.abs(heights_m + np.outer((0, wheelbase_m), grades_rad)).max())  # by an axle
         self.steepest_deg = math.degrees(

@@ -52,7 +52,9 @@ def other_end_of(
         turn_deg = math.degrees(end.heading_rad + curvature_per_m * along_m - pose.yaw_rad) + 180
         is_facing = ramp.heading_deg is None or _degrees_apart(ramp.heading_deg, turn_deg) < _SAME_WAY_DEG
         # A helix may have come round by any angle, and its curvature is known too poorly to say by which.
-        is_along = bool(curvature_per_m) or _GATE_M < along_m < length_m + _GATE_M
+        is_along = (
+            track.agreements(ramp) is not None if curvature_per_m else _GATE_M < along_m < length_m + _GATE_M
+        )
         swing_m = along_m * math.radians(end.heading.sigma if end.heading else 0.0)
         if is_facing and is_along and abs(across_m) < width_m / 2 + 2 * math.sqrt(swing_m**2 + drift_m2):
             return track
