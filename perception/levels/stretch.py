@@ -33,7 +33,10 @@ class Stretch(NamedTuple):
         """The next floor tells a little more of the sensors' offset, and after a helix of the site's tilt."""
         floor, motion = copy(self.floor), end.motion
         grade_deg = (motion.grade_deg or 0.0) - motion.offset_deg + self.onset.motion.offset_deg
-        floor.add(end._replace(motion=replace(motion, grade_deg=grade_deg)), step_m=0.5)
+        floor.add(
+            end._replace(motion=replace(motion, grade_deg=grade_deg)),
+            1 / 2 + 2 * (1 - math.cos(end.pose.yaw_rad - self.onset.pose.yaw_rad)),
+        )
         return self._replace(floor=floor)
 
     def continued_by(self, other: Stretch) -> Stretch:
