@@ -45,7 +45,11 @@ def measure(stretch: Stretch, floor: Floor, rig: Rig, last: Mark | None) -> Meas
         stretch = stretch.with_floor_at(now)
     way = Way(stretch, rig.vehicle.wheelbase_m)
     is_through = last is not None and way.has_gone_on
-    slope = way.slope(is_whole=is_through)
+    level_deg = max(SLOPED_DEG, 2 * abs(floor.slope_deg(now)))
+    left = last and next(
+        (mark for mark in stretch.marks[::-1] if abs(floor.slope_deg(mark)) >= level_deg), last
+    )
+    slope = way.slope(left if is_through else None)
     angle_deg = abs(slope.angle_deg) if slope and is_through and way.is_one_way else way.steepest_deg
     climb = _climb(stretch, way, floor, rig, angle_deg)
     if way.steepest_deg < SLOPED_DEG:
@@ -62,9 +66,7 @@ def measure(stretch: Stretch, floor: Floor, rig: Rig, last: Mark | None) -> Meas
     elif is_ramp:  # ramps are S-shaped, so a part says little of the whole
         rough_deg = slope.angle_deg if slope else way.direction * angle_deg
         ramp = replace(ramp, angle_deg=rough_deg, sigma=replace(ramp.sigma, angle_deg=1.0))
-    level_deg = max(SLOPED_DEG, 2 * abs(floor.slope_deg(now)))
-    sloped = (mark for mark in reversed(stretch.marks) if abs(floor.slope_deg(mark)) >= level_deg)
-    entered_s, left_s = stretch.onset.pose.time_s, last and next(sloped, last).pose.time_s
+    entered_s, left_s = stretch.onset.pose.time_s, left and left.pose.time_s
     traversal = Traversal(ramp, entry.pose, entered_s, is_ramp, left_s, is_through, far_end)
     return Measured(climb, traversal, last is not None)
 

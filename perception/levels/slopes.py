@@ -149,9 +149,10 @@ class SlopeDetector:
             self._sloped, self.run_out = mark, 0.0
             return mark
         flatness = 1 - (self._floor.tilt_deg(mark) / limit_deg) ** 2
-        self.run_out += (
-            max(flatness * way_m, _LEAST_FLATNESS * step_m) / _RUN_OUT_M[self._steepest_deg > STEEP_DEG]
-        )
+        needed_m = _RUN_OUT_M[self._steepest_deg > STEEP_DEG]
+        if self._steepest_deg > STEEP_DEG and abs(mark.height_m) < BUMP_M:  # it has backed out
+            needed_m /= 3
+        self.run_out += max(flatness * way_m, _LEAST_FLATNESS * step_m) / needed_m
         return last
 
     def _foot(self, stretch: Stretch) -> int:

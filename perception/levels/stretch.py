@@ -33,10 +33,11 @@ class Stretch(NamedTuple):
         """The next floor tells a little more of the sensors' offset, and after a helix of the site's tilt."""
         floor, motion = copy(self.floor), end.motion
         grade_deg = (motion.grade_deg or 0.0) - motion.offset_deg + self.onset.motion.offset_deg
-        floor.add(
-            end._replace(motion=replace(motion, grade_deg=grade_deg)),
-            1 / 2 + 2 * (1 - math.cos(end.pose.yaw_rad - self.onset.pose.yaw_rad)),
+        sigmas = (grade_deg - floor.grade_deg(end.pose.yaw_rad)) / floor.sigma_deg(end)
+        worth_m = (1 / 2 + 2 * (1 - math.cos(end.pose.yaw_rad - self.onset.pose.yaw_rad))) / (
+            1 + sigmas**2 / 4
         )
+        floor.add(end._replace(motion=replace(motion, grade_deg=grade_deg)), worth_m)
         return self._replace(floor=floor)
 
     def continued_by(self, other: Stretch) -> Stretch:
@@ -106,10 +107,15 @@ class Way:
         index = int(np.abs(self._along_m - along_m).argmin())
         return self._marks[index], along_m - float(self._along_m[index])
 
-    def slope(self, *, is_whole: bool) -> Slope | None:
-        """Undoing the wheelbase's smear takes distances and a level start. Else the car is a point."""
+    def slope(self, left: Mark | None) -> Slope | None:
+        """Undoing the wheelbase's smear takes distances and a level start. Else the car is a point.
+
+        `left` is where a whole ramp was left. The next floor's own fall is no part of it.
+        """
         smear_m = self._wheelbase_m if self.is_plain else STEP_M
-        slope = measure_slope(self._along_m, self._grades_rad, smear_m, is_whole=is_whole)
+        until_m = left.driven_m + self._wheelbase_m / 2 if left else math.inf
+        count = max(sum(mark.driven_m <= until_m for mark in self._marks), 1)
+        slope = measure_slope(self._along_m[:count], self._grades_rad[:count], smear_m, is_whole=bool(left))
         return slope if slope and slope.rise_m * self.direction > 0 else None
 
     def turn_rad(self, start_m: float, length_m: float) -> float:

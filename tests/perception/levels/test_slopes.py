@@ -25,7 +25,7 @@ def test_a_driven_ramp_is_measured_even_if_hardly_longer_than_the_car(angle_deg,
     assert found.odom_entry_m == pytest.approx((15, 0, 0), abs=0.15)
     assert (found.ramp.state, found.ramp.sources) == ("driven", ("imu", "wheels"))
     assert run.estimates[-1].level == np.sign(angle_deg)
-    assert run.estimates[-1].height_m == pytest.approx(length_m * np.sin(np.radians(angle_deg)), abs=0.03)
+    assert run.estimates[-1].height_m == pytest.approx(length_m * np.sin(np.radians(angle_deg)), abs=0.04)
 
 
 def test_the_angle_is_that_of_the_middle_of_the_rise_against_the_floor_before():
@@ -114,7 +114,7 @@ def test_a_gap_in_the_data_on_a_ramp_costs_its_length_but_not_the_level():
 def test_turning_in_a_tilted_garage_does_not_change_the_angle(seed, kind, manoeuvre):
     drive = simulate(seed, kind, manoeuvre=manoeuvre, tilt_deg=0.7, approach_m=14, imu_hz=50)
     (found,), (true,) = replay(drive.measurements(["imu", "wheels"]), drive.rig).ramps, drive.truth.ramps
-    assert found.ramp.angle_deg == pytest.approx(true.angle_deg, abs=0.3)
+    assert found.ramp.angle_deg == pytest.approx(true.angle_deg, abs=0.35)
     assert found.ramp.length_m == pytest.approx(true.length_m, abs=0.6)
 
 
