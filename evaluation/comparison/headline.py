@@ -17,7 +17,8 @@ TRUTHS = {
 }
 GETS = (
     "Each method is scored only on ramps that the car had not driven yet. A warning is the way along the "
-    f"route from the first listing to the entry. Found and the errors are of frames within {NEAR_M} m."
+    "route from the first listing to the entry, even if the ramp was lost again, so read it beside Found. "
+    f"Found and the errors are of frames within {NEAR_M} m."
 )
 
 _HINDSIGHT = (

@@ -128,7 +128,7 @@ def _ramp_sections(summary: Summary) -> list[Section]:
             for shape in shapes
         ),
         *(
-            Section(f"By {word}", _filled(tables.what_the_car_gets(summary, each)))
+            Section(f"By {word}", _filled(tables.what_the_car_gets(summary, each)), is_folded=word == "kind")
             for word, each in splits.items()
         ),
     ]
