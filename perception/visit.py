@@ -61,10 +61,9 @@ class Visit:
 
     @property
     def is_on_floor(self) -> bool:
-        """Of a car park, with every climb so far counted."""
-        return (
-            not (self.is_sloped or self._measured or self._announced) and self.belief.surroundings != "road"
-        )
+        """With every climb counted. A road has no level to find, but a start on a roof may seem one."""
+        is_on_road = self.belief.surroundings == "road" and self.belief.by_level is not None
+        return not (self.is_sloped or self._measured or self._announced) and not is_on_road
 
     @property
     def floor(self) -> Hypothesis:

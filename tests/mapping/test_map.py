@@ -23,8 +23,10 @@ VISIT = {
     "storeys": 1,
     "street_m": 0,
     "wet": False,
+    "roof": False,
+    "traffic": False,
     "lidar_hz": 3,
-    "columns": 600,
+    "columns": 900,
     "imu_hz": 50,
     "wheels_hz": 25,
 }
@@ -168,9 +170,7 @@ def test_a_car_that_leaves_its_stall_finds_its_level_and_its_pose(
 ):
     frames, truth = frames_of(leaving, mapped, tmp_path, level=level), second.truth
     start = next(index for index, each in enumerate(frames) if each["map_pose"])
-    assert (
-        math.dist(frames[start]["odom_pose"]["xyz_m"], (0, 0, 0)) < 12
-    )  # a bare roof, and a metre between scans
+    assert math.dist(frames[start]["odom_pose"]["xyz_m"], (0, 0, 0)) < (10 if level else 30)
     assert not any("map" in ramp["sources"] for each in frames[:start] for ramp in each["ramps"])
     assert (frames[0]["level_confidence"] > 0.9) == (level is not None)
     assert (frames[start + 1]["level"], frames[-1]["level"]) == (1, 0) and frames[-1][

@@ -74,7 +74,7 @@ def test_options_fix_the_ramp_and_the_approach():
     )
     assert [each.level for each in drive.truth.ramps] == [0, -1]
     near = drive.truth.ramps_at(drive.time_at(6))[0]
-    assert math.hypot(near.distance_m, near.entry_m[1]) == pytest.approx(6, abs=0.05)
+    assert math.hypot(near.ahead_m, near.entry_m[1]) == pytest.approx(6, abs=0.05)
 
 
 def test_manoeuvres_stop_reverse_and_start_on_the_ramp():
