@@ -12,6 +12,7 @@ from ...core.measurements import Image, Scan, Sensor
 from ...core.pose import Pose
 from ...core.rig import LIDAR_UNITS_M, CameraMount, Rig
 from ..motion.ego_motion import EgoMotion
+from ..motion.twists import turn_of
 from . import findings
 from .blame import Blame, blame
 from .comparisons import Comparison, compare
@@ -25,6 +26,7 @@ from .spans import SpanRecorder, Spans
 _LATELY_S = 30.0  # a contradiction is forgotten after this long, even if nothing has cleared it
 _DOUBT_S = 5.0  # the sensors are watched closely for this long after the filter last failed
 _EVERY_S, _IN_DOUBT_EVERY_S = 2.0, 0.3
+_LEARNT_RAD = math.radians(12.0)  # the filter finds so small a turn of the LiDAR by itself
 
 _log = logging.getLogger(__name__)
 
@@ -88,12 +90,14 @@ class FaultIsolation:
             self._failed_s, self._doubted_s = now_s, self._doubted_s or now_s - failing_s
         if 0 <= now_s - self._judged_s < (_EVERY_S if self._doubted_s is None else _IN_DOUBT_EVERY_S):
             return None
-        self._judged_s, spans = now_s, self.spans.spans(now_s)
+        self._judged_s, spans, rig = now_s, self.spans.spans(now_s), self.rig
         comparisons = self._compare(spans.since(now_s - _LATELY_S))
         self._apart_s = max((each.lately_apart_s for each in comparisons.values()), default=0.0)
         if self._apart_s >= SUSPECT_S and (corrected := self._explain(spans, now_s)):
             self._blame, self._flow = Blame(), FlowCheck(self.rig.camera)
             return self._restart(corrected, self._doubted_s or now_s, is_over=True)
+        if self.rig is not rig:
+            comparisons = self._compare(spans.since(now_s - _LATELY_S))
         was_odd, is_failing = set(self._blame.odd), failing_s >= SUSPECT_S
         is_apart = any(each.is_apart for each in comparisons.values() if len(each.sensors) > 1)
         if self._blame.sensors or (is_failing and (is_apart or self._has_reopened)):
@@ -112,7 +116,10 @@ class FaultIsolation:
         return compare(Readings(spans, self.rig, Choices.of(self.rig, self.ground))) if len(spans) else {}
 
     def _explain(self, spans: Spans, now_s: float) -> set[Sensor]:
-        """The search is costly, so the longer a doubt has lasted, the rarer it is."""
+        """The search is costly, so the longer a doubt has lasted, the rarer it is.
+
+        Gives the sensors that have misled the filter.
+        """
         if now_s < self._explain_s:
             return set()
         self._explain_s = now_s + min(now_s - (self._doubted_s or now_s - _LATELY_S), 2 * _LATELY_S) / 4
@@ -125,7 +132,9 @@ class FaultIsolation:
             self._scan_scale *= factor
             self.spans.rescale_scans(factor)
             self.ground.rescale(factor)
-        return {finding.sensor for finding in found}
+        turn = self.rig.lidar.vehicle_from_sensor.rotation @ before.vehicle_from_sensor.rotation.T
+        is_learnt = math.hypot(*turn_of(turn)) < _LEARNT_RAD and self.rig.lidar.scale == before.scale
+        return {finding.sensor for finding in found} - ({"lidar"} if is_learnt else set())
 
     def _restart(self, sensors: set[Sensor], since_s: float, *, is_over: bool) -> Correction:
         self._ego.restart(self.rig)

@@ -46,6 +46,7 @@ from .state import (
     WHEEL_SCALE,
     YAW,
     Z,
+    doubt,
     prior,
     rows_of,
 )
@@ -59,7 +60,7 @@ KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 _COASTING_S = 10.0  # a longer silence of all sensors may as well be a jump of the clock
 _UNSEEN_M = (4.0, 4.0, 2.0)  # the doubt in the place after that
 _KNOWN_SPEED_MPS = 0.5
-_WRONG_TYRES = 0.1  # of the speed, which only scans can tell
+_WRONG_TYRES = 0.1  # of the speed
 _MATCH_EVERY_S = (0.17, 0.37)  # an IMU carries the pose this far as well as a scan would; and with wheels
 
 
@@ -160,7 +161,9 @@ class EgoMotion:
     def reopen(self) -> None:
         """For when some measurement keeps failing, and no sensor is to blame."""
         mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * self._sources.failing_s["scans"])
-        self.kalman.widen(WHEEL_SCALE, _WRONG_TYRES**2 * ("lidar" in self._sources))
+        if "lidar" in self._sources:  # only scans can tell these
+            self.kalman.widen(WHEEL_SCALE, _WRONG_TYRES**2)
+            self.kalman.widen(CLOCK, doubt(self._rig.imu.time_offset_s).time_s ** 2)
         self._sources.forgive()
         if self.scans:
             self.scans.matcher = None

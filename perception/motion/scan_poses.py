@@ -38,7 +38,7 @@ _RING_PULL_RAD = math.radians(0.3)  # the rings on a floor hold a match's tilt b
 _DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
 _LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
 _FLATTENING_M = 0.02  # m² for each metre climbed: a tenth of a storey, were it one error
-_LEAST_TURN_RAD = math.radians(1.0)  # to show a scale
+_LEAST_TURN_RAD, _SHOWN_SCALE = math.radians(1.0), 0.02  # to show a scale; and its sigma once shown
 _HELIX_M = 15.0  # the widest radius
 _FIRM_SIGMA = np.repeat([0.05, math.radians(0.25)], 3)  # a looser match is laid down as predicted
 
@@ -78,17 +78,12 @@ class ScanPose:
         self._kalman.jolt(np.diag(variances), self._time_s - self._kalman.x[CLOCK] - SWEEP_S)
 
     def doubt_gyro(self, step: Step, has_gyro: Bools) -> None:
-        """Widen the gyro's scale, as far as the miss lies along the turn. A few are far off."""
-        miss_rad, turn_rad = (
-            self._miss(self._by_filter(), step.moved)[3:],
-            turn_of(step.moved.rotation) * has_gyro,
-        )
-        scale = (
-            rows_of(GYRO_SCALE).sum(axis=0)
-            * (miss_rad @ turn_rad)
-            / (turn_rad @ turn_rad + _LEAST_TURN_RAD**2)
-        )
-        self._kalman.jolt(np.outer(scale, scale))
+        """Until turns have shown the gyro's scale, widen it as far as the miss lies along the turn."""
+        scale, turn_rad = rows_of(GYRO_SCALE).sum(axis=0), turn_of(step.moved.rotation) * has_gyro
+        if self._kalman.variance(scale / 3) > _SHOWN_SCALE**2:
+            miss_rad = self._miss(self._by_filter(), step.moved)[3:]
+            along = miss_rad @ turn_rad / (turn_rad @ turn_rad + _LEAST_TURN_RAD**2)
+            self._kalman.jolt(np.outer(scale, scale) * min(along**2, 1 / 4))
 
     def anchor(self, step: Step | None) -> None:
         """Move the map's state on to this scan. With no step, the map begins anew at the filter's pose."""
