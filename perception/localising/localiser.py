@@ -27,7 +27,6 @@ from .view import View
 PLACED = 0.97  # the probability of one hypothesis from which the car is placed
 
 _VIEW_M = 1.5  # of driving between two views; each counts as one piece of evidence
-_PLACED_VIEW_M = 2.5  # odometry holds the pose to a few centimetres over this
 _SEARCH_M, _SEARCH_S = (4.0, 16.0), 5.0  # between two searches: at first, and after many have found nothing
 # Each part of a right view has at least this share on the map, and a wrong one typically this.
 _RIGHT, _WRONG = np.array([0.75, 0.75, 0.9, 0.8, 0.7]), np.array([0.3, 0.3, 0.6, 0.6, 0.2])
@@ -85,8 +84,7 @@ class Localiser:
         return levels
 
     def wants_scan(self, time_s: float, odom_from_vehicle: Pose) -> bool:
-        every_m = _PLACED_VIEW_M if self._hypotheses and self._hypotheses[0].weight > PLACED else _VIEW_M
-        if self._searching or self._viewed is None or apart_m(self._viewed, odom_from_vehicle) > every_m:
+        if self._searching or self._viewed is None or apart_m(self._viewed, odom_from_vehicle) > _VIEW_M:
             return True
         is_standing_lost = not self._hypotheses and self._searches < 3
         return is_standing_lost and abs(time_s - self._searched_s) > _SEARCH_S

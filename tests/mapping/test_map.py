@@ -183,7 +183,8 @@ def test_a_car_that_leaves_its_stall_finds_its_level_and_its_pose(
         for each in frames[start:]
         if each["map_pose"]
     ]
-    assert len(errors_m) > len(frames) / 2 and np.percentile(errors_m, 95) < 0.2
+    assert len(errors_m) > len(frames) / 2 and np.median(errors_m) < 0.1
+    assert max(errors_m) < 0.5  # at three scans a second, a turn can put it 0.3 m off until the next view
     assert any("map" in ramp["sources"] for each in frames for ramp in each["ramps"])
     entries_m = [each.odom_entry_m for each in RampMap.load(tmp_path / "ramps.json").ramps]
     assert all(math.dist(*pair) > 1.2 for pair in combinations(entries_m, 2))
