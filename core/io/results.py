@@ -60,9 +60,9 @@ class ResultFolder:
 
     def update(self, remove: Iterable[str] = ()) -> None:
         """The drafts join the earlier results, less `remove`. Long work calls it after each finished part."""
-        self._swap(remove, {})
+        self._swap(remove, {}, is_update=True)
 
-    def _swap(self, stale: Iterable[str], description: Mapping[str, Any]) -> None:
+    def _swap(self, stale: Iterable[str], description: Mapping[str, Any], *, is_update: bool = False) -> None:
         drafts = {name: digest_of(self.drafts / name) for name in files_under(self.drafts)}
         self.claim(*drafts)  # again: the work may have taken an hour
         dropped = {name for name in stale if name not in drafts and not self.is_input(name)}
@@ -70,8 +70,10 @@ class ResultFolder:
         listed = {name: digest for name, digest in self._listed.items() if name not in dropped} | drafts
         manifest = {"version": MANIFEST_VERSION, **description, "files": listed}
         write_json(self.drafts / self._manifest, manifest)
-        places = {self.path / name: self.drafts / name for name in [*drafts, self._manifest]}
-        self._transaction.swap(places, removed)
+        inner = [name for name in drafts if "/" in name]  # the files at the top name them, and so come later
+        places = {self.path / name: self.drafts / name for name in [*inner, *drafts, self._manifest]}
+        steady = [self.path / name for name in inner if is_update]
+        self._transaction.swap(places, removed, steady)
         self._listed = listed
 
     def _objection(self, name: str) -> str | None:

@@ -11,7 +11,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
@@ -28,12 +28,16 @@ class Transaction:
         self._scratch = scratch
         self._journal, self._done = scratch / "swapping.json", scratch / "swapped.json"
 
-    def swap(self, drafts: Mapping[Path, Path], removed: Sequence[Path] = ()) -> None:
+    def swap(
+        self, drafts: Mapping[Path, Path], removed: Sequence[Path] = (), steady: Collection[Path] = ()
+    ) -> None:
         """Put each draft in its place (the key), and delete `removed`.
 
         The last place is the first to be cleared and the last to be filled, so it vouches for the others.
+        The `steady` places, which readers only find through other files, are never empty.
         """
         arriving = {followed(place): draft for place, draft in drafts.items()}
+        kept = set(map(followed, steady))
         leaving = [place for place in reversed(arriving) if place.exists()]
         leaving += [followed(file.parent) / file.name for file in removed]  # of a link, the link alone
         journal = {
@@ -45,9 +49,9 @@ class Transaction:
             for place, draft in arriving.items():
                 _stage(draft, place)
             for place in leaving:
-                place.rename(_beside(place, "old"))
+                _step_aside(place, is_kept=place in kept)
             for place in arriving:
-                _beside(place, "new").rename(place)
+                _beside(place, "new").replace(place)
             _sync_folders([*arriving, *leaving])
             self._journal.rename(self._done)
             sync(self._scratch)
@@ -126,6 +130,13 @@ def _stage(draft: Path, place: Path) -> None:
     sync(staged)
     with suppress(OSError):
         shutil.copymode(place, staged)
+
+
+def _step_aside(place: Path, *, is_kept: bool) -> None:
+    if is_kept:
+        with suppress(OSError):  # FAT has no hard links
+            return os.link(place, _beside(place, "old"))
+    place.rename(_beside(place, "old"))
 
 
 def _undo(arriving: Mapping[Path, str], leaving: Mapping[Path, None]) -> None:

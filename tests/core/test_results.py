@@ -2,6 +2,7 @@ import errno
 import itertools
 import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -163,3 +164,22 @@ def test_a_named_file_is_replaced_if_ours_and_else_copied_or_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=said), result_files(*named, inputs=inputs):
             pytest.fail("the work began")
+
+
+def test_an_update_never_takes_away_a_file_in_a_subfolder_and_is_undone_at_any_step(tmp_path, monkeypatch):
+    write(tmp_path, {"masks/1.png": "old", "index.json": "old"})
+    before = contents(tmp_path)
+    for step in itertools.count():
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            failing_at(step, KeyboardInterrupt, patch)
+            patch.setattr(Transaction, "recover", lambda self: None)
+            with result_folder(tmp_path, "test") as results:
+                for name in ("masks/1.png", "index.json"):
+                    results.draft(name).write_text("new")
+                results.update()
+            break
+        left = visible(tmp_path)
+        assert left.get("index.json") in (None, left["masks/1.png"])
+        with result_folder(tmp_path, "test"):
+            assert visible(tmp_path) == {name: before[name] for name in ("masks/1.png", "index.json")}
+    assert step > 3
