@@ -160,7 +160,7 @@ class EgoMotion:
 
     def reopen(self) -> None:
         """For when some measurement keeps failing, and no sensor is to blame."""
-        mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * self._sources.failing_s["scans"])
+        mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * self._sources.failing_s["scans"] / 2)
         if "lidar" in self._sources:  # only scans can tell these
             self.kalman.widen(WHEEL_SCALE, _WRONG_TYRES**2)
             self.kalman.widen(CLOCK, doubt(self._rig.imu.time_offset_s).time_s ** 2)

@@ -16,12 +16,12 @@ from .state import (
     GYRO_SCALE,
     IMU_TURN,
     LIDAR_X,
+    SHOWN_SCALE,
     SLOPE_SQUAT,
     SQUAT,
     WHEEL_LAG,
     WHEEL_SCALE,
     doubt,
-    prior,
     rows_of,
 )
 
@@ -44,7 +44,7 @@ def learnt_keys(
     if (kalman.variance(rows_of(IMU_TURN))[:2] < math.radians(2 * given.turn_deg) ** 2).all():
         keys["imu"]["rpy_deg"] = list(Pose(imu.vehicle_from_imu).rpy_deg)
     scale, by_scale = gyro_scale(kalman)
-    if by_scale < math.sqrt(prior(rig)[1][GYRO_SCALE, GYRO_SCALE].mean()) / 2:
+    if by_scale < SHOWN_SCALE * scale:
         keys["imu"]["gyro_scale"] = scale
     if "lidar" in used and kalman.sigma(CLOCK) < 2 * given.time_s:
         keys["imu"]["time_offset_s"] = x.item(CLOCK)

@@ -114,10 +114,11 @@ class LidarPlace:
 def reopen(kalman: Kalman, misled_m: float) -> None:
     """A sensor may have been knocked, or the filter misled. Measurements then tell which.
 
-    Over the last `misled_m`, a LiDAR that was knocked downwards has seemed to climb.
+    Over the last `misled_m`, a LiDAR that was knocked downwards has made the car seem to climb.
     """
     turns = np.vstack([rows_of(IMU_TURN), rows_of(LIDAR_TURN)])
     turns[-2] -= misled_m * (rows_of(Z) + rows_of(MAP)[Z])
+    turns[-3] /= 5  # little shows a roll that both sensors share, so the LiDAR's is held tighter
     kalman.jolt(turns.T @ turns * (_STEEPEST_RAD / 3) ** 2)
     kalman.widen(TILT, ROAD_RAD**2)
     kalman.widen(VELOCITY, ANY_SPEED_MPS**2)

@@ -5,6 +5,8 @@ from collections import deque
 from dataclasses import replace
 from operator import itemgetter
 
+import numpy as np
+
 from ...core.arrays import Floats
 from ...core.measurements import Scan
 from ...core.pose import Pose
@@ -16,7 +18,7 @@ from .mounts import LidarPlace
 from .odometry import Odometry
 from .scan_poses import ScanPose
 from .sources import Sources
-from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL
+from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL, TILT
 from .strapdown import Kinematics
 from .twists import pose_at
 
@@ -69,7 +71,10 @@ class ScanAiding:
             chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
             is_believed = chi_square < GATE or sources.has_failed["scans"] or not has_gyro.all()
-            sources.tally("scans", chi_square * motion.has_rate.any(), min(step.span_s, FRESH_S))
+            # On open ground a match's tilt errs by a degree. A true fault shows in the travel too.
+            in_travel = np.delete(kalman.chi_square(observation), TILT).max() * motion.has_rate.any()
+            sources.tally("scans", in_travel, min(step.span_s, FRESH_S))
+            sources.has_failed["scans"] = bool(chi_square > GATE and motion.has_rate.any())
             if not is_believed:
                 self._rejected, step = scan.missed(step), None
             else:

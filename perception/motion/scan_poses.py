@@ -24,6 +24,7 @@ from .state import (
     POSE,
     POSITION,
     RATE,
+    SHOWN_SCALE,
     SIZE,
     TILT,
     VELOCITY,
@@ -38,7 +39,7 @@ _RING_PULL_RAD = math.radians(0.3)  # the rings on a floor hold a match's tilt b
 _DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
 _LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
 _FLATTENING_M = 0.02  # m² for each metre climbed: a tenth of a storey, were it one error
-_LEAST_TURN_RAD, _SHOWN_SCALE = math.radians(1.0), 0.02  # to show a scale; and its sigma once shown
+_LEAST_TURN_RAD = math.radians(1.0)  # to show a scale
 _HELIX_M = 15.0  # the widest radius
 _FIRM_SIGMA = np.repeat([0.05, math.radians(0.25)], 3)  # a looser match is laid down as predicted
 
@@ -63,6 +64,7 @@ class ScanPose:
         variances = _MATCH_SIGMA**2
         variances[TILT] += _RING_PULL_RAD**2 * has_gyro[:2]  # with no gyro, nothing knows better
         information = np.linalg.solve(np.eye(6) + step.information * variances, step.information)
+        information *= step.fit**4  # what does not fit, such as a passing car, has pulled the match aside
         return Observation.informed(self._miss(filtered, step.moved), jacobian, information)
 
     def missed(self, step: Step) -> Pose:
@@ -80,7 +82,7 @@ class ScanPose:
     def doubt_gyro(self, step: Step, has_gyro: Bools) -> None:
         """Until turns have shown the gyro's scale, widen it as far as the miss lies along the turn."""
         scale, turn_rad = rows_of(GYRO_SCALE).sum(axis=0), turn_of(step.moved.rotation) * has_gyro
-        if self._kalman.variance(scale / 3) > _SHOWN_SCALE**2:
+        if self._kalman.variance(scale / 3) > SHOWN_SCALE**2:
             miss_rad = self._miss(self._by_filter(), step.moved)[3:]
             along = miss_rad @ turn_rad / (turn_rad @ turn_rad + _LEAST_TURN_RAD**2)
             self._kalman.jolt(np.outer(scale, scale) * min(along**2, 1 / 4))

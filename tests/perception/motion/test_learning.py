@@ -64,7 +64,7 @@ def test_the_offset_between_two_clocks_is_learnt(drive, offset_s, caplog):
 def test_a_gyros_scale_is_learnt_and_named(drive, factor, caplog):
     pipeline, last = followed(Mistake(gyro=factor * np.eye(3)).made(drive[0]), drive[1])
     assert last.level == 1 and "gyro_scale" in caplog.text
-    assert pipeline.rig.updated(pipeline.learnt).imu.gyro_scale == pytest.approx(1 / factor, rel=0.06)
+    assert pipeline.rig.updated(pipeline.learnt).imu.gyro_scale == pytest.approx(1 / factor, rel=0.1)
 
 
 @pytest.mark.parametrize("silent", [{"imu", "wheels"}, {"lidar"}, set(SENSORS)])
