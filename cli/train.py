@@ -39,7 +39,7 @@ def train(
     ] = None,
     batch: Annotated[int | None, typer.Option(help="Images in a step, for each process; 8.")] = None,
     learning_rate: Annotated[
-        float | None, typer.Option(help="At its highest; 0.001, or 0.002 from ImageNet.")
+        float | None, typer.Option(help="At its highest; 0.0003, or 0.002 from ImageNet.")
     ] = None,
     checks: Annotated[int | None, typer.Option(help="How many validations; 10.")] = None,
     patience: Annotated[int | None, typer.Option(help="Stop after so many that are no better; 4.")] = None,

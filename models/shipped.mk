@@ -2,7 +2,7 @@
 MODEL_DIR ?= out/model
 MODEL_ROUNDS ?= 1 2 3
 MODEL_STEPS ?= 6500
-AISLE_STEPS ?= 5000
+AISLE_STEPS ?= 3000
 MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 STILLS := $(BIN)/python -m rampsight.datasets.simulation.still_sets

@@ -13,7 +13,7 @@ DEFAULT_STEPS = 4000  # where no budget is given
 SHIPPED = Path("shipped")  # stands for the package's model, wherever the package lies
 IMAGENET = Path("imagenet")  # or `imagenet:NAME`, for other weights on Hugging Face
 LIKE_SHIPPED = ("geometric", "fast")  # the default network, and its part that gives the mask
-LEARNING_RATE, FINE_TUNING_RATE = 2e-3, 1e-3
+LEARNING_RATE, FINE_TUNING_RATE = 2e-3, 3e-4  # a few drives must not undo what the model knew
 
 
 class TrainingSettings(Settings):

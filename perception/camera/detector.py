@@ -28,7 +28,7 @@ NO_LANE = "they were too narrow or too wide for the rig's `ramp.width_m`"
 UNSURE = "they were too brief or too unsure to be listed"
 
 _LEAST_PROBABILITY = 0.05  # a sighting that is less likely tells the tracker nothing
-_VAGUE_SHARE = 0.4  # of its range: an entry with a larger sigma has not been placed
+_VAGUE_M = 2.0  # an entry with a larger sigma would often be listed a car's length from its place
 _MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
 _SAME_DEG, _DOUBT_LEFT = 2.5, 0.2  # edges within this angle of that plane leave this share of its doubt
 _SAME_MOUTH_M = 3.0
@@ -137,8 +137,7 @@ class CameraDetector:
         # The entry's floor lies somewhere between the one under the car and a level one.
         tilt_sigma_rad = math.hypot(PITCH_SIGMA_RAD, view.grade_rad / 2)
         ramp = place(line, rig, view.lens, camera, slope.course, slope.anchor, tilt_sigma_rad)
-        range_m = math.dist(seen_m, camera.translation[:2])
-        if math.hypot(*(ramp.sigma.entry_m or ())[:2]) > _VAGUE_SHARE * range_m + 1:
+        if math.hypot(*(ramp.sigma.entry_m or ())[:2]) > _VAGUE_M:
             return TOO_FAR
         if not _is_within(ramp.width_m, ramp.sigma.width_m, rig.ramp.width_m):
             return NO_LANE

@@ -1,6 +1,7 @@
 """How likely a sighting is to be a real ramp: the odds of its kind, times those of what bears on it.
 
-`benchmarks/camera.py --likelihoods` counts these on simulated drives that no model was trained on.
+`benchmarks/camera.py --held-out-styles` counts these on simulated drives that no model was trained on.
+It meets too few "level" findings to measure their ratio, which is a judgement.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ Kind: TypeAlias = Literal["line", "mask"]  # an entry line, or a region from a m
 Finding: TypeAlias = Literal["sloped", "level", "nothing"] | None
 
 LOG_ODDS: dict[Kind, float] = {"line": 0.0, "mask": 0.5}  # a line also brings its own
+FLOOR_END_LOG_ODDS = -0.7  # of a line that leads down: a drive meets more floors that just end than stills do
 LOG_RATIOS: dict[Finding, float] = {"sloped": 2.0, "level": -4.0, "nothing": -0.5, None: 0.0}
 
 
@@ -27,4 +29,6 @@ class Sighting:
 
     @property
     def probability(self) -> float:
-        return float(expit(LOG_ODDS[self.kind] + self.log_odds + LOG_RATIOS[self.finding]))
+        is_floor_end = self.kind == "line" and self.ramp.direction == "down"
+        prior = LOG_ODDS[self.kind] + FLOOR_END_LOG_ODDS * is_floor_end
+        return float(expit(prior + self.log_odds + LOG_RATIOS[self.finding]))

@@ -33,7 +33,7 @@ def no_report(monkeypatch):
 
 
 def test_it_learns_ramps_of_unseen_drives_and_fine_tuning_starts_there(cli, toys, tmp_path, no_report):
-    options = (toys, *QUICK, "--checks", 1, "--json", "--out")
+    options = (toys, *QUICK, "--learning-rate", 0.001, "--checks", 1, "--json", "--out")
     first = json.loads(cli("train", *options, tmp_path / "a", "--steps", 50).out)
     assert first["held_out"] and first["scores"]["iou"] > 0.6 and first["scores_before"]["iou"] < 0.5
     second = json.loads(
