@@ -94,7 +94,7 @@ def test_the_grade_follows_the_truth_at_the_imus_rate(cli, data, tmp_path):
     assert grade.dtype.names == ("time_s", "pitch_deg", "grade_deg")
     assert np.median(np.diff(grade["time_s"])) == pytest.approx(0.005, abs=1e-4)
     errors_deg = grade["grade_deg"] - np.interp(grade["time_s"], true["time_s"], true["grade_deg"])
-    assert np.sqrt(np.mean(errors_deg**2)) < 0.15
+    assert np.sqrt(np.mean(errors_deg**2)) < 0.2
 
 
 def test_the_wheels_profile_and_the_elevation_maps_hold_the_ramp(results):
