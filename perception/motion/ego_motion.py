@@ -258,6 +258,14 @@ class EgoMotion:
         sources = self._sources
         return "wheels" in sources or ("lidar" in sources and self.kalman.sigma(FORWARD) < _KNOWN_SPEED_MPS)
 
+    def _is_blind(self, step: Kinematics) -> bool:
+        """Whether the sensors lack the speed or the turn, and not just for a gap."""
+        heard = self._sources.heard_s
+        may_turn = (
+            step.has_rate[2] or self._wheels.has_yaw_rate or ("imu" in heard and "imu" not in self._sources)
+        )
+        return "lidar" not in heard and not ("wheels" in heard and may_turn)
+
     def _is_standing(self) -> bool:
         return (
             self._wheels.is_standing and "wheels" in self._sources and not self._sources.has_failed["wheels"]
@@ -285,7 +293,7 @@ class EgoMotion:
             self._slip(_UNSEEN_M)
             kalman.widen(TILT, ROAD_RAD**2)
             kalman.widen(FORWARD, ANY_SPEED_MPS**2)
-        self._unseen = False
+        self._unseen, drift_m2 = False, self.odometry.drift_m2
         self._step = step = propagate(kalman, imu, self.imu.first if self.imu else np.eye(3))
         kalman.remember(time_s, self._lag_s or MEMORY_S)
         has_imu = bool(step.has_force[0] and step.has_rate[1])
@@ -293,6 +301,8 @@ class EgoMotion:
             self._suspension.follow(step.span_s, kalman.x.item(ACCELERATION))
         self._update(step, has_imu=has_imu)
         self._fuse_scans()
+        if self._is_blind(step):
+            self.odometry.limit_drift(drift_m2, step.span_s)
         if has_imu and self._sources.now_s - self._sources.heard_s.get("lidar", -math.inf) > _COASTING_S:
             self._keep_local()
         if self.imu:

@@ -31,6 +31,7 @@ from .twists import coordinates_of, pose_at, rotation_at, skew, turn_by_angles
 
 MEMORY_S = 3.0  # longer than any sensor's delay
 
+_BLIND_M2_PER_S = 1.5**2  # a parking speed, in any direction
 _LOCAL_M = 20.0  # about as far as the sensors see
 _UNSEEN = [X, Y, YAW, PATH]  # no sensor measures these, only their changes
 
@@ -78,13 +79,24 @@ class Odometry:
         carried[[X, Y, YAW]] = [[1.0, 0.0, -y_m], [0.0, 1.0, x_m], [0.0, 0.0, 1.0]]
         return carried @ self._whole @ carried.T + self._kalman.covariance[POSE, POSE]
 
+    @property
+    def drift_m2(self) -> float:
+        p = self._kalman.covariance
+        return self._drift_m2 + (p.item(X, X) + p.item(Y, Y) + p.item(YAW, YAW) * _LOCAL_M**2) / 2
+
+    def limit_drift(self, before_m2: float, span_s: float) -> None:
+        """Where nothing gives the speed or the turn, the doubt against the start grows ever faster.
+
+        That of one moment against the last does not.
+        """
+        self._drift_m2 -= max(self.drift_m2 - before_m2 - _BLIND_M2_PER_S * span_s, 0.0)
+
     def at(self, time_s: float) -> OdometryPose:
-        x, p = self._kalman.x, self._kalman.covariance
+        x = self._kalman.x
         motion = self.motion_at(time_s - x[CLOCK])
         pose = pose_at(motion) @ pose_at(x[LIDAR])
         x_m, y_m, z_m, roll, pitch, yaw = coordinates_of(pose, motion[YAW]).tolist()
-        drift_m2 = self._drift_m2 + (p.item(X, X) + p.item(Y, Y) + p.item(YAW, YAW) * _LOCAL_M**2) / 2
-        return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2)
+        return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), self.drift_m2)
 
     def twist_at(self, time_s: float) -> Floats:
         """The velocity and the turn rate about this time, in the vehicle's axes."""
@@ -129,7 +141,7 @@ class Odometry:
         kalman = self._kalman
         if abs(kalman.x[PATH] - self._fixed[PATH]) < _LOCAL_M:
             return
-        self._whole, self._drift_m2 = self._against_start(), self.at(kalman.times_s[-1]).drift_m2
+        self._whole, self._drift_m2 = self._against_start(), self.drift_m2
         self._fixed = kalman.x[MOTION].copy()
         present = np.zeros((SIZE, len(_UNSEEN)))
         present[MOTION] = self._moved(kalman.x[None, MOTION])[0]

@@ -52,7 +52,7 @@ def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
     calls = []
 
     def counted(real):
-        return lambda self, given, **options: calls.append(given) or real(self, given, **options)
+        return lambda self, given, *more, **keys: calls.append(given) or real(self, given, *more, **keys)
 
     monkeypatch.setattr(LidarDetector, "detect", counted(LidarDetector.detect))
     monkeypatch.setattr(Segmenter, "segment", counted(Segmenter.segment))
