@@ -16,6 +16,7 @@ from visits import estimate_at
 
 from rampsight.core import Image, Rig, Scan
 from rampsight.datasets import open_recording, write_bag
+from rampsight.perception import Pipeline
 from rampsight.replay import run
 from rampsight.replay.mcap_file import McapWriter
 from rampsight.replay.steps import Step
@@ -114,7 +115,7 @@ def test_rosbags_reads_it_with_the_latched_topics(out, frames):
     latched = {topic for topic, durability in offers.items() if durability == QosDurability.TRANSIENT_LOCAL}
     assert latched == {
         "/tf_static",
-        *(f"/rampsight/{name}" for name in ("level", "next_level", "surroundings")),
+        *(f"/rampsight/{name}" for name in ("level", "level_confidence", "next_level", "surroundings")),
     }
     assert [each.data for topic, each in decoded if topic == "/rampsight/level"] == [
         each["level"] for each in frames
@@ -133,7 +134,7 @@ def test_it_is_logged_on_the_recorders_clock_where_the_stamps_are_on_another(out
     recording.origins["imu"] = replace(recording.origins["imu"], latency_s=500.0)
     estimate = estimate_at(1.0)
     with (tmp_path / "results.mcap").open("w+b") as stream:
-        writer = McapWriter(stream, recording, pipeline=None)
+        writer = McapWriter(stream, recording, pipeline=Pipeline())
         writer.add(Step(Scan(estimate.time_s, np.empty((0, 3))), estimate, None, None))
         writer.finish()
         stream.seek(0)

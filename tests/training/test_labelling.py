@@ -116,7 +116,7 @@ def test_a_real_street_has_no_ramp_and_its_floor_lies_on_the_road(cli, data, tmp
         ({"lidar": {"xyz_m": [1.17, 0, 1.4]}}, "above the floor"),
         ({"lidar": {"rpy_deg": [4, 0, 0]}}, "tilted"),
         ({"camera": {"rpy_deg": [0, -11.5, 3]}}, "edges"),
-        ({"camera": {"intrinsics": {"height": 960}}}, "intrinsics"),
+        ({"camera": {"intrinsics": {"height": 960, "cy": 472}}}, "intrinsics"),
     ],
 )
 def test_a_wrong_rig_is_warned_of(cli, data, tmp_path, change, doubt):
