@@ -13,6 +13,7 @@ import numba
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SETTINGS: Any = vars(numba)["config"]  # Numba fills it in as it is imported
 _OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}  # no kernel is passed as a value
 
 
@@ -55,13 +56,13 @@ def _cache(compiled: Any, source: Path) -> None:
 
     It then gets a folder of links to those files. What it saves replaces a link, and not the file.
     """
-    folder, chosen = source.parent / "__pycache__", numba.config.CACHE_DIR
+    folder, chosen = source.parent / "__pycache__", _SETTINGS.CACHE_DIR
     built_in = [] if chosen or os.access(folder, os.W_OK) else list(folder.glob(f"{source.stem}.*.nb[ic]"))
     try:
-        numba.config.CACHE_DIR = _scratch().name if built_in else chosen
+        _SETTINGS.CACHE_DIR = _scratch().name if built_in else chosen
         compiled.enable_caching()
     finally:
-        numba.config.CACHE_DIR = chosen
+        _SETTINGS.CACHE_DIR = chosen
     for file in built_in:
         with suppress(FileExistsError):
             Path(compiled.stats.cache_path, file.name).symlink_to(file)

@@ -131,7 +131,8 @@ def _measure(path: Path, trained: Trained, expected: list[list[Floats]]) -> Meas
         began_s = time.thread_time()
         outputs = segmenter.outputs(image, rays)
         times_s.append(time.thread_time() - began_s)
-        differences += [np.abs(ours - theirs).max() for ours, theirs in zip(outputs, wanted, strict=False)]
+        pairs = zip((each for each in outputs if each is not None), wanted, strict=False)
+        differences += [np.abs(ours - theirs).max() for ours, theirs in pairs]
         mask = without_weak_regions(outputs[0], segmenter.card) > segmenter.card.threshold
         overlaps.append(Overlap.of(mask, labels))
     return Measured(

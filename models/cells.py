@@ -39,7 +39,8 @@ class Horizon:
 
     def rays(self, size: tuple[int, int]) -> Floats:
         """The input (3, rows, columns) for a network of this size: each cell's direction, in level axes."""
-        return np.tensordot(self.level_from_camera, _rays(self.lens, size), 1).astype(np.float32)
+        rays = _rays(self.lens, size)  # pyright: ignore[reportArgumentType] (a frozen model is hashable)
+        return np.tensordot(self.level_from_camera, rays, 1).astype(np.float32)
 
 
 def no_rays(size: tuple[int, int]) -> Floats:

@@ -112,7 +112,8 @@ def fill(network: nn.Module, weights: dict[str, Tensor], source: Path) -> None:
     """The two networks that share `FastNet`'s layers take those from each other, and keep the rest."""
     try:
         if isinstance(network, FastNet) and weights.keys() >= FastNet().state_dict().keys():
-            weights = {name: weights.get(name, own) for name, own in network.state_dict().items()}
+            own = network.state_dict()
+            weights = own | {name: value for name, value in weights.items() if name in own}
         network.load_state_dict(weights)
     except (RuntimeError, TypeError, AttributeError) as error:
         cause = "holds weights that do not fit this release's network"

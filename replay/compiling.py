@@ -54,9 +54,10 @@ def described(kind: Any) -> Any:
     """A Numba type, as JSON."""
     if isinstance(kind, types.Array):
         return f"{kind.dtype} {kind.ndim} {kind.layout}"
-    if isinstance(kind, types.BaseNamedTuple):
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
         return {f"{kind.instance_class.__module__}.{kind.instance_class.__name__}": described(kind.types)}
-    return [described(each) for each in kind] if isinstance(kind, tuple | types.BaseTuple) else str(kind)
+    is_tuple = issubclass(type(kind), tuple | types.BaseTuple)
+    return [described(each) for each in kind] if is_tuple else str(kind)
 
 
 def type_of(description: Any) -> Any:

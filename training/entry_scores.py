@@ -59,7 +59,7 @@ class Matches:
 
         gain, bias = minimize(cost, np.array([prior.gain, prior.bias])).x.tolist()
         earlier = [[prior.corner, prior.heading, prior.slope]] * _PRIOR_ENTRIES
-        corner, heading, slope = np.sqrt(np.mean(np.square([*earlier, *self._errors]), axis=0)).tolist()
+        corner, heading, slope = np.sqrt(np.mean(np.array([*earlier, *self._errors]) ** 2, axis=0)).tolist()
         return EntryCalibration(gain=gain, bias=bias, corner=corner, heading=heading, slope=slope)
 
     def _match(self, lines: Sequence[EntryLine], lesson: Lesson) -> None:

@@ -128,12 +128,12 @@ def _entry(ramp: RampGeometry, geometry: Geometry, horizon: Horizon) -> EntryLab
 def _thinned(line: tuple[tuple[float, float], ...]) -> Floats:
     """At least two points, and only as many as the lens's distortion needs."""
     kept = cv2.approxPolyDP(np.array(line, np.float32), 1.0, closed=False)[:, 0]
-    return kept if len(kept) > 1 else np.array([line[0], line[-1]])
+    return np.asarray(kept if len(kept) > 1 else [line[0], line[-1]], float)
 
 
 def _ends_px(corners_m: Floats, lens: Intrinsics) -> Floats:
     """The pixels of a line's ends, in the picture or not. An end beside the camera is pulled in along it."""
-    points_m = np.linspace(*corners_m, 40)
+    points_m = np.linspace(corners_m[0], corners_m[1], 40)
     in_front = points_m[points_m[:, 0] > _IN_FRONT * np.linalg.norm(points_m, axis=1)]
     pixels = lens.project(in_front[[0, -1]] if len(in_front) else corners_m)[0]
     return pixels.clip(-lens.width, 2 * lens.width)
@@ -145,7 +145,8 @@ def _handedness(warp: Floats) -> int:
 
 
 def _warped(pixels: Floats, warp: Floats) -> Floats:
-    return cv2.perspectiveTransform(pixels.reshape(-1, 1, 2).astype(float), warp).reshape(pixels.shape)
+    warped = cv2.perspectiveTransform(pixels.reshape(-1, 1, 2).astype(float), warp)
+    return np.asarray(warped, float).reshape(pixels.shape)
 
 
 def _resized(labels: Pixels, size: tuple[int, int]) -> Pixels:

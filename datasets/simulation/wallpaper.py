@@ -88,7 +88,7 @@ def hung(
 ) -> Floats:
     """The factor (N,) by which a texture, drawn for each material, changes its brightness."""
     tiles, kinds = _tiles(papers), kinds_of(scene)
-    texels_per_m = np.exp(-rng.uniform(*np.log(_TEXEL_M), len(kinds)))
+    texels_per_m = np.exp(-rng.uniform(np.log(_TEXEL_M[0]), np.log(_TEXEL_M[1]), len(kinds)))
     turns = rng.choice([0, 0, np.pi / 2, rng.uniform(0, np.pi)], len(kinds))
     choices = np.column_stack(
         [

@@ -134,7 +134,7 @@ class FaultIsolation:
             self.ground.rescale(factor)
         turn = self.rig.lidar.vehicle_from_sensor.rotation @ before.vehicle_from_sensor.rotation.T
         is_learnt = math.hypot(*turn_of(turn)) < _LEARNT_RAD and self.rig.lidar.scale == before.scale
-        return {finding.sensor for finding in found} - ({"lidar"} if is_learnt else set())
+        return {each.sensor for each in found if not (is_learnt and each.sensor == "lidar")}
 
     def _restart(self, sensors: set[Sensor], since_s: float, *, is_over: bool) -> Correction:
         self._ego.restart(self.rig)

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.measurements import GRAVITY_MPS2, Sensor
 from ..scales import NOMINAL_MPS
 from .kalman import Kalman
@@ -115,7 +115,7 @@ class Output:
                 pitch_deg = grade_deg = math.degrees(reference_rad)
         return Motion(time_s, pitch_deg, grade_deg, *_held(self._stepped))
 
-    def start(self, vehicle_from_imu: Floats, has_accel: Floats, has_gyro: Floats) -> None:
+    def start(self, vehicle_from_imu: Floats, has_accel: Bools, has_gyro: Bools) -> None:
         x = self._kalman.x
         ahead, left, up = vehicle_from_imu
         about = (math.sin(x[ROLL]) * up - math.cos(x[ROLL]) * left) * x[GYRO_SCALE] * has_gyro

@@ -5,6 +5,7 @@ so the error of every state is a plain difference.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.rig import Rig
 
-_NAMES: list[str] = """
+_NAMES: Sequence[str] = """
     x y z roll pitch yaw forward left up path roll_rate pitch_rate yaw_rate acceleration
     gyro_bias_x gyro_bias_y gyro_bias_z accel_bias_x accel_bias_y accel_bias_z
     gyro_scale_x gyro_scale_y gyro_scale_z cross_axis imu_x imu_y imu_z imu_roll imu_pitch imu_yaw
