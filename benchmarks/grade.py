@@ -68,7 +68,7 @@ def show_errors(data: Path) -> None:
         true_deg = np.interp(times_s, reference["time_s"], reference[angle])
         found_deg = np.array([*ours, vqf_pitch_deg(recording.rig, measurements)])
         errors_deg = (found_deg - true_deg)[:, times_s >= start_s]
-        errors_deg -= is_centred * errors_deg.mean(axis=1, keepdims=True)
+        errors_deg -= is_centred * np.nanmean(errors_deg, axis=1, keepdims=True)
         print(f"{name:30}", *(f"{each:14.3f}" for each in np.sqrt(np.nanmean(errors_deg**2, axis=1))))
 
 

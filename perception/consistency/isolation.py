@@ -104,7 +104,7 @@ class FaultIsolation:
             self._blame = blame(comparisons)
         if odd := set(self._blame.odd) - was_odd:
             return self._restart(odd, self._doubted_s or now_s, is_over=False)
-        if is_failing and (self.is_undecided or not is_apart):
+        if self._ego.astray_s >= SUSPECT_S and (self.is_undecided or not is_apart):
             self._ego.reopen()
             self._has_reopened = True
         if not self._blame.sensors and now_s - self._failed_s > _DOUBT_S:

@@ -111,6 +111,11 @@ class EgoMotion:
         return max(self._sources.failing_s.values())
 
     @property
+    def astray_s(self) -> float:
+        """The same without the scans' tilt, which can err by a degree on open ground."""
+        return max(each for test, each in self._sources.failing_s.items() if test != "tilt")
+
+    @property
     def time_s(self) -> float:
         """Of the latest step, on the LiDAR's clock."""
         return self._filter_s + self.kalman.x.item(CLOCK)

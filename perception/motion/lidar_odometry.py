@@ -49,7 +49,6 @@ class Step:
     laid: Pose  # into the map, with the prediction's help
     moved: Pose  # by the match alone
     information: Floats  # 6×6, of that pose as a twist
-    fit: float
     fixes_travel: bool
     needs_turn: bool  # for that
     tilt_sigma_rad: float
@@ -122,7 +121,6 @@ class LidarOdometry:
                     previous.inverse() @ pose,
                     previous.inverse() @ (pose if self._facets else match.world_from_body),
                     np.roll(match.information, 3, axis=(0, 1)),
-                    match.fit,
                     match.fixes_travel,
                     match.needs_turn,
                     match.tilt_sigma_rad,

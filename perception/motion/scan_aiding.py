@@ -70,11 +70,14 @@ class ScanAiding:
             ]
             chi_square, observation, step = min(tried, key=itemgetter(0))
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
-            is_believed = chi_square < GATE or sources.has_failed["scans"] or not has_gyro.all()
-            # On open ground a match's tilt errs by a degree. A true fault shows in the travel too.
-            in_travel = np.delete(kalman.chi_square(observation), TILT).max() * motion.has_rate.any()
-            sources.tally("scans", in_travel, min(step.span_s, FRESH_S))
-            sources.has_failed["scans"] = bool(chi_square > GATE and motion.has_rate.any())
+            has_failed = sources.has_failed["scans"] or sources.has_failed["tilt"]
+            is_believed = chi_square < GATE or has_failed or not has_gyro.all()
+            chi_squares, span_s = (
+                kalman.chi_square(observation) * motion.has_rate.any(),
+                min(step.span_s, FRESH_S),
+            )
+            sources.tally("scans", np.delete(chi_squares, TILT).max(), span_s)
+            sources.tally("tilt", chi_squares[TILT].max(), span_s)
             if not is_believed:
                 self._rejected, step = scan.missed(step), None
             else:

@@ -64,7 +64,6 @@ class ScanPose:
         variances = _MATCH_SIGMA**2
         variances[TILT] += _RING_PULL_RAD**2 * has_gyro[:2]  # with no gyro, nothing knows better
         information = np.linalg.solve(np.eye(6) + step.information * variances, step.information)
-        information *= step.fit**4  # what does not fit, such as a passing car, has pulled the match aside
         return Observation.informed(self._miss(filtered, step.moved), jacobian, information)
 
     def missed(self, step: Step) -> Pose:

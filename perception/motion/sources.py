@@ -1,13 +1,13 @@
 """Which sensors carry the filter, and whether their innovations pass the chi-square test."""
 
 import math
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from ...core.measurements import Sensor
 from ..scales import FRESH_S
 from .kalman import GATE
 
-Test: TypeAlias = Literal["wheels", "sliding", "scans"]
+Test: TypeAlias = Literal["wheels", "sliding", "scans", "tilt"]  # the last is the scans' too
 
 _SCANS_FRESH_S = 1.1  # scans may come as seldom as once a second
 _SOUND = 0.25  # of the gate; the chi-squares of sound data average less
@@ -23,7 +23,7 @@ class Sources:
     def __init__(self) -> None:
         self.now_s = -math.inf  # the newest time of any sensor
         self.heard_s: dict[Sensor, float] = {}
-        self.failing_s: dict[Test, float] = {"wheels": 0.0, "sliding": 0.0, "scans": 0.0}
+        self.failing_s: dict[Test, float] = dict.fromkeys(get_args(Test), 0.0)
         self.has_failed = dict.fromkeys(self.failing_s, False)  # the latest measurement
 
     def hear(self, sensor: Sensor, time_s: float) -> None:
