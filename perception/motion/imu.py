@@ -10,7 +10,6 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...core.measurements import GRAVITY_MPS2, ImuSample
 from ...core.rig import ImuMount, axes_matrix
-from .twists import levelling
 
 _QUIET = np.repeat([0.015, math.radians(0.02)], 3)  # per √Hz, in m/s² and rad/s: a MEMS IMU in a smooth car
 _ALIASED = (
@@ -51,11 +50,6 @@ def felt_up(accel_mps2: Floats, expected: Floats) -> Floats:
     rest = np.isnan(accel_mps2) * expected
     up = known + rest / max(math.hypot(*rest), 0.5) * math.sqrt(max(1 - known @ known, 0.0))
     return up / math.hypot(*up)
-
-
-def levelled_mount(accel_mps2: Floats) -> Floats:
-    """`vehicle_from_imu`, if the car stood on level ground."""
-    return levelling(felt_up(accel_mps2, np.array([0.0, 0.0, 1.0])))
 
 
 class Integrator:

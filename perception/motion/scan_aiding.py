@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 
@@ -65,17 +64,13 @@ class ScanAiding:
             steps = [step]
             if rejected:
                 steps.append(replace(step, laid=rejected @ step.laid, moved=rejected @ step.moved))
-            tried = [
-                (kalman.chi_square(seen := scan.observe(each, has_gyro)).max(), seen, each) for each in steps
-            ]
-            chi_square, observation, step = min(tried, key=itemgetter(0))
+            tried = [(kalman.chi_square(seen := scan.observe(each, has_gyro)), seen, each) for each in steps]
+            chi_squares, observation, step = min(tried, key=lambda each: each[0].max())
+            chi_square = chi_squares.max()
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
             has_failed = sources.has_failed["scans"] or sources.has_failed["tilt"]
             is_believed = chi_square < GATE or has_failed or not has_gyro.all()
-            chi_squares, span_s = (
-                kalman.chi_square(observation) * motion.has_rate.any(),
-                min(step.span_s, FRESH_S),
-            )
+            chi_squares, span_s = chi_squares * motion.has_rate.any(), min(step.span_s, FRESH_S)
             sources.tally("scans", np.delete(chi_squares, TILT).max(), span_s)
             sources.tally("tilt", chi_squares[TILT].max(), span_s)
             if not is_believed:
