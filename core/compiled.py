@@ -14,19 +14,21 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SETTINGS: Any = vars(numba)["config"]  # Numba fills it in as it is imported
-_OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}  # no kernel is passed as a value
+# Numba compiles its own `min` or `np.empty` anew for each set of options, so all kernels share one.
+# None is passed as a value, and a division by zero gives what it does in NumPy.
+_OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def helper(**options: Any) -> Callable[[_Function], _Function]:
     """For what only kernels call. It is compiled into them, with no wrapper or cache of its own."""
-    return register_jitable(**_OPTIONS, **options)
+    return register_jitable(**_OPTIONS | options)
 
 
 def kernel(**options: Any) -> Callable[[_Function], _Function]:
     """`numba.njit` with these options. The function releases the GIL, and is cached wherever that can be."""
 
     def decorate(function: _Function) -> _Function:
-        compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+        compiled: Any = numba.njit(**_OPTIONS | options)(function)
         if hasattr(compiled, "compile"):  # with NUMBA_DISABLE_JIT it is still the plain function
             compiled.compile = _uncollected(compiled.compile)
             with suppress(RuntimeError, OSError):  # no folder can be written, so each run compiles

@@ -6,33 +6,29 @@ from ...core.arrays import Floats
 from ...core.compiled import kernel
 from ...core.measurements import Scan
 from ...core.pose import Pose
+from ..lidar.ground.cells import packed
 from ..scales import LONGEST_SWEEP_S
+from .twists import skew
 
 
 def deskew(scan: Scan, twist: Floats, vehicle_from_lidar: Pose) -> Floats:
     """The points in the LiDAR's frame at `scan.time_s`, for the car's steady velocity and turn rate."""
-    if (
-        scan.offsets_s is None
-        or len(scan.offsets_s) != len(scan.points)
-        or not (len(scan.points) and twist.any())
-    ):
+    if scan.offsets_s is None or len(scan.offsets_s) != len(scan.points) or not twist.any():
         return scan.points
-    (x_m, y_m, z_m), (p, q, r) = vehicle_from_lidar.xyz_m, twist[3:].tolist()
-    velocity_mps = twist[:3] + np.array([q * z_m - r * y_m, r * x_m - p * z_m, p * y_m - q * x_m])
-    points = np.ascontiguousarray(scan.points[:, :3], dtype=np.float32)
-    offsets_s, rotation = np.ascontiguousarray(scan.offsets_s, dtype=np.float32), vehicle_from_lidar.rotation
-    return move_points(points, offsets_s, velocity_mps @ rotation, twist[3:] @ rotation)
+    velocity_mps = twist[:3] + skew(twist[3:]) @ vehicle_from_lidar.translation
+    own = (np.array([velocity_mps, twist[3:]]) @ vehicle_from_lidar.rotation).astype(np.float32)
+    offsets_s = np.require(scan.offsets_s, np.float32, ("C", "A", "W"))
+    return move_points(packed(scan.points).reshape(-1), offsets_s, own.ravel()).reshape(-1, 3)
 
 
 @kernel()
-def move_points(points: Floats, offsets_s: Floats, velocity_mps: Floats, turn_rps: Floats) -> Floats:
+def move_points(flat: Floats, offsets_s: Floats, twist: Floats) -> Floats:
     """p + t·(v + ω × p). An empty return at the origin stays there."""
-    moved = np.empty_like(points)
-    for i in range(len(points)):
-        x, y, z, t = points[i, 0], points[i, 1], points[i, 2], offsets_s[i]
-        if not abs(t) < LONGEST_SWEEP_S or (x == 0 and y == 0 and z == 0):
-            t = np.float32(0)
-        moved[i, 0] = x + t * (velocity_mps[0] + turn_rps[1] * z - turn_rps[2] * y)
-        moved[i, 1] = y + t * (velocity_mps[1] + turn_rps[2] * x - turn_rps[0] * z)
-        moved[i, 2] = z + t * (velocity_mps[2] + turn_rps[0] * y - turn_rps[1] * x)
+    moved, (u, v, w, p, q, r) = np.empty(len(flat), np.float32), twist
+    for i in range(len(offsets_s)):
+        x, y, z, t = flat[3 * i], flat[3 * i + 1], flat[3 * i + 2], offsets_s[i]
+        t = t if (abs(t) < np.float32(LONGEST_SWEEP_S)) & (abs(x) + abs(y) + abs(z) > 0) else np.float32(0)
+        moved[3 * i] = x + t * (u + q * z - r * y)
+        moved[3 * i + 1] = y + t * (v + r * x - p * z)
+        moved[3 * i + 2] = z + t * (w + p * y - q * x)
     return moved

@@ -11,7 +11,7 @@ from ...core.arrays import Floats
 from ...core.measurements import Scan
 from ...core.pose import Pose
 from ..scales import FRESH_S, LONGEST_SWEEP_S
-from .deskew import move_points
+from .deskew import deskew
 from .facets import Facets, settle
 from .matching import LEAST_POINTS, Cloud, LocalMap, Match, thinned
 from .odometry import MEMORY_S
@@ -234,11 +234,7 @@ def steadied(scan: Scan, body_from_lidar: Pose, twist: Floats, blind_m: float = 
     with np.errstate(over="ignore", invalid="ignore"):
         range_m2 = np.einsum("ij,ij->i", scan.points[:, :3], scan.points[:, :3])
     usable = (range_m2 > blind_m**2) & (range_m2 < REACH_M**2)
-    points = body_from_lidar.apply(scan.points[:, :3].compress(usable, axis=0))
-    if scan.offsets_s is None or len(scan.offsets_s) != len(usable) or not twist.any():
-        return points
-    offsets_s = scan.offsets_s[usable].astype(np.float32)
-    return move_points(points.astype(np.float32), offsets_s, twist[:3].copy(), twist[3:].copy()).astype(float)
+    return body_from_lidar.apply(deskew(scan, twist, body_from_lidar)[:, :3].compress(usable, axis=0))
 
 
 def _stride(count: int) -> int:

@@ -12,7 +12,8 @@ import small_gicp  # pyright: ignore[reportMissingImports]
 
 from ...core.arrays import Floats
 from ...core.pose import Pose
-from .twists import rotation_of, turn_of
+from ..lidar.kernels.bins import voxel_sums
+from .twists import rotation_of, skew, turn_of
 
 LEAST_POINTS = 50  # fewer fix no pose
 
@@ -54,25 +55,28 @@ class Match:
 
 def thinned(points: Floats, leaf_m: float) -> Floats:
     """The mean of the points in each cube of this size."""
-    if not len(points):
-        return points
-    return _gicp.voxelgrid_sampling(np.asarray(points, float), leaf_m).points()[:, :3]
+    sums = voxel_sums(np.array(points[:, :3], float, order="C"), leaf_m)
+    return sums[:, :3] / sums[:, 3:]
 
 
 class Cloud:
     """A thinned scan, with the plane about each point."""
 
     def __init__(self, points: Floats) -> None:
-        self.native = _gicp.preprocess_points(np.asarray(points, float), _LEAF_M, _NEIGHBOURS)[0]
+        self._points = thinned(points, _LEAF_M)
+        self.native = _gicp.PointCloud(self._points)
+        _gicp.estimate_covariances(self.native, _gicp.KdTree(self.native), _NEIGHBOURS)
 
     def __len__(self) -> int:
-        return self.native.size()
+        return len(self._points)
 
     @cached_property
     def inertia(self) -> Floats:
         """6×6: the mean square of how far a small turn and shift move the points."""
-        points = self.native.points()[:, :3]
-        spread, lever = points.T @ points / len(points), np.cross(np.eye(3), points.mean(axis=0))
+        spread, lever = (
+            self._points.T @ self._points / len(self),
+            skew(np.ones(len(self)) @ self._points / len(self)),
+        )
         return np.block([[spread.trace() * np.eye(3) - spread, lever], [lever.T, np.eye(3)]])
 
 

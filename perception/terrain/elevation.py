@@ -9,19 +9,14 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.height_grid import HeightGrid
 from ...core.pose import Pose
-from ..lidar.ground.cells import MAX_GRADIENT, packed
-from .layers import Layers, age, fuse
+from ..lidar.ground.cells import packed
+from .alignment import misfit
+from .layers import Layers, age, fuse, look_up
 from .surface import REACH_M, open_surface
 
 _BEAM_SIGMA_RAD = math.radians(0.04)  # a laser's elevation, after the factory's calibration
 _USUAL_GRADIENT = 0.1  # turns an error in position into one in height
 _CELL_LIMITS_M = (0.025, 1.0)  # finer costs too much memory; coarser hides a kerb
-
-_ALIGNED_RETURNS = (20, 600)  # the fewest and the most that a scan is aligned by
-_PROBES_M = np.array([-0.3, -0.15, 0.0, 0.15, 0.3])  # across a ring's width on the map
-_ALIGNING_SCALES_M = (0.15, 0.04, 0.02)  # of the Geman-McClure weights, round by round
-_LEAST_MISFIT_M = 0.005  # a smaller misfit is between the rings, and following it would make the map creep
-_STIFFNESS = np.diag([1.0, 25.0, 25.0])  # holds a direction that the scan and the map do not share
 
 
 class ElevationMap:
@@ -42,7 +37,7 @@ class ElevationMap:
     ) -> None:
         if not _CELL_LIMITS_M[0] <= cell_m <= _CELL_LIMITS_M[1]:
             raise InputError("cell_m", f"is {cell_m}", "Give {} m to {} m.".format(*_CELL_LIMITS_M))
-        self.cell_m, self._blind_m, self._follows_scans = cell_m, float(blind_m), follows_scans
+        self.cell_m, self._blind_m, self._follows_scans = float(cell_m), float(blind_m), follows_scans
         self._range_sigma_m = range_sigma_m
         self._size = 2 ** math.ceil(math.log2(2 * REACH_M / cell_m + 2))
         self._layers = Layers.empty(self._size)
@@ -64,24 +59,23 @@ class ElevationMap:
         `correction` takes the last scan from where it was laid to where it is now known to have been.
         """
         sensor_m = odom_from_lidar.translation.astype(float)
-        rotation = odom_from_lidar.rotation.astype(np.float32, order="C")
-        offsets_m = open_surface(packed(np.asarray(points)), rotation, self._blind_m)
+        offsets_m = open_surface(packed(np.asarray(points)), odom_from_lidar.rotation, self._blind_m)
         moved = correction or Pose()
         lift = np.array([moved.apply(sensor_m)[2] - sensor_m[2], *moved.rotation[2, :2]])
         if self._follows_scans:
-            lift += self._misfit(offsets_m, sensor_m, lift)
+            lift += misfit(self._layers.height_m, self._corner, self.cell_m, offsets_m, sensor_m, lift)
         self._roll(sensor_m, lift, _USUAL_GRADIENT**2 * drift_m2)
         covariance = np.zeros((6, 6)) if pose_covariance is None else np.asarray(pose_covariance, float)
         fuse(self._layers, offsets_m, sensor_m, self.cell_m, self._spread(covariance))
 
     def heights_at(self, xy_m: ArrayLike) -> tuple[Floats, Floats]:
         """The height and its sigma at each of (..., 2) places; NaN where the ground has not been seen."""
-        cells = np.floor(np.asarray(xy_m, float)[..., :2] / self.cell_m)
-        (i, j), (first_i, first_j), size = np.moveaxis(cells, -1, 0), self._corner.tolist(), self._size
-        is_inside = (first_i <= i) & (i < first_i + size) & (first_j <= j) & (j < first_j + size)
-        i, j = (np.where(is_inside, index, 0).astype(int) & (size - 1) for index in (i, j))
-        height_m = np.where(is_inside, self._layers.height_m.take(i * size + j), np.nan)
-        return height_m, np.sqrt(self._layers.variance_m2.take(i * size + j) + 0 * height_m)
+        xy_m = np.array(np.asarray(xy_m)[..., :2], float, order="C")
+        height_m, variance_m2 = (
+            look_up(layer, self._corner, self.cell_m, xy_m.reshape(-1, 2)).reshape(xy_m.shape[:-1])
+            for layer in self._layers[:2]
+        )
+        return height_m, np.sqrt(variance_m2 + 0 * height_m)
 
     def points(self, most_sigma_m: float = math.inf) -> Floats:
         """(N, 3): the middle of each cell that is known at least this well."""
@@ -95,29 +89,6 @@ class ElevationMap:
         height_m, variance_m2 = (np.roll(layer, -self._corner, (0, 1)) for layer in self._layers[:2])
         x_m, y_m = ((self._corner + 0.5) * self.cell_m).tolist()
         return HeightGrid(height_m, np.sqrt(variance_m2 + 0 * height_m), (x_m, y_m), self.cell_m)
-
-    def _misfit(self, offsets_m: Floats, sensor_m: Floats, lift: Floats) -> Floats:
-        """The plane (a, b, c) by which the scan lies a + b·x + c·y over the lifted map, from the sensor."""
-        sample_m = offsets_m[:: len(offsets_m) // _ALIGNED_RETURNS[1] + 1]
-        errors_m = sample_m[:, 2] + sensor_m[2] - self._flat_heights(sample_m[:, :2], sensor_m[:2])
-        errors_m -= lift[0] + sample_m[:, :2] @ lift[1:]
-        is_shared, plane = np.isfinite(errors_m), np.zeros(3)
-        if np.count_nonzero(is_shared) < _ALIGNED_RETURNS[0]:
-            return plane
-        errors_m, terms = errors_m[is_shared], np.ones((np.count_nonzero(is_shared), 3))
-        terms[:, 1:] = sample_m[is_shared, :2]
-        for scale_m in _ALIGNING_SCALES_M:
-            weighted = terms.T / (1 + ((errors_m - terms @ plane) / scale_m) ** 2) ** 2
-            plane = np.linalg.solve(weighted @ terms + _STIFFNESS, weighted @ errors_m)
-        misfit_m2 = float(np.mean((terms @ plane) ** 2))
-        return plane * (1 - _LEAST_MISFIT_M**2 / max(misfit_m2, _LEAST_MISFIT_M**2))
-
-    def _flat_heights(self, offsets_m: Floats, sensor_m: Floats) -> Floats:
-        """NaN unless the ground goes on, nearer and further: a ring meets a car's side at any height."""
-        outward = offsets_m / np.hypot(*offsets_m.T)[:, None]
-        heights_m = self.heights_at(sensor_m + offsets_m + _PROBES_M[:, None, None] * outward)[0]
-        goes_on = abs(heights_m - heights_m[2]) < MAX_GRADIENT * abs(_PROBES_M[:, None])
-        return np.where(goes_on[:2].any(axis=0) & goes_on[3:].any(axis=0), heights_m[2], np.nan)
 
     def _roll(self, sensor_m: Floats, lift: Floats, blur_m2: float) -> None:
         """Centre the map on the sensor."""

@@ -1,4 +1,4 @@
-"""The two loops over an elevation map's layers. Equations are those of Ni et al. 2020.
+"""The loops over an elevation map's layers. Equations are those of Ni et al. 2020.
 
 The layers are a ring buffer: the cell (i, j) of the endless grid lies at (i mod n, j mod n), with n a power
 of two, so the map rolls without being copied.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.compiled import kernel
+from ...core.compiled import helper, kernel
 
 GATE_SIGMAS = 3.0  # c of equation 13
 
@@ -32,19 +32,37 @@ class Layers(NamedTuple):
         return cls(height_m, variance_m2, seen_from_m, np.zeros((size, size), np.uint8))
 
 
-@kernel(error_model="numpy")
+@helper()
+def value_at(layer: Floats, corner: Ints, cell_m: float, x_m: float, y_m: float) -> float:
+    """NaN outside the cells that are held, the first of which is `corner`."""
+    i, j, size = np.floor(x_m / cell_m), np.floor(y_m / cell_m), len(layer)
+    is_inside = (corner[0] <= i) & (i < corner[0] + size) & (corner[1] <= j) & (j < corner[1] + size)
+    return layer[int(i) & (size - 1), int(j) & (size - 1)] if is_inside else np.float32(np.nan)
+
+
+@kernel()
+def look_up(layer: Floats, corner: Ints, cell_m: float, xy_m: Floats) -> Floats:
+    values = np.empty(len(xy_m), np.float32)
+    for n in range(len(xy_m)):
+        values[n] = value_at(layer, corner, cell_m, xy_m[n, 0], xy_m[n, 1])
+    return values
+
+
+@kernel()
 def fuse(layers: Layers, offsets_m: Floats, sensor_m: Floats, cell_m: float, spread: Floats) -> None:
     """Add returns, given from the sensor. A return's variance is `spread` · (1, x, y, x², xy, y², sin² e)."""
     heights, variances, seen_from, doubts = layers
-    wrap, per_m = len(heights) - 1, 1 / cell_m
+    wrap, per_m, (sensor_x, sensor_y, sensor_z) = len(heights) - 1, 1 / cell_m, sensor_m
+    cells, noises = np.empty((len(offsets_m), 2), np.uint32), np.empty(len(offsets_m), np.float32)
+    a, b, c, d, e, f, g = spread
     for n in range(len(offsets_m)):
         x, y, z = offsets_m[n, 0], offsets_m[n, 1], offsets_m[n, 2]
-        i, j = math.floor((sensor_m[0] + x) * per_m) & wrap, math.floor((sensor_m[1] + y) * per_m) & wrap
-        variance = (
-            spread[0] + x * (spread[1] + spread[3] * x + spread[4] * y) + y * (spread[2] + spread[5] * y)
-        )
-        variance += spread[6] * z * z / (x * x + y * y + z * z)
-        error, known = sensor_m[2] + z - heights[i, j], variances[i, j]
+        cells[n, 0] = math.floor((sensor_x + x) * per_m) & wrap
+        cells[n, 1] = math.floor((sensor_y + y) * per_m) & wrap
+        noises[n] = a + x * (b + d * x + e * y) + y * (c + f * y) + g * (z * z / (x * x + y * y + z * z))
+    for n in range(len(offsets_m)):
+        i, j, z, variance = cells[n, 0], cells[n, 1], sensor_z + offsets_m[n, 2], noises[n]
+        error, known = z - heights[i, j], variances[i, j]
         if error * error < GATE_SIGMAS**2 * (known + variance):  # equation 12
             gain = known / (known + variance)
             heights[i, j] += gain * error
@@ -53,8 +71,8 @@ def fuse(layers: Layers, offsets_m: Floats, sensor_m: Floats, cell_m: float, spr
             doubts[i, j] += error < -_GONE_M
             continue
         else:  # 15, or the first return
-            heights[i, j], variances[i, j] = sensor_m[2] + z, variance
-        seen_from[i, j], doubts[i, j] = sensor_m[2], 0
+            heights[i, j], variances[i, j] = z, variance
+        seen_from[i, j], doubts[i, j] = sensor_z, 0
 
 
 @kernel()

@@ -9,60 +9,78 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.compiled import helper, kernel
+from ...core.arrays import Floats, Ints
+from ...core.compiled import kernel
+from ...core.pose import Pose
+from ..lidar.kernels.affine import affine, apply
+from ..lidar.kernels.bins import quarter_turns
 
 REACH_M = 25.0  # further out, a tenth of a degree of pitch is a kerb's height
 
 _SECTORS = 360  # a degree each
 _STEP_M = 0.25  # finer than a ceiling beam is wide
 _STEPS = round(REACH_M / _STEP_M) + 3  # the last holds whatever is further
+_BINS = _STEPS * _SECTORS  # step by step; one more takes what is no return
 _UNDER_M = 0.25  # more than a kerb, beside which a lower beam of the same sector may go further
 _OVER_M = 0.02  # more than the noise within one ring
 
 
-@kernel(error_model="numpy")
 def open_surface(points: Floats, rotation: Floats, blind_m: float) -> Floats:
-    """The returns on open surfaces within reach, turned by `rotation` so that z is up."""
-    turned, bins = np.empty((len(points), 4), np.float32), np.empty(len(points), np.uint32)
-    lowest = np.full(_SECTORS * _STEPS, np.inf, np.float32)  # of the beams' gradients
-    highest = np.full(_SECTORS * _STEPS, -np.inf, np.float32)
-    count = 0
-    for i in range(len(points)):
-        x = rotation[0, 0] * points[i, 0] + rotation[0, 1] * points[i, 1] + rotation[0, 2] * points[i, 2]
-        y = rotation[1, 0] * points[i, 0] + rotation[1, 1] * points[i, 1] + rotation[1, 2] * points[i, 2]
-        z = rotation[2, 0] * points[i, 0] + rotation[2, 1] * points[i, 1] + rotation[2, 2] * points[i, 2]
-        range_m = math.sqrt(x * x + y * y)
-        if not blind_m < range_m < math.inf:
-            continue
-        key = np.uint32(_sector(x, y) * _STEPS + int(min(range_m * (1 / _STEP_M), _STEPS - 1)))
-        gradient = z / range_m
-        lowest[key], highest[key] = min(lowest[key], gradient), max(highest[key], gradient)
-        turned[count, 0], turned[count, 1], turned[count, 2], turned[count, 3] = x, y, z, range_m
-        bins[count] = key
-        count += range_m < REACH_M
-    _carry_inwards(lowest, highest)
-    kept = 0
-    for i in range(count):
-        z, range_m, beyond = turned[i, 2], turned[i, 3], bins[i] + 2
-        if lowest[beyond] * range_m > z - _UNDER_M and highest[beyond] * range_m > z + _OVER_M:
-            for axis in range(3):
-                turned[kept, axis] = turned[i, axis]
-            kept += 1
-    return turned[:kept, :3]
+    """The packed returns on open surfaces within reach, turned by `rotation` so that z is up."""
+    flat, matrix = points.reshape(-1), Pose(rotation).matrix.astype(np.float32)
+    bins, ranges_m, gradients = _polar(flat, matrix, np.float32(blind_m))
+    return _open(flat, matrix, bins, ranges_m, gradients, _fans(bins, gradients))
 
 
-@helper(inline="always")
-def _sector(x: float, y: float) -> int:
-    turn = y / (abs(x) + abs(y))  # grows with the azimuth, and costs no arctangent
-    if x < 0:
-        turn = math.copysign(2.0, y) - turn
-    return min(int((turn + 2) * (_SECTORS / 4)), _SECTORS - 1)
+@kernel()
+def _polar(flat: Floats, matrix: Floats, blind_m: np.float32) -> tuple[Ints, Floats, Floats]:
+    """Each return's bin, its range on the plan, and the gradient of its beam."""
+    size, rows = len(flat) // 3, affine(matrix)
+    bins, ranges, gradients = (
+        np.empty(size, np.uint32),
+        np.empty(size, np.float32),
+        np.empty(size, np.float32),
+    )
+    for i in range(size):
+        x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
+        ranges[i] = range_m = math.sqrt(x * x + y * y)
+        step = np.floor(min(range_m * np.float32(1 / _STEP_M), np.float32(_STEPS - 1)))
+        sector = np.floor(min(quarter_turns(x, y) * np.float32(_SECTORS / 4), np.float32(_SECTORS - 1)))
+        is_return = (range_m > blind_m) & (range_m < np.float32(np.inf))
+        bins[i] = np.int32(step * np.float32(_SECTORS) + sector if is_return else np.float32(_BINS))
+        gradients[i] = z / range_m
+    return bins, ranges, gradients
 
 
-@helper()
-def _carry_inwards(lowest: Floats, highest: Floats) -> None:
-    """Each step takes in the beams that went further."""
-    for sector in range(_SECTORS):
-        for key in range((sector + 1) * _STEPS - 2, sector * _STEPS - 1, -1):
-            lowest[key], highest[key] = min(lowest[key], lowest[key + 1]), max(highest[key], highest[key + 1])
+@kernel()
+def _fans(bins: Ints, gradients: Floats) -> Floats:
+    """For each bin in turn, the least gradient of the beams that reach it, and the least negated one."""
+    fans = np.empty(2 * _BINS + 2, np.float32)
+    for at in range(len(fans)):
+        fans[at] = np.inf
+    for i in range(len(bins)):
+        at, gradient = 2 * bins[i], gradients[i]
+        fans[at], fans[at + 1] = min(fans[at], gradient), min(fans[at + 1], -gradient)
+    for at in range(2 * (_BINS - _SECTORS) - 1, -1, -1):
+        fans[at] = min(fans[at], fans[at + 2 * _SECTORS])
+    return fans
+
+
+@kernel()
+def _open(
+    flat: Floats, matrix: Floats, bins: Ints, ranges: Floats, gradients: Floats, fans: Floats
+) -> Floats:
+    kept, count, rows = np.empty((len(bins), 3), np.float32), 0, affine(matrix)
+    for i in range(len(bins)):
+        if bins[i] < REACH_M / _STEP_M * _SECTORS:
+            beyond = 2 * (bins[i] + 2 * _SECTORS)
+            under_m, over_m = (
+                (gradients[i] - fans[beyond]) * ranges[i],
+                -(gradients[i] + fans[beyond + 1]) * ranges[i],
+            )
+            if (under_m < _UNDER_M) & (over_m > _OVER_M):
+                kept[count, 0], kept[count, 1], kept[count, 2] = apply(
+                    rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2]
+                )
+                count += 1
+    return kept[:count]

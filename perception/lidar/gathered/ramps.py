@@ -44,8 +44,8 @@ class FloorView:
     @cached_property
     def floor(self) -> Floats:
         """(a, b, c) of z = a·x + b·y + c. The wheels stand on it too."""
-        xyz_m = self.cells.xyz_m[~self.cells.is_blocked]
-        xyz_m, plane = xyz_m[:: len(xyz_m) // _FLOOR_SAMPLE + 1], np.zeros(3)
+        free = np.flatnonzero(~self.cells.is_blocked)
+        xyz_m, plane = self.cells.xyz_m[free[:: len(free) // _FLOOR_SAMPLE + 1]], np.zeros(3)
         for band_m in _FLOOR_BANDS_M:
             plane = _fit(xyz_m[np.abs(_above_m(xyz_m, plane)) < band_m], damping=(20.0, 20.0, 1.0))
         return plane
@@ -208,4 +208,4 @@ def _fit(points: Floats, damping: tuple[float, ...] = (1e-3, 1e-3, 1e-6)) -> Flo
 
 
 def _above_m(points: Floats, plane: Floats) -> Floats:
-    return points @ (-plane[0], -plane[1], 1.0) - plane[2]
+    return points[:, 2] - plane[0] * points[:, 0] - plane[1] * points[:, 1] - plane[2]

@@ -11,6 +11,7 @@ from ....core.arrays import Floats, Ints
 from ....core.compiled import kernel
 from ....core.pose import Pose
 from ..kernels.affine import moved
+from ..kernels.bins import quarter_turns
 from .cells import MAX_GRADIENT, Cells
 
 SPOKES = 288  # a lane 30 m away spans at least three
@@ -30,7 +31,8 @@ class Ground:
 
     @classmethod
     def of(cls, cells: Cells) -> Ground:
-        chosen, spoke = walk_outwards(_polar_grid(cells.xyz_m, cells.stack_m, cells.sensor_m), cells.xyz_m)
+        grid = _polar_grid(cells.xyz_m.reshape(-1), cells.stack_m, cells.sensor_m)
+        chosen, spoke = walk_outwards(grid, cells.xyz_m)
         return cls(cells.xyz_m.take(chosen, axis=0), cells.elevation.take(chosen), spoke, cells.sensor_m)
 
     def moved(self, new_from_old: Pose) -> Ground:
@@ -38,21 +40,23 @@ class Ground:
         return Ground(xyz_m, self.elevation, self.spoke, sensor_m)
 
 
-@kernel(error_model="numpy")
-def _polar_grid(xyz: Floats, stack: Floats, sensor: Floats) -> Ints:
-    """The lowest open cell in each step of each spoke, or −1."""
-    grid = np.full((SPOKES, _STEPS), -1, np.int32)
-    for i in range(len(xyz)):
-        dx, dy = xyz[i, 0] - sensor[0], xyz[i, 1] - sensor[1]
-        step = int(math.sqrt(dx * dx + dy * dy) * (1 / _STEP_M))
-        if stack[i] > 0 or not 0 < step < _STEPS:
-            continue
-        turn = dy / (abs(dx) + abs(dy))  # grows with the azimuth, and costs no arctangent
-        if dx < 0:
-            turn = math.copysign(2.0, dy) - turn
-        spoke = min(int((turn + 2) * (SPOKES / 4)), SPOKES - 1)
-        if grid[spoke, step] < 0 or xyz[i, 2] < xyz[grid[spoke, step], 2]:
-            grid[spoke, step] = i
+@kernel()
+def _polar_grid(flat: Floats, stack: Floats, sensor: Floats) -> Ints:
+    """The lowest open cell in each step of each spoke, or −1. One more place takes all the others."""
+    slots, x, y = np.empty(len(stack), np.uint32), sensor[0], sensor[1]
+    for i in range(len(stack)):
+        dx, dy = np.float32(flat[3 * i] - x), np.float32(flat[3 * i + 1] - y)
+        step = np.floor(math.sqrt(dx * dx + dy * dy) * (1 / _STEP_M))
+        spoke = np.floor(min(quarter_turns(dx, dy) * (SPOKES / 4), SPOKES - 1.0))
+        is_taken = (stack[i] == 0) & (step > 0) & (step < _STEPS)
+        slots[i] = np.int32(spoke * _STEPS + step if is_taken else SPOKES * _STEPS)
+    grid, lowest = np.empty(SPOKES * _STEPS + 1, np.int32), np.empty(SPOKES * _STEPS + 1, np.float32)
+    for slot in range(len(grid)):
+        grid[slot], lowest[slot] = -1, np.inf
+    for i in range(len(stack)):
+        lowest[slots[i]] = min(lowest[slots[i]], np.float32(flat[3 * i + 2]))
+    for i in range(len(stack)):
+        grid[slots[i]] = max(grid[slots[i]], (i + 1) * (np.float32(flat[3 * i + 2]) == lowest[slots[i]]) - 1)
     return grid
 
 
@@ -60,10 +64,10 @@ def _polar_grid(xyz: Floats, stack: Floats, sensor: Floats) -> Ints:
 def walk_outwards(grid: Ints, xyz: Floats) -> tuple[Ints, Ints]:
     """The cells that follow on from the last one taken, or lie on z = 0; and the spoke of each."""
     chosen, spokes, count = np.empty(len(xyz), np.int64), np.empty(len(xyz), np.int64), 0
-    for spoke in range(grid.shape[0]):
+    for spoke in range(SPOKES):
         last_step, last_z = 0, 0.0
-        for step in range(grid.shape[1]):
-            i = grid[spoke, step]
+        for step in range(_STEPS):
+            i = grid[spoke * _STEPS + step]
             if i < 0:
                 continue
             climb, reach = xyz[i, 2] - last_z, _KERB_M + MAX_GRADIENT * _STEP_M * (step - last_step)

@@ -87,7 +87,7 @@ def _faces(moments: Floats) -> Floats:
     return faces[:, :count]
 
 
-@helper(error_model="numpy")
+@helper()
 def _peakedness(m1: float, m2: float, m3: float, m4: float) -> float:
     """Kurtosis less squared skewness, from the first four raw moments."""
     spread, skew = m2 - m1**2, m3 - 3 * m1 * m2 + 2 * m1**3

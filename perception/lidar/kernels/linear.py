@@ -6,7 +6,7 @@ from ....core.arrays import Floats
 from ....core.compiled import kernel
 
 
-@kernel(error_model="numpy")
+@kernel()
 def solve(moments: Floats, penalty: Floats) -> Floats:
     """x of (A + penalty)·x = b, given moments = [A | b]. A + penalty is positive definite and mostly zero."""
     n = len(penalty)

@@ -94,7 +94,7 @@ def _spans(s: Floats, t: Floats, road: Bools) -> Floats:
     return spans
 
 
-@kernel(error_model="numpy")
+@kernel()
 def gather_evidence(
     xyz: Floats,
     stack: Floats,

@@ -32,7 +32,7 @@ def mark_kerbs(cells: Cells, patch: Patch) -> Cells:
     return Cells(cells.xyz_m, stack_m, cells.elevation, cells.frame_from_lidar)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _near_plane(
     xyz: Floats, stack: Floats, elevation: Floats, sensor: Floats, abc: Vector, centre: Vector
 ) -> tuple[Ints, Floats]:
@@ -58,7 +58,7 @@ def _near_plane(
     return near[:count], beams[:count]
 
 
-@kernel(error_model="numpy")
+@kernel()
 def steps_up(beams: Floats, by_bearing: Ints) -> tuple[Floats, Floats, Ints]:
     """For each cell: how far it stands above its lowest neighbour on the ring, or 0 if less than a step; how
     far above the mean of those on its own surface; and the cell before it on the ring, or −1."""

@@ -68,7 +68,7 @@ def above(xyz: Floats, i: int, abc: Vector) -> float:
     return xyz[i, 2] - abc[0] * xyz[i, 0] - abc[1] * xyz[i, 1] - abc[2]
 
 
-@kernel(error_model="numpy")
+@kernel()
 def fit_plane(xyz: Floats, guess: Vector) -> tuple[Vector, Vector]:
     """The plane and the points' centre."""
     n, x, y, z, xx, xy, yy, xz, yz = len(xyz), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0

@@ -52,7 +52,7 @@ def find_patches(ground: Ground, *, ahead_only: bool = False) -> list[Patch]:
     return patches
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _near_the_wheels(xyz: Floats, sensor: Floats) -> tuple[Ints, Floats]:
     """The points that the floor under the car could reach; and weights that fall with range."""
     near, weight, count = np.empty(len(xyz), np.int64), np.empty(len(xyz)), 0
@@ -118,7 +118,7 @@ def _gap_m2(xyz: Floats, i: int, j: int) -> float:
     return (xyz[i, 0] - xyz[j, 0]) ** 2 + (xyz[i, 1] - xyz[j, 1]) ** 2
 
 
-@helper(error_model="numpy")
+@helper()
 def plane_through(xyz: Floats, i: int, j: int, k: int) -> Vector:
     """NaN where the three points are nearly in line."""
     ux, uy, uz = xyz[j, 0] - xyz[i, 0], xyz[j, 1] - xyz[i, 1], xyz[j, 2] - xyz[i, 2]
@@ -154,7 +154,7 @@ def _beside(xyz: Floats, starts: Ints, spoke: int, i: int) -> int:
     return nearest
 
 
-@kernel(error_model="numpy")
+@kernel()
 def best_patch(
     xyz: Floats,
     elevation: Floats,

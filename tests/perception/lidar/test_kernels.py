@@ -10,6 +10,7 @@ from rampsight.perception.lidar.lanes import kerbs, lane, surface
 from rampsight.perception.lidar.planes import patch as planes
 from rampsight.perception.lidar.planes import ransac
 from rampsight.perception.lidar.slopes import profile
+from rampsight.perception.motion.matching import thinned
 from rampsight.perception.scales import ON_PLANE_M, SAME_RING
 
 POSE = Pose.from_xyz_rpy((1.2, 0.1, 1.9), (3, -5, 40))
@@ -102,3 +103,12 @@ def test_the_slope_is_the_line_through_the_middle_of_the_rise(rng):
     slope, top_m = profile.fit_profile(profile.Rings(s_m, rise_m, np.full(13, 3.0), np.arange(13.0)))
     assert (slope.gradient, slope.entry_m) == pytest.approx((gradient, -offset_m / gradient))
     assert top_m == pytest.approx(2.0, abs=0.005)
+
+
+def test_thinning_gives_the_mean_of_each_cube_and_drops_what_is_not_finite(rng):
+    points = rng.normal((1000, -2000, 0), 1, (3000, 3))
+    cubes = np.unique(np.floor(points / 0.5), axis=0, return_inverse=True)[1].ravel()
+    expected = [points[cubes == cube].mean(axis=0) for cube in dict.fromkeys(cubes)]
+    spoilt = np.insert(points, [0, 9, 9], [[np.nan, 0, 0], [0, np.inf, 0], [0, 0, -1e30]], axis=0)
+    assert thinned(spoilt, 0.5) == pytest.approx(np.array(expected), abs=1e-9)
+    assert thinned(points[:0], 0.5).shape == (0, 3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rampsight.core import Pose, Rig, Scan, WheelSample
-from rampsight.perception.motion.deskew import deskew, move_points
+from rampsight.perception.motion.deskew import deskew
 from rampsight.perception.motion.ego_motion import EgoMotion
 
 RNG = np.random.default_rng(0)
@@ -13,7 +13,8 @@ OFFSETS_S = RNG.uniform(-0.1, 0, 200).astype(np.float32)
 def test_the_kernel_matches_numpy():
     velocity, turn = np.array([3.0, 0.2, -0.1]), np.array([0.05, -0.2, 0.4])
     expected = POINTS + OFFSETS_S[:, None] * (velocity + np.cross(turn, POINTS))
-    assert move_points(POINTS, OFFSETS_S, velocity, turn) == pytest.approx(expected, abs=1e-5)
+    moved = deskew(Scan(0.0, POINTS, offsets_s=OFFSETS_S), np.append(velocity, turn), Pose())
+    assert moved == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_sweep_taken_in_a_turn_is_straightened():

@@ -43,7 +43,7 @@ def test_the_ceiling_cut_matches_numpy():
 
 def test_the_layers_loops_match_numpy():
     layers, z_m = Layers.empty(4), np.array([-1.90, -1.92])
-    offsets_m = np.array([[3.05, 1.05, z, 0] for z in z_m], np.float32)[:, :3]
+    offsets_m = np.array([[3.05, 1.05, z] for z in z_m], np.float32)
     spread = np.array([1e-4, 1e-5, 2e-5, 3e-6, 1e-6, 4e-6, 4e-4])
     fuse(layers, offsets_m, np.array([0, 0, 1.9]), 0.1, spread)
     x, y = 3.05, 1.05
