@@ -28,7 +28,7 @@ _BLOCKS = (
     *(_Shape(112, 5, 1), _Shape(112, 5, 1)),
 )
 _STAGES = (1, 2, 2, 3, 2)  # how many of those blocks are in each
-_TAPS = (2, 4, 9)  # the last blocks at strides 4, 8 and 16
+_TAPS = (3, 5)  # after so many blocks, strides 4 and 8 end
 FROZEN_BLOCKS = 6  # all that work above stride 16
 _NORM_EPSILON = 1e-3  # as EfficientNet was trained
 _TAP_GAIN = 0.15  # brings the ImageNet features to about unit variance
@@ -92,14 +92,22 @@ class _Encoder(nn.Module):
             _Block(inputs[index], shape, _EXPANSION if index else 1) for index, shape in enumerate(_BLOCKS)
         )
 
-    def forward(self, images: Tensor, hints: Mapping[int, Tensor] | None = None) -> list[Tensor]:
-        """`hints` are added to the input of the blocks with these numbers."""
-        features, taps = functional.relu6(self.stem(images), inplace=True), []
-        for index, block in enumerate(self.blocks):
-            features = block(features + hints[index] if hints and index in hints else features)
-            if index in _TAPS:
-                taps.append(features * _TAP_GAIN)
-        return taps
+    def forward(self, images: Tensor, hint: Tensor | None = None) -> list[Tensor]:
+        """The features at strides 4, 8 and 16. `hint` is added to what the frozen blocks give."""
+        if self.training and images.is_cpu:  # a whole batch's early features would overflow the cache
+            *taps, features = map(torch.cat, zip(*map(self._frozen, images.split(1)), strict=True))
+        else:
+            *taps, features = self._frozen(images)
+        features = features if hint is None else features + hint
+        for block in self.blocks[FROZEN_BLOCKS:]:
+            features = block(features)
+        return [each * _TAP_GAIN for each in (*taps, features)]
+
+    def _frozen(self, images: Tensor) -> list[Tensor]:
+        features = [functional.relu6(self.stem(images), inplace=True)]
+        for block in self.blocks[:FROZEN_BLOCKS]:
+            features.append(block(features[-1]))
+        return [features[count] for count in (*_TAPS, FROZEN_BLOCKS)]
 
 
 class Merge(nn.Module):

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from . import cells
-from .fast import FROZEN_BLOCKS, Conv, FastNet, Merge, enlarged
+from .fast import Conv, FastNet, Merge, enlarged
 
 _STEEPNESSES = (2.0, 8.0, 30.0)  # of the elevation: from the whole picture down to 2° about the horizon
 _FEATURES = 2 + len(_STEEPNESSES)
@@ -15,14 +15,14 @@ _ENTRY_LOGIT = -4.0
 
 
 class _Mix(nn.Linear):
-    """A 1×1 convolution that starts at zero, and that INT8 quantisation leaves exact."""
+    """A 1×1 convolution that starts at zero. Muon would keep it there, so its weight has Adam's shape."""
 
     def reset_parameters(self) -> None:
         for parameter in self.parameters():
             nn.init.zeros_(parameter)
 
     def forward(self, input: Tensor) -> Tensor:
-        return super().forward(input.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
+        return functional.conv2d(input, self.weight[..., None, None], self.bias)
 
 
 class _Residual(nn.Module):
@@ -45,17 +45,19 @@ class GeometricNet(FastNet):
         self.horizon = nn.ModuleList(_Mix(_FEATURES, each, bias=False) for each in (80, 112, 64, _HEAD))
         self.middle = nn.Sequential(_Residual(64, 2), _Residual(64, 3))
         self.head, self.votes = Merge(64, 40, _HEAD), _Residual(_HEAD, 2)
-        self.cells = _Mix(_HEAD, cells.CHANNELS)
+        self.cells, self.to_mask = _Mix(_HEAD, cells.CHANNELS), _Mix(_HEAD, 32, bias=False)
+        for name, weight in self.context.named_parameters():  # a tenth of a step's time, for few weights
+            weight.requires_grad_("depthwise" not in name)
         with torch.no_grad():
             self.cells.bias[[cells.ENTRY, cells.SLOPE]] = torch.tensor([_ENTRY_LOGIT, 1.0])
 
     def forward(self, images: Tensor, rays: Tensor) -> tuple[Tensor, Tensor]:  # pyright: ignore[reportIncompatibleMethodOverride]
         fine = torch.cat([rays[:, :2], *(torch.tanh(each * rays[:, 2:]) for each in _STEEPNESSES)], 1)
         coarse = functional.avg_pool2d(fine, 2)
-        quarter, eighth, sixteenth = self.backbone(images, {FROZEN_BLOCKS: self.horizon[0](coarse)})
+        quarter, eighth, sixteenth = self.backbone(images, self.horizon[0](coarse))
         sixteenth = sixteenth + self.horizon[1](coarse)
         features = self.merges[0](self.context(sixteenth), sixteenth)
         features = self.middle(features + self.horizon[2](coarse))
-        logits = self.logit(self.merges[2](self.merges[1](features, eighth), quarter))
         votes = self.votes(self.head(features, eighth) + self.horizon[3](fine))
-        return enlarged(logits, 4), self.cells(votes)
+        features = self.merges[1](features, eighth) + self.to_mask(votes)  # a mask ends at its entry line
+        return enlarged(self.logit(self.merges[2](features, quarter)), 4), self.cells(votes)

@@ -23,7 +23,8 @@ NARROW_SHARE, NARROW_STRETCH = 0.15, 2.0  # and those of 4:3, or upright ones, b
 PITCH_DEG, ROLL_DEG = 5.0, 1.5  # one sigma
 FOCAL_WIDTHS = 0.5  # where a set does not say which lens took it: one that sees 90°
 HORIZON_DEG = 0.3  # one sigma of the error of the horizon that the network is told
-NO_HORIZON_SHARE = 0.3  # of the views, which stand for photos with no rig
+NO_HORIZON_SHARE = 0.2  # of the views, which stand for photos with no rig
+CRISP_SHARE = 0.5  # of the views are resampled with no blur, which is slower
 AIMED_SHARE = 0.8  # of crops from a frame with a ramp, those that are sure to show some of it
 
 
@@ -43,6 +44,7 @@ class Augmenter:
         self._appearance = a.Compose(
             [
                 a.HueSaturationValue(hue_shift_limit=30, sat_shift_limit=30, val_shift_limit=0, p=0.3),
+                a.ChannelShuffle(p=0.05),
                 a.ToGray(p=0.05),
                 _UnevenLight(p=0.4),
                 _Shadows(p=0.3),
@@ -51,9 +53,10 @@ class Augmenter:
                 a.RandomGamma(gamma_limit=(65, 160), p=0.5),
                 a.RandomBrightnessContrast(brightness_limit=(-0.04, 0.1), contrast_limit=(-0.35, 0.5), p=0.7),
                 _Glare(p=0.25),
+                a.MultiplicativeNoise(multiplier=(0.3, 0.9), p=0.2),  # too short an exposure
                 a.OneOf([*blurs], p=0.2),
                 _LocalContrast(p=0.5),
-                _SpectrumJitter(p=0.2),
+                _SpectrumJitter(p=0.1),
                 a.GaussNoise(std_range=(0.005, 0.035), p=0.2),
                 a.PixelDropout(dropout_prob=0.002, p=0.05),  # dead pixels
                 a.ImageCompression(quality_range=(50, 95), p=0.15),
@@ -71,7 +74,8 @@ class Augmenter:
         """A view of `window` (width, height) pixels. What the frame does not cover is UNKNOWN."""
         warp = _other_camera(lesson, rng)
         warp = _place_window(warp, lesson, window, rng) @ warp
-        rgb = cv2.warpPerspective(lesson.rgb, warp, window, flags=cv2.INTER_CUBIC, borderValue=(127,) * 3)
+        sampling = cv2.INTER_CUBIC if rng.random() < CRISP_SHARE else cv2.INTER_LINEAR
+        rgb = cv2.warpPerspective(lesson.rgb, warp, window, flags=sampling, borderValue=(127,) * 3)
         labels = cv2.warpPerspective(
             lesson.labels, warp, window, flags=cv2.INTER_NEAREST, borderValue=(UNKNOWN,)
         )

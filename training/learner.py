@@ -12,9 +12,10 @@ from ..core.errors import RampSightError
 from ..datasets.labelled import BACKGROUND
 from ..models.architectures import architecture_named
 from ..models.card import ModelCard
+from ..models.cells import CELL_PX, ENTRY
 from ..models.geometric import GeometricNet
 from .augment import View
-from .losses import geometry_loss, ramp_loss
+from .losses import SAMPLE_PX, geometry_loss, ramp_loss
 from .optimiser import Optimiser
 from .processes import Processes
 
@@ -40,18 +41,22 @@ class Learner:
         self._synchronised = processes.synchronised(network)
         self.average = copy.deepcopy(network).eval()
         self._learning_rate, self._uses_bfloat16 = learning_rate, processes.has_bfloat16
-        self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate)
+        dtype = torch.bfloat16 if self._uses_bfloat16 else torch.float32
+        self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate, dtype)
         pairs = zip(_tensors(self.average), _tensors(network), strict=True)
         self._followed = [(mean, now) for mean, now in pairs if now.is_floating_point()]
 
     def learn(self, batch: View, step: int, share_done: float) -> tuple[float, Ints]:
-        """Take one step. Returns the loss before it, and how many pixels of each image were falsely ramp."""
+        """Take one step. Returns the loss before it, and how many pixels of each image were false."""
         with torch.autocast("cpu", torch.bfloat16, enabled=self._uses_bfloat16):
             logits, cells = self._outputs(self._synchronised, batch.rgb, batch.rays)
-        wanted = torch.as_tensor(batch.labels, device=self._device)
-        loss = ramp_loss(logits, wanted)
+        sampled = np.s_[:, ::SAMPLE_PX, ::SAMPLE_PX]
+        logits, wanted = logits[sampled].float(), torch.as_tensor(batch.labels[sampled], device=self._device)
+        loss, false_px = ramp_loss(logits, wanted), SAMPLE_PX**2 * _false_count(logits, wanted)
         if cells is not None:
-            loss = loss + geometry_loss(cells, torch.as_tensor(batch.targets, device=self._device))
+            targets = torch.as_tensor(batch.targets, device=self._device)
+            loss = loss + geometry_loss(cells, targets)
+            false_px += CELL_PX**2 * _false_count(cells[:, ENTRY], targets[:, ENTRY])
         self._network.zero_grad()
         loss.backward()
         if not nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRADIENT_NORM).isfinite():
@@ -60,7 +65,7 @@ class Learner:
         cool = float(np.interp(share_done, (STEADY_SHARE, 1), (1, FINAL_RATE)))
         self._optimiser.step(self._learning_rate * warm * cool)
         self._follow(1 / min(1 + step / 20, AVERAGE_STEPS))
-        return loss.item(), ((logits > 0) & (wanted == BACKGROUND)).sum((1, 2)).cpu().numpy()
+        return loss.item(), false_px.cpu().numpy()
 
     @torch.no_grad()
     def predict(self, images: Pixels, rays: Floats) -> tuple[Floats, Floats | None]:
@@ -87,14 +92,18 @@ class Learner:
             self._device, memory_format=torch.channels_last
         )
         if not isinstance(self._network, GeometricNet):
-            return network(planes)[:, 0].float(), None
+            return network(planes)[:, 0], None
         logits, cells = network(planes, torch.as_tensor(rays, device=self._device))
-        return logits[:, 0].float(), cells.float()
+        return logits[:, 0], cells.float()
 
     @torch.no_grad()
     def _follow(self, weight: float) -> None:
         for mean, now in self._followed:
             mean.lerp_(now, weight)
+
+
+def _false_count(logits: Tensor, labels: Tensor) -> Tensor:
+    return ((logits > 0) & (labels == BACKGROUND)).sum((1, 2))
 
 
 def _tensors(network: nn.Module) -> list[Tensor]:

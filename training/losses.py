@@ -8,7 +8,8 @@ from ..datasets.labelled import RAMP, UNKNOWN
 from ..models import cells
 from .lessons import WEIGHT
 
-DICE_SLACK_PX = 32.0  # keeps Dice defined, and gentle on a few stray pixels, where there is no ramp
+SAMPLE_PX = 2  # between the pixels that a mask is judged on: no network here resolves more
+DICE_SLACK_PX = 8.0  # of those; keeps Dice defined, and gentle on a few stray pixels, where there is no ramp
 DICE_SLACK_CELLS = 2.0
 ENTROPY_WEIGHT = 3.0  # most pixels are easy, so their mean is small beside Dice
 MISS_WEIGHT = 0.2  # pulls a missed ramp up about as hard as Dice pushes a false one down

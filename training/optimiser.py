@@ -1,7 +1,7 @@
 """Muon (Jordan et al. 2024) for the layers that mix channels, and Adam for the other weights.
 
 Muon takes an equal step in every direction of a layer's gradient, so it gets further than Adam in the few
-thousand steps that a CPU can afford. PyTorch's own works in bfloat16, which most CPUs have to emulate.
+thousand steps that a CPU can afford. PyTorch's own always works in bfloat16, which many CPUs have to emulate.
 """
 
 from typing import Any
@@ -29,7 +29,9 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 
 class Optimiser:
-    def __init__(self, network: nn.Module, backbone_rate: float) -> None:
+    def __init__(self, network: nn.Module, backbone_rate: float, dtype: torch.dtype) -> None:
+        """`dtype` is that in which steps are orthogonalised."""
+        self._dtype = dtype
         self._matrices: list[tuple[Tensor, float]] = []
         others: dict[float, list[Tensor]] = {}
         for name, weight in network.named_parameters():
@@ -53,7 +55,8 @@ class Optimiser:
         for (weight, share), momentum, size in zip(self._matrices, self._momenta, self._sizes, strict=True):
             assert weight.grad is not None
             gradient = weight.grad.flatten(1)
-            direction = orthogonalised(gradient.lerp(momentum.lerp_(gradient, 1 - MOMENTUM), MOMENTUM))
+            ahead = gradient.lerp(momentum.lerp_(gradient, 1 - MOMENTUM), MOMENTUM)
+            direction = orthogonalised(ahead.to(self._dtype)).float()
             direction *= size / (direction.norm() + 1e-12)
             weight.sub_(direction.reshape(weight.shape), alpha=MATRIX_RATE * rate * share)
             weight *= size / weight.norm()  # in place of weight decay: no layer here is normalised
