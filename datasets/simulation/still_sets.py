@@ -1,6 +1,6 @@
 """Writes `stills` as a labelled set, for `make model`.
 
-python -m rampsight.datasets.simulation.still_sets OUT FIRST_SEED PLACES [--held-out-styles] [--aisles]
+python -m rampsight.datasets.simulation.still_sets OUT FIRST_SEED PLACES [OPTIONS]
 """
 
 from pathlib import Path
@@ -9,18 +9,23 @@ import typer
 
 from ...core.jobs.progress import progress
 from ..labelled import SetWriter
-from .stills import stills
+from .stills import Views, stills
 from .styles import HELD_OUT_STYLES, TRAINING_STYLES
 
 
 def write_stills(
-    out: Path, first_seed: int, places: int, held_out_styles: bool = False, aisles: bool = False
+    out: Path,
+    first_seed: int,
+    places: int,
+    held_out_styles: bool = False,
+    views: Views = Views.MIXED,
+    painted: float = 0.0,
 ) -> None:
     """Each place counts as a drive."""
     styles = HELD_OUT_STYLES if held_out_styles else TRAINING_STYLES
     with SetWriter(out) as writer, progress(out.name, places) as done:
         for seed in range(first_seed, first_seed + places):
-            for number, each in enumerate(stills(seed, styles, aisles=aisles)):
+            for number, each in enumerate(stills(seed, styles, views, painted)):
                 writer.add(
                     f"place-{seed}", number, each.rgb, each.labels, floor=each.floor, geometry=each.geometry
                 )

@@ -9,12 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from ...core import Intrinsics, Pose, Rig
-from ...core.arrays import Bools, Floats, Pixels
+from ...core.arrays import Bools, Floats, Pixels, Vector
 from ...core.pose import as_vector
 from ..labelled import FLOOR, UNKNOWN, Geometry, RampGeometry
 from ..labelled.geometry import Polyline
@@ -22,6 +23,7 @@ from .camera import Camera
 from .garage import build_garage
 from .lanes import Lane
 from .layout import draw_layout
+from .markings import marked
 from .mesh import FIRST_RAMP, GROUND, Scene
 from .rigs import choose_rig
 from .scenario import CEILINGS, Random, Scenario, Style, pick
@@ -36,13 +38,21 @@ _PLACES = {
     **{"split-level": 11, "stacked": 6, "spiral": 6, "underground": 6, "sloped-floors": 1},
 }
 _CAR_PARKS = {"split-level": 3, "stacked": 2, "spiral": 2, "underground": 2}
+_PHOTOGRAPHED = {"up": 6, "steep": 2, "gentle": 2, "helix": 7, "down": 2, "level": 6, **_CAR_PARKS}
 _VIEWS, _VIEWS_OF_A_VISIT = 7, 22
 _PIXELS = 416 * 234  # a few more than the network takes
 _AT_ENTRY_SHARE = 0.6  # of the views, where there is a ramp; the others are from the route
 _OUTSIDE_SHARE = 0.45  # of the views, where there is a street
 _DOWNWARD_SHARE, _DOWNWARD_SHARE_OUTSIDE = 0.2, 0.5  # of those from the route
+_ROAD_SHARE, _STROLL_SHARE = 0.6, 0.5  # of the photos where there is a street, and of those indoors
 _SAME_FLOOR_M = 0.25
 _LINE_POINTS = 25
+
+
+class Views(str, Enum):
+    MIXED = "mixed"  # of every kind of place
+    AISLES = "aisles"  # from the route through a whole car park, as a ramp comes up
+    PHOTOS = "photos"  # tilted any way, and with no word of the horizon; so none shows a ramp's level twin
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,7 @@ class Still:
     rgb: Pixels
     labels: Pixels
     floor: Pixels
-    geometry: Geometry
+    geometry: Geometry | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +93,20 @@ class _End:
         )
 
 
-def stills(seed: int, styles: Sequence[Style], *, aisles: bool = False) -> Iterator[Still]:
-    """The pictures of one place, each in one of these styles.
-
-    With `aisles`, it is a whole car park, and they are from its route as a ramp comes up.
-    """
+def stills(
+    seed: int, styles: Sequence[Style], views: Views = Views.MIXED, painted: float = 0.0
+) -> Iterator[Still]:
+    """The pictures of one place, each in one of these styles. The share `painted` gets `markings`."""
     rng = np.random.default_rng(seed)
-    place = _Place(seed, rng, aisles)
+    place = _Place(seed, rng, views)
     for _ in range(_VIEWS_OF_A_VISIT if place.scenario.is_visit else _VIEWS):
-        yield place.still(pick(rng, styles), rng)
+        yield place.still(pick(rng, styles), painted, rng)
 
 
 class _Place:
-    def __init__(self, seed: int, rng: Random, aisles: bool) -> None:
-        self._aisles = aisles
-        self.scenario = scenario = _draw_scenario(seed, _CAR_PARKS if aisles else _PLACES, rng)
+    def __init__(self, seed: int, rng: Random, views: Views) -> None:
+        self._views = views
+        self.scenario = scenario = _draw_scenario(seed, views, rng)
         height_m = pick(rng, [rng.uniform(1.2, 1.8), rng.uniform(0.7, 2.0)])
         self._rig: Rig = choose_rig("paper", scenario).updated({"camera": {"xyz_m": [1.8, 0, height_m]}})
         headroom_m = max(2.05, height_m + 0.15) + pick(rng, [0, 0, rng.random(), 1.5 * rng.random()])
@@ -115,17 +124,21 @@ class _Place:
         self._masked = np.isin(self._scene.roles, list(ramps))
         self._ends = [_End(lane, way) for lane in ramps.values() for way in (1, -1)]
 
-    def still(self, style: Style, rng: Random) -> Still:
-        plan_from_foot, downward_share = self._standpoint(rng)
-        x_m, _, height_m = self._rig.camera.vehicle_from_sensor.xyz_m
+    def still(self, style: Style, painted: float, rng: Random) -> Still:
+        is_photo, (x_m, _, height_m) = self._views is Views.PHOTOS, self._rig.camera.vehicle_from_sensor.xyz_m
+        plan_from_foot, lens, rpy_deg = self._photographer(rng) if is_photo else self._driver(rng)
         plan_from_vehicle = plan_from_foot @ Pose.from_xyz_rpy((-x_m, 0, 0))
-        lens, rpy_deg = _draw_camera(rng, looks_down=rng.random() < downward_share)
         mount = Pose.from_xyz_rpy((x_m, 0, height_m), rpy_deg)
-        scenario = self.scenario.model_copy(update={"style": style})
-        camera = Camera(scenario, lens, mount, self._scene, self._masked, sees_bonnet=rng.random() < 0.3)
+        scenario, sees_bonnet = self.scenario.model_copy(update={"style": style}), rng.random() < 0.3
+        camera = Camera(
+            scenario, lens, mount, self._scene, self._masked, sees_bonnet=sees_bonnet and not is_photo
+        )
         rgb, hits = camera.expose(self._scene.at([], plan_from_vehicle), plan_from_vehicle, rng)
-        is_level = np.abs(plan_from_vehicle.inverse().apply(hits.points_m)[:, 2]) < _SAME_FLOOR_M
-        floor = (self._scene.roles[hits.faces] == GROUND) * np.where(is_level, FLOOR, UNKNOWN)
+        points_m = plan_from_vehicle.inverse().apply(hits.points_m).astype(np.float32).reshape(rgb.shape)
+        roles = self._scene.roles[hits.faces].reshape(rgb.shape[:2])
+        if painted and rng.random() < painted:
+            rgb = marked(rgb, points_m, roles >= GROUND, rng)
+        floor = (roles == GROUND) * np.where(np.abs(points_m[..., 2]) < _SAME_FLOOR_M, FLOOR, UNKNOWN)
         ramps = [self._seen(end, plan_from_vehicle, mount, lens) for end in self._ends]
         up = as_vector((plan_from_vehicle @ mount).rotation[2])
         geometry = Geometry(
@@ -134,11 +147,39 @@ class _Place:
         labels, floor = (
             each.astype(np.uint8).reshape(rgb.shape[:2]) for each in (self._masked[hits.faces], floor)
         )
-        return Still(rgb, labels, floor, geometry)
+        return Still(rgb, labels, floor, None if is_photo else geometry)
+
+    def _driver(self, rng: Random) -> tuple[Pose, Intrinsics, Vector]:
+        """Where the camera stands, its lens, and its roll, pitch and yaw."""
+        plan_from_foot, downward_share = self._standpoint(rng)
+        return plan_from_foot, *_draw_camera(rng, looks_down=rng.random() < downward_share)
+
+    def _photographer(self, rng: Random) -> tuple[Pose, Intrinsics, Vector]:
+        """Tilts the camera alike for ramps and floors, so that how much ground shows says nothing."""
+        lens, tilts = _draw_camera(rng, looks_down=False)[0], (-0.5, 0.9)  # of half the field of view
+        if self._street_m is not None and rng.random() < _ROAD_SHARE:
+            pose, tilts = _somewhere_on(self._street_m, rng), (0.0, 1.6)
+        elif rng.random() < _STROLL_SHARE:
+            pose = self._anywhere(rng)
+        else:
+            is_at_entry = self._ends and rng.random() < _AT_ENTRY_SHARE
+            pose = self._before_an_entry(rng, reach_m=12) if is_at_entry else None
+        half_deg = math.degrees(math.atan(lens.height / 2 / lens.fy))
+        rpy_deg = (rng.normal(0, 2), half_deg * rng.uniform(*tilts), 0.0)
+        return pose or _somewhere_on(self._route_m, rng), lens, rpy_deg
+
+    def _anywhere(self, rng: Random) -> Pose | None:
+        """On a floor, and facing a few metres of it."""
+        for _ in range(30):
+            place_m = self._route_m[rng.integers(len(self._route_m))] + np.append(rng.normal(0, 4, 2), 0)
+            pose = Pose.from_xyz_rpy(place_m, (0, 0, rng.uniform(0, 360)))
+            if all(map(self._is_free, pose.apply([(0, 0, 0), (2, 0, 0), (4, 0, 0)]))):
+                return pose
+        return None
 
     def _standpoint(self, rng: Random) -> tuple[Pose, float]:
         """And how likely a camera there is to look steeply down."""
-        if self._aisles:
+        if self._views is Views.AISLES:
             poses = [_somewhere_on(self._route_m, rng) for _ in range(6)]
             return next(filter(self._faces_an_entry, poses), poses[0]), 0.0
         if self._street_m is not None and rng.random() < _OUTSIDE_SHARE:
@@ -159,12 +200,12 @@ class _Place:
                 return True
         return False
 
-    def _before_an_entry(self, rng: Random) -> Pose | None:
+    def _before_an_entry(self, rng: Random, reach_m: float = 21) -> Pose | None:
         """A free place on the floor from which some of an entry shows."""
         ends = self._ends if self.scenario.is_visit or rng.random() < 0.2 else self._ends[::2]
         is_side = rng.random() < (0.65 if self.scenario.is_visit else 0.35)
         for _ in range(30):
-            end, range_m = pick(rng, ends), 1.5 + 21 * rng.random() ** 1.3
+            end, range_m = pick(rng, ends), 1.5 + reach_m * rng.random() ** 1.3
             aside = rng.uniform(-1.5, 1.5) if is_side else rng.normal(0, 0.15)
             yaw_deg = math.degrees(aside) + rng.normal(0, 22 if is_side else 10)
             place_m = -range_m * np.array([math.cos(aside), math.sin(aside), 0])
@@ -228,20 +269,22 @@ def _in_sight(scene: Scene, eye_m: Floats, points_m: Floats) -> Bools:
     return (hits.faces < 0) | (hits.ranges_m > ranges_m - 0.2)
 
 
-def _draw_scenario(seed: int, places: dict[str, int], rng: Random) -> Scenario:
+def _draw_scenario(seed: int, views: Views, rng: Random) -> Scenario:
+    places = {Views.MIXED: _PLACES, Views.AISLES: _CAR_PARKS, Views.PHOTOS: _PHOTOGRAPHED}[views]
     kind = pick(rng, [name for name, count in places.items() for _ in range(count)])
     options: dict[str, Any] = {"seed": seed, "kind": kind, "restyle": True}
     if kind == "twin":
         options |= {"kind": pick(rng, ["up", "up", "angled", "helix"]), "laid_level": True}
     if Scenario(**options).is_visit:
         options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < 0.25, "traffic": False}
-        return Scenario(**options, round_trip=False, street_m=pick(rng, [0, 0, 0, 120]))
+        street_m = pick(rng, [0, 120] if views is Views.PHOTOS else [0, 0, 0, 120])
+        return Scenario(**options, round_trip=False, street_m=street_m)
     ceilings = ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS]
     options["ceiling"] = pick(rng, ceilings)
     return Scenario(**options, approach_m=rng.uniform(12, 24))
 
 
-def _draw_camera(rng: Random, *, looks_down: bool) -> tuple[Intrinsics, tuple[float, float, float]]:
+def _draw_camera(rng: Random, *, looks_down: bool) -> tuple[Intrinsics, Vector]:
     """A lens and its roll, pitch and yaw: mostly a car's, and now and then a phone's or a road survey's."""
     shape = pick(rng, [16 / 9] * 7 + [4 / 3, 4 / 3, rng.uniform(0.75, 3)])
     width, height = round(math.sqrt(_PIXELS * shape)), round(math.sqrt(_PIXELS / shape))

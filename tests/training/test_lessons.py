@@ -7,6 +7,7 @@ import torch
 from rampsight.core import Rig
 from rampsight.datasets.labelled import read_set
 from rampsight.datasets.simulation.still_sets import write_stills
+from rampsight.datasets.simulation.stills import Views, stills
 from rampsight.models import cells
 from rampsight.models.architectures import ARCHITECTURES, new_card
 from rampsight.models.card import EntryCalibration
@@ -93,4 +94,11 @@ def test_some_views_lack_the_horizon_but_never_a_hard_negative(frames):
         [augment(lesson, (64, 64), rng, keeps_horizon=keeps).rays.any() for _ in range(20)]
         for keeps in (False, True)
     )
-    assert all(hard) and 8 < sum(usual) < 20
+    assert all(hard) and 10 < sum(usual) < 20
+
+
+def test_paint_changes_only_the_road_and_a_photo_tells_no_horizon():
+    bare, painted = (next(stills(60_001, ["flat"], Views.PHOTOS, share)) for share in (0, 1))
+    changed = (bare.rgb != painted.rgb).any(axis=2)
+    assert changed.any() and not changed[(bare.labels == 0) & (bare.floor == 0)].any()
+    assert np.array_equal(bare.labels, painted.labels) and painted.geometry is None
