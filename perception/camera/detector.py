@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -136,7 +137,10 @@ class CameraDetector:
             return NO_SLOPE
         # The entry's floor lies somewhere between the one under the car and a level one.
         tilt_sigma_rad = math.hypot(PITCH_SIGMA_RAD, view.grade_rad / 2)
-        ramp = place(line, rig, view.lens, camera, slope.course, slope.anchor, tilt_sigma_rad)
+        placed = partial(place, line, rig, view.lens, camera, slope.course, slope.anchor, tilt_sigma_rad)
+        ramp = placed()
+        if view.trail and (width_m := view.trail.width_m(ramp)) and width_m[0] != ramp.width_m:
+            ramp = placed(width_m)
         if math.hypot(*(ramp.sigma.entry_m or ())[:2]) > _VAGUE_M:
             return TOO_FAR
         if not _is_within(ramp.width_m, ramp.sigma.width_m, rig.ramp.width_m):

@@ -43,27 +43,27 @@ def entry_lines(said: Floats, calibration: EntryCalibration) -> tuple[EntryLine,
     order = np.argsort(-said[cells.ENTRY, rows, columns])
     votes = said[:, rows, columns].T[order].clip(-20, 20).astype(float)
     centres_px = np.column_stack([columns, rows])[order] * CELL_PX + (CELL_PX - 1) / 2
-    corners_px = centres_px[:, None] + CELL_PX * np.sinh(votes[:, cells.CORNERS]).reshape(-1, 2, 2)
+    corners_px = np.tile(centres_px, 2) + CELL_PX * np.sinh(votes[:, cells.CORNERS])
+    errors_px = CELL_PX * np.cosh(votes[:, cells.CORNERS]) * np.exp(votes[:, cells.CORNER_ERRORS])
+    trust = expit(votes[:, cells.ENTRY])
     is_up, is_left, lines = votes[:, cells.UP] > 0, np.ones(len(votes), bool), []
     while is_left.any() and len(lines) < _MOST_ENTRIES:
         first = int(is_left.argmax())
-        own = np.arange(len(votes)) == first
+        own, is_alike = np.arange(len(votes)) == first, is_left & (is_up == is_up[first])
+        ends_px, end_errors_px = corners_px[first], errors_px[first]
         for _ in range(3):  # a cell knows its near end best, so the line grows as further cells join
-            ends_px = _pooled(votes[own], centres_px[own], corners_px[own], calibration).corners_px
-            is_near = cells.distances_px(centres_px, *ends_px) < _SAME_LINE_PX
-            own |= is_left & is_near & (is_up == is_up[first])
-        lines.append(_pooled(votes[own], centres_px[own], corners_px[own], calibration))
+            own |= is_alike & (cells.distances_px(centres_px, ends_px[:2], ends_px[2:]) < _SAME_LINE_PX)
+            ends_px, end_errors_px = _mean(corners_px[own], errors_px[own], trust[own])
+        lines.append(_pooled(votes[own], centres_px[own], ends_px, end_errors_px, calibration))
         is_left &= ~own & (cells.distances_px(centres_px, *lines[-1].corners_px) > CELL_PX)
     return tuple(lines)
 
 
 def _pooled(
-    votes: Floats, centres_px: Floats, corners_px: Floats, calibration: EntryCalibration
+    votes: Floats, centres_px: Floats, ends_px: Floats, end_errors_px: Floats, calibration: EntryCalibration
 ) -> EntryLine:
     """The votes are in order, the surest first."""
     trust = expit(votes[:, cells.ENTRY])
-    errors_px = CELL_PX * np.cosh(votes[:, cells.CORNERS]) * np.exp(votes[:, cells.CORNER_ERRORS])
-    corners, corner_errors = _mean(corners_px.reshape(-1, 4), errors_px, trust)
     ways = np.column_stack([votes[:, cells.HEADING], centres_px])
     (cos, sin, *seen_at_px), (turn_error,) = _mean(ways, np.exp(votes[:, [cells.HEADING_ERROR]]), trust)
     (slope,), (slope_error,) = _mean(votes[:, [cells.SLOPE]], np.exp(votes[:, [cells.SLOPE_ERROR]]), trust)
@@ -71,8 +71,8 @@ def _pooled(
     upwards, slope_rad = float(trust @ expit(votes[:, cells.UP]) / trust.sum()), math.radians(cells.SLOPE_DEG)
     doubt = 1 - expit(logits.mean()) * max(upwards, 1 - upwards) + 1e-6
     return EntryLine(
-        corners.reshape(2, 2),
-        calibration.corner * corner_errors.reshape(2, 2),
+        ends_px.reshape(2, 2),
+        calibration.corner * end_errors_px.reshape(2, 2),
         np.array(seen_at_px),
         math.atan2(sin, cos),
         calibration.heading * turn_error,
@@ -85,6 +85,5 @@ def _pooled(
 def _mean(values: Floats, errors: Floats, trust: Floats) -> tuple[Floats, Floats]:
     """Weighed by precision. Neighbouring cells err alike, so more of them do not shrink the error."""
     weights = trust[:, None] / errors**2
-    return (weights * values).sum(axis=0) / weights.sum(axis=0), (weights * errors).sum(axis=0) / weights.sum(
-        axis=0
-    )
+    weights /= weights.sum(axis=0)
+    return (weights * values).sum(axis=0), (weights * errors).sum(axis=0)

@@ -1,7 +1,7 @@
 """An entry line, cast onto the floor: a ramp's place, heading and width from one picture, from any side.
 
 The unknowns are the line's middle and the way from there to its left end. Each end measures their sum or
-their difference, so a corner that is hidden or out of the picture only leaves the usual width in its place.
+their difference, so a corner that is hidden or out of the picture only leaves a known width in its place.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from .entries import EntryLine
 from .monocular import Anchor, drawn, meeting
 from .vanishing import Course
 
-_USUAL_WIDTH_M, _WIDTH_SIGMA_M = 4.0, 1.4
+_USUAL_WIDTH_M, _WIDTH_SIGMA_M = 4.5, 1.6  # from one narrow lane to two
 _HEIGHT_SIGMA_M = 0.03  # of the camera over the floor at the entry: load, tyres and drainage falls
 _BEND_M = 0.5  # no edge marks the entry on a ramp's rounded foot, however near it is
 _FURTHEST_M = 60.0  # where a ray that misses the floor is taken to end
@@ -48,13 +48,18 @@ def place(
     course: Course,
     anchor: Anchor | None,
     tilt_sigma_rad: float,
+    width_m: tuple[float, float] = (_USUAL_WIDTH_M, _WIDTH_SIGMA_M),
 ) -> Ramp:
-    """In the floor's frame. `tilt_sigma_rad` is of the camera against the floor at the entry."""
+    """In the floor's frame.
+
+    `tilt_sigma_rad` is of the camera against the floor at the entry.
+    `width_m` is the one expected, and its sigma.
+    """
     camera_m, forward = floor_from_camera.translation, course.forward
-    left, half_m = np.array([-forward[1], forward[0]]), _USUAL_WIDTH_M / 2
+    left, half_m = np.array([-forward[1], forward[0]]), width_m[0] / 2
     state = np.append(on_floor(line.seen_at_px[None], lens, floor_from_camera), half_m * left)
     covariance = np.diag([_FURTHEST_M**2] * 2 + [0.0] * 2)
-    covariance[2:, 2:] = _along(left, _WIDTH_SIGMA_M / 2) + _along(forward, half_m * course.heading_sigma_rad)
+    covariance[2:, 2:] = _along(left, width_m[1] / 2) + _along(forward, half_m * course.heading_sigma_rad)
     for side, pixel, sigmas_px in zip((1, -1), line.corners_px, line.corner_sigmas_px, strict=True):
         corner_m, noise = _corner(pixel, sigmas_px, lens, floor_from_camera)
         state, covariance = _updated(state, covariance, np.kron([1, side], np.eye(2)), corner_m, noise)

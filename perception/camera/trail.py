@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core import Pose
+from ...core import Pose, Ramp
 from ...core.arrays import Floats
 from ..motion.odometry import OdometryPose
 from .edges import Edges
@@ -15,6 +15,7 @@ _STEP_M, _STEP_S = 0.7, 1.0  # a picture from nearer than this, and sooner, show
 _MEMORY_M, _MEMORY_S = 6.0, 8.0  # the gyro holds the attitude to a tenth of a degree for this long
 _MOST_SIGHTS = 8
 _LOST_S = 1.5  # a region that has been gone for longer is a new one
+_MOUTH_M = 15.0  # of driving, for which the width of an entry is kept
 _RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
 
 
@@ -54,16 +55,39 @@ class Followed:
         self._sights = [*recent, latest][-_MOST_SIGHTS:]
 
 
+@dataclass(frozen=True, eq=False)
+class _Mouth:
+    """An entry of which both ends showed."""
+
+    pose: OdometryPose
+    entry_m: Floats  # in the odom frame
+    width_m: tuple[float, float]  # and its sigma
+
+
 class Trail:
     """Tell it where the car is with `move`, and then `follow` each region of that picture."""
 
     def __init__(self) -> None:
         self._regions: list[Followed] = []
+        self._mouths: list[_Mouth] = []
         self._pose = OdometryPose(math.nan)
 
     def move(self, pose: OdometryPose) -> None:
         self._regions = [each for each in self._regions if 0 < pose.time_s - each.pose.time_s < _LOST_S]
+        self._mouths = [each for each in self._mouths if abs(pose.path_m - each.pose.path_m) < _MOUTH_M]
         self._pose = pose
+
+    def width_m(self, ramp: Ramp) -> tuple[float, float] | None:
+        """The sharpest that this entry has shown, and its sigma: nearer, an end leaves the picture."""
+        entry_m = self._pose.odom_from_vehicle.apply(ramp.entry_m)
+        same = [each for each in self._mouths if math.dist(each.entry_m, entry_m) < each.width_m[0] / 2]
+        widths_m = [each.width_m for each in same]
+        widths_m += [(ramp.width_m, ramp.sigma.width_m)] if ramp.width_m and ramp.sigma.width_m else []
+        sharpest_m = min(widths_m, key=lambda each: each[1], default=None)
+        if sharpest_m:
+            others = (each for each in self._mouths if each not in same)
+            self._mouths = [*others, _Mouth(self._pose, entry_m, sharpest_m)]
+        return sharpest_m
 
     def follow(self, outline: Outline, floor_from_camera: Pose, floor_from_vehicle: Pose) -> Followed:
         odom_from_floor = self._pose.odom_from_vehicle @ floor_from_vehicle.inverse()

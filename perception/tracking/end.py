@@ -97,7 +97,8 @@ class End:
             self.met = pose
         point_m, covariance = entry_in_odom(ramp, pose)
         if self.source == "camera":
-            self.position.loosen(covariance * driven_m / _CAMERA_MEMORY_M)
+            sharper = min(covariance, self.position.covariance, key=np.trace)
+            self.position.loosen(sharper * driven_m / _CAMERA_MEMORY_M)
         if self.source == "map" or (better_by > 0 and self.source == "camera"):
             self.position, self.source = Position(point_m, covariance), source
         elif better_by >= 0 or source == "imu" or covariance.trace() < self.position.covariance.trace():

@@ -54,7 +54,10 @@ class Existence:
         gain = _FRAME * probability_of(log_odds) / (3 if self.probability > SURE else 1)
         self._at_hit[sensor] = max(before, min(before + gain, log_odds + _RUN[sensor], CERTAIN))
         self.weigh(sensor, self._at_hit[sensor])
-        self._unchecked = sensor if is_lone and log_odds >= 0 else self._unchecked
+        if is_lone and log_odds >= 0:
+            self._unchecked = sensor
+        elif sensor == self._unchecked == "camera":  # what fooled the first picture goes on fooling
+            self._unchecked = None
 
     def miss(self, sensor: Sensor, hidden: float) -> None:
         """`hidden` is the probability that a real ramp would have gone unseen in all frames since the hit."""

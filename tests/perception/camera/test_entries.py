@@ -7,6 +7,8 @@ from masks import LENS, RIG, line, picture, view, with_lines
 from rampsight.core import Image, Rig
 from rampsight.perception import CameraDetector, Motion
 from rampsight.perception.camera.pairing import horizon_of
+from rampsight.perception.camera.trail import Trail
+from rampsight.perception.motion.odometry import OdometryPose
 
 
 @pytest.mark.parametrize(
@@ -88,3 +90,13 @@ def test_the_horizon_sinks_in_the_picture_as_the_nose_rises():
     level, climbing = (horizon_of(RIG.camera, each) for each in (None, Motion(0.0, pitch_deg=7, roll_deg=0)))
     assert np.degrees(np.arcsin([level.up[0], climbing.up[0]])) == pytest.approx((5, 12))
     assert horizon_of(Rig().camera, None) is None
+
+
+def test_a_width_that_showed_from_afar_places_an_entry_whose_end_has_left_the_picture():
+    detector, trail = CameraDetector(RIG), Trail()
+    for x_m in (0, 7):
+        trail.move(OdometryPose(x_m / 7, x_m=x_m, path_m=x_m))
+        seen = with_lines(line((14 - x_m, 3.5, 0), width_m=7))
+        (ramp,) = detector.detect(seen, trail=trail)
+    assert (*ramp.entry_m, ramp.width_m) == pytest.approx((7, 3.5, 0, 7), abs=0.1)
+    assert detector.detect(seen)[0].entry_m[1] < 3

@@ -266,3 +266,8 @@ def test_what_a_misplaced_lidar_saw_is_forgotten_and_what_was_driven_stays():
     drive_over(tracker, whole(2.6, at=place), 1)
     tracker.forget_seen(0.0)
     assert [each.ramp.state for each in tracker.ramp_map().ramps] == ["driven"]
+
+
+def test_a_first_picture_stays_listed_only_until_the_next_one_can_check_it():
+    doubtful = {"camera": [seen(12, confidence=0.6, sources=("camera",))]}
+    assert len(mapped([doubtful])) == 1 and mapped([doubtful] * 6) == []
