@@ -25,6 +25,7 @@ from rampsight.datasets.simulation.styles import HELD_OUT_STYLES
 from rampsight.datasets.truth import SurveyedRamp, Truth
 from rampsight.evaluation.comparison.ground_truth import Known
 from rampsight.evaluation.comparison.matching import Target, judge, pair_up, targets_at
+from rampsight.evaluation.comparison.measures import ON_RAMP
 from rampsight.evaluation.comparison.visit import VisitTally
 from rampsight.perception import CameraDetector, Pipeline, Segmenter
 from rampsight.perception.camera.likelihood import Sighting
@@ -117,7 +118,9 @@ def score_frame(scores: Scores, estimate: Estimate, truth: Truth, rig: Rig) -> N
     """As `rampsight evaluate` judges it. A ramp that is hidden or missed counts against every share."""
     known, time_s = [Known(ramp) for ramp in truth.ramps], estimate.time_s
     for verdict in judge(estimate.ramps, targets_at(known, time_s, truth.trajectory.at(time_s), rig)):
-        if verdict.true is None or verdict.true.direction != "up" or verdict.true.distance_m < 3:
+        if verdict.true is None or verdict.band == ON_RAMP:
+            continue
+        if verdict.true.direction != "up" or verdict.true.distance_m < 3:
             continue
         if verdict.true.distance_m >= 15:
             scores["found far"].append(verdict.found is not None)
@@ -131,7 +134,7 @@ def score_frame(scores: Scores, estimate: Estimate, truth: Truth, rig: Rig) -> N
 
 def score_sighting(scores: Scores, sighting: Sighting, time_s: float, truth: Truth, rig: Rig) -> None:
     """Before the tracker: whether it is real, and its errors in sigmas."""
-    vehicle_from_world, ramp = truth.trajectory.at(time_s).inverse(), sighting.ramp
+    vehicle_from_world, ramp = truth.trajectory.at(time_s).inverse(), sighting.ramp.from_bumper(rig.bumper_m)
     ends = (end for each in truth.ramps for end in (each, each.from_far_end()))
     targets = [Target(end.seen_from(vehicle_from_world, rig.bumper_m, 0), None) for end in ends]
     true = next((targets[index].ramp for index in pair_up([ramp], targets)), None)
