@@ -36,14 +36,16 @@ class Blame:
         ]
 
 
-def blame(comparisons: dict[str, Comparison]) -> Blame:
+def blame(comparisons: dict[str, Comparison], before: Blame) -> Blame:
+    """A sensor that was found odd stays so while it is at odds, unless a third one speaks for it."""
     verdict = Blame()
     at_odds = [each for each in comparisons.values() if each.is_at_odds]
     if all(name in comparisons and comparisons[name].lately_apart_s >= _TWICE_S for name in _OF_THE_GYRO):
         at_odds.append(comparisons["turn"])
     for each in sorted(at_odds, key=lambda each: len(each.sensors)):
         if verdict.odd.keys().isdisjoint(each.sensors):
-            if culprit := _outvoted(each.sensors, comparisons) or _lone_gyro(each, comparisons):
+            known: Sensor | None = next((sensor for sensor in each.sensors if sensor in before.odd), None)
+            if culprit := _outvoted(each.sensors, comparisons) or _lone_gyro(each, comparisons) or known:
                 verdict.odd[culprit] = each.subject
             else:
                 verdict.disputed.setdefault(each.sensors, each.subject)

@@ -54,7 +54,7 @@ class FaultIsolation:
         self._blame, self._corrected = Blame(), set[Sensor]()
         self._knocked: set[Sensor] = set()
         self._has_reopened, self._apart_s = False, 0.0
-        self.findings: dict[str, Finding] = {}
+        self._said: set[str] = set()
         self.left_out: set[Sensor] = set()
         self.words: dict[Sensor, str] = {}  # for `health`, of the sensors that are not simply right
 
@@ -101,7 +101,7 @@ class FaultIsolation:
         was_odd, is_failing = set(self._blame.odd), failing_s >= SUSPECT_S
         is_apart = any(each.is_apart for each in comparisons.values() if len(each.sensors) > 1)
         if self._blame.sensors or (is_failing and (is_apart or self._has_reopened)):
-            self._blame = blame(comparisons)
+            self._blame = blame(comparisons, self._blame)
         if odd := set(self._blame.odd) - was_odd:
             return self._restart(odd, self._doubted_s or now_s, is_over=False)
         if self._ego.astray_s >= SUSPECT_S and (self.is_undecided or not is_apart):
@@ -164,6 +164,6 @@ class FaultIsolation:
 
     def _say(self, finding: Finding) -> None:
         """Once for each kind, however its figures change."""
-        if (kind := "".join(filter(str.isalpha, str(finding)))) not in self.findings:
+        if (kind := "".join(filter(str.isalpha, str(finding)))) not in self._said:
             _log.warning(str(finding))
-        self.findings[kind] = finding
+            self._said.add(kind)

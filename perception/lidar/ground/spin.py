@@ -26,6 +26,9 @@ def find_spin(points: Floats, vehicle_from_lidar: Pose) -> Pose | None:
     sample = _sample(points)
     if len(sample) < _MIN_SAMPLE or (given := _sharpness(sample, np.zeros((1, 3)), _SHARP)[0]) > _PLAIN:
         return None
+    upright = _upright(vehicle_from_lidar.rotation)
+    if _sharpness(sample @ upright.T, np.zeros((1, 3)), _SHARP)[0] > _GAIN * given:
+        return vehicle_from_lidar @ Pose(upright.T)
     sample = vehicle_from_lidar.apply(sample)
     origins_m = np.vstack([vehicle_from_lidar.translation, _ORIGINS_M])
     origin_m = origins_m[np.argmax(_sharpness(sample, origins_m, _COARSE))]
@@ -34,6 +37,13 @@ def find_spin(points: Floats, vehicle_from_lidar: Pose) -> Pose | None:
         origin_m = origins_m[np.argmax(_sharpness(sample, origins_m, tolerance))]
     is_sharper = _sharpness(sample, origin_m[None], _SHARP)[0] > _GAIN * given
     return Pose(translation=origin_m) if is_sharper else None
+
+
+def _upright(vehicle_from_lidar: Floats) -> Floats:
+    """The turn by right angles that makes z of the cloud's most upright axis. It keeps the mount's tilt."""
+    up = vehicle_from_lidar[2]
+    axis = int(np.abs(up).argmax())
+    return np.roll(np.eye(3), 2 - axis, axis=0) * np.sign([[1.0], [up[axis]], [up[axis]]])
 
 
 def _sample(points: Floats) -> Floats:
