@@ -35,7 +35,7 @@ class Health:
             "wheels": WheelCheck(rig.wheels.mps_per_unit),
         }
         self._reorders: dict[Sensor, Reorder[Any]] = {"imu": Reorder(), "wheels": Reorder()}
-        self._evened: Callable[[Any], Measurement] = UnevenCallbacks()
+        self._evened: Callable[[Any], Measurement | None] = UnevenCallbacks()
         self._checked_s: dict[Sensor, float] = {}  # the newest sample
         self._faults: dict[Sensor, tuple[str, float]] = {}
         self._pacer: Sensor | None = next((sensor for sensor in SENSORS if sensor in expected), None)
@@ -54,8 +54,8 @@ class Health:
         """What may be fused now that this has arrived: mostly just itself."""
         sensor, timeline = measurement.sensor, self._timeline
         time_s = timeline.place(sensor, measurement.time_s)
-        if timeline.has_leapt and sensor not in self._reorders:
-            return []  # the first frame after a gap in all sensors looks the same, and lies metres further on
+        if timeline.has_leapt:
+            return []  # the first after a gap in all sensors looks the same, and lies metres further on
         if time_s != measurement.time_s:
             measurement = replace(measurement, time_s=time_s)
         if (late_s := timeline.now_s - time_s) > IN_STEP_S:
@@ -65,7 +65,7 @@ class Health:
         speed_mps = motion.speed_mps if motion and abs(time_s - motion.time_s) < IN_STEP_S else None
         reorder = self._reorders.get(sensor)
         ready = reorder.push(measurement) if reorder else [measurement]
-        ready = map(self._evened, ready) if sensor == "wheels" else ready
+        ready = filter(None, map(self._evened, ready)) if sensor == "wheels" else ready
         return [each for each in ready if self._passes(each, speed_mps)]
 
     def flag(self, sensor: Sensor, fault: str) -> None:

@@ -117,16 +117,18 @@ class UnevenCallbacks:
         self._reported_mps = self._evened_mps = 0.0
         self._gain_mps = 0.0  # by how much the evened speed's steps are less than half of the reported one's
 
-    def __call__(self, sample: WheelSample) -> WheelSample:
+    def __call__(self, sample: WheelSample) -> WheelSample | None:
+        """None for the first after a gap, whose step in time is not known."""
         step_s, self._time_s = sample.time_s - self._time_s, max(sample.time_s, self._time_s)
-        if 0 < step_s < FROZEN_S and math.isfinite(sample.speed_mps):
-            self._count += 1
-            self._period_s += (step_s - self._period_s) / min(self._count, _HISTORY**2)
-            evened_mps = sample.speed_mps * step_s / self._period_s
-            gain_mps = abs(sample.speed_mps - self._reported_mps) / 2 - abs(evened_mps - self._evened_mps)
-            self._gain_mps += (gain_mps - self._gain_mps) / _HISTORY
-            self._reported_mps, self._evened_mps = sample.speed_mps, evened_mps
-        return replace(sample, speed_mps=self._evened_mps) if self._gain_mps > 0 else sample
+        if not (0 < step_s < FROZEN_S and math.isfinite(sample.speed_mps)):
+            return None if self._gain_mps > 0 and step_s >= FROZEN_S else sample
+        self._count += 1
+        self._period_s += (step_s - self._period_s) / min(self._count, _HISTORY**2)
+        evened_mps = sample.speed_mps * step_s / self._period_s
+        gain_mps = abs(sample.speed_mps - self._reported_mps) / 2 - abs(evened_mps - self._evened_mps)
+        self._gain_mps += (gain_mps - self._gain_mps) / _HISTORY
+        self._reported_mps, self._evened_mps = sample.speed_mps, evened_mps
+        return replace(sample, speed_mps=evened_mps) if self._gain_mps > 0 else sample
 
 
 class WheelCheck:

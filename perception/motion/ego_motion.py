@@ -58,6 +58,7 @@ STEP_S = 0.095  # just under the period of a 10 Hz sensor
 KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 
 _COASTING_S = 10.0  # a longer silence of all sensors may as well be a jump of the clock
+_HELD_UP_S = 1.2  # a queue may fill for so long, and then deliver all that it held
 _UNSEEN_M = (4.0, 4.0, 2.0)  # the doubt in the place after that
 _KNOWN_SPEED_MPS = 0.5
 _WRONG_TYRES = 0.1  # of the speed
@@ -174,9 +175,9 @@ class EgoMotion:
             self.scans.matcher = None
 
     def coast_to(self, time_s: float) -> None:
-        """Step on to a time of any sensor, unless the IMU is there to do it."""
+        """Step on to a time of any sensor, unless the IMU is there to do it, or may only be held up."""
         self._sources.now_s = max(self._sources.now_s, time_s)
-        if "imu" not in self._sources and time_s - self.time_s >= self._step_s:
+        if self._sources.silent_s("imu") > _HELD_UP_S and time_s - self.time_s >= self._step_s:
             self._coast(time_s - self.kalman.x.item(CLOCK))
 
     def push_imu(self, sample: ImuSample) -> bool:
@@ -308,7 +309,7 @@ class EgoMotion:
         self._fuse_scans()
         if self._is_blind(step):
             self.odometry.limit_drift(drift_m2, step.span_s)
-        if has_imu and self._sources.now_s - self._sources.heard_s.get("lidar", -math.inf) > _COASTING_S:
+        if has_imu and self._sources.silent_s("lidar") > _COASTING_S:
             self._keep_local()
         if self.imu:
             self.imu.reconsider()

@@ -29,8 +29,11 @@ class Sources:
     def hear(self, sensor: Sensor, time_s: float) -> None:
         self.now_s = self.heard_s[sensor] = max(self.now_s, time_s)
 
+    def silent_s(self, sensor: Sensor) -> float:
+        return self.now_s - self.heard_s.get(sensor, -math.inf)
+
     def __contains__(self, sensor: Sensor) -> bool:
-        return self.now_s - self.heard_s.get(sensor, -math.inf) <= fresh_s(sensor)
+        return self.silent_s(sensor) <= fresh_s(sensor)
 
     def fresh(self) -> tuple[Sensor, ...]:
         return tuple(sorted(sensor for sensor in self.heard_s if sensor in self))
