@@ -44,7 +44,9 @@ class Visit:
         self._measured: Measured | None = None  # the stretch under the car
         self._leads_on = 0.0  # the probability that it leads to another level
         self._announced: Hypothesis | None = None  # on a landing, which seemed to be the next floor
-        self._arrivals: dict[int, OdometryPose] = {}  # where each stay began
+        self._began_s: dict[int, float] = {}  # each stay
+        self._floors: dict[int, OdometryPose] = {}  # a place of each stay that was on no landing
+        self._is_arriving = False  # the latest has none yet
         self.belief = LevelBelief(rig.site.storey_m, start)
         self.tracker = Tracker(rig, prior, self.belief.best.levels)
         self.is_trusted = True  # false while the sensors of motion contradict each other
@@ -123,7 +125,9 @@ class Visit:
             if self._measured and self.belief.on_ramp(self._measured.climb.log_odds) < 1 - SURE:
                 self.tracker.drop_drive()
             self.tracker.weigh_drives(self.belief.changed)
-            self.tracker.pass_by(pose, is_level=not self.is_sloped, on_road=self.belief.on_road)
+            self.tracker.pass_by(pose, is_level=self._slopes.is_on_floor, on_road=self.belief.on_road)
+        if self._is_arriving and self._slopes.is_on_floor:
+            self._settle(pose)
 
     def set_level(self, level: int) -> None:
         self.belief.set_level(level + self.belief.best.level - self.floor.level)
@@ -145,7 +149,7 @@ class Visit:
             return self._slopes.doubt()  # the slope is there, though its figures are wrong
         self.tracker.drop_drive()
         self.belief.end_slope(self._measured and _unfelt(self._measured.climb))
-        if stays := [stay for stay, pose in self._arrivals.items() if pose.time_s >= since_s]:
+        if stays := [stay for stay, began_s in self._began_s.items() if began_s >= since_s]:
             self.belief.undo(min(stays) - 1)
         self._slopes, self._leads_on = SlopeDetector(self._rig, self._ego), 0.0
         self._measured = self._announced = None
@@ -189,29 +193,30 @@ class Visit:
         self._measured = None if is_over else Measured(climb, traversal, is_over)
         self._leads_on = 0.0 if is_over else self.belief.leads_on(climb)
         if is_over:
-            self._arrive(climb, pose)
+            self._arrive(climb, pose.time_s)
             if traversal:
                 self.tracker.leave(
                     traversal.scaled(1 / (1 + self.belief.best.excess * (self.belief.confidence > SURE)))
                 )
                 self.tracker.weigh_drives(self.belief.changed)
 
-    def _arrive(self, climb: Climb, pose: OdometryPose) -> None:
-        """A floor is where it was the last time. If the pose says otherwise, it has drifted."""
+    def _arrive(self, climb: Climb, time_s: float) -> None:
         stay, self._announced = len(self.belief.best.levels), None
-        known = self.belief.best.storeys
         self.belief.end_slope(climb)
-        *levels, level = self.tracker.levels = self.belief.best.levels
-        if len(levels) < stay:
-            return
-        earlier = [each for stay, each in self._arrivals.items() if levels[stay] == level]
-        is_known = level != levels[-1] and (level in known or level - 1 in known)
-        if earlier and is_known and self.belief.confidence > SURE and not self.is_sloped:
+        self.tracker.levels = self.belief.best.levels
+        if len(self.tracker.levels) > stay:
+            self._began_s[stay], self._is_arriving = time_s, True
+
+    def _settle(self, pose: OdometryPose) -> None:
+        """A floor is where it was the last time. If the pose says otherwise, it has drifted."""
+        (*levels, level), self._is_arriving = self.belief.best.levels, False
+        earlier = [each for stay, each in self._floors.items() if levels[stay] == level]
+        if earlier and level != levels[-1] and self.belief.confidence > SURE:
             nearest = min(earlier, key=lambda each: math.dist(each[1:3], pose[1:3]))
             apart_m = math.dist(nearest[1:3], pose[1:3]) + math.sqrt(abs(pose.drift_m2 - nearest.drift_m2))
             self._ego.correct_height(nearest.z_m, _FLOOR_SIGMA * (apart_m + self._rig.vehicle.wheelbase_m))
             self._ego.mark_floor()
-        self._arrivals[stay] = self._ego.odometry.at(pose.time_s)
+        self._floors[len(levels)] = self._ego.odometry.at(pose.time_s)
 
 
 def _unfelt(climb: Climb) -> Climb:

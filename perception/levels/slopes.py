@@ -46,6 +46,11 @@ class SlopeDetector:
         return self._stretch is not None
 
     @property
+    def is_on_floor(self) -> bool:
+        """On level ground that is too long for a landing."""
+        return self._stretch is None and self._flight is None
+
+    @property
     def hidden_m(self) -> float:
         """How long a ramp may lie in the gaps in the data since the latest floor."""
         return max(self._blind_m - 2 * self._rig.vehicle.wheelbase_m, 0.0)

@@ -35,6 +35,7 @@ _CRUISING_MPS2, _STEADY_RPS = 0.5, math.radians(0.05)
 _FLOOR_RAD, _FLOOR_LASTS_M = math.radians(0.5), 20.0  # a level floor's drainage falls
 _FLOOR_BENDS_M, _ROAD_LASTS_M = 300.0, 100.0  # the radius of its sharpest bend; from one hill to the next
 _RAMP_RAD, _RAMP_CHANCE = math.radians(8.0), 0.2  # a ramp says nothing of the vertical
+_BANK_RAD, _BANK_LASTS_M = math.radians(2.0), 40.0  # a lane runs up its slope, and not across it
 _PLUMB_RAD, _WALL_LASTS_M = math.radians(0.5), 8.0  # of a wall, as a moving LiDAR sees it
 _VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
@@ -89,13 +90,14 @@ def ground(kalman: Kalman, step: Kinematics, suspension: Suspension, top_speed_m
     floor_chance = math.exp(-((math.hypot(*bends) / speed_mps) ** 2)) / 2
     floor_chance *= 1 - speed_mps / max(top_speed_mps, speed_mps)
     driven_m = speed_mps * step.span_s
-    spreads = kalman.variance(jacobian) + np.square([[_FLOOR_RAD], [ROAD_RAD], [_RAMP_RAD]])
+    spreads = kalman.variance(jacobian) + np.square(
+        [[_FLOOR_RAD, _FLOOR_RAD], [_BANK_RAD, ROAD_RAD], [_BANK_RAD, _RAMP_RAD]]
+    )
     log_likelihoods = -(tilt_rad**2 / spreads + np.log(spreads)).sum(axis=1) / 2
     chances = np.exp(log_likelihoods - log_likelihoods.max()) * (floor_chance, 1 - floor_chance, _RAMP_CHANCE)
     # A slope may seem level by as much as the tilt is in doubt, so that doubt counts as noise too.
-    precisions = (
-        chances / (chances.sum() * np.array([_FLOOR_LASTS_M, _ROAD_LASTS_M, math.inf])) @ (1 / spreads)
-    )
+    lasts_m = [[_FLOOR_LASTS_M] * 2, [_BANK_LASTS_M, _ROAD_LASTS_M], [_BANK_LASTS_M, math.inf]]
+    precisions = chances / chances.sum() @ (1 / spreads / lasts_m)
     return Observation.of(-tilt_rad, jacobian, 1 / (driven_m * precisions + 1e-9))
 
 

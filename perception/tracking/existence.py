@@ -66,10 +66,10 @@ class Existence:
         self._unchecked = None if sensor == self._unchecked or hidden < 1 else self._unchecked
 
     def weigh(self, kind: Literal[Sensor, "ground", "drive", "road", "map"], log_ratio: float) -> None:
-        """It replaces the earlier evidence of its kind. A ramp under the car is listed from even odds on."""
+        """It replaces the earlier evidence of its kind."""
         self._evidence[kind] = log_ratio
         self.probability = probability_of(sum(self._evidence.values()))
-        self.is_confirmed |= self.probability >= (probability_of(0.0) if kind == "drive" else SURE)
+        self.is_confirmed |= self.probability >= SURE
 
     def refute(self) -> None:
         """The ground shows that it is not there."""

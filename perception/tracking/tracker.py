@@ -24,7 +24,7 @@ from .track import Pass, Track
 
 _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
 _TENTATIVE_S = 1.5  # an unlisted track that has not been seen for this long is dropped
-_RANGE_M, _LISTED_M2 = 50.0, 2.25  # ramps further away are not listed, nor those with more drift
+_RANGE_M = 50.0  # ramps further away are not listed
 _FLOOR_TILT = 0.015  # far away, the car's own floor may lie this much higher or lower
 _STEP = 0.25  # that a built slope which leads to no other level is a ramp all the same
 
@@ -109,7 +109,7 @@ class Tracker:
             is_astern = level_axes(pose.yaw_rad)[0] @ (end.entry_m - pose[1:4]) < 0
             end.is_behind = end.is_behind and (is_astern or end.offset_m(behind_m)[0] > 0)
             is_on_it = 0 < along_m < wheelbase_m and abs(across_m) < track.extent_m[1] / 2
-            is_on_it &= math.cos(end.heading_rad - pose.yaw_rad) > 1 / 2 and end.drift_m2(pose) < LOCATED_M2
+            is_on_it &= math.cos(end.heading_rad - pose.yaw_rad) > 1 / 2
             if is_on_it and is_level and not track.passes:
                 track.existence.refute()
             elif track.is_roadside and abs(pose.path_m - end.seen.path_m) > NEAR_M[1]:
@@ -223,14 +223,13 @@ class Tracker:
     def _near(self, pose: OdometryPose, level: int, within_m: float = _RANGE_M) -> list[tuple[Track, End]]:
         ends = ((track, end) for track in self._tracks for end in track.ends)
         ends = ((track, end) for track, end in ends if end.floor.level(self.levels) == level)
-        ends = ((track, end) for track, end in ends if end.drift_m2(pose) < _LISTED_M2)
+        ends = ((track, end) for track, end in ends if end.drift_m2(pose) < LOCATED_M2)
         return [(track, end) for track, end in ends if math.dist(end.entry_m, pose[1:4]) < within_m]
 
     def _check(self, pose: OdometryPose, refutes: Callable[[Ramp], bool], within_m: float = _RANGE_M) -> None:
         """Of the ramps that only sight speaks for, and whose place is known."""
         for track, end in self._near(pose, self.levels[-1], within_m):
-            is_open = not track.passes and end.drift_m2(pose) < LOCATED_M2
-            if is_open and refutes(track.view(end, pose, self._rig.bumper_m)):
+            if not track.passes and refutes(track.view(end, pose, self._rig.bumper_m)):
                 track.existence.refute()
 
     def _match(self, ramp: Ramp, pose: OdometryPose) -> tuple[Track, End] | None:
@@ -274,7 +273,7 @@ class Tracker:
 
     def _miss(self, track: Track, sensor: Sensor, pose: OdometryPose) -> None:
         end, hit = min(track.ends, key=lambda end: math.dist(end.entry_m, pose[1:4])), track.hits.get(sensor)
-        is_here = end.floor.level(self.levels) == self.levels[-1] and end.drift_m2(pose) < _LISTED_M2
+        is_here = end.floor.level(self.levels) == self.levels[-1] and end.drift_m2(pose) < LOCATED_M2
         unseen_m = abs(pose.path_m - hit.path_m) if hit else math.inf
         if unseen_m < NEAR_M[0] or (is_here and not self.drive):
             track.existence.miss(sensor, hidden(track.view(end, pose, self._rig.bumper_m), sensor, unseen_m))
