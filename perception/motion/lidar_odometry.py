@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -30,7 +31,9 @@ _STRAYED = 4.0  # in those sigmas: a match that is further off has shown the pre
 _DOUBTFUL = 0.7  # of the usual fit: a worse match is tried again from other starts
 _EXPECTED_OFF_M, _HARDEST_MPS2 = 1.0, 8.0  # the error of a prediction, and an emergency stop
 _SPEEDS_MPS = (0.0, 4.0, 9.0, 15.0)  # to try, where the car may be at any speed
-_TURNS_RPS = np.linspace(-0.7, 0.7, 11)
+_BASIN_M, _BASIN_RAD = 1.5, 0.25  # a match converges from half as far
+_UNSEEN_MPS2, _UNSEEN_RPS = 1.5, 0.6  # how hard a car may brake and steer in a gap
+_BY_CHANCE = 0.55  # of the usual fit: some place along the stalls fits as well
 _SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
 # Of the change in the mean turn rate between sweeps: the steering goes on, has stopped, or has just begun.
 _STEERED_SHARES, _AS_USUAL = (1.5, 1.0, 2.0), 0.9
@@ -104,7 +107,7 @@ class LidarOdometry:
             if is_coasting and not self._unmoved:
                 match = _within_reach(self._map, cloud, match, pose, span_s) if knows_speed else match
                 twist, cloud, match = self._steered(scan, self._map, cloud, match, held, span_s)
-            match = self._searched(self._map, cloud, match, span_s, twist[0])
+            match = self._searched(self._map, cloud, match, span_s, twist)
             if not self._unmoved:
                 match = held(match)
             elif match.fit > LOST_FIT:
@@ -170,21 +173,19 @@ class LidarOdometry:
         return twist, cloud, match
 
     def _searched(
-        self, local_map: LocalMap, cloud: Cloud, match: Match, span_s: float, speed_mps: float
+        self, local_map: LocalMap, cloud: Cloud, match: Match, span_s: float, twist: Floats
     ) -> Match:
-        """A poor match is begun again: at any speed if the car is lost, and in any bend after a gap."""
+        """A poor match is begun again: at any speed if the car is lost, and after a gap along any way."""
+        is_gap = span_s > FRESH_S and not self._unmoved
         if self._unmoved or match.fit < _DOUBTFUL * self._usual_fit:
-            ways = [(speed, 0.0) for speed in _SPEEDS_MPS] if self._unmoved or match.fit < LOST_FIT else []
-            if FRESH_S < span_s < MEMORY_S and not self._unmoved:
-                ways = [(speed_mps, turn) for turn in _TURNS_RPS]
-            steps = (
-                pose_of(np.array([speed, 0, 0, 0, 0, turn]) * min(span_s, MEMORY_S)) for speed, turn in ways
-            )
-            starts = [self.world_from_body @ step for step in steps]
+            gone_s, is_lost = min(span_s, MEMORY_S), self._unmoved or match.fit < LOST_FIT
+            ways = _ways(twist, gone_s) if is_gap else [(mps * gone_s, 0.0) for mps in _SPEEDS_MPS if is_lost]
+            starts = [self.world_from_body @ pose_of(np.array([m, 0, 0, 0, 0, rad])) for m, rad in ways]
             found = local_map.search(cloud, [match.world_from_body, *starts])
             match = found if found.fixes_travel else match
+        is_chance = is_gap and match.fit < _BY_CHANCE * self._usual_fit
         self._usual_fit += (match.fit - self._usual_fit) / 4
-        return match
+        return replace(match, fit=0.0) if is_chance else match
 
     def _place(self, match: Match, expected: Pose, span_s: float, *, is_guided: bool) -> Pose:
         self.fit = match.fit
@@ -212,6 +213,15 @@ class LidarOdometry:
             placed = pose.apply(thinned(self.points, _FINE_M))
             for facets in self._facets:
                 facets.add(placed, pose.translation, REACH_M)
+
+
+def _ways(twist: Floats, span_s: float) -> list[tuple[float, float]]:
+    """How far a car may have gone and turned in a gap."""
+    lengths, turns = round(_UNSEEN_MPS2 * span_s**2 / 2 / _BASIN_M), round(_UNSEEN_RPS * span_s / _BASIN_RAD)
+    return [
+        (twist[0] * span_s + length * _BASIN_M, turn * _BASIN_RAD)
+        for length, turn in product(range(-lengths, lengths + 1), range(-turns, turns + 1))
+    ]
 
 
 def _within_reach(local_map: LocalMap, cloud: Cloud, match: Match, expected: Pose, span_s: float) -> Match:

@@ -35,6 +35,7 @@ from .strapdown import Kinematics, significant
 from .twists import coordinates_of, pose_at, pose_of, skew, turn_of, twist_by_coordinates, twist_of
 
 _MATCH_SIGMA = np.repeat([0.01, math.radians(0.05)], 3)  # in m and rad, at best
+_SKEWING_RPS = 0.3  # in such a turn, the errors of de-skewing add as much again
 _RING_PULL_RAD = math.radians(0.3)  # the rings on a floor hold a match's tilt back, for many scans in a row
 _DRIFT_SIGMA = np.repeat([0.004, math.radians(0.02)], 3)  # of the map, per √m
 _LOOSE_SHARE = 0.3  # and this share of a match's own doubt, since a loose match leans the same way each time
@@ -61,7 +62,7 @@ class ScanPose:
     def observe(self, step: Step, has_gyro: Bools) -> Observation:
         filtered = self._by_filter()
         jacobian = filtered.jacobian - self._by_map(filtered)
-        variances = _MATCH_SIGMA**2
+        variances = _MATCH_SIGMA**2 * (1 + (step.twist[-1] / _SKEWING_RPS) ** 2)
         variances[TILT] += _RING_PULL_RAD**2 * has_gyro[:2]  # with no gyro, nothing knows better
         information = np.linalg.solve(np.eye(6) + step.information * variances, step.information)
         return Observation.informed(self._miss(filtered, step.moved), jacobian, information)

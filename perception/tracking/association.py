@@ -65,7 +65,8 @@ def is_overlaid(track: Track, ramp: Ramp, pose: OdometryPose) -> bool:
     """Whether a detection runs over a tracked ramp: it is a poor view of that one, or its mirror image."""
     odom_from_vehicle, (length_m, width_m) = pose.odom_from_vehicle, track.extent_m
     forward = level_axes(math.radians(ramp.heading_deg or 0.0))[0]
-    probes_m = odom_from_vehicle.apply(ramp.entry_m + np.outer(np.linspace(0, NEAR_M[0], 4)[1:], forward))
+    past_m = np.linspace(0, NEAR_M[0] + 2 * math.hypot(*ramp.sigma.entry_m or ()), 4)[1:]
+    probes_m = odom_from_vehicle.apply(ramp.entry_m + np.outer(past_m, forward))
     floor_m = odom_from_vehicle.apply(ramp.entry_m)[2]
     reach_m = max(2 * SAME_FLOOR_M, abs(track.value("rise_m") or 0.0) - SAME_FLOOR_M)
     for end in track.ends:

@@ -46,7 +46,7 @@ class Existence:
 
     @property
     def is_listed(self) -> bool:
-        return (self.is_confirmed or self._unchecked is not None) and not self.is_refuted
+        return (self.is_confirmed or self._unchecked is not None) and self.probability >= 1 / 2
 
     def hit(self, sensor: Sensor, log_odds: float, *, is_lone: bool) -> None:
         """`log_odds` are those of the detection alone. No other frame can check a lone one, so it stands."""

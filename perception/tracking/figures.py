@@ -1,7 +1,7 @@
 """Averages of measurements whose errors are partly shared.
 
 Successive scans see the same kerb with the same rings through the same mounting error. So the mean of many
-is given a share of the best single measurement's variance that no number of them removes.
+is little surer than the best of them.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 
-_SHARED = 0.7  # of a measurement's variance is common to the others from its sensor
+_SHARED = 0.7  # of a position's variance is common to the others from its sensor
 _KEPT = 15  # so that a long wait far away does not outweigh the approach
 _AGEING = 1.05  # with each newer one, a measurement's claim to be kept falls by this factor
 OUTLIER_SIGMAS = 3.0
@@ -67,9 +67,8 @@ class Average:
         agreeing = [each for each, miss in zip(ordered, misses, strict=True) if miss < OUTLIER_SIGMAS]
         weight = sum(each.sigma**-2 for each in agreeing)
         value = sum(each.value * each.sigma**-2 for each in agreeing) / weight
-        variance = _SHARED * min(each.sigma for each in agreeing) ** 2 + (1 - _SHARED) / weight
         surprise = 2 * sum(min(miss, 2 * OUTLIER_SIGMAS) ** 2 for miss in misses) / len(misses)
-        return Figure(value, math.sqrt(variance * max(surprise, 1.0)))
+        return Figure(value, min(each.sigma for each in agreeing) * math.sqrt(max(surprise, 1.0)))
 
 
 class Position:

@@ -102,15 +102,16 @@ class Tracker:
         wheelbase_m = self._rig.vehicle.wheelbase_m
         behind_m = pose.odom_from_vehicle.apply((-wheelbase_m, 0.0, 0.0))
         for track, end in self._near(pose, self.levels[-1]):
+            over_m, slack_m = end.entry_m[2] - pose.z_m, _FLOOR_TILT * math.dist(end.entry_m, pose[1:4])
             if is_level and track.passes:  # the height has drifted if it lies off the car's floor
-                over_m, slack_m = end.entry_m[2] - pose.z_m, _FLOOR_TILT * math.dist(end.entry_m, pose[1:4])
                 track.lift(min(max(over_m, -slack_m - SAME_FLOOR_M / 2), slack_m + SAME_FLOOR_M / 2) - over_m)
+            is_afloat = bool(track.hits) and abs(over_m) > slack_m + 2 * SAME_FLOOR_M
             along_m, across_m = track.offset_m(end, behind_m)
             is_astern = level_axes(pose.yaw_rad)[0] @ (end.entry_m - pose[1:4]) < 0
             end.is_behind = end.is_behind and (is_astern or end.offset_m(behind_m)[0] > 0)
             is_on_it = 0 < along_m < wheelbase_m and abs(across_m) < track.extent_m[1] / 2
             is_on_it &= math.cos(end.heading_rad - pose.yaw_rad) > 1 / 2
-            if is_on_it and is_level and not track.passes:
+            if (is_on_it or is_afloat) and is_level and not track.passes:
                 track.existence.refute()
             elif track.is_roadside and abs(pose.path_m - end.seen.path_m) > NEAR_M[1]:
                 track.existence.weigh("road", -2 * max(log_odds_of(on_road), 0.0))
