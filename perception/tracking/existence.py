@@ -15,7 +15,7 @@ CERTAIN = 7.0  # log odds; no evidence is trusted beyond this
 
 _FRAME = 1.2  # what one of the first hits can add. A later hit adds a third of it, and a miss takes half.
 _RUN = {"lidar": 2.2, "camera": 1.1}  # what a run of hits adds to its best detection
-_WITHDRAWN = 0.3
+_WITHDRAWN, _FELT = 0.3, 0.75  # a slope under the car is listed sooner than a seen one
 
 
 def log_odds_of(probability: float) -> float:
@@ -69,7 +69,7 @@ class Existence:
         """It replaces the earlier evidence of its kind."""
         self._evidence[kind] = log_ratio
         self.probability = probability_of(sum(self._evidence.values()))
-        self.is_confirmed |= self.probability >= SURE
+        self.is_confirmed |= self.probability >= (_FELT if kind == "drive" else SURE)
 
     def refute(self) -> None:
         """The ground shows that it is not there."""

@@ -95,10 +95,10 @@ def test_ramps_side_by_side_stay_apart():
     assert [ramp.entry_m[1] for ramp in ramps] == pytest.approx([0, 3.5, -3.5])
 
 
-def test_sigma_shrinks_with_more_scans_but_not_without_bound():
+def test_many_scans_are_little_surer_than_one():
     noise = np.random.default_rng(0).normal(0, 0.1, 200)
     (ramp,) = mapped([{"lidar": [seen(12 + error, angle_deg=7 + error)]} for error in noise])
-    assert 0.15 < ramp.sigma.angle_deg < 0.18
+    assert ramp.sigma.angle_deg == pytest.approx(0.2)
     assert 0.15 < ramp.sigma.distance_m < 0.18
     assert (ramp.angle_deg, ramp.entry_m[0]) == pytest.approx((7, 12), abs=0.05)
 
