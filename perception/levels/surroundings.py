@@ -83,14 +83,12 @@ def _cover(sample: Floats, lidar_height_m: float) -> float:
     usable = (range_m > _OVERHEAD_M[0]) & (range_m < 2 * _OVERHEAD_M[1])
     (x_m, y_m, above_m), range_m = sample[usable].T, range_m[usable]
     sector = ((np.arctan2(y_m, x_m) / math.tau + 0.5) * _SECTORS).astype(int) % _SECTORS
-    height_m = above_m + lidar_height_m
-    is_over = (above_m > _ABOVE_M) & (height_m > HEADROOM_M[0]) & (height_m < HEADROOM_M[1])
-    # On a wall the upper beams land one above the other, and the higher ones go on above any ceiling.
-    is_higher = (height_m >= HEADROOM_M[1] + 1) & (range_m < _OVERHEAD_M[1])
+    height_m, is_near = above_m + lidar_height_m, range_m < _OVERHEAD_M[1]
+    is_over = is_near & (above_m > _ABOVE_M) & (height_m > HEADROOM_M[0]) & (height_m < HEADROOM_M[1])
     near_m, far_m = np.full(_SECTORS, np.inf), np.zeros(_SECTORS)
-    steep = is_over & (range_m < _OVERHEAD_M[1])
-    np.minimum.at(near_m, sector[steep], range_m[steep])
-    np.maximum.at(far_m, sector[steep], range_m[steep])
+    np.minimum.at(near_m, sector[is_over], range_m[is_over].astype(float))
+    np.maximum.at(far_m, sector[is_over], range_m[is_over].astype(float))
     is_covered = (near_m < 0.7 * _OVERHEAD_M[1]) & (far_m - near_m > _DEEP_M)
-    is_covered &= np.bincount(sector[is_higher], minlength=_SECTORS) == 0
-    return np.count_nonzero(is_covered) / max(len(np.unique(sector)), 1)
+    # On a wall the upper beams land one above the other, and the higher ones go on above any ceiling.
+    is_covered[sector[is_near & (height_m >= HEADROOM_M[1] + 1)]] = False
+    return np.count_nonzero(is_covered) / max(np.count_nonzero(np.bincount(sector)), 1)

@@ -69,9 +69,9 @@ class ScanAiding:
             chi_square = chi_squares.max()
             # One match that fails may be wrong. If the next fails too, it is rather the filter.
             has_failed = sources.has_failed["scans"] or sources.has_failed["tilt"]
-            is_believed = (
-                chi_square < GATE or has_failed or not (motion.has_rate.all() or step.span_s > FRESH_S)
-            )
+            # A car's way through a gap is far from Gaussian, so then only a wild match fails.
+            gate = GATE**2 if step.span_s > FRESH_S else GATE if has_gyro.all() else math.inf
+            is_believed = chi_square < gate or has_failed
             chi_squares, span_s = chi_squares * motion.has_rate.any(), min(step.span_s, FRESH_S)
             sources.tally("scans", np.delete(chi_squares, TILT).max(), span_s)
             sources.tally("tilt", chi_squares[TILT].max(), span_s)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -27,10 +26,6 @@ class Setting:
     vehicle_from_lidar: Pose
     looks_up: bool  # the LiDAR could see a roof
 
-    @cached_property
-    def _xyz_m(self) -> Floats:
-        return self.vehicle_from_lidar.apply(self.points[np.isfinite(self.points[:, :3]).all(axis=1), :3])
-
     def is_roofed(self, ramp: Ramp) -> bool:
         """Something hangs over its foot. What has more of itself below is a wall."""
         if math.hypot(*ramp.entry_m[:2]) > _ROOF_SEEN_M:
@@ -53,4 +48,6 @@ class Setting:
 
     def _along(self, ramp: Ramp) -> Floats:
         """The rows are how far each return is past the entry, to its left and above it."""
-        return Pose.from_xyz_rpy(ramp.entry_m, (0, 0, ramp.heading_deg or 0.0)).inverse().apply(self._xyz_m).T
+        ramp_from_vehicle = Pose.from_xyz_rpy(ramp.entry_m, (0, 0, ramp.heading_deg or 0.0)).inverse()
+        with np.errstate(over="ignore", invalid="ignore"):
+            return (ramp_from_vehicle @ self.vehicle_from_lidar).apply(self.points[:, :3]).T
