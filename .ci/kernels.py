@@ -10,6 +10,7 @@ from rampsight.node.warm_up import warm_up
 from rampsight.replay.compiling import LIST, described
 
 ORDER = ("wheels", "imu", "lidar", "camera")
+SLOWEST = "._settle"  # is listed first, so that no core waits for it at the end
 
 
 def loaded() -> dict[str, list]:
@@ -28,7 +29,7 @@ if __name__ == "__main__":
     for count, sensor in enumerate(ORDER, 1):
         warm_up(Rig(), ORDER[:count])
         first = dict.fromkeys(loaded(), sensor) | first
-    rows = sorted(loaded().items())
+    rows = sorted(loaded().items(), key=lambda row: (not row[0].endswith(SLOWEST), row[0]))
     parts = (
         f'"{sensor}": {{'
         + ",".join(f'\n"{n}": {json.dumps(s)}' for n, s in rows if first[n] == sensor)

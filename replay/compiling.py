@@ -20,20 +20,21 @@ from typing import Any
 from filelock import FileLock
 from numba import types
 
+from ..core.compiled import cached_files, drop_stale
 from ..core.jobs.fleet import cores
 from ..core.jobs.progress import progress
 from ..core.measurements import Sensor
 
 LIST = Path(__file__).with_name("kernels.json")  # by sensor and by kernel, the signatures
 
-_MOST_PROCESSES = 8  # each takes 300 MB, and the slowest kernel is an eighth of the work
+_MOST_PROCESSES = 6  # each takes 300 MB, and the slowest kernel is a quarter of the work
 _WORK = "from rampsight.replay.compiling import work; work()"
 
 
 def compile_ahead(sensors: Collection[Sensor]) -> None:
     """Whichever of these sensors' kernels are not in the cache."""
     listed = {name: each for sensor in sensors for name, each in listing().get(sensor, {}).items()}
-    if cores() < 2 or not (missing := [name for name in sorted(listed) if _is_missing(name)]):
+    if cores() < 2 or not (missing := [name for name in listed if _is_missing(name)]):
         return
     # Two writers of one kernel's files could mix up its signatures.
     with FileLock(Path(kernel_named(missing[0]).stats.cache_path, "compiling.lock")):
@@ -80,7 +81,7 @@ def work() -> None:
             kernel = kernel_named(name)
             for signature in signatures:
                 kernel.compile(tuple(map(type_of, signature)))
-            for file in sorted(_files_of(kernel), key=lambda file: file.suffix):  # the index comes last
+            for file in cached_files(kernel):
                 shutil.copyfile(file, draft := Path(cache, f"{file.name}.new"))
                 draft.replace(Path(cache, file.name))
 
@@ -112,11 +113,5 @@ def _is_missing(name: str) -> bool:
     """Not if it is gone, is not compiled at all, or has nowhere to be cached."""
     if not hasattr(kernel := kernel_named(name), "stats") or kernel.stats.cache_path is None:
         return False
-    changed_s = Path(kernel.py_func.__code__.co_filename).stat().st_mtime
-    return not any(file.stat().st_mtime >= changed_s for file in _files_of(kernel))
-
-
-def _files_of(kernel: Any) -> list[Path]:
-    code, python = kernel.py_func.__code__, "py{}{}".format(*sys.version_info)
-    stem = f"{Path(code.co_filename).stem}.{code.co_name}-{code.co_firstlineno}.{python}"
-    return list(Path(kernel.stats.cache_path).glob(f"{stem}*.nb[ic]"))
+    drop_stale(kernel)
+    return not cached_files(kernel)

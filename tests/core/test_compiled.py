@@ -56,3 +56,15 @@ def test_listed_kernels_are_compiled_by_other_processes_and_a_stale_entry_does_n
     compiling.compile_ahead(["imu", "lidar"])
     assert (twice(2), twice(np.ones(1, np.float32))) == (4, 2)
     assert (sum(twice.stats.cache_hits.values()), len(twice.stats.cache_misses)) == (2, 0)
+
+
+def test_a_change_to_a_helper_in_another_file_is_not_hidden_by_the_cache(load, tmp_path, monkeypatch):
+    (tmp_path / "doubling.py").write_text("from factor import factor\n" + SOURCE.replace("2", "factor()"))
+    monkeypatch.syspath_prepend(tmp_path)
+    for value in (2, 30):
+        source = SOURCE.replace("kernel", "helper").replace("twice(x)", "factor()")
+        (tmp_path / "factor.py").write_text(source.replace("2 * x", str(value)))
+        monkeypatch.delitem(sys.modules, "factor", raising=False)
+        assert load()(1) == value
+        for file in (*tmp_path.rglob("*.nb?"), tmp_path / "factor.py"):  # file times are coarse
+            os.utime(file, (0, file.stat().st_mtime - 0.1))

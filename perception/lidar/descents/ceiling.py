@@ -1,7 +1,6 @@
 """Ceilings that fall. Upside down, one is an up-ramp, so it is found as one."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from ..slopes.detection import Detection
 from ..slopes.search import find_slopes
 
 _LOWEST_M, _BIN_M, _BINS = 1.9, 0.02, 200  # ceilings from 1.9 m to 5.9 m
+_BESIDE = np.arange(_BINS) + np.array([[-6], [6]])  # the bins that show how much of a level is wall
 _MAX_HEADING = math.radians(52)  # from the side, a beam or a duct looks the same
 _BEHIND_M = 10.0  # of level ceiling, to measure the fall against
 _REACH_M = 15.0  # further out, a degree of pitch blurs the levels together
@@ -44,10 +44,9 @@ def falling_ceilings(points: Floats, floor_from_lidar: Pose) -> list[Detection]:
 
 def _ceiling_height_m(points: Floats, floor_from_lidar: Pose) -> float | None:
     """The highest level that stands out from the walls, which give returns at every height."""
-    counts = np.convolve(
-        heights_overhead(points, floor_from_lidar.matrix.astype(np.float32)), (1, 1, 1), "same"
-    )
-    above_walls = counts - 2 * np.minimum(np.roll(counts, 6), np.roll(counts, -6))
+    counts = _heights_overhead(points.reshape(-1), floor_from_lidar.matrix.astype(np.float32))
+    counts = np.convolve(counts[:_BINS], (1, 1, 1), "same")
+    above_walls = counts - 2 * counts.take(_BESIDE, mode="wrap").min(axis=0)
     levels = np.flatnonzero(above_walls > max(_MIN_SHARE * above_walls.max(), 20))
     if not len(levels):
         return None
@@ -56,18 +55,26 @@ def _ceiling_height_m(points: Floats, floor_from_lidar: Pose) -> float | None:
 
 
 @kernel()
-def heights_overhead(points: Floats, m: Floats) -> Ints:
-    """A histogram of the returns' heights, from beams that clearly rise."""
-    counts, rows = np.zeros(_BINS, np.int64), affine(m)
-    for i in range(len(points)):
-        z = apply(rows, points[i, 0], points[i, 1], points[i, 2])[2]
-        if max(_LOWEST_M, m[2, 3] + 0.1) < z < _LOWEST_M + _BIN_M * (_BINS - 1):
-            near = points[i, 0] ** 2 + points[i, 1] ** 2 + points[i, 2] ** 2 < _REACH_M**2
-            counts[int((z - _LOWEST_M) / _BIN_M)] += near
+def _heights_overhead(flat: Floats, matrix: Floats) -> Ints:
+    """A histogram of the returns' heights, from beams that clearly rise. Further bins take the others."""
+    bins, rows, lowest_m = (
+        np.empty(len(flat) // 3, np.uint32),
+        affine(matrix),
+        max(_LOWEST_M, matrix[2, 3] + 0.1),
+    )
+    for i in range(len(bins)):
+        x, y, z = flat[3 * i], flat[3 * i + 1], flat[3 * i + 2]
+        height_m = apply(rows, x, y, z)[2]
+        is_over = (height_m > lowest_m) & (height_m < _LOWEST_M + _BIN_M * (_BINS - 1))
+        is_taken = is_over & (x * x + y * y + z * z < _REACH_M**2)
+        bins[i] = np.int32((height_m - _LOWEST_M) * (1 / _BIN_M) if is_taken else _BINS + (i & 7))
+    counts = np.zeros(_BINS + 8, np.int64)
+    for at in bins:
+        counts[at] += 1
     return counts
 
 
 def _upright(ceiling: Detection) -> Detection:
     lane = ceiling.lane
     lane = Lane(lane.x_m, -lane.y_m, -lane.heading_rad, -lane.curvature_per_m, lane.width_m)
-    return Detection(replace(ceiling.edges, lane=lane), ceiling.slope, -1.0, ceiling.rings)
+    return Detection(ceiling.edges._replace(lane=lane), ceiling.slope, -1.0, ceiling.rings)

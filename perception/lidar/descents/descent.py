@@ -106,7 +106,7 @@ def _with_surface(announced: Detection, cells: Cells, apron: Apron) -> Detection
     slope = replace(
         slope, entry_m=float(entries_m[on_slope].mean()), entry_sigma_m=entry_sigma_m, gradient_sigma=sigma
     )
-    edges = replace(traced.edges, moments=announced.edges.moments)
+    edges = traced.edges._replace(moments=announced.edges.moments)
     return Detection(edges, slope.against(floor_error), -1.0, rings, next_floor_m(rings, slope))
 
 

@@ -21,10 +21,8 @@ _WAVY_M = 0.007  # of a ring about the road's shape, beyond its noise: paving ha
 def is_a_lane(trace: Trace) -> bool:
     s_m, t_m, cells, half_m = trace.s_m, trace.t_m, trace.cells, trace.lane.width_m / 2
     expected_m = trace.surface.height_m(s_m, t_m)
-    over_m, road_m = cells.xyz_m[:, 2] - expected_m, s_m[trace.road]
-    if not len(road_m) or not _is_paved(
-        cells.elevation[trace.road], road_m, t_m[trace.road], over_m[trace.road]
-    ):
+    over_m, road = cells.xyz_m[:, 2] - expected_m, np.flatnonzero(trace.road)
+    if not len(road) or not _is_paved(cells.elevation[road], road_m := s_m[road], t_m[road], over_m[road]):
         return False
     out_m = np.abs(t_m) - half_m
     near = np.flatnonzero(

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.compiled import helper, kernel
+from ....core.compiled import helper
 from .evidence import PUDDLE, ROAD
 
 Corridor: TypeAlias = Floats  # right, left, skew, bend: its edges are t = right or left + skew·s + bend·s²/2
@@ -18,7 +18,7 @@ _PLENTY_M = 4.0  # longer than a person or a car's tail in the mouth
 _HIDDEN_M = 2.0  # how much of the road's side may be out of sight, with its edge still known
 
 
-@kernel()
+@helper()
 def best_corridor(s: Floats, t: Floats, kind: Ints, courses: Floats) -> Corridor:
     """The first course (skew, bend) to part road from obstacles, or else the best; and its clearest run."""
     counts, best, chosen = np.zeros((2, _BINS + 2), np.int32), -np.inf, 0
@@ -48,12 +48,11 @@ def _count(s: Floats, t: Floats, kind: Ints, skew: float, bend: float, from_s: f
     slots = np.empty(len(s), np.uint32)
     for i in range(len(s)):  # apart from the counting, this is vectorised
         place = (t[i] - s[i] * (skew + 0.5 * bend * s[i]) + _HALF_SPAN_M) * (1 / _BIN_M) + 1
-        slots[i] = np.int32(
-            min(max(place, 0.0), _BINS + 1.0) if (s[i] > from_s) & (kind[i] != PUDDLE) else 0.0
-        )
+        place = min(max(place, 0.0), _BINS + 1.0) if (s[i] > from_s) & (kind[i] != PUDDLE) else 0.0
+        slots[i] = np.int32(place) + (_BINS + 2) * (kind[i] != ROAD)
     counts.fill(0)
     for i in range(len(s)):
-        counts[np.uint32(kind[i] != ROAD), slots[i]] += 1
+        counts.flat[slots[i]] += 1
 
 
 @helper()

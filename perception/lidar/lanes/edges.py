@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....core.compiled import helper, kernel
+from ....core.compiled import helper
 from ..kernels.linear import solve, variance
 from .corridor import Corridor, best_corridor
 from .evidence import PUDDLE, ROAD, Evidence
-from .lane import Lane
+from .lane import Lane, between
 
+_RIGHT, _LEFT = np.int64(0), np.int64(1)
 _SLICE_M, _SLICES = 0.5, 80  # 40 m of lane, in steps that hold a few cells
 _SLICE_SIGMA_M = 0.06  # of where one slice puts an edge
 _MAX_GAP_M = 2.0  # the most that may be hidden between the road and its edge
@@ -23,8 +24,7 @@ _BEND_HELD = _FREE + np.diag([0, 0, 0, 1e12])
 _COURSE_HELD = _BEND_HELD + np.diag([0, 0, 1e12, 0])
 
 
-@dataclass(frozen=True, eq=False)
-class Edges:
+class Edges(NamedTuple):
     lane: Lane
     width_sigma_m: float  # infinite where the road merely ends in the unseen
     moments: Floats  # of the fit, for the uncertainty of its course
@@ -39,25 +39,26 @@ class Edges:
         return math.hypot(place_m, min(self.width_sigma_m / 2, 0.7)), heading
 
 
-def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges | None:
-    """Fit the sides of the best of these changes (skew, bend) to the lane's course. One alone is held."""
-    corridor = best_corridor(evidence.s_m, evidence.t_m, evidence.kind, courses)
+@helper()
+def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges:
+    """Fit the sides of the best of these changes (skew, bend) to the lane's course. One alone is held.
+
+    With no corridor along any of them, the lane has no width.
+    """
+    s, t, kind = evidence
+    corridor, held = best_corridor(s, t, kind, courses), len(courses) == 1
     if not corridor[0] < corridor[1]:
-        return None
-    sides, held = innermost(evidence.s_m, evidence.t_m, evidence.kind, corridor), len(courses) == 1
+        return Edges(Lane(0.0, 0.0, 0.0, 0.0, 0.0), np.inf, np.zeros((4, 5)))
+    sides = innermost(s, t, kind, corridor)
     corridor, moments = fit_sides(sides, corridor, _COURSE_HELD if held else _FREE)
     bend_sigma = _SLICE_SIGMA_M * math.sqrt(variance(moments, _FREE, (0.0, 0.0, 0.0, 1.0)))
-    least_bend = max(_MIN_CURVATURE_PER_M, 4 * bend_sigma)
-    straight = not held and abs(lane.curvature_per_m + corridor[3]) < least_bend
-    if straight:
-        corridor[3] = -lane.curvature_per_m
+    bend = 0.0 if held else corridor[3]
+    if not held and abs(lane.curvature_per_m + bend) < max(_MIN_CURVATURE_PER_M, 4 * bend_sigma):
+        corridor[3] = bend = -lane.curvature_per_m
         corridor, moments = fit_sides(sides, corridor, _BEND_HELD)
-    right_m, left_m, skew, bend = corridor.tolist()
-    bend = -lane.curvature_per_m if straight else 0.0 if held else bend
-    (right_in_m, right_sigma_m), (left_in_m, left_sigma_m) = (
-        unseen(sides, corridor, side) for side in (0, 1)
-    )
-    found = lane.between(right_m + right_in_m, left_m - left_in_m, skew, bend)
+    right_in_m, right_sigma_m = unseen(sides, corridor, _RIGHT)
+    left_in_m, left_sigma_m = unseen(sides, corridor, _LEFT)
+    found = between(lane, corridor[0] + right_in_m, corridor[1] - left_in_m, corridor[2], bend)
     return Edges(found, math.hypot(right_sigma_m, left_sigma_m), moments)
 
 
@@ -67,7 +68,7 @@ def _outside(s: float, t: float, corridor: Corridor, side: int) -> float:
     return (t - corridor[side] - s * (corridor[2] + 0.5 * corridor[3] * s)) * (2 * side - 1)
 
 
-@kernel()
+@helper()
 def innermost(s: Floats, t: Floats, kind: Ints, corridor: Corridor) -> Floats:
     """For each side and slice: s and t of the innermost obstacle by the edge, and of the outermost road."""
     sides, reach = np.full((2, _SLICES, 4), np.nan), np.full((2, _SLICES, 2), 1.0)
@@ -81,7 +82,7 @@ def innermost(s: Floats, t: Floats, kind: Ints, corridor: Corridor) -> Floats:
     return sides
 
 
-@kernel()
+@helper()
 def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor, Floats]:
     """Iteratively reweighted least squares, and its last normal equations (4, 5)."""
     corridor, moments = guess.copy(), np.zeros((4, 5))
@@ -105,7 +106,7 @@ def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor
     return corridor, moments
 
 
-@kernel()
+@helper()
 def unseen(sides: Floats, corridor: Corridor, side: int) -> tuple[float, float]:
     """An edge lies between the last road and the first obstacle: how far in to move it, and its sigma."""
     obstacles, gap = 0, _MAX_GAP_M

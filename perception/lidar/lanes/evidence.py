@@ -1,11 +1,11 @@
 """What each cell around a slope says: road, something on it, or a hole in it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints, Vector
-from ....core.compiled import helper, kernel
+from ....core.compiled import helper
 from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from .lane import Line, unbend
 
@@ -20,8 +20,7 @@ _MIRRORED_M = 0.25  # what a puddle mirrors seems to lie deeper than a lawn dips
 _STRIP_M, _STRIPS = 0.4, 64  # four cells wide, and together wider than a traced lane
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
+class Evidence(NamedTuple):
     """Cells in a lane's coordinates, each of them ROAD, RAISED, HOLE or PUDDLE."""
 
     s_m: Floats
@@ -41,7 +40,7 @@ def ends(s: Floats, road: Bools) -> tuple[int, int]:
     return first, last
 
 
-@kernel()
+@helper()
 def grow_road(
     s: Floats,
     t: Floats,
@@ -94,7 +93,7 @@ def _spans(s: Floats, t: Floats, road: Bools) -> Floats:
     return spans
 
 
-@kernel()
+@helper()
 def gather_evidence(
     xyz: Floats,
     stack: Floats,
@@ -105,26 +104,29 @@ def gather_evidence(
     sign: float,
     eye: Vector,
     line: Line,
-) -> tuple[Floats, Floats, Ints]:
+) -> Evidence:
     """Judge each cell from the foot to the last road. `eye` is the sensor, with z above the slope."""
     (first, last), crests, (x, y, cos, sin, curvature) = ends(s, road), _crests(s, t, road), line
-    along, across, kind, count = np.empty(len(s)), np.empty(len(s)), np.empty(len(s), np.int64), 0
-    spans = _spans(s, t, road)
+    along, across, kind = np.empty(len(s)), np.empty(len(s)), np.empty(len(s), np.int64)
+    spans, count = _spans(s, t, road), 0
     for i in range(len(s)):
         above = xyz[i, 2] - sign * max(sign * expected[i], 0.0)
         on_foot = ~road[i] & (s[i] < s[first] + _STRIP_M) & (stack[i] == 0) & (abs(above) < TRANSITION_M)
         past_crest = (s[i] > s[last]) & (sign * (xyz[i, 2] - xyz[last, 2]) > -OFF_FLOOR_M)
         counts = ~((sign * expected[i] < -OFF_FLOOR_M) | (above > OBSTACLE_M) | on_foot | past_crest)
         is_raised = ~road[i] & ((stack[i] > 0) | ((above > ON_PLANE_M) & (abs(xyz[i, 2]) > OFF_FLOOR_M)))
-        along[count], across[count], kind[count] = s[i], t[i], RAISED if is_raised else ROAD
+        along[i], across[i], kind[i] = s[i], t[i], RAISED if is_raised else ROAD
         if counts & ~road[i] & (above < -ON_PLANE_M):  # count it where its beam went through the surface
             share = eye[2] / (eye[2] - above)
             dx, dy = eye[0] + share * (xyz[i, 0] - eye[0]) - x, eye[1] + share * (xyz[i, 1] - eye[1]) - y
-            along[count], across[count] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
-            n, counts = _strip(along[count]), not along[count] > crests[_strip(across[count])] - _STRIP_M
-            is_before = along[count] < s[first] - _STRIP_M
-            is_enclosed = is_before or spans[n, 0] < across[count] < spans[n, 1]
-            kind[count] = PUDDLE if is_enclosed and above < -_MIRRORED_M else HOLE
-        on_floor = (kind[count] == ROAD) & (sign * xyz[i, 2] <= OFF_FLOOR_M)
-        count += counts & (along[count] < s[last] + 0.1) & ~on_floor
-    return along[:count], across[:count], kind[:count]
+            along[i], across[i] = unbend(cos * dx + sin * dy, cos * dy - sin * dx, curvature)
+            n, counts = _strip(along[i]), not along[i] > crests[_strip(across[i])] - _STRIP_M
+            is_before = along[i] < s[first] - _STRIP_M
+            is_enclosed = is_before or spans[n, 0] < across[i] < spans[n, 1]
+            kind[i] = PUDDLE if is_enclosed and above < -_MIRRORED_M else HOLE
+        on_floor = (kind[i] == ROAD) & (sign * xyz[i, 2] <= OFF_FLOOR_M)
+        kind[i] *= counts & (along[i] < s[last] + 0.1) & ~on_floor
+    for i in range(len(s)):
+        along[count], across[count], kind[count] = along[i], across[i], kind[i]
+        count += kind[i] != 0
+    return Evidence(along[:count], across[:count], kind[:count])

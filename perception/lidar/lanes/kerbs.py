@@ -25,10 +25,9 @@ def mark_kerbs(cells: Cells, patch: Patch) -> Cells:
         cells.xyz_m, cells.stack_m, cells.elevation, cells.sensor_m, patch.abc, patch.centre_m
     )
     stack_m = cells.stack_m.copy()
-    step_m, bump_m, before = steps_up(
-        beams, beams[:, 0].astype(np.uint16).argsort(kind="stable")
-    )  # a radix sort
-    stack_m[near] = np.maximum(step_m, _STEP_M * _is_rough(bump_m, before, beams[:, 2]))
+    by_bearing = beams[:, 0].astype(np.uint16).argsort(kind="stable")  # a radix sort
+    step_m, bump_m, before = steps_up(beams, by_bearing)
+    stack_m[near] = np.maximum(step_m, _STEP_M * _is_rough(beams, bump_m, before))
     return Cells(cells.xyz_m, stack_m, cells.elevation, cells.frame_from_lidar)
 
 
@@ -84,14 +83,24 @@ def steps_up(beams: Floats, by_bearing: Ints) -> tuple[Floats, Floats, Ints]:
     return step, bump, before
 
 
-def _is_rough(bump_m: Floats, before: Ints, elevation: Floats) -> Bools:
+@kernel()
+def _is_rough(beams: Floats, bump_m: Floats, before: Ints) -> Bools:
     """On grass a ring jitters from cell to cell, by more than the LiDAR's noise."""
-    jitters = np.append(np.abs(bump_m) > np.maximum(_JITTER_M, _RANGE_JITTER_M * np.abs(elevation)), False)
-    if np.count_nonzero(jitters) * _ROUGH_RUN < _LAWN_SHARE * len(bump_m) * (_ROUGH_RUN // 2):
-        return np.zeros(len(bump_m), bool)
-    votes, cell, before = jitters[:-1].astype(int), before, np.append(before, -1)
-    for _ in range(_ROUGH_RUN // 2):
-        votes += jitters[cell] + np.bincount(cell + 1, jitters[:-1], len(jitters))[1:].astype(int)
-        cell = before[cell]
-    is_rough = votes >= _ROUGH_RUN // 2
-    return is_rough & (np.count_nonzero(is_rough) > _LAWN_SHARE * len(is_rough))
+    jitters, votes, count = np.empty(len(beams), np.bool_), np.empty(len(beams), np.int64), 0
+    for i in range(len(beams)):
+        votes[i] = jitters[i] = abs(bump_m[i]) > max(_JITTER_M, _RANGE_JITTER_M * abs(beams[i, 2]))
+        count += jitters[i]
+    may_be_lawn, rough = count * _ROUGH_RUN >= _LAWN_SHARE * len(beams) * (_ROUGH_RUN // 2), 0
+    for i in range(len(beams) if may_be_lawn else 0):
+        cell = i
+        for _ in range(_ROUGH_RUN // 2):
+            cell = before[cell]
+            if cell < 0:
+                break
+            votes[i] += jitters[cell]
+            votes[cell] += jitters[i]
+    for i in range(len(beams)):
+        rough += votes[i] >= _ROUGH_RUN // 2
+    for i in range(len(beams)):
+        jitters[i] = (votes[i] >= _ROUGH_RUN // 2) & (rough > _LAWN_SHARE * len(beams))
+    return jitters

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +26,10 @@ _TWISTING, _PULL = _priors()
 _UNTWISTED = _TWISTING + np.diag(np.r_[np.zeros(_KNOTS + 1), 1e5])
 
 
-@dataclass(frozen=True, eq=False)
-class Surface:
+class Surface(NamedTuple):
     """z = profile(s) + crossfall·t + twist·s·t."""
 
     coefficients: Floats  # the knots' heights, the crossfall, the twist
-
-    @classmethod
-    def fit(
-        cls, s_m: Floats, t_m: Floats, xyz_m: Floats, chosen: Bools, gradient: float, *, twists: bool
-    ) -> Surface:
-        """To the chosen cells. Where they say nothing, the profile has this gradient."""
-        moments = surface_moments(s_m, t_m, xyz_m, chosen)
-        moments[:, -1] += gradient * _PULL
-        return cls(solve(moments, _TWISTING if twists else _UNTWISTED))
 
     def foot_m(self) -> float:
         """Roughly where the profile meets z = 0."""
@@ -63,9 +53,9 @@ def _terms(s: float, t: float) -> tuple[tuple[int, int, int, int], tuple[float, 
     return (knot, knot + 1, _KNOTS, _KNOTS + 1), (knot + 1 - place, place - knot, t, s * t)
 
 
-@kernel()
-def surface_moments(s: Floats, t: Floats, xyz: Floats, chosen: Bools) -> Floats:
-    """The normal equations, with the right-hand side as their last column."""
+@helper()
+def fit_surface(s: Floats, t: Floats, xyz: Floats, chosen: Bools, gradient: float, twists: bool) -> Surface:
+    """To the chosen cells. Where they say nothing, the profile has this gradient."""
     moments = np.zeros((_KNOTS + 2, _KNOTS + 3))
     for i in range(len(s)):
         if chosen[i]:
@@ -74,7 +64,9 @@ def surface_moments(s: Floats, t: Floats, xyz: Floats, chosen: Bools) -> Floats:
                 moments[index[j], -1] += weight[j] * xyz[i, 2]
                 for k in range(4):
                     moments[index[j], index[k]] += weight[j] * weight[k]
-    return moments
+    for j in range(len(moments)):
+        moments[j, -1] += gradient * _PULL[j]
+    return Surface(solve(moments, _TWISTING if twists else _UNTWISTED))
 
 
 @kernel()

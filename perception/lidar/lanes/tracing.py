@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from ....core.arrays import Bools, Floats, Ints, Vector
+from ....core.arrays import Bools, Floats, Vector
 from ....core.compiled import helper, kernel
 from ...scales import OFF_FLOOR_M, ON_PLANE_M
 from ..ground.cells import Cells
@@ -16,8 +16,8 @@ from ..planes.patch import Patch, above
 from .edges import Edges, find_edges
 from .evidence import OBSTACLE_M, TRANSITION_M, Evidence, gather_evidence, grow_road
 from .kerbs import mark_kerbs
-from .lane import Lane, Line
-from .surface import Surface
+from .lane import Lane, Line, are_alike, lane_coordinates, line_of
+from .surface import Surface, fit_surface, surface_height
 
 _MIN_ROAD_CELLS, _MIN_WIDTH_M = 16, 0.8  # less is clutter, or a footpath
 _ASIDE_M, _ALONG_M = 9.0, 20.0  # of the patch's centre
@@ -41,14 +41,14 @@ _HELD = np.zeros((1, 2))
 class Trace:
     """A sloped lane, and the cells around it in its coordinates."""
 
-    edges: Edges
     cells: Cells
+    sign: float  # +1 uphill, −1 downhill
+    edges: Edges
     s_m: Floats
     t_m: Floats
     road: Bools
     evidence: Evidence
     surface: Surface
-    sign: float  # +1 uphill, −1 downhill
 
     @property
     def lane(self) -> Lane:
@@ -62,29 +62,37 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
     """
     sensor_m = cells.sensor_m.tolist()
     lane, sign = _lane_along(patch)
-    cells = mark_kerbs(cells.take(around(cells.xyz_m, lane.line, patch.abc, cells.sensor_m)), patch)
-    xyz_m, stack_m, lane = cells.xyz_m, cells.stack_m, course or lane
-    road = on_patch(xyz_m, stack_m, patch.abc, patch.xyz_m, patch.centre_m)
-    eye = (sensor_m[0], sensor_m[1], max(patch.height_m(sensor_m), 0.1))
-    edges = None
+    near = np.flatnonzero(_is_around(cells.xyz_m.reshape(-1), lane.line, patch.abc, cells.sensor_m))
+    cells = mark_kerbs(cells.take(near), patch)
+    road = on_patch(cells.xyz_m, cells.stack_m, patch.abc, patch.xyz_m, patch.centre_m)
+    eye, is_held = (sensor_m[0], sensor_m[1], max(patch.height_m(sensor_m), 0.1)), course is not None
+    settled = _settle(cells.xyz_m, cells.stack_m, road, course or lane, is_held, sign * patch.gradient, eye)
+    return settled and Trace(cells, sign, *settled)
+
+
+@kernel()
+def _settle(
+    xyz: Floats, stack: Floats, road: Bools, lane: Lane, is_held: bool, gradient: float, eye: Vector
+) -> tuple[Edges, Floats, Floats, Bools, Evidence, Surface] | None:
+    edges, sign = Edges(lane, np.inf, np.zeros((4, 5))), math.copysign(1.0, gradient)
     for n in range(_ROUNDS + 1):
-        (s_m, t_m), half_m = lane.coordinates(xyz_m), lane.width_m / 2
-        if _keep_inside(road, t_m, half_m) < _MIN_ROAD_CELLS or lane.width_m < _MIN_WIDTH_M:
+        line, half_m = line_of(lane), lane.width_m / 2
+        s, t = lane_coordinates(xyz, line)
+        if _keep_inside(road, t, half_m) < _MIN_ROAD_CELLS:
             break
-        may_curve = edges is None or lane.curvature_per_m != 0
-        surface = Surface.fit(s_m, t_m, xyz_m, road, sign * patch.gradient, twists=may_curve)
-        expected_m = surface.height_m(s_m, t_m)
-        road = grow_road(s_m, t_m, xyz_m, stack_m, expected_m, road, half_m, sign)
-        evidence = Evidence(
-            *gather_evidence(xyz_m, stack_m, s_m, t_m, expected_m, road, sign, eye, lane.line)
-        )
+        surface = fit_surface(s, t, xyz, road, gradient, n == 0 or lane.curvature_per_m != 0)
+        expected = surface_height(s, t, surface.coefficients)
+        road = grow_road(s, t, xyz, stack, expected, road, half_m, sign)
+        evidence = gather_evidence(xyz, stack, s, t, expected, road, sign, eye, line)
         if n < _ROUNDS:
-            edges = find_edges(lane, evidence, _HELD if course else _LATER if n else _FIRST)
-        if edges is None or (n == _ROUNDS and math.isinf(edges.width_sigma_m)):  # nothing holds it in place
+            edges = find_edges(lane, evidence, _HELD if is_held else _LATER if n else _FIRST)
+        elif math.isinf(edges.width_sigma_m):  # nothing holds it in place
             break
-        if edges.lane.is_like(lane):
-            return Trace(edges, cells, s_m, t_m, road, evidence, surface, sign)
+        if are_alike(edges.lane, lane):
+            return edges, s, t, road, evidence, surface
         lane = edges.lane
+        if lane.width_m < _MIN_WIDTH_M:
+            break
     return None
 
 
@@ -96,21 +104,18 @@ def _lane_along(patch: Patch) -> tuple[Lane, float]:
 
 
 @kernel()
-def around(xyz: Floats, line: Line, abc: Vector, sensor: Floats) -> Ints:
+def _is_around(flat: Floats, line: Line, abc: Vector, sensor: Floats) -> Bools:
     """The cells that bear on a lane through the patch: not far aside, before its foot or overhead."""
-    x, y, cos, sin, _ = line
-    gradient, chosen, count = math.sqrt(abc[0] ** 2 + abc[1] ** 2), np.empty(len(xyz), np.int64), 0
-    middle = abs(abc[0] * x + abc[1] * y + abc[2])
-    for i in range(len(xyz)):
-        s, t = cos * (xyz[i, 0] - x) + sin * (xyz[i, 1] - y), cos * (xyz[i, 1] - y) - sin * (xyz[i, 0] - x)
-        past_foot = middle + gradient * s > -(
-            OFF_FLOOR_M if abs(xyz[i, 2]) < ON_PLANE_M else 2 * TRANSITION_M
-        )
-        towards = (xyz[i, 0] - sensor[0]) * (x - sensor[0]) + (xyz[i, 1] - sensor[1]) * (y - sensor[1])
+    (x, y, cos, sin, _), (a, b, c), sensor_x, sensor_y = line, abc, sensor[0], sensor[1]
+    gradient, middle, chosen = math.hypot(a, b), abs(a * x + b * y + c), np.empty(len(flat) // 3, np.bool_)
+    for i in range(len(chosen)):
+        u, v, z = flat[3 * i], flat[3 * i + 1], flat[3 * i + 2]
+        s, t = cos * (u - x) + sin * (v - y), cos * (v - y) - sin * (u - x)
+        past_foot = middle + gradient * s > -(OFF_FLOOR_M if abs(z) < ON_PLANE_M else 2 * TRANSITION_M)
+        towards = (u - sensor_x) * (x - sensor_x) + (v - sensor_y) * (y - sensor_y)
         in_reach = (abs(t) < _ASIDE_M) & (s < _ALONG_M) & (towards > 0)
-        chosen[count] = i
-        count += past_foot & in_reach & (above(xyz, i, abc) < OBSTACLE_M)
-    return chosen[:count]
+        chosen[i] = past_foot & in_reach & (z - a * u - b * v - c < OBSTACLE_M)
+    return chosen
 
 
 @helper()
@@ -132,7 +137,7 @@ def on_patch(xyz: Floats, stack: Floats, abc: Vector, sample: Floats, centre: Ve
     return chosen
 
 
-@kernel()
+@helper()
 def _keep_inside(road: Bools, t: Floats, half_m: float) -> int:
     """Clear the road outside the lane, and count what is left."""
     count = 0

@@ -90,9 +90,7 @@ def test_small_systems_are_solved(rng):
 def test_a_surface_follows_a_curved_profile_with_a_crossfall(rng):
     s_m, t_m = rng.uniform(-6, 6, 2000), rng.uniform(-2, 2, 2000)
     z_m = 0.12 * s_m - 0.004 * s_m**2 + 0.03 * t_m
-    fitted = surface.Surface.fit(
-        s_m, t_m, np.column_stack([s_m, t_m, z_m]), np.ones(2000, bool), 0.1, twists=False
-    )
+    fitted = surface.fit_surface(s_m, t_m, np.column_stack([s_m, t_m, z_m]), np.ones(2000, bool), 0.1, False)
     assert fitted.height_m(s_m, t_m) == pytest.approx(z_m, abs=0.015)
 
 
