@@ -22,10 +22,8 @@ from ..reports.ros.events import LevelChange
 from ..reports.ros.message import Message, stamp
 from ..reports.ros.status import sensor_status
 from ..reports.ros.topics import ODOM_FRAME, TOPICS, Topic, Topics, diagnostic, transforms
+from .results import LAYOUT, MCAP_VERSION
 from .steps import Step
-
-MCAP, LAYOUT = "results.mcap", "foxglove-layout.json"
-MCAP_VERSION = 1
 
 _NODE, _FRAME = "rampsight", "base_link"
 _ODOM = ODOM_FRAME  # a child of the car, which may have a parent in the recording's own transforms

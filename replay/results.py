@@ -17,11 +17,11 @@ from ..datasets.recordings.folder import PARTS
 from ..datasets.recordings.rigs import RIG_FILE
 from ..perception import Pipeline
 from ..reports.page import PAGE_VERSION, REPORT, Page
-from .mcap_file import LAYOUT, MCAP, MCAP_VERSION, McapWriter, foxglove_layout
 from .steps import Step
 from .terrain_files import ELEVATION, PROFILE, ProfileWriter, SnapshotWriter
 
 FRAMES, RAMPS, GRADE, MASKS, MANIFEST = "frames.jsonl", "ramps.json", "grade.csv", "masks", "run.json"
+MCAP, LAYOUT, MCAP_VERSION = "results.mcap", "foxglove-layout.json", 1
 SPARE_RIG_FILE = "rig-used.yaml"
 VERSIONS = {FRAMES: 1, RAMPS: MAP_VERSION, GRADE: 1, MASKS: 1, RIG_FILE: RIG_VERSION, REPORT: PAGE_VERSION}
 VERSIONS |= {PROFILE: 1, ELEVATION: GRID_VERSION, MCAP: MCAP_VERSION}
@@ -51,6 +51,8 @@ class ResultWriter:
             self._paths[PROFILE] = folder.draft(PROFILE)
         self._mcap = None
         if mcap_of:
+            from .mcap_file import McapWriter, foxglove_layout  # late: few runs need the ROS messages
+
             folder.draft(LAYOUT).write_text(foxglove_layout(mcap_of), encoding="utf-8")
             stream = self._streams.enter_context(folder.draft(MCAP).open("wb"))
             self._mcap = McapWriter(stream, mcap_of, pipeline)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import zlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -49,7 +50,7 @@ def png(indices: Pixels, rgba: Pixels) -> bytes:
     """A picture whose pixels are rows of the palette `rgba`."""
     picture, stream = Pillow.fromarray(np.ascontiguousarray(indices)), io.BytesIO()
     picture.putpalette(rgba.tobytes(), "RGBA")
-    picture.save(stream, "PNG")
+    picture.save(stream, "PNG", compress_type=zlib.Z_RLE)  # quick, and good on mostly empty pictures
     return stream.getvalue()
 
 

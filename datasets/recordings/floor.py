@@ -22,6 +22,7 @@ _WIDE_SHARE = 0.04  # more than the roofs of parked cars get
 _BONNET_M = 1.0  # in the vehicle's own frame, the LiDAR is taken to be higher than this
 _LEAST_POINTS = 1000  # fewer are a covered LiDAR's, which `health` tells
 _LOOK_S, _LOOKS = 0.5, 4  # a crest hides the floor for less time
+_REST_S = 4.0  # after a look that showed it
 
 
 def floor_height_m(points: Floats, vehicle_from_lidar: Pose) -> float | None:
@@ -62,7 +63,7 @@ def facing_floor(points: Floats, turned: Pose) -> Pose | None:
 
 
 class FloorWatch:
-    """Looks at two scans a second, and warns once."""
+    """Looks at a scan now and then, more often while it misses the floor, and warns once."""
 
     def __init__(self, source: str, notes: Notes) -> None:
         self._source, self._notes = source, notes
@@ -72,7 +73,7 @@ class FloorWatch:
         self._turned: Pose | None = None  # as an unplaced LiDAR last saw it
 
     def add(self, scan: Scan, mount: Mount) -> None:
-        if self._is_said or 0 <= scan.time_s - self._looked_s < _LOOK_S:
+        if self._is_said or 0 <= scan.time_s - self._looked_s < (_LOOK_S if self._missing_s else _REST_S):
             return
         self._looked_s = scan.time_s
         if self._shows_floor(scan.points, mount):

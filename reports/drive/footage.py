@@ -95,11 +95,12 @@ def _weight(reel: Reel, is_near_ramp: bool) -> float:
 
 
 def _floor_and_upright(points: Floats) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
-    near = points[(np.hypot(points[:, 0], points[:, 1]) < _SURVEY_RANGE_M) & (points[:, 2] > -_FLOOR_M)]
-    rows, columns = ((near[:, :2] + _SURVEY_RANGE_M) / PLAN_CELL_M).astype(int).clip(0, _CELLS - 1).T
+    is_near = (np.hypot(points[:, 0], points[:, 1]) < _SURVEY_RANGE_M) & (points[:, 2] > -_FLOOR_M)
+    near = points.T.compress(is_near, axis=1)
+    rows, columns = ((near[:2] + _SURVEY_RANGE_M) / PLAN_CELL_M).astype(np.int32).clip(0, _CELLS - 1)
     cells = rows * _CELLS + columns
-    low_m, high_m = np.full(_CELLS**2, np.inf), np.full(_CELLS**2, -np.inf)
-    np.minimum.at(low_m, cells, near[:, 2])
-    np.maximum.at(high_m, cells, near[:, 2])
+    low_m, high_m = (np.full(_CELLS**2, each, near.dtype) for each in (np.inf, -np.inf))
+    np.minimum.at(low_m, cells, near[2])  # quick only where the two types are the same
+    np.maximum.at(high_m, cells, near[2])
     floor, upright = abs(high_m) < _FLOOR_M, high_m - low_m > _UPRIGHT_M
     return np.flatnonzero(floor).astype(np.uint16), np.flatnonzero(upright).astype(np.uint16)

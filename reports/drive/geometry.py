@@ -34,8 +34,10 @@ def scan_picture(points: Floats, window: Window, cell_m: float) -> bytes:
     shades = np.zeros((round((left_m - right_m) / cell_m), round((front_m - back_m) / cell_m)), np.uint8)
     rows, columns = (left_m - points[:, 1]) / cell_m, (points[:, 0] - back_m) / cell_m
     fits = (rows >= 0) & (rows < shades.shape[0]) & (columns >= 0) & (columns < shades.shape[1])
-    values = np.interp(points[fits, 2], HEIGHTS_M, (1, _SCAN_SHADES)).astype(np.uint8)
-    np.maximum.at(shades, (rows[fits].astype(int), columns[fits].astype(int)), values)
+    fits &= np.isfinite(points[:, 2])
+    cells = rows[fits].astype(np.int32) * shades.shape[1] + columns[fits].astype(np.int32)
+    shares = (points[:, 2][fits].clip(*HEIGHTS_M) - HEIGHTS_M[0]) / (HEIGHTS_M[1] - HEIGHTS_M[0])
+    np.maximum.at(shades.reshape(-1), cells, (1 + (_SCAN_SHADES - 1) * shares).astype(np.uint8))
     return png(shades, palette(cv2.COLORMAP_VIRIDIS, _SCAN_SHADES))
 
 

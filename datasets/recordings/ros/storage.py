@@ -125,7 +125,7 @@ class Bag:
             if (
                 self.topics[topic] not in (*UNSTAMPED, *TRANSFORMS, CAMERA_INFO)
                 and any(data[4:12])
-                and repeats.is_repeat((topic, len(data), data[4:64]), data[4:], record.logged_s)
+                and repeats.is_repeat((topic, len(data), data[4:64]), memoryview(data)[4:], record.logged_s)
             ):
                 self._notes.add(f"Messages on {topic} that were recorded twice count once.")
             else:
