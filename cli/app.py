@@ -1,5 +1,7 @@
 """Gathers the commands, and turns our errors into one message and exit status 2."""
 
+import atexit
+import gc
 import importlib
 import logging
 import sys
@@ -48,6 +50,7 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     logging.basicConfig(format="%(levelname)s: %(message)s")
+    atexit.register(gc.freeze)  # or Python spends half a second collecting what Numba and SciPy hold
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,
