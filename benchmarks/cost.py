@@ -1,34 +1,53 @@
-"""CPU of the whole `rampsight run` process, at the last commit against a release's, on the drive of node.py.
+"""The whole `rampsight run` process, at the last commit against a release's, on the drive of node.py.
 
-python benchmarks/cost.py [--release 6693a7a] [--folder out/node-benchmark]
+python benchmarks/cost.py [--release 64bd1e1] [--folder out/node-benchmark] [--repeats 3]
+
+The long drive is ten of it in a row, and takes 2.4 GB in the folder.
 """
 
 import argparse
 import compileall
 import os
-import resource
 import subprocess
 import sys
 import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from node import drive
+from rampsight.datasets import open_recording, write_bag
 
 ROOT = Path(__file__).resolve().parents[1]
-REPEATS = 3
+LAPS = 10
 
 
-def cpu_s(code: Path, bag: Path, out: Path, cache: Path) -> float:
-    """`code` holds the package. `cache` is where the compiled kernels are kept."""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(code)}
-    command, before = [sys.executable, "-m", "rampsight.cli", "run", bag, "--out", out], children_s()
-    subprocess.run(command, env=environment, cwd=out.parent, check=True, capture_output=True)
-    return children_s() - before
+class Cost(NamedTuple):
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
 
 
-def children_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def cost(code: Path, bag: Path) -> Cost:
+    """`code` holds the package, which keeps its compiled kernels there."""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": "", "PYTHONPATH": str(code)}
+    command, began_s = [sys.executable, "-m", "rampsight.cli", "run", bag, "--out", "out"], time.monotonic()
+    with subprocess.Popen(command, env=environment, cwd=code, stdout=subprocess.DEVNULL) as run:
+        _, status, usage = os.wait4(run.pid, 0)
+    if status:
+        sys.exit("The run failed.")
+    return Cost(usage.ru_utime + usage.ru_stime, time.monotonic() - began_s, usage.ru_maxrss / 2**10)
+
+
+def long_drive(folder: Path) -> Path:
+    if not (path := folder / "long-drive").exists():
+        recording = open_recording(drive(folder))
+        lap, lap_s = list(recording), recording.duration_s + 0.01
+        laps = (replace(each, time_s=each.time_s + n * lap_s) for n in range(LAPS) for each in lap)
+        write_bag(path, recording.rig, laps)
+    return path
 
 
 def installed(commit: str, folder: Path) -> Path:
@@ -42,22 +61,31 @@ def installed(commit: str, folder: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", default="6693a7a")
+    parser.add_argument("--release", default="64bd1e1")
     parser.add_argument("--folder", type=Path, default=Path("out/node-benchmark"))
+    parser.add_argument("--repeats", type=int, default=3, help="of the later runs; the cheapest counts")
     options = parser.parse_args()
-    bag = drive(options.folder).resolve()
+    with ProcessPoolExecutor(1) as other:  # a child's peak memory is at least what its parent holds
+        long = other.submit(long_drive, options.folder.resolve()).result()
+    short = drive(options.folder.resolve())
     with tempfile.TemporaryDirectory() as scratch:
-        commits = {"then": options.release, "now": "HEAD"}
-        runs = [
-            (installed(commit, Path(scratch, name)), bag, Path(scratch, f"{name}-out"))
-            for name, commit in commits.items()
+        codes = [
+            installed(commit, Path(scratch, str(n))) for n, commit in enumerate((options.release, "HEAD"))
         ]
-        first, *later = ([cpu_s(*run, Path(scratch, "cache")) for run in runs] for _ in range(1 + REPEATS))
-    for name, (then_s, now_s) in {
-        "First run": first,
-        "Later runs": map(min, zip(*later, strict=True)),
-    }.items():
-        print(f"{name}: {now_s:.1f} s against {then_s:.1f} s, a ratio of {now_s / then_s:.2f}")
+        for name, bag, repeats in (
+            ("First run", short, 1),
+            ("Later", short, options.repeats),
+            ("Long", long, 1),
+        ):
+            then, now = map(
+                min, zip(*([cost(code, bag) for code in codes] for _ in range(repeats)), strict=True)
+            )
+            figures = (
+                f"{field} {ours:.1f} against {theirs:.1f} ({ours / theirs:.2f})"
+                for field, ours, theirs in zip(Cost._fields, now, then, strict=True)
+            )
+            pace = open_recording(bag).duration_s / now.cpu_s
+            print(f"{name}: {', '.join(figures)}; {pace:.1f}× real time on one core", flush=True)
 
 
 if __name__ == "__main__":

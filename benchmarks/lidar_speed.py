@@ -21,12 +21,12 @@ REPEATS = 3
 
 
 def medians_ms(jobs: list[Callable[[], object]]) -> np.ndarray:
-    """Each job's time straight after the others, which leave the caches cold, and then at once again."""
+    """Each job's CPU time straight after the others, which leave the caches cold, and then at once again."""
     times_s = np.empty((REPEATS + 1, len(jobs), 2))
     for turn, job, call in np.ndindex(times_s.shape):
-        start_s = time.perf_counter()
+        start_s = time.process_time()
         jobs[job]()
-        times_s[turn, job, call] = time.perf_counter() - start_s
+        times_s[turn, job, call] = time.process_time() - start_s
     return 1e3 * np.median(times_s[1:], axis=0).T  # the first round compiles
 
 

@@ -1,10 +1,11 @@
 """Speed and memory on the car's sensors: 32 beams at 10 Hz, 720p at 15 Hz, a 400 Hz IMU and 50 Hz wheels.
 
-Usage: python benchmarks/node.py replay|live|hour|help [FOLDER]
+Usage: python benchmarks/node.py pipeline|replay|live|hour|help [FOLDER]
 
 The simulated drive is kept in FOLDER (out/node-benchmark). `live` needs `make ros`.
 """
 
+import gc
 import heapq
 import json
 import queue
@@ -15,6 +16,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -23,7 +25,7 @@ import cv2
 import numpy as np
 from seeds import HELD_OUT
 
-from rampsight.core import Image
+from rampsight.core import Image, Rig, Scan
 from rampsight.datasets import open_recording, write_bag
 from rampsight.node.engine import Engine
 from rampsight.node.levels import Levels
@@ -64,16 +66,25 @@ def visit(folder: Path) -> Path:
     return recorded(folder / "visit" / "bag", "split-level", VISIT_PICTURES_HZ, storeys=2, imu_hz=400)
 
 
-def peer_ms(bag: Path) -> float:
-    """Patchwork++'s ground segmentation of the same scans: a measure of this computer's speed."""
+def patchwork(rig: Rig) -> Callable[[Scan], float]:
+    """The CPU seconds of Patchwork++'s ground segmentation of a scan: a measure of this computer's speed."""
     import pypatchworkpp
 
-    peer, times_s = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters()), []
-    for scan, _ in zip(open_recording(bag, use=["lidar"]), range(20), strict=False):
+    parameters = pypatchworkpp.Parameters()
+    parameters.sensor_height = rig.lidar.vehicle_from_sensor.translation[2]
+    peer = pypatchworkpp.patchworkpp(parameters)
+
+    def cpu_s(scan: Scan) -> float:
         points, began_s = np.column_stack([scan.points, scan.intensity]), time.thread_time()
         peer.estimateGround(points)
-        times_s.append(time.thread_time() - began_s)
-    return 1e3 * float(np.median(times_s))
+        return time.thread_time() - began_s
+
+    return cpu_s
+
+
+def peer_ms(bag: Path) -> float:
+    scans = open_recording(bag, use=["lidar"])
+    return 1e3 * float(np.median(list(map(patchwork(scans.rig), islice(scans, 20)))))
 
 
 def timed(function: Callable[..., Any], times_s: list[float]) -> Callable[..., Any]:
@@ -100,6 +111,7 @@ def time_stages() -> dict[str, list[float]]:
         "LiDAR detection": [(pipeline.Scanning, "detect")],
         "scan matching": [(sensing.EgoMotion, "push_scan")],
         "elevation map": [(pipeline.Terrain, "add")],
+        "corridor": [(pipeline.Corridors, "add_scan")],
         "tracking": [(Pipeline, "_follow"), (Pipeline, "estimate")],
         "IMU and wheels": [(sensing.EgoMotion, "push_imu"), (sensing.EgoMotion, "push_wheels")],
         "health checks": [(sensing.Health, "admit")],
@@ -109,6 +121,34 @@ def time_stages() -> dict[str, list[float]]:
         for owner, name in places:
             setattr(owner, name, timed(getattr(owner, name), times_s[stage]))
     return times_s
+
+
+def bench_pipeline(folder: Path) -> None:
+    """CPU time with the LiDAR, the IMU and the wheels. The peer takes each scan straight afterwards."""
+    recording = open_recording(drive(folder), use=["lidar", "imu", "wheels"])
+    warm_up(recording.rig, recording.sensors)
+    measurements, peer = list(recording), patchwork(recording.rig)
+    gc.freeze()  # or each collection would walk all those measurements
+
+    pipeline, rows, marks_s = Pipeline(recording.rig, sensors=recording.sensors), [], [time.thread_time()]
+    for each in measurements:
+        if isinstance(each, Scan):
+            marks_s.append(time.thread_time())
+            pipeline.push(each, on_estimate=lambda _: marks_s.append(time.thread_time()))
+            rows.append([*np.diff([*marks_s, time.thread_time()]), peer(each)])
+            marks_s[:] = [time.thread_time()]
+        else:
+            pipeline.push(each)
+    samples_ms, answer_ms, rest_ms, peers_ms = 1e3 * np.transpose(rows)
+    for name, ours_ms in {
+        "All, for each scan": np.mean(samples_ms + answer_ms + rest_ms),
+        "Of that, the IMU's and the wheels' samples": samples_ms.mean(),
+        "To a scan's answer, median": np.median(answer_ms),
+        "To a scan's answer, 99 %": np.quantile(answer_ms, 0.99),
+        "A whole scan, 99 %": np.quantile(answer_ms + rest_ms, 0.99),
+    }.items():
+        print(f"{name}: {ours_ms:.1f} ms, {ours_ms / peers_ms.mean():.2f}× Patchwork++")
+    print(f"Patchwork++: {peers_ms.mean():.1f} ms a scan")
 
 
 def bench_replay(folder: Path) -> None:
@@ -192,6 +232,7 @@ def bench_help(_: Path) -> None:
 
 if __name__ == "__main__":
     benchmarks = {
+        "pipeline": bench_pipeline,
         "replay": bench_replay,
         "live": bench_live,
         "hour": bench_hour,
