@@ -73,10 +73,8 @@ class Cloud:
     @cached_property
     def inertia(self) -> Floats:
         """6×6: the mean square of how far a small turn and shift move the points."""
-        spread, lever = (
-            self._points.T @ self._points / len(self),
-            skew(np.ones(len(self)) @ self._points / len(self)),
-        )
+        points = self._points
+        spread, lever = points.T @ points / len(points), skew(points.mean(axis=0))
         return np.block([[spread.trace() * np.eye(3) - spread, lever], [lever.T, np.eye(3)]])
 
 

@@ -37,7 +37,7 @@ def value_at(layer: Floats, corner: Ints, cell_m: float, x_m: float, y_m: float)
     """NaN outside the cells that are held, the first of which is `corner`."""
     i, j, size = np.floor(x_m / cell_m), np.floor(y_m / cell_m), len(layer)
     is_inside = (corner[0] <= i) & (i < corner[0] + size) & (corner[1] <= j) & (j < corner[1] + size)
-    return layer[int(i) & (size - 1), int(j) & (size - 1)] if is_inside else np.float32(np.nan)
+    return layer[int(i) & (size - 1), int(j) & (size - 1)] if is_inside else np.nan
 
 
 @kernel()

@@ -28,7 +28,7 @@ _OVER_M = 0.02  # more than the noise within one ring
 def open_surface(points: Floats, rotation: Floats, blind_m: float) -> Floats:
     """The packed returns on open surfaces within reach, turned by `rotation` so that z is up."""
     flat, matrix = points.reshape(-1), Pose(rotation).matrix.astype(np.float32)
-    bins, ranges_m, gradients = _polar(flat, matrix, np.float32(blind_m))
+    bins, ranges_m, gradients = _polar(flat, matrix, np.float32(max(blind_m, 0)))
     return _open(flat, matrix, bins, ranges_m, gradients, _fans(bins, gradients))
 
 
@@ -36,16 +36,14 @@ def open_surface(points: Floats, rotation: Floats, blind_m: float) -> Floats:
 def _polar(flat: Floats, matrix: Floats, blind_m: np.float32) -> tuple[Ints, Floats, Floats]:
     """Each return's bin, its range on the plan, and the gradient of its beam."""
     size, rows = len(flat) // 3, affine(matrix)
-    bins, ranges, gradients = (
-        np.empty(size, np.uint32),
-        np.empty(size, np.float32),
-        np.empty(size, np.float32),
-    )
+    bins = np.empty(size, np.uint32)
+    ranges, gradients = np.empty(size, np.float32), np.empty(size, np.float32)
     for i in range(size):
         x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
         ranges[i] = range_m = math.sqrt(x * x + y * y)
         step = np.floor(min(range_m * np.float32(1 / _STEP_M), np.float32(_STEPS - 1)))
-        sector = np.floor(min(quarter_turns(x, y) * np.float32(_SECTORS / 4), np.float32(_SECTORS - 1)))
+        turns = quarter_turns(np.float32(x), np.float32(y))
+        sector = np.floor(min(turns * np.float32(_SECTORS / 4), np.float32(_SECTORS - 1)))
         is_return = (range_m > blind_m) & (range_m < np.float32(np.inf))
         bins[i] = np.int32(step * np.float32(_SECTORS) + sector if is_return else np.float32(_BINS))
         gradients[i] = z / range_m
@@ -54,7 +52,7 @@ def _polar(flat: Floats, matrix: Floats, blind_m: np.float32) -> tuple[Ints, Flo
 
 @kernel()
 def _fans(bins: Ints, gradients: Floats) -> Floats:
-    """For each bin in turn, the least gradient of the beams that reach it, and the least negated one."""
+    """For each bin in turn, the lowest gradient of the beams that get so far, and the highest, negated."""
     fans = np.empty(2 * _BINS + 2, np.float32)
     for at in range(len(fans)):
         fans[at] = np.inf
@@ -70,17 +68,14 @@ def _fans(bins: Ints, gradients: Floats) -> Floats:
 def _open(
     flat: Floats, matrix: Floats, bins: Ints, ranges: Floats, gradients: Floats, fans: Floats
 ) -> Floats:
+    """The returns in reach with a beam going on over them, and none under them."""
     kept, count, rows = np.empty((len(bins), 3), np.float32), 0, affine(matrix)
     for i in range(len(bins)):
         if bins[i] < REACH_M / _STEP_M * _SECTORS:
             beyond = 2 * (bins[i] + 2 * _SECTORS)
-            under_m, over_m = (
-                (gradients[i] - fans[beyond]) * ranges[i],
-                -(gradients[i] + fans[beyond + 1]) * ranges[i],
-            )
-            if (under_m < _UNDER_M) & (over_m > _OVER_M):
-                kept[count, 0], kept[count, 1], kept[count, 2] = apply(
-                    rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2]
-                )
+            under, over = gradients[i] - fans[beyond], -fans[beyond + 1] - gradients[i]
+            if (under * ranges[i] < _UNDER_M) & (over * ranges[i] > _OVER_M):
+                x, y, z = apply(rows, flat[3 * i], flat[3 * i + 1], flat[3 * i + 2])
+                kept[count, 0], kept[count, 1], kept[count, 2] = x, y, z
                 count += 1
     return kept[:count]

@@ -66,7 +66,7 @@ class GatheredGround:
 @helper()
 def _slot(row: int, column: int) -> tuple[int, float]:
     """Where a cell of the endless grid is kept, and a key that tells it from others kept there."""
-    slot = (row & _SIZE - 1) * _SIZE + (column & _SIZE - 1)
+    slot = (row & (_SIZE - 1)) * _SIZE + (column & (_SIZE - 1))
     return slot, float((row >> _BITS & 1023) * 1024 + (column >> _BITS & 1023))
 
 
@@ -87,11 +87,8 @@ def _kinds(flat: Floats, mount: Floats, blind_m: np.float32) -> Ints:
 @kernel()
 def _place(points: Floats, chosen: Ints, matrix: Floats) -> tuple[Ints, Floats]:
     """Each chosen return's slot; and rows of its key and its height."""
-    slots, values, rows = (
-        np.empty(len(chosen), np.uint32),
-        np.empty((len(chosen), 2), np.float32),
-        affine(matrix),
-    )
+    slots, values = np.empty(len(chosen), np.uint32), np.empty((len(chosen), 2), np.float32)
+    rows = affine(matrix)
     for n, i in enumerate(chosen):
         x, y, values[n, 1] = apply(rows, 1.0 * points[i, 0], 1.0 * points[i, 1], 1.0 * points[i, 2])
         slots[n], values[n, 0] = _slot(math.floor(x * (1 / CELL_M)), math.floor(y * (1 / CELL_M)))

@@ -30,7 +30,7 @@ def solve(moments: Floats, penalty: Floats) -> Floats:
 
 
 @kernel()
-def variance(moments: Floats, penalty: Floats, weights: tuple[float, ...]) -> float:
+def variance(moments: Floats, penalty: Floats, weights: Floats) -> float:
     """Of the weighted sum of the unknowns, for observations of unit variance."""
     asked = moments.copy()
     for i in range(len(weights)):

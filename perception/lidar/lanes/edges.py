@@ -14,11 +14,12 @@ from .corridor import Corridor, best_corridor
 from .evidence import PUDDLE, ROAD, Evidence
 from .lane import Lane, between
 
-_RIGHT, _LEFT = np.int64(0), np.int64(1)
+_RIGHT, _LEFT = np.arange(2)  # for plain numbers, Numba would compile a helper twice
 _SLICE_M, _SLICES = 0.5, 80  # 40 m of lane, in steps that hold a few cells
 _SLICE_SIGMA_M = 0.06  # of where one slice puts an edge
 _MAX_GAP_M = 2.0  # the most that may be hidden between the road and its edge
 _MIN_CURVATURE_PER_M = 1 / 50  # straighter than this is straight
+_BEND = np.array([0.0, 0.0, 0.0, 1.0])
 _FREE = np.diag([0.01, 0.01, 0.5, 2.0])  # damping of right, left, skew and bend, in slices
 _BEND_HELD = _FREE + np.diag([0, 0, 0, 1e12])
 _COURSE_HELD = _BEND_HELD + np.diag([0, 0, 1e12, 0])
@@ -34,7 +35,7 @@ class Edges(NamedTuple):
         damping = _FREE if self.lane.curvature_per_m else _BEND_HELD
         place_m, heading = (
             _SLICE_SIGMA_M * math.sqrt(variance(self.moments, damping, weights))
-            for weights in ((0.0, 0.0, s_m, s_m * s_m / 2), (0.0, 0.0, 1.0, s_m))
+            for weights in np.array([(0.0, 0.0, s_m, s_m * s_m / 2), (0.0, 0.0, 1.0, s_m)])
         )
         return math.hypot(place_m, min(self.width_sigma_m / 2, 0.7)), heading
 
@@ -51,7 +52,7 @@ def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges:
         return Edges(Lane(0.0, 0.0, 0.0, 0.0, 0.0), np.inf, np.zeros((4, 5)))
     sides = innermost(s, t, kind, corridor)
     corridor, moments = fit_sides(sides, corridor, _COURSE_HELD if held else _FREE)
-    bend_sigma = _SLICE_SIGMA_M * math.sqrt(variance(moments, _FREE, (0.0, 0.0, 0.0, 1.0)))
+    bend_sigma = _SLICE_SIGMA_M * math.sqrt(variance(moments, _FREE, _BEND))
     bend = 0.0 if held else corridor[3]
     if not held and abs(lane.curvature_per_m + bend) < max(_MIN_CURVATURE_PER_M, 4 * bend_sigma):
         corridor[3] = bend = -lane.curvature_per_m
@@ -63,7 +64,7 @@ def find_edges(lane: Lane, evidence: Evidence, courses: Floats) -> Edges:
 
 
 @helper()
-def _outside(s: float, t: float, corridor: Corridor, side: int) -> float:
+def _outside(s: float, t: float, corridor: Corridor, side: int | np.intp) -> float:
     """How far beyond the right (0) or left (1) edge a place is."""
     return (t - corridor[side] - s * (corridor[2] + 0.5 * corridor[3] * s)) * (2 * side - 1)
 
@@ -107,7 +108,7 @@ def fit_sides(sides: Floats, guess: Corridor, damping: Floats) -> tuple[Corridor
 
 
 @helper()
-def unseen(sides: Floats, corridor: Corridor, side: int) -> tuple[float, float]:
+def unseen(sides: Floats, corridor: Corridor, side: np.intp) -> tuple[float, float]:
     """An edge lies between the last road and the first obstacle: how far in to move it, and its sigma."""
     obstacles, gap = 0, _MAX_GAP_M
     for n in range(_SLICES):

@@ -74,6 +74,7 @@ def trace(cells: Cells, patch: Patch, course: Lane | None = None) -> Trace | Non
 def _settle(
     xyz: Floats, stack: Floats, road: Bools, lane: Lane, is_held: bool, gradient: float, eye: Vector
 ) -> tuple[Edges, Floats, Floats, Bools, Evidence, Surface] | None:
+    """The rest of a `Trace`, once a round leaves the lane as it was."""
     edges, sign = Edges(lane, np.inf, np.zeros((4, 5))), math.copysign(1.0, gradient)
     for n in range(_ROUNDS + 1):
         line, half_m = line_of(lane), lane.width_m / 2

@@ -43,7 +43,7 @@ class Apron:
         moments = ringwise_moments(self.xyz_m, self.elevation, _leading_up(self.xyz_m, foot.line))
         moments[:, 3] += _PRIOR @ self.expected_abc
         height, gradient = (
-            variance(moments, _PRIOR, weights) for weights in ((x_m, y_m, 1.0), (cos, sin, 0.0))
+            variance(moments, _PRIOR, weights) for weights in np.array([(x_m, y_m, 1.0), (cos, sin, 0.0)])
         )
         return solve(moments, _PRIOR), FloorError(
             _UNEVEN_M * math.sqrt(height), _UNEVEN_M * math.sqrt(gradient)

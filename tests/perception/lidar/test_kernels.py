@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rampsight.core import Pose
+from rampsight.perception.lidar.gathered.grid import GatheredGround
 from rampsight.perception.lidar.ground import cells
 from rampsight.perception.lidar.kernels import affine, linear
 from rampsight.perception.lidar.lanes import kerbs, lane, surface
@@ -80,7 +81,7 @@ def test_lane_coordinates_follow_the_arc(curvature_per_m):
 
 
 def test_small_systems_are_solved(rng):
-    rows, weights = rng.normal(size=(20, 5)), (1.0, -2.0, 0.5, 0.0)
+    rows, weights = rng.normal(size=(20, 5)), np.array([1.0, -2.0, 0.5, 0.0])
     moments, penalty = rows[:, :4].T @ rows, np.diag([1.0, 2, 3, 4])
     inverse = np.linalg.inv(moments[:, :4] + penalty)
     assert linear.solve(moments, penalty) == pytest.approx(inverse @ moments[:, 4])
@@ -110,3 +111,15 @@ def test_thinning_gives_the_mean_of_each_cube_and_drops_what_is_not_finite(rng):
     spoilt = np.insert(points, [0, 9, 9], [[np.nan, 0, 0], [0, np.inf, 0], [0, 0, -1e30]], axis=0)
     assert thinned(spoilt, 0.5) == pytest.approx(np.array(expected), abs=1e-9)
     assert thinned(points[:0], 0.5).shape == (0, 3)
+
+
+def test_gathered_cells_hold_the_ground_and_what_stands_on_it(rng):
+    xy_m = 0.2 * np.unique(rng.integers((20, -40), (55, 40), (300, 2)), axis=0) + 0.1
+    xyz_m = np.column_stack([xy_m, rng.choice([-3.0, -0.8, 0.0, 0.8, 2.0], len(xy_m))])
+    car = Pose.from_xyz_rpy((-300.0, 102.4, 0.0))
+    found = GatheredGround(1.0).add(cells.packed(POSE.inverse().apply(xyz_m)), POSE, car)
+    expected = xyz_m[abs(xyz_m[:, 2]) < 1]
+    is_standing = expected[:, 2] > 0.5
+    assert found.is_standing.tolist() == is_standing.tolist()
+    expected[is_standing, 2] = np.nan
+    assert found.xyz_m == pytest.approx(expected, abs=1e-4, nan_ok=True)

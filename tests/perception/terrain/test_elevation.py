@@ -5,6 +5,7 @@ from rampsight.core import InputError, Pose, Rig
 from rampsight.datasets import read_scan, simulate
 from rampsight.perception import ElevationMap, wheel_profiles
 from rampsight.perception.lidar.ground.cells import packed
+from rampsight.perception.terrain.alignment import robust_fit
 from rampsight.perception.terrain.layers import Layers, age, fuse
 from rampsight.perception.terrain.surface import open_surface
 
@@ -52,6 +53,12 @@ def test_the_layers_loops_match_numpy():
     assert layers.height_m[2, 2] == pytest.approx(np.average(z_m, weights=1 / variances) + 2.02, abs=1e-5)
     assert layers.variance_m2[2, 2] == pytest.approx(1 / np.sum(1 / variances) + 1e-4, rel=0.01)
     assert np.isfinite(layers.height_m).sum() == 1
+
+
+def test_the_alignments_fit_is_that_of_the_inliers():
+    rows = np.column_stack([np.ones(len(X_M)), X_M, Y_M, 0.03 + 0.004 * X_M - 0.002 * Y_M])
+    rows[::7, 3] += 0.5
+    assert robust_fit(rows, np.zeros((3, 3))) == pytest.approx((0.03, 0.004, -0.002), abs=1e-5)
 
 
 def test_returns_that_agree_are_averaged_but_never_become_certain():
