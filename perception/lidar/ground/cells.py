@@ -30,9 +30,9 @@ _LOWER, _UPPER = 0, 4  # where a square's eight sums hold those of each layer of
 
 def packed(points: Floats) -> Floats:
     """An (N, 3+) array as (N, 3) float32, so that one compiled kernel serves whatever came in."""
+    if points.shape[1] == 3 and points.dtype == np.float32 and points.flags.carray:
+        return points
     with np.errstate(over="ignore", invalid="ignore"):
-        if points.shape[1] == 3:
-            return np.require(points, np.float32, ("C", "A", "W"))
         return np.stack([points[:, axis] for axis in range(3)], axis=1, dtype=np.float32)
 
 

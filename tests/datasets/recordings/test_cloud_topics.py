@@ -143,6 +143,12 @@ def test_scans_with_no_floor_say_so(tmp_path, caplog, mounts, is_removed):
     assert ["show no floor" in each for each in caplog.messages] == [True] * is_removed
 
 
+def test_a_floor_that_is_lost_later_is_missed_too(tmp_path, caplog):
+    later = [cloud(each, points=no_ground(sweep(), each)) for each in np.arange(11.5, 17, 0.5)]
+    list(open_recording(write(tmp_path, [MOUNT, *clouds(), *later])))
+    assert "show no floor" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("rpy_deg", "is_removed"),
     [((0, 6, 0), False), ((0, 6, 0), True), ((-20, 15, 0), False), ((-20, 15, 0), True), ((0, 40, 0), False)],
