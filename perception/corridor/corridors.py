@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Floats, Vector
-from ...core.pose import Pose
+from ...core.pose import Pose, as_vector
 from ...core.ramp import Direction, Ramp
 from ...core.ramp_map import MappedRamp
 from ...core.rig import Rig
@@ -18,10 +18,10 @@ from ..motion.matching import thinned
 from ..motion.odometry import OdometryPose
 from ..scales import body_radius_m
 from .lane import Lane, arc, arc_of
-from .measuring import TRACK, measure
+from .measuring import LEAF_M, TRACK, measure
 
-_SCAN_EVERY_M, _SCANS, _REACH_M, _LEAF_M = 0.7, 12, 11.0, 0.08  # the points that a lane is measured in
-_MEASURE_EVERY_M = 1.8
+_SCAN_EVERY_M, _SCANS, _REACH_M, _MOST_POINTS = 0.9, 11, 11.0, 2500  # the points that a lane is measured in
+_MEASURE_EVERY_M, _LOW_M = 2 * _SCAN_EVERY_M, 0.5
 _BEHIND_M, _AHEAD_M = 3.0, 9.0  # of the rear axle: the stretch that is measured
 _NEAR_M = 4.0  # of route: a ramp is measured from here on
 _ASKEW_RAD, _OFF_ROAD_M = (
@@ -43,9 +43,14 @@ class _Scan:
 
     @cached_property
     def points(self) -> Floats:
-        ranges_m2 = np.einsum("ij,ij->i", self.raw[:, :3], self.raw[:, :3])
-        near = self.raw[(ranges_m2 > self.blind_m**2) & (ranges_m2 < _REACH_M**2), :3]
-        return (self.odom_from_vehicle @ self.vehicle_from_lidar).apply(thinned(near, _LEAF_M))
+        """Those ahead. Most are of walls and ceilings, so these give way to the few that are of kerbs."""
+        x, y, z = self.raw[:, :3].T
+        ranges_m2, (ahead, _, up) = x * x + y * y + z * z, self.vehicle_from_lidar.rotation
+        is_near = (ranges_m2 > self.blind_m**2) & (ranges_m2 < _REACH_M**2)
+        near = thinned(self.raw[is_near & (self.raw[:, :3] @ ahead > 0)], LEAF_M)
+        is_kept = near @ up < _LOW_M - self.vehicle_from_lidar.translation[2]
+        is_kept[np.flatnonzero(~is_kept)[:: len(near) // _MOST_POINTS + 1]] = True
+        return (self.odom_from_vehicle @ self.vehicle_from_lidar).apply(near[is_kept])
 
 
 class Corridors:
@@ -81,12 +86,13 @@ class Corridors:
 
     def described(self, ramp: Ramp, pose: OdometryPose) -> Ramp:
         """With its corridor, as the car has it at this pose."""
-        odom_from_vehicle = pose.odom_from_vehicle
-        ribbon = self._ribbon(ramp, odom_from_vehicle.apply(ramp.entry_m), pose.yaw_rad)
-        ramp = self._with_lane(ramp, ribbon, odom_from_vehicle.inverse())
+        odom_from_vehicle, vehicle = pose.odom_from_vehicle, self._rig.vehicle
+        ribbon = self._ribbon(ramp, entry_m := odom_from_vehicle.apply(ramp.entry_m), pose.yaw_rad)
+        ramp = self._with_lane(ramp, ribbon, vehicle_from_odom := odom_from_vehicle.inverse())
         if ramp.state != "on_ramp" or (ramp.id, ramp.direction) not in self._live or ribbon is None:
             return ramp
-        vehicle = self._rig.vehicle
+        entry_m = as_vector(vehicle_from_odom.apply(_centred(entry_m, ribbon)))
+        ramp = replace(ramp, entry_m=entry_m).from_bumper(self._rig.bumper_m)
         along_m = (0.0, -vehicle.rear_overhang_m, vehicle.wheelbase_m / 2, vehicle.front_m)
         s_m, t_m = ribbon.locate(odom_from_vehicle.apply(np.outer(along_m, (1, 0, 0))))
         if not (is_on := (s_m > 0) & (s_m < ribbon.run_m)).any():
@@ -102,7 +108,8 @@ class Corridors:
         turn = Pose.from_xyz_rpy(rpy_deg=(0, 0, -yaw_deg))
         ramp = self._with_lane(ramp, ribbon, Pose(turn.rotation, ramp.entry_m - turn.apply(entry_m)))
         line_m = _vectors(ribbon.centre_m[_chosen(ribbon)]) if ribbon else ()
-        return replace(mapped, ramp=ramp, odom_centre_line_m=line_m)
+        entry_m = as_vector(_centred(entry_m, ribbon) if ribbon else entry_m)
+        return replace(mapped, ramp=ramp, odom_entry_m=entry_m, odom_centre_line_m=line_m)
 
     def _ribbon(self, ramp: Ramp, entry_m: Floats, yaw_rad: float, *, is_live: bool = True) -> Ribbon | None:
         """In the odom frame: as it is being measured, or as it was on a drive over it, or by its figures."""
@@ -119,21 +126,20 @@ class Corridors:
     def _with_lane(self, ramp: Ramp, ribbon: Ribbon | None, vehicle_from_odom: Pose) -> Ramp:
         keys = [(ramp.id, each) for each in _both_ways(ramp.direction)]
         lanes = filter(None, (*map(self._lanes.get, keys), self._live.get(keys[0])))
-        headroom_m = min([ramp.headroom_m or math.inf, *(lane.headroom_m for lane in lanes)])
+        headroom_m = min([ramp.headroom_m or math.inf, *(lane.headroom_m(_run_m(ramp)) for lane in lanes)])
         if headroom_m < math.inf:
-            height_m = self._rig.vehicle.height_m
-            ramp = replace(
-                ramp, headroom_m=headroom_m, fits_under=None if height_m is None else height_m < headroom_m
-            )
+            fits = None if (height_m := self._rig.vehicle.height_m) is None else height_m < headroom_m
+            ramp = replace(ramp, headroom_m=headroom_m, fits_under=fits)
         if ribbon is None:
             return ramp
         chosen = _chosen(ribbon)
-        grades_deg = np.degrees(np.arctan(np.gradient(ribbon.centre_m[:, 2], ribbon.s_m)))
+        after = np.minimum(np.add(chosen, 1), chosen[-1])
+        x_m, y_m, z_m = (ribbon.centre_m[after] - ribbon.centre_m[np.maximum(np.subtract(chosen, 1), 0)]).T
         return replace(
             ramp,
             centre_line_m=_vectors(vehicle_from_odom.apply(ribbon.centre_m[chosen])),
             widths_m=tuple(ribbon.width_m[chosen].tolist()),
-            grades_deg=tuple(grades_deg[chosen].tolist()),
+            grades_deg=tuple(np.degrees(np.arctan2(z_m, np.hypot(x_m, y_m))).tolist()),
         )
 
     def _measure(self, ramp: Ramp, pose: OdometryPose) -> None:
@@ -181,6 +187,14 @@ class Corridors:
 
 def _run_m(ramp: Ramp) -> float:
     return (ramp.length_m or 0.0) * math.cos(math.radians(ramp.angle_deg or 0.0))
+
+
+def _centred(entry_m: Floats, ribbon: Ribbon) -> Floats:
+    """From afar, a part of a down-ramp's mouth is hidden. The lane tells where its middle is."""
+    ahead = ribbon.centre_m[1] - ribbon.centre_m[0]
+    ahead, off_m = complex(*ahead[:2]) / math.hypot(*ahead[:2]), complex(*(entry_m - ribbon.centre_m[0])[:2])
+    shift_m = -1j * (off_m / ahead).imag * ahead * (abs((off_m / ahead).real) < _BEHIND_M / 2)
+    return entry_m + np.array([shift_m.real, shift_m.imag, 0.0])
 
 
 def _is_under(ribbon: Ribbon, pose: OdometryPose) -> bool:

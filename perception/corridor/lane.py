@@ -25,9 +25,9 @@ class Lane:
     def unmeasured(cls, ribbon: Ribbon) -> Lane:
         return cls(ribbon, np.full(len(ribbon.s_m), np.inf))
 
-    @property
-    def headroom_m(self) -> float:
-        return float(self.headrooms_m.min())
+    def headroom_m(self, run_m: float) -> float:
+        """Up to the ramp's far end, if that is known. The lane goes on through its transition."""
+        return float(self.headrooms_m[self.ribbon.s_m <= (run_m or np.inf)].min())
 
     def stations(self, start: int, stop: int | None = None) -> Lane:
         figures = (self.ribbon.centre_m, self.ribbon.width_m, self.ribbon.crossfall)

@@ -14,13 +14,14 @@ from ..scales import MIN_GRADIENT
 from .lane import Lane
 
 TRACK = -1  # in place of a scan's number: the car's own wheels have been there
+LEAF_M = 0.08  # between the points that are given
 
-_BESIDE_M, _UNDER_M, _OVER_M = 1.5, 1.0, 4.5  # of the lane: what lies further off is not looked at
+_BESIDE_M, _UNDER_M, _OVER_M = 1.5, 1.5, 4.5  # of the lane: what lies further off is not looked at
 _STRIP_M, _HALF_CAR_M = 0.7, 1.0  # each side of the centre line, where the height is taken; and of the car
 _STANDING_M = (0.3, 1.5)  # what is this high over the lane stands on it; what is higher may hang over it
 _BY_THE_WALL_M = 0.3
 _VEHICLE_STATIONS = range(-2, 11)  # behind a face that stands on the lane, what is high is its roof
-_LEAST_EDGES = 4  # stations with one
+_POOLED = 3  # stations: few rings meet the kerb in one
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +46,18 @@ def measure(guide: Ribbon, anchor: int, sign: int, points: Floats, scans: Ints) 
     level_m = z_m - guide.height_m(s_m, t_m) + guide.centre_m[stations, 2]
     strips = [level_m[each][np.abs(t_m[each]) < _STRIP_M] for each in returns.sections]
     heights_m = march(strips, anchor, guide.centre_m[anchor, 2])
-    if len(seen := np.flatnonzero(np.isfinite(heights_m))) < _LEAST_EDGES:
+    if len(seen := np.flatnonzero(np.isfinite(heights_m))) <= _POOLED:
         return None
     heights_m = smoothed(heights_m, sigma=0.015, order=2, roughness=0.008)
     road = replace(guide, centre_m=np.column_stack([guide.centre_m[:, :2], heights_m]))
     road = replace(road, crossfall=_crossfall(road, t_m, z_m - road.height_m(s_m, t_m)))
     above_m = z_m - road.height_m(s_m, t_m)
     is_sloped = sign * np.gradient(heights_m, road.s_m)[: seen[-1] + 1] > MIN_GRADIENT
-    sloped = np.flatnonzero(ndimage.binary_opening(is_sloped, np.ones(_LEAST_EDGES, bool)))  # less is a bump
+    sloped = np.flatnonzero(ndimage.binary_opening(is_sloped, np.ones(_POOLED + 1, bool)))  # less is a bump
+    if not len(sloped):
+        return None
     kerbs_m, walls_m = _edges_m(returns, above_m, sloped)  # on the floors, kerbs flare out or end
-    if np.isfinite(np.fmin(kerbs_m, walls_m)).sum(axis=1).min() < _LEAST_EDGES:
+    if np.isfinite(np.fmin(kerbs_m, walls_m)).sum(axis=1).min() < 2:
         return None
     lane = fit_edges(road, kerbs_m, walls_m)
     shifts_m = road.locate(lane.centre_m)[1]
@@ -64,30 +67,31 @@ def measure(guide: Ribbon, anchor: int, sign: int, points: Floats, scans: Ints) 
 
 
 def _along(guide: Ribbon, points: Floats, scans: Ints) -> _Returns:
-    half_m = guide.width_m.max() / 2 + _BESIDE_M
-    low_m = guide.centre_m.min(axis=0) - np.array([half_m, half_m, _UNDER_M])
-    high_m = guide.centre_m.max(axis=0) + np.array([half_m, half_m, _OVER_M])
-    near = np.flatnonzero(((points > low_m) & (points < high_m)).all(axis=1))
-    s_m, t_m = guide.locate(points[near])
+    s_m, t_m = guide.locate(points)
     stations = np.rint(s_m / STEP_M).astype(np.int16)
-    kept = np.flatnonzero((np.abs(t_m) < half_m) & (stations >= 0) & (stations < len(guide.s_m)))
+    over_m = points[:, 2] - guide.centre_m[:, 2].take(stations, mode="clip")
+    is_near = (np.abs(t_m) < guide.width_m.max() / 2 + _BESIDE_M) & (over_m > -_UNDER_M) & (over_m < _OVER_M)
+    kept = np.flatnonzero(is_near & (stations >= 0) & (stations < len(guide.s_m)))
     kept = kept[np.argsort(stations[kept], kind="stable")]
     bounds = np.searchsorted(stations[kept], np.arange(len(guide.s_m) + 1))
     sections = list(map(slice, bounds[:-1], bounds[1:]))
-    return _Returns(s_m[kept], t_m[kept], points[near[kept], 2], stations[kept], scans[near[kept]], sections)
+    return _Returns(s_m[kept], t_m[kept], points[kept, 2], stations[kept], scans[kept], sections)
 
 
 def _edges_m(returns: _Returns, above_m: Floats, stations: Ints) -> Floats:
-    """Of the kerbs and of the walls, on the left and on the right, at each station."""
+    """Of the kerbs and of the walls, on the left and on the right, in the middle of each few stations."""
     edges_m = np.full((2, 2, len(returns.sections)), np.nan)
-    for station in stations.tolist():
-        section = returns.sections[station]
+    for pooled in np.array_split(stations, len(stations) // _POOLED):
+        section = slice(returns.sections[pooled[0]].start, returns.sections[pooled[-1]].stop)
         left_m, over_m = returns.t_m[section], above_m[section]
         is_fixed: Bools = over_m < _STANDING_M[1]
         for wheels_m in left_m[returns.scans[section] == TRACK][:1]:  # what stood there has gone
             is_fixed &= (np.abs(left_m - wheels_m) > _HALF_CAR_M) | (over_m < ON_ROAD_M)
         for side, way in enumerate((1, -1)):
-            edges_m[:, side, station] = find_edge(way * left_m[is_fixed], over_m[is_fixed])
+            out_m, high_m = (each[is_fixed & (way * left_m > 0)] for each in (way * left_m, over_m))
+            # A wall may be seen below its kerb, and would pass for road that goes on behind that.
+            is_foot = (out_m > find_edge(out_m, high_m)[1] - LEAF_M) & (high_m <= ON_ROAD_M)
+            edges_m[:, side, pooled[len(pooled) // 2]] = find_edge(out_m[~is_foot], high_m[~is_foot])
     return edges_m
 
 
@@ -99,14 +103,14 @@ def _crossfall(road: Ribbon, t_m: Floats, above_m: Floats) -> Floats:
 
 
 def _headrooms_m(count: int, stations: Ints, scans: Ints, above_m: Floats) -> Floats:
-    """The second lowest return over each station, since one alone may be a stray."""
+    """The lowest layer over each station, but for its noise. One return alone may be a stray."""
     places = scans * 2 * (count + len(_VEHICLE_STATIONS)) + stations
     standing, returns = np.unique(
         places[(above_m > _STANDING_M[0]) & (above_m < _STANDING_M[1])], return_counts=True
     )
     hangs = (above_m >= _STANDING_M[1]) & ~np.isin(places, standing[returns > 1, None] + _VEHICLE_STATIONS)
-    order = np.lexsort((above_m[hangs], stations[hangs]))
-    seen, firsts, returns = np.unique(stations[hangs][order], return_index=True, return_counts=True)
-    headrooms_m = np.full(count, np.inf)
-    headrooms_m[seen[returns > 1]] = above_m[hangs][order][firsts[returns > 1] + 1]
+    stations, above_m, headrooms_m = stations[hangs], above_m[hangs], np.full(count, np.inf)
+    for station in np.flatnonzero(np.bincount(stations) > 1):
+        heights_m = np.sort(above_m[stations == station])
+        headrooms_m[station] = heights_m[np.searchsorted(heights_m, heights_m[1] + ON_ROAD_M) // 4]
     return headrooms_m

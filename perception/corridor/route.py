@@ -29,12 +29,11 @@ def routed(ramps: Iterable[Ramp], rig: Rig, path_m: Floats | None) -> tuple[Ramp
     if path_m is not None and np.linalg.norm(_abreast(path_m, np.zeros(3))[1], axis=1).min() > _LEFT_M:
         path_m = None
     ramps = [ramp.from_bumper(rig.bumper_m) for ramp in ramps]
-    ramps = [replace(ramp, route_m=_route_m(ramp, rig, path_m)) for ramp in ramps]
     is_driving = any(ramp.state == "on_ramp" for ramp in ramps)
     for index, ramp in enumerate(ramps):
-        if ramp.state != "on_ramp":
-            is_near = not is_driving and ramp.route_m is not None and ramp.route_m < APPROACH_M
-            ramps[index] = replace(ramp, state="approaching" if is_near else "seen")
+        route_m = _route_m(ramp, rig, path_m)
+        state = "approaching" if not is_driving and route_m is not None and route_m < APPROACH_M else "seen"
+        ramps[index] = replace(ramp, route_m=route_m, state="on_ramp" if ramp.state == "on_ramp" else state)
     return tuple(sorted(ramps, key=_order))
 
 

@@ -94,11 +94,13 @@ def test_on_a_ramp_the_middle_the_gaps_and_the_headroom_are_measured(kind):
             under = estimate.ramps[0]
             x_m, y_m, _ = ramp_from_world.apply(drive.truth.trajectory.at(estimate.time_s).xyz_m)
             errors_m.append(under.offset_m - (1 - math.hypot(x_m * bend, 1 - y_m * bend)) / bend)
+            entry_m = drive.truth.trajectory.at(estimate.time_s).apply(under.entry_m)
+            assert abs(ramp_from_world.apply(entry_m)[1]) < 0.15
             assert min(under.gaps_m) > 0 and sum(under.gaps_m) < true.width_m - rig.vehicle.track_m
             assert len(under.centre_line_m) == len(under.widths_m) == len(under.grades_deg) > 3
     assert len(errors_m) > 5 and np.abs(errors_m).max() < 0.1
     mapped = pipeline.ramp_map().ramps[0].ramp
-    under_m = 0.5 if kind == "down" else 0.05  # a beam of the floor, just beyond the ramp's end, counts too
+    under_m = 0.25 if kind == "down" else 0.05  # a beam of the floor, just beyond the ramp's end, counts too
     assert -under_m < mapped.headroom_m - drive.headroom_m(0) < 0.05 and mapped.fits_under is False
     assert np.median(mapped.widths_m) == pytest.approx(true.width_m, abs=0.1)
     assert np.median(mapped.grades_deg) == pytest.approx(true.angle_deg, abs=0.7)
