@@ -3,6 +3,7 @@
 
 import importlib
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 from nav_msgs.msg import Path
@@ -41,7 +42,9 @@ class Planner:
             text = f"The path is not used: no transforms lead from its frame, {frame!r}, to the car."
             self._node.get_logger().warning(text, throttle_duration_sec=30, skip_first=True)
             return
-        self._hears_transforms, kind = True, importlib.import_module("tf2_msgs.msg").TFMessage
-        for topic, durability in _TRANSFORMS.items():
-            qos = QoSProfile(depth=100, durability=durability)
-            self._node.create_subscription(kind, topic, self._frames.add, qos)
+        self._hears_transforms = True
+        with suppress(ImportError):  # a ROS without tf has no transforms, and the warning follows
+            kind = importlib.import_module("tf2_msgs.msg").TFMessage
+            for topic, durability in _TRANSFORMS.items():
+                qos = QoSProfile(depth=100, durability=durability)
+                self._node.create_subscription(kind, topic, self._frames.add, qos)

@@ -4,6 +4,7 @@ import json
 import math
 import os
 
+import numpy as np
 import pytest
 import yaml
 from loopback import SUPPORT, obstacle, run_with_ros
@@ -82,6 +83,27 @@ def test_pose_state_grade_markers_and_overlay_tell_the_same(seen, lines):
     )
     assert any("ramp 1 up" in text for texts in heard["/rampsight/markers"] for text in texts)
     assert heard["/rampsight/overlay"][0] == [320, 320 * 180 * 3]
+
+
+def test_a_planner_gets_the_pose_and_the_centre_line_and_no_transform(seen, lines):
+    odometry = seen["drive"]["/rampsight/odom_pose"][-3]
+    line = next(each for each in lines if abs(each["time_s"] - odometry["time_s"]) < 1e-6)
+    assert odometry["frames"] == ["rampsight_odom", "base_link"] and min(odometry["variances"]) > 0
+    assert odometry["xyz_m"] == pytest.approx(line["odom_pose"]["xyz_m"], abs=1e-3)
+    assert sum(odometry["variances"][:2]) ** 0.5 == pytest.approx(line["odom_pose"]["sigma_m"], abs=1e-3)
+    listed = next(each["ramps"][0]["centre_line_m"] for each in lines if each["state"] == "on_ramp")
+    heard = [points for frame, points in seen["drive"]["/rampsight/centre_line"] if frame == "base_link"]
+    assert len(listed) > 3 and any(
+        np.allclose(each, listed, atol=1e-3) for each in heard if len(each) == len(listed)
+    )
+    assert seen["transforms"] == 0
+
+
+def test_the_route_follows_the_planners_path(lines):
+    ahead = [ramp for line in lines for ramp in line["ramps"] if 4 < ramp["distance_m"] < 8]
+    assert ahead and all(
+        ramp["route_m"] - ramp["distance_m"] == pytest.approx(4.3, abs=0.4) for ramp in ahead
+    )
 
 
 def test_the_rviz_configuration_shows_topics_that_are_published(seen):

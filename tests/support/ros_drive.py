@@ -6,17 +6,21 @@ Each frame waits for its answer, and time is simulated, so a slow machine gives 
 import json
 import signal
 import sys
+import time
 from pathlib import Path
 
+from geometry_msgs.msg import Point, Pose, PoseStamped
+from nav_msgs.msg import Path as PlannedPath
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.time import Time
 from ros_stage import Stage, read_bag
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Bool, Int32
+from std_msgs.msg import Bool, Header, Int32
 
 LIDAR, WHEELS, INFO = "/velodyne_points", "/vehicle/twist", "/camera/left/camera_info"
 LATCHED = {"durability": DurabilityPolicy.TRANSIENT_LOCAL}
 QOS = {WHEELS: {"reliability": ReliabilityPolicy.BEST_EFFORT}, INFO: LATCHED}
+DETOUR_M = [(0.0, 0.0), (8.0, 0.0), (9.0, 3.0), (10.0, 0.0), (30.0, 0.0)]
 
 
 def set_up(stage, records):
@@ -39,6 +43,35 @@ def set_up(stage, records):
         lambda each: [m.text for m in each.markers],
     )
     stage.listen("/rampsight/nearest_ramp", "geometry_msgs/msg/PoseStamped", read_pose)
+    stage.listen("/rampsight/odom_pose", "nav_msgs/msg/Odometry", read_odometry)
+    stage.listen(
+        "/rampsight/centre_line",
+        "nav_msgs/msg/Path",
+        lambda each: [each.header.frame_id, [read_point(one.pose.position) for one in each.poses]],
+    )
+    stage.offer("/rampsight/path", "nav_msgs/msg/Path")
+
+
+def read_point(point):
+    return point.x, point.y, point.z
+
+
+def read_odometry(message):
+    return {
+        "time_s": Time.from_msg(message.header.stamp).nanoseconds / 1e9,
+        "frames": [message.header.frame_id, message.child_frame_id],
+        "xyz_m": read_point(message.pose.pose.position),
+        "variances": message.pose.covariance[::7].tolist(),
+    }
+
+
+def plan(stage):
+    """First in a frame that nothing joins to the car. The node looks at its path four times a second."""
+    poses = [PoseStamped(pose=Pose(position=Point(x=x_m, y=y_m))) for x_m, y_m in DETOUR_M]
+    for frame in ("nowhere", "rampsight_odom"):
+        stage.publishers["/rampsight/path"].publish(PlannedPath(header=Header(frame_id=frame), poses=poses))
+        until_s = time.monotonic() + 1
+        stage.wait("the path to be taken", lambda at_s=until_s: time.monotonic() > at_s)
 
 
 def read_pose(message):
@@ -67,6 +100,8 @@ def drive(stage, records):
         if record.topic == LIDAR:
             is_answered = lambda at_s=record.time_s: ramps and abs(ramps[-1]["time_s"] - at_s) < 1e-6  # noqa: E731
             stage.wait(f"the scan at {record.time_s} s", is_answered)
+            if len(ramps) == 2:
+                plan(stage)
         elif "image" in record.topic:
             stage.wait("an overlay", lambda n=shown: len(overlays) > n)
     stage.wait("the level", lambda: stage.heard["/rampsight/level"][-1:] == [ramps[-1]["level"]])
@@ -96,6 +131,7 @@ def main(folder):
     with stage.running_node(*files, "--ros-args", *remaps, "-p", "use_sim_time:=true", "-p", "provider:=cpu"):
         drive(stage, records)
         seen["drive"] = {topic: list(heard) for topic, heard in stage.heard.items()}
+        seen["transforms"] = sum(map(stage.node.count_publishers, ("/tf", "/tf_static")))
         upset(stage, records, seen)
         seen["SIGTERM"] = stage.stop_node(signal.SIGTERM)
 
