@@ -1,17 +1,22 @@
 """Pairs of simulated visits: the first is mapped, and the second leaves a stall among other parked cars.
 
-python benchmarks/maps.py [--pairs 40] [--seed N] [--storeys 4] [--kiss]
+python benchmarks/maps.py [--pairs 40] [--seed N] [--storeys 4] [--kiss] [--keep DIR]
 
+Every other car park has a roof deck. On the rest, the stall is on a floor that has twins.
 --kiss also maps with KISS-SLAM, and needs `pip install kiss-slam`.
 """
 
 import argparse
 import logging
 import math
+import pickle
+import re
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -27,10 +32,11 @@ from rampsight.core.site_map import MappedDrive, SiteMap
 from rampsight.datasets.simulation.drive import SimulatedDrive
 from rampsight.mapping.passage import SENSORS, pass_over
 from rampsight.mapping.survey import Survey
+from rampsight.node.warm_up import warm_up
 from rampsight.perception import Pipeline
 
 ON_FLOOR_S = 2.5  # from any ramp: nearer, either level may be named
-FOREIGN_S = 40.0  # of each second visit is also run in the map of the pair before
+FOREIGN_S = 30.0  # of each second visit is also run in the map of the pair before
 
 
 def true_lidar(drive: Drive, time_s: float) -> Pose:
@@ -48,7 +54,10 @@ def aligned(drive: Drive, places_m: dict[float, np.ndarray]) -> tuple[Pose, floa
     return pose, float(np.linalg.norm(pose.apply(found_m) - true_m, axis=1).max())
 
 
-def map_visit(drive: Drive) -> tuple[SiteMap, Pose, dict[str, float]]:
+def map_visit(folder: Path) -> tuple[SiteMap, Pose, dict[str, float]]:
+    """In a process of its own, whose memory is then the mapping's."""
+    logging.disable(logging.WARNING)
+    warm_up((drive := StoredDrive(folder)).rig, SENSORS)
     began_s, passage = time.process_time(), pass_over(drive.measurements(), drive.given_rig, SENSORS)
     with closing(passage.journey) as journey:
         survey = Survey().with_drive(
@@ -58,11 +67,11 @@ def map_visit(drive: Drive) -> tuple[SiteMap, Pose, dict[str, float]]:
     places_m = {each: poses.at(each).apply(journey.vehicle_from_lidar.translation) for each in poses.times_s}
     world_from_map, worst_m = aligned(drive, places_m)
     is_right = set(survey.site.clouds) == set(drive.truth.grades.level)
-    return (
-        survey.site,
-        world_from_map,
-        {"worst_m": worst_m, "levels_right": is_right, "map_cpu": cpu_s / drive.duration_s},
-    )
+    kept = pickle.dumps(replace(passage, journey=replace(journey, _spool=None)))  # all that grows with time
+    peak_kb = int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+    figures = {"worst_m": worst_m, "levels_right": is_right, "map_cpu": cpu_s / drive.duration_s}
+    memory = {"peak_mb": peak_kb / 1e3, "mb_per_hour": len(kept) / 1e6 * 3600 / drive.duration_s}
+    return survey.site, world_from_map, figures | memory
 
 
 def kiss_worst_m(drive: Drive) -> float:
@@ -75,17 +84,18 @@ def kiss_worst_m(drive: Drive) -> float:
     config.odometry.mapping.voxel_size, config.odometry.registration.max_num_threads = 0.45, 1
     slam = KissSLAM(config)
     for scan in drive.measurements(["lidar"]):
-        slam.process_scan(scan.points.astype(float), scan.offsets_s.astype(float))
+        # It takes a sweep to last until the next. One more point, too near to count, puts that right.
+        offsets_s = np.append(scan.offsets_s, -1 / drive.scenario.lidar_hz)
+        slam.process_scan(np.vstack([scan.points, np.zeros(3)]), offsets_s)
         times_s.append(scan.time_s)
     slam.generate_new_node()
     slam.local_map_graph.erase_last_local_map()
-    return aligned(
-        drive, {time_s: pose[:3, 3] for time_s, pose in zip(times_s, slam.poses[1:], strict=True)}
-    )[1]
+    poses = slam.fine_grained_optimization()[0]
+    return aligned(drive, {time_s: pose[:3, 3] for time_s, pose in zip(times_s, poses, strict=True)})[1]
 
 
-def from_stall(drive: SimulatedDrive) -> tuple[float, Iterator[Measurement]]:
-    """When the car has last backed up on its highest level, and all that is measured from then on."""
+def from_stall(drive: SimulatedDrive) -> list[Measurement]:
+    """All that is measured from when the car has last backed up on its furthest level, until the road."""
     poses, levels = drive.truth.trajectory, np.abs(drive.truth.grades.level)
     steps_m = np.sum(
         np.diff(poses.xyz_m, axis=0) * Rotation.from_quat(poses.xyzw[1:]).apply((1, 0, 0)), axis=1
@@ -99,11 +109,21 @@ def from_stall(drive: SimulatedDrive) -> tuple[float, Iterator[Measurement]]:
         max((each for each in times_s if not any(a < each < b for a, b in on_slope)), default=times_s[-1])
         + 0.3
     )
-    return start_s, (each for each in drive.measurements(SENSORS) if each.time_s >= start_s)
+    end_s = min([drive.duration_s, *(first for first, _ in drive.truth.survey.on_road_s if first > start_s)])
+    stamps_s = [each for each in drive.stamps_s(drive.scenario.lidar_hz) if start_s <= each < end_s]
+    drive.stamps_s = lambda _: stamps_s  # casting the rays of the others would take most of the time
+    return [each for each in drive.measurements(SENSORS) if start_s <= each.time_s < end_s]
 
 
-def leave(drive: SimulatedDrive, site: SiteMap, world_from_map: Pose, foreign: SiteMap | None) -> dict:
-    (start_s, measurements), truth, rig = from_stall(drive), drive.truth, drive.given_rig
+def leave(
+    drive: Drive,
+    measurements: list[Measurement],
+    site: SiteMap,
+    world_from_map: Pose,
+    foreign: SiteMap | None,
+) -> dict:
+    start_s, truth, rig = measurements[0].time_s, drive.truth, drive.given_rig
+    warm_up(rig, SENSORS)
     known = Whereabouts(truth.level_at(start_s))
     setups = {
         "plain": (None, known),
@@ -117,8 +137,6 @@ def leave(drive: SimulatedDrive, site: SiteMap, world_from_map: Pose, foreign: S
     }
     frames, cpu_s = defaultdict(list), defaultdict(float)
     for measurement in measurements:
-        if truth.surroundings_at(measurement.time_s) == "road":
-            break
         for name, pipeline in runs.items():
             if name != "foreign" or (foreign and measurement.time_s < start_s + FOREIGN_S):
                 began_s, estimate = time.process_time(), pipeline.push(measurement)
@@ -151,7 +169,7 @@ def report(rows: list[dict]) -> None:
     def values(name: str) -> np.ndarray:
         return np.concatenate([np.ravel(row.get(name, [])) for row in rows])
 
-    for name in ("worst_m", "kiss_worst_m", "placed_m", "map_cpu", "extra_cpu"):
+    for name in ("worst_m", "kiss_worst_m", "placed_m", "map_cpu", "extra_cpu", "peak_mb", "mb_per_hour"):
         if values(name).size:
             print(f"  {name}: median {np.median(values(name)):.2f}, most {values(name).max():.2f}")
     for name in ("levels_right", "gate_right", "poses_good", "sure_wrong", "foreign_placed"):
@@ -164,15 +182,18 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=HELD_OUT, help="the first")
     parser.add_argument("--storeys", type=int, default=4)
     parser.add_argument("--kiss", action="store_true")
+    parser.add_argument("--keep", metavar="DIR", help="stores the first visits, for corridors.py")
     options, rows, foreign = parser.parse_args(), [], None
     logging.disable(logging.WARNING)
-    scenario = UNKIND | {"storeys": options.storeys, "street_m": 20}
     for seed in range(options.seed, options.seed + options.pairs):
+        scenario = UNKIND | {"storeys": options.storeys, "street_m": 20, "roof": bool(seed % 2)}
         with TemporaryDirectory() as folder:
-            store(visit(seed, **scenario), Path(folder, "first"))
-            site, world_from_map, row = map_visit(first := StoredDrive(Path(folder, "first")))
+            store(visit(seed, **scenario), kept := Path(options.keep or folder, str(seed)))
+            with ProcessPoolExecutor(1, get_context("spawn")) as child:
+                first, (site, world_from_map, row) = StoredDrive(kept), child.submit(map_visit, kept).result()
             row |= {"kiss_worst_m": kiss_worst_m(first)} if options.kiss else {}
-        rows.append(row | leave(visit(seed, route_seed=1, **scenario), site, world_from_map, foreign))
+        second = visit(seed, route_seed=1, **scenario)
+        rows.append(row | leave(second, from_stall(second), site, world_from_map, foreign))
         print(name_of(first))
         report(rows[-1:])
         foreign = site
