@@ -12,6 +12,8 @@ from .arrays import Floats, Ints
 from .ramp_map import RampMap
 
 LARGEST_M = (1500.0, 1500.0, 200.0)  # of a site
+# `solid` is 1 on large surfaces that stop every ray, such as walls, and 0 on rails, edges and furniture.
+CLOUD_FIELDS = ("x", "y", "z", "normal_x", "normal_y", "normal_z", "solid")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,13 @@ class Floors:
         index = np.abs(heights_m[..., None] - floors_m).argmin(axis=-1)
         return levels[index], heights_m - floors_m[index]
 
+    def level_at(self, point_m: ArrayLike, storey_m: float) -> float:
+        """With a fraction between two floors. Over and under them all, each `storey_m` counts one."""
+        levels, floors_m = np.transpose(sorted(self.heights_m.items()))
+        height_m = self.height_m(point_m)
+        beyond_m = height_m - np.clip(height_m, floors_m[0], floors_m[-1])
+        return float(np.interp(height_m, floors_m, levels) + beyond_m / storey_m)
+
 
 @dataclass(frozen=True)
 class MappedDrive:
@@ -43,13 +52,13 @@ class MappedDrive:
 @dataclass(frozen=True, eq=False)
 class SiteMap:
     floors: Floors = field(default_factory=Floors)
-    clouds: Mapping[int, Floats] = field(default_factory=dict)  # by level: rows of a point and its normal
+    clouds: Mapping[int, Floats] = field(default_factory=dict)  # by level, with the `CLOUD_FIELDS`
     ramps: RampMap = field(default_factory=RampMap)  # their `odom_` places are in the map's frame
     drives: tuple[MappedDrive, ...] = ()
 
     @property
     def cloud(self) -> Floats:
         """Of all levels. What is seen from several of them is there once."""
-        rows = np.vstack([np.empty((0, 6)), *self.clouds.values()])
+        rows = np.vstack([np.empty((0, len(CLOUD_FIELDS))), *self.clouds.values()])
         places = np.ascontiguousarray(rows[:, :3], np.float32).view("V12")
         return rows[np.unique(places.ravel(), return_index=True)[1]]

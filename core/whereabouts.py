@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .estimate import Surroundings
+from .pose import Pose
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Whereabouts:
     surroundings: Surroundings = "unknown"
     gate_level: int | None = None  # that the road led onto
     storeys_m: Mapping[int, float] = field(default_factory=dict)  # from each known floor up to the next
+    map_pose: Pose | None = None  # while the car stands in a map
 
     @property
     def next_level(self) -> int:

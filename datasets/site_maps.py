@@ -12,12 +12,11 @@ from ..core.arrays import Floats
 from ..core.io.files import AnyPath
 from ..core.io.text import read_text
 from ..core.settings import Settings, parse_settings
-from ..core.site_map import LARGEST_M, Floors, MappedDrive, SiteMap
+from ..core.site_map import CLOUD_FIELDS, LARGEST_M, Floors, MappedDrive, SiteMap
 from .recordings.pcd import read_pcd
 
 SITE_VERSION = 1
 INDEX, RAMPS, CLOUD = "map.json", "ramps.json", "levels/{}/cloud.pcd"
-CLOUD_FIELDS = ("x", "y", "z", "normal_x", "normal_y", "normal_z")
 
 _REMEDY = "Restore the map from a copy, or make it again with `rampsight map`."
 

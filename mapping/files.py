@@ -10,9 +10,10 @@ import yaml
 from numpy.lib.recfunctions import unstructured_to_structured
 
 from ..core.io.results import ResultFolder, files_under
+from ..core.site_map import CLOUD_FIELDS
 from ..core.trajectory import Trajectory
 from ..datasets.recordings.pcd import format_pcd
-from ..datasets.site_maps import CLOUD, CLOUD_FIELDS, INDEX, RAMPS, index_of, read_site_map
+from ..datasets.site_maps import CLOUD, INDEX, RAMPS, index_of, read_site_map
 from ..datasets.truth import read_trajectory
 from ..reports.page import REPORT, Page, is_page
 from .grid import CELL_M, Grid

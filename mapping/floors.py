@@ -23,7 +23,8 @@ def find_floors(passage: Passage, poses: dict[int, Pose], known: Floors, level: 
     stays = [each for each in _level_stretches(poses) if _area_m2(passage, each, poses) > _LEAST_AREA_M2]
     stays = stays or [list(poses)[:1]]
     places_m = [np.array([poses[index].translation for index in stay]) for stay in stays]
-    plane = known if known.heights_m else Floors({}, _gradient(places_m))
+    ups = np.array([poses[index].rotation[:, 2] for stay in stays for index in stay])
+    plane = known if known.heights_m else Floors({}, _gradient(places_m, ups))
     storey_m, heights_m = passage.rig.site.storey_m, dict(known.heights_m)
     stays_m = [float(np.median(plane.height_m(each))) for each in places_m]
     counted = [passage.level_at(passage.journey.keyframes[stay[-1]].time_s) for stay in stays]
@@ -77,9 +78,10 @@ def _area_m2(passage: Passage, stay: Sequence[int], poses: dict[int, Pose]) -> i
     return len(ground - standing)
 
 
-def _gradient(stays_m: list[Floats]) -> tuple[float, float]:
-    """Of parallel planes, one through each stay."""
+def _gradient(stays_m: list[Floats], ups: Floats) -> tuple[float, float]:
+    """Of parallel planes, one through each stay. Across a straight stay, only the car's roll tells it."""
     centred_m = np.vstack([each - each.mean(axis=0) for each in stays_m])
     plan_m, held = centred_m[:, :2], (_EVEN_M / _USUAL_FALL) ** 2 * np.eye(2)
-    x, y = np.linalg.solve(plan_m.T @ plan_m + held, plan_m.T @ centred_m[:, 2]).round(6).tolist()
+    pull = plan_m.T @ centred_m[:, 2] - held @ np.median(ups[:, :2], axis=0)
+    x, y = np.linalg.solve(plan_m.T @ plan_m + held, pull).round(6).tolist()
     return x, y

@@ -45,7 +45,7 @@ def close_loops(
     middles = [int(each[len(each) // 2]) for each in members]
     odometry, paths_m = [journey.keyframes[each].world_from_vehicle for each in middles], paths_m[middles]
     on_site = np.flatnonzero(passage.is_on_site[middles])
-    fixed = next(iter(fixes), None)
+    fixed, fixed_m = next(iter(fixes), None), np.array([journey.keyframes[each].path_m for each in fixes])
     map_from_world = (
         Pose() if fixed is None else fixes[fixed] @ journey.keyframes[fixed].world_from_vehicle.inverse()
     )
@@ -64,7 +64,8 @@ def close_loops(
                 if loop_m > 2 * _NEAR_M:
                     graph.solve()
         start = fixes.get(middles[node], graph.poses[node])
-        if known and (match := _match(known, source, start, 0.0, passage.rig.site.storey_m)):
+        unfixed_m = np.abs(fixed_m - paths_m[node]).min(initial=np.inf)
+        if known and (match := _match(known, source, start, unfixed_m, passage.rig.site.storey_m)):
             graph.pin(node, match)
             graph.solve()
         done(node / len(middles))

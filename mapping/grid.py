@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from ..core.arrays import Bools, Floats, Ints, Pixels
 from ..core.site_map import SiteMap
@@ -14,8 +14,7 @@ CELL_M = 0.1
 OCCUPIED, UNKNOWN, FREE = 0, 205, 254  # the greys that Nav2's map saver writes
 
 _IN_THE_WAY_M = (0.12, 1.9)  # over the ground: from a kerb to a car's roof
-_JOINED_M, _STEP_M = 0.7, 0.05  # ground is one surface across such a gap between rings, with no such step
-_NEIGHBOURS = 8
+_JOINED_M = 0.7  # ground is one surface across such a gap between rings
 _RAMP_SHARE = 0.6  # of the way to the next floor, so that two levels' grids overlap on each ramp
 _BESIDE_M = 2.5  # what stands further from any ground is not on this level
 _CLOSED_CELLS = (2, 7)  # the gaps that are closed in a wall, and in the ground
@@ -40,12 +39,12 @@ class Grid:
 
 def grid_of(site: SiteMap, level: int, tracks_m: Floats, storey_m: float) -> Grid:
     """`tracks_m` are places where a car has driven, on any level."""
-    surfels, floors = Surfels(*np.hsplit(site.clouds[level], 2)), site.floors
+    surfels, floors = Surfels.of(site.clouds[level]), site.floors
     others_m = [each - floors.heights_m[level] for each in floors.heights_m.values()]
     below_m, above_m = (
         min([storey_m, *(way * each for each in others_m if way * each > 0)]) for way in (-1, 1)
     )
-    tracks_m = tracks_m[np.isfinite(surfels.tree.query(tracks_m, distance_upper_bound=2 * _BESIDE_M)[0])]
+    tracks_m = tracks_m[surfels.is_near(tracks_m, 2 * _BESIDE_M)]
     is_ground = _is_driven_ground(surfels, tracks_m)
     ground_m = np.vstack([surfels.points[is_ground], tracks_m])
     over_m = floors.height_m(ground_m) - floors.heights_m[level]
@@ -89,13 +88,7 @@ def _is_driven_ground(surfels: Surfels, tracks_m: Floats) -> Bools:
     is_ground = surfels.is_ground
     if not len(ground := surfels[is_ground]):
         return is_ground
-    gaps_m, others = ground.tree.query(ground.points, _NEIGHBOURS + 1, distance_upper_bound=_JOINED_M)
-    first, column = np.nonzero(np.isfinite(gaps_m))
-    second = np.asarray(others)[first, column]
-    steps_m = np.einsum("ij,ij->i", ground.points[second] - ground.points[first], ground.normals[first])
-    first, second = first[np.abs(steps_m) < _STEP_M], second[np.abs(steps_m) < _STEP_M]
-    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(len(ground),) * 2)
-    _, parts = sparse.csgraph.connected_components(links, directed=False)
+    parts = ground.pieces(_JOINED_M)
     gaps_m, under = ground.tree.query(tracks_m, distance_upper_bound=_JOINED_M / 2)
     is_ground[is_ground] = np.isin(parts, parts[np.asarray(under)[np.isfinite(gaps_m)]])
     return is_ground

@@ -21,7 +21,7 @@ from .passage import Passage
 from .ramps import joined, placed_ramps
 from .structure import LEAF_M, gather
 
-_LEAST_FIXES = 10  # keyframes
+_LEAST_FIXES = 15  # keyframes
 _TRACK_EVERY_M = 0.1
 
 
@@ -61,7 +61,7 @@ class Survey:
             raise InputError(drive.name, "covers more than one site", "Cut the recording to one car park.")
         floors = find_floors(passage, poses, site.floors, level or 0)
         seen = gather(journey, poses, floors, lambda share: done(0.5 + share / 2))
-        clouds = {number: self._cloud(number, surfels) for number, surfels in seen.items()}
+        clouds = {number: self._cloud(number, cloud) for number, cloud in seen.items()}
         if empty := [number for number, cloud in clouds.items() if not len(cloud)]:
             raise InputError(drive.name, f"shows nothing of level {empty[0]}", "Check the LiDAR's scans.")
         ramps = joined(site.ramps, placed_ramps(passage, trajectory, floors))
@@ -75,27 +75,25 @@ class Survey:
             storey_m=passage.rig.site.storey_m,
         )
 
-    def _cloud(self, level: int, seen: Surfels) -> Floats:
+    def _cloud(self, level: int, seen: Floats) -> Floats:
         """What stands where the map has free space was not there before, like a car that is parked today."""
-        known = self.site.clouds.get(level, np.empty((0, 6)))
+        known = self.site.clouds.get(level, seen[:0])
         if len(known) and len(seen):
-            gaps_m = Surfels(*np.hsplit(known, 2)).tree.query(seen.points, distance_upper_bound=LEAF_M)[0]
-            seen = seen[np.isinf(gaps_m) & ~self.grids[level].is_free_at(seen.points)]
-        return np.vstack([known, np.hstack([seen.points, seen.normals]).astype(np.float32)])
+            is_known = Surfels.of(known).is_near(seen[:, :3], LEAF_M)
+            seen = seen[~is_known & ~self.grids[level].is_free_at(seen[:, :3])]
+        return np.vstack([known, seen.astype(np.float32)])
 
 
 def _fixes(localiser: Localiser, passage: Passage, level: int | None) -> dict[int, Pose]:
     """The keyframes' poses in the map, wherever they are sure."""
-    journey, fixes = passage.journey, {}
-    for index in np.flatnonzero(passage.is_on_site).tolist():
+    journey, fixes, on_site = passage.journey, {}, np.flatnonzero(passage.is_on_site).tolist()
+    first, lidar_m = journey.keyframes[on_site[0]], journey.vehicle_from_lidar.translation
+    if level is not None:
+        localiser.expect({level + passage.level_at(first.time_s): 1.0}, first.world_from_vehicle)
+    for index in on_site:
         keyframe = journey.keyframes[index]
-        pose, levels = keyframe.world_from_vehicle, None
-        if level is not None:
-            levels = {level + passage.level_at(keyframe.time_s): 1.0}
-        if localiser.wants_scan(keyframe.time_s, pose):
-            localiser.add_scan(
-                keyframe.time_s, pose, journey.points(keyframe), journey.vehicle_from_lidar, levels
-            )
+        while localiser.wants_scan(keyframe.time_s, pose := keyframe.world_from_vehicle):
+            localiser.add_scan(keyframe.time_s, pose, journey.points(keyframe), lidar_m)
         if fix := localiser.fix(pose):
             fixes[index] = fix.pose
     return fixes

@@ -1,13 +1,13 @@
 """Keeps the pipeline's whereabouts across restarts, and tells the events of a change of level."""
 
 import math
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat
 
-from ..core import Estimate
+from ..core import Estimate, Pose
+from ..core.arrays import Vector
 from ..core.estimate import SURE, Surroundings
 from ..core.ramp import rounded
 from ..core.settings import Settings
@@ -29,6 +29,7 @@ class _Stored(Settings):
     surroundings: Surroundings = "unknown"
     gate_level: int | None = None
     storeys_m: dict[int, PositiveFloat] = Field(default_factory=dict)
+    map_pose: tuple[Vector, Vector] | None = None  # xyz_m and rpy_deg
 
 
 class Levels:
@@ -73,7 +74,8 @@ class Levels:
             confidence = (
                 math.floor(round(whereabouts.level_confidence, 2) * _CONFIDENCE_STEPS) / _CONFIDENCE_STEPS
             )
-            content = asdict(replace(whereabouts, level_confidence=confidence))
+            pose = whereabouts.map_pose and (whereabouts.map_pose.xyz_m, whereabouts.map_pose.rpy_deg)
+            content = {**vars(whereabouts), "level_confidence": confidence, "map_pose": pose}
             del content["leads"]
             self._file.save(
                 _Stored(**rounded(content), next_level=whereabouts.next_level).model_dump(mode="json")
@@ -83,4 +85,6 @@ class Levels:
 def _parse(content: Any) -> Whereabouts:
     stored = _Stored.model_validate(content)
     ahead = 0 if stored.next_level is None else stored.next_level - stored.level
-    return Whereabouts(leads=max(-1, min(ahead, 1)), **stored.model_dump(exclude={"version", "next_level"}))
+    pose = stored.map_pose and Pose.from_xyz_rpy(*stored.map_pose)
+    others = stored.model_dump(exclude={"version", "next_level", "map_pose"})
+    return Whereabouts(leads=max(-1, min(ahead, 1)), map_pose=pose, **others)

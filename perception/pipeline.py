@@ -69,7 +69,7 @@ class Pipeline:
         site = prior if isinstance(prior, SiteMap) and "lidar" in sensors else None
         start = start or Whereabouts(level_confidence=float(not isinstance(prior, SiteMap)))
         self._visit = Visit(rig, self._ego, prior if isinstance(prior, RampMap) else None, start)
-        self._placing = site and Placing(site, rig, self._ego, self._visit)
+        self._placing = site and Placing(site, rig, self._ego, self._visit, start.map_pose)
         self._corridors, self._path_m = Corridors(rig), None  # the planner's path is kept in the odom frame
         self._searched: OdometryPose | None = None  # at the latest scan that was
         self._steps = 0  # of the filter, that the visit has followed
@@ -92,8 +92,9 @@ class Pipeline:
 
     @property
     def whereabouts(self) -> Whereabouts:
-        """The level and the floors that are known, for a later pipeline to start from."""
-        return self._visit.whereabouts
+        """The level, the known floors and the place in the map, for a later pipeline to start from."""
+        now = self._visit.whereabouts
+        return replace(now, map_pose=self._placing.parked) if self._placing else now
 
     @property
     def elevation(self) -> ElevationMap:

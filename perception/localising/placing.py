@@ -7,16 +7,21 @@ from ...core.rig import Rig
 from ...core.site_map import SiteMap
 from ..motion.ego_motion import EgoMotion
 from ..motion.odometry import OdometryPose
+from ..motion.twists import apart_m
 from ..visit import Visit
 from .localiser import PLACED, Localiser
 
 _HEIGHT_SIGMA_M = 0.15  # of one fix, since successive ones share the map's error
+_STANDING_MPS, _STANDING_M = 0.2, 0.15
 
 
 class Placing:
-    def __init__(self, site: SiteMap, rig: Rig, ego: EgoMotion, visit: Visit) -> None:
-        self._site, self._rig, self._ego, self._visit = site, rig, ego, visit
-        self._localiser = Localiser(site, rig)
+    """`parked` is the pose in the map while the car stands, for the next start."""
+
+    def __init__(self, site: SiteMap, rig: Rig, ego: EgoMotion, visit: Visit, parked: Pose | None) -> None:
+        self._site, self._rig, self._ego, self._visit, self.parked = site, rig, ego, visit, parked
+        self._localiser = Localiser(site, rig, parked)
+        self._localiser.expect(visit.belief.by_level, Pose())
         self._datum_m: float | None = None  # the odom frame's height in the map, when the car was placed
 
     def fix(self, pose: OdometryPose) -> Fix | None:
@@ -24,15 +29,24 @@ class Placing:
 
     def add_scan(self, points: Floats, vehicle_from_lidar: Pose, pose: OdometryPose) -> None:
         """De-skewed points in the LiDAR's frame."""
+        speed_mps = abs(self._ego.motion_at(pose.time_s).speed_mps or 0.0)
+        if self._localiser.wants_scan(pose.time_s, pose.odom_from_vehicle):
+            points = points[: 0 if speed_mps > self._rig.site.max_speed_mps else None, :3]  # no map has roads
+            self._localise(vehicle_from_lidar.apply(points), vehicle_from_lidar.translation, pose)
+        if speed_mps > _STANDING_MPS:
+            self.parked = None
+        elif (fix := self.fix(pose)) and not (self.parked and apart_m(self.parked, fix.pose) < _STANDING_M):
+            self.parked = fix.pose
+
+    def _localise(self, points: Floats, lidar_m: Floats, pose: OdometryPose) -> None:
         localiser, visit, odom_from_vehicle = self._localiser, self._visit, pose.odom_from_vehicle
-        is_fast = abs(self._ego.motion_at(pose.time_s).speed_mps or 0.0) > self._rig.site.max_speed_mps
-        if not localiser.wants_scan(pose.time_s, odom_from_vehicle):
-            return
-        points = vehicle_from_lidar.apply(points[: 0 if is_fast else None, :3])  # no map has roads
-        localiser.add_scan(pose.time_s, odom_from_vehicle, points, vehicle_from_lidar, visit.belief.by_level)
+        if is_on_road := visit.belief.surroundings == "road":
+            localiser.leave()
+        if visit.is_on_floor or is_on_road:
+            localiser.expect(visit.belief.by_level, odom_from_vehicle)
+        localiser.add_scan(pose.time_s, odom_from_vehicle, points, lidar_m)
         levels, fix = localiser.levels(odom_from_vehicle), self.fix(pose)
-        is_on_floor = sum(levels.values()) >= PLACED and visit.is_on_floor
-        if is_on_floor:
+        if is_on_floor := sum(levels.values()) >= PLACED and visit.is_on_floor:
             visit.observe_level(levels)
         if fix is None:
             self._datum_m = None

@@ -4,90 +4,96 @@ The walls' directions give a few headings. For each, all mapped ground is tried 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Floats, Ints
 from ...core.pose import Pose
+from ...core.site_map import Floors
 from .surfels import Surfels
-from .view import PARTS, View
+from .view import ACROSS, View
+
+APART_M = 1.2  # nearer places are one
 
 _CELL_M = 0.5
-_THICK_M = (-0.3, 0.0, 0.3)  # a wall fills these cells across it, for the rounding of places
 _SECTORS = 8  # of a wall's direction, a bit each
 _HEADINGS, _PEAK_SHARE = 3, 0.3  # the most peaks that are tried each way round; and the lowest, of the best
 _STRAIGHT = 5.0  # straight walls make one direction so many times as common as the mean
-_ROUND, _SURVIVORS, _LEAST_SURVIVORS = 40, 0.3, 1500  # after so many walls, only this share of places goes on
-_EACH_HEADING = 40
-_APART_M = 1.2  # nearer places are one
+_ROUND, _LEAST_SURVIVORS = 40, 1500  # after so many walls, only a third of the places go on
+_MOST_PLACES, _NEARLY_BEST, _MAPPED = 16, 0.7, 0.2  # the last is a share of the ground in view
 
 
 class Search:
-    def __init__(self, site: Surfels) -> None:
-        walls = site[site.is_wall]
+    def __init__(self, site: Surfels, floors: Floors) -> None:
+        self._site, self._floors, walls = site, floors, site[site.is_wall]
         self._corner_m = site.points.min(axis=0) - 2 * _CELL_M
-        self._shape = np.ceil((site.points.max(axis=0) - self._corner_m) / _CELL_M).astype(int) + 3
-        self._strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])
-        self._table = np.zeros(self._shape.prod(), np.uint8)
-        for across_m in _THICK_M:
-            for slack in (-0.4, 0.4):
-                cells = self._cells(walls.points + across_m * walls.normals)
-                np.bitwise_or.at(self._table, cells, _bits(walls.normals, slack))
+        shape = np.ceil((site.points.max(axis=0) - self._corner_m) / _CELL_M).astype(int) + 3
+        self._strides, self._table = (
+            np.array([shape[1] * shape[2], shape[2], 1]),
+            np.zeros(shape.prod(), np.uint8),
+        )
+        bits = _bits(walls.normals, -0.4) | _bits(walls.normals, 0.4)
+        for across in (-0.6, 0.0, 0.6):  # for the rounding of places
+            np.bitwise_or.at(self._table, self._cells(walls.points + across * _CELL_M * walls.normals), bits)
         ground_m = site.points[site.is_ground]
         self._ground, first = np.unique(self._cells(ground_m), return_index=True)
-        self._ground_m = np.floor((ground_m[first] - self._corner_m) / _CELL_M) * _CELL_M + self._corner_m
-        self._ground_m += _CELL_M / 2
-        self._ground_m[:, 2] = ground_m[first, 2]
+        self._ground_m = ground_m[first]
+        self._ground_m[:, :2] += (_CELL_M / 2 - (self._ground_m - self._corner_m) % _CELL_M)[:, :2]
         self._directions = _directions(walls.normals)
 
-    def places(self, view: View, upright: Pose) -> Iterator[list[tuple[float, Pose]]]:
-        """For each heading and its reverse: `map_from_vehicle`s, with the share of the walls that each finds.
-
-        `upright` turns the vehicle frame so that z is against gravity.
-        """
-        surfels = view.surfels.moved(upright)
-        walls, ground_m = surfels[view.parts < 2], surfels.points[view.parts == PARTS.index("ground")]
-        walls = walls[np.random.default_rng(0).permutation(len(walls))]
+    def stacks(self, view: View, odom_from_vehicle: Pose) -> Generator[None, None, list[list[Pose]]]:
+        """For each place in plan that fits, `map_from_vehicle` on each floor that has ground there."""
+        upright, places = Pose.from_xyz_rpy(rpy_deg=(*odom_from_vehicle.rpy_deg[:2], 0)), []
+        walls = view.surfels[np.random.default_rng(0).permutation(np.flatnonzero(view.parts <= ACROSS))]
         # The stall under the car may have been taken when the map was made. Open ground was not.
-        ground_m = ground_m if len(ground_m) else np.zeros((1, 3))
+        ground_m = view.ground_m if len(view.ground_m) else np.zeros((1, 3))
         anchor_m = ground_m[np.linalg.norm(ground_m - np.median(ground_m, axis=0), axis=1).argmin()]
-        for heading_deg in self._headings_deg(walls.normals):
-            turns = (Pose.from_xyz_rpy(rpy_deg=(0, 0, heading_deg + each)) for each in (0, 180))
-            yield [
-                (share, Pose(translation=place_m) @ about @ upright)
-                for about in (turn @ Pose(translation=-anchor_m) for turn in turns)
-                for share, place_m in self._best(walls.moved(about))
-            ]
+        for heading_deg in self._headings_deg(walls.moved(upright).normals):
+            for turn_deg in (heading_deg, heading_deg + 180):
+                about = Pose.from_xyz_rpy(rpy_deg=(0, 0, turn_deg)) @ upright @ Pose(translation=-anchor_m)
+                places += [
+                    (hits, Pose(translation=at_m) @ about) for hits, at_m in self._best(walls.moved(about))
+                ]
+            yield
+        places.sort(key=lambda each: -each[0])
+        poses = [pose for hits, pose in places[:_MOST_PLACES] if hits > _NEARLY_BEST * places[0][0]]
+        return [self._stack(each, ground_m) for each in poses]
+
+    def _stack(self, pose: Pose, ground_m: Floats) -> list[Pose]:
+        floors_m = self._floors.heights_m
+        own_m = floors_m[int(self._floors.nearest(pose.translation)[0])]
+        twins = (Pose(translation=np.array([0, 0, each - own_m])) @ pose for each in floors_m.values())
+        return [
+            each
+            for each in twins
+            if self._site.nearest(each.apply(ground_m), _CELL_M).is_ground.mean() > _MAPPED
+        ]
 
     def _headings_deg(self, normals: Floats) -> list[float]:
-        if (directions := _directions(normals)).max() < _STRAIGHT * directions.mean():
+        if (directions := _directions(normals)).max() <= _STRAIGHT * directions.mean():
             return []  # round walls fit at any heading, and to try only some would mislead
-        spectrum = np.fft.rfft(self._directions) * np.fft.rfft(directions).conj()
-        fits = np.fft.irfft(spectrum)
+        fits = np.fft.irfft(np.fft.rfft(self._directions) * np.fft.rfft(directions).conj())
         fits -= np.median(fits)
-        is_peak = (fits == ndimage.maximum_filter1d(fits, 41, mode="wrap")) & (
-            fits > _PEAK_SHARE * fits.max()
-        )
-        peaks = np.flatnonzero(is_peak)[np.argsort(-fits[is_peak])[:_HEADINGS]]
-        return (peaks * 180 / len(fits)).tolist()
+        is_peak = fits == ndimage.maximum_filter1d(fits, len(fits) // 18, mode="wrap")
+        peaks = np.flatnonzero(is_peak & (fits > _PEAK_SHARE * fits.max()))
+        return (peaks[np.argsort(-fits[peaks])[:_HEADINGS]] * 180 / len(fits)).tolist()
 
-    def _best(self, walls: Surfels) -> list[tuple[float, Floats]]:
+    def _best(self, walls: Surfels) -> list[tuple[int, Floats]]:
         offsets, bits = np.rint(walls.points / _CELL_M).astype(int) @ self._strides, _bits(walls.normals)
-        places, found = np.arange(len(self._ground)), np.zeros(len(self._ground), int)
-        for first in range(0, len(walls), _ROUND):
-            these = slice(first, first + _ROUND)
+        places, hits = np.arange(len(self._ground)), np.zeros(len(self._ground), int)
+        for these in (slice(first, first + _ROUND) for first in range(0, len(walls), _ROUND)):
             # Beyond the table's side lies its other side, whose walls fit by chance, as at any wrong place.
             cells = self._table.take(self._ground[places, None] + offsets[these], mode="clip")
-            found += np.count_nonzero(cells & bits[these], axis=1)
-            kept = np.argsort(-found)[: max(round(_SURVIVORS * len(places)), _LEAST_SURVIVORS)]
-            places, found = places[kept], found[kept]
+            hits += np.count_nonzero(cells & bits[these], axis=1)
+            kept = np.argsort(-hits)[: max(len(places) // 3, _LEAST_SURVIVORS)]
+            places, hits = places[kept], hits[kept]
         best, places_m = [], self._ground_m[places]
-        while len(found) and len(best) < _EACH_HEADING:
-            best.append((found[0] / len(walls), places_m[0]))
-            is_other = np.linalg.norm(places_m - places_m[0], axis=1) > _APART_M
-            places_m, found = places_m[is_other], found[is_other]
+        while len(hits) and len(best) < _MOST_PLACES:
+            best.append((hits[0], places_m[0]))
+            is_other = np.hypot(*(places_m - places_m[0]).T[:2]) > APART_M
+            places_m, hits = places_m[is_other], hits[is_other]
         return best
 
     def _cells(self, points: Floats) -> Ints:

@@ -1,130 +1,121 @@
-"""The part of a scan that is compared with a map."""
+"""The part of a scan that is compared with a map, and what it says of one place in it."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.pose import Pose
 from ..motion.matching import thinned
-from .surfels import Surfels, spread
+from .range_image import RangeImage
+from .surfels import Surfels, cell_keys, spread
 
-PARTS = ("walls along", "walls across", "overhead", "ground", "sky")
-SKY = PARTS.index("sky")
+ALONG, ACROSS, CEILING, GROUND, LOOSE = range(5)  # the parts of a view; the first two are walls
+REACH_M = 40.0  # on a grid of pillars, only the far walls tell one bay from the next
+LEAF_M = 0.4
 
-_REACH_M, _LEAF_M, _MOST_POINTS = 25.0, 0.35, 9000
-_EACH_PART = 150  # points
-_OVER_CARS_M, _UNDERFOOT_M = 2.0, 0.3
-_SECTOR_RAD, _OUTLINE_M = math.radians(6.0), 0.7
-_CAR_M, _JOINED_M, _STALL_M = (
-    6.5,
-    0.5,
-    1.0,
-)  # the longest; the gaps within a wall; from a car to mapped ground
-_LEAST_WALLS = 20  # points
-_SKY_SECTORS, _SKYWARD_RAD = 16, math.radians(1.5)
-_ALONG_RAY_M, _POINTS_PER_RAY = (
-    np.arange(2.0, 20.0, 0.4),
-    10,
-)  # where a ray is looked at, and what it counts as
+_MOST_POINTS, _EACH_PART, _FEW, _SECTORS = 20_000, 120, 10, 60
+_OVER_CARS_M, _NEAR_M = 2.1, 0.6  # the second is less than the gap between two parked cars
+_OUT_OF = (300, 300, 600)  # turns the points of a part that are in conflict into a share
+_BODY_M, _ROOF_M = ((-1.0, -0.7, 0.5), (3.0, 0.7, np.inf)), 1.4  # a box in and over any car
+_PATCH_M = (2.0, 2.0, 1.0)
+_SUPPORT, _CONFLICT = (0.5, 0.8), (0.05, 0.17)  # the shares of a view that count for nothing, and in full
+
+
+class Verdict(NamedTuple):
+    """Of a view on a place. What the map has not seen neither supports it nor is in conflict."""
+
+    held: float = 0.0  # the share of the walls that lies on the map, of those that run the worse way
+    support: float = 0.0  # from 0 to 1
+    conflict: float = 0.0  # from 0 to 1: rays pass through mapped walls, or end on walls that the map lacks
+    is_pinned: bool = False
+    is_impossible: bool = False  # the car is within a wall or a floor, or the map's ceiling is missing
+
+    @property
+    def fit(self) -> float:
+        return self.support * (1 - self.conflict)
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """In the vehicle frame. Parked cars come and go, so only what is over them or behind them has a part."""
+    """In the vehicle frame. Parked cars come and go, so the walls are what is over them or behind them."""
 
     surfels: Surfels
-    parts: Ints  # for each, an index of `PARTS`; that of the sky for any other wall, which is not judged
-    is_small: Bools  # for each, whether it is of something that may be a car after all
-    sky_m: Floats  # (rays, places, 3): where the highest beam met nothing
+    parts: Ints
+    may_be_car: Bools  # after all
+    image: RangeImage
 
     @classmethod
-    def of(cls, points: Floats, vehicle_from_lidar: Pose, blind_m: float) -> View | None:
-        """From de-skewed points in the vehicle frame. None if they show too few walls."""
-        lidar_m = vehicle_from_lidar.translation
-        ranges_m = np.linalg.norm(points[:, :2] - lidar_m[:2], axis=1)
-        points = points[(ranges_m > blind_m) & (ranges_m < _REACH_M)]
+    def of(cls, points: Floats, lidar_m: Floats, blind_m: float) -> View | None:
+        """From de-skewed points. None if they show too few walls."""
         if len(points) > _MOST_POINTS:  # a stride could drop whole rings
             points = points[np.random.default_rng(0).random(len(points)) < _MOST_POINTS / len(points)]
-        sky_m = vehicle_from_lidar.apply(_sky_m(vehicle_from_lidar.inverse().apply(points)))
-        points = thinned(points, _LEAF_M)
-        surfels = Surfels.seen(points, lidar_m - points)
-        is_wall, z_m = surfels.is_wall, points[:, 2]
-        is_built = is_wall & (
-            (z_m > _OVER_CARS_M) | _is_outline(points - lidar_m, is_wall & (z_m < _OVER_CARS_M))
-        )
-        if is_built.sum() < _LEAST_WALLS:
+        ranges_m = np.hypot(*(points - lidar_m).T[:2])
+        is_used = (ranges_m > blind_m) & (ranges_m < REACH_M) & (points[:, 2] > -LEAF_M)  # no mirror images
+        near = thinned(points[is_used], LEAF_M)
+        surfels = Surfels.seen(near, lidar_m - near)
+        is_wall, is_high, facing = surfels.is_wall, near[:, 2] > _OVER_CARS_M, surfels.normals @ (1, 1j, 0)
+        if is_wall.sum() < _FEW:
             return None
-        facing = surfels.normals[:, :2] @ (1, 1j)
-        is_along = np.abs(np.angle(facing**2 * np.sum(facing[is_built] ** 4) ** -0.5)) < math.pi / 2
-        members = [
-            is_built & is_along,
-            is_built & ~is_along,
-            surfels.is_ceiling & (z_m > _OVER_CARS_M),
-            surfels.is_ground & (z_m < _UNDERFOOT_M),
-            is_wall & ~is_built,
-        ]
+        is_along = (facing**2 * np.sum(facing[is_wall] ** 4) ** -0.5).real > 0
+        is_low, is_built, may_be_car = is_wall & ~is_high, is_wall & is_high, is_wall & ~is_high
+        is_built[is_low] = _is_outline(near[is_low] - lidar_m)
+        may_be_car[is_low] = ~surfels[is_low].is_building(_NEAR_M)
+        is_ceiling, is_ground = (
+            surfels.is_ceiling & (near[:, 2] > _ROOF_M),
+            surfels.is_ground & (near[:, 2] < LEAF_M),
+        )
+        members = is_built & is_along, is_built & ~is_along, is_ceiling, is_ground, is_wall & ~is_built
         chosen = [spread(each, _EACH_PART) for each in members]
-        is_small = np.zeros(len(points), bool)
-        for is_low in (each & (z_m < _OVER_CARS_M) for each in members[:2]):
-            is_small[is_low] = _is_small(points[is_low])
         index, parts = np.concatenate(chosen), np.repeat(range(len(chosen)), list(map(len, chosen)))
-        return cls(surfels[index], parts, is_small[index], sky_m)
+        return cls(surfels[index], parts, may_be_car[index], RangeImage(points, lidar_m))
 
-    def agreement(self, site: Surfels, map_from_vehicle: Pose) -> tuple[Floats, Floats]:
-        """For each part, how many points agree with the map, and how many are judged.
+    @property
+    def ground_m(self) -> Floats:
+        return self.surfels.points[self.parts == GROUND]
 
-        What may be a car is excused wherever the map has ground for it to stand on.
-        """
-        judged = self.parts < SKY
-        points, parts = self.surfels.points[judged], self.parts[judged]
-        is_held = site.holds(map_from_vehicle.apply(points))
-        is_excused = self.is_small[judged] & ~is_held
-        feet_m = map_from_vehicle.apply(points[is_excused] * (1, 1, 0))
-        is_excused[is_excused] = np.isfinite(site.tree.query(feet_m, distance_upper_bound=_STALL_M)[0])
-        is_blocked = site.holds(map_from_vehicle.apply(self.sky_m.reshape(-1, 3)))
-        is_open = ~is_blocked.reshape(self.sky_m.shape[:2]).any(axis=1)
-        agreeing = [*np.bincount(parts, is_held, SKY), _POINTS_PER_RAY * is_open.sum()]
-        counts = [*np.bincount(parts, ~is_excused, SKY), _POINTS_PER_RAY * len(self.sky_m)]
-        return np.array(agreeing, float), np.array(counts, float)
+    def verdict(
+        self, site: Surfels, solid: Surfels, map_from_vehicle: Pose, is_placed: bool = False
+    ) -> Verdict:
+        """`solid` are the map's surfaces that stop every ray. Once placed, a lorry may be gone from them."""
+        is_judged = self.parts < GROUND
+        judged, parts = self.surfels[is_judged], self.parts[is_judged]
+        is_held = site.holds(map_from_vehicle.apply(judged.points))
+        strays, may_be_car = parts[~is_held], self.may_be_car[is_judged][~is_held]
+        feet = site.nearest(map_from_vehicle.apply(judged.points[~is_held] * (1, 1, 0)), _NEAR_M)
+        held = np.bincount(parts, is_held, GROUND) + _FEW
+        shares = held / (held + np.bincount(strays, ~(may_be_car & feet.normals.any(axis=1)), GROUND))
+        new = np.bincount(strays, feet.is_ground & ~may_be_car, GROUND)
+        is_near = (solid.points - map_from_vehicle.translation) ** 2 @ (1, 1, 100) < REACH_M**2
+        near = solid[is_near].moved(map_from_vehicle.inverse())
+        gone, voted = self._gone(near[near.is_wall & (near.points[:, 2] > 0)])
+        over_m = near.points[((near.points > _BODY_M[0]) & (near.points < _BODY_M[1])).all(axis=1), 2]
+        is_impossible = (over_m < _ROOF_M).sum() > 1 or (len(over_m) > 1 and CEILING not in parts)
+        wrong = max(gone / (_OUT_OF[0] + voted * is_placed), *(new / _OUT_OF), is_impossible)
+        share, is_pinned = shares[:CEILING].min(), _pins(judged[is_held & (parts < CEILING)])
+        support, conflict = np.interp(share, _SUPPORT, (0, 1)), np.interp(wrong, _CONFLICT, (0, 1))
+        return Verdict(share, float(support), float(conflict), is_pinned, bool(is_impossible))
 
-
-def _is_small(points: Floats) -> Bools:
-    """Which of these points of walls that run one way are of a piece no longer than a car."""
-    cells = tuple(np.rint((points[:, :2] + 2 * _REACH_M) / _JOINED_M).astype(int).T)
-    image = np.zeros([each.max(initial=0) + 1 for each in cells], bool)
-    image[cells] = True
-    pieces, _ = ndimage.label(image, np.ones((3, 3)))  # type: ignore
-    lengths_m = [
-        math.hypot(x.stop - x.start, y.stop - y.start) * _JOINED_M for x, y in ndimage.find_objects(pieces)
-    ]
-    return np.array(lengths_m)[np.asarray(pieces, int)[cells] - 1] < _CAR_M
-
-
-def _sky_m(points: Floats) -> Floats:
-    """In the LiDAR's frame. Some LiDARs look up on one side only, so most sides must be open."""
-    elevations_rad = np.arctan2(points[:, 2], np.hypot(points[:, 0], points[:, 1]))
-    sectors = (
-        np.rint(np.arctan2(points[:, 1], points[:, 0]) / math.tau * _SKY_SECTORS).astype(int) % _SKY_SECTORS
-    )
-    top_rad, seen = elevations_rad.max(initial=0.0), np.unique(sectors)
-    sectors = np.setdiff1d(seen, sectors[elevations_rad > top_rad / 2])
-    turns_rad = (
-        sectors[: len(sectors) * (top_rad > _SKYWARD_RAD and len(sectors) > len(seen) / 2)]
-        * math.tau
-        / _SKY_SECTORS
-    )
-    rays = np.column_stack([np.cos(turns_rad), np.sin(turns_rad), np.full(len(turns_rad), math.tan(top_rad))])
-    return rays[:, None] * _ALONG_RAY_M[:, None]
+    def _gone(self, walls: Surfels) -> tuple[float, float]:
+        """Of how many, rays passed through. At an edge single ones do, so only whole patches count."""
+        patches = np.unique(cell_keys(walls.points / _PATCH_M), return_inverse=True)[1]
+        hits, misses = (np.bincount(patches, each) for each in self.image.votes(walls))
+        return misses[misses > 2 * (hits + 1)].sum(), (hits + misses).sum()
 
 
-def _is_outline(offsets_m: Floats, chosen: Bools) -> Bools:
-    """Which of the chosen are the furthest in their direction, such as a roof's parapet."""
-    sectors = ((np.arctan2(offsets_m[:, 1], offsets_m[:, 0]) + math.pi) / _SECTOR_RAD).astype(int)
-    ranges_m, furthest_m = np.hypot(offsets_m[:, 0], offsets_m[:, 1]), np.zeros(sectors.max(initial=0) + 1)
-    np.maximum.at(furthest_m, sectors[chosen], ranges_m[chosen])
-    return chosen & (ranges_m > furthest_m[sectors] - _OUTLINE_M)
+def _pins(walls: Surfels) -> bool:
+    """Those of a corridor or a helix would fit as well further on."""
+    jacobian = np.column_stack([walls.normals[:, :2], np.cross(walls.points, walls.normals)[:, 2]])
+    return bool(np.linalg.inv(jacobian.T @ jacobian + np.eye(3))[:2, :2].trace() < 2 / _FEW)
+
+
+def _is_outline(offsets_m: Floats) -> Bools:
+    """Which are the furthest in their direction, such as a roof's parapet."""
+    places_m, furthest_m = offsets_m @ (1, 1j, 0), np.zeros(_SECTORS + 1)
+    sectors = ((np.angle(places_m) / math.tau + 0.5) * _SECTORS).astype(int)
+    np.maximum.at(furthest_m, sectors, np.abs(places_m))
+    return np.abs(places_m) > 0.9 * furthest_m[sectors]

@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 import yaml
 
-from rampsight.core import InputError, Pose, RampMap
+from rampsight.core import InputError, Pose, RampMap, Whereabouts
 from rampsight.core.io.files import digest_of
 from rampsight.core.io.results import files_under
-from rampsight.datasets import simulate, write_folder
+from rampsight.datasets import open_recording, simulate, write_folder
 from rampsight.datasets.site_maps import read_site_map
 from rampsight.datasets.truth import read_trajectory
 from rampsight.mapping import build_map
+from rampsight.perception import Pipeline
 from rampsight.replay import run
 
 VISIT = {
@@ -97,7 +98,7 @@ def copy(mapped, tmp_path):
 def test_the_levels_and_the_trajectory_are_the_true_ones(mapped, first):
     index, rise_m = json.loads((mapped / "map.json").read_text()), first.truth.ramps[0].rise_m
     assert index["version"] == 1 and [each["level"] for each in index["levels"]] == [0, 1]
-    assert [each["height_m"] for each in index["levels"]] == pytest.approx([0, rise_m], abs=0.08)
+    assert [each["height_m"] for each in index["levels"]] == pytest.approx([0, rise_m], abs=0.05)
     poses = read_trajectory(mapped / "trajectories/arriving.tum")
     true_m = map_from_world(first).apply([first.truth.trajectory.at(each).xyz_m for each in poses.times_s])
     assert np.linalg.norm(poses.xyz_m - true_m, axis=1).max() < 0.2
@@ -188,6 +189,20 @@ def test_a_car_that_leaves_its_stall_finds_its_level_and_its_pose(
     assert any("map" in ramp["sources"] for each in frames for ramp in each["ramps"])
     entries_m = [each.odom_entry_m for each in RampMap.load(tmp_path / "ramps.json").ramps]
     assert all(math.dist(*pair) > 1.2 for pair in combinations(entries_m, 2))
+
+
+def test_the_pose_at_which_the_car_stood_places_it_at_the_next_start(mapped, leaving, first, second):
+    recording = open_recording(leaving)
+    saved = map_from_world(first) @ second.truth.trajectory.at(recording.start_s)
+    start = Whereabouts(1, map_pose=saved)
+    pipeline = Pipeline(recording.rig, sensors=SENSORS, prior=read_site_map(mapped), start=start)
+    estimates, kept = [], []
+    for estimate in filter(None, map(pipeline.push, recording.measurements())):
+        estimates.append(estimate)
+        kept.append(pipeline.whereabouts.map_pose)
+    assert math.dist(estimates[1].map_pose.pose.xyz_m, saved.xyz_m) < 0.2
+    assert kept[len(kept) // 2] is None
+    assert math.dist(kept[-1].xyz_m, estimates[-1].map_pose.pose.xyz_m) < 0.15
 
 
 def test_the_car_is_never_placed_in_the_map_of_another_car_park(mapped, elsewhere, tmp_path):

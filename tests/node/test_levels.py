@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rolling import level, ramp, roll
 
-from rampsight.core import Rig, Whereabouts
+from rampsight.core import Pose, Rig, Whereabouts
 from rampsight.node.levels import Levels
 from rampsight.perception import Pipeline
 
@@ -63,6 +63,13 @@ def test_a_state_file_of_version_1_is_taken_up_and_rewritten(tmp_path):
     )
     assert Levels(path).now == Levels(path).now == Whereabouts(-2, leads=-1, height_m=-5.5)
     assert json.loads(path.read_text())["version"] == 2
+
+
+def test_the_pose_of_a_car_that_stands_in_a_map_survives_a_restart(tmp_path):
+    pose = Pose.from_xyz_rpy((31.5, -4.0, 5.6), (0.5, -1.0, 120.0))
+    Levels(path := tmp_path / "state.json").keep(Whereabouts(2, map_pose=pose))
+    assert np.allclose(Levels(path).now.map_pose.matrix, pose.matrix)
+    assert Levels(path, level=1).now.map_pose is None
 
 
 def test_a_disk_that_fails_under_way_is_reported_and_stops_nothing(tmp_path):
