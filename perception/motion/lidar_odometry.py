@@ -33,7 +33,7 @@ _EXPECTED_OFF_M, _HARDEST_MPS2 = 1.0, 8.0  # the error of a prediction, and an e
 _SPEEDS_MPS = (0.0, 4.0, 9.0, 15.0)  # to try, where the car may be at any speed
 _BASIN_M, _BASIN_RAD = 1.5, 0.25  # a match converges from half as far
 _UNSEEN_MPS2, _UNSEEN_RPS = 1.5, 0.6  # how hard a car may brake and steer in a gap
-_BY_CHANCE = 0.55  # of the usual fit: some place along the stalls fits as well
+_BY_CHANCE = 0.55  # of the usual fit: some wrong place fits as well
 _SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
 # Of the change in the mean turn rate between sweeps: the steering goes on, has stopped, or has just begun.
 _STEERED_SHARES, _AS_USUAL = (1.5, 1.0, 2.0), 0.9
@@ -176,16 +176,20 @@ class LidarOdometry:
         self, local_map: LocalMap, cloud: Cloud, match: Match, span_s: float, twist: Floats
     ) -> Match:
         """A poor match is begun again: at any speed if the car is lost, and after a gap along any way."""
-        is_gap = span_s > FRESH_S and not self._unmoved
-        if self._unmoved or match.fit < _DOUBTFUL * self._usual_fit:
+        is_gap, others = span_s > FRESH_S and not self._unmoved, []
+        if self._unmoved or match.fit < _DOUBTFUL * self._usual_fit or span_s > _COAST_S + FRESH_S:
             gone_s, is_lost = min(span_s, MEMORY_S), self._unmoved or match.fit < LOST_FIT
             ways = _ways(twist, gone_s) if is_gap else [(mps * gone_s, 0.0) for mps in _SPEEDS_MPS if is_lost]
             starts = [self.world_from_body @ pose_of(np.array([m, 0, 0, 0, 0, rad])) for m, rad in ways]
-            found = local_map.search(cloud, [match.world_from_body, *starts])
+            found, *others = local_map.search(cloud, [match.world_from_body, *starts])
             match = found if found.fixes_travel else match
-        is_chance = is_gap and match.fit < _BY_CHANCE * self._usual_fit
+        # In a helix or along empty stalls, a place metres away may fit as well.
+        rivals = [
+            each for each in others if apart_m(each.world_from_body, match.world_from_body) > 2 * _BASIN_M
+        ]
+        least = max(_BY_CHANCE * self._usual_fit, rivals[0].fit / _DOUBTFUL if rivals else 0.0)
         self._usual_fit += (match.fit - self._usual_fit) / 4
-        return replace(match, fit=0.0) if is_chance else match
+        return replace(match, fit=0.0) if is_gap and match.fit < least else match
 
     def _place(self, match: Match, expected: Pose, span_s: float, *, is_guided: bool) -> Pose:
         self.fit = match.fit

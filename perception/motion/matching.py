@@ -108,14 +108,14 @@ class LocalMap:
             Pose.from_matrix(result.T_target_source), information, fit, fixes_travel, needs_turn, firm
         )
 
-    def search(self, cloud: Cloud, starts: Iterable[Pose]) -> Match:
-        """The best match from several poses, each of which may be metres off."""
+    def search(self, cloud: Cloud, starts: Iterable[Pose]) -> list[Match]:
+        """The matches from several poses, each of which may be metres off; the best first."""
         coarse = _gicp.GaussianVoxelMap(_COARSE_VOXEL_M)
         coarse.insert(self._latest.native, self.latest_pose.matrix)
         first, *others = starts
         drawn = _align(coarse, cloud, first, _COARSE_VOXEL_M).T_target_source
         starts = [first, *others, *([Pose.from_matrix(drawn)] if np.isfinite(drawn).all() else [])]
-        return max((self.match(cloud, start) for start in starts), key=lambda match: match.fit)
+        return sorted((self.match(cloud, start) for start in starts), key=lambda match: -match.fit)
 
 
 def _align(voxels: Any, cloud: Cloud, start: Pose, reach_m: float) -> Any:
