@@ -82,7 +82,8 @@ def _climb(stretch: Stretch, way: Way, floor: Floor, rig: Rig, angle_deg: float)
         hidden_m = STEP_SHARE * rig.site.storey_m  # of the ramp, behind the start
         rise_m, sigma_m = rise_m + way.direction * hidden_m, math.hypot(sigma_m, hidden_m)
     if not is_felt:
-        return Climb(rise_m, sigma_m, stretch.leads, 0 if stretch.leads else ODDS_UNFELT, stretch.floor_m)
+        log_odds = 0 if stretch.leads or way.turns > 1 else ODDS_UNFELT
+        return Climb(rise_m, sigma_m, stretch.leads, log_odds, stretch.floor_m, turns=way.turns)
     # More drives begin on a hill than on a ramp. One that is still being driven has no floor after it yet.
     foot_deg = max(rough_deg or 0.0, floor.tilt_deg(stretch.marks[0]) * (not stretch.floor_m))
     before = min(

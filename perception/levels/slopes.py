@@ -150,7 +150,8 @@ class SlopeDetector:
         limit_deg, last = max(SLOPED_DEG, _EASED_SHARE * self._steepest_deg), self._sloped or mark
         lifted_m = abs(mark.height_m - last.height_m) + abs(mark.height_sigma_m - last.height_sigma_m)
         lifted_m -= (mark.driven_m - last.driven_m) * math.radians(limit_deg)
-        if abs(self.slope_deg) >= limit_deg or lifted_m > BUMP_M or last is mark:
+        may_be_deg = max(abs(self.slope_deg), mark.motion.grade_sigma_deg or 0.0)
+        if may_be_deg >= limit_deg or lifted_m > BUMP_M or last is mark:
             self._sloped, self.run_out = mark, 0.0
             return mark
         flatness = 1 - (self._floor.tilt_deg(mark) / limit_deg) ** 2

@@ -35,6 +35,7 @@ _CRUISING_MPS2, _STEADY_RPS = 0.5, math.radians(0.05)
 _FLOOR_RAD, _FLOOR_LASTS_M = math.radians(0.5), 20.0  # a level floor's drainage falls
 _FLOOR_BENDS_M, _ROAD_LASTS_M = 300.0, 100.0  # the radius of its sharpest bend; from one hill to the next
 _RAMP_RAD, _RAMP_CHANCE = math.radians(8.0), 0.2  # a ramp says nothing of the vertical
+_CIRCLING_M = 35.0  # a radius well over a helix's
 _BANK_RAD, _BANK_LASTS_M = math.radians(2.0), 40.0  # a lane runs up its slope, and not across it
 _PLUMB_RAD, _WALL_LASTS_M = math.radians(0.5), 8.0  # of a wall, as a moving LiDAR sees it
 _VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
@@ -79,22 +80,24 @@ def upright(x: Floats, step: Kinematics) -> Observation:
 
 
 def ground(kalman: Kalman, step: Kinematics, suspension: Suspension, top_speed_mps: float) -> Observation:
-    """Ground that seems level is likely a floor, unless the car is fast, circles or pitches.
+    """Ground that seems level is likely a floor, unless the car is fast or pitches.
 
-    Roads are level on average. `top_speed_mps` is the most on a floor.
+    Roads are level on average. A car that circles may be in a helix. `top_speed_mps` is the most on a floor.
     """
     speed_mps, turn_rps = step.velocity_mps.item(0), step.rate_rps.item(2)
     tilt_rad, jacobian = suspension.road(kalman.x, speed_mps * turn_rps)
     speed_mps = math.hypot(speed_mps, kalman.sigma(FORWARD))
-    bends = significant(step.rate_rps[1], step.rate_variance[1]) * _FLOOR_BENDS_M, turn_rps * _FLOOR_LASTS_M
-    floor_chance = math.exp(-((math.hypot(*bends) / speed_mps) ** 2)) / 2
+    bend_rps = significant(step.rate_rps[1], step.rate_variance[1])
+    floor_chance = math.exp(-((bend_rps * _FLOOR_BENDS_M / speed_mps) ** 2)) / 2
     floor_chance *= 1 - speed_mps / max(top_speed_mps, speed_mps)
+    is_straight = math.exp(-((turn_rps * _CIRCLING_M / speed_mps) ** 2))
+    priors = is_straight * floor_chance, is_straight * (1 - floor_chance), _RAMP_CHANCE
     driven_m = speed_mps * step.span_s
     spreads = kalman.variance(jacobian) + np.square(
         [[_FLOOR_RAD, _FLOOR_RAD], [_BANK_RAD, ROAD_RAD], [_BANK_RAD, _RAMP_RAD]]
     )
     log_likelihoods = -(tilt_rad**2 / spreads + np.log(spreads)).sum(axis=1) / 2
-    chances = np.exp(log_likelihoods - log_likelihoods.max()) * (floor_chance, 1 - floor_chance, _RAMP_CHANCE)
+    chances = np.exp(log_likelihoods - log_likelihoods.max()) * priors
     # A slope may seem level by as much as the tilt is in doubt, so that doubt counts as noise too.
     lasts_m = [[_FLOOR_LASTS_M] * 2, [_BANK_LASTS_M, _ROAD_LASTS_M], [_BANK_LASTS_M, math.inf]]
     precisions = chances / chances.sum() @ (1 / spreads / lasts_m)
