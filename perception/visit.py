@@ -112,6 +112,9 @@ class Visit:
     def move(self, motion: Motion) -> None:
         """Take in the car's latest motion."""
         pose = self._ego.odometry.at(motion.time_s)
+        if not self.is_trusted:  # as good as a gap in the data
+            motion = replace(motion, grade_deg=None)
+            self.tracker.drop_drive()
         for measured in self._slopes.update(motion, pose):
             self._cross(measured, pose)
         last = self._pose = self._pose or pose
@@ -181,8 +184,6 @@ class Visit:
             self.belief.resume_slope()
             self.tracker.resume()
             self.tracker.levels = self.belief.best.levels
-        if not self.is_trusted:
-            climb, traversal = _unfelt(climb), None
         if traversal:
             climb = replace(
                 climb, log_odds=climb.log_odds + _SEEN_SHARE * self.tracker.expectation(traversal)

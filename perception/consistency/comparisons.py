@@ -119,9 +119,9 @@ def swing_mps2(r: Readings) -> Floats:
     return lever_m * (size(_slope(r.gyro_rps[0, 0, 0, 0].T, r).T) + smoothed(r.gyro_size_rps) ** 2)
 
 
-def smoothed(values: Floats) -> Floats:
-    """With the weights that `_slope` gives to a rate."""
-    return (values[..., :-2] + 2 * values[..., 1:-1] + values[..., 2:]) / 4
+def smoothed(values: Floats, middle: int = 2) -> Floats:
+    """Nearly with the weights that `_slope` gives to a rate, whose middle one is 4."""
+    return (values[..., :-2] + middle * values[..., 1:-1] + values[..., 2:]) / (middle + 2)
 
 
 def _slope(values: Floats, r: Readings) -> Floats:

@@ -32,14 +32,14 @@ MOUNTS = AXES[np.linalg.det(AXES) > 0]
 SUSPECT_S = 1.0  # of contradiction; a bump or a glitch makes less
 
 # Prices, in the units of `Comparison.cost`.
-_CHANGE = 3.0  # a common mistake
+CHANGE = 3.0  # a common mistake
 _RARE = 2.0  # more for one that is not common
 _EACH_AXIS = 0.1  # breaks ties: the axes that nothing has shown stay as they are
 _NO_FLOOR = 8.0  # the floor is not where the rig puts it; the rig's origin may be what is wrong
 _REVERSE_PER_M, _REVERSE = 0.3, 4.0  # cars mostly go forward
 _MARGIN = 1.5  # by which the best must beat all that blame other sensors
 
-_LEFT_OVER, _AGREED = 0.2, 0.6  # of the contradiction may remain, and must turn into close agreement
+LEFT_OVER, _AGREED = 0.2, 0.6  # of the contradiction may remain, and must turn into close agreement
 _CLOSE = 0.7 * APART
 _MOVING_MPS = 0.5
 _LEAST_SPANS = 4  # to fit a scale or a direction to
@@ -100,7 +100,7 @@ def _reconciles(comparisons: list[Comparison], shape: tuple[int, ...], best: tup
         agreed_s += (was_apart & each.is_telling & (misfit < _CLOSE)) @ each.length_s
         spoilt += (cost_of(misfit) - cost_of(misfits[0, 0, 0, 0])) @ (each.length_s * ~was_apart)
     is_shown = apart_s < SUSPECT_S or agreed_s >= max(SUSPECT_S, _AGREED * shown_s)
-    return bool(is_shown and left_s <= _LEFT_OVER * apart_s and spoilt < _CHANGE)
+    return bool(is_shown and left_s <= LEFT_OVER * apart_s and spoilt < CHANGE)
 
 
 def _mounts(spans: Spans, rig: Rig, ground: Ground | None) -> tuple[Floats, Floats]:
@@ -108,7 +108,7 @@ def _mounts(spans: Spans, rig: Rig, ground: Ground | None) -> tuple[Floats, Floa
     given = rig.lidar.vehicle_from_sensor.rotation
     if ground is None:
         return given[None], np.zeros(1)
-    mounts, prices = list(given @ MOUNTS), [0.0, *(_CHANGE + _EACH_AXIS * _changed(MOUNTS[1:], np.eye(3)))]
+    mounts, prices = list(given @ MOUNTS), [0.0, *(CHANGE + _EACH_AXIS * _changed(MOUNTS[1:], np.eye(3)))]
     prices = [
         price + _RARE / 2 * (abs(mount[2, 2]) < 0.5) for price, mount in zip(prices, MOUNTS, strict=True)
     ]
@@ -120,7 +120,7 @@ def _mounts(spans: Spans, rig: Rig, ground: Ground | None) -> tuple[Floats, Floa
             for facing_deg in (0, 180):
                 turn = Pose.from_xyz_rpy(rpy_deg=(0, 0, facing_deg - math.degrees(math.atan2(y, x))))
                 mounts.append(turn.rotation @ mount)
-                prices.append(_CHANGE + _RARE + _RARE / 2 * (1 - mount[2] @ given[2]))
+                prices.append(CHANGE + _RARE + _RARE / 2 * (1 - mount[2] @ given[2]))
     return np.array(mounts), np.array(prices)
 
 
@@ -154,11 +154,11 @@ def _scales(spans: Spans, rig: Rig, choices: Choices, given: Rig) -> tuple[Float
         if ratio and abs(math.log(ratio)) > _SAME_SCALE:
             is_a_unit = TYRE_RADII_M[0] < ratio * abs(rig.wheels.mps_per_unit) < 1.05 * TYRE_RADII_M[1]
             if given.wheels.unit is None and (by_scans or is_a_unit):
-                rows.append((1.0, ratio, _CHANGE + _RARE * (not is_a_unit)))
+                rows.append((1.0, ratio, CHANGE + _RARE * (not is_a_unit)))
             if by_scans and given.lidar.scale == 1:
-                rows.append((1 / ratio, 1.0, _CHANGE + _RARE))
+                rows.append((1 / ratio, 1.0, CHANGE + _RARE))
         if given.wheels.scale > 0:
-            rows += [(scans, -wheels, price + (_RARE if price else _CHANGE)) for scans, wheels, price in rows]
+            rows += [(scans, -wheels, price + (_RARE if price else CHANGE)) for scans, wheels, price in rows]
     table = np.array(rows)
     return table[:, :2], table[:, 2]
 
@@ -187,7 +187,8 @@ def _felt_ratio(r: Readings) -> float | None:
     pitched = GRAVITY_MPS2 * smoothed(r.gyro_rps[..., 1] * r.length_s)
     felt = np.diff(still) + (pitched[..., 1:] + pitched[..., :-1]) / 2
     felt, rolled = np.nan_to_num(felt), np.nan_to_num(np.diff(still - moving) + 0 * felt)
-    felt, rolled = (smoothed(smoothed(each)) for each in (felt, rolled))  # the body's rocking averages out
+    # The body's rocking averages out, and both end up equally blurred.
+    felt, rolled = smoothed(smoothed(felt, 4)), smoothed(smoothed(rolled))
     shared, felt_2, rolled_2 = (
         (a * b).sum(axis=-1).ravel() for a, b in ((felt, rolled), (felt, felt), (rolled, rolled))
     )
@@ -206,14 +207,14 @@ def _imu_prices(choices: Choices) -> Floats:
 
     def priced(axes: Floats) -> Floats:
         count = np.where((axes == -axes[0]).all(axis=(1, 2)), -4, _changed(axes, axes[0]))
-        return np.where(count != 0, _CHANGE + _EACH_AXIS * count, 0.0)
+        return np.where(count != 0, CHANGE + _EACH_AXIS * count, 0.0)
 
     accel, gyro = choices.accel_axes, choices.gyro_axes
     apart = priced(accel)[:, None] + priced(gyro)
     is_same = (accel[:, None] == gyro).all(axis=(2, 3))
     is_mirrored = np.linalg.det(accel) < 0
     together = (
-        np.maximum(priced(accel)[:, None], priced(gyro)) + (_RARE / 2 * is_mirrored - _CHANGE / 6)[:, None]
+        np.maximum(priced(accel)[:, None], priced(gyro)) + (_RARE / 2 * is_mirrored - CHANGE / 6)[:, None]
     )
     return np.where(is_same & (apart > 0), together, apart)
 

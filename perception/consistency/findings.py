@@ -104,8 +104,18 @@ def learnt(rig: Rig, keys: dict[str, dict[str, Any]]) -> Iterator[Finding]:
     ):
         yield _gyro_scale(imu["gyro_scale"], factor)
     if rig.imu.time_offset_s is None and abs(offset_s := imu.get("time_offset_s", 0.0)) > SWEEP_S * 1.2:
-        cause = f"The IMU's clock and the LiDAR's are {abs(offset_s):.2f} s apart."
-        yield Finding("imu", cause, {"time_offset_s": round(offset_s, 3)})
+        yield imu_clock(offset_s)
+
+
+def imu_clock(offset_s: float) -> Finding:
+    cause = f"The IMU's clock and the LiDAR's are {abs(offset_s):.2f} s apart."
+    return Finding("imu", cause, {"time_offset_s": round(offset_s, 3)})
+
+
+def wheel_lag(lag_s: float) -> Finding:
+    return Finding(
+        "wheels", "The wheels keep the LiDAR's time, and not the IMU's.", {"lag_s": round(lag_s, 3)}
+    )
 
 
 def knocked(rpy_deg: dict[Sensor, Vector]) -> Iterator[Finding]:

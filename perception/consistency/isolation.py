@@ -90,7 +90,7 @@ class FaultIsolation:
             self._failed_s, self._doubted_s = now_s, self._doubted_s or now_s - failing_s
         if 0 <= now_s - self._judged_s < (_EVERY_S if self._doubted_s is None else _IN_DOUBT_EVERY_S):
             return None
-        self._judged_s, spans, rig = now_s, self.spans.spans(now_s), self.rig
+        self._judged_s, spans, rig = now_s, self.spans.spans(now_s).shifted(*self._ego.offsets_s), self.rig
         comparisons = self._compare(spans.since(now_s - _LATELY_S))
         self._apart_s = max((each.lately_apart_s for each in comparisons.values()), default=0.0)
         if self._apart_s >= SUSPECT_S and (corrected := self._explain(spans, now_s)):

@@ -9,9 +9,11 @@ from ...core.measurements import ImuSample, Measurement, Scan, Sensor, WheelSamp
 from ...core.pose import Pose
 from ...core.rig import LIDAR_UNITS_M, Rig
 from ..health import Health
+from ..health.timeline import MOST_OFFSET_S
 from ..motion.lidar_odometry import LidarOdometry
 from ..scales import body_radius_m
 from . import findings
+from .clocks import aligned, explain_clocks
 from .comparisons import APART, Comparison, compare
 from .explaining import SUSPECT_S, explain
 from .findings import Finding
@@ -73,24 +75,23 @@ class LookAhead:
         self._now_s = now_s = self._health.time_of(measurement.time_s)
         if math.isnan(self._start_s):
             self._start_s = self._judged_s = now_s
-            self._recorder.spans(now_s)
+            self._spans()
         elif now_s - self._judged_s > _JUDGE_EVERY_S + (now_s - self._start_s) / 20:
             self._judged_s = now_s
-            self._judge(self._recorder.spans(now_s))
+            self._judge(self._spans())
 
     @property
     def has_doubts(self) -> bool:
-        return self._doubts(self._compare(self._recorder.spans(self._now_s)))
+        return self._doubts(self._compare(self._spans()))
 
     def findings(self) -> list[Finding]:
         """What can be put right."""
         found = [findings.lidar_unit(self._unit)] if self._unit != "m" else []
-        comparisons = self._compare(spans := self._recorder.spans(self._now_s))
-        if not self._doubts(comparisons):
+        if not self.has_doubts:
             return found
-        if len(spans) and (explained := explain(spans, self._rig, self._ground, self._rig)):
-            return found + explained
-        return found + self._floor_findings()
+        spans, rig, ground = self._spans(), self._rig, self._ground
+        explained = len(spans) and (explain_clocks(spans, rig, ground) or explain(spans, rig, ground, rig))
+        return found + (explained or self._floor_findings())
 
     def _note(self, sound: Measurement) -> None:
         if isinstance(sound, ImuSample):
@@ -105,6 +106,9 @@ class LookAhead:
                 self._recorder.add_step(sound.time_s, step, self._turned)
                 is_standing = step.fixes_travel and math.hypot(*step.twist) < _MOVING_MPS / 5
                 self._scan_due_s = sound.time_s + _SCAN_EVERY_S * (1 + is_standing)
+
+    def _spans(self) -> Spans:
+        return aligned(self._recorder.spans(self._now_s - MOST_OFFSET_S), self._rig)
 
     def _compare(self, spans: Spans) -> dict[str, Comparison]:
         return compare(Readings(spans, self._rig, Choices.of(self._rig, self._ground))) if len(spans) else {}

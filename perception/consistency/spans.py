@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _STILL_MPS, _STILL_RPS = 0.03, 0.004  # the noise of matched scans
 _ROLLING_MPS, _STRAIGHT_M = 0.5, 30.0  # no spiral has so wide a radius
 _IN_SPIRAL_RAD = math.radians(75.0)  # of one bend, after which its beginning is out of sight
 _MOST_BIAS_RPS = 0.06  # of an uncalibrated MEMS gyro
+_TOLERATED_S = 0.15  # between two clocks; interpolating would blur the spans by more
+_COLUMNS = ("end_s", "length_s", "accel_mps2", "gyro_rps", "wheels", "velocity_mps", "turn_rps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +45,21 @@ class Spans:
 
     def since(self, time_s: float) -> "Spans":
         first = np.searchsorted(self.end_s, time_s)
-        rows = (
-            self.end_s,
-            self.length_s,
-            self.accel_mps2,
-            self.gyro_rps,
-            self.wheels,
-            self.velocity_mps,
-            self.turn_rps,
-        )
-        end_s, length_s, accel, gyro, wheels, velocity, turn = (each[first:] for each in rows)
-        return Spans(
-            end_s, length_s, accel, gyro, wheels, velocity, turn, self.gyro_bias_rps, self.wheel_signs
-        )
+        return replace(self, **{name: each[first:] for name, each in vars(self).items() if name in _COLUMNS})
+
+    def shifted(self, imu_s: float, wheels_s: float) -> "Spans":
+        """With so much added to these sensors' stamps."""
+        middles_s = self.end_s - self.length_s / 2
+
+        def later(values: Floats, by_s: float) -> Floats:
+            if abs(by_s) < _TOLERATED_S or not len(values):
+                return values
+            return np.apply_along_axis(
+                partial(np.interp, middles_s - by_s, middles_s, left=np.nan, right=np.nan), 0, values
+            )
+
+        accel_mps2, gyro_rps = later(self.accel_mps2, imu_s), later(self.gyro_rps, imu_s)
+        return replace(self, accel_mps2=accel_mps2, gyro_rps=gyro_rps, wheels=later(self.wheels, wheels_s))
 
 
 class SpanRecorder:

@@ -12,6 +12,7 @@ from ...core.measurements import Sensor
 
 IN_STEP_S = 0.5  # a sweep takes 0.1 s and a ZED frame 0.2 s; no sound driver is further behind the others
 MAX_LATE_S = 3.0  # dead reckoning remembers this far back
+MOST_OFFSET_S = 1.0  # between two clocks. The motion tells such an offset better than the order of arrival.
 UNKNOWN_RATE_S = 2.5  # the patience with a sensor that has not shown its rate yet
 
 SILENT_S = 0.35  # with ten estimates a second, a silence then shows within 0.5 s
@@ -84,6 +85,8 @@ class Timeline:
 
     def _leaps(self, clock: Clock, time_s: float) -> bool:
         """Whether a sensor would have been heard in between, had that much time passed."""
+        if clock.period_s is None and time_s - self.now_s <= MOST_OFFSET_S:
+            return False
         if clock.period_s is not None and time_s - clock.newest_s <= clock.patience_s:
             return False  # it keeps its rate, and the others are late
         frequent = (each for each in self._heard() if (each.period_s or math.inf) <= IN_STEP_S)

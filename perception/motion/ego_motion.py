@@ -43,10 +43,11 @@ from .state import (
     SIZE,
     SLOPE_SQUAT,
     TILT,
+    WHEEL_LAG,
     WHEEL_SCALE,
     YAW,
     Z,
-    doubt,
+    offset_sigma_s,
     prior,
     rows_of,
 )
@@ -121,6 +122,12 @@ class EgoMotion:
         """Of the latest step, on the LiDAR's clock."""
         return self._filter_s + self.kalman.x.item(CLOCK)
 
+    @property
+    def offsets_s(self) -> tuple[float, float]:
+        """Added to the IMU's stamps and to the wheels', they give the LiDAR's."""
+        x = self.kalman.x
+        return x.item(CLOCK), x.item(CLOCK) - x.item(WHEEL_LAG)
+
     def motion_at(self, time_s: float) -> Motion:
         """The latest motion, unless it is stale."""
         motion = self.motion
@@ -169,7 +176,7 @@ class EgoMotion:
         mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * self._sources.failing_s["scans"] / 2)
         if "lidar" in self._sources:  # only scans can tell these
             self.kalman.widen(WHEEL_SCALE, _WRONG_TYRES**2)
-            self.kalman.widen(CLOCK, doubt(self._rig.imu.time_offset_s).time_s ** 2)
+            self.kalman.widen(CLOCK, offset_sigma_s(self._rig.imu.time_offset_s) ** 2)
         self._sources.forgive()
         if self.scans:
             self.scans.matcher = None

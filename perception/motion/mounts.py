@@ -25,6 +25,7 @@ from .state import (
     VELOCITY,
     Z,
     doubt,
+    offset_sigma_s,
     rows_of,
 )
 from .twists import levelling, pose_at, rotation_at, turn_of
@@ -55,7 +56,7 @@ class ImuPlace:
         tilt_rad = np.clip([math.atan2(y, z), -math.asin(x)], -_STEEPEST_RAD, _STEEPEST_RAD)
         kalman.reset(TILT, tilt_rad, sigma_rad)
         kalman.x[IMU_LEVER] = mount.xyz_m or ROOF_M
-        kalman.widen(CLOCK, doubt(mount.time_offset_s).time_s ** 2)
+        kalman.widen(CLOCK, offset_sigma_s(mount.time_offset_s) ** 2)
 
     @property
     def vehicle_from_imu(self) -> Floats:

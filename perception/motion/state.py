@@ -84,7 +84,7 @@ _GYRO_BIAS_RPS = math.radians(0.3)  # these three are a consumer MEMS IMU's
 _ACCEL_BIAS_MPS2 = (0.06, 0.06, 0.3)  # along gravity, its error of scale adds to it
 _AXIS_SHARE, _DRIVER_SCALE = 0.01, 0.04  # each axis's scale and skew; and a factor on the whole gyro
 _WHEEL_SCALE = 0.02  # tyre wear and pressure
-_USUAL_LAG_S = 0.05  # CAN transport and the ABS unit's own smoothing
+USUAL_LAG_S = 0.05  # CAN transport and the ABS unit's own smoothing
 
 
 def prior(rig: Rig) -> tuple[Floats, Floats]:
@@ -99,8 +99,8 @@ def prior(rig: Rig) -> tuple[Floats, Floats]:
     sigma[IMU_LEVER] = doubt(imu.xyz_m).place_m
     sigma[IMU_TURN] = math.radians(doubt(imu.rpy_deg).turn_deg)
     x[WHEEL_SCALE], sigma[WHEEL_SCALE] = 1.0, _WHEEL_SCALE
-    x[WHEEL_LAG] = _USUAL_LAG_S if rig.wheels.lag_s is None else rig.wheels.lag_s
-    sigma[WHEEL_LAG] = doubt(rig.wheels.lag_s).time_s
+    x[WHEEL_LAG] = USUAL_LAG_S if rig.wheels.lag_s is None else rig.wheels.lag_s
+    sigma[WHEEL_LAG] = offset_sigma_s(rig.wheels.lag_s)
     x[CLOCK] = imu.time_offset_s or 0.0
     x[SQUAT] = math.radians(vehicle.squat_deg_per_mps2)
     sigma[SQUAT] = math.radians(doubt(vehicle.given_squat).squat_deg_per_mps2)
@@ -113,6 +113,11 @@ def prior(rig: Rig) -> tuple[Floats, Floats]:
 
 def doubt(key: object) -> Doubt:
     return _LEFT_OUT if key is None else _GIVEN
+
+
+def offset_sigma_s(key: float | None) -> float:
+    """A large offset between two clocks is seldom known as well as a small one."""
+    return max(doubt(key).time_s, abs(key or 0.0) / 10)
 
 
 def rows_of(states: int | slice) -> Floats:

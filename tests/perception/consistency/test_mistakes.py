@@ -75,7 +75,7 @@ def test_a_lidar_at_any_yaw_is_turned_to_face_the_travel(tiny):
 
 def test_a_wheels_turn_rate_gives_the_tyres_radius():
     found = keys(Mistake(speed=1 / 0.33).made(UP_AND_ON), Rig(), INERTIAL)
-    assert found == {"wheels": {"unit": "rad/s", "radius_m": pytest.approx(0.33, abs=0.02)}}
+    assert found == {"wheels": {"unit": "rad/s", "radius_m": pytest.approx(0.33, abs=0.015)}}
     with pytest.raises(InputError, match="radius_m"):
         Rig().updated({"wheels": {"unit": "rad/s"}})
 
@@ -84,6 +84,11 @@ def test_a_mistake_is_corrected_live_with_one_warning(tiny, sound, caplog):
     drive = driven(InMemory(Mistake(speed=3.6).made(tiny[0]), tiny[1]))
     assert is_right(drive, sound) and drive.estimates[-1].health["wheels"] == "corrected"
     assert drive.rig.wheels.unit == "km/h" and caplog.text.count("`wheels: {unit: km/h}`") == 1
+
+
+def test_a_lidar_on_its_side_measures_as_well_as_an_upright_one(tiny, sound):
+    drive, _ = outcome(Mistake(points=turn(pitch=90).T).made(tiny[0]), tiny[1], looks_ahead=True)
+    assert drive.ramps[0].ramp.angle_deg == pytest.approx(sound.ramps[0].ramp.angle_deg, abs=0.1)
 
 
 def test_a_stated_unit_is_not_overruled(tiny, sound):
@@ -161,3 +166,13 @@ def test_a_real_gyro_with_the_wrong_sign_is_corrected_from_two_axes(data):
         for each in recording
     ]
     assert keys(flipped, recording.rig, INERTIAL) == {"imu": {"gyro_axes": "x,-y,z"}}
+
+
+@pytest.mark.parametrize(("late", "by_s"), [("imu", 0.8), ("imu", -0.5), ("lidar", -0.9)])
+def test_the_look_ahead_finds_a_clock_that_is_far_off(tiny, late, by_s):
+    measurements, rig = tiny
+    stamped = [replace(each, time_s=each.time_s + by_s * (each.sensor == late)) for each in measurements]
+    for finding in check_sensors(InMemory(stamped, rig), thorough=False):
+        rig = finding.applied(rig)
+    assert rig.imu.time_offset_s == pytest.approx(by_s if late == "lidar" else -by_s, abs=0.07)
+    assert driven(InMemory(stamped, rig)).level == 1

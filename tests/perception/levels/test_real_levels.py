@@ -4,6 +4,7 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+from mistakes import Mistake, turn
 from rolling import replay
 
 from rampsight.datasets import open_recording
@@ -104,3 +105,12 @@ def test_an_unbroken_helix_counts_its_storeys_and_is_unsure_how_many(data):
     up, _, _, down = run.ramps
     assert levels(run) in ([0, 3, 4, 3, 0], [0, 4, 5, 4, 0]) and run.estimates[700].level_confidence < 0.9
     assert (up.ramp.angle_deg, down.ramp.angle_deg) == pytest.approx((3.2, -4.6), abs=0.5)
+
+
+@pytest.mark.parametrize("sensors", [("imu", "wheels"), ("imu",)])
+def test_a_helix_from_the_start_is_no_floor_to_an_imu_that_nothing_places(data, sensors):
+    recorded = list(open_recording(data / "storeys/odyssey-helix-1", use=sensors))
+    start_s = recorded[0].time_s
+    tilted = Mistake.of_imu(turn(4, 12).T).made([each for each in recorded if each.time_s < start_s + 80])
+    last = replay(tilted, sensors=sensors).estimates[-1]
+    assert last.level >= 2 and last.level_confidence < 0.9

@@ -158,3 +158,15 @@ def test_wheels_alone_cannot_stay_sure_of_the_level():
 def test_a_long_wait_with_an_imu_alone_is_no_long_road():
     run = replay(roll(ramp(8, 20), {0: 0, 100: 0, 102: 2.5, 122: 2.5}, rate_hz=20), sensors=["imu"])
     assert run.estimates[-1].level == 1
+
+
+def test_a_landing_is_not_where_a_floor_lies():
+    def height(path_m):
+        """Up, down and up again, each by two flights."""
+        starts_m = {15: 8, 31: 8, 65: -8, 81: -8, 115: 8, 131: 8}
+        return sum(ramp(angle_deg, 10, start_m)(path_m) for start_m, angle_deg in starts_m.items())
+
+    run = replay(roll(height, {0: 3, 55: 3}))
+    assert [level for level, _ in groupby(each.level for each in run.estimates)] == [0, 1, 0, 1]
+    errors_m = [each.odom_from_vehicle.xyz_m[2] - height(3 * each.time_s) for each in run.estimates]
+    assert np.abs(errors_m).max() < 0.3

@@ -136,3 +136,30 @@ def test_a_lift_carries_the_standing_car(speed_mps):
         lifted(each) if each.sensor == "imu" else each for each in roll(level, {0: 2, 3: 0, 25: 0, 28: 2})
     ]
     assert replay(drive, PLACED).motions[-1].height_m == pytest.approx(10 * speed_mps, rel=0.2)
+
+
+def test_uneven_wheels_give_no_stale_speed_after_a_gap():
+    late_s = iter(np.random.default_rng(0).uniform(0, 0.008, 2000))
+    measurements, before_s = [], 0.0
+    for each in roll(level, {0: 2, 6: 2, 8: 4, 14: 4}):
+        if each.sensor == "wheels":
+            step_s = 0.02 - before_s + (before_s := next(late_s))
+            each = replace(each, time_s=each.time_s + before_s, speed_mps=each.speed_mps * 0.02 / step_s)
+        measurements += [] if 6 < each.time_s < 8 else [each]
+    run = replay(sorted(measurements, key=lambda each: each.time_s), PLACED)
+    assert np.abs(run.series("grade_deg")[-280:]).max() < 1
+
+
+def test_an_imu_that_is_held_up_loses_no_pitch():
+    rolled = roll(ramp(8, 10), {0: 3, 12: 3})
+    arrived = sorted(
+        rolled, key=lambda each: 5.1 if each.sensor == "imu" and 4.1 < each.time_s < 5.1 else each.time_s
+    )
+    assert replay(arrived, PLACED).ramps[0].ramp.length_m == pytest.approx(10, abs=0.1)
+
+
+def test_a_lidar_alone_finds_its_place_after_a_gap(drive):
+    scans = [each for each in drive[0] if each.sensor == "lidar"]
+    kept = [each for each in scans if not 2.5 < each.time_s - scans[0].time_s < 5]
+    whole, cut = (followed(each, drive[1], ["lidar"])[1].odom_from_vehicle for each in (scans, kept))
+    assert math.dist(whole.xyz_m, cut.xyz_m) < 0.3

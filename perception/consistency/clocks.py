@@ -1,0 +1,42 @@
+"""Clocks that are too far apart for the filter to find their offset."""
+
+import numpy as np
+
+from ...core.rig import Rig
+from ..health.timeline import MOST_OFFSET_S
+from ..motion.state import USUAL_LAG_S
+from . import findings
+from .comparisons import compare
+from .explaining import CHANGE, LEFT_OVER, SUSPECT_S
+from .findings import Finding
+from .ground import Ground
+from .readings import Choices, Readings
+from .spans import Spans
+
+_OFFSETS_S = np.linspace(-MOST_OFFSET_S, MOST_OFFSET_S, 51).tolist()
+
+
+def aligned(spans: Spans, rig: Rig) -> Spans:
+    """On the LiDAR's clock, by the rig's offsets."""
+    imu_s = rig.imu.time_offset_s or 0.0
+    return spans.shifted(imu_s, imu_s + USUAL_LAG_S - (rig.wheels.lag_s or USUAL_LAG_S))
+
+
+def explain_clocks(spans: Spans, rig: Rig, ground: Ground | None) -> list[Finding]:
+    """Either the IMU's clock is off, or the LiDAR's against the IMU's and the wheels'."""
+    if rig.imu.time_offset_s is not None or not np.isfinite(spans.turn_rps).any():
+        return []
+    choices = Choices.of(rig, ground)
+
+    def misfit(imu_s: float, wheels_s: float) -> tuple[float, float]:
+        """The cost, and how long some sensors are apart."""
+        comparisons = compare(Readings(spans.shifted(imu_s, wheels_s), rig, choices)).values()
+        return sum(each.cost.item() for each in comparisons), sum(each.apart_s.item() for each in comparisons)
+
+    tried = {shifts: misfit(*shifts) for by_s in _OFFSETS_S for shifts in ((by_s, by_s), (by_s, 0.0))}
+    imu_s, wheels_s = best = min(tried, key=tried.__getitem__)
+    (cost, apart_s), (best_cost, left_s) = misfit(0.0, 0.0), tried[best]
+    if apart_s < SUSPECT_S or left_s > LEFT_OVER * apart_s or best_cost > cost - CHANGE:
+        return []
+    lag_s = (rig.wheels.lag_s or USUAL_LAG_S) + imu_s
+    return [findings.imu_clock(imu_s), *([] if wheels_s else [findings.wheel_lag(lag_s)])]
