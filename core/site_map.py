@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
+from .pose import Pose
 from .ramp_map import RampMap
 
 LARGEST_M = (1500.0, 1500.0, 200.0)  # of a site
@@ -33,6 +34,11 @@ class Floors:
         heights_m = self.height_m(points_m)
         index = np.abs(heights_m[..., None] - floors_m).argmin(axis=-1)
         return levels[index], heights_m - floors_m[index]
+
+    def twins(self, pose: Pose) -> list[Pose]:
+        """The same place on each floor."""
+        own_m = self.heights_m[int(self.nearest(pose.translation)[0])]
+        return [Pose(translation=np.array([0, 0, each - own_m])) @ pose for each in self.heights_m.values()]
 
     def level_at(self, point_m: ArrayLike, storey_m: float) -> float:
         """With a fraction between two floors. Over and under them all, each `storey_m` counts one."""

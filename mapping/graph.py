@@ -66,8 +66,11 @@ def close_loops(
         start = fixes.get(middles[node], graph.poses[node])
         unfixed_m = np.abs(fixed_m - paths_m[node]).min(initial=np.inf)
         if known and (match := _match(known, source, start, unfixed_m, passage.rig.site.storey_m)):
-            graph.pin(node, match)
-            graph.solve()
+            # Walls go on through the storeys, so they also fit a floor that the map does not have.
+            ground_m = match.pose.apply(source.points[source.is_ground])
+            if known.nearest(ground_m, _LEAF_M).is_ground.sum() > _OVERLAP * len(ground_m):
+                graph.pin(node, match)
+                graph.solve()
         done(node / len(middles))
     graph.solve()
     times_s = np.array([journey.keyframes[each].time_s for each in middles])

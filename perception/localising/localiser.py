@@ -47,9 +47,9 @@ _MAP_ERROR = np.diag(np.repeat([0.02, math.radians(0.08)], 3)) ** 2  # what no n
 class _Hypothesis:
     map_from_odom: Pose
     weight: float
-    covariance: Floats = field(default_factory=lambda: _DRIFT * _UNSEEN_M)  # of the car's pose as a twist
     unseen_m: float = 0.0  # driven since a view supported it
-    stack: Pose | None = None  # the same for one place on several floors
+    place: Pose | None = None  # where the search found it, or its twin on another floor
+    covariance: Floats = field(default_factory=lambda: _DRIFT * _UNSEEN_M)  # of the car's pose as a twist
 
 
 class Localiser:
@@ -60,12 +60,7 @@ class Localiser:
         solid = self.surfels[cloud[:, 6] > 0]
         cells = cell_keys(solid.points / np.where(solid.is_wall, LEAF_M, 1.0)[:, None])
         self._solid = solid[np.unique(cells, return_index=True)[1]]
-        self._floors, self._search, self._rig, self._saved = (
-            site.floors,
-            Search(self.surfels, site.floors),
-            rig,
-            saved,
-        )
+        self._floors, self._search, self._rig, self._saved = site.floors, Search(self.surfels), rig, saved
         self._hypotheses: list[_Hypothesis] = []  # the likeliest first
         self._elsewhere = 1.0
         self._viewed: Pose | None = None
@@ -139,9 +134,8 @@ class Localiser:
         return apart_m(self._viewed, odom_from_vehicle) if self._viewed else 0.0
 
     def _is_new(self, odom_from_vehicle: Pose) -> bool:
-        return not self._viewed or self._moved_m(odom_from_vehicle) > _VIEW_M * (
-            1 + (self._elsewhere < 1 - PLACED)
-        )
+        every_m = _VIEW_M if self._elsewhere > 1 - PLACED else 2 * _VIEW_M
+        return not self._viewed or self._moved_m(odom_from_vehicle) > every_m
 
     def _is_search_due(self, time_s: float) -> bool:
         is_lost = self._elsewhere > 1 - PLACED and all(each.unseen_m for each in self._hypotheses)
@@ -154,12 +148,12 @@ class Localiser:
             verdict = self._track(each, view, odom_from_vehicle) if view else Verdict()
             each.weight *= math.exp(-_UNMAPPED * (1 - verdict.support) - _RULED_OUT * verdict.conflict)
             each.unseen_m = 0.0 if verdict.fit else each.unseen_m + moved_m
-            held[each.stack] = max(held[each.stack], verdict.held)
+            held[each.place] = max(held[each.place], verdict.held)
             # In a bare helix or corridor every place fits, and only some of them are hypotheses.
             fit = max(fit, verdict.fit * (verdict.is_pinned or each is self._placed))
             self._placed = None if each is self._placed and verdict.is_impossible else self._placed
         for each in self._hypotheses:  # twin floors differ by what parked cars hid, so they share the best
-            each.weight *= math.exp(-_FITS * np.interp(max(held.values()) - held[each.stack], _WORSE, (0, 1)))
+            each.weight *= math.exp(-_FITS * np.interp(max(held.values()) - held[each.place], _WORSE, (0, 1)))
         self._elsewhere *= math.exp(-_FITS * fit)
         self._admit([])
 
@@ -176,59 +170,47 @@ class Localiser:
 
     def _found(self, view: View, odom_from_vehicle: Pose) -> Generator[None, None, list[_Hypothesis]]:
         """Each place is tried on every floor, since the car's own may be mapped less well than its twin."""
-        stacks, count = (yield from self._search.stacks(view, odom_from_vehicle)), itertools.count(1)
-        found: list[_Hypothesis] = []
+        places = yield from self._search.places(view, odom_from_vehicle)
+        found, count, is_told = [], itertools.count(1), bool(self._placed or self._expected)
         # A floor that is not expected may be the twin of one that is not mapped.
         for is_expected in (True,) if self._placed or self._began_unmapped else (True, False):
-            ruled_out = []
-            for stack in stacks:
+            for place in [] if found else places.copy():
                 twins = []
-                for start in stack:
-                    if (
-                        (prior := self._prior(start @ odom_from_vehicle.inverse())) > _EXPECTED
-                    ) == is_expected:
-                        twins += filter(None, [self._tried(view, odom_from_vehicle, start, prior, stack)])
+                for start in self._floors.twins(place):
+                    prior = self._prior(start, odom_from_vehicle)
+                    is_possible = (is_expected and is_told) or view.has_ground(self.surfels, start)
+                    if (prior > _EXPECTED) == is_expected and is_possible:
+                        twins += self._tried(view, odom_from_vehicle, start, prior, place)
                         if not next(count) % _TRIED_AT_ONCE:
                             yield
-                found += twins * any(not each.unseen_m for each in twins)
-                ruled_out += [stack] * (not twins)
-            stacks = [] if found else ruled_out
-        self._unplaced.extend([(view, odom_from_vehicle)] * (self._wait_s > 2 * _SEARCH_S[0]))
+                if twins:
+                    places.remove(place)
+                    found += twins if any(not each.unseen_m for each in twins) else []
+        if self._wait_s > 2 * _SEARCH_S[0]:  # at the first search, the LiDAR's mount may not have settled
+            self._unplaced.append((view, odom_from_vehicle))
         return found
 
-    def _tried(
-        self, view: View, odom_from_vehicle: Pose, start: Pose, prior: float, stack: list[Pose]
-    ) -> _Hypothesis | None:
-        """It was chosen for fitting this view, so that does not count. An earlier one may rule it out."""
+    def _tried(self, view: View, viewed: Pose, start: Pose, prior: float, place: Pose) -> list[_Hypothesis]:
+        """Unless it is ruled out. It was chosen for fitting this view, so that does not count for it."""
         pose = self.surfels.align(view.surfels, start, _GATES_M).pose
         verdict = view.verdict(self.surfels, self._solid, pose)
-        map_from_odom, conflict = (
-            (pose if verdict.fit else start) @ odom_from_vehicle.inverse(),
-            verdict.conflict,
-        )
+        map_from_odom, conflict = (pose if verdict.fit else start) @ viewed.inverse(), verdict.conflict
         for earlier, there in self._unplaced if verdict.fit > 1 / 2 else ():
             there = self.surfels.align(earlier.surfels, map_from_odom @ there, _GATES_M).pose
             conflict += earlier.verdict(self.surfels, self._solid, there).conflict / 2
         odds = max(prior, _EXPECTED**2) * math.exp(-_FITS - _RULED_OUT * conflict)
-        return (
-            _Hypothesis(map_from_odom, odds, unseen_m=_VIEW_M * (not verdict.fit), stack=stack[0])
-            if conflict < 1 / 2
-            else None
-        )
+        return [_Hypothesis(map_from_odom, odds, _VIEW_M * (not verdict.fit), place)] * (conflict < 1 / 2)
 
-    def _prior(self, map_from_odom: Pose) -> float:
+    def _prior(self, pose: Pose, odom_from_vehicle: Pose) -> float:
         storey_m = self._rig.site.storey_m
-        if self._placed and self._viewed:
-            off_m = (self._placed.map_from_odom @ self._viewed).xyz_m[2] - (
-                map_from_odom @ self._viewed
-            ).xyz_m[2]
-            return float(abs(off_m) < storey_m / 3)
+        if self._placed:
+            reckoned = self._placed.map_from_odom @ odom_from_vehicle
+            return float(abs(reckoned.xyz_m[2] - pose.xyz_m[2]) < storey_m / 3)
         if self._expected is None:
             return 1.0
-        level = self._floors.level_at(map_from_odom.apply(self._expected[1]), storey_m)
-        return max(
-            (each for near, each in self._expected[0].items() if abs(near - level) < 0.85), default=0.0
-        )
+        levels, then_m = self._expected  # on a slope, either of its floors may have been meant
+        level = self._floors.level_at((pose @ odom_from_vehicle.inverse()).apply(then_m), storey_m)
+        return max((each for near, each in levels.items() if abs(near - level) < 0.85), default=0.0)
 
     def _admit(self, found: list[_Hypothesis]) -> None:
         """What is found was a part of "elsewhere". Then merge, prune and normalise."""

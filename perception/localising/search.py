@@ -11,7 +11,6 @@ from scipy import ndimage
 
 from ...core.arrays import Floats, Ints
 from ...core.pose import Pose
-from ...core.site_map import Floors
 from .surfels import Surfels
 from .view import ACROSS, View
 
@@ -22,12 +21,12 @@ _SECTORS = 8  # of a wall's direction, a bit each
 _HEADINGS, _PEAK_SHARE = 3, 0.3  # the most peaks that are tried each way round; and the lowest, of the best
 _STRAIGHT = 5.0  # straight walls make one direction so many times as common as the mean
 _ROUND, _LEAST_SURVIVORS = 40, 1500  # after so many walls, only a third of the places go on
-_MOST_PLACES, _NEARLY_BEST, _MAPPED = 16, 0.7, 0.2  # the last is a share of the ground in view
+_MOST_PLACES, _NEARLY_BEST = 16, 0.7
 
 
 class Search:
-    def __init__(self, site: Surfels, floors: Floors) -> None:
-        self._site, self._floors, walls = site, floors, site[site.is_wall]
+    def __init__(self, site: Surfels) -> None:
+        walls = site[site.is_wall]
         self._corner_m = site.points.min(axis=0) - 2 * _CELL_M
         shape = np.ceil((site.points.max(axis=0) - self._corner_m) / _CELL_M).astype(int) + 3
         self._strides, self._table = (
@@ -43,8 +42,8 @@ class Search:
         self._ground_m[:, :2] += (_CELL_M / 2 - (self._ground_m - self._corner_m) % _CELL_M)[:, :2]
         self._directions = _directions(walls.normals)
 
-    def stacks(self, view: View, odom_from_vehicle: Pose) -> Generator[None, None, list[list[Pose]]]:
-        """For each place in plan that fits, `map_from_vehicle` on each floor that has ground there."""
+    def places(self, view: View, odom_from_vehicle: Pose) -> Generator[None, None, list[Pose]]:
+        """`map_from_vehicle` for each place in plan that fits, on the floor where it does so best."""
         upright, places = Pose.from_xyz_rpy(rpy_deg=(*odom_from_vehicle.rpy_deg[:2], 0)), []
         walls = view.surfels[np.random.default_rng(0).permutation(np.flatnonzero(view.parts <= ACROSS))]
         # The stall under the car may have been taken when the map was made. Open ground was not.
@@ -58,18 +57,7 @@ class Search:
                 ]
             yield
         places.sort(key=lambda each: -each[0])
-        poses = [pose for hits, pose in places[:_MOST_PLACES] if hits > _NEARLY_BEST * places[0][0]]
-        return [self._stack(each, ground_m) for each in poses]
-
-    def _stack(self, pose: Pose, ground_m: Floats) -> list[Pose]:
-        floors_m = self._floors.heights_m
-        own_m = floors_m[int(self._floors.nearest(pose.translation)[0])]
-        twins = (Pose(translation=np.array([0, 0, each - own_m])) @ pose for each in floors_m.values())
-        return [
-            each
-            for each in twins
-            if self._site.nearest(each.apply(ground_m), _CELL_M).is_ground.mean() > _MAPPED
-        ]
+        return [pose for hits, pose in places[:_MOST_PLACES] if hits > _NEARLY_BEST * places[0][0]]
 
     def _headings_deg(self, normals: Floats) -> list[float]:
         if (directions := _directions(normals)).max() <= _STRAIGHT * directions.mean():

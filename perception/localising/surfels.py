@@ -41,8 +41,10 @@ class Surfels:
 
     @classmethod
     def of(cls, cloud: Floats) -> Surfels:
-        """From the rows of a map's cloud."""
-        return cls(cloud[:, :3].copy(), cloud[:, 3:6].copy())
+        """From the rows of a map's cloud. Walls are made upright, or their tops would pull a match down."""
+        surfels = cls(cloud[:, :3].copy(), cloud[:, 3:6].copy())
+        surfels.normals[surfels.is_wall, 2] = 0
+        return surfels
 
     @classmethod
     def seen(cls, points: Floats, looks: Floats) -> Surfels:

@@ -19,10 +19,11 @@ REACH_M = 40.0  # on a grid of pillars, only the far walls tell one bay from the
 LEAF_M = 0.4
 
 _MOST_POINTS, _EACH_PART, _FEW, _SECTORS = 20_000, 120, 10, 60
-_OVER_CARS_M, _NEAR_M = 2.1, 0.6  # the second is less than the gap between two parked cars
+_OVER_CARS_M, _LOWEST_M = 2.1, 1.85  # the second is of ceilings
+_NEAR_M = 0.6  # less than the gap between two parked cars
 _OUT_OF = (300, 300, 600)  # turns the points of a part that are in conflict into a share
 _BODY_M, _ROOF_M = ((-1.0, -0.7, 0.5), (3.0, 0.7, np.inf)), 1.4  # a box in and over any car
-_PATCH_M = (2.0, 2.0, 1.0)
+_PATCH_M, _MAPPED = (2.0, 2.0, 1.0), 0.2  # the second is a share of the ground in view
 _SUPPORT, _CONFLICT = (0.5, 0.8), (0.05, 0.17)  # the shares of a view that count for nothing, and in full
 
 
@@ -66,7 +67,7 @@ class View:
         is_built[is_low] = _is_outline(near[is_low] - lidar_m)
         may_be_car[is_low] = ~surfels[is_low].is_building(_NEAR_M)
         is_ceiling, is_ground = (
-            surfels.is_ceiling & (near[:, 2] > _ROOF_M),
+            surfels.is_ceiling & (near[:, 2] > _LOWEST_M),
             surfels.is_ground & (near[:, 2] < LEAF_M),
         )
         members = is_built & is_along, is_built & ~is_along, is_ceiling, is_ground, is_wall & ~is_built
@@ -77,6 +78,11 @@ class View:
     @property
     def ground_m(self) -> Floats:
         return self.surfels.points[self.parts == GROUND]
+
+    def has_ground(self, site: Surfels, map_from_vehicle: Pose) -> bool:
+        """Whether the map has a floor there."""
+        is_mapped = site.nearest(map_from_vehicle.apply(self.ground_m), _NEAR_M).is_ground
+        return bool(is_mapped.sum() >= len(is_mapped) * _MAPPED)
 
     def verdict(
         self, site: Surfels, solid: Surfels, map_from_vehicle: Pose, is_placed: bool = False

@@ -71,6 +71,11 @@ def test_a_start_on_a_floor_that_is_not_mapped_is_not_placed_on_its_twin(site):
     assert not any(drive(Localiser(lower(site), RIG), TODAY, along(2, 45, 20), 2))
 
 
+def test_nor_is_a_start_on_a_part_of_its_floor_that_is_not_mapped(site):
+    part = SiteMap(site.floors, {**site.clouds, 2: site.clouds[2][site.clouds[2][:, 0] < 5]})
+    assert not any(drive(Localiser(part, RIG), TODAY, along(2, 50, 28), 2))
+
+
 def test_a_car_that_climbs_out_of_the_map_is_placed_again_only_when_it_is_back(site):
     below, above, back = along(1, 45, 32), along(2, 3, 57), along(1, 45, 30)
     errors_m = drive(Localiser(lower(site), RIG), TODAY, below + above + back, 1)
