@@ -70,6 +70,7 @@ class Augmenter:
         rng: np.random.Generator,
         *,
         keeps_horizon: bool = False,
+        keeps_look: bool = False,
     ) -> View:
         """A view of `window` (width, height) pixels. What the frame does not cover is UNKNOWN."""
         warp = _other_camera(lesson, rng)
@@ -85,7 +86,7 @@ class Augmenter:
         rays *= rng.random() >= NO_HORIZON_SHARE or keeps_horizon
         # Not `set_random_seed`: with it every transform throws the same dice, so all apply or none.
         self._appearance.set_random_state(rng, random.Random(int(rng.integers(2**31))))
-        return View(self._appearance(image=rgb)["image"], rays, labels, targets)
+        return View(rgb if keeps_look else self._appearance(image=rgb)["image"], rays, labels, targets)
 
 
 def _other_camera(lesson: Lesson, rng: np.random.Generator) -> Floats:

@@ -21,8 +21,12 @@ HARD_SHARE = 0.4  # of the others, once there are as many hard negatives as:
 ENOUGH_HARD = 40  # fewer would be learnt by heart
 CROP = (2 / 3, 5 / 7)  # of the width and height: a ramp with its walls and ceiling, for half of the work
 WHOLE_EVERY = 2  # steps: half a batch of whole frames, so that the network also knows what it will be given
+# A small network cannot fit every look. So late in a run, a share of the views keep that of their frame.
+LATE_SHARE, PLAIN_SHARE = 0.5, 0.5
 
-Order: TypeAlias = tuple[int, Sequence[int]]  # a step, and the hard ones among the frames without a ramp
+Order: TypeAlias = tuple[
+    int, Sequence[int], float
+]  # a step, the hard negatives, and how much of the run is done
 Batch: TypeAlias = tuple[View, Ints]  # with each frame's number among the negatives, or −1
 
 
@@ -72,7 +76,7 @@ class Batches(Dataset):
         self._crop = (width, height) if architecture_named(card.architecture).learns_from_crops else None
 
     def __getitem__(self, index: Order) -> Batch:
-        step, hard = index
+        step, hard, share_done = index
         rng = np.random.default_rng([*self._seed, step])
         window, count = self._crop or self._whole, self._size
         if self._crop and (step + 1) % WHOLE_EVERY == 0:
@@ -81,7 +85,14 @@ class Batches(Dataset):
         # The hardest negatives are level lanes. Drilled without the horizon, they can only be told from ramps
         # by the look of the set, and the network then takes any ramp that looks otherwise for level.
         views = [
-            self._augment(self._cache[each.frame], window, rng, keeps_horizon=each.is_hard) for each in draws
+            self._augment(
+                self._cache[each.frame],
+                window,
+                rng,
+                keeps_horizon=each.is_hard,
+                keeps_look=share_done > LATE_SHARE and rng.random() < PLAIN_SHARE,
+            )
+            for each in draws
         ]
         return View(*map(np.stack, zip(*views, strict=True))), np.array([each.negative for each in draws])
 

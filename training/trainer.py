@@ -243,7 +243,10 @@ class _Trainer:
         if workers is None:
             workers = 0 if processes.device.type == "cpu" else GPU_WORKERS
         history = self._history
-        orders = ((step, hard_frames(history.fooled, step)) for step in itertools.count(history.step))
+        orders = (
+            (step, hard_frames(history.fooled, step), settings.share_done(step, history.elapsed_s))
+            for step in itertools.count(history.step)
+        )
         for batch in DataLoader(
             _Caught(batches), None, sampler=orders, num_workers=workers, collate_fn=_as_is
         ):

@@ -146,7 +146,7 @@ def test_negatives_that_fooled_the_network_are_drawn_more_often(tmp_path):
     frames += read_set(write_toy_set(tmp_path / "ramps", drives=1))
     batches = Batches(frames, new_card("fast", (96, 64)), 8, (0,))
     hard = hard_frames([[10, frame] for frame in range(40)] + [[99, 77]], 100)
-    drawn = np.concatenate([batches[step, hard][1] for step in range(60)])
+    drawn = np.concatenate([batches[step, hard, 0][1] for step in range(60)])
     assert hard == tuple(range(40)) and np.mean(drawn[drawn >= 0] < 40) == pytest.approx(0.64, abs=0.09)
 
 
