@@ -29,7 +29,7 @@ NO_LANE = "they were too narrow or too wide for the rig's `ramp.width_m`"
 UNSURE = "they were too brief or too unsure to be listed"
 
 _LEAST_PROBABILITY = 0.05  # a sighting that is less likely tells the tracker nothing
-_VAGUE_M = 2.0  # an entry with a larger sigma would often be listed a car's length from its place
+_VAGUE_M = 2.6  # an entry with a larger sigma would often be listed a car's length from its place
 _MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
 _SAME_DEG, _DOUBT_LEFT = 2.5, 0.2  # edges within this angle of that plane leave this share of its doubt
 _SAME_MOUTH_M = 3.0

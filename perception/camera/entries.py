@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from ...core.arrays import Floats
 from ...models import cells
@@ -17,6 +16,11 @@ _VOTING_LOGIT = -2.0  # a cell that is less sure of being on an entry line has n
 _SAME_LINE_PX = 1.75 * CELL_PX
 _SCORED_CELLS = 4  # an entry is as sure as this many of its best cells, so one stray cell makes none
 _MOST_ENTRIES = 4  # no view holds more
+
+
+def expit(logits: Floats | float) -> Floats:
+    """As SciPy's, whose import would add 0.2 s to each start."""
+    return (1 + np.tanh(np.divide(logits, 2))) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from typing import Any
 
 import cv2
 import numpy as np
-from scipy.special import expit
 
 from ...core.arrays import Floats, Pixels
 from ...core.errors import InputError
@@ -23,7 +22,7 @@ from ...models.card import (
     ModelCard,
 )
 from ...models.cells import Horizon
-from .entries import EntryLine, entry_lines
+from .entries import EntryLine, entry_lines, expit
 from .providers import choose_provider, configure, load_runtime
 
 _LOG_FATAL_ONLY = 4  # ONNX Runtime would print each error that it also raises

@@ -20,6 +20,7 @@ from .vanishing import Course, find_course
 
 _SURE = 0.9  # of edges that meet
 _MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been measured
+_FACED_COS = math.cos(math.radians(40))  # from further aside, railings and decks outvote its own edges
 _GATE = 3.0  # sigmas
 
 
@@ -70,7 +71,9 @@ def slope_of(outline: Outline, view: View, limits: RampLimits, told: Course | No
 
 def edges_meet(outline: Outline, view: View, told: Course | None = None) -> Course | None:
     """Where the edges of this picture, and of those before it, surely meet."""
-    if (image := view.image) is None:
+    if (image := view.image) is None or (
+        told and math.cos(told.heading_rad - outline.bearing_rad) < _FACED_COS
+    ):
         return None
     followed = view.trail and view.trail.follow(outline, view.floor_from_camera, view.floor_from_vehicle)
     if followed is None:
