@@ -1,41 +1,38 @@
-# `make model`: the shipped model. Repeat the command to resume it; -j renders the rounds in parallel.
+# `make model`: the shipped model. Repeat the command to resume it; -j renders the sets in parallel.
 MODEL_DIR ?= out/model
-MODEL_ROUNDS ?= 1 2 3
-MODEL_STEPS ?= 6500
-AISLE_STEPS ?= 3000
+MODEL_STEPS ?= 13000
 MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
-STILLS := $(BIN)/python -m rampsight.datasets.simulation.still_sets
+
+# Each set of stills: its first seed, its number of places, and its options.
+STILLS_stills1 := 1000 130
+STILLS_stills2 := 2000 130
+STILLS_stills3 := 3000 130
+STILLS_stills4 := 4000 130
+STILLS_stills5 := 5000 130
+STILLS_aisles := 50000 80 --views aisles
+STILLS_photos := 60000 200 --views photos --painted 0.6
+STILLS_painted := 70000 160 --painted 0.6
+STILLS_painted-aisles := 80000 70 --views aisles --painted 0.4
+STILLS_other-styles := 100000 50 --held-out-styles
+STILLS_other-photos := 110000 30 --views photos --painted 0.6 --held-out-styles
+LEARNT := $(addprefix $(MODEL_DIR)/,stills1 stills2 stills3 stills4 stills5 aisles photos painted painted-aisles)
+# These choose the step and the thresholds, and calibrate the odds and the sigmas.
+HELD_OUT := $(addprefix $(MODEL_DIR)/,other-styles other-photos)
 
 .PHONY: model model-tuning
-model: $(MODEL_DIR)/run.done $(MODEL_DIR)/aisles.done
-	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%) $(MODEL_DIR)/aisles --val $(MODEL_DIR)/other-styles \
-		--start-from $(MODEL_DIR)/run --out $(MODEL_DIR)/last \
-		--steps $(AISLE_STEPS) --learning-rate 0.0006 --checks 1 --seed 1
-	$(RAMPSIGHT) export $(MODEL_DIR)/last --out $(MODEL_OUT) --threshold 0.35 --peak 0.95
+model: $(LEARNT:=.done) $(HELD_OUT:=.done) $(MODEL_DIR)/start.onnx
+	$(RAMPSIGHT) train $(LEARNT) $(HELD_OUT:%=--val %) --start-from $(MODEL_DIR)/start.onnx --out $(MODEL_DIR)/training \
+		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0009 --checks 8 --patience 8
+	$(RAMPSIGHT) export $(MODEL_DIR)/training --out $(MODEL_OUT) --threshold 0.5 --peak 0.95
 
-$(MODEL_DIR)/run.done: $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%.done) $(MODEL_DIR)/other-styles.done $(MODEL_DIR)/first.onnx
-	$(RAMPSIGHT) train $(MODEL_ROUNDS:%=$(MODEL_DIR)/stills%) --val $(MODEL_DIR)/other-styles \
-		--start-from $(MODEL_DIR)/first.onnx --architecture geometric --out $(MODEL_DIR)/run \
-		--steps $(MODEL_STEPS) --learning-rate 0.0012 --checks 6 --patience 6
-	touch $@
-
-# Release 0.1.0's model, which gave masks of single ramps. `make model` at that commit makes it from ImageNet.
-$(MODEL_DIR)/first.onnx:
+# `make model` at that commit makes it from the model of 6693a7a, and at 6693a7a from ImageNet's weights.
+$(MODEL_DIR)/start.onnx:
 	mkdir -p $(@D)
-	git show 6693a7a:./models/ramp.onnx > $@.part && mv $@.part $@
+	git show 76304e9:./models/ramp.onnx > $@.part && mv $@.part $@
 
-$(MODEL_DIR)/stills%.done: | .venv/.dev
-	$(STILLS) $(basename $@) $*000 130
-	touch $@
-
-$(MODEL_DIR)/aisles.done: | .venv/.dev
-	$(STILLS) $(basename $@) 50000 80 --aisles
-	touch $@
-
-# These choose the step and the thresholds, and calibrate the odds and the sigmas.
-$(MODEL_DIR)/other-styles.done: | .venv/.dev
-	$(STILLS) $(basename $@) 100000 50 --held-out-styles
+$(MODEL_DIR)/%.done: | .venv/.dev
+	$(BIN)/python -m rampsight.datasets.simulation.still_sets $(basename $@) $(STILLS_$*)
 	touch $@
 
 # For each layout: label one visit, fine-tune on it, and drive through other car parks before and after.
