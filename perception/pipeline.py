@@ -156,7 +156,10 @@ class Pipeline:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
         now_s, visit = self._health.time_of(time_s), self._visit
         pose, motion = self._ego.odometry.at(now_s), self._ego.motion_at(now_s)
-        odom_pose = Fix(pose.odom_from_vehicle, self._ego.odometry.covariance)
+        odom_pose, is_timed = (
+            Fix(pose.odom_from_vehicle, self._ego.odometry.covariance),
+            not self._health.has_leapt,
+        )
         ramps = [self._corridors.described(ramp, pose) for ramp in self._ramps(pose)]
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
@@ -170,8 +173,8 @@ class Pipeline:
             odom_from_vehicle=pose.odom_from_vehicle,
             surroundings=visit.belief.surroundings,
             level_confidence=visit.level_confidence,
-            odom_pose=None if None in (motion.speed_mps, motion.yaw_rate_rps) else odom_pose,
-            map_pose=self._placing and self._placing.fix(pose),
+            odom_pose=odom_pose if is_timed and None not in (motion.speed_mps, motion.yaw_rate_rps) else None,
+            map_pose=self._placing.fix(pose) if is_timed and self._placing else None,
         )
 
     def time_of(self, stamp_s: float) -> float:

@@ -47,6 +47,11 @@ class Health:
     def now_s(self) -> float:
         return self._timeline.now_s
 
+    @property
+    def has_leapt(self) -> bool:
+        """The latest measurement may be the first after a gap in all sensors, so its time is not known."""
+        return self._timeline.has_leapt
+
     def use(self, rig: Rig) -> None:
         self._checks |= {"lidar": ScanCheck(), "wheels": WheelCheck(rig.wheels.mps_per_unit)}
 

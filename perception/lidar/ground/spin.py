@@ -27,7 +27,7 @@ def find_spin(points: Floats, vehicle_from_lidar: Pose) -> Pose | None:
     if len(sample) < _MIN_SAMPLE or (given := _sharpness(sample, np.zeros((1, 3)), _SHARP)[0]) > _PLAIN:
         return None
     upright = _upright(vehicle_from_lidar.rotation)
-    if _sharpness(sample @ upright.T, np.zeros((1, 3)), _SHARP)[0] > _GAIN * given:
+    if _sharpness(sample @ upright.T, np.zeros((1, 3)), _SHARP)[0] > _PLAIN:
         return vehicle_from_lidar @ Pose(upright.T)
     sample = vehicle_from_lidar.apply(sample)
     origins_m = np.vstack([vehicle_from_lidar.translation, _ORIGINS_M])

@@ -45,7 +45,7 @@ def test_with_no_rig_the_real_ramp_is_measured_from_under_the_lidar(data, name):
 @pytest.mark.parametrize("name", RAMP_A_ENTRIES_M)
 @pytest.mark.parametrize(
     ("xyz_m", "rpy_deg"),
-    [((0, 0, 0), (0, 0, 0)), ((1.17, 0, 1.88), (-90, 0, -90)), ((2, 0.4, 1.4), (170, 25, 60))],
+    [((0, 0, 0), (0, 0, 0)), ((1.1725, 0, 1.881), (-90, 0, -90)), ((2, 0.4, 1.4), (170, 25, 60))],
     ids=["base_link", "optical", "anywhere"],
 )
 def test_a_cloud_published_in_another_frame_gives_the_same_ramp(data, name, xyz_m, rpy_deg):
