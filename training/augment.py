@@ -86,7 +86,12 @@ class Augmenter:
         rays *= rng.random() >= NO_HORIZON_SHARE or keeps_horizon
         # Not `set_random_seed`: with it every transform throws the same dice, so all apply or none.
         self._appearance.set_random_state(rng, random.Random(int(rng.integers(2**31))))
-        return View(rgb if keeps_look else self._appearance(image=rgb)["image"], rays, labels, targets)
+        return View(
+            np.asarray(rgb if keeps_look else self._appearance(image=rgb)["image"], np.uint8),
+            rays,
+            labels,
+            targets,
+        )
 
 
 def _other_camera(lesson: Lesson, rng: np.random.Generator) -> Floats:

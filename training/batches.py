@@ -23,6 +23,7 @@ CROP = (2 / 3, 5 / 7)  # of the width and height: a ramp with its walls and ceil
 WHOLE_EVERY = 2  # steps: half a batch of whole frames, so that the network also knows what it will be given
 # A small network cannot fit every look. So late in a run, a share of the views keep that of their frame.
 LATE_SHARE, PLAIN_SHARE = 0.5, 0.5
+MANY_FRAMES = 5000  # the looks of fewer would be learnt by heart
 
 Order: TypeAlias = tuple[
     int, Sequence[int], float
@@ -69,6 +70,7 @@ class Batches(Dataset):
         self._without = [frame for frame in frames if not _shows_a_ramp(frame)]
         self._ramp_share = max(RAMP_SHARE, len(self._with_ramp) / len(frames))
         self._cache, self._augment = FrameCache(card), Augmenter()
+        self._late_share = LATE_SHARE if len(frames) > MANY_FRAMES else 1.0
         self._size, self._seed, self._whole = size, seed, card.size
         width, height = (
             SIDE_STEP * round(s * share / SIDE_STEP) for s, share in zip(card.size, CROP, strict=True)
@@ -90,7 +92,7 @@ class Batches(Dataset):
                 window,
                 rng,
                 keeps_horizon=each.is_hard,
-                keeps_look=share_done > LATE_SHARE and rng.random() < PLAIN_SHARE,
+                keeps_look=share_done > self._late_share and rng.random() < PLAIN_SHARE,
             )
             for each in draws
         ]

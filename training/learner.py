@@ -28,10 +28,19 @@ PREDICTION_BATCH = 4
 
 
 class Learner:
-    """`average` follows the trained weights smoothly. It is what gets validated and kept."""
+    """`average` follows the trained weights smoothly. It is what gets validated and kept.
+
+    With `goes_halfway`, it follows the point midway between them and the first ones (Wortsman et al. 2022).
+    """
 
     def __init__(
-        self, network: nn.Module, card: ModelCard, learning_rate: float, processes: Processes
+        self,
+        network: nn.Module,
+        card: ModelCard,
+        learning_rate: float,
+        processes: Processes,
+        *,
+        goes_halfway: bool = False,
     ) -> None:
         self._card, self._device = card, processes.device
         self._network = network.to(self._device).train()
@@ -43,8 +52,9 @@ class Learner:
         self._learning_rate, self._uses_bfloat16 = learning_rate, processes.has_bfloat16
         dtype = torch.bfloat16 if self._uses_bfloat16 else torch.float32
         self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate, dtype)
-        pairs = zip(_tensors(self.average), _tensors(network), strict=True)
-        self._followed = [(mean, now) for mean, now in pairs if now.is_floating_point()]
+        self._start = copy.deepcopy(network) if goes_halfway else network
+        triples = zip(*map(_tensors, (self.average, network, self._start)), strict=True)
+        self._followed = [each for each in triples if each[0].is_floating_point()]
 
     def learn(self, batch: View, step: int, share_done: float) -> tuple[float, Ints]:
         """Take one step. Returns the loss before it, and how many pixels of each image were false."""
@@ -82,10 +92,11 @@ class Learner:
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, part in self._parts().items():
-            part.load_state_dict(state[name])
+            part.load_state_dict(state.get(name, state["network"]))  # older runs kept no start
 
     def _parts(self) -> dict[str, Any]:
-        return {"network": self._network, "average": self.average, "optimiser": self._optimiser}
+        parts = {"network": self._network, "average": self.average, "optimiser": self._optimiser}
+        return parts if self._start is self._network else parts | {"start": self._start}
 
     def _outputs(self, network: nn.Module, images: Pixels, rays: Floats) -> tuple[Tensor, Tensor | None]:
         planes = torch.from_numpy(self._card.normalise(images)).to(
@@ -98,8 +109,8 @@ class Learner:
 
     @torch.no_grad()
     def _follow(self, weight: float) -> None:
-        for mean, now in self._followed:
-            mean.lerp_(now, weight)
+        for mean, now, first in self._followed:
+            mean.lerp_(now.lerp(first, 0.5), weight)
 
 
 def _false_count(logits: Tensor, labels: Tensor) -> Tensor:

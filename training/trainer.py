@@ -109,7 +109,10 @@ class _Trainer:
         self._card, network = (
             resumed_network(earlier, settings, split) if earlier else first_network(settings, split)
         )
-        self._learner = Learner(network, self._card, settings.rate, processes)
+        # One drive's own frames cannot show what a model forgets of other car parks.
+        self._is_blind = split.is_stretch and settings.first_weights is not None
+        goes_halfway = self._is_blind and settings.learning_rate is None
+        self._learner = Learner(network, self._card, settings.rate, processes, goes_halfway=goes_halfway)
         self._identity = {
             **settings.fixed(),
             **self._card.model_dump(mode="json", include={"architecture", "width", "height"}),
@@ -207,7 +210,7 @@ class _Trainer:
         (masks, matches), card, history = self._predicted(), self._card, self._history
         labels = (self._cache[each].labels for each in self._split.validation)
         scores = MaskScores.of(list(map(Overlap.of, masks, labels)))
-        if matches and card.entries and self._split.held_out:
+        if matches and card.entries and self._split.held_out and not self._is_blind:
             card = card.model_copy(update={"entries": matches.calibration(card.entries)})
         return Check(history.step, history.elapsed_s, scores, matches and matches.scores()), card
 

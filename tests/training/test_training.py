@@ -10,7 +10,8 @@ from toy_sets import QUICK, toy_frame, write_toy_set
 
 from rampsight.datasets.labelled import UNKNOWN, SetWriter, read_set
 from rampsight.models.architectures import new_card
-from rampsight.models.weights import Trained
+from rampsight.models.card import SHIPPED_MODEL
+from rampsight.models.weights import Trained, read_weights
 from rampsight.reports.page import Page
 from rampsight.training import trainer
 from rampsight.training.augment import Augmenter
@@ -59,6 +60,16 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, toys, tmp_path, monkeypat
     whole, cut = (torch.load(tmp_path / run / "checkpoint.pt", weights_only=True) for run in ("whole", "cut"))
     torch.testing.assert_close(whole["learner"]["average"], cut["learner"]["average"], rtol=0, atol=0)
     assert "another seed" in cli(*command, tmp_path / "cut", "--seed", 1).err
+
+
+def test_one_drive_moves_a_model_only_halfway_unless_a_rate_is_given(cli, tmp_path, no_report):
+    command = ("train", write_toy_set(tmp_path / "set", drives=1, frames=21), *QUICK, "--steps", 1, "--out")
+    cli(*command, tmp_path / "half")
+    cli(*command, tmp_path / "whole", "--learning-rate", 0.0003)
+    half, whole = (Trained.load(tmp_path / run).network.logit.weight for run in ("half", "whole"))
+    first = read_weights(SHIPPED_MODEL)[1]["logit.weight"]
+    assert not torch.equal(whole, first)
+    torch.testing.assert_close(half - first, (whole - first) / 2, atol=1e-6, rtol=0)
 
 
 def test_the_time_budget_ends_a_run(cli, toys, tmp_path, no_report):
