@@ -1,5 +1,7 @@
 """Clocks that are too far apart for the filter to find their offset."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.rig import Rig
@@ -26,11 +28,17 @@ def explain_clocks(spans: Spans, rig: Rig, ground: Ground | None) -> list[Findin
     """Either the IMU's clock is off, or the LiDAR's against the IMU's and the wheels'."""
     if rig.imu.time_offset_s is not None or not np.isfinite(spans.turn_rps).any():
         return []
+    # A shift must not win by moving a contradiction off either end.
+    is_inner = np.minimum(spans.end_s - spans.end_s[0], spans.end_s[-1] - spans.end_s) > MOST_OFFSET_S
+    velocity_mps, turn_rps = np.where(is_inner[:, None], [spans.velocity_mps, spans.turn_rps], np.nan)
     choices = Choices.of(rig, ground)
 
     def misfit(imu_s: float, wheels_s: float) -> tuple[float, float]:
         """The cost, and how long some sensors are apart."""
-        comparisons = compare(Readings(spans.shifted(imu_s, wheels_s), rig, choices)).values()
+        shifted = spans.shifted(imu_s, wheels_s)
+        comparisons = compare(
+            Readings(replace(shifted, velocity_mps=velocity_mps, turn_rps=turn_rps), rig, choices)
+        ).values()
         return sum(each.cost.item() for each in comparisons), sum(each.apart_s.item() for each in comparisons)
 
     tried = {shifts: misfit(*shifts) for by_s in _OFFSETS_S for shifts in ((by_s, by_s), (by_s, 0.0))}

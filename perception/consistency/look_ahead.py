@@ -75,10 +75,10 @@ class LookAhead:
         self._now_s = now_s = self._health.time_of(measurement.time_s)
         if math.isnan(self._start_s):
             self._start_s = self._judged_s = now_s
-            self._spans()
+            self._spans(MOST_OFFSET_S)
         elif now_s - self._judged_s > _JUDGE_EVERY_S + (now_s - self._start_s) / 20:
             self._judged_s = now_s
-            self._judge(self._spans())
+            self._judge(self._spans(MOST_OFFSET_S))  # a sensor's stamps may be so far behind
 
     @property
     def has_doubts(self) -> bool:
@@ -90,7 +90,7 @@ class LookAhead:
         if not self.has_doubts:
             return found
         spans, rig, ground = self._spans(), self._rig, self._ground
-        explained = len(spans) and (explain_clocks(spans, rig, ground) or explain(spans, rig, ground, rig))
+        explained = len(spans) and (explain(spans, rig, ground, rig) or explain_clocks(spans, rig, ground))
         return found + (explained or self._floor_findings())
 
     def _note(self, sound: Measurement) -> None:
@@ -107,8 +107,8 @@ class LookAhead:
                 is_standing = step.fixes_travel and math.hypot(*step.twist) < _MOVING_MPS / 5
                 self._scan_due_s = sound.time_s + _SCAN_EVERY_S * (1 + is_standing)
 
-    def _spans(self) -> Spans:
-        return aligned(self._recorder.spans(self._now_s - MOST_OFFSET_S), self._rig)
+    def _spans(self, wait_s: float = 0.0) -> Spans:
+        return aligned(self._recorder.spans(self._now_s - wait_s), self._rig)
 
     def _compare(self, spans: Spans) -> dict[str, Comparison]:
         return compare(Readings(spans, self._rig, Choices.of(self._rig, self._ground))) if len(spans) else {}
