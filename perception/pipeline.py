@@ -156,10 +156,8 @@ class Pipeline:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
         now_s, visit = self._health.time_of(time_s), self._visit
         pose, motion = self._ego.odometry.at(now_s), self._ego.motion_at(now_s)
-        odom_pose, is_timed = (
-            Fix(pose.odom_from_vehicle, self._ego.odometry.covariance),
-            not self._health.has_leapt,
-        )
+        odom_pose = Fix(pose.odom_from_vehicle, self._ego.odometry.covariance)
+        is_timed = not self._health.has_leapt
         ramps = [self._corridors.described(ramp, pose) for ramp in self._ramps(pose)]
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
