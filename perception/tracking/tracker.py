@@ -35,6 +35,7 @@ class Drive(NamedTuple):
     track: Track
     end: End  # where the car drove on
     is_new: bool  # the track stands for this traversal alone, and is made afresh from each word of it
+    yaw_rad: float  # of the car, as it drove on
 
 
 class Tracker:
@@ -139,7 +140,7 @@ class Tracker:
         if not track.passes:  # the probability already holds some of what was seen
             track.existence.weigh("drive", log_odds_of(probability) - track.existence.seen_log_odds / 2)
         track.passes.append(Pass(end, traversal.entered_s, floor.stay, built=probability))
-        self.drive = Drive(track, end, is_new)
+        self.drive = Drive(track, end, is_new, traversal.pose.yaw_rad)
         if not (track.existence.is_listed or traversal.is_through):
             return self.drop_drive()
         end.floor, track.felt = floor, (end, traversal.ramp) if traversal.ramp.angle_deg else track.felt
@@ -152,7 +153,7 @@ class Tracker:
             self._left = self.drive and (self.drive.track, deepcopy(self.drive))
         if self.drive is None:
             return
-        (track, end, _), self.drive, floor = self.drive, None, Place(len(self.levels) - 1)
+        (track, end, *_), self.drive, floor = self.drive, None, Place(len(self.levels) - 1)
         ending = {"left_s": traversal.left_s, "stay_after": floor.stay, "is_through": traversal.is_through}
         track.passes[-1] = replace(track.passes[-1], **ending)
         if far_end := traversal.far_end:
@@ -241,6 +242,8 @@ class Tracker:
         if match := associate(self._tracks, ramp, pose, level, self.levels):
             match[1].floor = match[1].floor if match[0].passes or self.drive else floor
             return match
+        if self.drive and abs(pose.yaw_rad - self.drive.yaw_rad) > math.pi / 2:
+            return None  # inside a helix, any piece of the other lane looks like a ramp
         met = (each for each in self._tracks if each.existence.is_listed and each.sources)
         return None if any(is_overlaid(each, ramp, pose) for each in met) else self._begin(ramp, pose, floor)
 
