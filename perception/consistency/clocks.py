@@ -31,20 +31,20 @@ def explain_clocks(spans: Spans, rig: Rig, ground: Ground | None) -> list[Findin
     # A shift must not win by moving a contradiction off either end.
     is_inner = np.minimum(spans.end_s - spans.end_s[0], spans.end_s[-1] - spans.end_s) > MOST_OFFSET_S
     velocity_mps, turn_rps = np.where(is_inner[:, None], [spans.velocity_mps, spans.turn_rps], np.nan)
-    choices = Choices.of(rig, ground)
+    inner, choices = replace(spans, velocity_mps=velocity_mps, turn_rps=turn_rps), Choices.of(rig, ground)
 
     def misfit(imu_s: float, wheels_s: float) -> tuple[float, float]:
         """The cost, and how long some sensors are apart."""
-        shifted = spans.shifted(imu_s, wheels_s)
-        comparisons = compare(
-            Readings(replace(shifted, velocity_mps=velocity_mps, turn_rps=turn_rps), rig, choices)
-        ).values()
+        comparisons = compare(Readings(inner.shifted(imu_s, wheels_s), rig, choices)).values()
         return sum(each.cost.item() for each in comparisons), sum(each.apart_s.item() for each in comparisons)
 
+    cost, apart_s = misfit(0.0, 0.0)
+    if apart_s < SUSPECT_S:
+        return []
     tried = {shifts: misfit(*shifts) for by_s in _OFFSETS_S for shifts in ((by_s, by_s), (by_s, 0.0))}
     imu_s, wheels_s = best = min(tried, key=tried.__getitem__)
-    (cost, apart_s), (best_cost, left_s) = misfit(0.0, 0.0), tried[best]
-    if apart_s < SUSPECT_S or left_s > LEFT_OVER * apart_s or best_cost > cost - CHANGE:
+    best_cost, left_s = tried[best]
+    if left_s > LEFT_OVER * apart_s or best_cost > cost - CHANGE:
         return []
     lag_s = (rig.wheels.lag_s or USUAL_LAG_S) + imu_s
     return [findings.imu_clock(imu_s), *([] if wheels_s else [findings.wheel_lag(lag_s)])]

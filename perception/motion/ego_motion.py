@@ -58,8 +58,8 @@ from .wheels import WheelSpeeds
 STEP_S = 0.095  # just under the period of a 10 Hz sensor
 KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 
-_COASTING_S = 10.0  # a longer silence of all sensors may as well be a jump of the clock
 _HELD_UP_S = 1.2  # a queue may fill for so long, and then deliver all that it held
+_COASTING_S = 10.0  # a longer silence of all sensors may as well be a jump of the clock
 _UNSEEN_M = (4.0, 4.0, 2.0)  # the doubt in the place after that
 _KNOWN_SPEED_MPS = 0.5
 _WRONG_TYRES = 0.1  # of the speed

@@ -97,9 +97,8 @@ class Odometry:
         pose = pose_at(motion) @ pose_at(x[LIDAR])
         x_m, y_m, z_m, roll, pitch, yaw = coordinates_of(pose, motion[YAW]).tolist()
         # A pose that has stopped following the car is soon far off, if only by a turn.
-        stopped_s = max(
-            time_s - x[CLOCK] - max(self._kalman.times_s[-1:], default=time_s) - LONGEST_SWEEP_S, 0
-        )
+        latest_s = self._kalman.times_s[-1] if self._kalman.times_s else time_s
+        stopped_s = max(time_s - x[CLOCK] - latest_s - LONGEST_SWEEP_S, 0)
         drift_m2 = self.drift_m2 + (stopped_s * _LOCAL_M) ** 2
         return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2)
 

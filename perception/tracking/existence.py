@@ -15,7 +15,8 @@ CERTAIN = 7.0  # log odds; no evidence is trusted beyond this
 
 _FRAME = 1.2  # what one of the first hits can add. A later hit adds a third of it, and a miss takes half.
 _RUN = {"lidar": 2.2, "camera": 1.1}  # what a run of hits adds to its best detection
-_WITHDRAWN, _FELT = 0.3, 0.75  # a slope under the car is listed sooner than a seen one
+_REFUTED = 0.3
+_FELT = 0.75  # a slope under the car is listed sooner than a seen one
 
 
 def log_odds_of(probability: float) -> float:
@@ -42,7 +43,7 @@ class Existence:
 
     @property
     def is_refuted(self) -> bool:
-        return self.probability < _WITHDRAWN
+        return self.probability < _REFUTED
 
     @property
     def is_listed(self) -> bool:
