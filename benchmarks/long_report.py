@@ -34,7 +34,7 @@ def main() -> None:
             log.add_measurement(image := Image(estimate.time_s, rgb), Pose())
             log.add_mask(image, mask)
         log.add_measurement(Scan(estimate.time_s, points), Pose())
-        log.add_tilt(estimate.time_s, estimate.grade_deg, estimate.grade_deg)
+        log.add_tilts(np.array([[estimate.time_s, estimate.grade_deg, estimate.grade_deg]], float))
         log.add_estimate(estimate)
         if tenth / 600 in MINUTES:
             page = drive_page("drive", log, ramp_map(int(tenth / 10 / LEVEL_S)), log.rig, [], {})

@@ -17,6 +17,18 @@ def as_vector(values: ArrayLike) -> Vector:
     return x, y, z
 
 
+def rotation_by(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Floats:
+    cr, cp, cy = math.cos(roll_rad), math.cos(pitch_rad), math.cos(yaw_rad)
+    sr, sp, sy = math.sin(roll_rad), math.sin(pitch_rad), math.sin(yaw_rad)
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+            [-sp, cp * sr, cp * cr],
+        ]
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Pose:
     """A rotation, then a translation. Compose with `@`."""
@@ -27,14 +39,7 @@ class Pose:
     @classmethod
     def from_xyz_rpy(cls, xyz_m: ArrayLike = (0, 0, 0), rpy_deg: ArrayLike = (0, 0, 0)) -> Pose:
         """As in URDF: roll, pitch and yaw about fixed axes, so a positive pitch looks down."""
-        angles = np.radians(np.asarray(rpy_deg, dtype=float))
-        (cr, cp, cy), (sr, sp, sy) = np.cos(angles).tolist(), np.sin(angles).tolist()
-        rotation = [
-            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-            [-sp, cp * sr, cp * cr],
-        ]
-        return cls(np.array(rotation), np.array(xyz_m, dtype=float))
+        return cls(rotation_by(*map(math.radians, as_vector(rpy_deg))), np.array(xyz_m, dtype=float))
 
     @classmethod
     def from_quaternion(cls, xyz_m: ArrayLike, xyzw: ArrayLike) -> Pose:
@@ -68,12 +73,12 @@ class Pose:
 
     @property
     def rpy_deg(self) -> Vector:
-        r = self.rotation
-        cos_pitch = math.hypot(r[0, 0], r[1, 0])
-        pitch = math.atan2(-r[2, 0], cos_pitch)
+        (xx, xy, _), (yx, yy, _), (zx, zy, zz) = self.rotation.tolist()
+        cos_pitch = math.hypot(xx, yx)
+        roll, pitch, yaw = math.atan2(zy, zz), math.atan2(-zx, cos_pitch), math.atan2(yx, xx)
         if cos_pitch < 1e-9:  # looking straight up or down, roll and yaw are one axis
-            return as_vector(np.degrees([0.0, pitch, math.atan2(-r[0, 1], r[1, 1])]))
-        return as_vector(np.degrees([math.atan2(r[2, 1], r[2, 2]), pitch, math.atan2(r[1, 0], r[0, 0])]))
+            roll, yaw = 0.0, math.atan2(-xy, yy)
+        return math.degrees(roll), math.degrees(pitch), math.degrees(yaw)
 
     @property
     def xyzw(self) -> Floats:
@@ -85,7 +90,9 @@ class Pose:
         return Pose(self.rotation.T.copy(), -self.rotation.T @ self.translation)
 
     def __matmul__(self, other: Pose) -> Pose:
-        return Pose(self.rotation @ other.rotation, self.rotation @ other.translation + self.translation)
+        return Pose(
+            self.rotation.dot(other.rotation), self.rotation.dot(other.translation) + self.translation
+        )
 
     def apply(self, points: ArrayLike) -> Floats:
         """Transform one point or an (N, 3) array."""

@@ -69,6 +69,7 @@ class Engine:
         self._listener, self._clock, self._prior = listener, clock, prior
         self.rig = self._fused_rig = rig  # any thread may replace `rig`
         self._pipeline = Pipeline(rig, sensors=sensors, prior=prior, start=levels.now)
+        self._horizon = self._pipeline.horizon  # for the network's thread, which must not touch the pipeline
         self._samples: deque[Read] = deque(maxlen=_SAMPLES)
         self._scans: deque[tuple[Read, float]] = deque(maxlen=_SCANS)
         self._pictures: deque[Read] = deque(maxlen=1)
@@ -148,7 +149,7 @@ class Engine:
     def _segment(self, image: Measurement) -> None:
         assert isinstance(image, Image)
         segmenter = self._segmenter if image.rgb.size else None
-        segmentation = segmenter and segmenter.segment(image.rgb, self._pipeline.horizon)
+        segmentation = segmenter and segmenter.segment(image.rgb, self._horizon)
         self._masks.append((image, segmentation))
         self._has_frame.set()
         if segmentation:
@@ -170,6 +171,7 @@ class Engine:
             self._orders.popleft()()
         for _ in range(len(self._samples)):
             self._push(self._samples.popleft()())
+        self._horizon = self._pipeline.horizon
         if scan:
             read, arrived_s = scan
             self._push(read(), arrived_s=arrived_s)

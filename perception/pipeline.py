@@ -82,7 +82,7 @@ class Pipeline:
 
     @property
     def horizon(self) -> Horizon | None:
-        """The camera's, for `Segmenter.segment`. Another thread may read it."""
+        """The camera's, for `Segmenter.segment`."""
         return horizon_of(self._faults.rig.camera, self.motion)
 
     @property
@@ -139,12 +139,14 @@ class Pipeline:
             self.segmentation = segmentation or (
                 segmenter and segmenter.segment(measurement.rgb, self.horizon)
             )
-        frame = self._sensing.admit(measurement)
+        frame, is_due = self._sensing.admit(measurement), self._health.is_due(measurement)
+        if not (frame or is_due or self._steps != self._ego.steps):
+            return None  # as most samples: they wait for the filter's next step
         self._follow()
         if isinstance(frame, Image):
             self._push_image(frame)
         unmatched = self._push_scan(frame) if isinstance(frame, Scan) else None
-        estimate = self.estimate(measurement.time_s) if self._health.is_due(measurement) else None
+        estimate = self.estimate(measurement.time_s) if is_due else None
         if estimate and on_estimate:
             on_estimate(estimate)
         if isinstance(frame, Scan) and unmatched is not None:
@@ -155,7 +157,7 @@ class Pipeline:
     def estimate(self, time_s: float) -> Estimate:
         """The situation at a recent instant on the latest measurement's clock, from all that was pushed."""
         now_s, visit = self._health.time_of(time_s), self._visit
-        pose, motion = self._ego.odometry.at(now_s), self._ego.motion_at(now_s)
+        motion, pose = self._ego.motion_at(now_s), self._ego.odometry.at(now_s)
         odom_pose = Fix(pose.odom_from_vehicle, self._ego.odometry.covariance)
         is_timed = not self._health.has_leapt
         ramps = [self._corridors.described(ramp, pose) for ramp in self._ramps(pose)]
@@ -174,6 +176,14 @@ class Pipeline:
             odom_pose=odom_pose if is_timed and None not in (motion.speed_mps, motion.yaw_rate_rps) else None,
             map_pose=self._placing.fix(pose) if is_timed and self._placing else None,
         )
+
+    def follow_tilts(self, on_tilts: Callable[[Floats], object]) -> None:
+        """It gets the rows of `grade.csv` in batches, with NaN for the unknown. `flush` gives the last."""
+        self._ego.on_tilts = on_tilts
+
+    def flush(self) -> None:
+        """Say that the recording is over."""
+        self._ego.end_batch()
 
     def time_of(self, stamp_s: float) -> float:
         """A recent stamp of the latest measurement's sensor, on the common clock, which never jumps."""

@@ -15,6 +15,8 @@ from .motion.deskew import deskew
 from .motion.ego_motion import EgoMotion
 from .motion.state import PATH
 
+_SAMPLES = (ImuSample, WheelSample)  # they wait in batches, which a scan or a picture catches up with
+
 
 class Sensing:
     """Call `admit` for each measurement, `match` for each scan that it gives back, and then `judge`."""
@@ -41,7 +43,8 @@ class Sensing:
         """Fuses samples. Gives back a scan or a picture that is sound, on the common time."""
         if isinstance(measurement, Scan):
             measurement = self.faults.in_metres(measurement)
-        for sound in self.health.admit(measurement, self.ego.motion):
+        is_sample = isinstance(measurement, _SAMPLES)
+        for sound in self.health.admit(measurement, self.ego.stepped if is_sample else self.ego.motion):
             if isinstance(sound, ImuSample):
                 self._fuse_imu(sound)
             elif isinstance(sound, WheelSample):
@@ -78,7 +81,7 @@ class Sensing:
 
     def _fuse_imu(self, sample: ImuSample) -> None:
         self.faults.spans.add_imu(sample)
-        if "imu" not in self.faults.left_out and not self.ego.push_imu(sample):
+        if "imu" not in self.faults.left_out and not self.ego.push_imu(sample, self.health.offset_s):
             self.health.flag("imu", "invalid")
 
     def _fuse_wheels(self, sample: WheelSample) -> None:

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 import cv2
 
 from ..core import Image, Scan
-from ..core.arrays import Pixels
+from ..core.arrays import Floats, Pixels
 from ..core.height_grid import GRID_VERSION
 from ..core.io.results import ResultFolder
 from ..core.ramp_map import MAP_VERSION, RampMap
@@ -70,11 +70,12 @@ class ResultWriter:
             for writer in (self._profile, self._snapshots):
                 if writer and isinstance(step.measurement, Scan):
                     writer.add(step.estimate)
-        if motion := step.motion:
-            angles = ("" if each is None else f"{each:.4f}" for each in (motion.pitch_deg, motion.grade_deg))
-            self._grade.write(f"{step.measurement.time_s},{','.join(angles)}\n")
         if self._with_masks and step.segmentation and isinstance(step.measurement, Image):
             self._write_mask(step.measurement, step.measurement.as_recorded(step.segmentation.mask))
+
+    def add_tilts(self, tilts: Floats) -> None:
+        rows = "%r,%.4f,%.4f\n" * len(tilts) % tuple(tilts.ravel().tolist())
+        self._grade.write(rows.replace("nan", ""))
 
     def add_report(self, report: Page) -> None:
         self._paths[REPORT].write_text(report.render(), encoding="utf-8")

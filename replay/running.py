@@ -118,6 +118,7 @@ def run(
             folder, pipeline, **outputs, elevation=elevation, mcap_of=recording if mcap else None
         )
         stack.callback(results.close)
+        pipeline.follow_tilts(lambda tilts: (results.add_tilts(tilts), log.add_tilts(tilts)))
         steps = stack.enter_context(closing(replay(recording, pipeline, every_picture=has_masks)))
         for step in steps:
             results.add(step)
@@ -142,8 +143,6 @@ def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:
     log.add_measurement(step.measurement, pipeline.vehicle_from_lidar)
     if step.segmentation and isinstance(step.measurement, Image):
         log.add_mask(step.measurement, step.segmentation.mask)
-    if step.motion:
-        log.add_tilt(step.motion.time_s, step.motion.pitch_deg, step.motion.grade_deg)
     if step.estimate:
         log.add_estimate(step.estimate)
         if log.close_ups and log.showcase is step.estimate:

@@ -3,12 +3,12 @@
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from ..core import Estimate, Image, ImuSample, Measurement
+from ..core import Estimate, Image, Measurement
 from ..core.jobs.progress import progress
 from ..datasets import Recording
-from ..perception import Motion, Pipeline, Segmentation
+from ..perception import Pipeline, Segmentation
 from ..perception.scales import PICTURE_EVERY_S
 
 _PICTURES_AHEAD = 3  # more than lie between two scans
@@ -16,13 +16,11 @@ _AHEAD_S = 0.15  # the network is told a horizon that is no older
 _MEASUREMENTS_AHEAD = 100  # bounds the queue while the camera is silent
 
 
-@dataclass(frozen=True, slots=True)
-class Step:
+class Step(NamedTuple):
     """One measurement, and what is new because of it."""
 
     measurement: Measurement
     estimate: Estimate | None
-    motion: Motion | None  # after an IMU sample that could be used
     segmentation: Segmentation | None  # after an image that was segmented
 
 
@@ -31,21 +29,21 @@ def replay(
 ) -> Generator[Step, None, None]:
     """Stream the steps, with a progress bar. Nothing is kept."""
     measurements = recording.measurements(pictures_beside_scans_s=0.0 if every_picture else PICTURE_EVERY_S)
+    jumps = recording.clock_jumps
     with progress(recording.name, recording.duration_s or None) as done:
         for measurement, mask in _segmenting_ahead(measurements, pipeline):
-            if (measurement.time_s, measurement.sensor) in recording.clock_jumps[-_MEASUREMENTS_AHEAD:]:
+            if jumps and (measurement.time_s, measurement.sensor) in jumps[-_MEASUREMENTS_AHEAD:]:
                 pipeline.flag(measurement.sensor, "clock_jump")
-            motion, segmentation = pipeline.motion, pipeline.segmentation
+            segmentation = pipeline.segmentation
             estimate = pipeline.push(measurement, segmentation=mask.result() if mask else None)
-            has_moved = isinstance(measurement, ImuSample) and pipeline.motion is not motion
-            has_looked = isinstance(measurement, Image) and pipeline.segmentation is not segmentation
             yield Step(
                 measurement,
                 estimate,
-                pipeline.motion if has_moved else None,
-                pipeline.segmentation if has_looked else None,
+                None if pipeline.segmentation is segmentation else pipeline.segmentation,
             )
-            done(measurement.time_s - recording.start_s)
+            if estimate:
+                done(measurement.time_s - recording.start_s)
+    pipeline.flush()
 
 
 def _segmenting_ahead(

@@ -48,6 +48,11 @@ class Health:
         return self._timeline.now_s
 
     @property
+    def offset_s(self) -> float:
+        """From the stamps of the latest measurement's sensor to the timeline."""
+        return self._timeline.offset_s
+
+    @property
     def has_leapt(self) -> bool:
         """The latest measurement may be the first after a gap in all sensors, so its time is not known."""
         return self._timeline.has_leapt
@@ -68,10 +73,13 @@ class Health:
         if late_s > MAX_LATE_S:
             return []
         speed_mps = motion.speed_mps if motion and abs(time_s - motion.time_s) < IN_STEP_S else None
-        reorder = self._reorders.get(sensor)
-        ready = reorder.push(measurement) if reorder else [measurement]
-        ready = filter(None, map(self._evened, ready)) if sensor == "wheels" else ready
-        return [each for each in ready if self._passes(each, speed_mps)]
+        reorder, sound = self._reorders.get(sensor), []
+        for each in reorder.push(measurement) if reorder else [measurement]:
+            if (evened := self._evened(each) if sensor == "wheels" else each) and self._passes(
+                evened, speed_mps
+            ):
+                sound.append(evened)
+        return sound
 
     def flag(self, sensor: Sensor, fault: str) -> None:
         self._faults[sensor] = fault, self._timeline.now_s

@@ -174,6 +174,8 @@ class WheelCheck:
 
 def _exceeds(reading: tuple[float, ...], last: tuple[float, ...], most: float, most_step: float) -> bool:
     """An axis that is NaN exceeds nothing."""
+    if math.hypot(*reading) <= most and math.dist(reading, last) <= most_step:
+        return False
     for value, before in zip(reading, last, strict=True):
         if abs(value) > most or abs(value - before) > most_step:
             return True

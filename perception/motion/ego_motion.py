@@ -5,6 +5,7 @@ time, and one that is late is compared with the filter's past.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...core.pose import Pose
 from ...core.rig import Mount, Rig
 from ..scales import FRESH_S, body_radius_m
 from . import constraints, mounts
-from .imu import ImuAxes, Increment, Integrator
+from .imu import Batch, ImuAxes, Increment
 from .kalman import GATE, Kalman, Observation
 from .learnt import learnt_keys
 from .lidar_odometry import Step, middle_s_of
@@ -76,7 +77,9 @@ class EgoMotion:
         self._lag_s = lag_s
         self.kalman = Kalman(*prior(rig))
         self.odometry = Odometry(self.kalman)
-        self.motion: Motion | None = None
+        self._motion: Motion | None = None
+        self._is_behind = False  # that is older than the latest IMU sample
+        self.on_tilts: Callable[[Floats], object] | None = None  # gets each sample's stamp, pitch and grade
         self.steps = 0
         self.is_doubted = False  # then scans are matched with no help from the other sensors
         self._unseen = False
@@ -85,6 +88,7 @@ class EgoMotion:
 
     def restart(self, rig: Rig) -> None:
         """Keep the place and the heading, and forget all that the sensors have taught."""
+        self.end_batch()
         kalman, (x, covariance) = self.kalman, prior(rig)
         kept = np.zeros(SIZE, bool)
         kept[POSITION] = kept[[YAW, PATH, FLOOR]] = True
@@ -94,12 +98,23 @@ class EgoMotion:
 
     def _start(self, rig: Rig) -> None:
         self._rig, self._axes, self._wheels = rig, ImuAxes(rig.imu), WheelSpeeds(rig.wheels)
-        self._integrator, self._suspension, self._standstill = Integrator(), Suspension(), Standstill()
+        self._batch, self._suspension, self._standstill = Batch(), Suspension(), Standstill()
         self._sources, self._output = Sources(), Output(self.kalman, self.odometry, self._suspension)
         self._reference = None if self._method == "kalman" else ReferencePitch(self._method, rig.imu)
         self._step: Kinematics | None = None
         self.imu: ImuPlace | None = None
         self.scans: ScanAiding | None = None
+
+    @property
+    def motion(self) -> Motion | None:
+        """At the latest IMU sample. With no IMU, at the latest step."""
+        self.catch_up()
+        return self._motion
+
+    @property
+    def stepped(self) -> Motion:
+        """At the latest step, which costs nothing to ask for."""
+        return self._output.stepped
 
     @property
     def learnt(self) -> dict[str, dict[str, Any]]:
@@ -187,29 +202,35 @@ class EgoMotion:
         if self._sources.silent_s("imu") > _HELD_UP_S and time_s - self.time_s >= self._step_s:
             self._coast(time_s - self.kalman.x.item(CLOCK))
 
-    def push_imu(self, sample: ImuSample) -> bool:
-        """Whether the IMU has the axes that it takes to feel a slope."""
-        time_s, reading, integrator = sample.time_s, self._axes(sample), self._integrator
+    def push_imu(self, sample: ImuSample, offset_s: float = 0.0) -> bool:
+        """Whether the IMU has the axes that it takes to feel a slope. `offset_s` was added to its stamp."""
+        time_s, reading, batch, reference_rad = sample.time_s, self._axes(sample), self._batch, math.nan
         self._sources.hear("imu", time_s)
-        if time_s < self._filter_s:
+        if time_s < (filter_s := self._filter_s):
             return True
-        if integrator.start_s == self._filter_s and 0 < (step_s := time_s - integrator.end_s) <= FRESH_S:
-            self._output.add(time_s, step_s, reading)
-            integrator.add(time_s, reading)
-            if time_s - integrator.start_s >= self._step_s:
-                self._advance(time_s, integrator.take())
-        else:
-            self._coast(time_s)
-            integrator.clear()
-            integrator.add(time_s, reading)
-            self.imu = self.imu or ImuPlace(self.kalman, self._rig.imu, np.array(reading[:3]))
-            self.kalman.update(gyro_again(self.kalman.x, self.imu.vehicle_from_imu, np.array(reading[3:])))
-            self._output.start(self.imu.vehicle_from_imu, *np.isfinite([reading[:3], reading[3:]]))
-            self._read(has_tilt=True)
         if self._reference:
             self._reference.update(sample, self._wheels.speed_mps if "wheels" in self._sources else None)
-        self.motion = self._output.at(time_s, self._reference and self._reference.pitch_rad)
-        return self.motion.pitch_deg is not None
+            reference_rad = self._reference.pitch_rad
+        if not (batch.start_s == filter_s and 0 < time_s - batch.end_s <= FRESH_S):
+            self._resume(time_s, np.array(reading))
+        batch.add(reading, time_s, time_s - offset_s, reference_rad)
+        if time_s - batch.start_s >= self._step_s:
+            self._tell(self._output.carry(batch.rows, is_whole=True)[:-1])
+            self._advance(time_s, batch.take())
+        self._is_behind = time_s > batch.start_s or self._reference is not None
+        return self._output.stepped.pitch_deg is not None
+
+    def catch_up(self) -> None:
+        """Carry the pitch, also the odometry's, through the IMU samples since the latest step."""
+        if self._is_behind:
+            self._motion, self._is_behind = self._output.latest(self._batch.rows), False
+
+    def end_batch(self) -> None:
+        """No more IMU samples will join those that wait."""
+        self.catch_up()
+        if len(rows := self._batch.rows):
+            self._tell(self._output.carry(rows, is_whole=True))
+            self._batch.clear()
 
     def push_wheels(self, sample: WheelSample) -> None:
         is_unknown = self.kalman.sigma(FORWARD) > ANY_SPEED_MPS / 2
@@ -260,12 +281,26 @@ class EgoMotion:
         if is_fused:
             scans.waiting.append((scan.time_s, step))
         if self._fuse_scans() and "lidar" in sources and "imu" not in sources:
-            self.motion, self.steps = self._read(has_tilt=True), self.steps + 1
+            self.end_batch()
+            self._motion, self.steps = self._read(has_tilt=True), self.steps + 1
         return step
 
     @property
     def _filter_s(self) -> float:
         return self.kalman.times_s[-1] if self.kalman.times_s else -math.inf
+
+    def _tell(self, tilts: Floats) -> None:
+        if self.on_tilts:
+            self.on_tilts(tilts)
+
+    def _resume(self, time_s: float, reading: Floats) -> None:
+        """At the IMU's first sample, or its first after a gap."""
+        self.end_batch()
+        self._coast(time_s)
+        self.imu = self.imu or ImuPlace(self.kalman, self._rig.imu, reading[:3])
+        self.kalman.update(gyro_again(self.kalman.x, self.imu.vehicle_from_imu, reading[3:]))
+        self._output.start(self.imu.vehicle_from_imu, *np.isfinite(reading).reshape(2, 3))
+        self._motion = self._read(has_tilt=True)
 
     def _has_speed(self) -> bool:
         sources = self._sources
@@ -286,7 +321,8 @@ class EgoMotion:
 
     def _coast(self, time_s: float) -> None:
         """Step on with no IMU."""
-        gap_s = time_s - self._filter_s
+        if (gap_s := time_s - self._filter_s) > 0:
+            self.end_batch()
         if gap_s > (MEMORY_S if self._wheels.is_standing else _COASTING_S):
             self._unseen = gap_s < math.inf
             self.kalman.remember(time_s - STEP_S, 0.0)
@@ -321,7 +357,7 @@ class EgoMotion:
         if self.imu:
             self.imu.reconsider()
             self._output.start(self.imu.vehicle_from_imu, imu.has_accel, imu.has_gyro)
-        self.motion, self.steps = self._read(has_tilt=has_imu or "lidar" in self._sources), self.steps + 1
+        self._motion, self.steps = self._read(has_tilt=has_imu or "lidar" in self._sources), self.steps + 1
 
     def _update(self, step: Kinematics, *, has_imu: bool) -> None:
         """With the wheels, and with what every car is known to do."""

@@ -1,20 +1,23 @@
-"""IMU samples, gathered into the filter's steps, with the noise that they show."""
+"""IMU samples wait in a batch until the filter steps. They are then summed, with the noise that they show."""
 
 from __future__ import annotations
 
 import math
+from array import array
 from dataclasses import dataclass, field
+from operator import itemgetter, mul
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...core.compiled import kernel
 from ...core.measurements import GRAVITY_MPS2, ImuSample
 from ...core.rig import ImuMount, axes_matrix
 
+TIME, STAMP, REFERENCE = 6, 7, 8  # a batch's columns, after the force and the turn rate
+
 _QUIET = np.repeat([0.015, math.radians(0.02)], 3)  # per √Hz, in m/s² and rad/s: a MEMS IMU in a smooth car
-_ALIASED = (
-    0.3  # of the step from one sample to the next stays in their sum, since sampling folds vibration down
-)
+_ALIASED = 0.3  # of the step between two samples stays in their sum, since sampling folds vibration down
 _SHAKING_S = 1.0  # over which the vibration is averaged
 
 
@@ -37,11 +40,10 @@ class ImuAxes:
     def __init__(self, mount: ImuMount) -> None:
         axes = np.vstack([axes_matrix(mount.accel_axes), axes_matrix(mount.gyro_axes)])
         columns = np.abs(axes).argmax(axis=1) + np.repeat([0, 3], 3)
-        self._picks = list(zip(columns.tolist(), axes.sum(axis=1).tolist(), strict=True))
+        self._pick, self._signs = itemgetter(*columns.tolist()), axes.sum(axis=1).tolist()
 
     def __call__(self, sample: ImuSample) -> list[float]:
-        reading = sample.accel_mps2 + sample.gyro_rps
-        return [sign * reading[column] for column, sign in self._picks]
+        return list(map(mul, self._signs, self._pick(sample.accel_mps2 + sample.gyro_rps)))
 
 
 def felt_up(accel_mps2: Floats, expected: Floats) -> Floats:
@@ -52,38 +54,48 @@ def felt_up(accel_mps2: Floats, expected: Floats) -> Floats:
     return up / math.hypot(*up)
 
 
-class Integrator:
-    """Sums samples by the trapezoidal rule."""
+class Batch:
+    """The samples from the filter's latest step on."""
 
     def __init__(self) -> None:
-        self._rows: list[list[float]] = []
-        self._shaking = np.zeros(6)
+        self._values, self._shaking = array("d"), np.zeros(6)
+        self.start_s = self.end_s = math.nan
 
     @property
-    def start_s(self) -> float:
-        return self._rows[0][0] if self._rows else math.nan
+    def rows(self) -> Floats:
+        return np.array(self._values).reshape(-1, REFERENCE + 1)
 
-    @property
-    def end_s(self) -> float:
-        return self._rows[-1][0] if self._rows else math.nan
-
-    def add(self, time_s: float, reading: list[float]) -> None:
-        self._rows.append([time_s, *reading])
+    def add(self, reading: list[float], time_s: float, stamp_s: float, reference_rad: float) -> None:
+        """`reference_rad` is the pitch by a method that stands in for the filter, or NaN."""
+        self.start_s, self.end_s = self.start_s if self._values else time_s, time_s
+        self._values.fromlist([*reading, time_s, stamp_s, reference_rad])
 
     def clear(self) -> None:
-        self._rows = []
+        self._values, self.start_s = array("d"), math.nan
 
     def take(self) -> Increment:
         """All samples so far. The last one also begins the next step."""
-        rows, self._rows = np.array(self._rows), self._rows[-1:]
-        changes, span_s = rows[1:] - rows[:-1], rows[-1, 0] - rows[0, 0]
-        steps_s, changes = changes[:, 0], changes[:, 1:]
-        means = steps_s @ (rows[1:, 1:] - changes / 2) / span_s
-        is_measured = np.isfinite(means)
-        shaking = np.where(is_measured, (_ALIASED * steps_s) ** 2 @ changes**2 / span_s, 0.0)
-        self._shaking += (shaking - self._shaking) * min(span_s / _SHAKING_S, 1.0)
-        density = _QUIET**2 + np.maximum(self._shaking, shaking)
-        means[~is_measured] = 0.0
+        span_s = self.end_s - self.start_s
+        means, density, is_measured = _integrate(self.rows, self._shaking)
+        self._values, self.start_s = self._values[-REFERENCE - 1 :], self.end_s
         return Increment(
             span_s, means[:3], means[3:], is_measured[:3], is_measured[3:], density[:3], density[3:]
         )
+
+
+@kernel()
+def _integrate(rows: Floats, usual_shaking: Floats) -> tuple[Floats, Floats, Bools]:
+    """Each axis's mean by the trapezoidal rule, its noise, and whether it is measured."""
+    means, density, is_measured = np.empty(6), np.empty(6), np.empty(6, np.bool_)
+    span_s = rows[-1, TIME] - rows[0, TIME]
+    for axis in range(6):
+        mean = shaking = 0.0
+        for n in range(1, len(rows)):
+            step_s, change = rows[n, TIME] - rows[n - 1, TIME], rows[n, axis] - rows[n - 1, axis]
+            mean += step_s * (rows[n, axis] - change / 2) / span_s
+            shaking += (_ALIASED * step_s * change) ** 2 / span_s
+        is_measured[axis] = math.isfinite(mean)
+        means[axis], shaking = (mean, shaking) if is_measured[axis] else (0.0, 0.0)
+        usual_shaking[axis] += (shaking - usual_shaking[axis]) * min(span_s / _SHAKING_S, 1.0)
+        density[axis] = _QUIET[axis] ** 2 + max(usual_shaking[axis], shaking)
+    return means, density, is_measured

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.pose import Pose
+from ...core.pose import Pose, rotation_by
 from ..scales import FRESH_S, LONGEST_SWEEP_S, SWEEP_S
 from .kalman import Kalman
 from .state import (
@@ -51,7 +51,7 @@ class OdometryPose(NamedTuple):
 
     @property
     def odom_from_vehicle(self) -> Pose:
-        return pose_at(np.array([*self[1:4], self.roll_rad, -self.pitch_rad, self.yaw_rad]))
+        return Pose(rotation_by(self.roll_rad, -self.pitch_rad, self.yaw_rad), np.array(self[1:4], float))
 
 
 class Odometry:
@@ -59,7 +59,7 @@ class Odometry:
 
     def __init__(self, kalman: Kalman) -> None:
         self._kalman = kalman
-        self._nods: list[tuple[float, float]] = []
+        self._nods_s, self._nods_rad = np.array([[math.inf], [0.0]])  # the gyro's own sum of pitch
         self._drift_m2, self._fixed = 0.0, np.zeros(MOTION.stop)  # at the latest place taken as exact
         self._whole = np.zeros((3, 3))  # the covariance of x, y and yaw there, against the start
 
@@ -93,19 +93,19 @@ class Odometry:
 
     def at(self, time_s: float) -> OdometryPose:
         x = self._kalman.x
-        motion = self.motion_at(time_s - x[CLOCK])
+        motion = self.motion_at(imu_s := time_s - x.item(CLOCK))
         pose = pose_at(motion) @ pose_at(x[LIDAR])
-        x_m, y_m, z_m, roll, pitch, yaw = coordinates_of(pose, motion[YAW]).tolist()
+        x_m, y_m, z_m, roll, pitch, yaw = coordinates_of(pose, motion.item(YAW)).tolist()
         # A pose that has stopped following the car is soon far off, if only by a turn.
         latest_s = self._kalman.times_s[-1] if self._kalman.times_s else time_s
-        stopped_s = max(time_s - x[CLOCK] - latest_s - LONGEST_SWEEP_S, 0)
+        stopped_s = max(imu_s - latest_s - LONGEST_SWEEP_S, 0)
         drift_m2 = self.drift_m2 + (stopped_s * _LOCAL_M) ** 2
         return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2)
 
     def twist_at(self, time_s: float) -> Floats:
         """The velocity and the turn rate about this time, in the vehicle's axes."""
         x = self._kalman.x
-        before, after = (self.motion_at(time_s - x[CLOCK] + side * SWEEP_S / 2) for side in (-1, 1))
+        before, after = (self.motion_at(time_s - x.item(CLOCK) + side * SWEEP_S / 2) for side in (-1, 1))
         middle = (before + after) / 2
         rate_rps = turn_by_angles(middle[ATTITUDE]) @ (after - before)[ATTITUDE] / SWEEP_S
         velocity_mps = middle[VELOCITY] + skew(rate_rps) @ (x[LIDAR][:3] - x[IMU_LEVER])
@@ -120,25 +120,25 @@ class Odometry:
         n = max(1, min(bisect_left(times_s, imu_s), len(times_s) - 1))
         share = (imu_s - times_s[n - 1]) / (times_s[n] - times_s[n - 1])
         motion = past[n - 1] + share * (past[n] - past[n - 1])
-        if self._nods and self._nods[0][0] <= times_s[n - 1] < times_s[n] <= self._nods[-1][0]:
-            imu_s = min(imu_s, self._nods[-1][0])
-            start_rad, end_rad, nod_rad = map(self._nod_at, (times_s[n - 1], times_s[n], imu_s))
-            share = (imu_s - times_s[n - 1]) / (times_s[n] - times_s[n - 1])
-            motion[PITCH] -= nod_rad - start_rad - share * (end_rad - start_rad)
+        start_s, end_s, latest_s = times_s[n - 1], times_s[n], self._nods_s.item(-1)
+        if self._nods_s.item(0) <= start_s < end_s <= latest_s:
+            imu_s = min(imu_s, latest_s)
+            start_rad, end_rad, rad = np.interp(
+                (start_s, end_s, imu_s), self._nods_s, self._nods_rad
+            ).tolist()
+            motion[PITCH] -= rad - start_rad - (imu_s - start_s) / (end_s - start_s) * (end_rad - start_rad)
         return motion
 
-    def add_nod(self, imu_s: float, raised_rad: float) -> None:
-        """The pitch that one IMU sample adds. The body rocks too fast for a straight line between steps."""
-        if self._nods and imu_s - self._nods[-1][0] > FRESH_S:
-            self._nods.clear()
-        self._nods.append((imu_s, raised_rad + (self._nods[-1][1] if self._nods else 0.0)))
-        if self._nods[0][0] < imu_s - 2 * MEMORY_S:
-            del self._nods[: len(self._nods) // 2]
+    def add_nods(self, times_s: Floats, raised_rad: Floats) -> None:
+        """The pitch that a batch of IMU samples adds, in place of any given before from its first on.
 
-    def _nod_at(self, imu_s: float) -> float:
-        n = max(bisect_left(self._nods, (imu_s,)), 1)
-        (start_s, start_rad), (end_s, end_rad) = self._nods[n - 1 : n + 1]
-        return start_rad + (end_rad - start_rad) * (imu_s - start_s) / (end_s - start_s)
+        The body rocks too fast for a straight line between steps.
+        """
+        first, end = self._nods_s.searchsorted((times_s[0] - MEMORY_S, times_s[0])).tolist()
+        first = first if times_s[0] - self._nods_s[-1] <= FRESH_S else end
+        self._nods_s = np.concatenate([self._nods_s[first:end], times_s])
+        start_rad = self._nods_rad[min(end, len(self._nods_rad) - 1)]
+        self._nods_rad = np.concatenate([self._nods_rad[first:end], start_rad + raised_rad])
 
     def keep_local(self) -> None:
         """Every so often the place is taken as exact, so no correction swings the pose about the start."""

@@ -7,8 +7,10 @@ from operator import attrgetter
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...core.compiled import kernel
 from ...core.measurements import GRAVITY_MPS2, Sensor
 from ..scales import NOMINAL_MPS
+from .imu import REFERENCE, STAMP, TIME
 from .kalman import Kalman
 from .odometry import Odometry
 from .state import (
@@ -27,7 +29,7 @@ from .state import (
     Z,
 )
 from .strapdown import Kinematics
-from .suspension import Suspension
+from .suspension import Suspension, sprung
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +63,9 @@ class Output:
 
     def __init__(self, kalman: Kalman, odometry: Odometry, suspension: Suspension) -> None:
         self._kalman, self._odometry, self._suspension = kalman, odometry, suspension
-        self._gyro_row, self._accel_row = [0.0] * 4, [0.0] * 4  # what each axis adds, and then an offset
+        self._gyro_row, self._accel_row = np.zeros((2, 4))  # what each axis adds, and then an offset
         self._turned_rad = self._rate_rps = self._pitch_rad = self._lever_m = 0.0
-        self._stepped, self._load_mps2, self._raised_rad = Motion(-math.inf), 0.0, 0.0
+        self.stepped: Motion = Motion(-math.inf)
 
     def read(
         self,
@@ -76,14 +78,14 @@ class Output:
         has_turn: bool,
         has_tilt: bool,
     ) -> Motion:
-        kalman, x, self._load_mps2 = self._kalman, self._kalman.x, self._suspension.load_mps2
+        kalman, x = self._kalman, self._kalman.x
         (_, q, r), (_, y_m, z_m) = step.rate_rps.tolist() if step else (0.0, 0.0, 0.0), x[IMU_LEVER].tolist()
         speed_mps = 0.0 if is_standing else x.item(FORWARD) - q * z_m + r * y_m
         (bank_rad, grade_rad), by_road = self._suspension.road(x, speed_mps * r)
         roll_rad, pitch_rad = (x[TILT] + ignored_rad).tolist()
         has_roll = has_tilt and ("lidar" in sources or bool(step and step.has_force[1]))
         has_place = has_tilt and has_speed
-        self._stepped = Motion(
+        self.stepped = Motion(
             kalman.times_s[-1],
             pitch_deg=-math.degrees(pitch_rad) if has_tilt else None,
             grade_deg=math.degrees(grade_rad) if has_tilt else None,
@@ -102,39 +104,76 @@ class Output:
             axle_m=-x.item(LIDAR_X),
             sources=sources,
         )
-        return self._stepped
-
-    def at(self, time_s: float, reference_rad: float | None) -> Motion:
-        """At the latest IMU sample. A reference method's pitch stands in for the filter's pitch and grade."""
-        pitch_deg, grade_deg = self._stepped.pitch_deg, self._stepped.grade_deg
-        if pitch_deg is not None and grade_deg is not None:
-            sprung_rad = self._kalman.x.item(SQUAT) * (self._suspension.load_mps2 - self._load_mps2)
-            pitch_deg += math.degrees(self._raised_rad)
-            grade_deg += math.degrees(self._raised_rad - sprung_rad)
-            if reference_rad is not None:
-                pitch_deg = grade_deg = math.degrees(reference_rad)
-        return Motion(time_s, pitch_deg, grade_deg, *_held(self._stepped))
+        return self.stepped
 
     def start(self, vehicle_from_imu: Floats, has_accel: Bools, has_gyro: Bools) -> None:
         x = self._kalman.x
         ahead, left, up = vehicle_from_imu
         about = (math.sin(x[ROLL]) * up - math.cos(x[ROLL]) * left) * x[GYRO_SCALE] * has_gyro
         at_rest_mps2 = np.where(has_accel, -x[ACCEL_BIAS], GRAVITY_MPS2 * up)
-        self._gyro_row = [*about.tolist(), -float(about @ x[GYRO_BIAS])]
+        self._gyro_row[:3], self._gyro_row[3] = about, -about @ x[GYRO_BIAS]
         # In a turn, an IMU ahead of the rear axle is pulled backwards.
-        self._accel_row = [*ahead.tolist(), float(ahead @ at_rest_mps2 + x[RATE][2] ** 2 * x[IMU_LEVER][0])]
-        self._pitch_rad, self._lever_m, self._raised_rad = -x.item(PITCH), x.item(IMU_LEVER.stop - 1), 0.0
+        self._accel_row[:3], self._accel_row[3] = (
+            ahead,
+            ahead @ at_rest_mps2 + x[RATE][2] ** 2 * x[IMU_LEVER][0],
+        )
+        self._pitch_rad, self._lever_m = -x.item(PITCH), x.item(IMU_LEVER.stop - 1)
 
-    def add(self, time_s: float, step_s: float, reading: list[float]) -> None:
-        if math.isnan(sum(reading)):
-            reading = [0.0 if math.isnan(each) else each for each in reading]
-        ax, ay, az, gx, gy, gz = reading
-        (a, b, c, d), (e, f, g, h) = self._accel_row, self._gyro_row
-        before_rps, self._rate_rps = self._rate_rps, e * gx + f * gy + g * gz + h
-        raised_rad = (before_rps + self._rate_rps) / 2 * step_s
-        self._raised_rad += raised_rad
-        self._turned_rad += raised_rad
-        self._odometry.add_nod(time_s, raised_rad)
-        force_mps2 = a * ax + b * ay + c * az + d + self._lever_m * (self._rate_rps - before_rps) / step_s
-        accel_mps2 = force_mps2 - GRAVITY_MPS2 * math.sin(self._pitch_rad + self._raised_rad)
-        self._suspension.follow(step_s, accel_mps2, self._turned_rad)
+    def carry(self, batch: Floats, *, is_whole: bool) -> Floats:
+        """Each sample's stamp, pitch and grade, which may be NaN. The next batch goes on from a whole one."""
+        springs, stepped = self._suspension, self.stepped
+        raised_rad, loads_mps2, (rate_rps, jerk_mps3), sums = _carry(
+            batch,
+            self._gyro_row,
+            self._accel_row,
+            self._lever_m,
+            (self._pitch_rad, self._turned_rad, self._rate_rps, springs.load_mps2, springs.jerk_mps3),
+        )
+        self._odometry.add_nods(batch[:, TIME], raised_rad)
+        if is_whole:
+            self._turned_rad, self._rate_rps = self._turned_rad + raised_rad.item(-1), rate_rps
+            springs.go_on(loads_mps2.item(-1), jerk_mps3, sums)
+        angles_deg = (math.nan if each is None else each for each in (stepped.pitch_deg, stepped.grade_deg))
+        return _tilts(batch, raised_rad, loads_mps2, self._kalman.x.item(SQUAT), *angles_deg)
+
+    def latest(self, batch: Floats) -> Motion:
+        """At its last sample."""
+        angles_deg = self.carry(batch, is_whole=False)[-1, 1:].tolist()
+        pitch_deg, grade_deg = (None if math.isnan(each) else each for each in angles_deg)
+        return Motion(batch.item(-1, TIME), pitch_deg, grade_deg, *_held(self.stepped))
+
+
+@kernel()
+def _carry(
+    batch: Floats, gyro_row: Floats, accel_row: Floats, lever_m: float, start: tuple[float, ...]
+) -> tuple[Floats, Floats, tuple[float, float], Floats]:
+    """At each sample, the pitch gained and the springs' load. Then their rates, and `Suspension`'s sums."""
+    raised_rad, loads_mps2, sums = np.zeros(len(batch)), np.empty(len(batch)), np.zeros(3)
+    pitch_rad, turned_rad, rate_rps, loads_mps2[0], jerk_mps3 = start
+    for n in range(1, len(batch)):
+        before_rps, rate_rps, force_mps2 = rate_rps, gyro_row[3], accel_row[3]
+        for axis in range(3):
+            force_mps2 += 0.0 if math.isnan(batch[n, axis]) else accel_row[axis] * batch[n, axis]
+            rate_rps += 0.0 if math.isnan(batch[n, 3 + axis]) else gyro_row[axis] * batch[n, 3 + axis]
+        step_s = batch[n, TIME] - batch[n - 1, TIME]
+        raised_rad[n] = raised_rad[n - 1] + (before_rps + rate_rps) / 2 * step_s
+        force_mps2 += lever_m * (rate_rps - before_rps) / step_s
+        accel_mps2 = force_mps2 - GRAVITY_MPS2 * math.sin(pitch_rad + raised_rad[n])
+        loads_mps2[n], jerk_mps3 = sprung(loads_mps2[n - 1], jerk_mps3, step_s, accel_mps2)
+        for k, value in enumerate((1.0, turned_rad + raised_rad[n], loads_mps2[n])):
+            sums[k] += value * step_s
+    return raised_rad, loads_mps2, (rate_rps, jerk_mps3), sums
+
+
+@kernel()
+def _tilts(
+    batch: Floats, raised_rad: Floats, loads_mps2: Floats, squat: float, pitch_deg: float, grade_deg: float
+) -> Floats:
+    """From the pitch and the grade at the first sample. A reference method's pitch stands in for both."""
+    tilts = np.empty((len(batch), 3))
+    for n in range(len(batch)):
+        tilts[n, 0], tilts[n, 1] = batch[n, STAMP], pitch_deg + math.degrees(raised_rad[n])
+        tilts[n, 2] = grade_deg + math.degrees(raised_rad[n] - squat * (loads_mps2[n] - loads_mps2[0]))
+        if not math.isnan(pitch_deg + batch[n, REFERENCE]):
+            tilts[n, 1] = tilts[n, 2] = math.degrees(batch[n, REFERENCE])
+    return tilts

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.compiled import helper
 from ...core.measurements import GRAVITY_MPS2
 from .kalman import Observation
 from .state import PITCH, ROLL, SIZE, SLOPE_SQUAT, SQUAT, rows_of
@@ -17,24 +18,30 @@ _LEAST_CHANGE_MPS2 = 0.25  # a smaller one is mostly noise, which would pull the
 _SWING_RAD, _UNEVEN_RAD_PER_M = math.radians(0.08), math.radians(0.1)  # of the springs, and of a floor
 
 
+@helper()
+def sprung(load_mps2: float, jerk_mps3: float, step_s: float, accel_mps2: float) -> tuple[float, float]:
+    """The springs' load and its rate a step later, by the trapezoidal rule."""
+    half_s, stiffness = step_s / 2, _BODY_RPS**2
+    drag = half_s * (2 * _DAMPING * _BODY_RPS + stiffness * half_s)
+    later_mps3 = (jerk_mps3 * (1 - drag) + step_s * stiffness * (accel_mps2 - load_mps2)) / (1 + drag)
+    return load_mps2 + half_s * (jerk_mps3 + later_mps3), later_mps3
+
+
 class Suspension:
     """A damped spring that follows the acceleration."""
 
     def __init__(self) -> None:
-        self.load_mps2 = self._jerk_mps3 = 0.0
-        self._span_s = self._pitch_rad_s = self._gained_mps = 0.0
+        self.load_mps2 = self.jerk_mps3 = 0.0
+        self._sums = np.zeros(3)  # over time: of 1, the gyro's pitch and the load
         self._blocks: deque[tuple[float, float, float]] = deque(maxlen=3)  # pitch, load and path
 
-    def follow(self, step_s: float, accel_mps2: float, turned_rad: float = 0.0) -> None:
-        """One step, by the trapezoidal rule. `turned_rad` is the gyro's own sum of pitch."""
-        half_s, stiffness = step_s / 2, _BODY_RPS**2
-        drag = half_s * (2 * _DAMPING * _BODY_RPS + stiffness * half_s)
-        pull = step_s * stiffness * (accel_mps2 - self.load_mps2)
-        before, self._jerk_mps3 = self._jerk_mps3, (self._jerk_mps3 * (1 - drag) + pull) / (1 + drag)
-        self.load_mps2 += half_s * (before + self._jerk_mps3)
-        self._span_s += step_s
-        self._pitch_rad_s += turned_rad * step_s
-        self._gained_mps += self.load_mps2 * step_s
+    def follow(self, step_s: float, accel_mps2: float) -> None:
+        """One step with no IMU."""
+        load_mps2, jerk_mps3 = sprung(self.load_mps2, self.jerk_mps3, step_s, accel_mps2)
+        self.go_on(load_mps2, jerk_mps3, np.array([step_s, 0.0, load_mps2 * step_s]))
+
+    def go_on(self, load_mps2: float, jerk_mps3: float, sums: Floats) -> None:
+        self.load_mps2, self.jerk_mps3, self._sums = load_mps2, jerk_mps3, self._sums + sums
 
     def squat(self, x: Floats) -> tuple[float, Floats]:
         """How far the nose is raised against the road, and the Jacobian of that."""
@@ -54,10 +61,11 @@ class Suspension:
 
     def pedal(self, x: Floats, path_m: float) -> Observation | None:
         """A pedal changes the pitch at once, and a road only with distance."""
-        if (span_s := self._span_s) < _BLOCK_S:
+        span_s, pitch_rad_s, gained_mps = self._sums.tolist()
+        if span_s < _BLOCK_S:
             return None
-        self._blocks.append((self._pitch_rad_s / span_s, self._gained_mps / span_s, path_m))
-        self._span_s = self._pitch_rad_s = self._gained_mps = 0.0
+        self._blocks.append((pitch_rad_s / span_s, gained_mps / span_s, path_m))
+        self._sums = np.zeros(3)
         raised_rad, change_mps2, driven_m = np.subtract(self._blocks[-1], self._blocks[0]).tolist()
         if abs(change_mps2) < _LEAST_CHANGE_MPS2:
             return None

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.pose import Pose
+from ...core.pose import Pose, rotation_by
 
 
 def rotation_of(turn_rad: Floats) -> Floats:
@@ -28,13 +28,14 @@ def pose_of(twist: Floats) -> Pose:
 
 def twist_of(step: Pose) -> Floats:
     turn_rad = turn_of(step.rotation)
-    return np.append(rotation_of(-turn_rad / 2) @ step.translation, turn_rad)
+    return np.concatenate([rotation_of(-turn_rad / 2) @ step.translation, turn_rad])
 
 
 def apart_m(one: Pose, other: Pose) -> float:
     """How far a point a few metres from the body moves between two poses."""
-    shift_m, turn = one.translation - other.translation, one.rotation - other.rotation
-    return float(np.linalg.norm(shift_m) + 2 * np.linalg.norm(turn))
+    return math.dist(one.xyz_m, other.xyz_m) + 2 * math.hypot(
+        *(one.rotation - other.rotation).ravel().tolist()
+    )
 
 
 def levelling(up: Floats) -> Floats:
@@ -50,14 +51,7 @@ def skew(vector: Floats) -> Floats:
 
 
 def rotation_at(rpy_rad: Floats) -> Floats:
-    (cr, cp, cy), (sr, sp, sy) = np.cos(rpy_rad).tolist(), np.sin(rpy_rad).tolist()
-    return np.array(
-        [
-            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-            [-sp, cp * sr, cp * cr],
-        ]
-    )
+    return rotation_by(*rpy_rad.tolist())
 
 
 def pose_at(xyz_rpy: Floats) -> Pose:
@@ -72,7 +66,8 @@ def coordinates_of(pose: Pose, yaw_rad: float) -> Floats:
 
 def turn_by_angles(rpy_rad: Floats) -> Floats:
     """The derivative of a body's turn, in its own axes, by its roll, pitch and yaw."""
-    (cr, cp, _), (sr, sp, _) = np.cos(rpy_rad).tolist(), np.sin(rpy_rad).tolist()
+    roll, pitch, _ = rpy_rad.tolist()
+    cr, cp, sr, sp = math.cos(roll), math.cos(pitch), math.sin(roll), math.sin(pitch)
     return np.array([[1.0, 0.0, -sp], [0.0, cr, sr * cp], [0.0, -sr, cr * cp]])
 
 

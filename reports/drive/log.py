@@ -21,6 +21,7 @@ from .geometry import drives_of, run_m
 from .sampling import Sample
 
 _CHART_POINTS = 2000  # more than a chart has pixels across
+_TILTS_A_BATCH = 5
 _MOMENTS, _SIGHTINGS = 8000, 3  # 13 minutes of a LiDAR's estimates, and the nearest ramps of each: 2.5 MB
 _SHOTS, _CLOSE_UPS = 12, 3  # each holds an image or a scan
 _SAME_INSTANT_S = 0.11  # a LiDAR at 10 Hz always has a scan this near an image
@@ -176,9 +177,12 @@ class DriveLog:
             self.footage.add_picture(time_s, image.rgb, mask, self._shot.shows_ramp or self._state != "level")
             self._pair()
 
-    def add_tilt(self, time_s: float, pitch_deg: float | None, grade_deg: float | None) -> None:
-        if self._is_for_report and pitch_deg is not None and grade_deg is not None:
-            self.tilts.add(Tilt(time_s - self.start_s, pitch_deg, grade_deg), abs(grade_deg))
+    def add_tilts(self, tilts: Floats) -> None:
+        """Rows of a stamp, the pitch and the grade. A batch lasts a tenth of a second, so a few show it."""
+        shown = tilts[:: len(tilts) // _TILTS_A_BATCH + 1].tolist() if self._is_for_report else ()
+        for time_s, pitch_deg, grade_deg in shown:
+            if not math.isnan(grade_deg):
+                self.tilts.add(Tilt(time_s - self.start_s, pitch_deg, grade_deg), abs(grade_deg))
 
     def add_estimate(self, estimate: Estimate) -> None:
         time_s = estimate.time_s - self.start_s

@@ -135,7 +135,7 @@ def test_it_is_logged_on_the_recorders_clock_where_the_stamps_are_on_another(out
     estimate = estimate_at(1.0)
     with (tmp_path / "results.mcap").open("w+b") as stream:
         writer = McapWriter(stream, recording, pipeline=Pipeline())
-        writer.add(Step(Scan(estimate.time_s, np.empty((0, 3))), estimate, None, None))
+        writer.add(Step(Scan(estimate.time_s, np.empty((0, 3))), estimate, None))
         writer.finish()
         stream.seek(0)
         assert {record.log_time for *_, record in make_reader(stream).iter_messages()} == {

@@ -77,6 +77,6 @@ def visit(levels=4, covered_s=(22.0, 24.0), word="covered"):
             log.add_mask(image, mask)
         estimate = estimate_at(time_s, word if covered_s[0] <= time_s < covered_s[1] else "ok")
         log.add_measurement(Scan(estimate.time_s, ring), Pose())
-        log.add_tilt(estimate.time_s, estimate.grade_deg, estimate.grade_deg)
+        log.add_tilts(np.array([[estimate.time_s, estimate.grade_deg, estimate.grade_deg]], float))
         log.add_estimate(estimate)
     return log, ramp_map(levels)
