@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ...core import Measurement, RampSightError, Rig
 from ...core.measurements import Sensor
@@ -11,8 +11,7 @@ from ...core.measurements import Sensor
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
-class Entry:
+class Entry(NamedTuple):
     """A measurement that is not decoded yet, so that it costs little to sort, count or pass over."""
 
     time_s: float

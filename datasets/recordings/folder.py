@@ -130,7 +130,7 @@ class FolderSource:
         shift_s = self._shifts_s[stream.sensor]
         if not shift_s:
             return stream.entries()
-        return (replace(entry, time_s=entry.time_s + shift_s) for entry in stream.entries())
+        return (entry._replace(time_s=entry.time_s + shift_s) for entry in stream.entries())
 
 
 def parts_in(folder: Path) -> dict[str, Path]:

@@ -34,15 +34,15 @@ def scan_from_fields(fields: Fields, time_s: float) -> Scan:
     if not {"x", "y", "z"} <= columns.keys():
         raise ValueError(f"it has no x, y and z fields, only: {' '.join(columns)}")
     with np.errstate(over="ignore", invalid="ignore"):
-        x, y, z = (columns[axis].astype(np.float32) for axis in "xyz")
-        range_m2 = x * x + y * y + z * z
-        returned = np.isfinite(range_m2) & (range_m2 > 0)
-        kept = slice(None) if returned.all() else np.flatnonzero(returned)
+        points = np.stack([columns[axis] for axis in "xyz"], axis=1, dtype=np.float32, casting="unsafe")
+        range_m2 = np.square(points) @ np.ones(3, np.float32)
+        is_whole = range_m2.min(initial=1) > 0 and range_m2.max(initial=1) < np.inf
+        kept = slice(None) if is_whole else np.flatnonzero((range_m2 > 0) & (range_m2 < np.inf))
         intensity = next((columns[name] for name in INTENSITY_NAMES if name in columns), None)
         times = _point_times(columns)
         return Scan(
             time_s,
-            np.column_stack([x[kept], y[kept], z[kept]]),
+            points if is_whole else points.take(np.asarray(kept), axis=0),
             None if intensity is None else intensity[kept].astype(np.float32),
             None if times is None else _offsets_s(times[kept], time_s),
         )
@@ -67,16 +67,18 @@ def _point_times(columns: dict[str, Fields]) -> Fields | None:
 
 def _offsets_s(times: Floats, stamp_s: float) -> Floats | None:
     """Point times come in s, ms, µs or ns, and count from the stamp or from an epoch."""
-    if times.dtype == np.float32 and not np.abs(times).max(initial=0) < _FLOAT32_DATE:
+    times = times.astype(np.float32 if times.dtype == np.float32 else float)
+    first, last = (float(times.min()), float(times.max())) if len(times) else (0.0, 0.0)
+    if times.dtype == np.float32 and not max(-first, last) < _FLOAT32_DATE:
         return None
-    times = times.astype(float)
-    span = float(np.ptp(times)) if len(times) else 0.0
+    span = last - first
     unit_s = next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 0 < span * unit < _LONGEST_SWEEP_S), None)
     if unit_s is None:
         return None
-    first_s = times.min() * unit_s
+    first_s = first * unit_s
     if abs(first_s) < _RELATIVE_S:
         origin_s = 0.0
     else:  # on a clock that is not the stamp's, the sweep is taken to begin at the stamp
         origin_s = stamp_s if abs(first_s - stamp_s) < _LONGEST_SWEEP_S else first_s
-    return (times * unit_s - origin_s).astype(np.float32)
+    is_as_wanted = unit_s == 1 and origin_s == 0
+    return (times if is_as_wanted else times.astype(float) * unit_s - origin_s).astype(np.float32, copy=False)

@@ -5,7 +5,6 @@ from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -212,7 +211,7 @@ def _decoding_ahead(entries: Iterable[Entry]) -> Iterator[Entry]:
     with ThreadPoolExecutor(1, thread_name_prefix="rampsight-decode") as decoder:
         for entry in entries:
             if entry.sensor == "camera":
-                entry = replace(entry, read=decoder.submit(entry.read).result)
+                entry = entry._replace(read=decoder.submit(entry.read).result)
                 pictures += 1
             ahead.append(entry)
             while ahead and (not 0 < pictures <= _PICTURES_AHEAD or len(ahead) > _ENTRIES_AHEAD):

@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -136,8 +136,10 @@ class BagSource:
             )
 
     def _in_order(self, rank: Mapping[str, int]) -> Iterator[Stamped]:
-        def stream(topics: Iterable[str]) -> Iterator[Stamped]:
+        def stream(topics: Collection[str]) -> Iterator[Stamped]:
             records = stamped(self._bag, {topic: self._clocks[topic] for topic in topics}, self._notes)
+            if not any(map(self._lead_s, topics)):
+                return records
             return ((time_s - self._lead_s(record.topic), record) for time_s, record in records)
 
         if self._is_live and not self._looks_ahead:

@@ -74,11 +74,9 @@ def find_clocks(
 def stamped(bag: Bag, clocks: Mapping[str, Clock], notes: Notes) -> Iterator[Stamped]:
     """The records of these topics, each with its time on the common clock."""
     followers = {topic: _Follower(topic, clock, notes) for topic, clock in clocks.items()}
-    heard: set[str] = set()
     for record in bag.records(clocks):
         follower = followers[record.topic]
-        shift_s, is_first = follower.shift_s, record.topic not in heard
-        heard.add(record.topic)
+        shift_s, is_first, follower.is_heard = follower.shift_s, not follower.is_heard, True
         time_s = follower.time_s(bag.stamp_s(record), record.logged_s)
         yield (
             time_s,
@@ -114,7 +112,7 @@ class _Follower:
     def __init__(self, topic: str, clock: Clock, notes: Notes) -> None:
         self._topic, self._clock, self._notes = topic, clock, notes
         self.shift_s, self._latency_s = clock.shift_s, clock.latency_s
-        self._stamp_s = math.inf
+        self._stamp_s, self.is_heard = math.inf, False
 
     def time_s(self, stamp_s: float, logged_s: float) -> float:
         expected_s = logged_s - self._latency_s

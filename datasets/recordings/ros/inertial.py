@@ -1,8 +1,10 @@
 """IMU samples from drivers that split the gyro from the accelerometer, take gravity out or mix two IMUs."""
 
 import math
+import struct
 from collections import deque
-from typing import Any, Literal, TypeAlias
+from types import SimpleNamespace
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from .frames import FrameTree
 
 Gravity: TypeAlias = Literal["included", "removed"]
 
+IMU = "sensor_msgs/msg/Imu"
+
 _JUDGED = 15  # samples, whose median a bump does not move
 _LEAST_GRAVITY = 0.7  # in g, the smallest unit that IMUs use
 _MAX_DRIVING_MPS2 = 5.0  # harder than a car brakes in a garage
@@ -26,6 +30,43 @@ _COMPARED = 100  # samples
 _APART = 4.0  # times the noise
 _LEAST_TURN_RAD = math.radians(2)  # more than any IMU's resolution
 _UNKNOWN = (math.nan, math.nan, math.nan)
+_LITTLE_BODY, _BIG_BODY = struct.Struct("<37d"), struct.Struct(">37d")
+
+
+class _Axes(NamedTuple):
+    x: float
+    y: float
+    z: float
+
+
+class ImuMessage:
+    """From its bytes, and its header's stamp and extent. A general deserialiser takes five times as long."""
+
+    def __init__(self, data: bytes, header: tuple[int, int, int, int], *, is_ros1: bool) -> None:
+        self._data, self._header, end = data, header, header[-1]
+        at, layout = (
+            end if is_ros1 else end + (4 - end) % 8,
+            _LITTLE_BODY if is_ros1 or data[1:2] != b"\0" else _BIG_BODY,
+        )
+        if not 0 <= len(data) - at - layout.size < 4:  # CDR may pad its end
+            raise ValueError(f"it is not a whole {IMU}")
+        self._values = values = layout.unpack_from(data, at)
+        self.orientation_covariance = values[4:13]
+        self.angular_velocity, self.angular_velocity_covariance = _Axes._make(values[13:16]), values[16:25]
+        self.linear_acceleration, self.linear_acceleration_covariance = (
+            _Axes._make(values[25:28]),
+            values[28:],
+        )
+
+    @property
+    def header(self) -> Any:
+        seconds, nanoseconds, start, end = self._header
+        frame = self._data[start:end].rstrip(b"\0").decode(errors="replace")
+        return messages.header(seconds * 10**9 + nanoseconds, frame)
+
+    @property
+    def orientation(self) -> Any:
+        return SimpleNamespace(**dict(zip("xyzw", self._values, strict=False)))
 
 
 class ImuReader:
@@ -101,11 +142,11 @@ def _are_interleaved(forces: Floats) -> bool:
 
     A vibration at half the sampling rate returns too, but it changes the force's length.
     """
-    steps = [np.linalg.norm(forces[3:] - forces[3 - lag : -lag], axis=1) for lag in (1, 2, 3)]
-    step, returned = float(np.median(steps[0])), float(np.quantile(np.minimum(*steps[1:]), 0.75))
-    lengths = np.linalg.norm(forces, axis=1)
-    stretch, length = float(np.median(np.abs(np.diff(lengths)))), float(np.median(lengths))
-    return step > max(_APART * returned, _APART * stretch, _LEAST_TURN_RAD * length)
+    steps = np.linalg.norm([forces[3:] - forces[3 - lag : -lag] for lag in (1, 2, 3)], axis=2)
+    lengths = np.linalg.norm(forces[2:], axis=1)
+    ranked = np.sort([steps[0], np.abs(np.diff(lengths)), lengths[1:], steps[1:].min(axis=0)])
+    (step, stretch, length), returned = ranked[:3, ranked.shape[1] // 2], ranked[3, 3 * ranked.shape[1] // 4]
+    return bool(step > max(_APART * returned, _APART * stretch, _LEAST_TURN_RAD * length))
 
 
 class SplitImu:

@@ -155,9 +155,12 @@ def _check_height(lidar: Lidar, sample: Sample, tree: FrameTree, given: LidarMou
     def error_m(recorded: Pose | None) -> float:
         scans = (scan.scaled(given.m_per_unit) for scan in sample.scans)
         heights_m = (floor_height_m(scan.points, _mount(given, recorded)) for scan in scans)
-        return min(
-            (each for each in heights_m if each is not None and np.isfinite(each)), key=abs, default=0.0
-        )
+        seen_m = []
+        for height_m in (each for each in heights_m if each is not None and np.isfinite(each)):
+            if abs(height_m) < OFF_M:
+                return 0.0
+            seen_m.append(height_m)
+        return min(seen_m, key=abs, default=0.0)
 
     tree.settle(lidar.frame, lambda recorded: abs(error_m(recorded)) < OFF_M)
     if abs(off_m := error_m(mount := tree.vehicle_from(lidar.frame))) > OFF_M and mount:

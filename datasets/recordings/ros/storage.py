@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import struct
 import tempfile
 import weakref
 from collections import Counter
@@ -11,7 +12,7 @@ from dataclasses import replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -25,12 +26,14 @@ from ..entries import Notes
 from . import foxglove, messages, ouster
 from .clouds import livox_message
 from .definitions import FOXGLOVE_PICTURES, LIVOX, UNSTAMPED, definitions
+from .inertial import IMU, ImuMessage
 from .senders import Repeats, two_senders
 from .topics import CAMERA_INFO, TRANSFORMS, is_static
 
 _MAX_DAMAGE_NOTES = 3
 _LAST_LOOK_S = 0.5
 _LIDAR_DATAGRAM_BYTES = 800  # every LiDAR fills most of a frame; a position or a status is shorter
+_ROS1_HEADER, _LITTLE_HEADER, _BIG_HEADER = map(struct.Struct, ("<III", "<iII", ">iII"))
 _TEXT = "std_msgs/msg/String"
 _NO_METADATA = "If it is an Ouster's, put the sensor's metadata beside the recording, as a .json file."
 
@@ -95,7 +98,10 @@ class Bag:
     def records(self, topics: Collection[str], since_s: float = -math.inf) -> Iterator[Record]:
         """In the order in which they were logged, and each once."""
         records = self._once_each(self._stored(topics, since_s))
-        for record in ouster.gathered(records, self._ousters) if self._ousters else records:
+        return self._of_kept_frames(ouster.gathered(records, self._ousters) if self._ousters else records)
+
+    def _of_kept_frames(self, records: Iterator[Record]) -> Iterator[Record]:
+        for record in records:
             kept = self._frames.get(record.topic)
             if kept is None or (frame := self.frame_of(record)) in (kept, None):
                 yield record
@@ -119,13 +125,13 @@ class Bag:
 
     def _once_each(self, records: Iterator[Record]) -> Iterator[Record]:
         """With no stamp, two equal messages may be two readings. A relay renumbers ROS 1's first field."""
-        repeats = Repeats()
+        repeats, unjudged = Repeats(), {*UNSTAMPED, *TRANSFORMS, CAMERA_INFO}
         for record in records:
-            topic, data = record.topic, record.data
+            topic, logged_s, data, _ = record
             if (
-                self.topics[topic] not in (*UNSTAMPED, *TRANSFORMS, CAMERA_INFO)
-                and any(data[4:12])
-                and repeats.is_repeat((topic, len(data), data[4:64]), memoryview(data)[4:], record.logged_s)
+                self.topics[topic] not in unjudged
+                and data[4:12].strip(b"\0")
+                and repeats.is_repeat((topic, len(data), data[4:64]), memoryview(data)[4:], logged_s)
             ):
                 self._notes.add(f"Messages on {topic} that were recorded twice count once.")
             else:
@@ -147,6 +153,8 @@ class Bag:
             return self._translators[record.topic].message(record.data)
         if kind in LIVOX:
             return livox_message(record.data, is_ros1=is_ros1)
+        if kind == IMU:
+            return ImuMessage(record.data, self._header(record), is_ros1=is_ros1)
         store = typestore(ros1=is_ros1)
         deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
         try:
@@ -162,9 +170,8 @@ class Bag:
             with suppress(ValueError):
                 return messages.stamp_s(self.message(record))
             return 0.0
-        header, order = self._header(record)
-        seconds = int.from_bytes(header[:4], order, signed=record.topic not in self._ros1_topics)
-        return seconds + 1e-9 * int.from_bytes(header[4:8], order)
+        seconds, nanoseconds, _, _ = self._header(record)
+        return seconds + 1e-9 * nanoseconds
 
     def frame_of(self, record: Record) -> str | None:
         """The header's frame; None if it has none, or is damaged."""
@@ -174,15 +181,20 @@ class Bag:
             with suppress(ValueError):
                 return messages.frame_of(self.message(record))
             return None
-        header, order = self._header(record)
-        end = 12 + int.from_bytes(header[8:12], order)
-        return bytes(header[12:end]).rstrip(b"\0").decode(errors="replace") if end <= len(header) else None
+        _, _, start, end = self._header(record)
+        return (
+            record.data[start:end].rstrip(b"\0").decode(errors="replace") if end <= len(record.data) else None
+        )
 
-    def _header(self, record: Record) -> tuple[memoryview, Literal["little", "big"]]:
-        """It follows ROS 1's sequence number or CDR's preamble."""
-        is_ros1 = record.topic in self._ros1_topics
-        start = 0 if is_ros1 and self.topics[record.topic] in FOXGLOVE_PICTURES else 4
-        return memoryview(record.data)[start:], "little" if is_ros1 or record.data[1:2] == b"\x01" else "big"
+    def _header(self, record: Record) -> tuple[int, int, int, int]:
+        """The stamp, and where the frame's name lies. They follow ROS 1's sequence number or CDR's mark."""
+        topic, _, data, _ = record
+        if topic in self._ros1_topics:
+            layout, at = _ROS1_HEADER, 0 if self.topics[topic] in FOXGLOVE_PICTURES else 4
+        else:
+            layout, at = _LITTLE_HEADER if data[1:2] == b"\x01" else _BIG_HEADER, 4
+        seconds, nanoseconds, length = layout.unpack_from(data, at) if len(data) >= at + 12 else (0, 0, 0)
+        return seconds, nanoseconds, at + 12, at + 12 + length
 
     def _borrow_latched(self) -> None:
         """What is sent only once is in the first part of a split recording."""

@@ -8,6 +8,9 @@ from bags import OPTICAL_XYZW, picture, sent, transforms, write
 
 from rampsight.core import Pose, Rig
 from rampsight.datasets import open_recording
+from rampsight.datasets.recordings.ros import messages
+from rampsight.datasets.recordings.ros.inertial import IMU, ImuMessage
+from rampsight.datasets.recordings.ros.storage import typestore
 
 
 def vector(values):
@@ -150,3 +153,25 @@ def test_a_rectified_camera_is_turned_by_its_infos_r(tmp_path, name, pitch_deg):
     assert open_recording(write(tmp_path, [ZED, info, image])).rig.camera.rpy_deg == pytest.approx(
         (0, pitch_deg, 0)
     )
+
+
+@pytest.mark.parametrize("frame", ["", "imu", "imu_link", "zed2i_imu_link"])
+@pytest.mark.parametrize("form", ["ros1", "little", "big"])
+def test_an_imu_message_reads_as_the_general_deserialiser_reads_it(frame, form):
+    store, values = typestore(ros1=form == "ros1"), np.arange(37.0)
+    kinds = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
+    header = kinds["Header"](*[7][: form == "ros1"], kinds["Time"](12, 34), frame)
+    turn, force = (kinds["Vector3"](*values[first : first + 3]) for first in (13, 25))
+    parts = kinds["Quaternion"](*values[:4]), values[4:13], turn, values[16:25], force, values[28:]
+    message = store.types[IMU](header, *parts)
+    if form == "ros1":
+        data = bytes(store.serialize_ros1(message, IMU))
+    else:
+        data = bytes(store.serialize_cdr(message, IMU, little_endian=form == "little"))
+    extent = 12, 34, 16, 16 + len(frame) + (form != "ros1")
+    read = ImuMessage(data, extent, is_ros1=form == "ros1")
+    assert messages.to_imu(read, 0.0) == messages.to_imu(message, 0.0)
+    assert (messages.stamp_s(read), messages.frame_of(read)) == (messages.stamp_s(message), frame)
+    assert (read.orientation.w, read.orientation_covariance[0]) == (3, 4)
+    with pytest.raises(ValueError, match="not a whole"):
+        ImuMessage(data[:-1], extent, is_ros1=form == "ros1")
