@@ -78,7 +78,7 @@ class ResultWriter:
         self._grade.write(rows.replace("nan", ""))
 
     def add_report(self, report: Page) -> None:
-        self._paths[REPORT].write_text(report.render(), encoding="utf-8")
+        report.save(self._paths[REPORT])
 
     def commit(self, ramps: RampMap, description: dict[str, Any]) -> None:
         if self._mcap:

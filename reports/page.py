@@ -8,7 +8,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -18,7 +18,7 @@ from markupsafe import Markup
 
 from .. import __version__
 from ..core.arrays import Pixels
-from ..core.io.files import write_text
+from ..core.io.files import replacing
 from .overlays import shrunk
 
 PAGE_VERSION = 1
@@ -165,6 +165,14 @@ class Page:
     subtitle: str = ""
 
     def render(self) -> str:
+        return b"".join(self._pieces()).decode()
+
+    def save(self, path: Path) -> None:
+        """Piece by piece: as one text, a long drive's page would take ten times its size in memory."""
+        with replacing(path) as draft, draft.open("wb") as file:
+            file.writelines(self._pieces())
+
+    def _pieces(self) -> Iterator[bytes]:
         import jinja2  # late: a run with no report needs only `number`
 
         loader = jinja2.FileSystemLoader(_TEMPLATES)
@@ -173,7 +181,7 @@ class Page:
         )
         environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
         widgets = [block for each in self.sections for block in each.blocks if isinstance(block, Widget)]
-        html = environment.get_template("page.html").render(
+        pieces = environment.get_template("page.html").generate(
             page=self,
             sections=[section for section in self.sections if section.blocks],
             widgets=widgets,
@@ -181,10 +189,7 @@ class Page:
             release=__version__,
             version=PAGE_VERSION,
         )
-        return html.encode(errors="replace").decode()  # a file's name need not be valid UTF-8
-
-    def save(self, path: Path) -> None:
-        write_text(path, self.render())
+        return (each.encode(errors="replace") for each in pieces)  # a file's name need not be valid UTF-8
 
 
 def is_page(file: Path, kind: str) -> bool:

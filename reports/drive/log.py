@@ -23,7 +23,7 @@ from .sampling import Sample
 _CHART_POINTS = 2000  # more than a chart has pixels across
 _TILTS_A_BATCH = 5
 _MOMENTS, _SIGHTINGS = 8000, 3  # 13 minutes of a LiDAR's estimates, and the nearest ramps of each: 2.5 MB
-_SHOTS, _CLOSE_UPS = 12, 3  # each holds an image or a scan
+_SHOTS, _CLOSE_UPS = 8, 3  # each holds an image or a scan
 _SAME_INSTANT_S = 0.11  # a LiDAR at 10 Hz always has a scan this near an image
 _SPECK_SHARE = 0.0005  # of an image; a ramp 10 m away covers 1 %, and one 30 m away 0.1 %
 _CLOSE_UP_M = 4.0  # from here a scan holds both the floor before a ramp and most of its slope
@@ -252,6 +252,6 @@ def _short(value: float | None, decimals: int = 2) -> float | None:
     return round(float(value), decimals) if value is not None and math.isfinite(value) else None
 
 
-def _awkwardness(ramp: Ramp) -> tuple[bool, float]:
-    """Least for the view that shows a ramp best."""
-    return ramp.angle_deg is None, math.hypot(ramp.ahead_m - _CLOSE_UP_M, ramp.entry_m[1])
+def _awkwardness(ramp: Ramp) -> tuple[bool, int]:
+    """Least for the view that shows a ramp best. In steps, as each better view costs a copy of the map."""
+    return ramp.angle_deg is None, int(math.log2(1 + math.hypot(ramp.ahead_m - _CLOSE_UP_M, ramp.entry_m[1])))
