@@ -24,7 +24,6 @@ from .camera.segmenter import Segmentation, Segmenter
 from .corridor.corridors import Corridors
 from .corridor.route import routed
 from .lidar import LidarDetector
-from .localising.placing import Placing
 from .motion.odometry import OdometryPose
 from .motion.output import Motion
 from .scanning import Scanning
@@ -69,7 +68,11 @@ class Pipeline:
         site = prior if isinstance(prior, SiteMap) and "lidar" in sensors else None
         start = start or Whereabouts(level_confidence=float(not isinstance(prior, SiteMap)))
         self._visit = Visit(rig, self._ego, prior if isinstance(prior, RampMap) else None, start)
-        self._placing = site and Placing(site, rig, self._ego, self._visit, start.map_pose)
+        self._placing = None
+        if site:
+            from .localising.placing import Placing  # late: it brings in much of SciPy
+
+            self._placing = Placing(site, rig, self._ego, self._visit, start.map_pose)
         self._corridors, self._path_m = Corridors(rig), None  # the planner's path is kept in the odom frame
         self._searched: OdometryPose | None = None  # at the latest scan that was
         self._steps = 0  # of the filter, that the visit has followed

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ...core.arrays import Bools, Floats, Ints
 from ..hindsight.edges import ON_ROAD_M, find_edge, fit_edges
@@ -53,7 +52,8 @@ def measure(guide: Ribbon, anchor: int, sign: int, points: Floats, scans: Ints) 
     road = replace(road, crossfall=_crossfall(road, t_m, z_m - road.height_m(s_m, t_m)))
     above_m = z_m - road.height_m(s_m, t_m)
     is_sloped = sign * np.gradient(heights_m, road.s_m)[: seen[-1] + 1] > MIN_GRADIENT
-    sloped = np.flatnonzero(ndimage.binary_opening(is_sloped, np.ones(_POOLED + 1, bool)))  # less is a bump
+    run = np.ones(_POOLED + 1)  # of sloped stations; less is a bump
+    sloped = np.flatnonzero(np.convolve(np.convolve(is_sloped, run, "valid") == len(run), run))
     if not len(sloped):
         return None
     kerbs_m, walls_m = _edges_m(returns, above_m, sloped)  # on the floors, kerbs flare out or end

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy  # it imports each of its parts when that is first used
 
 from ...core.arrays import Bools, Floats
 from ...core.slope import MIDDLE_OF_RISE, floor_to_floor_m
@@ -60,7 +60,7 @@ def find_span(road: Ribbon, seen: Bools, expected: Bools, sign: float) -> Span |
     typical = np.percentile(gradient[expected & inside], 75) if (expected & inside).any() else 0.0
     if typical < MIN_GRADIENT:
         return None
-    runs, _ = ndimage.label(inside & (gradient > _SLOPED_SHARE * typical))  # type: ignore
+    runs, _ = scipy.ndimage.label(inside & (gradient > _SLOPED_SHARE * typical))  # type: ignore
     first, last = np.flatnonzero(runs == np.bincount(runs[expected & (runs > 0)]).argmax())[[0, -1]]
     flat = seen & (np.abs(gradient) < _SLOPED_SHARE * typical)
     beyond_m = s_m[first] - s_m, s_m - s_m[last]
