@@ -160,7 +160,9 @@ def test_a_rectified_camera_is_turned_by_its_infos_r(tmp_path, name, pitch_deg):
 def test_an_imu_message_reads_as_the_general_deserialiser_reads_it(frame, form):
     store, values = typestore(ros1=form == "ros1"), np.arange(37.0)
     kinds = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
-    header = kinds["Header"](*[7][: form == "ros1"], kinds["Time"](12, 34), frame)
+    header = kinds["Header"](
+        *[7][: form == "ros1"], store.types["builtin_interfaces/msg/Time"](12, 34), frame
+    )
     turn, force = (kinds["Vector3"](*values[first : first + 3]) for first in (13, 25))
     parts = kinds["Quaternion"](*values[:4]), values[4:13], turn, values[16:25], force, values[28:]
     message = store.types[IMU](header, *parts)
