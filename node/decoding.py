@@ -42,6 +42,7 @@ class Decoder:
         self._videos: dict[str, video.Decoder[float]] = {}
         self.survey = CloudSurvey(live_rig)
         self._floor = FloorWatch("the LiDAR", live_rig.warnings)
+        self._latest: Scan | None = None
         self.rig = live_rig.given  # as the engine has it
 
     def scan(
@@ -59,6 +60,11 @@ class Decoder:
         read = partial(_guarded, source, "lidar", time_s, partial(clouds.to_scan, message, time_s))
         merged = merger.add(lidar, time_s, read)
         return merged and partial(self._scan_in_our_terms, merged)
+
+    def watch_floor(self) -> None:
+        """For a moment when no scan waits for its answer: a look takes longer than the answer does."""
+        if scan := self._latest:
+            self._floor.add(scan, self.rig.lidar)
 
     def image(
         self, source: Topic, message: Any, time_s: float, depth: Any
@@ -112,8 +118,7 @@ class Decoder:
         return None if sample is None or reader.is_in_doubt else lambda: sample
 
     def _scan_in_our_terms(self, read: Callable[[], Scan]) -> Scan:
-        scan = read().scaled(self._live_rig.given.lidar.m_per_unit)
-        self._floor.add(scan, self.rig.lidar)
+        self._latest = scan = read().scaled(self._live_rig.given.lidar.m_per_unit)
         return scan
 
     def _in_our_terms(self, read: Callable[[], Image], depth: Any) -> Image:

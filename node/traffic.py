@@ -32,6 +32,11 @@ class Traffic:
         recent_s = list(self._gaps_s)[-_RECENT:]
         return len(recent_s) / sum(recent_s) if recent_s else None
 
+    def due_s(self, now_s: float) -> float:
+        """In how long the next message should come. Negative if it is late, and infinite if it is lost."""
+        period_s = self._gaps_s[-1] if self._gaps_s else math.inf
+        return due_s if (due_s := self.heard_s + period_s - now_s) > -period_s / 4 else math.inf
+
     @property
     def lost_share(self) -> float:
         """Medians, so that one outage is no lasting loss. The stamps also show what the driver drops."""

@@ -1,6 +1,7 @@
 # pyright: reportMissingImports=false
 """Finds the sensors' topics, follows them as publishers come and go, and feeds the engine."""
 
+import math
 import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -95,6 +96,12 @@ class Inputs:
             feed.publishers = len(publishers.get(feed.topic, ()))
         self.feeds = {role: feed for (role, _), feed in self._feeds.items()}
         self._name_main_lidar()
+        self._decoder.watch_floor()
+
+    @property
+    def scan_due_s(self) -> float:
+        """In how long the next scan should come; infinite while none is expected."""
+        return feed.traffic.due_s(time.monotonic()) if (feed := self.feeds.get("lidar")) else math.inf
 
     def poll(self) -> None:
         feeds = sorted(self._feeds.items(), key=lambda each: list(_ROLES).index(each[0][0]))

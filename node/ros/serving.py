@@ -38,7 +38,8 @@ from .parameters import with_parameters
 from .planner import Planner
 from .reporting import Reporter
 
-_POLL_S = 0.004  # the longest that a message waits to be taken
+_POLL_S, _ALERT_S = 0.004, 0.0007  # the longest that a message waits to be taken; and a scan that is due
+_CHORES_S = 0.03  # none is begun so shortly before a scan
 _YIELD_S = 0.05
 _DISCOVER_S = 0.25
 
@@ -90,21 +91,22 @@ def serve(
         reporter = Reporter(node, options.use, (engine, inputs, outputs, levels, live_rig, zed), facts)
         outputs.publish_levels(levels.now)
         inputs.discover()
+        outputs.frame = options.frame or live_rig.vehicle_frame
         log.info(f"Ready. The network runs on {segmenter.provider}." if segmenter else "Ready.")
 
         discovered_s = -math.inf
         while not stop.is_set():
-            if time.monotonic() - discovered_s > _DISCOVER_S:
-                inputs.discover()
-                planner.tend(outputs.frame)
-                engine.shows_masks = outputs.are_masks_heard
-                outputs.frame, discovered_s = options.frame or live_rig.vehicle_frame, time.monotonic()
             inputs.poll()
-            engine.is_free.wait(
-                _YIELD_S
-            )  # taking messages meanwhile would hold Python's lock against the scan
-            reporter.tend()
-            time.sleep(_POLL_S)
+            engine.is_free.wait(_YIELD_S)  # other work would hold Python's lock against the scan
+            since_s, due_s = time.monotonic() - discovered_s, inputs.scan_due_s
+            if due_s > _CHORES_S or since_s > 2 * _DISCOVER_S:
+                if since_s > _DISCOVER_S:
+                    inputs.discover()
+                    planner.tend(outputs.frame)
+                    engine.shows_masks = outputs.are_masks_heard
+                    outputs.frame, discovered_s = options.frame or live_rig.vehicle_frame, time.monotonic()
+                reporter.tend()
+            time.sleep(_POLL_S if due_s > 2 * _POLL_S else _ALERT_S)
         log.info(f"Stopping on level {levels.now.level}.")
 
 

@@ -155,3 +155,11 @@ def test_a_live_topic_loses_its_repeats_its_rival_and_its_stuck_stamps():
     assert (time_s(0), time_s(0), time_s(0, "other")) == (1, None, None)
     assert [time_s(step) for step in range(1, 201)][-1] == 52
     assert ["Two sensors" in notes[0], "unusable" in notes[1]] == [True, True]
+
+
+def test_a_message_is_due_a_period_after_the_last_until_it_is_lost():
+    traffic = Traffic(0.0)
+    assert traffic.due_s(0.0) == np.inf
+    for stamp_s in (7.0, 7.1):
+        traffic.note(stamp_s + 100, stamp_s)
+    assert [traffic.due_s(now_s) for now_s in (107.13, 107.21, 107.3)] == pytest.approx([0.07, -0.01, np.inf])
