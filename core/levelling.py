@@ -12,6 +12,7 @@ _MAX_TILT_DEG = 45.0  # further over, a wall faces up more than the floor does
 _VOXEL_M, _WALL_VOXELS = 0.2, 4  # a voxel with another this close over or under it is on a wall
 _SAMPLE, _TRIES, _MIN_POINTS = 2000, 600, 20  # finds a floor that holds a fifth of the returns
 _ABOVE_M, _RIVAL = 0.4, 0.4  # a plane this much higher, as no walkway is, wins with this share of the score
+_AT_ONCE = 32  # planes, whose distances then stay in the cache
 _BEYOND = 0.5  # what a return beyond a plane counts against it: glossy floors mirror some
 
 
@@ -52,9 +53,13 @@ def _lowest_plane(sample: Floats, is_open: Bools, up: float) -> Plane | None:
     tried = tried.where(is_upright & (tried.offsets_m > 2 * ON_PLANE_M))
     if not len(tried.offsets_m):
         return None
-    misses = tried.distances_m(sample) / ON_PLANE_M
-    score = np.maximum(1 - misses**2, 0) @ odds - _BEYOND * (misses < -1.5) @ weight
-    on_plane = is_open & (abs(misses[_uppermost(score, tried.offsets_m)]) < 1)
+    planes = (np.column_stack([tried.normals, tried.offsets_m]) / ON_PLANE_M).astype(np.float32)
+    places, score = np.vstack([sample.T, np.ones(len(sample))]).astype(np.float32), np.empty(len(planes))
+    odds, against = odds.astype(np.float32), _BEYOND * weight.astype(np.float32)
+    for first in range(0, len(planes), _AT_ONCE):
+        misses = planes[first : first + _AT_ONCE] @ places
+        score[first : first + _AT_ONCE] = np.maximum(1 - misses**2, 0) @ odds - (misses < -1.5) @ against
+    on_plane = is_open & (abs(planes[_uppermost(score, tried.offsets_m)] @ places) < 1)
     return Plane.fit(sample[on_plane]) if score.max() > 0 and on_plane.sum() >= _MIN_POINTS else None
 
 

@@ -32,6 +32,7 @@ class Sensing:
         self.sensors = frozenset(sensors)
         self.health, self.ego = Health(self.sensors, rig), EgoMotion(rig, grade_method, lag_s=lag_s)
         self.faults, self._floors = FaultIsolation(rig, self.ego), FloorVote()
+        self._voter: Scan | None = None  # its floor is found after its answer is out
 
     @property
     def vehicle_from_lidar(self) -> Pose:
@@ -74,6 +75,7 @@ class Sensing:
 
     def judge(self) -> Correction | None:
         """What the sensors' latest contradictions have shown to be wrong."""
+        self._vote()
         if correction := self.faults.judge(self.health.now_s):
             self.health.use(self.faults.rig)
         self.health.verdicts = self.faults.words
@@ -90,17 +92,22 @@ class Sensing:
             self.ego.push_wheels(sample)
 
     def _place_lidar(self, scan: Scan) -> None:
-        """Where nothing places it, on the first scan that shows a floor, unless later ones outvote that."""
+        """Where nothing places it, on the first scan that shows a floor."""
         ego, faults, mount = self.ego, self.faults, self.faults.rig.lidar
-        place = ego.scans and ego.scans.place
-        if place and place.is_level and (mount.xyz_m or not self._floors.is_due(ego.kalman.x.item(PATH))):
+        if (place := ego.scans and ego.scans.place) and place.is_level:
+            self._voter = scan if not mount.xyz_m and self._floors.is_due(ego.kalman.x.item(PATH)) else None
             return
-        ground = Ground(scan.points, mount) if place or faults.ground is None else faults.ground
-        level = mount.vehicle_from_sensor if mount.xyz_m else ground.on_floor(mount)
-        if place and place.is_level:
-            if not (level and self._floors.outvotes(level, place.learnt)):
-                return
-            ego.reopen()
-        faults.ground = ground
+        faults.ground = Ground(scan.points, mount) if place or faults.ground is None else faults.ground
+        level = mount.vehicle_from_sensor if mount.xyz_m else faults.ground.on_floor(mount)
         if level or place is None:
             ego.place_lidar(level or mount.vehicle_from_sensor, is_level=level is not None)
+
+    def _vote(self) -> None:
+        """Later scans may outvote the floor that the LiDAR was placed on."""
+        (scan, self._voter), ego, mount = (self._voter, None), self.ego, self.faults.rig.lidar
+        if scan and ego.scans:
+            level = (ground := Ground(scan.points, mount)).on_floor(mount)
+            if level and self._floors.outvotes(level, ego.scans.place.learnt):
+                ego.reopen()
+                self.faults.ground = ground
+                ego.place_lidar(level, is_level=True)
