@@ -25,7 +25,7 @@ _HEADROOM_M = np.float32(1.3)  # a return further above the lowest belongs to th
 _FAN = np.float32(MAX_GRADIENT)  # no road lies further above or below the car
 _SAME_SURFACE_M = np.float32(0.05)  # range noise, and a ramp's rise across one square
 _UPRIGHT_M = np.float32(0.15)  # a second return this far above the lowest is not ring scatter
-_LOWER, _UPPER = 0, 4  # where a square's eight sums hold those of each layer of its returns
+_LOWER, _UPPER = np.arange(2)  # the layers of a square's returns
 
 
 def packed(points: Floats) -> Floats:
@@ -50,7 +50,7 @@ class Cells:
         """Decimate packed points in a frame whose z is roughly up. Those that are not finite are dropped."""
         flat, matrix = points.reshape(-1), frame_from_lidar.matrix.astype(np.float32)
         squares, heights = _locate(flat, matrix, -np.float32(behind_m))
-        sums, stack_m = _sum_layers(flat, heights, *_number(squares, heights))
+        sums, stack_m = _sum_layers(points, heights, *_number(squares, heights))
         xyz_m, elevation = _means(sums, matrix)
         return cls(xyz_m, stack_m.astype(float), elevation, frame_from_lidar)
 
@@ -108,39 +108,44 @@ def _number(squares: Ints, heights: Floats) -> tuple[Ints, Floats]:
 
 
 @kernel()
-def _sum_layers(flat: Floats, heights: Floats, numbers: Ints, lowest: Floats) -> tuple[Floats, Floats]:
+def _sum_layers(points: Floats, heights: Floats, numbers: Ints, lowest: Floats) -> tuple[Floats, Floats]:
     """Each square's sums of x, y, z and 1, over its lowest returns and over those above; and its stack."""
-    slots, rises = np.empty(len(heights), np.uint32), np.empty(len(heights), np.float32)
-    spare = len(lowest) - 1  # takes the returns of neither layer
+    above, layered, count = np.empty(len(heights), np.float32), np.empty(len(heights), np.uint32), 0
     for i in range(len(heights)):
-        above = heights[i] - lowest[numbers[i]]
-        is_upper = (above > _UPRIGHT_M) & (above < _HEADROOM_M)
-        slots[i] = 8 * (numbers[i] if is_upper | (above < _SAME_SURFACE_M) else spare) + _UPPER * is_upper
-        rises[i] = above if is_upper else np.float32(0)
-    sums, stack = np.zeros(8 * len(lowest), np.float32), np.zeros(len(lowest), np.float32)
+        above[i] = heights[i] - lowest[numbers[i]]
     for i in range(len(heights)):
-        at, x, y, z, rise = slots[i], flat[3 * i], flat[3 * i + 1], flat[3 * i + 2], rises[i]
-        stack[at >> 3] = max(stack[at >> 3], rise)
-        sums[at] += x
-        sums[at + 1] += y
-        sums[at + 2] += z
-        sums[at + 3] += np.float32(1)
-    return sums[: 8 * spare], stack[:spare]
+        layered[np.uint32(count)] = i
+        count += (above[i] < _SAME_SURFACE_M) | ((above[i] > _UPRIGHT_M) & (above[i] < _HEADROOM_M))
+    sums, stack = np.zeros((len(lowest) - 1, 2, 4), np.float32), np.zeros(len(lowest) - 1, np.float32)
+    for i in layered[:count]:
+        n, layer, x, y, z = (
+            numbers[i],
+            np.uint8(above[i] > _UPRIGHT_M),
+            points[i, 0],
+            points[i, 1],
+            points[i, 2],
+        )
+        stack[n] = max(stack[n], above[i] * layer)
+        sums[n, layer, 0] += x
+        sums[n, layer, 1] += y
+        sums[n, layer, 2] += z
+        sums[n, layer, 3] += np.float32(1)
+    return sums, stack
 
 
 @kernel()
 def _means(sums: Floats, matrix: Floats) -> tuple[Floats, Floats]:
     """Each square's lowest surface and elevation. A stack stands where its upper returns are."""
-    xyz, elevation, rows = np.empty((len(sums) // 8, 3)), np.empty(len(sums) // 8), affine(matrix)
+    xyz, elevation, rows = np.empty((len(sums), 3)), np.empty(len(sums)), affine(matrix)
     for n in range(len(xyz)):
-        x, y, z = _mean(sums, 8 * n + _LOWER)
+        x, y, z = _mean(sums, n, _LOWER)
         xyz[n, 2], elevation[n] = apply(rows, x, y, z)[2], z / math.sqrt(x * x + y * y + z * z)
-        x, y, z = _mean(sums, 8 * n + _UPPER * (sums[8 * n + _UPPER + 3] > 0))
+        x, y, z = _mean(sums, n, _UPPER * (sums[n, _UPPER, 3] > 0))
         xyz[n, 0], xyz[n, 1], _ = apply(rows, x, y, z)
     return xyz, elevation
 
 
 @helper()
-def _mean(sums: Floats, at: int) -> tuple[float, float, float]:
-    share = np.float32(1) / sums[at + 3]
-    return sums[at] * share, sums[at + 1] * share, sums[at + 2] * share
+def _mean(sums: Floats, n: int, layer: np.intp) -> tuple[float, float, float]:
+    share = np.float32(1) / sums[n, layer, 3]
+    return sums[n, layer, 0] * share, sums[n, layer, 1] * share, sums[n, layer, 2] * share
