@@ -29,12 +29,12 @@ from .motion.output import Motion
 from .scanning import Scanning
 from .sensing import Sensing
 from .terrain.elevation import ElevationMap
-from .terrain.gathering import is_sparse
 from .terrain.profiles import WheelProfiles
 from .terrain.terrain import Terrain
 from .visit import Visit
 
 _SEARCH_M, _SEARCH_S = 0.7, 0.35  # a scan is searched when the car has gone this far, or this long
+_STANDING_M, _STANDING_S = 0.05, 0.95  # and so seldom while it stands
 
 
 class Pipeline:
@@ -285,7 +285,9 @@ class Pipeline:
         """A scan from the same place shows the same. But a new ramp should be confirmed soon."""
         if (last := self._searched) is None or self._visit.tracker.is_in_doubt:
             return True
-        return abs(pose.time_s - last.time_s) > _SEARCH_S or math.dist(pose[1:4], last[1:4]) > _SEARCH_M
+        moved_m, since_s = math.dist(pose[1:4], last[1:4]), abs(pose.time_s - last.time_s)
+        is_standing = moved_m < _STANDING_M and self._ego.motion_at(pose.time_s).speed_mps is not None
+        return moved_m > _SEARCH_M or since_s > (_STANDING_S if is_standing else _SEARCH_S)
 
     def _search(self, scan: Scan, points: Floats, pose: OdometryPose) -> None:
         visit, motion, self._searched = self._visit, self._ego.motion_at(pose.time_s), pose
@@ -295,7 +297,11 @@ class Pipeline:
         ramps, floor = [], None
         if abs(speed_mps) < self._faults.rig.site.max_speed_mps:
             # Out of doors, a bank would end where the map does, and so look like a lane.
-            fill = self.elevation if speed_mps and not visit.is_outside and is_sparse(scan.points) else None
+            fill = (
+                self.elevation
+                if speed_mps and not visit.is_outside and self._scanning.is_sparse(scan)
+                else None
+            )
             ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(pose.time_s), fill)
         visit.see("lidar", ramps, pose)
         if floor:
@@ -307,7 +313,7 @@ class Pipeline:
             self._sensing.see_walls(scan.time_s, points)
         pose, vehicle_from_lidar = self._ego.odometry.at(scan.time_s), self.vehicle_from_lidar
         motion = self._ego.motion_at(scan.time_s)
-        self._terrain.add(points, vehicle_from_lidar, self._ego.odometry, scan.time_s, motion)
+        self._terrain.add(points, vehicle_from_lidar, self._ego.odometry, pose, motion)
         self._terrain.survey(lambda: self._visit.ramps(pose), pose)
         self._corridors.add_scan(points, vehicle_from_lidar, pose, lambda: self._ramps(pose))
         if self._placing:

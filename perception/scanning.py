@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from ..core.arrays import Floats
+from ..core.measurements import Scan
 from ..core.ramp import Ramp
 from ..core.rig import Rig
 from .lidar import LidarDetector
@@ -14,11 +15,12 @@ from .motion.odometry import OdometryPose
 from .motion.output import Motion
 from .scales import body_radius_m
 from .terrain.elevation import ElevationMap
-from .terrain.gathering import SAME_RAMP_M, gathered, less_sure, with_gathered
+from .terrain.gathering import SAME_RAMP_M, gathered, is_sparse, less_sure, with_gathered
 from .tracking.sight import is_ahead
 
 _FLOOR_DEG = 2.5  # on a steeper grade, the plane under the car is no floor to gather the ground against
 _FILL_EVERY_M = 1.5  # while the filled scan shows nothing new
+_RINGS_EVERY_S = 3.0  # a LiDAR keeps its beams, but one scan may hide some
 
 
 class Scanning:
@@ -26,6 +28,12 @@ class Scanning:
         self._rig, self._detector = rig, detector
         self._ground = GatheredGround(body_radius_m(rig))
         self._filled_m: float | None = None
+        self._is_sparse, self._counted_s = False, -math.inf
+
+    def is_sparse(self, raw: Scan) -> bool:
+        if abs(raw.time_s - self._counted_s) > _RINGS_EVERY_S:
+            self._is_sparse, self._counted_s = is_sparse(raw.points), raw.time_s
+        return self._is_sparse
 
     def detect(
         self, points: Floats, pose: OdometryPose, motion: Motion, up: Floats | None, fill: ElevationMap | None

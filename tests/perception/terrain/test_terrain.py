@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 from itertools import takewhile
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 from rampsight.core import Ramp, Rig
 from rampsight.datasets import open_recording, simulate
-from rampsight.perception import LidarDetector, Pipeline
+from rampsight.perception import ElevationMap, LidarDetector, Pipeline
 from rampsight.perception.terrain.clearance import ClearanceCheck, least_gap_m
 from rampsight.perception.terrain.gathering import is_sparse
 
@@ -80,3 +81,18 @@ def test_a_long_transition_in_the_map_clears_a_ramp_that_would_scrape_if_sharp()
     assert 0.12 - 0.9 * math.tan(math.radians(ramp.angle_deg)) < 0
     assert "foot" in ramp.clearance.mapped
     assert 0.02 < ramp.clearance.foot_m < 0.1
+
+
+def test_a_standing_car_searches_and_maps_few_of_its_scans(monkeypatch):
+    calls = Counter()
+    for owner, name in ((LidarDetector, "detect"), (ElevationMap, "update")):
+
+        def counted(*arguments, name=name, original=getattr(owner, name), **options):  # noqa: B008
+            calls[name] += 1
+            return original(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, counted)
+    drive = simulate(0, "level", rest_s=4, columns=450)
+    pipeline, _ = driven(drive.measurements(SENSORS), drive.rig, 3.5)
+    assert 3 <= calls["detect"] <= 6 and 6 <= calls["update"] <= 10
+    assert len(pipeline.elevation.points()) > 500
