@@ -104,11 +104,23 @@ class Recording:
     def sampled(
         self, is_wanted: Callable[[Sensor, float], bool], sensors: Collection[Sensor]
     ) -> Iterator[Measurement]:
-        """Only the sound measurements whose sensor and time are wanted. The others are not decoded."""
-        for entry in self._source.entries(self.sensors.intersection(sensors)):
-            if is_wanted(entry.sensor, entry.time_s):
-                with suppress(InputError):
-                    yield self._in_our_terms(entry.measurement())
+        """Only the sound measurements whose sensor and time are wanted. The others are not decoded.
+
+        A sensor that is taken out of `sensors` meanwhile is no longer even read: scans are most of a bag.
+        """
+        passed: Counter[Sensor] = Counter()
+        while read := self.sensors.intersection(sensors):
+            counts: Counter[Sensor] = Counter()
+            for entry in self._source.entries(read):
+                counts[entry.sensor] += 1
+                if counts[entry.sensor] > passed[entry.sensor] and is_wanted(entry.sensor, entry.time_s):
+                    with suppress(InputError):
+                        yield self._in_our_terms(entry.measurement())
+                    if not read.issubset(sensors):
+                        break
+            else:
+                return
+            passed |= counts
 
     def use_lens(self, file: Path) -> None:
         """Replace the rig's intrinsics by those of a camera's calibration file."""
