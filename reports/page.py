@@ -10,6 +10,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeAlias
 
@@ -27,6 +28,7 @@ UNKNOWN = "–"
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _HEAD_BYTES = 100_000  # the style sheets come before a page's kind
+_ITEMS_AT_ONCE = 50
 _JPEG_QUALITY = 85  # about 100 kB for a garage at 960 pixels
 
 Tone: TypeAlias = Literal["plain", "good", "warn", "bad"]
@@ -133,6 +135,21 @@ class Widget:
     looks_for_files: bool = False  # beside the page
 
     @property
+    def json(self) -> Iterator[Markup]:
+        """Its data, with long lists in parts: they may hold all the pictures of a drive."""
+        from jinja2.utils import htmlsafe_json_dumps
+
+        dumps = partial(htmlsafe_json_dumps, allow_nan=False, separators=(",", ":"))
+        yield Markup("{")
+        for n, (key, value) in enumerate((self.data or {}).items()):
+            yield Markup("," * bool(n)) + dumps(key) + Markup(":")
+            if isinstance(value, list) and value:
+                for first in range(0, len(value), _ITEMS_AT_ONCE):
+                    yield Markup("," if first else "[") + dumps(value[first : first + _ITEMS_AT_ONCE])[1:-1]
+            yield Markup("]") if isinstance(value, list) and value else dumps(value)
+        yield Markup("}")
+
+    @property
     def script(self) -> Markup:
         """It holds none of the user's text, so the page can allow it by its digest and no other."""
         files = [
@@ -179,7 +196,6 @@ class Page:
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
         )
-        environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
         widgets = [block for each in self.sections for block in each.blocks if isinstance(block, Widget)]
         pieces = environment.get_template("page.html").generate(
             page=self,

@@ -101,7 +101,7 @@ class ElevationMap:
 
     def _indices(self, corner: Ints) -> Ints:
         """(2, n): which row and which column of the endless grid each of the buffer's holds."""
-        return corner[:, None] + (np.arange(self._size) - corner[:, None]) % self._size
+        return corner[:, None] + ((np.arange(self._size) - corner[:, None]) & (self._size - 1))
 
     def _spread(self, pose: Floats) -> Floats:
         """Equation 10 for a height, as the factors that `fuse` takes."""

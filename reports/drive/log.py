@@ -165,7 +165,8 @@ class DriveLog:
     def add_measurement(self, measurement: Measurement, vehicle_from_lidar: Pose) -> None:
         self.counts[measurement.sensor] += 1
         self.duration_s = max(self.duration_s, measurement.time_s - self.start_s)
-        self._scan = (measurement, vehicle_from_lidar) if isinstance(measurement, Scan) else None
+        is_scan = isinstance(measurement, Scan)
+        self._scan = (Scan(measurement.time_s, measurement.points), vehicle_from_lidar) if is_scan else None
 
     def add_mask(self, image: Image, mask: Pixels) -> None:
         self._keep_shot()
