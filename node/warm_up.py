@@ -42,6 +42,7 @@ def _approach(pipeline: Pipeline, gradient: float, foot_m: float) -> None:
         pipeline.push(Scan(time_s, points, offsets_s=np.zeros(len(points), np.float32)))
         picture = Image(time_s, rng.integers(256, size=(72, 128, 3), dtype=np.uint8))
         pipeline.push(picture, segmentation=Segmentation(probability, (128, 72)))
+    pipeline.wheel_profiles()
 
 
 def _corridor(gradient: float, foot_m: float) -> Floats:

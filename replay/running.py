@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..core import Image, InputError, Whereabouts
+from ..core import Image, InputError, Scan, Whereabouts
 from ..core.height_grid import GRID_FORMATS
 from ..core.io.files import AnyPath, as_path
 from ..core.io.results import result_folder
@@ -140,7 +140,8 @@ def run(
 
 
 def _note(log: DriveLog, step: Step, pipeline: Pipeline) -> None:
-    log.add_measurement(step.measurement, pipeline.vehicle_from_lidar)
+    is_scan = isinstance(step.measurement, Scan)
+    log.add_measurement(step.measurement, pipeline.vehicle_from_lidar if is_scan else None)
     if step.segmentation and isinstance(step.measurement, Image):
         log.add_mask(step.measurement, step.segmentation.mask)
     if step.estimate:

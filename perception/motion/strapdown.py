@@ -164,8 +164,8 @@ def gyro_again(x: Floats, vehicle_from_imu: Floats, gyro_rps: Floats) -> Observa
 
 def _let_free_axes_change(kalman: Kalman, dt: float, has_rate: Bools, has_force: Bools) -> None:
     """What the IMU does not measure is a Gauss-Markov process."""
-    is_free = ~np.append(has_rate, has_force[0])
-    if is_free.any():
+    if not (has_rate.all() and has_force[0]):
+        is_free = ~np.append(has_rate, has_force[0])
         states, kept = slice(RATE.start, MOTION.stop), np.where(is_free, math.exp(-dt / _LASTS_S), 1.0)
         noise = np.append(_FREE_RATE_RPS, _FREE_MPS2) ** 2 * (1 - kept**2)
         kalman.replace(states, kalman.x[states] * kept, rows_of(states) * kept[:, None], np.diag(noise))

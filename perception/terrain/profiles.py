@@ -43,11 +43,11 @@ def heights_along(elevation: ElevationMap, xy_m: Floats) -> tuple[Floats, Floats
     forward = np.gradient(xy_m, axis=1) if xy_m.shape[1] > 1 else np.zeros_like(xy_m)
     left = forward[..., ::-1] * (-1 / STEP_M, 1 / STEP_M)
     heights_m, sigmas_m = elevation.heights_at(xy_m + _ACROSS_TYRE_M[:, None, None, None] * left)
-    weights = sigmas_m**-2.0
+    weights = np.fmax(1 / (sigmas_m * sigmas_m), 0)
     with np.errstate(invalid="ignore"):
-        height_m = np.nansum(weights * heights_m, axis=0) / np.nansum(weights, axis=0)
+        height_m = (weights * heights_m).sum(axis=0, where=weights > 0) / weights.sum(axis=0)
     sigma_m = np.fmin.reduce(sigmas_m)  # one ring crosses the whole tyre, so the mean is no surer
-    for path in range(len(xy_m)):
+    for path in np.isnan(height_m).any(axis=1).nonzero()[0]:
         _bridge(height_m[path], sigma_m[path])
     return height_m, sigma_m
 

@@ -162,11 +162,13 @@ class DriveLog:
         self._shot: Shot | None = None  # waits for the next scan, which may be nearer than the last
         self._state = "level"
 
-    def add_measurement(self, measurement: Measurement, vehicle_from_lidar: Pose) -> None:
+    def add_measurement(self, measurement: Measurement, vehicle_from_lidar: Pose | None) -> None:
+        """A scan comes with its mount."""
         self.counts[measurement.sensor] += 1
         self.duration_s = max(self.duration_s, measurement.time_s - self.start_s)
-        is_scan = isinstance(measurement, Scan)
-        self._scan = (Scan(measurement.time_s, measurement.points), vehicle_from_lidar) if is_scan else None
+        self._scan = None
+        if vehicle_from_lidar and isinstance(measurement, Scan):
+            self._scan = Scan(measurement.time_s, measurement.points), vehicle_from_lidar
 
     def add_mask(self, image: Image, mask: Pixels) -> None:
         self._keep_shot()
