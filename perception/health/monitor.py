@@ -48,11 +48,6 @@ class Health:
         return self._timeline.now_s
 
     @property
-    def offset_s(self) -> float:
-        """From the stamps of the latest measurement's sensor to the timeline."""
-        return self._timeline.offset_s
-
-    @property
     def has_leapt(self) -> bool:
         """The latest measurement may be the first after a gap in all sensors, so its time is not known."""
         return self._timeline.has_leapt

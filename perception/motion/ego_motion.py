@@ -79,7 +79,9 @@ class EgoMotion:
         self.odometry = Odometry(self.kalman)
         self._motion: Motion | None = None
         self._is_behind = False  # that is older than the latest IMU sample
-        self.on_tilts: Callable[[Floats], object] | None = None  # gets each sample's stamp, pitch and grade
+        self.on_tilts: Callable[[Floats], object] = lambda _: (
+            None
+        )  # gets each sample's stamp, pitch and grade
         self.steps = 0
         self.is_doubted = False  # then scans are matched with no help from the other sensors
         self._unseen = False
@@ -215,7 +217,7 @@ class EgoMotion:
             self._resume(time_s, np.array(reading))
         batch.add(reading, time_s, time_s - offset_s, reference_rad)
         if time_s - batch.start_s >= self._step_s:
-            self._tell(self._output.carry(batch.rows, is_whole=True)[:-1])
+            self.on_tilts(self._output.carry(batch.rows, is_whole=True)[:-1])
             self._advance(time_s, batch.take())
         self._is_behind = time_s > batch.start_s or self._reference is not None
         return self._output.stepped.pitch_deg is not None
@@ -229,7 +231,7 @@ class EgoMotion:
         """No more IMU samples will join those that wait."""
         self.catch_up()
         if len(rows := self._batch.rows):
-            self._tell(self._output.carry(rows, is_whole=True))
+            self.on_tilts(self._output.carry(rows, is_whole=True))
             self._batch.clear()
 
     def push_wheels(self, sample: WheelSample) -> None:
@@ -288,10 +290,6 @@ class EgoMotion:
     @property
     def _filter_s(self) -> float:
         return self.kalman.times_s[-1] if self.kalman.times_s else -math.inf
-
-    def _tell(self, tilts: Floats) -> None:
-        if self.on_tilts:
-            self.on_tilts(tilts)
 
     def _resume(self, time_s: float, reading: Floats) -> None:
         """At the IMU's first sample, or its first after a gap."""

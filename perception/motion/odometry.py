@@ -66,10 +66,7 @@ class Odometry:
     @property
     def sigma_m(self) -> float:
         """Of the latest position against the first."""
-        (x_m, y_m), p = (self._kalman.x[:2] - self._fixed[:2]).tolist(), self._kalman.covariance
-        (xx, _, xa), (_, yy, ya), (_, _, aa) = self._whole.tolist()
-        carried_m2 = xx + yy + 2 * (x_m * ya - y_m * xa) + (x_m**2 + y_m**2) * aa
-        return math.sqrt(carried_m2 + p.item(X, X) + p.item(Y, Y))
+        return math.sqrt(self.covariance[:2, :2].trace())
 
     @property
     def covariance(self) -> Floats:
@@ -145,7 +142,7 @@ class Odometry:
         kalman = self._kalman
         if abs(kalman.x[PATH] - self._fixed[PATH]) < _LOCAL_M:
             return
-        self._whole, self._drift_m2 = self._against_start(), self.drift_m2
+        self._whole, self._drift_m2 = self.covariance[np.ix_(_UNSEEN[:3], _UNSEEN[:3])], self.drift_m2
         self._fixed = kalman.x[MOTION].copy()
         present = np.zeros((SIZE, len(_UNSEEN)))
         present[MOTION] = self._moved(kalman.x[None, MOTION])[0]
@@ -158,8 +155,3 @@ class Odometry:
         moved[:, _UNSEEN, range(len(_UNSEEN))] = 1.0
         moved[:, X, 2], moved[:, Y, 2] = self._fixed[Y] - poses[:, Y], poses[:, X] - self._fixed[X]
         return moved
-
-    def _against_start(self) -> Floats:
-        x_m, y_m = (self._kalman.x[:2] - self._fixed[:2]).tolist()
-        carried = np.array([[1.0, 0.0, -y_m], [0.0, 1.0, x_m], [0.0, 0.0, 1.0]])
-        return carried @ self._whole @ carried.T + self._kalman.covariance[np.ix_(_UNSEEN[:3], _UNSEEN[:3])]

@@ -121,20 +121,16 @@ class Output:
 
     def carry(self, batch: Floats, *, is_whole: bool) -> Floats:
         """Each sample's stamp, pitch and grade, which may be NaN. The next batch goes on from a whole one."""
-        springs, stepped = self._suspension, self.stepped
-        raised_rad, loads_mps2, (rate_rps, jerk_mps3), sums = _carry(
-            batch,
-            self._gyro_row,
-            self._accel_row,
-            self._lever_m,
-            (self._pitch_rad, self._turned_rad, self._rate_rps, springs.load_mps2, springs.jerk_mps3),
-        )
+        springs, x, stepped = self._suspension, self._kalman.x, self.stepped
+        angles = (math.nan if each is None else each for each in (stepped.pitch_deg, stepped.grade_deg))
+        held = self._lever_m, x.item(SQUAT), self._pitch_rad, *angles
+        start = self._turned_rad, self._rate_rps, springs.load_mps2, springs.jerk_mps3
+        tilts, raised_rad, end, sums = _carry(batch, self._gyro_row, self._accel_row, held, start)
         self._odometry.add_nods(batch[:, TIME], raised_rad)
         if is_whole:
-            self._turned_rad, self._rate_rps = self._turned_rad + raised_rad.item(-1), rate_rps
-            springs.go_on(loads_mps2.item(-1), jerk_mps3, sums)
-        angles_deg = (math.nan if each is None else each for each in (stepped.pitch_deg, stepped.grade_deg))
-        return _tilts(batch, raised_rad, loads_mps2, self._kalman.x.item(SQUAT), *angles_deg)
+            self._turned_rad, self._rate_rps, springs.load_mps2, springs.jerk_mps3 = end
+            springs.sums += sums
+        return tilts
 
     def latest(self, batch: Floats) -> Motion:
         """At its last sample."""
@@ -145,35 +141,29 @@ class Output:
 
 @kernel()
 def _carry(
-    batch: Floats, gyro_row: Floats, accel_row: Floats, lever_m: float, start: tuple[float, ...]
-) -> tuple[Floats, Floats, tuple[float, float], Floats]:
-    """At each sample, the pitch gained and the springs' load. Then their rates, and `Suspension`'s sums."""
-    raised_rad, loads_mps2, sums = np.zeros(len(batch)), np.empty(len(batch)), np.zeros(3)
-    pitch_rad, turned_rad, rate_rps, loads_mps2[0], jerk_mps3 = start
-    for n in range(1, len(batch)):
-        before_rps, rate_rps, force_mps2 = rate_rps, gyro_row[3], accel_row[3]
-        for axis in range(3):
-            force_mps2 += 0.0 if math.isnan(batch[n, axis]) else accel_row[axis] * batch[n, axis]
-            rate_rps += 0.0 if math.isnan(batch[n, 3 + axis]) else gyro_row[axis] * batch[n, 3 + axis]
-        step_s = batch[n, TIME] - batch[n - 1, TIME]
-        raised_rad[n] = raised_rad[n - 1] + (before_rps + rate_rps) / 2 * step_s
-        force_mps2 += lever_m * (rate_rps - before_rps) / step_s
-        accel_mps2 = force_mps2 - GRAVITY_MPS2 * math.sin(pitch_rad + raised_rad[n])
-        loads_mps2[n], jerk_mps3 = sprung(loads_mps2[n - 1], jerk_mps3, step_s, accel_mps2)
-        for k, value in enumerate((1.0, turned_rad + raised_rad[n], loads_mps2[n])):
-            sums[k] += value * step_s
-    return raised_rad, loads_mps2, (rate_rps, jerk_mps3), sums
-
-
-@kernel()
-def _tilts(
-    batch: Floats, raised_rad: Floats, loads_mps2: Floats, squat: float, pitch_deg: float, grade_deg: float
-) -> Floats:
-    """From the pitch and the grade at the first sample. A reference method's pitch stands in for both."""
-    tilts = np.empty((len(batch), 3))
+    batch: Floats, gyro_row: Floats, accel_row: Floats, held: tuple[float, ...], start: tuple[float, ...]
+) -> tuple[Floats, Floats, tuple[float, ...], Floats]:
+    """Also gives the pitch gained up to each sample, what `start` has become, and `Suspension.sums`."""
+    (lever_m, squat, pitch_rad, pitch_deg, grade_deg), (turned_rad, rate_rps, load_mps2, jerk_mps3) = (
+        held,
+        start,
+    )
+    tilts, raised_rad, sums = np.empty((len(batch), 3)), np.zeros(len(batch)), np.zeros(3)
     for n in range(len(batch)):
+        if n:
+            before_rps, rate_rps, force_mps2 = rate_rps, gyro_row[3], accel_row[3]
+            for axis in range(3):
+                force_mps2 += 0.0 if math.isnan(batch[n, axis]) else accel_row[axis] * batch[n, axis]
+                rate_rps += 0.0 if math.isnan(batch[n, 3 + axis]) else gyro_row[axis] * batch[n, 3 + axis]
+            step_s = batch[n, TIME] - batch[n - 1, TIME]
+            raised_rad[n] = raised_rad[n - 1] + (before_rps + rate_rps) / 2 * step_s
+            force_mps2 += lever_m * (rate_rps - before_rps) / step_s
+            accel_mps2 = force_mps2 - GRAVITY_MPS2 * math.sin(pitch_rad + raised_rad[n])
+            load_mps2, jerk_mps3 = sprung(load_mps2, jerk_mps3, step_s, accel_mps2)
+            for k, value in enumerate((1.0, turned_rad + raised_rad[n], load_mps2)):
+                sums[k] += value * step_s
         tilts[n, 0], tilts[n, 1] = batch[n, STAMP], pitch_deg + math.degrees(raised_rad[n])
-        tilts[n, 2] = grade_deg + math.degrees(raised_rad[n] - squat * (loads_mps2[n] - loads_mps2[0]))
-        if not math.isnan(pitch_deg + batch[n, REFERENCE]):
+        tilts[n, 2] = grade_deg + math.degrees(raised_rad[n] - squat * (load_mps2 - start[2]))
+        if not math.isnan(pitch_deg + batch[n, REFERENCE]):  # it stands in for both
             tilts[n, 1] = tilts[n, 2] = math.degrees(batch[n, REFERENCE])
-    return tilts
+    return tilts, raised_rad, (turned_rad + raised_rad[-1], rate_rps, load_mps2, jerk_mps3), sums

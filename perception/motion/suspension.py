@@ -32,16 +32,13 @@ class Suspension:
 
     def __init__(self) -> None:
         self.load_mps2 = self.jerk_mps3 = 0.0
-        self._sums = np.zeros(3)  # over time: of 1, the gyro's pitch and the load
+        self.sums = np.zeros(3)  # over time: of 1, the gyro's pitch and the load
         self._blocks: deque[tuple[float, float, float]] = deque(maxlen=3)  # pitch, load and path
 
     def follow(self, step_s: float, accel_mps2: float) -> None:
         """One step with no IMU."""
-        load_mps2, jerk_mps3 = sprung(self.load_mps2, self.jerk_mps3, step_s, accel_mps2)
-        self.go_on(load_mps2, jerk_mps3, np.array([step_s, 0.0, load_mps2 * step_s]))
-
-    def go_on(self, load_mps2: float, jerk_mps3: float, sums: Floats) -> None:
-        self.load_mps2, self.jerk_mps3, self._sums = load_mps2, jerk_mps3, self._sums + sums
+        self.load_mps2, self.jerk_mps3 = sprung(self.load_mps2, self.jerk_mps3, step_s, accel_mps2)
+        self.sums += (step_s, 0.0, self.load_mps2 * step_s)
 
     def squat(self, x: Floats) -> tuple[float, Floats]:
         """How far the nose is raised against the road, and the Jacobian of that."""
@@ -61,11 +58,11 @@ class Suspension:
 
     def pedal(self, x: Floats, path_m: float) -> Observation | None:
         """A pedal changes the pitch at once, and a road only with distance."""
-        span_s, pitch_rad_s, gained_mps = self._sums.tolist()
+        span_s, pitch_rad_s, gained_mps = self.sums.tolist()
         if span_s < _BLOCK_S:
             return None
         self._blocks.append((pitch_rad_s / span_s, gained_mps / span_s, path_m))
-        self._sums = np.zeros(3)
+        self.sums = np.zeros(3)
         raised_rad, change_mps2, driven_m = np.subtract(self._blocks[-1], self._blocks[0]).tolist()
         if abs(change_mps2) < _LEAST_CHANGE_MPS2:
             return None

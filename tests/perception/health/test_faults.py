@@ -209,7 +209,9 @@ def test_late_scans_are_fused_at_their_own_stamps(drive, sound, delay_s, word):
 
 def test_samples_out_of_order_are_sorted_back(drive, monkeypatch):
     fused_s, push = [], EgoMotion.push_imu
-    monkeypatch.setattr(EgoMotion, "push_imu", lambda *both: (fused_s.append(both[1].time_s), push(*both)))
+    monkeypatch.setattr(
+        EgoMotion, "push_imu", lambda *both, **more: (fused_s.append(both[1].time_s), push(*both, **more))
+    )
     rng, sensors = np.random.default_rng(0), ("imu", "wheels")
     run = replay(sorted(drive[0], key=lambda each: each.time_s + rng.uniform(0, 0.05)), drive[1], sensors)
     assert fused_s == sorted(fused_s)
