@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from ..core.arrays import Floats
 from ..core.estimate import SURE
@@ -45,8 +46,8 @@ class Visit:
         self._leads_on = 0.0  # the probability that it leads to another level
         self._announced: Hypothesis | None = None  # on a landing, which seemed to be the next floor
         self._began_s: dict[int, float] = {}  # each stay
-        self._floors: dict[int, OdometryPose] = {}  # a place of each stay that was on no landing
-        self._is_arriving = False  # the latest has none yet
+        self._floors: dict[int, OdometryPose] = {}  # where each stay ended, unless it was on a landing
+        self._is_arriving = False  # the latest may yet be on one
         self.belief = LevelBelief(rig.site.storey_m, start)
         self.tracker = Tracker(rig, prior, self.belief.best.levels)
         self.is_trusted = True  # false while the sensors of motion contradict each other
@@ -129,7 +130,7 @@ class Visit:
                 self.tracker.drop_drive()
             self.tracker.weigh_drives(self.belief.changed)
             self.tracker.pass_by(pose, is_level=self._slopes.is_on_floor, on_road=self.belief.on_road)
-        if self._is_arriving and self._slopes.is_on_floor:
+        if self._slopes.is_on_floor:
             self._settle(pose)
 
     def set_level(self, level: int) -> None:
@@ -210,14 +211,16 @@ class Visit:
 
     def _settle(self, pose: OdometryPose) -> None:
         """A floor is where it was the last time. If the pose says otherwise, it has drifted."""
-        (*levels, level), self._is_arriving = self.belief.best.levels, False
-        earlier = [each for stay, each in self._floors.items() if levels[stay] == level]
-        if earlier and level != levels[-1] and self.belief.confidence > SURE:
+        (*levels, level), is_arriving, self._is_arriving = self.belief.best.levels, self._is_arriving, False
+        stays = [stay for stay, step in enumerate(pairwise([*levels, level])) if step[0] == level != step[1]]
+        earlier = [self._floors[stay] for stay in stays if stay in self._floors]
+        if is_arriving and earlier and level != levels[-1] and self.belief.confidence > SURE:
             nearest = min(earlier, key=lambda each: math.dist(each[1:3], pose[1:3]))
             apart_m = math.dist(nearest[1:3], pose[1:3]) + math.sqrt(abs(pose.drift_m2 - nearest.drift_m2))
             self._ego.correct_height(nearest.z_m, _FLOOR_SIGMA * (apart_m + self._rig.vehicle.wheelbase_m))
             self._ego.mark_floor()
-        self._floors[len(levels)] = self._ego.odometry.at(pose.time_s)
+            pose = self._ego.odometry.at(pose.time_s)
+        self._floors[len(levels)] = pose
 
 
 def _unfelt(climb: Climb) -> Climb:

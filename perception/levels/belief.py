@@ -95,16 +95,16 @@ class LevelBelief:
 
     def drive(self, step_m: float, log_ratio: float, *, is_under_sky: bool) -> None:
         """Predict over a step, and weigh its evidence for a car park."""
-        weights, is_at_gate = self._weights, self._is_at_gate()
+        weights, over_gate = self._weights, self._levels_over_gate()
         if self._gate_stay is None:
             staying_m = _ROAD_M
         else:
-            staying_m = np.where(is_at_gate, _OPEN_GATE_M if is_under_sky else _GATE_M, _NO_GATE_M)
+            staying_m = np.where(over_gate == 0, _OPEN_GATE_M if is_under_sky else _GATE_M, _NO_GATE_M)
         entering = weights[:, _ROAD] * -math.expm1(-step_m / _ROAD_M)
         entering -= weights[:, _PARK] * -np.expm1(-step_m / staying_m)
         weights[:, _ROAD] -= entering
         weights[:, _PARK] += entering
-        weights[:, _PARK:] *= np.exp(log_ratio + _SKY * step_m * is_under_sky * is_at_gate)[:, None]
+        weights[:, _PARK:] *= np.exp(log_ratio + _SKY * step_m * is_under_sky * (over_gate <= 0))[:, None]
         weights /= weights.sum()
         if self.on_road > (1 / 2 if is_under_sky else SURE):
             self._gate_stay = len(self.best.levels) - 1
@@ -175,9 +175,8 @@ class LevelBelief:
         ways = each.after(climb, self._storey_m) if climb else ()
         return [stays, *((np.array([0, sloped * ratio, 0]), after) for ratio, after in ways)]
 
-    def _is_at_gate(self) -> Floats:
-        stay = self._gate_stay or 0
-        return np.array([each.level == each.levels[stay] for each in self._hypotheses])
+    def _levels_over_gate(self) -> Floats:
+        return np.array([each.level - each.levels[self._gate_stay or 0] for each in self._hypotheses])
 
     def _conclude(self, step_m: float = 0.0) -> None:
         """`best` is the likeliest hypothesis of those on the likeliest level."""

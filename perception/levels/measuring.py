@@ -17,6 +17,7 @@ from .stretch import BUMP_M, UNEVEN_M, Stretch, Way
 
 # Log odds of a car park's slope against a road's. Streets are seldom steep, and seldom lie flat at both ends.
 _ODDS_BY_ANGLE = ((1.8, 2.6, 7.5), (-4.0, 0.0, 4.0))
+_ODDS_BY_KINK = ((0.4, 0.6), (-3.0, 0.0))  # against its share of the angle
 _ODDS_BY_FLOOR = ((0.3, 2.0), (1.2, -3.3))  # against its roughness, in degrees
 _ODDS_BUILT = 2.0  # at the least, of a slope that winds round, or that was a ramp before a restart
 ODDS_UNFELT = -1.8  # of a ramp in one direction, where the data has a gap
@@ -92,9 +93,9 @@ def _climb(stretch: Stretch, way: Way, floor: Floor, rig: Rig, angle_deg: float)
     end_deg = abs(floor.slope_deg(stretch.marks[-1]))
     after = np.interp(end_deg, *_ODDS_BY_FLOOR) if end_deg < max(angle_deg / 2, SLOPED_DEG) else 0.0
     steep = np.interp(angle_deg, *_ODDS_BY_ANGLE) - 2 * math.log1p(floor.uneven_deg2 / _ODDS_BY_FLOOR[0][0])
-    log_odds = max(
-        float(steep + before + after), _ODDS_BUILT if way.turns > 1 / 2 or stretch.leads else -math.inf
-    )
+    kink = np.interp(way.kink_deg / angle_deg, *_ODDS_BY_KINK) * stretch.has_foot
+    least = _ODDS_BUILT if way.turns > 1 / 2 or stretch.leads else -math.inf
+    log_odds = max(float(steep + kink + before + after), least)
     is_measured = stretch.has_foot and way.has_speed
     return Climb(rise_m, sigma_m, way.direction, log_odds, stretch.floor_m, is_measured, way.turns)
 

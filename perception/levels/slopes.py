@@ -135,9 +135,9 @@ class SlopeDetector:
             yield self._measure(stretch, None)
 
     def _measure(self, stretch: Stretch, last: Mark | None) -> Measured:
-        """A ramp that goes on from a landing is one with the flight before it."""
+        """A ramp that goes on from a landing, or is backed along, is one with the flight before it."""
         measured, flight = measure(stretch, self._floor, self._rig, last), self._flight
-        if flight and measured.is_ramp and measured.climb.direction * flight.marks[-1].height_m > 0:
+        if flight and flight.is_pitched_like(stretch) and measured.is_ramp:
             stretch = flight.continued_by(stretch)
             measured = measure(stretch, self._floor, self._rig, last)._replace(is_resumed=True)
         if last and (storeys := abs(measured.climb.rise_m) / self._rig.site.storey_m) > STEP_SHARE:

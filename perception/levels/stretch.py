@@ -16,6 +16,7 @@ BUMP_M = 0.25  # no speed bump or kerb lifts an axle this high
 UNEVEN_M = 0.04  # of each floor where a ramp meets it
 
 _FELT_SHARE = 0.03  # the error in a rise from the grades, from the squat and the sensors' scales
+_KINK_M = 7.0  # a ramp's transition, and a wheelbase; a road's vertical curve takes tens of metres
 _HELIX_RAD = math.radians(35)  # over the middle half of a ramp; a car that straightens up turns less
 
 
@@ -39,6 +40,10 @@ class Stretch(NamedTuple):
         )
         floor.add(end._replace(motion=replace(motion, grade_deg=grade_deg)), worth_m)
         return self._replace(floor=floor)
+
+    def is_pitched_like(self, other: Stretch) -> bool:
+        one, another = (sum(mark.motion.grade_deg or 0.0 for mark in each.marks) for each in (self, other))
+        return one * another > 0
 
     def continued_by(self, other: Stretch) -> Stretch:
         top, later = self.marks[-1], [mark for mark in other.marks if mark.driven_m > self.marks[-1].driven_m]
@@ -101,6 +106,12 @@ class Way:
         risen_m = np.interp(along_m, self._along_m, np.maximum.accumulate(self.direction * felt_m[is_new]))
         self.is_one_way = bool(np.abs(self.direction * felt_m - risen_m).max() < BUMP_M)
         self.is_plain = stretch.has_foot and self.has_speed and self.is_one_way
+
+    @property
+    def kink_deg(self) -> float:
+        """The sharpest change of the grade."""
+        later_rad = np.interp(self._along_m + _KINK_M, self._along_m, self._grades_rad)
+        return math.degrees(np.abs(later_rad - self._grades_rad).max())
 
     def at(self, along_m: float) -> tuple[Mark, float]:
         """The nearest mark, and how far the place lies past it."""

@@ -170,3 +170,18 @@ def test_a_landing_is_not_where_a_floor_lies():
     assert [level for level, _ in groupby(each.level for each in run.estimates)] == [0, 1, 0, 1]
     errors_m = [each.odom_from_vehicle.xyz_m[2] - height(3 * each.time_s) for each in run.estimates]
     assert np.abs(errors_m).max() < 0.3
+
+
+def test_backing_off_a_landing_is_no_other_ramp():
+    speeds = {0: 3, 8.4: 3, 9.4: 0, 12: 0, 13: -2, 16: -2, 17: 0, 18: 3, 30: 3}
+    run = replay(roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 31)(s), speeds))
+    assert {ramp.direction for each in run.estimates for ramp in each.ramps} == {"up"}
+    assert [each.ramp.rise_m for each in run.ramps] == [pytest.approx(2.78, abs=0.1)]
+
+
+@pytest.mark.parametrize(("curve_m", "last_level"), [(2, 1), (30, 0)], ids=["a sloped floor", "a street"])
+def test_a_gentle_climb_is_told_from_a_hill_by_the_kinks_at_its_ends(curve_m, last_level):
+    def height(path_m):
+        return np.mean([ramp(4, 45, 40 + each)(path_m) for each in np.linspace(0, curve_m, 30)], axis=0)
+
+    assert replay(roll(height, {0: 4, 33: 4})).estimates[-1].level == last_level
