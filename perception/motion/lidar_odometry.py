@@ -33,10 +33,10 @@ _EXPECTED_OFF_M, _HARDEST_MPS2 = 1.0, 8.0  # the error of a prediction, and an e
 _SPEEDS_MPS = (0.0, 4.0, 9.0, 15.0)  # to try, where the car may be at any speed
 _BASIN_M, _BASIN_RAD = 1.5, 0.25  # a match converges from half as far
 _UNSEEN_MPS2, _UNSEEN_RPS = 1.5, 0.6  # how hard a car may brake and steer in a gap
-_BY_CHANCE = 0.55  # of the usual fit: some wrong place fits as well
+_BY_CHANCE, _AS_WELL = 0.55, 0.9  # of a fit: some wrong place reaches the first, and the second is no worse
 _SKEWING_RATE = math.radians(3.0)  # per second: over one sweep it moves a wall 20 m away by 10 cm
 # Of the change in the mean turn rate between sweeps: the steering goes on, has stopped, or has just begun.
-_STEERED_SHARES, _AS_USUAL = (1.5, 1.0, 2.0), 0.9
+_STEERED_SHARES = (1.5, 1.0, 2.0)
 _MAP_EVERY_M = 0.6  # a standing car adds nothing to the map
 _COAST_S = 1.0  # the last speed says nothing of a longer gap
 _FINE_M, _POLISHED_POINTS = 0.3, 3000  # the points that planes are made of, and that are laid on them
@@ -85,14 +85,16 @@ class LidarOdometry:
         self.fit = 1.0  # of them to the map, from 0 to 1
         self.step: Step | None = None  # to the latest scan; None if it or the one before was not placed
 
-    def register(self, scan: Scan, guess: Pose | None = None, twist: Floats | None = None) -> Pose:
+    def register(
+        self, scan: Scan, guess: Pose | None = None, twist: Floats | None = None, *, is_coasted: bool = False
+    ) -> Pose:
         """`world_from_body` at the scan's stamp.
 
         An IMU and wheels can give the `guess` of `previous_from_current`, and the `twist` during the sweep.
-        Without them the motion is taken to go on as it was.
+        Without them the motion is taken to go on as it was, as does a guess that `is_coasted` through a gap.
         """
         span_s = math.inf if self._time_s is None else max(scan.time_s - self._time_s, 1e-3)
-        is_coasting = guess is None and twist is None
+        is_coasting, is_guided = guess is None and twist is None, guess is not None and not is_coasted
         twist = twist if twist is not None else twist_of(guess) / span_s if guess else self.twist
         scan = scan if self._facets else _sampled(scan)
         middle_s, previous = middle_s_of(scan), self.world_from_body
@@ -102,7 +104,7 @@ class LidarOdometry:
         knows_speed = self.step is not None and self.step.fixes_travel
         self.step, self.fit = None, float(cloud is not None)
         if cloud and self._map:
-            held = partial(_held_from_sliding, expected=pose, span_s=span_s, is_guided=guess is not None)
+            held = partial(_held_from_sliding, expected=pose, span_s=span_s, is_guided=is_guided)
             match = self._map.match(cloud, pose)
             if is_coasting and not self._unmoved:
                 match = _within_reach(self._map, cloud, match, pose, span_s) if knows_speed else match
@@ -116,7 +118,7 @@ class LidarOdometry:
                 self._middle = previous @ pose_of(twist * middle_s)
                 cloud = self._cloud(scan, twist) or cloud
                 match = self._map.match(cloud, match.world_from_body)
-            pose, self._unmoved = self._place(match, pose, span_s, is_guided=guess is not None), None
+            pose, self._unmoved = self._place(match, pose, span_s, is_guided=is_guided), None
             if self.fit > LOST_FIT:
                 self.step = Step(
                     span_s,
@@ -166,7 +168,7 @@ class LidarOdometry:
             twist = self.twist + change * (1, 1, 1, 1, 1, share)
             steered = self._cloud(scan, twist) or cloud
             tries.append((twist, steered, local_map.match(steered, middle @ pose_of(-twist * middle_s))))
-            if tries[-1][2].fit > max(match.fit, _AS_USUAL * self._usual_fit):
+            if tries[-1][2].fit > max(match.fit, _AS_WELL * self._usual_fit):
                 return tries[-1]
         twist, cloud, match = max(tries, key=lambda each: each[2].fit)
         self.points = steadied(scan, self._body_from_lidar, twist, self._blind_m)
@@ -182,12 +184,10 @@ class LidarOdometry:
             ways = _ways(twist, gone_s) if is_gap else [(mps * gone_s, 0.0) for mps in _SPEEDS_MPS if is_lost]
             starts = [self.world_from_body @ pose_of(np.array([m, 0, 0, 0, 0, rad])) for m, rad in ways]
             found, *others = local_map.search(cloud, [match.world_from_body, *starts])
-            match = found if found.fixes_travel else match
+            match = found if found.fixes_travel or is_gap else match
         # In a helix or along empty stalls, a place metres away may fit as well.
-        rivals = [
-            each for each in others if apart_m(each.world_from_body, match.world_from_body) > 2 * _BASIN_M
-        ]
-        least = max(_BY_CHANCE * self._usual_fit, rivals[0].fit / _DOUBTFUL if rivals else 0.0)
+        rivals = [each for each in others if apart_m(each.world_from_body, match.world_from_body) > _BASIN_M]
+        least = max(_BY_CHANCE * self._usual_fit, rivals[0].fit / _AS_WELL if rivals else 0.0)
         self._usual_fit += (match.fit - self._usual_fit) / 4
         return replace(match, fit=0.0) if is_gap and match.fit < least else match
 

@@ -17,7 +17,7 @@ from .mounts import LidarPlace
 from .odometry import Odometry
 from .scan_poses import ScanPose
 from .sources import Sources
-from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL, TILT
+from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL, TILT, YAW, rows_of
 from .strapdown import Kinematics
 from .twists import pose_at
 
@@ -49,7 +49,8 @@ class ScanAiding:
             self._has_begun = False
         elif is_reckoned and not self.waiting:
             guess = pose_at(self._kalman.x[MAP]).inverse() @ self._odometry.at(scan.time_s).odom_from_vehicle
-        self.matcher.register(scan, guess, twist)
+        turn_rad2 = self._kalman.variance(rows_of(YAW) - rows_of(MAP)[YAW])  # since the latest match
+        self.matcher.register(scan, guess, twist, is_coasted=bool(turn_rad2 > _VAGUE_TILT_RAD**2))
         self.matched_s = scan.time_s
         return self.matcher.step
 
