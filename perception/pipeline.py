@@ -268,7 +268,7 @@ class Pipeline:
         """Gives the de-skewed points where dead reckoning places the car, so that matching can wait."""
         is_reckoned = self._ego.is_borne_out(scan.time_s)
         is_matched = not is_reckoned and self._sensing.match(scan)
-        if "lidar" in self._faults.left_out:
+        if "lidar" in self._faults.left_out or self._ego.is_adrift(scan.time_s):
             return None
         self._follow()
         points, pose = self._sensing.deskewed(scan), self._ego.odometry.at(scan.time_s)

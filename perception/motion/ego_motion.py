@@ -157,7 +157,13 @@ class EgoMotion:
 
     def is_borne_out(self, time_s: float) -> bool:
         """And whether it has lately agreed with every measurement, so that matching can wait."""
-        return self.is_reckoned(time_s) and not any(self._sources.has_failed.values())
+        is_reckoned = self.is_reckoned(time_s) and not self.is_adrift(time_s)
+        return is_reckoned and not any(self._sources.has_failed.values())
+
+    def is_adrift(self, time_s: float) -> bool:
+        """After a gap, until a match has found the car again or has failed to."""
+        is_gap = time_s - self._sources.heard_s.get("lidar", time_s) > _HELD_UP_S
+        return bool(is_gap and self.scans and self.scans.has_coasted)
 
     def twist_of(self, scan: Scan) -> Floats:
         """The car's velocity and turn rate during this sweep."""

@@ -184,6 +184,11 @@ class LidarOdometry:
             ways = _ways(twist, gone_s) if is_gap else [(mps * gone_s, 0.0) for mps in _SPEEDS_MPS if is_lost]
             starts = [self.world_from_body @ pose_of(np.array([m, 0, 0, 0, 0, rad])) for m, rad in ways]
             found, *others = local_map.search(cloud, [match.world_from_body, *starts])
+            if is_gap:  # walls give the heading, but the turn may have come early or late
+                starts = _about(found.world_from_body, gone_s)
+                found, *others = sorted(
+                    [*others, *local_map.search(cloud, starts)], key=lambda each: -each.fit
+                )
             match = found if found.fixes_travel or is_gap else match
         # In a helix or along empty stalls, a place metres away may fit as well.
         rivals = [each for each in others if apart_m(each.world_from_body, match.world_from_body) > _BASIN_M]
@@ -226,6 +231,13 @@ def _ways(twist: Floats, span_s: float) -> list[tuple[float, float]]:
         (twist[0] * span_s + length * _BASIN_M, turn * _BASIN_RAD)
         for length, turn in product(range(-lengths, lengths + 1), range(-turns, turns + 1))
     ]
+
+
+def _about(pose: Pose, span_s: float) -> list[Pose]:
+    """This place first, and then those that a car could as well have reached in a gap."""
+    reach = round(_UNSEEN_MPS2 * span_s**2 / 2 / _BASIN_M)
+    steps = sorted(product(range(-reach, reach + 1), repeat=2), key=lambda step: math.hypot(*step))
+    return [pose @ Pose.from_xyz_rpy((x * _BASIN_M, y * _BASIN_M, 0)) for x, y in steps]
 
 
 def _within_reach(local_map: LocalMap, cloud: Cloud, match: Match, expected: Pose, span_s: float) -> Match:

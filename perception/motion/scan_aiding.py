@@ -23,6 +23,7 @@ from .twists import pose_at
 
 _SURE_TILT_RAD = math.radians(0.15)  # walls can add nothing to this
 _NEW_WALLS_M, _VAGUE_TILT_RAD = 3.0, math.radians(0.5)  # they are looked at this often, unless it is vague
+_TURN_SINCE_MATCH = rows_of(YAW) - rows_of(MAP)[YAW]
 
 
 class ScanAiding:
@@ -39,6 +40,11 @@ class ScanAiding:
         self._has_begun = False
         self._rejected: Pose | None = None  # the latest match against the filter, if it was not believed
 
+    @property
+    def has_coasted(self) -> bool:
+        """Whether the turn since the latest fused match is a guess."""
+        return bool(self._kalman.variance(_TURN_SINCE_MATCH) > _VAGUE_TILT_RAD**2)
+
     def match(self, scan: Scan, twist: Floats | None, *, is_reckoned: bool, polishes: bool) -> Step | None:
         """`twist` is the car's during the sweep. A scan that `is_reckoned` starts from the filter's pose."""
         guess = None
@@ -49,8 +55,7 @@ class ScanAiding:
             self._has_begun = False
         elif is_reckoned and not self.waiting:
             guess = pose_at(self._kalman.x[MAP]).inverse() @ self._odometry.at(scan.time_s).odom_from_vehicle
-        turn_rad2 = self._kalman.variance(rows_of(YAW) - rows_of(MAP)[YAW])  # since the latest match
-        self.matcher.register(scan, guess, twist, is_coasted=bool(turn_rad2 > _VAGUE_TILT_RAD**2))
+        self.matcher.register(scan, guess, twist, is_coasted=self.has_coasted)
         self.matched_s = scan.time_s
         return self.matcher.step
 
