@@ -102,7 +102,9 @@ def _climb(stretch: Stretch, way: Way, floor: Floor, rig: Rig, angle_deg: float)
 
 def _ramp_at(entry: Mark, stretch: Stretch, way: Way, rig: Rig) -> Ramp:
     """The entry is on the floor, under the leading axle. A drive that began on the ramp knows it poorly."""
-    lead_m, along_m = rig.vehicle.wheelbase_m * (way.travel > 0), 1 if stretch.has_foot else way.length_m + 5
+    unfelt_m = 0.0 if way.is_plain else way.foot_m / 2
+    lead_m = rig.vehicle.wheelbase_m * (way.travel > 0) - way.travel * unfelt_m
+    along_m = 1 + unfelt_m if stretch.has_foot else way.length_m + 5
     slope_rad = math.radians(entry.motion.grade_deg - stretch.floor.grade_deg(entry.pose.yaw_rad))
     x_m, z_m = entry.motion.axle_m + lead_m, -lead_m * math.sin(slope_rad) * stretch.has_foot
     sigma = Sigma((along_m, 1.0, along_m * math.radians(way.steepest_deg)), heading_deg=_TURNING_SIGMA_DEG)

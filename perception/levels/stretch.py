@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..traversal import SLOPED_DEG
 from .floor import Floor, Mark
 from .profile import STEP_M, Slope, measure_slope
 
@@ -105,7 +106,11 @@ class Way:
         # Unless the car has turned about on the slope, each place along it has one height.
         risen_m = np.interp(along_m, self._along_m, np.maximum.accumulate(self.direction * felt_m[is_new]))
         self.is_one_way = bool(np.abs(self.direction * felt_m - risen_m).max() < BUMP_M)
-        self.is_plain = stretch.has_foot and self.has_speed and self.is_one_way
+        # A gap in the data makes one long step, which may hide a bend.
+        is_bent = np.abs(np.diff(grades_deg, prepend=grades_deg[0])) > SLOPED_DEG
+        is_felt = not (is_bent & (np.abs(steps_m) > wheelbase_m)).any()
+        self.is_plain = stretch.has_foot and self.has_speed and self.is_one_way and is_felt
+        self.foot_m = abs(steps_m.item(np.argmax(driven_m >= stretch.onset.driven_m)))  # the step onto it
 
     @property
     def kink_deg(self) -> float:

@@ -16,6 +16,7 @@ from .state import (
     GYRO_SCALE,
     IMU_LEVER,
     LIDAR_TURN,
+    RAMP_RAD,
     ROAD_RAD,
     ROLL,
     SIZE,
@@ -34,7 +35,7 @@ _CRUISING_MPS2, _STEADY_RPS = 0.5, math.radians(0.05)
 
 _FLOOR_RAD, _FLOOR_LASTS_M = math.radians(0.5), 20.0  # a level floor's drainage falls
 _FLOOR_BENDS_M, _ROAD_LASTS_M = 300.0, 100.0  # the radius of its sharpest bend; from one hill to the next
-_RAMP_RAD, _RAMP_CHANCE = math.radians(8.0), 0.2  # a ramp says nothing of the vertical
+_RAMP_CHANCE = 0.2  # a ramp says nothing of the vertical
 _CIRCLING_M = 35.0  # a radius well over a helix's
 _BANK_RAD, _BANK_LASTS_M = math.radians(2.0), 40.0  # a lane runs up its slope, and not across it
 _PLUMB_RAD, _WALL_LASTS_M = math.radians(0.5), 8.0  # of a wall, as a moving LiDAR sees it
@@ -94,7 +95,7 @@ def ground(kalman: Kalman, step: Kinematics, suspension: Suspension, top_speed_m
     priors = is_straight * floor_chance, is_straight * (1 - floor_chance), _RAMP_CHANCE
     driven_m = speed_mps * step.span_s
     spreads = kalman.variance(jacobian) + np.square(
-        [[_FLOOR_RAD, _FLOOR_RAD], [_BANK_RAD, ROAD_RAD], [_BANK_RAD, _RAMP_RAD]]
+        [[_FLOOR_RAD, _FLOOR_RAD], [_BANK_RAD, ROAD_RAD], [_BANK_RAD, RAMP_RAD]]
     )
     log_likelihoods = -(tilt_rad**2 / spreads + np.log(spreads)).sum(axis=1) / 2
     chances = np.exp(log_likelihoods - log_likelihoods.max()) * priors

@@ -39,7 +39,9 @@ from .state import (
     LIDAR_X,
     MAP,
     PATH,
+    PITCH,
     POSITION,
+    RAMP_RAD,
     ROAD_RAD,
     SIZE,
     SLOPE_SQUAT,
@@ -213,6 +215,7 @@ class EgoMotion:
     def push_imu(self, sample: ImuSample, offset_s: float = 0.0) -> bool:
         """Whether the IMU has the axes that it takes to feel a slope. `offset_s` was added to its stamp."""
         time_s, reading, batch, reference_rad = sample.time_s, self._axes(sample), self._batch, math.nan
+        silent_s = time_s - self._sources.heard_s.get("imu", time_s)
         self._sources.hear("imu", time_s)
         if time_s < (filter_s := self._filter_s):
             return True
@@ -220,7 +223,7 @@ class EgoMotion:
             self._reference.update(sample, self._wheels.speed_mps if "wheels" in self._sources else None)
             reference_rad = self._reference.pitch_rad
         if not (batch.start_s == filter_s and 0 < time_s - batch.end_s <= FRESH_S):
-            self._resume(time_s, np.array(reading))
+            self._resume(time_s, np.array(reading), silent_s)
         batch.add(reading, time_s, time_s - offset_s, reference_rad)
         if time_s - batch.start_s >= self._step_s:
             self.on_tilts(self._output.carry(batch.rows, is_whole=True)[:-1])
@@ -299,10 +302,14 @@ class EgoMotion:
     def _filter_s(self) -> float:
         return self.kalman.times_s[-1] if self.kalman.times_s else -math.inf
 
-    def _resume(self, time_s: float, reading: Floats) -> None:
+    def _resume(self, time_s: float, reading: Floats, silent_s: float) -> None:
         """At the IMU's first sample, or its first after a gap."""
         self.end_batch()
         self._coast(time_s)
+        # A wheelbase takes a car onto a ramp, which is too rare for the process noise. A speed soon tells.
+        if "lidar" not in self._sources and self._sources.heard_s.keys() & {"lidar", "wheels"}:
+            share = min(abs(self.kalman.x.item(FORWARD)) * silent_s / self._rig.vehicle.wheelbase_m, 1.0)
+            self.kalman.widen(PITCH, (share * RAMP_RAD) ** 2)
         self.imu = self.imu or ImuPlace(self.kalman, self._rig.imu, reading[:3])
         self.kalman.update(gyro_again(self.kalman.x, self.imu.vehicle_from_imu, reading[3:]))
         self._output.start(self.imu.vehicle_from_imu, *np.isfinite(reading).reshape(2, 3))

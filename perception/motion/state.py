@@ -64,6 +64,7 @@ FLOOR = _NAMES.index("floor")  # the rear axle's height when it was last on a fl
 
 ROOF_M = (1.2, 0.0, 1.0)  # from the rear axle to a sensor that nothing places
 ROAD_RAD = math.radians(3.0)  # the tilt of ground about which nothing is known
+RAMP_RAD = math.radians(8.0)
 ANY_SPEED_MPS = 5.0
 SHOWN_SCALE = 0.02  # the sigma of a gyro's scale, once turns have shown it
 

@@ -22,7 +22,18 @@ def level(path_m):
     return 0 * path_m
 
 
-def roll(height, speeds, *, rate_hz=50, squat_deg=0.3, lag_s=0.0, scale=1.0, bias_dps=0.0, imu_z_m=0.0):
+def roll(
+    height,
+    speeds,
+    *,
+    rate_hz=50,
+    squat_deg=0.3,
+    lag_s=0.0,
+    scale=1.0,
+    bias_dps=0.0,
+    imu_z_m=0.0,
+    noise_mps2=0.0,
+):
     """The measurements of a drive through the knots `speeds`, {time: speed}."""
     t = np.arange(0, max(speeds), 1 / rate_hz)
 
@@ -38,6 +49,7 @@ def roll(height, speeds, *, rate_hz=50, squat_deg=0.3, lag_s=0.0, scale=1.0, bia
     pitch = grade + np.radians(squat_deg) * sprung
     gyro_y = -np.gradient(pitch, t)
     forward = accel + G * np.sin(pitch) + imu_z_m * np.gradient(gyro_y, t)
+    forward += np.random.default_rng(0).normal(0, noise_mps2, len(t))
     wheels = np.interp(t - lag_s, t, speed) / scale
     rows = np.column_stack([t, wheels, forward, G * np.cos(pitch), gyro_y + np.radians(bias_dps)])
     measurements = []

@@ -109,6 +109,18 @@ def test_a_gap_in_the_data_on_a_ramp_costs_its_length_but_not_the_level():
 
 
 @pytest.mark.parametrize(
+    ("from_s", "until_s"), [(4.7, 6.1), (4.2, 6.1), (9, 11)], ids=["foot", "long", "top"]
+)
+def test_an_imu_that_is_silent_at_a_bend_costs_the_length_and_no_more(from_s, until_s):
+    drive = roll(ramp(10, 12), STEADY, noise_mps2=0.03)
+    run = replay(each for each in drive if not (each.sensor == "imu" and from_s < each.time_s < until_s))
+    (found,) = run.ramps
+    assert (run.estimates[-1].level, found.ramp.length_m) == (1, None)
+    assert found.ramp.angle_deg == pytest.approx(10, abs=0.5)
+    assert abs(found.odom_entry_m[0] - 15) < min(found.ramp.sigma.entry_m[0], 2.5)
+
+
+@pytest.mark.parametrize(
     ("seed", "kind", "manoeuvre"), [(43, "helix-down", "stop"), (32, "angled", "slalom")]
 )
 def test_turning_in_a_tilted_garage_does_not_change_the_angle(seed, kind, manoeuvre):
