@@ -322,9 +322,8 @@ class EgoMotion:
     def _is_blind(self, step: Kinematics) -> bool:
         """Whether the sensors lack the speed or the turn, and not just for a gap."""
         heard = self._sources.heard_s
-        may_turn = (
-            step.has_rate[2] or self._wheels.has_yaw_rate or ("imu" in heard and "imu" not in self._sources)
-        )
+        is_gap = "imu" in heard and not step.has_force[0]
+        may_turn = step.has_rate[2] or self._wheels.has_yaw_rate or is_gap
         return "lidar" not in heard and not ("wheels" in heard and may_turn)
 
     def _is_standing(self) -> bool:

@@ -7,11 +7,10 @@ import numpy as np
 
 from ...core.ramp import Ramp
 from ..motion.odometry import OdometryPose
-from .end import End, entry_in_odom, level_axes
+from .end import LOCATED_M2, End, entry_in_odom, level_axes
 from .sight import NEAR_M
 from .track import Track
 
-LOCATED_M2 = 1.0  # up to this much drift, the car is known to be at a ramp or not
 SAME_FLOOR_M = 0.55  # of height between two entries
 
 _GATE_M = 3.0  # along a ramp: less than it is long. Across, it is half the lane.

@@ -14,6 +14,7 @@ from ..motion.odometry import OdometryPose
 from .figures import Average, Figure, Position
 
 SOURCES_BY_RANK: tuple[Source, ...] = ("map", "camera", "imu", "lidar")  # "imu" stands for any drive over it
+LOCATED_M2 = 1.0  # up to this much drift, the car is known to be at a ramp or not
 
 _ENTRY_SIGMA_M, _HEADING_SIGMA_DEG = 1.0, 5.0  # of a detection that gives none
 _BEFORE_M = 6.0  # further before the entry of a helix, a place is rather most of a turn past it
@@ -89,9 +90,10 @@ class End:
         return self.position.covariance + self.drift_m2(pose) * _DRIFT_SHAPE
 
     def add(self, ramp: Ramp, pose: OdometryPose, source: Source, *, is_exit: bool = False) -> None:
-        """A place from a map or a mask gives way to a measured one; a mask adds only if it is sharper."""
+        """A stale place, a map's or a mask's gives way to a measured one. A mask adds only if sharper."""
         driven_m, better_by = abs(pose.path_m - self.seen.path_m), SOURCES_BY_RANK.index(source)
         better_by -= SOURCES_BY_RANK.index(self.source)
+        is_stale = self.drift_m2(pose) > LOCATED_M2 and source in ("imu", "lidar")
         self._drift_to(pose)
         if not (is_exit or self.was_entered) and (source != "imu" or better_by >= 0):
             self.met = pose
@@ -99,7 +101,7 @@ class End:
         if self.source == "camera":
             sharper = min(covariance, self.position.covariance, key=np.trace)
             self.position.loosen(sharper * driven_m / _CAMERA_MEMORY_M)
-        if self.source == "map" or (better_by > 0 and self.source == "camera"):
+        if is_stale or self.source == "map" or (better_by > 0 and self.source == "camera"):
             self.position, self.source = Position(point_m, covariance), source
         elif better_by >= 0 or source == "imu" or covariance.trace() < self.position.covariance.trace():
             self.position.add(point_m, covariance)

@@ -15,8 +15,8 @@ from ...core.ramp_map import RampMap
 from ...core.rig import Rig
 from ..motion.odometry import OdometryPose
 from ..traversal import Traversal
-from .association import LOCATED_M2, SAME_FLOOR_M, associate, is_overlaid, is_underfoot, other_end_of
-from .end import End, Place, level_axes
+from .association import SAME_FLOOR_M, associate, is_overlaid, is_underfoot, other_end_of
+from .end import LOCATED_M2, End, Place, level_axes
 from .existence import CERTAIN, log_odds_of
 from .prior import Prior
 from .sight import NEAR_M, hidden

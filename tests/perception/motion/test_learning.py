@@ -11,6 +11,7 @@ from rolling import WHEELBASE_M, level, ramp, replay, roll
 from rampsight.core import Rig
 from rampsight.datasets import simulate
 from rampsight.perception import Pipeline
+from rampsight.perception.motion.ego_motion import EgoMotion
 
 PLACED = Rig().updated({"imu": {"xyz_m": (WHEELBASE_M / 2, 0, 0), "rpy_deg": (0, 0, 0)}})
 SENSORS = ("lidar", "imu", "wheels")
@@ -163,3 +164,12 @@ def test_a_lidar_alone_finds_its_place_after_a_gap(drive):
     kept = [each for each in scans if not 2.5 < each.time_s - scans[0].time_s < 5]
     whole, cut = (followed(each, drive[1], ["lidar"])[1].odom_from_vehicle for each in (scans, kept))
     assert math.dist(whole.xyz_m, cut.xyz_m) < 0.3
+
+
+def test_each_gap_in_all_sensors_adds_to_the_drift():
+    ego, drifts_m2 = EgoMotion(PLACED), {}
+    for each in roll(level, {0: 3, 40: 3}):
+        if not (10 < each.time_s < 12 or 25 < each.time_s < 27.4):
+            ego.push_imu(each) if each.sensor == "imu" else ego.push_wheels(each)
+            drifts_m2[int(each.time_s)] = ego.odometry.drift_m2
+    assert 1 < drifts_m2[20] - drifts_m2[9] < drifts_m2[39] - drifts_m2[24]

@@ -271,3 +271,12 @@ def test_what_a_misplaced_lidar_saw_is_forgotten_and_what_was_driven_stays():
 def test_a_first_picture_stays_listed_only_until_the_next_one_can_check_it():
     doubtful = {"camera": [seen(12, confidence=0.6, sources=("camera",))]}
     assert len(mapped([doubtful])) == 1 and mapped([doubtful] * 6) == []
+
+
+def test_a_drive_puts_both_ends_of_a_ramp_that_drift_has_lost_where_they_now_are():
+    tracker = Tracker(Rig())
+    drive_over(tracker, whole(3), 1)
+    tracker.levels = (*tracker.levels, 0)
+    drive_over(tracker, whole(3, at=OdometryPose(60.0, y_m=6.0, yaw_rad=0.7, drift_m2=9.0)), 1)
+    (found,) = tracker.ramp_map().ramps
+    assert found.odom_exit_m[:2] == pytest.approx((15 * np.cos(0.7), 6 + 15 * np.sin(0.7)), abs=0.2)
