@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.rig import Rig
 from ..health.timeline import MOST_OFFSET_S
-from ..motion.state import USUAL_LAG_S
+from ..motion.state import USUAL_LAG_S, wheel_lag_s
 from . import findings
 from .comparisons import compare
 from .explaining import CHANGE, LEFT_OVER, SUSPECT_S
@@ -21,7 +21,7 @@ _OFFSETS_S = np.linspace(-MOST_OFFSET_S, MOST_OFFSET_S, 51).tolist()
 def aligned(spans: Spans, rig: Rig) -> Spans:
     """On the LiDAR's clock, by the rig's offsets."""
     imu_s = rig.imu.time_offset_s or 0.0
-    return spans.shifted(imu_s, imu_s + USUAL_LAG_S - (rig.wheels.lag_s or USUAL_LAG_S))
+    return spans.shifted(imu_s, imu_s + USUAL_LAG_S - wheel_lag_s(rig))
 
 
 def explain_clocks(spans: Spans, rig: Rig, ground: Ground | None) -> list[Finding]:
@@ -46,5 +46,5 @@ def explain_clocks(spans: Spans, rig: Rig, ground: Ground | None) -> list[Findin
     best_cost, left_s = tried[best]
     if left_s > LEFT_OVER * apart_s or best_cost > cost - CHANGE:
         return []
-    lag_s = (rig.wheels.lag_s or USUAL_LAG_S) + imu_s
+    lag_s = wheel_lag_s(rig) + imu_s
     return [findings.imu_clock(imu_s), *([] if wheels_s else [findings.wheel_lag(lag_s)])]

@@ -100,7 +100,7 @@ def prior(rig: Rig) -> tuple[Floats, Floats]:
     sigma[IMU_LEVER] = doubt(imu.xyz_m).place_m
     sigma[IMU_TURN] = math.radians(doubt(imu.rpy_deg).turn_deg)
     x[WHEEL_SCALE], sigma[WHEEL_SCALE] = 1.0, _WHEEL_SCALE
-    x[WHEEL_LAG] = USUAL_LAG_S if rig.wheels.lag_s is None else rig.wheels.lag_s
+    x[WHEEL_LAG] = wheel_lag_s(rig)
     sigma[WHEEL_LAG] = offset_sigma_s(rig.wheels.lag_s)
     x[CLOCK] = imu.time_offset_s or 0.0
     x[SQUAT] = math.radians(vehicle.squat_deg_per_mps2)
@@ -110,6 +110,10 @@ def prior(rig: Rig) -> tuple[Floats, Floats]:
     covariance = np.diag(sigma**2)
     covariance[GYRO_SCALE, GYRO_SCALE] += (_DRIVER_SCALE * imu.gyro_scale) ** 2
     return x, covariance
+
+
+def wheel_lag_s(rig: Rig) -> float:
+    return USUAL_LAG_S if rig.wheels.lag_s is None else rig.wheels.lag_s
 
 
 def doubt(key: object) -> Doubt:

@@ -169,7 +169,7 @@ def test_a_lidar_alone_finds_its_place_after_a_gap(drive):
 def test_each_gap_in_all_sensors_adds_to_the_drift():
     ego, drifts_m2 = EgoMotion(PLACED), {}
     for each in roll(level, {0: 3, 40: 3}):
-        if not (10 < each.time_s < 12 or 25 < each.time_s < 27.4):
+        if not (10 < each.time_s < 12 or 25 < each.time_s < 27.4 + (each.sensor == "wheels") / 10):
             ego.push_imu(each) if each.sensor == "imu" else ego.push_wheels(each)
             drifts_m2[int(each.time_s)] = ego.odometry.drift_m2
     assert 1 < drifts_m2[20] - drifts_m2[9] < drifts_m2[39] - drifts_m2[24]
