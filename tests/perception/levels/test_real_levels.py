@@ -114,3 +114,10 @@ def test_a_helix_from_the_start_is_no_floor_to_an_imu_that_nothing_places(data, 
     tilted = Mistake.of_imu(turn(4, 12).T).made([each for each in recorded if each.time_s < start_s + 80])
     last = replay(tilted, sensors=sensors).estimates[-1]
     assert last.level >= 2 and last.level_confidence < 0.9
+
+
+@pytest.mark.parametrize("every_s", [9, 13])
+def test_gaps_in_a_real_drive_lose_no_ramp(data, every_s):
+    recording = open_recording(data / "garage/drive-down")
+    run = replay((each for each in recording if each.time_s % every_s < every_s - 1.5), recording.rig)
+    assert (levels(run), len(run.ramps)) == ([0, -1, -2], 2)
