@@ -24,10 +24,7 @@ _SCAN_EVERY_M, _SCANS, _REACH_M, _MOST_POINTS = 0.9, 11, 11.0, 2500  # the point
 _MEASURE_EVERY_M, _LOW_M = 2 * _SCAN_EVERY_M, 0.5
 _BEHIND_M, _AHEAD_M = 3.0, 9.0  # of the rear axle: the stretch that is measured
 _NEAR_M = 4.0  # of route: a ramp is measured from here on
-_ASKEW_RAD, _OFF_ROAD_M = (
-    math.radians(45),
-    0.6,
-)  # a lane that lies further from the car is not the one under it
+_ASKEW_RAD, _OFF_ROAD_M = math.radians(45), 0.6  # a lane that lies further from the car is not under it
 _USUAL_WIDTH_M, _MIRRORS_M = 3.5, 0.3  # the car is this much wider than its track
 _EVERY = 2  # stations between two points of a centre line
 
@@ -60,6 +57,7 @@ class Corridors:
         self._scanned_m = self._measured_m = math.inf
         self._lanes: dict[tuple[int | None, str], Lane] = {}  # by the ramp, and the way that it is met
         self._live: dict[tuple[int | None, str], Lane] = {}  # the one that is being measured
+        self._lowest: dict[int | None, Lane] = {}  # of each ramp's lanes, some of which broke off
 
     def add_scan(
         self,
@@ -79,7 +77,7 @@ class Corridors:
             return
         ramp = next(iter(ramps()), None)
         if ramp is None or ramp.route_m is None or ramp.route_m > _NEAR_M:
-            self._live = {}
+            self._end_lane()
         elif (ramp.width_m or 0.0) <= self._rig.ramp.width_m[1]:  # a sloped floor has no lane
             self._measured_m = pose.path_m
             self._measure(ramp, pose)
@@ -125,7 +123,9 @@ class Corridors:
 
     def _with_lane(self, ramp: Ramp, ribbon: Ribbon | None, vehicle_from_odom: Pose) -> Ramp:
         keys = [(ramp.id, each) for each in _both_ways(ramp.direction)]
-        lanes = filter(None, (*map(self._lanes.get, keys), self._live.get(keys[0])))
+        lanes = filter(
+            None, (*map(self._lanes.get, keys), self._live.get(keys[0]), self._lowest.get(ramp.id))
+        )
         headroom_m = min([ramp.headroom_m or math.inf, *(lane.headroom_m(_run_m(ramp)) for lane in lanes)])
         if headroom_m < math.inf:
             fits = None if (height_m := self._rig.vehicle.height_m) is None else height_m < headroom_m
@@ -144,11 +144,14 @@ class Corridors:
 
     def _measure(self, ramp: Ramp, pose: OdometryPose) -> None:
         key, axle_m = (ramp.id, ramp.direction), np.array(pose[1:4])
-        lane = self._live.get(key) if ramp.state == "on_ramp" else None
+        # The second flight after a landing may be listed as another ramp for a while.
+        lane = next((each for (_, way), each in self._live.items() if way == ramp.direction), None)
+        lane = lane if ramp.state == "on_ramp" else None
         if lane is None:
             ribbon = _placed(arc_of(ramp), pose.odom_from_vehicle.apply(ramp.entry_m), pose.yaw_rad)
             lane = ribbon and Lane.unmeasured(ribbon)
         if ramp.state == "on_ramp" and not (lane and _is_under(lane.ribbon, pose)):
+            self._end_lane()
             lane = Lane.unmeasured(self._driven(ramp, pose))
         if lane is None:
             return
@@ -169,6 +172,12 @@ class Corridors:
             self._live = {key: (lane := lane.stations(0, first).then(stretch))}
             if lane.ribbon.run_m > self._lanes.get(key, lane).ribbon.run_m - _BEHIND_M:  # or it only came by
                 self._lanes[key] = lane
+
+    def _end_lane(self) -> None:
+        for (number, _), lane in self._live.items():
+            if lane.headroom_m() <= self._lowest.get(number, lane).headroom_m():
+                self._lowest[number] = lane
+        self._live = {}
 
     def _driven(self, ramp: Ramp, pose: OdometryPose) -> Ribbon:
         """For a ramp that the car is on before any lane of it is known: the car's own line."""

@@ -25,7 +25,7 @@ class Lane:
     def unmeasured(cls, ribbon: Ribbon) -> Lane:
         return cls(ribbon, np.full(len(ribbon.s_m), np.inf))
 
-    def headroom_m(self, run_m: float) -> float:
+    def headroom_m(self, run_m: float = 0.0) -> float:
         """Up to the ramp's far end, if that is known. The lane goes on through its transition."""
         return float(self.headrooms_m[self.ribbon.s_m <= (run_m or np.inf)].min())
 
