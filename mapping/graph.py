@@ -30,6 +30,7 @@ _OVERLAP = 0.35  # of its walls must lie on the other's
 _DRIFT_SHARE, _STOREY_SHARE = 0.01, 0.25  # the most that a match may correct: of the loop, and in height
 # As twists: along x, y and z in metres, and about them in radians.
 _DRIFT_SIGMA = np.array([0.01, 0.01, 0.02, *np.radians([0.04, 0.04, 0.02])])  # of odometry, per √m
+_BLIND_SHARE = 0.05  # of the way through a gap in the scans: its sigma
 _MATCH_SIGMA = np.repeat([0.01, math.radians(0.04)], 3)  # at best
 _TILT_SIGMA_RAD = math.radians(1.0)  # one drive's tilts share their error, so each may say only this much
 _HUBER_SIGMAS = 3.0
@@ -40,12 +41,12 @@ def close_loops(
 ) -> Trajectory:
     """`fixes` are keyframes' poses in the `known` map, by index. With none, the start is the origin."""
     journey, gtsam = passage.journey, require("gtsam", "map")
-    paths_m = np.array([each.path_m for each in journey.keyframes])
-    members = np.split(np.arange(len(paths_m)), np.flatnonzero(np.diff(paths_m // _SUBMAP_M)) + 1)
+    ways_m = _ways_m(journey)
+    members = np.split(np.arange(len(ways_m)), np.flatnonzero(np.diff(ways_m // _SUBMAP_M)) + 1)
     middles = [int(each[len(each) // 2]) for each in members]
-    odometry, paths_m = [journey.keyframes[each].world_from_vehicle for each in middles], paths_m[middles]
+    odometry, paths_m = [journey.keyframes[each].world_from_vehicle for each in middles], ways_m[middles]
     on_site = np.flatnonzero(passage.is_on_site[middles])
-    fixed, fixed_m = next(iter(fixes), None), np.array([journey.keyframes[each].path_m for each in fixes])
+    fixed, fixed_m = next(iter(fixes), None), ways_m[list(fixes)]
     map_from_world = (
         Pose() if fixed is None else fixes[fixed] @ journey.keyframes[fixed].world_from_vehicle.inverse()
     )
@@ -73,14 +74,22 @@ def close_loops(
                 graph.solve()
         done(node / len(middles))
     graph.solve()
-    times_s = np.array([journey.keyframes[each].time_s for each in middles])
+    along_m = np.interp(journey.trajectory.times_s, [each.time_s for each in journey.keyframes], ways_m)
+    nodes = np.interp(along_m, paths_m, np.arange(len(middles)))
     corrections = [pose @ each.inverse() for pose, each in zip(graph.poses, odometry, strict=True)]
-    trajectory = _corrected(journey.trajectory, times_s, corrections)
+    trajectory = _corrected(journey.trajectory, nodes, corrections)
     if known is None:
         start = trajectory.at(trajectory.times_s[0])
         origin = Pose.from_xyz_rpy(start.xyz_m, (0, 0, start.rpy_deg[2])).inverse()
-        trajectory = _corrected(trajectory, times_s[:1], [origin])
+        trajectory = _corrected(trajectory, 0 * nodes, [origin])
     return trajectory
+
+
+def _ways_m(journey: Journey) -> Floats:
+    """To each keyframe. A gap in the scans counts as the way over which odometry would drift as much."""
+    steps_m = np.diff([each.path_m for each in journey.keyframes], prepend=journey.keyframes[0].path_m)
+    blind_m = (steps_m - _SUBMAP_M / 2).clip(0, _SUBMAP_M)
+    return np.cumsum(steps_m + (_BLIND_SHARE * blind_m / _DRIFT_SIGMA[0]) ** 2)
 
 
 def _submap(journey: Journey, members: list[int], world_from_node: Pose) -> Surfels:
@@ -117,9 +126,8 @@ def _match(target: Surfels, source: Surfels, start: Pose, loop_m: float, storey_
     return match if is_near and overlap > _OVERLAP else None
 
 
-def _corrected(trajectory: Trajectory, times_s: Floats, corrections: list[Pose]) -> Trajectory:
-    """Each pose gets a blend of the corrections before and after it."""
-    place = np.interp(trajectory.times_s, times_s, np.arange(len(times_s)))
+def _corrected(trajectory: Trajectory, place: Floats, corrections: list[Pose]) -> Trajectory:
+    """Each pose gets a blend of two corrections, by its `place` between their indices."""
     matrices = np.array([each.matrix for each in corrections])
     before, after, share = np.floor(place).astype(int), np.ceil(place).astype(int), place[:, None] % 1
     first, second = (Rotation.from_matrix(matrices[each, :3, :3]) for each in (before, after))

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..core import Measurement, RampMap, Rig
 from ..core.arrays import Bools, Floats, Ints
@@ -16,8 +15,6 @@ from ..perception.hindsight.roads import on_road
 from ..perception.motion.lidar_odometry import LOST_FIT
 
 SENSORS: tuple[Sensor, ...] = ("lidar", "imu", "wheels")
-
-_SETTLING = 9  # estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +38,7 @@ def pass_over(measurements: Iterable[Measurement], rig: Rig, sensors: Collection
 
     def pushed() -> Iterator[Measurement]:
         for measurement in measurements:
-            if estimate := pipeline.push(measurement):
+            if (estimate := pipeline.push(measurement)) and not pipeline.has_leapt:
                 pose, word = estimate.odom_from_vehicle, estimate.surroundings
                 is_road = np.nan if word == "unknown" else word == "road"
                 times_s = estimate.time_s, pipeline.time_of(estimate.time_s)
@@ -50,8 +47,6 @@ def pass_over(measurements: Iterable[Measurement], rig: Rig, sensors: Collection
 
     journey = follow(pushed(), rig)
     table = np.reshape(rows, (-1, 11))
-    # The first scan after a gap passes for a jump of the clock, until the other sensors are back.
-    table[:, 1] = table[:, 0] + ndimage.median_filter(table[:, 1] - table[:, 0], _SETTLING, mode="nearest")
     table = table[np.unique(table[:, 1], return_index=True)[1]]
     odometry, judged = Trajectory(table[:, 1], table[:, 4:7], table[:, 7:]), table[np.isfinite(table[:, 3])]
     is_road = on_road(journey, rig) if journey.keyframes else np.zeros(0, bool)

@@ -84,6 +84,11 @@ class Pipeline:
         return self._ego.motion
 
     @property
+    def has_leapt(self) -> bool:
+        """The latest measurement may be the first after a gap in all sensors, so its time is not known."""
+        return self._health.has_leapt
+
+    @property
     def horizon(self) -> Horizon | None:
         """The camera's, for `Segmenter.segment`."""
         return horizon_of(self._faults.rig.camera, self.motion)
@@ -162,7 +167,7 @@ class Pipeline:
         now_s, visit = self._health.time_of(time_s), self._visit
         motion, pose = self._ego.motion_at(now_s), self._ego.odometry.at(now_s)
         odom_pose = Fix(pose.odom_from_vehicle, self._ego.odometry.covariance)
-        is_timed = not self._health.has_leapt
+        is_timed = not self.has_leapt
         ramps = [self._corridors.described(ramp, pose) for ramp in self._ramps(pose)]
         state: State = "approaching" if any(ramp.state == "approaching" for ramp in ramps) else "level"
         return Estimate(
