@@ -13,7 +13,7 @@ from .pose import Pose
 from .ramp_map import RampMap
 
 LARGEST_M = (1500.0, 1500.0, 200.0)  # of a site
-# `solid` is 1 on large surfaces that stop every ray, such as walls, and 0 on rails, edges and furniture.
+# `solid` is 1 on what stops every ray, such as walls and pillars, and 0 on rails, edges and furniture.
 CLOUD_FIELDS = ("x", "y", "z", "normal_x", "normal_y", "normal_z", "solid")
 
 

@@ -13,12 +13,14 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.site_map import Floors
 from ..perception.hindsight import Journey
 from ..perception.localising.range_image import RangeImage
-from ..perception.localising.surfels import Surfels
+from ..perception.localising.surfels import Surfels, cell_keys
 from ..perception.localising.view import REACH_M
 
 LEAF_M = 0.2  # as Autoware's localiser likes its maps
 
 _CHECKED_M = 25.0
+_GAP_M = 1.5 * LEAF_M  # within one thing; less than between two parked cars
+_PILLAR_M = 1.7  # of the lowest, less its foot and its head; no car's side is as tall
 _PUDDLE_M = 0.7  # a ray that crosses the floor this near to a return from it was mirrored
 _BATCH = 30  # keyframes that are merged at a time
 _MISSES_PER_HIT = 4.0  # a rail or a pipe is missed by up to so many of the rays that pass it closely
@@ -86,20 +88,32 @@ def _fixed(surfels: Surfels, spans: Ints, votes: Floats, poses: Iterable[Pose]) 
 
     A rail is hit and missed by turns. What has moved is missed before its first hit, or after its last.
     """
-    (hits, misses, absences), is_built = votes, np.zeros(len(surfels), bool)
+    (hits, misses, absences), large = votes, np.zeros(len(surfels), bool)
     for kind in (surfels.is_wall, surfels.is_ground, surfels.is_ceiling):  # or a car would join its floor
-        is_built[kind] = surfels[kind].is_building(1.5 * LEAF_M)
+        large[kind] = surfels[kind].is_building(_GAP_M)
+    built = large | _is_tall(surfels, surfels[large & surfels.is_ground])
     has_moved = (misses > _MISSES_PER_HIT * hits + 1) | (absences > misses - absences + 1)
-    can_move = ~(surfels.is_ceiling & is_built)  # what seems to lie behind a ceiling is a reflection
+    can_move = ~(surfels.is_ceiling & built)  # what seems to lie behind a ceiling is a reflection
     car_m = np.array([pose.apply((0, 0, _CAR_M[1])) for pose in poses])
     has_moved |= np.isfinite(KDTree(car_m).query(surfels.points, distance_upper_bound=_CAR_M[0])[0])
     stays = ~(_with_neighbours(surfels, has_moved & can_move) & can_move)
-    is_glimpse = ~is_built & (
-        -spans.sum(axis=1) < _CHECK_EVERY
-    )  # such as of a tyre, which no ray passes under
+    is_glimpse = ~built & (-spans.sum(axis=1) < _CHECK_EVERY)  # such as of a tyre, which no ray passes under
     stays[is_glimpse] &= ~surfels[~stays].is_near(surfels.points[is_glimpse], 2 * _NEIGHBOURHOOD_M)
-    is_solid = is_built & (misses <= _SOLID_MISSES * hits)
+    is_solid = built & (large | (hits > 1)) & (misses <= _SOLID_MISSES * hits)  # a far pillar may be a pole
     return np.column_stack([surfels.points, surfels.normals, is_solid]), stays
+
+
+def _is_tall(surfels: Surfels, floors: Surfels) -> Bools:
+    """Which are of a column of voxels that is taller than a car. A pillar is too thin to have flat faces."""
+    upright = np.flatnonzero(~surfels.is_ground & ~surfels.is_ceiling)
+    upright = upright[~floors.is_near(surfels.points[upright], _GAP_M)]  # so that a slab ends a column
+    columns, z_m = cell_keys(surfels.points[upright] * (1, 1, 0) / LEAF_M + 0.5), surfels.points[upright, 2]
+    order = np.lexsort((z_m, columns))
+    z_m, is_tall = z_m[order], np.zeros(len(surfels), bool)
+    is_first = (np.diff(columns[order], prepend=np.nan) != 0) | (np.diff(z_m, prepend=0) > _GAP_M)
+    heights_m = z_m[np.roll(is_first, -1)] - z_m[is_first]
+    is_tall[upright[order]] = heights_m[np.cumsum(is_first) - 1] > _PILLAR_M
+    return is_tall
 
 
 def _votes(

@@ -28,15 +28,12 @@ from .view import LEAF_M, Verdict, View
 
 PLACED = 0.97  # the probability of one hypothesis from which the car is placed
 
-_VIEW_M = 1.5  # of driving between two views, each one piece of evidence; twice this once the car is found
+_VIEW_M, _FOUND_VIEW_M = 1.5, 4.0  # of driving between two views, each one piece of evidence
 _SEARCH_S = (1.0, 8.0)  # between two searches: at first, and after many have found nothing
 _FITS, _UNMAPPED, _RULED_OUT = 1.5, 0.3, 6.0  # the log likelihood ratios of such views
-_WORSE = (
-    0.05,
-    0.2,
-)  # by so much less of a view on the map than the best has, a place is less and less likely
+_WORSE = (0.05, 0.2)  # with so much less of a view on the map than the best, a place is less and less likely
 _LOST, _EXPECTED, _SAVED = 1e-4, 0.1, 0.95  # the probabilities of being elsewhere, on a level, and not moved
-_GATES_M, _TRIED_AT_ONCE = (0.7, 0.12), 4
+_FAR_GATE_M, _GATES_M, _TRIED_AT_ONCE = 2.0, (0.7, 0.12), 4
 _UNSEEN_M = 15.0  # of driving where the map has nothing
 # As twists: in metres and radians.
 _DRIFT = np.diag([0.03, 0.03, 0.03, *np.radians([0.15, 0.15, 0.1])]) ** 2  # of odometry, in a metre
@@ -77,7 +74,7 @@ class Localiser:
         if not (best := self._placed) or best.weight < PLACED or best.unseen_m > _UNSEEN_M:
             return None
         pose = best.map_from_odom @ odom_from_vehicle
-        covariance = best.covariance + _DRIFT * self._moved_m(odom_from_vehicle) + _MAP_ERROR
+        covariance = best.covariance + _drift(self._moved_m(odom_from_vehicle)) + _MAP_ERROR
         axes = np.kron(np.eye(2), pose.rotation)
         return Fix(pose, axes @ covariance @ axes.T)
 
@@ -134,7 +131,7 @@ class Localiser:
         return apart_m(self._viewed, odom_from_vehicle) if self._viewed else 0.0
 
     def _is_new(self, odom_from_vehicle: Pose) -> bool:
-        every_m = _VIEW_M if self._elsewhere > 1 - PLACED else 2 * _VIEW_M
+        every_m = _VIEW_M if self._elsewhere > 1 - PLACED else _FOUND_VIEW_M
         return not self._viewed or self._moved_m(odom_from_vehicle) > every_m
 
     def _is_search_due(self, time_s: float) -> bool:
@@ -144,7 +141,7 @@ class Localiser:
     def _follow(self, view: View | None, odom_from_vehicle: Pose) -> None:
         moved_m, fit, held = max(self._moved_m(odom_from_vehicle), _VIEW_M), 0.0, defaultdict(float)
         for each in self._hypotheses:
-            each.covariance = each.covariance + _DRIFT * moved_m
+            each.covariance = each.covariance + _drift(moved_m)
             verdict = self._track(each, view, odom_from_vehicle) if view else Verdict()
             each.weight *= math.exp(-_UNMAPPED * (1 - verdict.support) - _RULED_OUT * verdict.conflict)
             each.unseen_m = 0.0 if verdict.fit else each.unseen_m + moved_m
@@ -159,11 +156,13 @@ class Localiser:
 
     def _track(self, each: _Hypothesis, view: View, odom_from_vehicle: Pose) -> Verdict:
         expected = each.map_from_odom @ odom_from_vehicle
-        match = self.surfels.align(view.surfels, expected, _GATES_M)
+        is_vague = 3 * math.sqrt(each.covariance[0, 0]) > _GATES_M[0]
+        match = self.surfels.align(view.surfels, expected, (_FAR_GATE_M, *_GATES_M) if is_vague else _GATES_M)
         covariance = np.linalg.inv(np.linalg.inv(each.covariance) + match.information)
         pose = expected @ pose_of(covariance @ match.information @ twist_of(expected.inverse() @ match.pose))
         judge = partial(view.verdict, self.surfels, self._solid, is_placed=each is self._placed)
-        if not (verdict := judge(pose)).fit:  # then the match means nothing
+        has_slipped = abs(pose.xyz_m[2] - expected.xyz_m[2]) > self._rig.site.storey_m / 3  # to a twin floor
+        if has_slipped or not (verdict := judge(pose)).fit:  # then the match means nothing
             return judge(expected)
         each.map_from_odom, each.covariance = pose @ odom_from_vehicle.inverse(), covariance
         return verdict
@@ -230,3 +229,8 @@ class Localiser:
         if self._hypotheses and (best := self._hypotheses[0]).weight > PLACED and not best.unseen_m:
             self._placed, self._began_unmapped, self._wait_s = best, False, _SEARCH_S[0]
             self._unplaced.clear()
+
+
+def _drift(moved_m: float) -> Floats:
+    """Between two views. Only a gap in the scans puts them further apart, and then the car steers unseen."""
+    return _DRIFT * moved_m * max(moved_m / _FOUND_VIEW_M, 1.0) ** np.array([3, 3, 0, 0, 0, 3])

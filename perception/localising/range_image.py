@@ -9,6 +9,7 @@ from .surfels import Surfels, dots
 
 _ROWS = 360  # and twice as many columns
 _BEHIND_M = 0.25  # a return this far behind a surface has passed through it
+_TURN_RAD = math.radians(1.0)  # a pose, or a sweep in a turn, may be off by so much
 
 
 class RangeImage:
@@ -24,7 +25,8 @@ class RangeImage:
         rays = self._rays[pixels]
         beyond_m = np.where(rays < 0, -np.inf, self._ranges_m[rays] - expected_m)
         off_m = np.abs(dots(self._points[rays] - surfels.points, surfels.normals))
-        return np.abs(beyond_m) < _BEHIND_M, np.minimum(off_m, beyond_m) > _BEHIND_M
+        is_through = np.minimum(off_m, beyond_m) > np.maximum(_BEHIND_M, _TURN_RAD * expected_m)
+        return np.abs(beyond_m) < _BEHIND_M, is_through
 
     def _pixels(self, points: Floats) -> tuple[Ints, Floats]:
         x, y, z = np.ascontiguousarray((points - self._lidar_m).T, np.float32)

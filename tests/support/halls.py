@@ -28,6 +28,8 @@ class Hall:
     bays: int = 8
     width_m: float = 32.0
     roof: int = 3
+    grid_m: float = 0.0  # of the pillars and beams, from where they usually stand
+    has_core: bool = True  # a ramp's walls
     day: int = 0
     lidar: str = "vlp32c"
     rig: Rig = RIG
@@ -50,8 +52,9 @@ class Hall:
             box((length_m, length_m + 0.2), (0, width_m), up_m)
             box((-0.2, 0), (0, 5), up_m)
             box((-0.2, 0), (5 if level else 11, width_m), up_m)
-            box((2 * BAY_M, 4 * BAY_M), (11.5, 15.5), up_m)  # a ramp's walls
-            for x_m in BAY_M * np.arange(1, self.bays * (level < self.roof)):
+            if self.has_core:
+                box((2 * BAY_M, 4 * BAY_M), (11.5, 15.5), up_m)
+            for x_m in self.grid_m + BAY_M * np.arange(1, self.bays * (level < self.roof)):
                 box((x_m - 0.2, x_m + 0.2), (0, width_m), (up_m[1] - 0.35, up_m[1]))
                 for y_m in (4.5, 11.5, 20.5, 27.5):
                     box((x_m - 0.2, x_m + 0.2), (y_m - 0.25, y_m + 0.25), up_m)

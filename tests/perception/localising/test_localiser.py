@@ -88,14 +88,32 @@ def test_another_car_park_on_the_same_grid_is_not_taken_for_the_mapped_one(site,
     assert not any(drive(Localiser(site, RIG), other, along(2, 42, 20), 2))
 
 
+def test_pillars_tell_the_ends_of_a_hall_whose_walls_are_the_same_from_both():
+    hall = {"grid_m": 1.2, "has_core": False}
+    site = Hall(**hall).mapped([pose for aisle in (0, 1) for pose in along(1, 3, 57, aisle, step_m=2.3)])
+    assert max(drive(Localiser(site, RIG), Hall(day=1, **hall), along(1, 40, 24), 1)[7:]) < 0.05
+
+
+def test_the_first_view_after_a_gap_mends_what_odometry_lost_in_it(site):
+    localiser, before, (true, *_) = Localiser(site, RIG), along(2, 50, 37), along(2, 26, 24)
+    drive(localiser, TODAY, before, 2)
+    reckoned = before[0].inverse() @ true @ Pose.from_xyz_rpy((1.0, 0.8, 0))
+    assert localiser.fix(reckoned).covariance[0, 0] > 0.5**2
+    localiser.add_scan(9.0, reckoned, TODAY.scan(true), RIG.lidar.vehicle_from_sensor.translation)
+    assert math.dist(localiser.fix(reckoned).pose.xyz_m, true.xyz_m) < 0.15
+
+
 def test_a_saved_pose_places_a_standing_car_unless_it_has_been_moved(site):
     here, there = along(2, 30, 29), along(2, 41, 40)
     assert drive(Localiser(site, RIG, here[0]), TODAY, here)[0] < 0.05
     assert drive(Localiser(site, RIG, there[0]), TODAY, here) == [None]
 
 
-def test_walls_are_solid_and_parked_cars_are_not(site):
+def test_walls_and_pillars_are_solid_and_parked_cars_are_not(site):
     cloud = site.clouds[1]
-    low = cloud[(cloud[:, 2] > STOREY_M + 0.5) & (cloud[:, 2] < STOREY_M + 1.2)]
-    in_stalls = low[(low[:, 1] > 0.6) & (low[:, 1] < 4) & (low[:, 0] > 8) & (low[:, 0] < 50)]
-    assert low[low[:, 0] > 59.9, 6].mean() > 0.9 and len(in_stalls) > 300 and in_stalls[:, 6].mean() < 0.02
+    low = cloud[(cloud[:, 2] > STOREY_M + 0.3) & (cloud[:, 2] < STOREY_M + 1.9)]
+    x_m, y_m, solid = low[:, [0, 1, 6]].T
+    is_pillar = (abs(x_m - 30) < 0.3) & (abs(y_m - 4.5) < 0.35)
+    in_stalls = (y_m > 0.6) & (y_m < 4) & (x_m > 8) & (x_m < 50)
+    assert solid[x_m > 59.9].mean() > 0.9 and is_pillar.sum() > 30 and solid[is_pillar].sum() > 5
+    assert in_stalls.sum() > 300 and solid[in_stalls].mean() < 0.02
