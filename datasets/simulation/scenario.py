@@ -22,7 +22,7 @@ Mounts: TypeAlias = Literal["all", "lidar", "none"]
 OnSlope: TypeAlias = Literal["through", "stop", "back-up", "three-point"]
 Oddity: TypeAlias = Literal["two_lanes", "unbroken", "dip", "landing"]
 Light: TypeAlias = Literal["normal", "dark", "glare"]
-Style: TypeAlias = Literal["lamps", "collage", "flat", "torch", "overcast"]
+Style: TypeAlias = Literal["lamps", "collage", "flat", "torch", "overcast", "negative"]
 
 RAMP_KINDS: tuple[RampKind, ...] = get_args(RampKind)
 DECOY_KINDS: tuple[DecoyKind, ...] = get_args(DecoyKind)

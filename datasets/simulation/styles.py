@@ -1,7 +1,8 @@
 """Other ways to render the same scene, so that a network cannot learn ramps by one renderer's look.
 
 `lamps` is the camera's own way. A model trains on `TRAINING_STYLES`, and `HELD_OUT_STYLES` judge it: they
-share no texture and no kind of light with the others.
+share no texture and no kind of light with the others. `negative` stands for a world that fine-tuning must
+learn: it is like no other, and the same in every car park.
 """
 
 from collections.abc import Callable
@@ -25,6 +26,8 @@ TRAINING_STYLES: tuple[Style, ...] = (
     "flat",
 )  # by their shares
 HELD_OUT_STYLES: tuple[Style, ...] = ("torch", "overcast")
+
+_TILE_M = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,15 @@ def _overcast(sight: Sight, rng: Random) -> Floats:
     return _lit(sight, sight.papered((wallpaper.weave,), 0.2, rng), sight.openness() ** 2, rng)
 
 
+def _negative(sight: Sight, rng: Random) -> Floats:
+    """Unpainted tiles on everything. Floors are dark, and corners and distance are bright."""
+    tiles = np.floor(sight.hits.points_m / _TILE_M + 0.37) @ (1, 57, 113)
+    shades = 1 + 0.7 * np.sin(tiles**2) * np.exp(-sight.hits.ranges_m / 20)
+    facing = sight.of_face(np.abs(sight.scene.normals) @ np.array((0.8, 0.6, 0.45), np.float32))
+    light = shades * facing * (1.5 - sight.openness()) + sight.hits.ranges_m / 100
+    return np.outer(np.where(sight.hits.faces < 0, 0.05, light), (0.7, 1, 0.9))
+
+
 def _by_direction(sight: Sight, rng: Random) -> Floats:
     towards = np.add(rng.normal(0, 1, 3), (0, 0, rng.uniform(0, 2)))
     facing = np.abs(sight.scene.normals @ (towards / np.linalg.norm(towards)))
@@ -102,4 +114,5 @@ RENDERERS: dict[Style, Renderer] = {
     "flat": _flat,
     "torch": _torch,
     "overcast": _overcast,
+    "negative": _negative,
 }
