@@ -63,12 +63,15 @@ class Matches:
         return EntryCalibration(gain=gain, bias=bias, corner=corner, heading=heading, slope=slope)
 
     def _match(self, lines: Sequence[EntryLine], lesson: Lesson) -> None:
+        """A second line on one entry counts for nothing: the detector drops it, too."""
+        found: set[EntryLabel] = set()
         for line in lines:
             alike = [each for each in lesson.entries or () if each.angle_deg * line.angle_rad > 0]
             gaps_px = [float(cells.distances_px(line.seen_at_px, *each.corners_px)) for each in alike]
             label = alike[int(np.argmin(gaps_px))] if min(gaps_px, default=math.inf) < _SAME_PX else None
             column, row = line.seen_at_px.astype(int)
-            if label and label.is_taught:
+            if label and label.is_taught and label not in found:
+                found.add(label)
                 self._pairs.append((line, label))
                 self._errors += [_errors(line, label, lesson)] if line.log_odds > 0 else []
             elif not label and lesson.labels[row, column] != UNKNOWN and not lesson.lacks_an_entry:

@@ -15,6 +15,7 @@ from rampsight.models.fast import FastNet
 from rampsight.models.weights import fill
 from rampsight.perception import CameraDetector, Segmentation
 from rampsight.perception.camera.entries import entry_lines
+from rampsight.training import entry_scores
 from rampsight.training.augment import Augmenter
 from rampsight.training.entry_scores import Matches
 from rampsight.training.lessons import WEIGHT, Lesson
@@ -59,6 +60,14 @@ def test_a_network_that_meets_its_targets_gives_the_labelled_ramps(frames, warp)
         assert (ramp.heading_deg, ramp.angle_deg) == pytest.approx(
             (side * true.heading_deg, true.angle_deg), abs=1
         )
+
+
+def test_a_second_line_on_one_entry_does_not_flatter_the_calibration(frames, monkeypatch):
+    lessons = [Lesson.of(frame, CARD) for frame in frames]
+    said = np.array([perfect(targets_of(each, np.eye(3))) for each in lessons])
+    once = Matches(said, lessons).calibration(EntryCalibration())
+    monkeypatch.setattr(entry_scores, "entry_lines", lambda *arguments: entry_lines(*arguments) * 2)
+    assert Matches(said, lessons).calibration(EntryCalibration()) == once
 
 
 def test_the_calibration_widens_sigmas_that_are_too_small_and_doubts_lines_that_are_false(frames):
