@@ -29,7 +29,7 @@ NO_LANE = "they were too narrow or too wide for the rig's `ramp.width_m`"
 UNSURE = "they were too brief or too unsure to be listed"
 
 _LEAST_PROBABILITY = 0.05  # a sighting that is less likely tells the tracker nothing
-_VAGUE_M = 2.6  # an entry with a larger sigma would often be listed a car's length from its place
+_VAGUE_M = 3.0  # an entry with a larger sigma could belong to any of the ramps in its direction
 _MANY_RINGS_M = 15.0  # further away a plane may rest on two rings, as those of a floor and a wall make one
 _SAME_DEG, _DOUBT_LEFT = 2.5, 0.2  # edges within this angle of that plane leave this share of its doubt
 _SAME_MOUTH_M = 3.0
@@ -70,7 +70,7 @@ class CameraDetector:
             lens = camera.intrinsics.resized(*segmentation.probability.shape[::-1])
             floor_from_camera = Pose(untilting.rotation @ mount.rotation, mount.translation)
             view = View(lens, untilting, floor_from_camera, math.radians(grade_deg), image, scan, trail)
-            ramps, doubts = self._with_unlifted(ramps, segmentation, view)
+            ramps, doubts = self._with_unlifted(ramps, segmentation, view, vehicle_points is not None)
         else:
             doubts.append(NO_RIG)
         if segmentation.probability.max() > segmentation.threshold:
@@ -86,7 +86,7 @@ class CameraDetector:
         return replace(sighting.ramp, confidence=sighting.probability)
 
     def _with_unlifted(
-        self, lifted: list[Ramp], segmentation: Segmentation, view: View
+        self, lifted: list[Ramp], segmentation: Segmentation, view: View, is_scanned: bool
     ) -> tuple[list[Ramp], list[str]]:
         """And why any other line or region gave no ramp."""
         middles = [(ramp, Projection.of(_middle(ramp), segmentation, self._rig)) for ramp in lifted]
@@ -111,8 +111,10 @@ class CameraDetector:
         if segmentation.entries is None:
             sightings += [self._from_region(outline, view) for outline in regions]
         doubts = [each for each in sightings if isinstance(each, str)]
-        for sighting in (each for each in sightings if isinstance(each, Sighting)):
-            ramp, is_piece = self.weigh(sighting), _is_same if sighting.kind == "line" else _is_part_of
+        for sighting in (
+            replace(each, is_scanned=is_scanned) for each in sightings if isinstance(each, Sighting)
+        ):
+            ramp, is_piece = self.weigh(sighting), _is_part_of if sighting.kind == "mask" else _is_same
             if ramp.confidence < _LEAST_PROBABILITY:
                 doubts.append(NO_SLOPE if sighting.finding == "level" else UNSURE)
             elif not any(is_piece(ramp, each) for each in ramps):
@@ -148,7 +150,7 @@ class CameraDetector:
         is_too_steep = not _is_within(ramp.angle_deg, ramp.sigma.angle_deg, rig.ramp.angle_deg)
         if is_too_steep or (outline and witnesses.contradict(view.under(outline.region), ramp)):
             return NO_SLOPE
-        return Sighting(ramp, "line", slope.finding, line.log_odds)
+        return Sighting(ramp, "foot" if ramp.direction == "up" else "crest", slope.finding, line.log_odds)
 
     def _from_region(self, outline: Outline, view: View) -> Sighting | str:
         """For a model that gives masks alone: the region's foot stands in for the entry line."""

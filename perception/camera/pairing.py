@@ -16,7 +16,7 @@ from .trail import Trail
 
 _PAIRING_S = 0.3  # a mask is lifted with a scan at most this far from it in time
 _EVERY_S = 0.25  # beside a LiDAR a mask is a second opinion, and measuring one costs as much as five scans
-_WORTH_A_SAY = 0.5  # a region that is less sure must not help a LiDAR's glimpse to be confirmed
+_WORTH_A_SAY = 0.5  # a sighting that is less sure must not help a LiDAR's glimpse to be confirmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +79,9 @@ class Pairing:
     def _detect(self, exposure: Exposure) -> tuple[list[Ramp], OdometryPose]:
         self._measured_s = exposure.time_s
         pose, mask, points = self._odometry.at(exposure.time_s), exposure.segmentation, None
-        if self._scan and self._has_scan_for(exposure) and mask.probability.max() > mask.threshold:
+        if self._scan and self._has_scan_for(exposure):
             scanned, lidar_points, vehicle_from_lidar = self._scan
+            lidar_points = lidar_points if mask.probability.max() > mask.threshold else lidar_points[:0]
             now_from_then = pose.odom_from_vehicle.inverse() @ scanned.odom_from_vehicle
             points = _ahead(lidar_points, now_from_then @ vehicle_from_lidar)
         self._trail.move(pose)

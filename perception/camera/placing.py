@@ -20,8 +20,10 @@ from .vanishing import Course
 _USUAL_WIDTH_M, _WIDTH_SIGMA_M = 4.5, 1.6  # from one narrow lane to two
 _HEIGHT_SIGMA_M = 0.03  # of the camera over the floor at the entry: load, tyres and drainage falls
 _BEND_M = 0.5  # no edge marks the entry on a ramp's rounded foot, however near it is
+_CREST_SHARE = 0.12  # of the range: from afar, a floor seems to end anywhere on a rounded crest or beside it
 _FURTHEST_M = 60.0  # where a ray that misses the floor is taken to end
 _UNSEEN_M = 2.0  # the sigma, at least, of a corner that is out of the picture
+_BY_HEART_RAD = math.radians(1.1)  # a network learns the slopes of its own car parks, and is too sure of them
 _GATE = 3.0  # sigmas
 _SURE_ANGLE_DEG, _SURE_HEADING_DEG = 2.5, 15.0  # with a larger sigma the figure is unknown
 
@@ -30,7 +32,8 @@ def course_of(line: EntryLine, lens: Intrinsics, floor_from_camera: Pose) -> Cou
     """As the network gives it. `lens` is at the network's size."""
     x, y, _ = floor_from_camera.rotation @ lens.rays(line.seen_at_px[None])[0]
     heading_rad = math.remainder(math.atan2(y, x) + line.turn_rad, math.tau)
-    return Course(heading_rad, line.angle_rad, line.turn_sigma_rad, line.angle_sigma_rad, 1.0)
+    angle_sigma_rad = math.hypot(line.angle_sigma_rad, _BY_HEART_RAD)
+    return Course(heading_rad, line.angle_rad, line.turn_sigma_rad, angle_sigma_rad, 1.0)
 
 
 def on_floor(pixels: Floats, lens: Intrinsics, floor_from_camera: Pose) -> Floats:
@@ -67,6 +70,7 @@ def place(
     # A floor seen from a height h at a range r moves by (r² + h²) / h for each radian of tilt.
     range_m, height_m = math.dist(state[:2], camera_m[:2]), float(camera_m[2])
     shared_m = math.hypot(tilt_sigma_rad * (range_m**2 + height_m**2), _HEIGHT_SIGMA_M * range_m) / height_m
+    shared_m = math.hypot(shared_m, _CREST_SHARE * range_m * (course.angle_rad < 0))
     covariance[:2, :2] += _along((state[:2] - camera_m[:2]) / max(range_m, 1e-6), shared_m)
     covariance[:2, :2] += _along(forward, _BEND_M)
     if anchor:

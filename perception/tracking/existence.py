@@ -14,7 +14,7 @@ from ...core.measurements import Sensor
 CERTAIN = 7.0  # log odds; no evidence is trusted beyond this
 
 _FRAME = 1.2  # what one of the first hits can add. A later hit adds a third of it, and a miss takes half.
-_RUN = {"lidar": 2.2, "camera": 1.1}  # what a run of hits adds to its best detection
+_RUN = {"lidar": 2.2, "camera": 0.8}  # what a run of hits adds to its best detection
 _REFUTED = 0.3
 _FELT = 0.75  # a slope under the car is listed sooner than a seen one
 

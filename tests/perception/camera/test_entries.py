@@ -1,12 +1,14 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from masks import LENS, RIG, line, picture, view, with_lines
 
-from rampsight.core import Image, Rig
+from rampsight.core import Image, Pose, Rig
 from rampsight.perception import CameraDetector, Motion
-from rampsight.perception.camera.pairing import horizon_of
+from rampsight.perception.camera.likelihood import Sighting
+from rampsight.perception.camera.pairing import Exposure, Pairing, horizon_of
 from rampsight.perception.camera.trail import Trail
 from rampsight.perception.motion.odometry import OdometryPose
 
@@ -66,6 +68,30 @@ def test_edges_mend_the_angle_that_the_network_gave():
 def test_the_confidence_follows_the_networks_calibrated_odds():
     found = [CameraDetector(RIG).detect(with_lines(line((9, 0, 0), log_odds=each))) for each in (-6, 0, 4)]
     assert not found[0] and found[1][0].confidence < 0.8 < found[2][0].confidence
+
+
+def test_a_far_entry_is_less_likely_to_lie_where_it_seems_and_a_far_crest_least():
+    near, far, crest = (
+        CameraDetector(RIG).detect(with_lines(line((x_m, 0, 0), angle_deg, log_odds=8)))[0]
+        for x_m, angle_deg in ((7, 8), (17, 8), (17, -8))
+    )
+    assert near.confidence > 0.99 and far.confidence > crest.confidence + 0.05
+    assert crest.sigma.distance_m > 1.3 * far.sigma.distance_m
+
+
+def test_edges_that_look_level_do_not_refute_a_down_ramp():
+    (crest,) = CameraDetector(RIG).detect(with_lines(line((9, 0, 0), -8)))
+    assert Sighting(crest, "crest", "level").probability == Sighting(crest, "crest", "nothing").probability
+
+
+@pytest.mark.parametrize(("log_odds", "count"), [(0, 0), (4, 1)])
+def test_beside_a_scan_a_line_with_no_mask_counts_for_less_and_only_when_sure(log_odds, count):
+    exposure = Exposure(0.0, with_lines(line((9, 0, 0), log_odds=log_odds)))
+    standing = SimpleNamespace(at=OdometryPose)
+    alone, beside = (Pairing(CameraDetector(RIG), standing, has_lidar=each) for each in (False, True))
+    beside.add_scan(OdometryPose(0.0), np.empty((0, 3)), Pose())
+    (own,), paired = alone.add_mask(exposure)[0], beside.add_mask(exposure)[0]
+    assert own.confidence > 0.5 and [each.confidence < own.confidence for each in paired] == [True] * count
 
 
 def test_the_bonnets_edge_is_no_entry():

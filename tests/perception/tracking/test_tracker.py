@@ -148,6 +148,12 @@ def test_a_ramp_that_the_camera_has_lost_and_the_lidar_never_finds_is_withdrawn(
     assert (len(mapped(frames[:5])), len(mapped(frames))) == (1, 0)
 
 
+def test_a_ramp_beside_the_aisle_that_the_camera_stops_seeing_is_withdrawn():
+    aside = replace(seen(12, 4, confidence=0.9, sources=("camera",)), heading_deg=90.0)
+    frames = [{"camera": [aside] * (step < 5)} for step in range(20)]
+    assert (len(mapped(frames[:5])), len(mapped(frames))) == (1, 0)
+
+
 def test_a_far_ramp_that_is_not_there_from_near_is_withdrawn():
     frames = [{"lidar": [seen(25 - 0.3 * step)] * (step < 5)} for step in range(50)]
     assert (len(mapped(frames[:10], 3.0)), len(mapped(frames, 3.0))) == (1, 0)
