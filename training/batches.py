@@ -14,11 +14,14 @@ from ..models.card import ModelCard
 from ..models.cells import no_rays
 from .augment import Augmenter, View
 from .lessons import Lesson
+from .rehearsal import Rehearsal
 
 CACHE_BYTES = 5 << 30  # for each process: 14,000 frames at the default size
 RAMP_SHARE = 0.6  # of the frames drawn, however rare ramps are in the set
+ENTRY_SHARE = 0.3  # likewise: behind a U-turn an entry shows for a second, and would be unlearnt
 HARD_SHARE = 0.4  # of the others, once there are as many hard negatives as:
 ENOUGH_HARD = 40  # fewer would be learnt by heart
+REHEARSED_SHARE = 0.5  # of the views, in a run that rehearses
 CROP = (2 / 3, 5 / 7)  # of the width and height: a ramp with its walls and ceiling, for half of the work
 WHOLE_EVERY = 2  # steps: half a batch of whole frames, so that the network also knows what it will be given
 # A small network cannot fit every look. So late in a run, a share of the views keep that of their frame.
@@ -32,7 +35,7 @@ Batch: TypeAlias = tuple[View, Ints]  # with each frame's number among the negat
 
 
 class _Draw(NamedTuple):
-    frame: LabelledFrame
+    lesson: Lesson
     negative: int = -1
     is_hard: bool = False
 
@@ -64,12 +67,22 @@ class FrameCache:
 
 class Batches(Dataset):
     def __init__(
-        self, frames: Sequence[LabelledFrame], card: ModelCard, size: int, seed: Sequence[int]
+        self,
+        frames: Sequence[LabelledFrame],
+        card: ModelCard,
+        size: int,
+        seed: Sequence[int],
+        *,
+        rehearses: bool = False,
     ) -> None:
         self._with_ramp = [frame for frame in frames if _shows_a_ramp(frame)]
         self._without = [frame for frame in frames if not _shows_a_ramp(frame)]
         self._ramp_share = max(RAMP_SHARE, len(self._with_ramp) / len(frames))
+        self._with_entry = [frame for frame in frames if _shows_an_entry(frame)]
+        drawn = self._ramp_share * len(self._with_entry) / max(len(self._with_ramp), 1)
+        self._entry_share = (ENTRY_SHARE - drawn) / (1 - drawn) if 0 < drawn < ENTRY_SHARE else 0.0
         self._cache, self._augment = FrameCache(card), Augmenter()
+        self._rehearsal = Rehearsal(card) if rehearses else None
         self._late_share = LATE_SHARE if len(frames) > MANY_FRAMES else 1.0
         self._size, self._seed, self._whole = size, seed, card.size
         width, height = (
@@ -83,12 +96,12 @@ class Batches(Dataset):
         window, count = self._crop or self._whole, self._size
         if self._crop and (step + 1) % WHOLE_EVERY == 0:
             window, count = self._whole, (count + 1) // 2
-        draws = [self._draw(hard, rng) for _ in range(count)]
+        draws = [self._draw(step, hard, rng) for _ in range(count)]
         # The hardest negatives are level lanes. Drilled without the horizon, they can only be told from ramps
         # by the look of the set, and the network then takes any ramp that looks otherwise for level.
         views = [
             self._augment(
-                self._cache[each.frame],
+                each.lesson,
                 window,
                 rng,
                 keeps_horizon=each.is_hard,
@@ -98,18 +111,26 @@ class Batches(Dataset):
         ]
         return View(*map(np.stack, zip(*views, strict=True))), np.array([each.negative for each in draws])
 
-    def _draw(self, hard: Sequence[int], rng: np.random.Generator) -> _Draw:
+    def _draw(self, step: int, hard: Sequence[int], rng: np.random.Generator) -> _Draw:
+        if self._rehearsal and rng.random() < REHEARSED_SHARE:
+            return _Draw(self._rehearsal.draw(step, rng))
+        if self._entry_share and rng.random() < self._entry_share:
+            return _Draw(self._cache[self._with_entry[rng.integers(len(self._with_entry))]])
         if rng.random() < self._ramp_share:
             first, second = (self._with_ramp[each] for each in rng.integers(len(self._with_ramp), size=2))
-            return _Draw(second if _teaches_little(self._cache[first]) else first)
+            return _Draw(self._cache[second if _teaches_little(self._cache[first]) else first])
         is_hard = rng.random() < HARD_SHARE * min(len(hard) / ENOUGH_HARD, 1)
         number = int(rng.choice(hard) if is_hard else rng.integers(len(self._without)))
-        return _Draw(self._without[number], number, is_hard)
+        return _Draw(self._cache[self._without[number]], number, is_hard)
 
 
 def _shows_a_ramp(frame: LabelledFrame) -> bool:
     """Of a down-ramp, often only the entry line shows."""
     return frame.has_ramp or bool(frame.geometry and frame.geometry.ramps)
+
+
+def _shows_an_entry(frame: LabelledFrame) -> bool:
+    return bool(frame.geometry and any(ramp.is_on_floor and ramp.entry_px for ramp in frame.geometry.ramps))
 
 
 def _teaches_little(lesson: Lesson) -> bool:

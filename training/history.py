@@ -10,6 +10,7 @@ from .entry_scores import EntryScores
 from .mining import MEMORY_STEPS
 
 FEW_FRAMES = 50  # with fewer empty frames than this, a rate of false ramps is mostly chance
+FEW_ENTRIES = 50  # likewise
 WORSE = (
     "The result is worse than the model that it started from. Keep that one, or look at the labels and train "
     "again with more drives or a lower --learning-rate."
@@ -30,7 +31,9 @@ class Check:
         """IoU alone is ruled by a few near ramps, and hardly feels a small false one."""
         scores = self.scores
         false_share = scores.false_ramps / max(scores.empty_frames, FEW_FRAMES)
-        return scores.iou + scores.frame_iou - false_share + (self.entries.f1 if self.entries else 0)
+        entries = self.entries or EntryScores(0, 0, 0)
+        weight = min((entries.found + entries.missed) / FEW_ENTRIES, 1)
+        return scores.iou + scores.frame_iou - false_share + weight * entries.f1
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Check:

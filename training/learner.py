@@ -30,7 +30,7 @@ PREDICTION_BATCH = 4
 class Learner:
     """`average` follows the trained weights smoothly. It is what gets validated and kept.
 
-    With `goes_halfway`, it follows the point midway between them and the first ones (Wortsman et al. 2022).
+    It goes only the share `reach` of the way from the first weights to them (Wortsman et al. 2022).
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Learner:
         learning_rate: float,
         processes: Processes,
         *,
-        goes_halfway: bool = False,
+        reach: float = 1.0,
     ) -> None:
         self._card, self._device = card, processes.device
         self._network = network.to(self._device).train()
@@ -52,7 +52,7 @@ class Learner:
         self._learning_rate, self._uses_bfloat16 = learning_rate, processes.has_bfloat16
         dtype = torch.bfloat16 if self._uses_bfloat16 else torch.float32
         self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate, dtype)
-        self._start = copy.deepcopy(network) if goes_halfway else network
+        self._start, self._reach = copy.deepcopy(network) if reach < 1 else network, reach
         triples = zip(*map(_tensors, (self.average, network, self._start)), strict=True)
         self._followed = [each for each in triples if each[0].is_floating_point()]
 
@@ -110,7 +110,7 @@ class Learner:
     @torch.no_grad()
     def _follow(self, weight: float) -> None:
         for mean, now, first in self._followed:
-            mean.lerp_(now.lerp(first, 0.5), weight)
+            mean.lerp_(first.lerp(now, self._reach), weight)
 
 
 def _false_count(logits: Tensor, labels: Tensor) -> Tensor:

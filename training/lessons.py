@@ -46,10 +46,16 @@ class Lesson:
 
     @classmethod
     def of(cls, frame: LabelledFrame, card: ModelCard) -> Lesson:
-        rgb, labels = card.resize(frame.rgb()), _resized(frame.labels(), card.size)
-        if (geometry := frame.geometry) is None:
+        return cls.fitted(frame.rgb(), frame.labels(), frame.floor(), frame.geometry, card)
+
+    @classmethod
+    def fitted(
+        cls, rgb: Pixels, labels: Pixels, floor: Pixels | None, geometry: Geometry | None, card: ModelCard
+    ) -> Lesson:
+        rgb, labels = card.resize(rgb), _resized(labels, card.size)
+        if geometry is None:
             return cls(rgb, labels)
-        horizon, floor = Horizon(geometry.lens.resized(*card.size), geometry.up), frame.floor()
+        horizon = Horizon(geometry.lens.resized(*card.size), geometry.up)
         known = [ramp for ramp in geometry.ramps if ramp.has_entry and ramp.is_on_floor and ramp.entry_px]
         return cls(
             rgb,

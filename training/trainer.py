@@ -28,6 +28,7 @@ from .learner import Learner
 from .mining import FOOLED_PX, hard_frames
 from .origins import CHECKPOINT, NEW_RUN, first_network, read_checkpoint, resumed_network
 from .processes import Processes, join_processes
+from .rehearsal import can_rehearse
 from .report import report
 from .settings import TrainingSettings
 from .split import Split, drives_of, split_sets, spread
@@ -37,6 +38,8 @@ RECORD = "run.json"
 CHECKPOINT_EVERY_S = 30.0  # the most that a kill can cost
 EXPORT_FRAMES = 32  # of each side of the split, kept with the best weights
 GPU_WORKERS = 4
+MANY_DRIVES = 10  # on fewer, a network forgets other car parks
+REHEARSED_REACH, UNREHEARSED_REACH = 0.75, 0.5  # so the kept weights go only this share of the way
 CHECKING_SHARE = 0.1  # of a time budget: the most that validation may take from learning
 
 
@@ -111,8 +114,11 @@ class _Trainer:
         )
         # One drive's own frames cannot show what a model forgets of other car parks.
         self._is_blind = split.is_stretch and settings.first_weights is not None
-        goes_halfway = self._is_blind and settings.learning_rate is None
-        self._learner = Learner(network, self._card, settings.rate, processes, goes_halfway=goes_halfway)
+        is_narrow = settings.first_weights is not None and len(drives_of(split.training)) < MANY_DRIVES
+        is_careful = is_narrow and settings.learning_rate is None
+        self._rehearses = is_careful and self._card.entries is not None and can_rehearse()
+        reach = REHEARSED_REACH if self._rehearses else UNREHEARSED_REACH if is_careful else 1.0
+        self._learner = Learner(network, self._card, settings.rate, processes, reach=reach)
         self._identity = {
             **settings.fixed(),
             **self._card.model_dump(mode="json", include={"architecture", "width", "height"}),
@@ -181,8 +187,9 @@ class _Trainer:
         return self._settings.share_done(self._history.step, self._history.elapsed_s)
 
     def _stalled(self) -> bool:
-        """On frames that are trained on, a score that stalls is no sign of overfitting."""
-        return self._split.held_out and self._history.checks_since_best >= self._settings.patience
+        """A score that stalls is no sign of overfitting on frames that are trained on, or on one ramp."""
+        is_telling = self._split.held_out and not (self._split.is_stretch and self._rehearses)
+        return is_telling and self._history.checks_since_best >= self._settings.patience
 
     def _check_and_save(self) -> None:
         history, settings = self._history, self._settings
@@ -241,7 +248,8 @@ class _Trainer:
 
     def _batches(self) -> Iterator[Batch]:
         settings, processes = self._settings, self._processes
-        batches = Batches(self._split.training, self._card, settings.batch, (settings.seed, processes.rank))
+        seed = settings.seed, processes.rank
+        batches = Batches(self._split.training, self._card, settings.batch, seed, rehearses=self._rehearses)
         workers = settings.workers
         if workers is None:
             workers = 0 if processes.device.type == "cpu" else GPU_WORKERS

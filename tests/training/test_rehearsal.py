@@ -1,0 +1,85 @@
+"""Fine-tuning on a few drives."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from rampsight.datasets.labelled import read_set
+from rampsight.datasets.labelled.scores import MaskScores
+from rampsight.datasets.simulation.still_sets import write_stills
+from rampsight.models.architectures import new_card
+from rampsight.models.card import SHIPPED_MODEL
+from rampsight.models.weights import Trained, read_weights
+from rampsight.training import batches, rehearsal
+from rampsight.training.entry_scores import EntryScores
+from rampsight.training.history import Check
+from rampsight.training.lessons import Lesson
+
+CARD = new_card("geometric", (96, 64))
+BLANK = Lesson(np.zeros((64, 96, 3), np.uint8), np.zeros((64, 96), np.uint8))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    write_stills(folder := tmp_path_factory.mktemp("stills"), 100_000, 2, held_out_styles=True)
+    return folder
+
+
+@pytest.fixture
+def rehearsed(monkeypatch):
+    steps = []
+    monkeypatch.setattr(rehearsal.Rehearsal, "draw", lambda self, step, rng: steps.append(step) or BLANK)
+    return steps
+
+
+def moved(cli, folder, run, *options):
+    """How far one step takes a layer from the shipped model's."""
+    assert cli("train", folder, "--size", "96x64", "--steps", 1, "--out", run, *options).status == 0
+    return Trained.load(run).network.logit.weight - read_weights(SHIPPED_MODEL)[1]["logit.weight"]
+
+
+def test_a_few_drives_are_rehearsed_with_other_places_unless_a_rate_is_given(
+    cli, folder, tmp_path, rehearsed
+):
+    whole = moved(cli, folder, tmp_path / "whole", "--learning-rate", 0.0003)
+    assert not rehearsed
+    careful = moved(cli, folder, tmp_path / "careful")
+    assert rehearsed
+    assert careful.abs().max().item() == pytest.approx(0.75 * whole.abs().max().item(), rel=0.02)
+
+
+def test_with_no_ray_caster_it_says_so_and_goes_halfway(
+    cli, folder, tmp_path, rehearsed, monkeypatch, caplog
+):
+    monkeypatch.setattr(rehearsal, "find_spec", lambda name: None)
+    whole = moved(cli, folder, tmp_path / "whole", "--learning-rate", 0.0003)
+    torch.testing.assert_close(moved(cli, folder, tmp_path / "half"), whole / 2, atol=1e-6, rtol=0)
+    assert not rehearsed and "cannot rehearse" in caplog.text
+
+
+def test_a_resumed_run_rehearses_the_same_stills(monkeypatch):
+    monkeypatch.setattr(rehearsal, "_VIEWS", (rehearsal.Views.MIXED,))
+    begun, resumed = rehearsal.Rehearsal(CARD), rehearsal.Rehearsal(CARD)
+    first = begun.draw(0, np.random.default_rng(0))
+    later, again = (each.draw(30, np.random.default_rng(0)) for each in (begun, resumed))
+    assert later.entries is not None and np.array_equal(later.rgb, again.rgb)
+    assert not np.array_equal(later.rgb, first.rgb)
+
+
+def test_an_entry_that_shows_in_few_frames_is_still_drawn_often(folder, monkeypatch):
+    frame = next(each for each in read_set(folder) if each.has_ramp and each.geometry.ramps)
+    drawn, frames = [], [frame, *[replace(frame, geometry=None)] * 99]
+    monkeypatch.setattr(
+        batches.Augmenter, "__call__", lambda self, lesson, *_, **__: drawn.append(lesson) or [0] * 4
+    )
+    batches.Batches(frames, CARD, 400, (0,))[0, (), 0]
+    assert np.mean([bool(each.entries) for each in drawn]) == pytest.approx(0.3, abs=0.06)
+
+
+@pytest.mark.parametrize(("entries", "is_better"), [(2, False), (100, True)])
+def test_a_handful_of_entries_cannot_choose_the_step(entries, is_better):
+    lucky = Check(1, 0.0, MaskScores(0.7, 0.6, 0, 10), EntryScores(entries, 0, 0))
+    later = Check(2, 0.0, MaskScores(0.75, 0.65, 0, 10), EntryScores(entries // 2, entries // 2, 0))
+    assert (lucky.merit > later.merit) == is_better
