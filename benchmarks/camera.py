@@ -1,7 +1,7 @@
 """What the camera tells the car: on simulated approaches to one ramp, and on whole visits.
 
 python benchmarks/camera.py [--approaches 28] [--visits 8] [--seed N] [--model FILE] [--use SENSORS...]
-python benchmarks/camera.py --held-out-styles --seed 150000   for the figures of `likelihood.py`
+python benchmarks/camera.py --way-back --seed 160000          for the figures of `likelihood.py`
 python benchmarks/camera.py DRIVE...                          any folders with a truth
 
 The drives are kept in --cache, so a second run with another model costs about a third of the first.
@@ -10,8 +10,11 @@ The drives are kept in --cache, so a second run with another model costs about a
 import argparse
 import logging
 import math
+import zlib
 from collections import defaultdict
+from itertools import groupby, pairwise, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,7 +22,9 @@ from masks import summary
 from seeds import HELD_OUT
 
 from rampsight.core import Estimate, Image, Ramp, Rig
-from rampsight.datasets import open_recording, simulate
+from rampsight.core.measurements import SENSORS as ALL_SENSORS
+from rampsight.core.measurements import Sensor
+from rampsight.datasets import Recording, open_recording, simulate
 from rampsight.datasets.labelled.scores import FALSE_RAMP_SHARE, Overlap
 from rampsight.datasets.simulation.styles import HELD_OUT_STYLES
 from rampsight.datasets.truth import SurveyedRamp, Truth
@@ -36,10 +41,16 @@ LAYOUTS = ("split-level", "stacked", "spiral", "underground")
 CEILINGS = ("parallel", "flat", "beamed")
 SENSORS = {"rig": "random", "lidar": "vlp16", "columns": 900, "lidar_hz": 2.5, "imu_hz": 50, "wheels_hz": 25}
 APPROACH = {"manoeuvre": "approach", "approach_m": 30, "rest_s": 0.7, "camera_hz": 2.5}
-VISIT = {"street_m": 0, "storeys": 2, "round_trip": False, "camera_hz": 3, "image_size": (416, 234)}
+VISIT = {"street_m": 0, "storeys": 2, "camera_hz": 3, "image_size": (416, 234)}
 CAMERA = "camera,imu,wheels"
 
 Scores = defaultdict[str, list]
+
+
+class Leg(NamedTuple):
+    start_s: float
+    end_s: float
+    direction: str  # of the ramps that the car takes
 
 
 class Watched(CameraDetector):
@@ -53,24 +64,50 @@ class Watched(CameraDetector):
 
 
 def recorded(seed: int, kind: str, options: argparse.Namespace) -> Path:
-    style = HELD_OUT_STYLES[(seed + seed // 4) % 2] if options.held_out_styles else "lamps"
-    if not (folder := options.cache / f"{seed}-{kind}-{style}").joinpath("truth").is_dir():
-        scenario = VISIT if kind in LAYOUTS else APPROACH | {"ceiling": CEILINGS[seed % 3]}
-        simulate(seed, kind, style=style, **SENSORS, **scenario).write(folder, "folder")
+    style = HELD_OUT_STYLES[(seed + seed // 4) % 2] if options.held_out_styles else options.style
+    is_visit, sensors = kind in LAYOUTS, sensors_of(options.use)
+    scenario = VISIT | {"round_trip": options.way_back} if is_visit else APPROACH
+    scenario = SENSORS | scenario | {"style": style} | ({} if is_visit else {"ceiling": CEILINGS[seed % 3]})
+    scenario["rig"] = Rig.load(options.rig) if options.rig else scenario["rig"]
+    folder = options.cache / f"{seed}-{kind}-{zlib.crc32(repr((scenario, sensors)).encode()):08x}"
+    if not (folder / "truth").is_dir():
+        simulate(seed, kind, **scenario).write(folder, "folder", sensors)
     return folder
 
 
+def sensors_of(uses: list[str]) -> list[Sensor]:
+    return [sensor for sensor in ALL_SENSORS if sensor in ",".join(uses)]
+
+
+def legs_of(truth: Truth) -> list[Leg]:
+    """The way out and any way back. The car forgets the one before the other, so it has met no ramp."""
+    drives = sorted((each for ramp in truth.ramps for each in ramp.drives), key=lambda each: each.entered_s)
+    ways = [list(run) for _, run in groupby(drives, key=lambda each: each.level_after > each.level)]
+    turns_s = [((out[-1].left_s or 0) + back[0].entered_s) / 2 for out, back in pairwise(ways)]
+    directions = ["up" if way[0].level_after > way[0].level else "down" for way in ways] or ["up"]
+    return list(map(Leg, [-math.inf, *turns_s], [*turns_s, math.inf], directions))
+
+
 def score_drive(folder: Path, network: Segmenter, uses: list[str]) -> dict[str, Scores]:
-    sensors, truth = list(set(",".join(uses).split(","))), Truth.load(folder)
-    recording, scores = open_recording(folder, None, sensors), {use: Scores(list) for use in uses}
-    rig, watched = recording.rig, Watched(recording.rig)
+    truth, scores = Truth.load(folder), {use: Scores(list) for use in uses}
+    for leg in legs_of(truth):
+        score_leg(scores, open_recording(folder, None, sensors_of(uses)), leg, truth, network)
+    return scores
+
+
+def score_leg(
+    scores: dict[str, Scores], recording: Recording, leg: Leg, truth: Truth, network: Segmenter
+) -> None:
+    rig, watched, uses = recording.rig, Watched(recording.rig), list(scores)
     pipelines = {
         use: Pipeline(rig, sensors=use.split(","), camera_detector=watched if use == CAMERA else None)
         for use in uses
     }
     tallies = {use: VisitTally(truth, rig) for use in uses}
-    for measurement in recording:
+    for measurement in takewhile(lambda each: each.time_s < leg.end_s, recording):
         time_s, mask = measurement.time_s, None
+        if time_s < leg.start_s:
+            continue
         if isinstance(measurement, Image):
             mask, true = network.segment(measurement.rgb, pipelines[uses[0]].horizon), truth.mask(time_s)
             overlap = Overlap.of(mask.mask > 0, true.view(np.uint8))
@@ -84,8 +121,7 @@ def score_drive(folder: Path, network: Segmenter, uses: list[str]) -> dict[str, 
         while watched.sightings:
             score_sighting(scores[CAMERA], watched.sightings.pop(), time_s, truth, rig)
     for use, pipeline in pipelines.items():
-        scores[use] |= tallies[use].finish(pipeline.ramp_map()).first_listed_m
-    return scores
+        scores[use][leg.direction] += tallies[use].finish(pipeline.ramp_map()).first_listed_m[leg.direction]
 
 
 def view_of(truth: Truth, rig: Rig, time_s: float, mask: np.ndarray) -> str:
@@ -188,6 +224,9 @@ def main() -> None:
     parser.add_argument("--layouts", nargs="+", default=LAYOUTS, choices=LAYOUTS)
     parser.add_argument("--seed", type=int, default=HELD_OUT, help="the first")
     parser.add_argument("--held-out-styles", action="store_true", help="render as no model has seen it")
+    parser.add_argument("--style", default="lamps", help="of rendering")
+    parser.add_argument("--rig", type=Path, help="one car for all drives")
+    parser.add_argument("--way-back", action="store_true", help="each visit returns, with its memory wiped")
     parser.add_argument("--cache", type=Path, default=Path("out/camera"), help="where the drives are kept")
     parser.add_argument("--model", type=Path)
     parser.add_argument("--use", nargs="+", default=[CAMERA, "lidar,imu,wheels", "lidar,camera,imu,wheels"])

@@ -35,25 +35,27 @@ $(MODEL_DIR)/%.done: | .venv/.dev
 	$(BIN)/python -m rampsight.datasets.simulation.still_sets $(basename $@) $(STILLS_$*)
 	touch $@
 
-# For each layout: label one visit, fine-tune on it, and drive through other car parks before and after.
+# For each layout: label one visit, fine-tune on it, and drive that car through other car parks before and after.
 TUNING_LAYOUTS ?= split-level stacked spiral underground
 TUNING_MINUTES ?= 10
-OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* \
-	--use camera,imu,wheels --cache $(MODEL_DIR)/visits
+TUNING_STYLE ?= lamps
+TUNING_DIR = $(MODEL_DIR)/$(TUNING_STYLE)
+OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* --seed 203200 --way-back \
+	--style $(TUNING_STYLE) --rig $(TUNING_DIR)/$*/drive/rig.yaml --use camera,imu,wheels --cache $(TUNING_DIR)/visits
 
 model-tuning: $(TUNING_LAYOUTS:%=tuned-for-%)
 
-tuned-for-%: $(MODEL_DIR)/%.onnx
+tuned-for-%: $(TUNING_DIR)/%.onnx
 	$(OTHER_VISITS)
 	$(OTHER_VISITS) --model $<
 
-$(TUNING_LAYOUTS:%=$(MODEL_DIR)/%.onnx): $(MODEL_DIR)/%.onnx: $(MODEL_DIR)/%.labelled
-	$(RAMPSIGHT) train $(MODEL_DIR)/$*/set --minutes $(TUNING_MINUTES) --out $(MODEL_DIR)/$*/run
-	$(RAMPSIGHT) export $(MODEL_DIR)/$*/run --out $@
+$(TUNING_LAYOUTS:%=$(TUNING_DIR)/%.onnx): $(TUNING_DIR)/%.onnx: $(TUNING_DIR)/%.labelled
+	$(RAMPSIGHT) train $(TUNING_DIR)/$*/set --minutes $(TUNING_MINUTES) --out $(TUNING_DIR)/$*/run
+	$(RAMPSIGHT) export $(TUNING_DIR)/$*/run --out $@
 
-$(MODEL_DIR)/%.labelled: | .venv/.dev
-	$(RAMPSIGHT) simulate --seed 200100 --kind $* --rig random --format folder --image-size 416x234 \
+$(TUNING_DIR)/%.labelled: | .venv/.dev
+	$(RAMPSIGHT) simulate --seed 203100 --kind $* --rig random --format folder --image-size 416x234 \
 		--camera-hz 3 --lidar-hz 3 --imu-hz 50 --wheels-hz 25 --set columns=600 --set storeys=2 --set street_m=0 \
-		--out $(MODEL_DIR)/$*/drive
-	$(RAMPSIGHT) label $(MODEL_DIR)/$*/drive --out $(MODEL_DIR)/$*/set --no-check-rig
+		--set style=$(TUNING_STYLE) --out $(TUNING_DIR)/$*/drive
+	$(RAMPSIGHT) label $(TUNING_DIR)/$*/drive --out $(TUNING_DIR)/$*/set --no-check-rig
 	touch $@
