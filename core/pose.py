@@ -90,9 +90,8 @@ class Pose:
         return Pose(self.rotation.T.copy(), -self.rotation.T @ self.translation)
 
     def __matmul__(self, other: Pose) -> Pose:
-        return Pose(
-            self.rotation.dot(other.rotation), self.rotation.dot(other.translation) + self.translation
-        )
+        turned = self.rotation.dot  # for such small arrays, it is twice as fast as `@`
+        return Pose(turned(other.rotation), turned(other.translation) + self.translation)
 
     def apply(self, points: ArrayLike) -> Floats:
         """Transform one point or an (N, 3) array."""

@@ -16,7 +16,7 @@ from ..core import Pose
 from ..core.arrays import Floats
 from ..core.errors import require
 from ..core.trajectory import Trajectory
-from ..perception.hindsight import Journey
+from ..perception.hindsight.journey import Journey
 from ..perception.localising.surfels import Alignment, Surfels, spread
 from ..perception.motion.matching import thinned
 from .passage import Passage

@@ -10,7 +10,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.measurements import Sensor
 from ..core.trajectory import Trajectory
 from ..perception import Pipeline
-from ..perception.hindsight import Journey, follow
+from ..perception.hindsight.journey import Journey, follow
 from ..perception.hindsight.roads import on_road
 from ..perception.motion.lidar_odometry import LOST_FIT
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ..core import Pose
 from ..core.arrays import Bools, Floats, Ints
 from ..core.site_map import Floors
-from ..perception.hindsight import Journey
+from ..perception.hindsight.journey import Journey
 from ..perception.localising.range_image import RangeImage
 from ..perception.localising.surfels import Surfels, cell_keys
 from ..perception.localising.view import REACH_M

@@ -302,11 +302,8 @@ class Pipeline:
         ramps, floor = [], None
         if abs(speed_mps) < self._faults.rig.site.max_speed_mps:
             # Out of doors, a bank would end where the map does, and so look like a lane.
-            fill = (
-                self.elevation
-                if speed_mps and not visit.is_outside and self._scanning.is_sparse(scan)
-                else None
-            )
+            is_filled = speed_mps and not visit.is_outside and self._scanning.is_sparse(scan)
+            fill = self.elevation if is_filled else None
             ramps, floor = self._scanning.detect(points, pose, motion, self._ego.up_at(pose.time_s), fill)
         visit.see("lidar", ramps, pose)
         if floor:

@@ -83,9 +83,8 @@ class Sensing:
 
     def _fuse_imu(self, sample: ImuSample) -> None:
         self.faults.spans.add_imu(sample)
-        if "imu" not in self.faults.left_out and not self.ego.push_imu(
-            sample, offset_s=self.health.time_of(0.0)
-        ):
+        offset_s = self.health.time_of(0.0)
+        if "imu" not in self.faults.left_out and not self.ego.push_imu(sample, offset_s):
             self.health.flag("imu", "invalid")
 
     def _fuse_wheels(self, sample: WheelSample) -> None:

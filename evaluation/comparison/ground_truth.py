@@ -132,7 +132,8 @@ def _surveyed(truth: Truth, folder: Path, recording: Recording) -> GroundTruth:
 
 
 def _in_hindsight(recording: Recording) -> GroundTruth:
-    from ...perception.hindsight import find_ramps, follow
+    from ...perception.hindsight.journey import follow
+    from ...perception.hindsight.ramps import find_ramps
     from ...perception.hindsight.survey import MET_WITHIN_M
 
     try:

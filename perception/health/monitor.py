@@ -70,9 +70,8 @@ class Health:
         speed_mps = motion.speed_mps if motion and abs(time_s - motion.time_s) < IN_STEP_S else None
         reorder, sound = self._reorders.get(sensor), []
         for each in reorder.push(measurement) if reorder else [measurement]:
-            if (evened := self._evened(each) if sensor == "wheels" else each) and self._passes(
-                evened, speed_mps
-            ):
+            evened = self._evened(each) if sensor == "wheels" else each
+            if evened and self._passes(evened, speed_mps):
                 sound.append(evened)
         return sound
 

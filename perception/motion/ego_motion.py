@@ -81,9 +81,7 @@ class EgoMotion:
         self.odometry = Odometry(self.kalman)
         self._motion: Motion | None = None
         self._is_behind = False  # that is older than the latest IMU sample
-        self.on_tilts: Callable[[Floats], object] = lambda _: (
-            None
-        )  # gets each sample's stamp, pitch and grade
+        self.on_tilts: Callable[[Floats], object] = lambda _: None  # rows of stamp, pitch and grade
         self.steps = 0
         self.is_doubted = False  # then scans are matched with no help from the other sensors
         self._unseen = False

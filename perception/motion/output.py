@@ -111,12 +111,9 @@ class Output:
         ahead, left, up = vehicle_from_imu
         about = (math.sin(x[ROLL]) * up - math.cos(x[ROLL]) * left) * x[GYRO_SCALE] * has_gyro
         at_rest_mps2 = np.where(has_accel, -x[ACCEL_BIAS], GRAVITY_MPS2 * up)
-        self._gyro_row[:3], self._gyro_row[3] = about, -about @ x[GYRO_BIAS]
+        self._gyro_row[:] = *about, -about @ x[GYRO_BIAS]
         # In a turn, an IMU ahead of the rear axle is pulled backwards.
-        self._accel_row[:3], self._accel_row[3] = (
-            ahead,
-            ahead @ at_rest_mps2 + x[RATE][2] ** 2 * x[IMU_LEVER][0],
-        )
+        self._accel_row[:] = *ahead, ahead @ at_rest_mps2 + x[RATE][2] ** 2 * x[IMU_LEVER][0]
         self._pitch_rad, self._lever_m = -x.item(PITCH), x.item(IMU_LEVER.stop - 1)
 
     def carry(self, batch: Floats, *, is_whole: bool) -> Floats:
@@ -144,10 +141,8 @@ def _carry(
     batch: Floats, gyro_row: Floats, accel_row: Floats, held: tuple[float, ...], start: tuple[float, ...]
 ) -> tuple[Floats, Floats, tuple[float, ...], Floats]:
     """Also gives the pitch gained up to each sample, what `start` has become, and `Suspension.sums`."""
-    (lever_m, squat, pitch_rad, pitch_deg, grade_deg), (turned_rad, rate_rps, load_mps2, jerk_mps3) = (
-        held,
-        start,
-    )
+    lever_m, squat, pitch_rad, pitch_deg, grade_deg = held
+    turned_rad, rate_rps, load_mps2, jerk_mps3 = start
     tilts, raised_rad, sums = np.empty((len(batch), 3)), np.zeros(len(batch)), np.zeros(3)
     for n in range(len(batch)):
         if n:

@@ -33,9 +33,8 @@ def twist_of(step: Pose) -> Floats:
 
 def apart_m(one: Pose, other: Pose) -> float:
     """How far a point a few metres from the body moves between two poses."""
-    return math.dist(one.xyz_m, other.xyz_m) + 2 * math.hypot(
-        *(one.rotation - other.rotation).ravel().tolist()
-    )
+    turn = (one.rotation - other.rotation).ravel().tolist()
+    return math.dist(one.xyz_m, other.xyz_m) + 2 * math.hypot(*turn)
 
 
 def levelling(up: Floats) -> Floats:

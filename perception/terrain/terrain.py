@@ -20,10 +20,7 @@ from .profiles import WheelProfiles, wheel_profiles
 _PASSING_TILT_DEG = (0.2, 0.06)  # without an IMU and with one; what lasts tilts map and car alike
 _CREEP_MPS = 0.3  # slower, a yaw rate says little of the steering
 _TIGHTEST_PER_M = 0.25  # no car turns on a radius under 4 m
-_MOVED_M, _STANDING_S = (
-    0.03,
-    0.45,
-)  # until the car has gone so far, each ring lies on the cells that it lay on
+_MOVED_M, _STANDING_S = 0.03, 0.45  # until the car has gone so far, each ring lies on the same cells
 _SURVEY_M = 0.5  # of driving between two looks at the ramps' ends
 
 
@@ -41,11 +38,8 @@ class Terrain:
     ) -> None:
         """What the filter has since learnt of the last scan's pose moves the map with it."""
         last, correction = self._pose, None
-        if (
-            last
-            and abs(pose.time_s - last.time_s) < _STANDING_S
-            and math.dist(pose[1:4], last[1:4]) < _MOVED_M
-        ):
+        is_recent = last and abs(pose.time_s - last.time_s) < _STANDING_S
+        if last and is_recent and math.dist(pose[1:4], last[1:4]) < _MOVED_M:
             return
         if last and 0 < pose.time_s - last.time_s < MEMORY_S / 2:
             correction = odometry.at(last.time_s).odom_from_vehicle @ last.odom_from_vehicle.inverse()

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...datasets.labelled import BACKGROUND, FLOOR, RAMP, UNKNOWN
-from ...perception.hindsight import HindsightRamp
 from ...perception.hindsight.floors import Floor, Ground
+from ...perception.hindsight.ribbon import HindsightRamp
 from .occlusion import CLEAR_M, Obstacles, Returns
 from .view import View
 

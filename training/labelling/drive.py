@@ -10,7 +10,8 @@ from ...core.jobs.progress import progress
 from ...datasets import Recording, open_recording
 from ...datasets.bonnet import read_bonnet
 from ...datasets.labelled.entry import Pending
-from ...perception.hindsight import Journey, find_ramps, follow
+from ...perception.hindsight.journey import Journey, follow
+from ...perception.hindsight.ramps import find_ramps
 from ...perception.motion.lidar_odometry import LOST_FIT
 from ...replay.settling import settle_rig
 from .frames import PAIRING_S, chosen_pairs

@@ -13,9 +13,9 @@ from ...core import Intrinsics, Pose, Rig, Scan
 from ...core.arrays import Bools, Floats, Pixels
 from ...core.pose import as_vector
 from ...datasets.labelled import BACKGROUND, FLOOR, RAMP, UNKNOWN, Geometry
-from ...perception.hindsight import HindsightRamp, Journey
 from ...perception.hindsight.floors import Floors
-from ...perception.hindsight.journey import Keyframe
+from ...perception.hindsight.journey import Journey, Keyframe
+from ...perception.hindsight.ribbon import HindsightRamp
 from ...perception.motion.lidar_odometry import steadied
 from ...perception.motion.twists import twist_of
 from ...perception.scales import SWEEP_S

@@ -12,7 +12,7 @@ from ...core import Pose
 from ...core.arrays import Bools, Floats, Pixels
 from ...datasets.labelled import FLOOR, RAMP
 from ...datasets.labelled.geometry import Polyline, RampGeometry
-from ...perception.hindsight import HindsightRamp
+from ...perception.hindsight.ribbon import HindsightRamp
 from .view import View
 
 _SAME_FLOOR_M = 0.5  # less than half a storey, and more than a floor falls within sight

@@ -9,7 +9,7 @@ from ... import calibration
 from ...core import Image, Rig, Scan
 from ...core.levelling import level_on_floor
 from ...core.trajectory import Trajectory
-from ...perception.hindsight import Journey
+from ...perception.hindsight.journey import Journey
 
 _PICTURES = 4  # up to twice as many are kept
 _FLOORS = 5  # scans; their median ignores those taken at a ramp's foot

@@ -44,19 +44,15 @@ class ImuMessage:
 
     def __init__(self, data: bytes, header: tuple[int, int, int, int], *, is_ros1: bool) -> None:
         self._data, self._header, end = data, header, header[-1]
-        at, layout = (
-            end if is_ros1 else end + (4 - end) % 8,
-            _LITTLE_BODY if is_ros1 or data[1:2] != b"\0" else _BIG_BODY,
-        )
+        at = end if is_ros1 else end + (4 - end) % 8
+        layout = _LITTLE_BODY if is_ros1 or data[1:2] != b"\0" else _BIG_BODY
         if not 0 <= len(data) - at - layout.size < 4:  # CDR may pad its end
             raise ValueError(f"it is not a whole {IMU}")
         self._values = values = layout.unpack_from(data, at)
         self.orientation_covariance = values[4:13]
         self.angular_velocity, self.angular_velocity_covariance = _Axes._make(values[13:16]), values[16:25]
-        self.linear_acceleration, self.linear_acceleration_covariance = (
-            _Axes._make(values[25:28]),
-            values[28:],
-        )
+        self.linear_acceleration = _Axes._make(values[25:28])
+        self.linear_acceleration_covariance = values[28:]
 
     @property
     def header(self) -> Any:

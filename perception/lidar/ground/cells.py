@@ -118,13 +118,8 @@ def _sum_layers(points: Floats, heights: Floats, numbers: Ints, lowest: Floats) 
         count += (above[i] < _SAME_SURFACE_M) | ((above[i] > _UPRIGHT_M) & (above[i] < _HEADROOM_M))
     sums, stack = np.zeros((len(lowest) - 1, 2, 4), np.float32), np.zeros(len(lowest) - 1, np.float32)
     for i in layered[:count]:
-        n, layer, x, y, z = (
-            numbers[i],
-            np.uint8(above[i] > _UPRIGHT_M),
-            points[i, 0],
-            points[i, 1],
-            points[i, 2],
-        )
+        n, layer = numbers[i], np.uint8(above[i] > _UPRIGHT_M)
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
         stack[n] = max(stack[n], above[i] * layer)
         sums[n, layer, 0] += x
         sums[n, layer, 1] += y

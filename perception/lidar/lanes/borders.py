@@ -49,9 +49,8 @@ def _carries_on(
             is_kerb = (has_step[side, ring] > 0) & (over[i] > _KERB_M)
             counts[side, 0] += (stack[i] == 0) & (abs(over[i]) < _STEP_M) & ~is_kerb
             counts[side, 1] += _CARRIES_ON
-    return (counts[0, 0] >= max(counts[0, 1], _LEAST_CELLS)) | (
-        counts[1, 0] >= max(counts[1, 1], _LEAST_CELLS)
-    )
+    spills_right = counts[0, 0] >= max(counts[0, 1], _LEAST_CELLS)
+    return spills_right | (counts[1, 0] >= max(counts[1, 1], _LEAST_CELLS))
 
 
 def _is_paved(elevation: Floats, s_m: Floats, t_m: Floats, over_m: Floats) -> bool:

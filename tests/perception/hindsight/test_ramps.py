@@ -8,9 +8,10 @@ from mistakes import InMemory
 
 from rampsight.core import Scan
 from rampsight.datasets import open_recording, simulate
-from rampsight.perception.hindsight import find_ramps, follow
 from rampsight.perception.hindsight.edges import find_border, find_edge, fit_edges
 from rampsight.perception.hindsight.heights import find_span, march
+from rampsight.perception.hindsight.journey import follow
+from rampsight.perception.hindsight.ramps import find_ramps
 from rampsight.perception.hindsight.ribbon import Ribbon
 from rampsight.replay.settling import settle_rig
 
