@@ -34,7 +34,6 @@ from .terrain.terrain import Terrain
 from .visit import Visit
 
 _SEARCH_M, _SEARCH_S = 0.7, 0.35  # a scan is searched when the car has gone this far, or this long
-_STANDING_M, _STANDING_S = 0.05, 0.95  # and so seldom while it stands
 
 
 class Pipeline:
@@ -290,9 +289,7 @@ class Pipeline:
         """A scan from the same place shows the same. But a new ramp should be confirmed soon."""
         if (last := self._searched) is None or self._visit.tracker.is_in_doubt:
             return True
-        moved_m, since_s = math.dist(pose[1:4], last[1:4]), abs(pose.time_s - last.time_s)
-        is_standing = moved_m < _STANDING_M and self._ego.motion_at(pose.time_s).speed_mps is not None
-        return moved_m > _SEARCH_M or since_s > (_STANDING_S if is_standing else _SEARCH_S)
+        return abs(pose.time_s - last.time_s) > _SEARCH_S or math.dist(pose[1:4], last[1:4]) > _SEARCH_M
 
     def _search(self, scan: Scan, points: Floats, pose: OdometryPose) -> None:
         visit, motion, self._searched = self._visit, self._ego.motion_at(pose.time_s), pose

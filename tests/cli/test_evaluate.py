@@ -64,7 +64,7 @@ def test_every_method_is_scored_on_the_same_frames_with_each_detector_run_once(
     assert figure(content, "fused", "0-15 m", "distance_rmse_m") < 0.5
     images, scans = (len(list((drive / part).iterdir())) for part in ("camera", "lidar"))
     assert figure(content, "network", "all", "frames") == images == sum(each.ndim == 3 for each in calls)
-    assert len({each.tobytes() for each in calls if each.ndim == 2}) == len(calls) - images > scans / 2
+    assert len({each.tobytes() for each in calls if each.ndim == 2}) == len(calls) - images >= scans
 
     page = (tmp_path / "report.html").read_text()
     assert "<script>" not in page and "=1+1&lt;script&gt;x" in page

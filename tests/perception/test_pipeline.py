@@ -35,6 +35,15 @@ def test_another_simulators_ramp_is_found_once_with_any_sensors(simulated, senso
     assert run.states() == {"level", "on_ramp"} | ({"approaching"} if "lidar" in sensors else set())
 
 
+def test_a_far_ramp_is_announced_while_the_car_still_stands(simulated):
+    measurements, rig, _ = simulated
+    start_s = measurements[0].time_s
+    run = replay(
+        [each for each in measurements if each.time_s < start_s + 1], rig, ("lidar", "imu", "wheels")
+    )
+    assert run.estimates[-1].state == "approaching"
+
+
 def test_a_lone_real_scan_gives_its_ramp(data):
     recording = open_recording(data / "garage/ramp-a-10m", use=["lidar"])
     run = replay(recording, recording.rig, recording.sensors)

@@ -1,5 +1,4 @@
 import math
-from collections import Counter
 from itertools import takewhile
 
 import numpy as np
@@ -83,16 +82,10 @@ def test_a_long_transition_in_the_map_clears_a_ramp_that_would_scrape_if_sharp()
     assert 0.02 < ramp.clearance.foot_m < 0.1
 
 
-def test_a_standing_car_searches_and_maps_few_of_its_scans(monkeypatch):
-    calls = Counter()
-    for owner, name in ((LidarDetector, "detect"), (ElevationMap, "update")):
-
-        def counted(*arguments, name=name, original=getattr(owner, name), **options):  # noqa: B008
-            calls[name] += 1
-            return original(*arguments, **options)
-
-        monkeypatch.setattr(owner, name, counted)
+def test_a_standing_car_maps_few_of_its_scans(monkeypatch):
+    calls, update = [], ElevationMap.update
+    monkeypatch.setattr(ElevationMap, "update", lambda *args, **keys: calls.append(update(*args, **keys)))
     drive = simulate(0, "level", rest_s=4, columns=450)
     pipeline, _ = driven(drive.measurements(SENSORS), drive.rig, 3.5)
-    assert 3 <= calls["detect"] <= 6 and 6 <= calls["update"] <= 10
+    assert 6 <= len(calls) <= 10
     assert len(pipeline.elevation.points()) > 500
