@@ -22,6 +22,7 @@ _ODDS_BY_FLOOR = ((0.3, 2.0), (1.2, -3.3))  # against its roughness, in degrees
 _ODDS_BUILT = 2.0  # at the least, of a slope that winds round, or that was a ramp before a restart
 ODDS_UNFELT = -1.8  # of a ramp in one direction, where the data has a gap
 
+_SLID_SHARE = 0.25  # of a helix's rise: what scans alone may miss
 _SLACK_DEG = 0.3  # a ramp at the rig's limit may read this much beyond it
 _ENTRY_SIGMA_M = (0.2, 0.6)  # along and across: the car need not drive on the centre line
 _SCALE_SIGMA = 0.012  # of a driven length
@@ -77,6 +78,8 @@ def _climb(stretch: Stretch, way: Way, floor: Floor, rig: Rig, angle_deg: float)
     # A rough floor lies at other heights where other ramps meet it.
     sigma_m = math.hypot(way.sigma_m, 2 * UNEVEN_M, math.radians(math.sqrt(floor.uneven_deg2)) * way.length_m)
     sigma_m = math.hypot(sigma_m, stretch.marks[-1].hidden_m * math.radians(_ODDS_BY_ANGLE[0][-1]))
+    if stretch.marks[-1].motion.sources == ("lidar",):  # a helix looks the same further on, so matches lag
+        sigma_m = math.hypot(sigma_m, _SLID_SHARE * rise_m * min(2 * way.turns, 1.0) ** 2)
     if stretch.leads and is_felt and not way.has_gone_on:
         rise_m = 0.0  # backed out onto the floor that it came from
     elif stretch.leads or (not stretch.has_foot and way.steepest_deg > rig.ramp.angle_deg[0]):

@@ -286,8 +286,6 @@ class EgoMotion:
             twist = np.append(
                 self._wheels.speed_mps, scans.matcher.twist[1:] if scans.matcher else np.zeros(5)
             )
-        elif scans.matcher and not self.is_doubted:
-            scans.matcher.twist[:5] = self.odometry.twist_at(scan.time_s + middle_s_of(scan))[:5]
         step = scans.match(scan, twist, is_reckoned=is_reckoned, polishes=self._lag_s is not None)
         if is_fused:
             scans.waiting.append((scan.time_s, step))
