@@ -50,10 +50,10 @@ def other_end_of(
         curvature_per_m = track.curvature_per_m(end)
         turn_deg = math.degrees(end.heading_rad + curvature_per_m * along_m - pose.yaw_rad) + 180
         is_facing = ramp.heading_deg is None or _degrees_apart(ramp.heading_deg, turn_deg) < _SAME_WAY_DEG
+        sigma_m = math.sqrt(end.position.covariance.trace())  # large if the car was on it from the start
+        is_near = -sigma_m < along_m - _GATE_M < length_m + sigma_m
         # A helix may have come round by any angle, and its curvature is known too poorly to say by which.
-        is_along = (
-            track.agreements(ramp) is not None if curvature_per_m else _GATE_M < along_m < length_m + _GATE_M
-        )
+        is_along = track.agreements(ramp) is not None if curvature_per_m else is_near
         swing_m = along_m * math.radians(end.heading.sigma if end.heading else 0.0)
         if is_facing and is_along and abs(across_m) < width_m / 2 + 2 * math.sqrt(swing_m**2 + drift_m2):
             return track

@@ -286,3 +286,12 @@ def test_a_drive_puts_both_ends_of_a_ramp_that_drift_has_lost_where_they_now_are
     drive_over(tracker, whole(3, at=OdometryPose(60.0, y_m=6.0, yaw_rad=0.7, drift_m2=9.0)), 1)
     (found,) = tracker.ramp_map().ramps
     assert found.odom_exit_m[:2] == pytest.approx((15 * np.cos(0.7), 6 + 15 * np.sin(0.7)), abs=0.2)
+
+
+def test_a_ramp_that_the_drive_began_on_is_the_one_that_is_then_seen_from_its_top():
+    tracker, vague = Tracker(Rig()), replace(SIGMA, entry_m=(8.0, 1.0, 1.0), angle_deg=1.0)
+    drive_over(tracker, Traversal(seen(2.7, sigma=vague), OdometryPose(0.0), 0.0, is_ramp=True), 1)
+    for step in range(5):
+        top = replace(seen(-6, angle_deg=-7.5), heading_deg=180.0)
+        show(tracker, [top], OdometryPose(5 + step / 10, x_m=10.0, z_m=0.5, path_m=10.0))
+    assert [each.ramp.angle_deg for each in tracker.ramp_map().ramps] == [pytest.approx(7.5)]
