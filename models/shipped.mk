@@ -39,7 +39,8 @@ $(MODEL_DIR)/%.done: | .venv/.dev
 TUNING_LAYOUTS ?= split-level stacked spiral underground
 TUNING_MINUTES ?= 10
 TUNING_STYLE ?= lamps
-TUNING_DIR = $(MODEL_DIR)/$(TUNING_STYLE)
+TUNING_RIG ?= random
+TUNING_DIR = $(MODEL_DIR)/$(TUNING_STYLE)-$(TUNING_RIG)
 OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* --seed 203200 --way-back \
 	--style $(TUNING_STYLE) --rig $(TUNING_DIR)/$*/drive/rig.yaml --use camera,imu,wheels --cache $(TUNING_DIR)/visits
 
@@ -54,7 +55,7 @@ $(TUNING_LAYOUTS:%=$(TUNING_DIR)/%.onnx): $(TUNING_DIR)/%.onnx: $(TUNING_DIR)/%.
 	$(RAMPSIGHT) export $(TUNING_DIR)/$*/run --out $@
 
 $(TUNING_DIR)/%.labelled: | .venv/.dev
-	$(RAMPSIGHT) simulate --seed 203100 --kind $* --rig random --format folder --image-size 416x234 \
+	$(RAMPSIGHT) simulate --seed 203100 --kind $* --rig $(TUNING_RIG) --format folder --image-size 416x234 \
 		--camera-hz 3 --lidar-hz 3 --imu-hz 50 --wheels-hz 25 --set columns=600 --set storeys=2 --set street_m=0 \
 		--set style=$(TUNING_STYLE) --out $(TUNING_DIR)/$*/drive
 	$(RAMPSIGHT) label $(TUNING_DIR)/$*/drive --out $(TUNING_DIR)/$*/set --no-check-rig

@@ -39,7 +39,7 @@ CHECKPOINT_EVERY_S = 30.0  # the most that a kill can cost
 EXPORT_FRAMES = 32  # of each side of the split, kept with the best weights
 GPU_WORKERS = 4
 MANY_DRIVES = 10  # on fewer, a network forgets other car parks
-REHEARSED_REACH, UNREHEARSED_REACH = 0.75, 0.5  # so the kept weights go only this share of the way
+REHEARSED_REACH, BLIND_REACH = 0.75, 0.5  # so the kept weights go only this share of the way
 CHECKING_SHARE = 0.1  # of a time budget: the most that validation may take from learning
 
 
@@ -114,10 +114,10 @@ class _Trainer:
         )
         # One drive's own frames cannot show what a model forgets of other car parks.
         self._is_blind = split.is_stretch and settings.first_weights is not None
-        is_narrow = settings.first_weights is not None and len(drives_of(split.training)) < MANY_DRIVES
-        is_careful = is_narrow and settings.learning_rate is None
-        self._rehearses = is_careful and self._card.entries is not None and can_rehearse()
-        reach = REHEARSED_REACH if self._rehearses else UNREHEARSED_REACH if is_careful else 1.0
+        is_careful = settings.first_weights is not None and settings.learning_rate is None
+        is_narrow = self._card.entries is not None and len(drives_of(split.training)) < MANY_DRIVES
+        self._rehearses = is_careful and is_narrow and can_rehearse()
+        reach = REHEARSED_REACH if self._rehearses else BLIND_REACH if is_careful and self._is_blind else 1.0
         self._learner = Learner(network, self._card, settings.rate, processes, reach=reach)
         self._identity = {
             **settings.fixed(),

@@ -111,10 +111,9 @@ class CameraDetector:
         if segmentation.entries is None:
             sightings += [self._from_region(outline, view) for outline in regions]
         doubts = [each for each in sightings if isinstance(each, str)]
-        for sighting in (
-            replace(each, is_scanned=is_scanned) for each in sightings if isinstance(each, Sighting)
-        ):
-            ramp, is_piece = self.weigh(sighting), _is_part_of if sighting.kind == "mask" else _is_same
+        for sighting in (each for each in sightings if isinstance(each, Sighting)):
+            ramp = self.weigh(replace(sighting, is_scanned=is_scanned))
+            is_piece = _is_part_of if sighting.kind == "mask" else _is_same
             if ramp.confidence < _LEAST_PROBABILITY:
                 doubts.append(NO_SLOPE if sighting.finding == "level" else UNSURE)
             elif not any(is_piece(ramp, each) for each in ramps):

@@ -32,7 +32,7 @@ class Sighting:
     ramp: Ramp
     kind: Kind
     finding: Finding
-    log_odds: float = 0.0  # the network's, as calibrated on held-out frames
+    log_odds: float = 0.0  # the network's, calibrated by `train`
     is_scanned: bool = False
 
     @property
