@@ -170,9 +170,14 @@ class LevelBelief:
     def _branches(self, weights: Floats, each: Hypothesis, climb: Climb | None) -> list[Weighted]:
         step_m, (road, park, sloped) = STEP_SHARE * self._storey_m, weights.tolist()
         is_low = probability_within(-step_m, step_m, climb.rise_m, climb.sigma_m**2) if climb else 1.0
+        landed = each.on_landing()
         each = replace(each, before=replace(each, before=None)) if is_low < 1 / 2 else each
         stays = np.array([road, park + sloped * max(is_low, SLOPING_SITE), 0]), each.staying()
-        ways = each.after(climb, self._storey_m) if climb else ()
+        ways = list(each.after(climb, self._storey_m)) if climb else []
+        if climb and (landing := climb.landing):
+            whole = landed.after(replace(climb, rise_m=climb.rise_m + landing.rise_m), self._storey_m)
+            ratio = sum(ratio for ratio, _ in ways) * landing.probability / (1 - landing.probability)
+            ways.append((ratio, max(whole, key=lambda way: way[0])[1]))
         return [stays, *((np.array([0, sloped * ratio, 0]), after) for ratio, after in ways)]
 
     def _levels_over_gate(self) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..scales import NOMINAL_MPS
 from ..traversal import SLOPED_DEG, STEEP_DEG
 from .floor import Floor, Mark
 from .measuring import Measured, measure
-from .storeys import STEP_SHARE
+from .storeys import STEP_SHARE, Landing
 from .stretch import BUMP_M, Stretch
 
 _STEP_M, _STANDING_S = 0.2, 0.5  # between two marks. Standing for this long counts for a metre of run-out.
@@ -25,6 +26,7 @@ _GAP_S = 1.2  # a longer silence is a gap in the data
 _EASED_SHARE = 0.4  # of its grade; a slope that stays under this has ended
 _RUN_OUT_M = (5.0, 3.2)  # this much of floor shows it: after a gentle slope, and after a steep one
 _LANDING_M = 7.0  # level ground that is shorter, between two flights of one storey, is a landing
+_LONG_LANDING = ((_LANDING_M, 12.0), (0.4, 0.0))  # the chance that longer ground is one too
 _LEAST_FLATNESS = 0.3  # a metre of a gentler slope, or across a sloped floor, counts for this much of floor
 _REFIT_SHARE = 0.1  # a slope is measured again when it has grown by this much
 
@@ -38,6 +40,7 @@ class SlopeDetector:
         self._last: Mark | None = None
         self._flight: Stretch | None = None  # the slope before, while the ground after it may be a landing
         self._top, self._floor_from_m = OdometryPose(0.0), 0.0  # where that ended; and any slope
+        self._landing_m = 0.0  # of that ground, up to the next mark
         self._time_s, self._blind_m, self.slope_deg = math.inf, 0.0, 0.0
         self._begin(None)
 
@@ -48,7 +51,7 @@ class SlopeDetector:
     @property
     def is_on_floor(self) -> bool:
         """On level ground that is too long for a landing."""
-        return self._stretch is None and self._flight is None
+        return self._stretch is None and (self._flight is None or self._landing_m > _LANDING_M)
 
     @property
     def hidden_m(self) -> float:
@@ -86,8 +89,6 @@ class SlopeDetector:
 
     def _on_floor(self, mark: Mark, *, is_first: bool) -> None:
         lead_in = self._lead_in
-        if self._flight and _room_m(self._top, mark.pose) > _LANDING_M:
-            self._flight = None
         is_sloped = abs(self.slope_deg) > max(SLOPED_DEG, 2 * self._floor.offset_sigma_deg)
         if (
             is_sloped
@@ -102,6 +103,7 @@ class SlopeDetector:
             )
             self._begin(Stretch(marks, mark, copy(self._floor), floor_m, has_foot, self.leads))
             return
+        self._landing_m = max(self._landing_m, _room_m(self._top, mark.pose) + _STEP_M)
         if not lead_in or mark.driven_m - lead_in[-1].driven_m >= _STEP_M:  # a lift carries a standing car
             self._ego.mark_floor()
             self._blind_m = 0.0
@@ -138,11 +140,15 @@ class SlopeDetector:
         """A ramp that goes on from a landing, or is backed along, is one with the flight before it."""
         measured, flight = measure(stretch, self._floor, self._rig, last), self._flight
         if flight and flight.is_pitched_like(stretch) and measured.is_ramp:
-            stretch = flight.continued_by(stretch)
-            measured = measure(stretch, self._floor, self._rig, last)._replace(is_resumed=True)
+            if self._landing_m <= _LANDING_M:
+                stretch = flight.continued_by(stretch)
+                measured = measure(stretch, self._floor, self._rig, last)._replace(is_resumed=True)
+            elif chance := float(np.interp(self._landing_m, *_LONG_LANDING)):
+                landing = Landing(chance, flight.marks[-1].height_m)
+                measured = measured._replace(climb=replace(measured.climb, landing=landing))
         if last and (storeys := abs(measured.climb.rise_m) / self._rig.site.storey_m) > STEP_SHARE:
             is_flight = measured.is_ramp and storeys < 1 - STEP_SHARE
-            self._flight, self._top = stretch if is_flight else None, last.pose
+            self._flight, self._top, self._landing_m = stretch if is_flight else None, last.pose, 0.0
         return measured
 
     def _ease(self, mark: Mark, step_m: float, way_m: float) -> Mark:

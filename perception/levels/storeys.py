@@ -27,6 +27,13 @@ _MOST_STOREYS = 15
 _TAILS = 4  # the degrees of freedom of Student's t: buildings and sensors both have outliers
 
 
+class Landing(NamedTuple):
+    """What the level ground before a climb may have been, rather than a floor."""
+
+    probability: float
+    rise_m: float  # of the flight up to it
+
+
 @dataclass(frozen=True)
 class Climb:
     """The way from one stretch of level ground to the next."""
@@ -38,6 +45,7 @@ class Climb:
     floor_m: float = 0.0  # driven on the level before it
     is_measured: bool = False  # if not, the rise is a guess
     turns: float = 0.0  # a helix climbs about a storey in each
+    landing: Landing | None = None
 
 
 class Storey(NamedTuple):

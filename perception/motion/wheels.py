@@ -70,7 +70,8 @@ class WheelSpeeds:
         if abs(speed_mps) < CRAWL_MPS:  # either standing, or pulling away unseen
             density += (CRAWL_MPS**2 + gain_mps2**2) * step.span_s
         if self._may_reverse(speed_mps):  # the mean and the variance over both directions
-            sign = math.tanh(speed_mps * expected_mps / CRAWL_MPS**2)
+            doubt = kalman.sigma(FORWARD) ** 2  # after a gap it is large, and most driving is forwards
+            sign = math.tanh((speed_mps * expected_mps + doubt) / (CRAWL_MPS**2 + doubt))
             density += (1 - sign**2) * speed_mps**2 * _STANDING_S
             speed_mps *= sign
         variance = density / span_s + self._roughness / len(due) + swing_variance(x, step)[0]

@@ -90,6 +90,12 @@ def test_two_half_storeys_are_two_levels():
     assert run.estimates[-1].height_m == pytest.approx(2.78, abs=0.05)
 
 
+@pytest.mark.parametrize(("level_m", "is_sure"), [(9, False), (16, True)])
+def test_a_short_floor_straight_between_two_flights_may_be_a_landing(level_m, is_sure):
+    last = replay(roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 25 + level_m)(s), {0: 3, 22: 3})).estimates[-1]
+    assert (last.level, last.level_confidence >= 0.9) == (2, is_sure)
+
+
 def test_the_rig_says_what_is_too_gentle():
     rig = RIG.updated({"ramp": {"angle_deg": [6, 15]}})
     assert replay(roll(ramp(4, 12), STEADY), rig).ramps == ()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -173,3 +174,10 @@ def test_each_gap_in_all_sensors_adds_to_the_drift():
             ego.push_imu(each) if each.sensor == "imu" else ego.push_wheels(each)
             drifts_m2[int(each.time_s)] = ego.odometry.drift_m2
     assert 1 < drifts_m2[20] - drifts_m2[9] < drifts_m2[39] - drifts_m2[24]
+
+
+def test_a_car_that_pulls_away_in_a_gap_is_taken_to_go_forwards():
+    options = {"rig": "random", "unkind": True, "imu_hz": 100, "wheels_hz": 25}
+    drive = simulate(205_006, "stacked", **options)  # all sensors are silent from 0.8 s to 3.6 s
+    measurements = takewhile(lambda each: each.time_s < 6, drive.measurements(["imu", "wheels"]))
+    assert replay(measurements, drive.given_rig).motions[-1].speed_mps > 2
