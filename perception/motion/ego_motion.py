@@ -196,7 +196,11 @@ class EgoMotion:
 
     def reopen(self) -> None:
         """For when some measurement keeps failing, and no sensor is to blame."""
-        mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * self._sources.failing_s["scans"] / 2)
+        failing_s = self._sources.failing_s
+        if failing_s["scans"] > 2 * max(failing_s[test] for test in ("wheels", "sliding", "aside")):
+            self.kalman.widen(FORWARD, ANY_SPEED_MPS**2)  # no turned mount shows in the distance alone
+        else:
+            mounts.reopen(self.kalman, self.kalman.x.item(FORWARD) * failing_s["scans"] / 2)
         if "lidar" in self._sources:  # only scans can tell these
             self.kalman.widen(WHEEL_SCALE, _WRONG_TYRES**2)
             self.kalman.widen(CLOCK, offset_sigma_s(self._rig.imu.time_offset_s) ** 2)

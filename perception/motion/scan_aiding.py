@@ -17,7 +17,7 @@ from .mounts import LidarPlace
 from .odometry import Odometry
 from .scan_poses import ScanPose
 from .sources import Sources
-from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL, TILT, YAW, rows_of
+from .state import ATTITUDE, CLOCK, MAP, PATH, PITCH, ROLL, TILT, YAW, Y, Z, rows_of
 from .strapdown import Kinematics
 from .twists import pose_at
 
@@ -80,6 +80,7 @@ class ScanAiding:
             is_believed = chi_square < gate or has_failed
             chi_squares, span_s = chi_squares * motion.has_rate.any(), min(step.span_s, FRESH_S)
             sources.tally("scans", np.delete(chi_squares, TILT).max(), span_s)
+            sources.tally("aside", chi_squares[[Y, Z, YAW]].max(), span_s)
             sources.tally("tilt", chi_squares[TILT].max(), span_s)
             if not is_believed:
                 self._rejected, step = scan.missed(step), None

@@ -7,7 +7,8 @@ from ...core.measurements import Sensor
 from ..scales import FRESH_S
 from .kalman import GATE
 
-Test: TypeAlias = Literal["wheels", "sliding", "scans", "tilt"]  # the last is the scans' too
+# The last two are the scans' too: their tilt, and the part of "scans" that is not along the way.
+Test: TypeAlias = Literal["wheels", "sliding", "scans", "tilt", "aside"]
 
 _SCANS_FRESH_S = 1.1  # scans may come as seldom as once a second
 _SOUND = 0.25  # of the gate; the chi-squares of sound data average less

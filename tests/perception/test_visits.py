@@ -194,3 +194,13 @@ def test_a_caller_can_have_a_scans_estimate_before_the_scan_is_mapped():
         if estimate and measurement.time_s > 3:
             assert calls[-1][0] is estimate and calls[-1][1] != len(pipeline.elevation.points())
     assert len(calls) > 12
+
+
+def test_scans_that_disagree_on_the_distance_alone_leave_the_vertical():
+    rates = {"lidar_hz": 5, "imu_hz": 100, "wheels_hz": 25, "camera_hz": 2}
+    sensors = ["lidar", "imu", "wheels"]
+    drive = simulate(205_003, "sloped-floors", rig="random", unkind=True, columns=900, **rates)
+    measurements = takewhile(lambda each: each.time_s < 25, drive.measurements(sensors))
+    last = replay(measurements, drive.given_rig, sensors).estimates[-1]
+    true_deg = drive.truth.trajectory.at(last.time_s).rpy_deg[1]
+    assert last.odom_from_vehicle.rpy_deg[1] == pytest.approx(true_deg, abs=0.6)
