@@ -119,7 +119,7 @@ class Visit:
         for measured in self._slopes.update(motion, pose):
             self._cross(measured, pose)
         last = self._pose = self._pose or pose
-        step_m, turn_rad = abs(pose.path_m - last.path_m), abs(pose.yaw_rad - last.yaw_rad)
+        step_m, turn_rad = abs(pose.path_m - last.path_m), min(abs(pose.yaw_rad - last.yaw_rad), math.pi)
         is_felt = math.hypot(pose.pitch_rad - last.pitch_rad, turn_rad * _STEP_M / (step_m or 1)) > _FELT_RAD
         if step_m > _STEP_M and (motion.speed_mps is not None or is_felt):
             step_m, self._pose = min(step_m, self._rig.site.max_speed_mps), pose

@@ -87,7 +87,7 @@ class ScanAiding:
             else:
                 if chi_square > GATE:
                     scan.give_way(step, has_gyro)
-                if chi_square > GATE / 2:
+                if chi_squares[ATTITUDE].max() > GATE:
                     scan.doubt_gyro(step, has_gyro)
                 kalman.update(observation)
                 sources.hear("lidar", time_s)

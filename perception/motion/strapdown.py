@@ -76,7 +76,7 @@ def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics
     clear_rate = significant(rate, rate_variance)
     by_rate = np.zeros((3, SIZE))
     by_rate[:, GYRO_BIAS] = -mount * (x[GYRO_SCALE] * imu.has_gyro)
-    by_rate[:, GYRO_SCALE] = mount * (clear_rate @ mount * imu.has_gyro)
+    by_rate[:, GYRO_SCALE] = mount * significant(reading_rps, imu.gyro_density / dt)
     by_rate[:, IMU_TURN] = -skew(clear_rate)
     by_rate[~has_rate] = rows_of(RATE)[~has_rate]
 

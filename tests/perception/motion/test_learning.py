@@ -13,6 +13,10 @@ from rampsight.core import Rig
 from rampsight.datasets import simulate
 from rampsight.perception import Pipeline
 from rampsight.perception.motion.ego_motion import EgoMotion
+from rampsight.perception.motion.imu import Increment
+from rampsight.perception.motion.kalman import Kalman
+from rampsight.perception.motion.state import GYRO_SCALE, prior
+from rampsight.perception.motion.strapdown import propagate
 
 PLACED = Rig().updated({"imu": {"xyz_m": (WHEELBASE_M / 2, 0, 0), "rpy_deg": (0, 0, 0)}})
 SENSORS = ("lidar", "imu", "wheels")
@@ -181,3 +185,11 @@ def test_a_car_that_pulls_away_in_a_gap_is_taken_to_go_forwards():
     drive = simulate(205_006, "stacked", **options)  # all sensors are silent from 0.8 s to 3.6 s
     measurements = takewhile(lambda each: each.time_s < 6, drive.measurements(["imu", "wheels"]))
     assert replay(measurements, drive.given_rig).motions[-1].speed_mps > 2
+
+
+@pytest.mark.parametrize("scale", [1.0, 0.5, 0.01])
+def test_a_turn_shows_the_gyros_scale_whatever_it_is_taken_to_be(scale):
+    kalman, is_read = Kalman(*prior(Rig())), np.ones(3, bool)
+    kalman.x[GYRO_SCALE] = scale
+    turning = Increment(0.1, np.array([0, 0, 9.8]), np.array([0, 0, 0.4]), is_read, is_read)
+    assert propagate(kalman, turning, np.eye(3)).rate_jacobian[2, GYRO_SCALE].sum() == pytest.approx(0.4)
