@@ -1,7 +1,7 @@
 """One pass over a recording: its keyframes in hindsight, and what `run` would have said of it."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ..perception.hindsight.roads import on_road
 from ..perception.motion.lidar_odometry import LOST_FIT
 
 SENSORS: tuple[Sensor, ...] = ("lidar", "imu", "wheels")
+
+_GAP_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,21 @@ class Passage:
 
     def level_at(self, time_s: float) -> int:
         return int(self.levels[np.abs(self.odometry.times_s - time_s).argmin()])
+
+    def legs(self) -> Iterator[tuple[float, "Passage"]]:
+        """Cut where a gap left the scans lost, so that odometry may be far off. Each comes with its end."""
+        times_s = np.array([each.time_s for each in self.journey.keyframes])
+        is_lost = np.array([each.fit < LOST_FIT for each in self.journey.keyframes])
+        cuts_s = times_s[1:][is_lost[1:] & (np.diff(times_s) > _GAP_S)].tolist()
+        start_s = -np.inf
+        for end_s in [*cuts_s, np.inf]:
+            is_on_site = self.is_on_site & (times_s >= start_s) & (times_s < end_s)
+            if not self.is_on_site[times_s >= end_s].any():
+                yield np.inf, replace(self, is_on_site=is_on_site)
+                return
+            if is_on_site.any():
+                yield end_s, replace(self, is_on_site=is_on_site)
+                start_s = end_s
 
 
 def pass_over(measurements: Iterable[Measurement], rig: Rig, sensors: Collection[Sensor]) -> Passage:

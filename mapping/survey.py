@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,6 +26,8 @@ from .structure import LEAF_M, gather
 _LEAST_FIXES = 15  # keyframes
 _TRACK_EVERY_M = 0.1
 
+_log = logging.getLogger(__name__)
+
 
 class NotPlacedError(InputError):
     """A drive that shares too little with the map. One that is added later may join the two."""
@@ -45,35 +49,59 @@ class Survey:
         self, drive: MappedDrive, passage: Passage, level: int | None, done: Callable[[float], None]
     ) -> Survey:
         """`level` is where the drive began, if that is known."""
-        site, journey = self.site, passage.journey
+        journey = passage.journey
         if not passage.is_on_site.any():
             cause = "was driven on roads alone" if journey.keyframes else "holds no scan that shows enough"
             raise InputError(drive.name, cause, "Give a recording of a LiDAR on a drive through a car park.")
+        survey, trajectory, start_s = self, None, -math.inf
+        for end_s, leg in passage.legs():
+            try:
+                site, found = survey._with_leg(drive.name, leg, level, done)
+            except NotPlacedError:
+                if trajectory is None:
+                    raise
+                _log.warning(
+                    "%s: after a gap in its data, the car's place in the map is a guess.", drive.name
+                )
+                site, trajectory = self._with_leg(drive.name, passage, level, done)
+                survey = replace(survey, site=site)
+                break
+            trajectory, start_s = _spliced(trajectory or found, found, start_s, end_s), end_s
+            survey = Survey(site, {**self.trajectories, drive.name: trajectory}, passage.rig.site.storey_m)
+            level = level if self.site.clouds else level or 0
+        assert trajectory
+        ramps = joined(self.site.ramps, placed_ramps(passage, trajectory, survey.site.floors))
+        poses = list(map(trajectory.at, passage.odometry.times_s))
+        return replace(
+            survey,
+            site=replace(survey.site, ramps=ramps, drives=(*self.site.drives, drive)),
+            trajectories={
+                **self.trajectories,
+                drive.name: Trajectory.from_poses(passage.stamps_s.tolist(), poses),
+            },
+        )
+
+    def _with_leg(
+        self, name: str, passage: Passage, level: int | None, done: Callable[[float], None]
+    ) -> tuple[SiteMap, Trajectory]:
+        """The floors and clouds, and the poses on the journey's clock."""
+        site, journey = self.site, passage.journey
         localiser = Localiser(site, passage.rig) if site.clouds else None
         fixes = _fixes(localiser, passage, level) if localiser else {}
         if localiser and len(fixes) < _LEAST_FIXES:
             remedy = "If it is the same car park, give --level, or a drive that comes in by a mapped gate."
-            raise NotPlacedError(drive.name, "could not be placed in the map", remedy)
+            raise NotPlacedError(name, "could not be placed in the map", remedy)
         trajectory = close_loops(passage, localiser and localiser.surfels, fixes, lambda x: done(x / 2))
         on_site = np.flatnonzero(passage.is_on_site).tolist()
         poses = {index: trajectory.at(journey.keyframes[index].time_s) for index in on_site}
         if (np.ptp([pose.translation for pose in poses.values()], axis=0) > np.divide(LARGEST_M, 2)).any():
-            raise InputError(drive.name, "covers more than one site", "Cut the recording to one car park.")
+            raise InputError(name, "covers more than one site", "Cut the recording to one car park.")
         floors = find_floors(passage, poses, site.floors, level or 0)
         seen = gather(journey, poses, floors, lambda share: done(0.5 + share / 2))
         clouds = {number: self._cloud(number, cloud) for number, cloud in seen.items()}
         if empty := [number for number, cloud in clouds.items() if not len(cloud)]:
-            raise InputError(drive.name, f"shows nothing of level {empty[0]}", "Check the LiDAR's scans.")
-        ramps = joined(site.ramps, placed_ramps(passage, trajectory, floors))
-        stamped = Trajectory.from_poses(
-            passage.stamps_s.tolist(), list(map(trajectory.at, passage.odometry.times_s))
-        )
-        return replace(
-            self,
-            site=SiteMap(floors, clouds, ramps, (*site.drives, drive)),
-            trajectories={**self.trajectories, drive.name: stamped},
-            storey_m=passage.rig.site.storey_m,
-        )
+            raise InputError(name, f"shows nothing of level {empty[0]}", "Check the LiDAR's scans.")
+        return replace(site, floors=floors, clouds=clouds), trajectory
 
     def _cloud(self, level: int, seen: Floats) -> Floats:
         """What stands where the map has free space was not there before, like a car that is parked today."""
@@ -82,6 +110,12 @@ class Survey:
             is_known = Surfels.of(known).is_near(seen[:, :3], LEAF_M)
             seen = seen[~is_known & ~self.grids[level].is_free_at(seen[:, :3])]
         return np.vstack([known, seen.astype(np.float32)])
+
+
+def _spliced(before: Trajectory, leg: Trajectory, start_s: float, end_s: float) -> Trajectory:
+    kept = (before, before.times_s < start_s), (leg, (leg.times_s >= start_s) & (leg.times_s < end_s))
+    parts = ((each.times_s[rows], each.xyz_m[rows], each.xyzw[rows]) for each, rows in kept)
+    return Trajectory(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _fixes(localiser: Localiser, passage: Passage, level: int | None) -> dict[int, Pose]:
