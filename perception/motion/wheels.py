@@ -71,7 +71,7 @@ class WheelSpeeds:
             density += (CRAWL_MPS**2 + gain_mps2**2) * step.span_s
         if self._may_reverse(speed_mps):  # the mean and the variance over both directions
             doubt = kalman.sigma(FORWARD) ** 2  # after a gap it is large, and most driving is forwards
-            sign = math.tanh((speed_mps * expected_mps + doubt) / (CRAWL_MPS**2 + doubt))
+            sign = math.tanh((speed_mps * expected_mps + doubt) / CRAWL_MPS**2)
             density += (1 - sign**2) * speed_mps**2 * _STANDING_S
             speed_mps *= sign
         variance = density / span_s + self._roughness / len(due) + swing_variance(x, step)[0]

@@ -28,7 +28,7 @@ def test_a_ramp_is_announced_and_then_cancelled_or_confirmed():
 def test_the_level_and_the_known_floors_survive_a_restart_unless_a_level_is_given(tmp_path):
     live(
         Levels(path := tmp_path / "state.json"),
-        roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 35)(s), {0: 3, 19: 3}),
+        roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 41)(s), {0: 3, 21: 3}),
     )
     assert (Levels(path).now.level, Levels(path).now.height_m) == (2, pytest.approx(2.78, abs=0.1))
     assert live(Levels(path), roll(ramp(-8, 20), {0: 3, 15: 3})) == [("entering", 2, 1), ("arrived", 2, 0)]
