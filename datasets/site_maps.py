@@ -78,7 +78,7 @@ def _read_index(path: Path) -> _Index:
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(path, "is not JSON with a `version`", _REMEDY) from error
     if version != SITE_VERSION:
-        cause = f"is a map of version {version}, and this release reads version {SITE_VERSION}"
+        cause = f"is a map of version {version!r}, and this release reads version {SITE_VERSION}"
         raise InputError(path, cause, "Use the release of RampSight that wrote it.")
     return parse_settings(_Index, content, path)
 
