@@ -16,7 +16,7 @@ from ..perception.motion.lidar_odometry import LOST_FIT
 
 SENSORS: tuple[Sensor, ...] = ("lidar", "imu", "wheels")
 
-_GAP_S = 1.0
+_GAP_S = 1.0  # dead reckoning bridges a shorter one
 
 
 @dataclass(frozen=True, eq=False)

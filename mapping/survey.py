@@ -68,7 +68,7 @@ class Survey:
                 break
             trajectory, start_s = _spliced(trajectory or found, found, start_s, end_s), end_s
             survey = Survey(site, {**self.trajectories, drive.name: trajectory}, passage.rig.site.storey_m)
-            level = level if self.site.clouds else level or 0
+            level = level if self.site.clouds else level or 0  # a first drive has now numbered its floors
         assert trajectory
         ramps = joined(self.site.ramps, placed_ramps(passage, trajectory, survey.site.floors))
         poses = list(map(trajectory.at, passage.odometry.times_s))

@@ -170,7 +170,7 @@ class LevelBelief:
     def _branches(self, weights: Floats, each: Hypothesis, climb: Climb | None) -> list[Weighted]:
         step_m, (road, park, sloped) = STEP_SHARE * self._storey_m, weights.tolist()
         is_low = probability_within(-step_m, step_m, climb.rise_m, climb.sigma_m**2) if climb else 1.0
-        landed = each.on_landing()
+        landed = each.on_landing() if climb and climb.landing else each
         each = replace(each, before=replace(each, before=None)) if is_low < 1 / 2 else each
         stays = np.array([road, park + sloped * max(is_low, SLOPING_SITE), 0]), each.staying()
         ways = list(each.after(climb, self._storey_m)) if climb else []

@@ -224,9 +224,14 @@ class LidarOdometry:
                 facets.add(placed, pose.translation, REACH_M)
 
 
+def _reach(span_s: float) -> int:
+    """By how many basins braking or speeding up in a gap can move a car."""
+    return round(_UNSEEN_MPS2 * span_s**2 / 2 / _BASIN_M)
+
+
 def _ways(twist: Floats, span_s: float) -> list[tuple[float, float]]:
     """How far a car may have gone and turned in a gap."""
-    lengths, turns = round(_UNSEEN_MPS2 * span_s**2 / 2 / _BASIN_M), round(_UNSEEN_RPS * span_s / _BASIN_RAD)
+    lengths, turns = _reach(span_s), round(_UNSEEN_RPS * span_s / _BASIN_RAD)
     return [
         (twist[0] * span_s + length * _BASIN_M, turn * _BASIN_RAD)
         for length, turn in product(range(-lengths, lengths + 1), range(-turns, turns + 1))
@@ -235,7 +240,7 @@ def _ways(twist: Floats, span_s: float) -> list[tuple[float, float]]:
 
 def _about(pose: Pose, span_s: float) -> list[Pose]:
     """This place first, and then those that a car could as well have reached in a gap."""
-    reach = round(_UNSEEN_MPS2 * span_s**2 / 2 / _BASIN_M)
+    reach = _reach(span_s)
     steps = sorted(product(range(-reach, reach + 1), repeat=2), key=lambda step: math.hypot(*step))
     return [pose @ Pose.from_xyz_rpy((x * _BASIN_M, y * _BASIN_M, 0)) for x, y in steps]
 
