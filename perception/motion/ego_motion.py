@@ -16,7 +16,8 @@ from ...core.measurements import ImuSample, Scan, Sensor, WheelSample
 from ...core.pose import Pose
 from ...core.rig import Mount, Rig
 from ..scales import FRESH_S, body_radius_m
-from . import constraints, mounts
+from . import mounts
+from .car_aiding import CarAiding
 from .imu import Batch, ImuAxes, Increment
 from .kalman import GATE, Kalman, Observation
 from .learnt import learnt_keys
@@ -27,11 +28,10 @@ from .output import Motion, Output
 from .references import GRADE_METHODS, GradeMethod, ReferencePitch
 from .scan_aiding import ScanAiding
 from .sources import Sources, fresh_s
-from .standstill import Standstill
 from .state import (
-    ACCELERATION,
     ANY_SPEED_MPS,
     CLOCK,
+    FIRST_YAW,
     FLOOR,
     FORWARD,
     IMU_TURN,
@@ -44,7 +44,6 @@ from .state import (
     RAMP_RAD,
     ROAD_RAD,
     SIZE,
-    SLOPE_SQUAT,
     TILT,
     WHEEL_LAG,
     WHEEL_SCALE,
@@ -55,8 +54,6 @@ from .state import (
     rows_of,
 )
 from .strapdown import Kinematics, gyro_again, propagate
-from .suspension import Suspension
-from .wheels import WheelSpeeds
 
 STEP_S = 0.095  # just under the period of a 10 Hz sensor
 KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
@@ -64,7 +61,6 @@ KNOWN_TILT_DEG = 1.0  # half of what parts a floor from a slope
 _HELD_UP_S = 1.2  # a queue may fill for so long, and then deliver all that it held
 _COASTING_S = 10.0  # a longer silence of all sensors may as well be a jump of the clock
 _UNSEEN_M = (4.0, 4.0, 2.0)  # the doubt in the place after that
-_KNOWN_SPEED_MPS = 0.5
 _WRONG_TYRES = 0.1  # of the speed
 _MATCH_EVERY_S = (0.17, 0.37)  # an IMU carries the pose this far as well as a scan would; and with wheels
 
@@ -93,15 +89,18 @@ class EgoMotion:
         self.end_batch()
         kalman, (x, covariance) = self.kalman, prior(rig)
         kept = np.zeros(SIZE, bool)
-        kept[POSITION] = kept[[YAW, PATH, FLOOR]] = True
+        kept[POSITION] = kept[[YAW, PATH, FLOOR, FIRST_YAW]] = True
         x[LIDAR_X] = kalman.x[LIDAR_X]
         kalman.replace(slice(None), np.where(kept, kalman.x, x), np.diag(1.0 * kept), covariance)
         self._start(rig)
 
     def _start(self, rig: Rig) -> None:
-        self._rig, self._axes, self._wheels = rig, ImuAxes(rig.imu), WheelSpeeds(rig.wheels)
-        self._batch, self._suspension, self._standstill = Batch(), Suspension(), Standstill()
-        self._sources, self._output = Sources(), Output(self.kalman, self.odometry, self._suspension)
+        self._rig, self._axes, self._batch, self._sources = rig, ImuAxes(rig.imu), Batch(), Sources()
+        self._car = CarAiding(self.kalman, self.odometry, self._sources, rig)
+        self._wheels, self._output = (
+            self._car.wheels,
+            Output(self.kalman, self.odometry, self._car.suspension),
+        )
         self._reference = None if self._method == "kalman" else ReferencePitch(self._method, rig.imu)
         self._step: Kinematics | None = None
         self.imu: ImuPlace | None = None
@@ -153,7 +152,7 @@ class EgoMotion:
     def is_reckoned(self, time_s: float) -> bool:
         """Whether dead reckoning alone places the car at this time."""
         is_turned = bool(self._step and self._step.has_rate.all()) and time_s - self.time_s < FRESH_S
-        return is_turned and self._has_speed() and not self.is_doubted
+        return is_turned and self._car.has_speed and not self.is_doubted
 
     def is_borne_out(self, time_s: float) -> bool:
         """And whether it has lately agreed with every measurement, so that matching can wait."""
@@ -170,7 +169,7 @@ class EgoMotion:
         scans = self.scans
         if scans and scans.matcher and scans.matched_s == scan.time_s and not self.is_reckoned(scan.time_s):
             return scans.matcher.twist
-        return self.odometry.twist_at(scan.time_s + middle_s_of(scan)) * self._has_speed()
+        return self.odometry.twist_at(scan.time_s + middle_s_of(scan)) * self._car.has_speed
 
     def up_at(self, time_s: float) -> Floats | None:
         """The vertical in the vehicle frame, where it is known well enough to tell a floor from a slope."""
@@ -246,11 +245,7 @@ class EgoMotion:
             self._batch.clear()
 
     def push_wheels(self, sample: WheelSample) -> None:
-        is_unknown = self.kalman.sigma(FORWARD) > ANY_SPEED_MPS / 2
-        self._wheels.add(sample, 0.0 if is_unknown else self.kalman.x.item(FORWARD))
-        if is_unknown:
-            self.kalman.reset(slice(FORWARD, FORWARD + 1), self._wheels.speed_mps, ANY_SPEED_MPS)
-        self._sources.hear("wheels", sample.time_s)
+        self._car.add(sample)
         self.coast_to(sample.time_s)
 
     def place_lidar(self, vehicle_from_lidar: Pose, *, is_level: bool) -> None:
@@ -286,10 +281,8 @@ class EgoMotion:
         is_gap = FRESH_S < scan.time_s - scans.matched_s < _COASTING_S and "imu" in sources.heard_s
         if is_reckoned := self.is_reckoned(scan.time_s) or is_gap:
             twist = self.odometry.twist_at(scan.time_s + middle_s_of(scan))
-        elif "wheels" in sources and not self.is_doubted:
-            twist = np.append(
-                self._wheels.speed_mps, scans.matcher.twist[1:] if scans.matcher else np.zeros(5)
-            )
+        elif "wheels" in sources and not self.is_doubted and scans.matcher:
+            scans.matcher.twist[0] = self._wheels.speed_mps
         step = scans.match(scan, twist, is_reckoned=is_reckoned, polishes=self._lag_s is not None)
         if is_fused:
             scans.waiting.append((scan.time_s, step))
@@ -315,21 +308,12 @@ class EgoMotion:
         self._output.start(self.imu.vehicle_from_imu, *np.isfinite(reading).reshape(2, 3))
         self._motion = self._read(has_tilt=True)
 
-    def _has_speed(self) -> bool:
-        sources = self._sources
-        return "wheels" in sources or ("lidar" in sources and self.kalman.sigma(FORWARD) < _KNOWN_SPEED_MPS)
-
     def _is_blind(self, step: Kinematics) -> bool:
         """Whether the sensors lack the speed or the turn, and not just for a gap."""
         heard = self._sources.heard_s
         is_gap = "imu" in heard and not step.has_force[0]
         may_turn = step.has_rate[2] or self._wheels.has_yaw_rate or is_gap
         return "lidar" not in heard and not ("wheels" in heard and may_turn)
-
-    def _is_standing(self) -> bool:
-        return (
-            self._wheels.is_standing and "wheels" in self._sources and not self._sources.has_failed["wheels"]
-        )
 
     def _coast(self, time_s: float) -> None:
         """Step on with no IMU."""
@@ -355,59 +339,31 @@ class EgoMotion:
             kalman.widen(TILT, ROAD_RAD**2)
             kalman.widen(FORWARD, ANY_SPEED_MPS**2)
         self._unseen, drift_m2 = False, self.odometry.drift_m2
-        self._step = step = propagate(kalman, imu, self.imu.first if self.imu else np.eye(3))
+        first_mount = self.imu.first if self.imu else np.eye(3)
+        self._step = step = propagate(
+            kalman, imu, first_mount, is_watched=self._sources.silent_s("lidar") <= FRESH_S
+        )
         kalman.remember(time_s, self._lag_s or MEMORY_S)
         has_imu = bool(step.has_force[0] and step.has_rate[1])
-        if not has_imu:
-            self._suspension.follow(step.span_s, kalman.x.item(ACCELERATION))
-        self._update(step, has_imu=has_imu)
+        self._car.fuse(step, has_imu=has_imu)
         self._fuse_scans()
         if self._is_blind(step):
             self.odometry.limit_drift(drift_m2, step.span_s)
         if has_imu and self._sources.silent_s("lidar") > _COASTING_S:
-            self._keep_local()
+            self.odometry.keep_local()
         if self.imu:
             self.imu.reconsider()
             self._output.start(self.imu.vehicle_from_imu, imu.has_accel, imu.has_gyro)
         self._motion, self.steps = self._read(has_tilt=has_imu or "lidar" in self._sources), self.steps + 1
-
-    def _update(self, step: Kinematics, *, has_imu: bool) -> None:
-        """With the wheels, and with what every car is known to do."""
-        kalman, x, suspension, sources = self.kalman, self.kalman.x, self._suspension, self._sources
-        speeds, has_scans = self._wheels.observe(kalman, self.odometry, step), "lidar" in sources
-        if is_standing := self._is_standing():
-            others = [self._standstill.observe(kalman, step)]
-        else:
-            self._standstill.end()
-            is_seen = has_imu or has_scans  # only ground that is measured can seem level
-            ground = constraints.ground(kalman, step, suspension, is_seen * self._rig.site.max_speed_mps)
-            others = [constraints.no_slide(x, step, suspension, self._rig.vehicle.wheelbase_m), ground]
-        if has_imu and not self._has_speed():
-            others.append(constraints.cruising(step, suspension))
-        if not (step.has_rate[0] or has_scans):
-            others.append(constraints.upright(x, step))
-        if has_imu and (pedal := suspension.pedal(x, x.item(PATH))) and kalman.chi_square(pedal) < GATE / 2:
-            others.append(pedal)
-        # Only the scans' heights can tell gravity's squat from the road.
-        chi_squares = kalman.update(Observation.together(speeds + others), None if has_scans else SLOPE_SQUAT)
-        if speeds:
-            sources.tally("wheels", chi_squares[0], step.span_s)
-        if not is_standing:
-            sources.tally("sliding", chi_squares[len(speeds) :][:2].max(), step.span_s)
 
     def _fuse_scans(self) -> bool:
         """Whether the time of any match has come."""
         scans, step, is_due = self.scans, self._step, False
         while scans and scans.waiting and not (step and scans.waiting[0][0] - self.time_s > step.span_s):
             scans.fuse(step)
-            self._keep_local()
+            self.odometry.keep_local()
             is_due = True
         return is_due
-
-    def _keep_local(self) -> None:
-        """Only where the pose is at its surest. In hindsight, corrections are to reach all the way back."""
-        if self._lag_s is None:
-            self.odometry.keep_local()
 
     def _read(self, *, has_tilt: bool) -> Motion:
         step, sources = self._step, self._sources.fresh()
@@ -416,8 +372,8 @@ class EgoMotion:
             step,
             sources,
             self.imu.ignored_rad if self.imu else np.zeros(2),
-            is_standing=self._is_standing(),
-            has_speed=self._has_speed(),
+            is_standing=self._car.is_standing,
+            has_speed=self._car.has_speed,
             has_turn=is_steered or bool(step and step.has_rate[2]),
             has_tilt=has_tilt,
         )

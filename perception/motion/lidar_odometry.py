@@ -55,6 +55,7 @@ class Step:
     fixes_travel: bool
     needs_turn: bool  # for that
     tilt_sigma_rad: float
+    unskewed_rps: Floats  # the turn rate that the later scan was de-skewed with
 
 
 class LidarOdometry:
@@ -129,6 +130,7 @@ class LidarOdometry:
                     match.fixes_travel,
                     match.needs_turn,
                     match.tilt_sigma_rad,
+                    twist[3:],
                 )
         if cloud and (self._map is None or self.fit < LOST_FIT):
             self._begin(cloud, pose)

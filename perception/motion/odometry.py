@@ -13,6 +13,7 @@ from .kalman import Kalman
 from .state import (
     ATTITUDE,
     CLOCK,
+    FIRST_YAW,
     IMU_LEVER,
     LIDAR,
     LIDAR_TURN,
@@ -33,6 +34,7 @@ MEMORY_S = 3.0  # longer than any sensor's delay
 
 _BLIND_M2_PER_S = 1.5**2  # a parking speed, in any direction
 _LOCAL_M = 20.0  # about as far as the sensors see
+_LINEAR_RAD = math.radians(3.0)  # the linearised filter takes a vaguer heading for observable
 _UNSEEN = [X, Y, YAW, PATH]  # no sensor measures these, only their changes
 
 
@@ -48,6 +50,11 @@ class OdometryPose(NamedTuple):
     yaw_rad: float = 0.0
     path_m: float = 0.0  # the odometer; it runs back in reverse
     drift_m2: float = 0.0  # its growth between two poses is the variance of one against the other
+    swing_m: float = 0.0  # and the change of this is a sigma besides: a gyro's bias and scale keep adding up
+
+    def drift_since_m2(self, other: "OdometryPose") -> float:
+        """The variance of one against the other."""
+        return abs(self.drift_m2 - other.drift_m2) + (self.swing_m - other.swing_m) ** 2 / 2
 
     @property
     def odom_from_vehicle(self) -> Pose:
@@ -97,7 +104,8 @@ class Odometry:
         latest_s = self._kalman.times_s[-1] if self._kalman.times_s else time_s
         stopped_s = max(imu_s - latest_s - LONGEST_SWEEP_S, 0)
         drift_m2 = self.drift_m2 + (stopped_s * _LOCAL_M) ** 2
-        return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2)
+        swing_m = self._kalman.sigma(FIRST_YAW) * _LOCAL_M
+        return OdometryPose(time_s, x_m, y_m, z_m, roll, -pitch, yaw, motion.item(PATH), drift_m2, swing_m)
 
     def twist_at(self, time_s: float) -> Floats:
         """The velocity and the turn rate about this time, in the vehicle's axes."""
@@ -140,13 +148,14 @@ class Odometry:
     def keep_local(self) -> None:
         """Every so often the place is taken as exact, so no correction swings the pose about the start."""
         kalman = self._kalman
-        if abs(kalman.x[PATH] - self._fixed[PATH]) < _LOCAL_M:
+        if abs(kalman.x[PATH] - self._fixed[PATH]) < _LOCAL_M and kalman.sigma(YAW) < _LINEAR_RAD:
             return
         self._whole, self._drift_m2 = self.covariance[np.ix_(_UNSEEN[:3], _UNSEEN[:3])], self.drift_m2
         self._fixed = kalman.x[MOTION].copy()
         present = np.zeros((SIZE, len(_UNSEEN)))
         present[MOTION] = self._moved(kalman.x[None, MOTION])[0]
         present[MAP] = self._moved(kalman.x[None, MAP])[0, : MAP.stop - MAP.start]
+        present[FIRST_YAW, _UNSEEN.index(YAW)] = 1.0
         kalman.fix(_UNSEEN, present, self._moved(kalman.past))
 
     def _moved(self, poses: Floats) -> Floats:

@@ -23,6 +23,7 @@ from .twists import pose_at
 
 _SURE_TILT_RAD = math.radians(0.15)  # walls can add nothing to this
 _NEW_WALLS_M, _VAGUE_TILT_RAD = 3.0, math.radians(0.5)  # they are looked at this often, unless it is vague
+_RELINEARISED = 2
 _TURN_SINCE_MATCH = rows_of(YAW) - rows_of(MAP)[YAW]
 
 
@@ -37,7 +38,7 @@ class ScanAiding:
         self.matcher: LidarOdometry | None = None  # with none, the scans' map begins anew
         self.matched_s, self._looked_m = -math.inf, kalman.x.item(PATH)
         self.waiting: deque[tuple[float, Step | None]] = deque()
-        self._has_begun = False
+        self._has_begun, self._had_rate = False, np.ones(3, bool)  # the gyro's axes at the latest match
         self._rejected: Pose | None = None  # the latest match against the filter, if it was not believed
 
     @property
@@ -65,7 +66,7 @@ class ScanAiding:
         scan = ScanPose(kalman, self._odometry, motion, time_s)
         rejected, self._rejected = self._rejected, None
         if step and motion:
-            has_gyro = motion.has_rate & (step.span_s < FRESH_S)  # which a gap may have cut
+            has_gyro = motion.has_rate & self._had_rate & (step.span_s < FRESH_S)  # a gap may have cut it
             # After a wrong match, the next may stay with it or come back to the map.
             steps = [step]
             if rejected:
@@ -90,10 +91,16 @@ class ScanAiding:
                 if chi_squares[ATTITUDE].max() > GATE:
                     scan.doubt_gyro(step, has_gyro)
                 kalman.update(observation)
+                # A gap can leave the heading so far off that one linear step falls short.
+                for _ in range(_RELINEARISED * (step.span_s > FRESH_S)):
+                    if kalman.chi_square(observation := scan.observe(step, has_gyro)).max() > GATE:
+                        scan.give_way(step, has_gyro)
+                        kalman.update(observation)
                 sources.hear("lidar", time_s)
         elif self._has_begun:  # the scan is lost
             sources.tally("scans", math.inf, SWEEP_S)
         scan.anchor(step)
+        self._had_rate = motion.has_rate if motion else self._had_rate
         self._has_begun = "lidar" in sources.heard_s or "wheels" in sources
 
     def wants_walls(self) -> bool:

@@ -64,6 +64,7 @@ class ScanPose:
         jacobian = filtered.jacobian - self._by_map(filtered)
         variances = _MATCH_SIGMA**2 * (1 + (step.twist[-1] / _SKEWING_RPS) ** 2)
         variances[TILT] += _RING_PULL_RAD**2 * has_gyro[:2]  # with no gyro, nothing knows better
+        variances[ATTITUDE] += self._skew_rad2(step, has_gyro)
         information = np.linalg.solve(np.eye(6) + step.information * variances, step.information)
         return Observation.informed(self._miss(filtered, step.moved), jacobian, information)
 
@@ -100,6 +101,11 @@ class ScanPose:
         coordinates = coordinates_of(pose, self._kalman.x[YAW])
         by_twist = np.linalg.inv(twist_by_coordinates(coordinates, Pose()))
         self._kalman.replace(MAP, coordinates, by_twist @ jacobian, by_twist @ noise @ by_twist.T)
+
+    def _skew_rad2(self, step: Step, has_gyro: Bools) -> Floats:
+        """A scan that was de-skewed with a wrong turn rate is turned by the error over half a sweep."""
+        wrong_rps = step.unskewed_rps - self._odometry.twist_at(self._time_s)[3:]
+        return (wrong_rps**2 + self._kalman.covariance.diagonal()[RATE] * ~has_gyro) * (SWEEP_S / 2) ** 2
 
     def _by_filter(self) -> Placed:
         x, odometry = self._kalman.x, self._odometry

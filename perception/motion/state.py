@@ -19,7 +19,7 @@ _NAMES: Sequence[str] = """
     gyro_scale_x gyro_scale_y gyro_scale_z cross_axis imu_x imu_y imu_z imu_roll imu_pitch imu_yaw
     lidar_x lidar_y lidar_z lidar_roll lidar_pitch lidar_yaw
     wheel_scale wheel_lag clock squat slope_squat
-    map_x map_y map_z map_roll map_pitch map_yaw floor
+    map_x map_y map_z map_roll map_pitch map_yaw floor first_yaw
 """.split()  # noqa: SIM905 (a table reads better than a list of strings)
 
 
@@ -61,6 +61,7 @@ SLOPE_SQUAT = _NAMES.index("slope_squat")  # the share of that which gravity cau
 
 MAP = _span("map_x", "map_yaw")  # where the scans' map puts the latest matched scan
 FLOOR = _NAMES.index("floor")  # the rear axle's height when it was last on a floor
+FIRST_YAW = _NAMES.index("first_yaw")  # of the start; it gains the doubt that the present sheds
 
 ROOF_M = (1.2, 0.0, 1.0)  # from the rear axle to a sensor that nothing places
 ROAD_RAD = math.radians(3.0)  # the tilt of ground about which nothing is known

@@ -62,13 +62,13 @@ def significant(values: Floats | float, variance: Floats | float) -> Floats:
     return values * np.maximum(1 - GATE * variance / (np.square(values) + 1e-12), 0.0)
 
 
-def propagate(kalman: Kalman, imu: Increment, first_mount: Floats) -> Kinematics:
+def propagate(kalman: Kalman, imu: Increment, first_mount: Floats, *, is_watched: bool = False) -> Kinematics:
     """One step, by the midpoint rule. `first_mount` is `vehicle_from_imu` before the state's turn."""
     x, dt = kalman.x, imu.span_s
     mount = rotation_at(x[IMU_TURN]) @ first_mount
     shares = mount * mount
     has_rate, has_force = shares @ imu.has_gyro > 0.5, shares @ imu.has_accel > 0.5
-    _let_free_axes_change(kalman, dt, has_rate, has_force)
+    _let_free_axes_change(kalman, dt, has_rate, has_force, is_watched=is_watched)
 
     reading_rps = (imu.gyro_rps - x[GYRO_BIAS]) * imu.has_gyro
     rate = np.where(has_rate, mount @ (reading_rps * x[GYRO_SCALE]), x[RATE])
@@ -162,12 +162,18 @@ def gyro_again(x: Floats, vehicle_from_imu: Floats, gyro_rps: Floats) -> Observa
     )
 
 
-def _let_free_axes_change(kalman: Kalman, dt: float, has_rate: Bools, has_force: Bools) -> None:
-    """What the IMU does not measure is a Gauss-Markov process."""
+def _let_free_axes_change(
+    kalman: Kalman, dt: float, has_rate: Bools, has_force: Bools, *, is_watched: bool
+) -> None:
+    """What the IMU does not measure is a Gauss-Markov process.
+
+    A turn that scans watch does not fade: in a bare helix they tell only its radius, so the speed would too.
+    """
     if not (has_rate.all() and has_force[0]):
         is_free = ~np.append(has_rate, has_force[0])
         states, kept = slice(RATE.start, MOTION.stop), np.where(is_free, math.exp(-dt / _LASTS_S), 1.0)
         noise = np.append(_FREE_RATE_RPS, _FREE_MPS2) ** 2 * (1 - kept**2)
+        kept[:-1] **= not is_watched
         kalman.replace(states, kalman.x[states] * kept, rows_of(states) * kept[:, None], np.diag(noise))
     if not has_force.all():
         kalman.widen(VELOCITY, ~has_force * (0, 1, 1) * _FREE_MPS2**2 * dt)

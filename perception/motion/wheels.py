@@ -77,7 +77,9 @@ class WheelSpeeds:
         variance = density / span_s + self._roughness / len(due) + swing_variance(x, step)[0]
         found = [Observation.of(speed_mps - x[WHEEL_SCALE] * expected_mps, jacobian, variance)]
         if self.has_yaw_rate and not step.has_rate[2] and math.isfinite(yaw_rate_rps):
-            found.append(Observation.of(yaw_rate_rps - r, step.rate_jacobian[2], _YAW_NOISE_RPS**2 / span_s))
+            # As the steering changes, a step's mean depends on just when the samples were taken.
+            variance = _YAW_NOISE_RPS**2 / span_s + (yaw_rate_rps - before[RATE][-1]) ** 2 / 4
+            found.append(Observation.of(yaw_rate_rps - r, step.rate_jacobian[2], variance))
         return found
 
     def _may_reverse(self, speed_mps: float) -> bool:

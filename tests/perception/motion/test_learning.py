@@ -15,7 +15,7 @@ from rampsight.perception import Pipeline
 from rampsight.perception.motion.ego_motion import EgoMotion
 from rampsight.perception.motion.imu import Increment
 from rampsight.perception.motion.kalman import Kalman
-from rampsight.perception.motion.state import GYRO_SCALE, prior
+from rampsight.perception.motion.state import GYRO_SCALE, RATE, prior
 from rampsight.perception.motion.strapdown import propagate
 
 PLACED = Rig().updated({"imu": {"xyz_m": (WHEELBASE_M / 2, 0, 0), "rpy_deg": (0, 0, 0)}})
@@ -73,19 +73,34 @@ def test_a_gyros_scale_is_learnt_and_named(drive, factor, caplog):
     assert pipeline.rig.updated(pipeline.learnt).imu.gyro_scale == pytest.approx(1 / factor, rel=0.1)
 
 
-@pytest.mark.parametrize("silent", [{"imu", "wheels"}, {"lidar"}, set(SENSORS)])
-def test_a_gap_in_a_turn_keeps_the_heading(silent):
+@pytest.fixture(scope="module")
+def turning():
+    """With the time at which the turn begins."""
     rates = {"columns": 300, "lidar_hz": 5, "imu_hz": 50, "wheels_hz": 25}
     drive = simulate(7, "split-level", storeys=1, street_m=0, round_trip=False, traffic=False, **rates)
     measurements = list(drive.measurements(SENSORS))
     start_s = next(
         each.time_s for each in measurements if each.sensor == "imu" and abs(each.gyro_rps[2]) > 0.4
     )
-    measurements = [each for each in measurements if each.time_s < start_s + 4]
+    return drive, [each for each in measurements if each.time_s < start_s + 4], start_s
+
+
+@pytest.mark.parametrize(
+    ("silent", "from_s", "most_deg"),
+    [
+        ({"imu", "wheels"}, 0, 3),
+        ({"lidar"}, 0, 3),
+        (set(SENSORS), 0, 3),
+        ({"imu"}, -0.6, 0.5),
+        ({"imu"}, 0.8, 0.5),
+    ],
+)
+def test_a_gap_in_a_turn_keeps_the_heading(turning, silent, from_s, most_deg):
+    drive, measurements, start_s = turning[0], turning[1], turning[2] + from_s
     kept = (each for each in measurements if not (each.sensor in silent and 0 < each.time_s - start_s < 1.5))
     last = followed(kept, drive.rig)[1]
     true = drive.truth.trajectory.at(0).inverse() @ drive.truth.trajectory.at(last.time_s)
-    assert abs((true.inverse() @ last.odom_from_vehicle).rpy_deg[2]) < 3
+    assert abs((true.inverse() @ last.odom_from_vehicle).rpy_deg[2]) < most_deg
 
 
 def test_a_jolt_passes_the_gate_whole():
@@ -178,6 +193,22 @@ def test_each_gap_in_all_sensors_adds_to_the_drift():
             ego.push_imu(each) if each.sensor == "imu" else ego.push_wheels(each)
             drifts_m2[int(each.time_s)] = ego.odometry.drift_m2
     assert 1 < drifts_m2[20] - drifts_m2[9] < drifts_m2[39] - drifts_m2[24]
+
+
+def test_a_gyros_bias_makes_the_drift_grow_faster_than_a_random_walk():
+    ego, poses = EgoMotion(PLACED), {}
+    for each in roll(level, {0: 3, 90: 3}, rate_hz=20):
+        ego.push_imu(each) if each.sensor == "imu" else ego.push_wheels(each)
+        poses[int(each.time_s)] = ego.odometry.at(each.time_s)
+    assert poses[80].drift_since_m2(poses[0]) > 3 * poses[40].drift_since_m2(poses[0])
+
+
+@pytest.mark.parametrize(("is_watched", "rate_rps"), [(True, 0.4), (False, 0.2)])
+def test_a_turn_fades_only_while_no_scan_watches_it(is_watched, rate_rps):
+    kalman = Kalman(*prior(Rig()))
+    kalman.x[RATE] = 0, 0, 0.4
+    step = propagate(kalman, Increment(1.0), np.eye(3), is_watched=is_watched)
+    assert step.rate_rps[2] == pytest.approx(rate_rps, abs=0.01)
 
 
 def test_a_car_that_pulls_away_in_a_gap_is_taken_to_go_forwards():
