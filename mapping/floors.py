@@ -8,12 +8,13 @@ import numpy as np
 from ..core import Pose
 from ..core.arrays import Floats
 from ..core.site_map import Floors
+from ..perception.levels.surroundings import open_ground_m2
 from .passage import Passage
 
 SAME_FLOOR = 1 / 3  # of a storey: a lesser step is no other level
 
 _LEVEL_DEG = 1.3  # against the fall that all floors share
-_GROUND_M, _AROUND_M = 0.12, 14.0  # what counts as the ground at the car's height, and around the car
+_AROUND_M = 14.0
 _LEAST_AREA_M2 = 70  # a ramp's landing is smaller
 _USUAL_FALL, _EVEN_M = 0.01, 0.1  # the sigmas of the floors' gradient, and of a floor about its plane
 
@@ -67,15 +68,14 @@ def _level_stretches(poses: dict[int, Pose]) -> list[list[int]]:
 
 
 def _area_m2(passage: Passage, stay: Sequence[int], poses: dict[int, Pose]) -> int:
-    """Of the ground that the car saw around it at its own height. Walls meet that height too, and go on."""
-    journey, ground, standing = passage.journey, set(), set()
+    """Of the ground that the car saw around it at its own height."""
+    journey, plans_m, heights_m = passage.journey, [], []
     for index in stay[:: len(stay) // 12 + 1]:
         points = journey.points(journey.keyframes[index])
         points = points[np.hypot(points[:, 0], points[:, 1]) < _AROUND_M]
-        cells, z_m = np.rint(poses[index].apply(points)[:, :2]) @ (1, 1j), np.abs(points[:, 2])
-        ground.update(cells[z_m < _GROUND_M].tolist())
-        standing.update(cells[(z_m > 2 * _GROUND_M) & (z_m < 6 * _GROUND_M)].tolist())
-    return len(ground - standing)
+        plans_m.append(poses[index].apply(points)[:, :2])
+        heights_m.append(points[:, 2])
+    return open_ground_m2(np.vstack(plans_m), np.concatenate(heights_m))
 
 
 def _gradient(stays_m: list[Floats], ups: Floats) -> tuple[float, float]:

@@ -295,7 +295,7 @@ class Pipeline:
         visit, motion, self._searched = self._visit, self._ego.motion_at(pose.time_s), pose
         speed_mps = motion.speed_mps or 0.0
         self._detector.place(self.vehicle_from_lidar)
-        visit.look_up(points, self.vehicle_from_lidar, pose.time_s, speed_mps)
+        visit.look_around(points, self.vehicle_from_lidar, pose.time_s, speed_mps)
         ramps, floor = [], None
         if abs(speed_mps) < self._faults.rig.site.max_speed_mps:
             # Out of doors, a bank would end where the map does, and so look like a lane.

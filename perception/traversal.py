@@ -19,6 +19,7 @@ class Traversal:
     left_s: float | None = None
     is_through: bool = False  # left at the far end
     far_end: Ramp | None = None  # for whoever comes the other way; in the same frame
+    has_landing: bool = False
 
     def scaled(self, factor: float) -> "Traversal":
         """With its rise so many times as high."""

@@ -94,9 +94,10 @@ class Visit:
     def ramp_map(self) -> RampMap:
         return self.tracker.ramp_map(self.belief.on_road)
 
-    def look_up(self, points: Floats, vehicle_from_lidar: Pose, time_s: float, speed_mps: float) -> None:
-        """Take in what a scan shows overhead. A standing car sees its ceiling all the same."""
+    def look_around(self, points: Floats, vehicle_from_lidar: Pose, time_s: float, speed_mps: float) -> None:
+        """Take in what a scan shows overhead and beside. A standing car sees its ceiling all the same."""
         self._overhead.add(points, vehicle_from_lidar)
+        self._slopes.look_around(points, vehicle_from_lidar)
         if self._scanned_s is not None:  # a lone scan is taken as it is
             self._setting = Setting(points, vehicle_from_lidar, self._overhead.looks_up)
             way_m = max(abs(speed_mps), 1.0) * min(abs(time_s - self._scanned_s), 1.0)
@@ -116,7 +117,7 @@ class Visit:
         if not self.is_trusted:  # as good as a gap in the data
             motion = replace(motion, grade_deg=None)
             self.tracker.drop_drive()
-        for measured in self._slopes.update(motion, pose):
+        for measured in self._slopes.update(motion, pose, self.tracker.flights_m):
             self._cross(measured, pose)
         last = self._pose = self._pose or pose
         step_m, turn_rad = abs(pose.path_m - last.path_m), min(abs(pose.yaw_rad - last.yaw_rad), math.pi)
@@ -186,6 +187,7 @@ class Visit:
             self.tracker.resume()
             self.tracker.levels = self.belief.best.levels
         if traversal:
+            traversal = replace(traversal, has_landing=is_resumed)
             climb = replace(
                 climb, log_odds=climb.log_odds + _SEEN_SHARE * self.tracker.expectation(traversal)
             )
@@ -216,7 +218,7 @@ class Visit:
         earlier = [self._floors[stay] for stay in stays if stay in self._floors]
         if is_arriving and earlier and level != levels[-1] and self.belief.confidence > SURE:
             nearest = min(earlier, key=lambda each: math.dist(each[1:3], pose[1:3]))
-            apart_m = math.dist(nearest[1:3], pose[1:3]) + math.sqrt(abs(pose.drift_m2 - nearest.drift_m2))
+            apart_m = math.dist(nearest[1:3], pose[1:3]) + math.sqrt(pose.drift_since_m2(nearest))
             self._ego.correct_height(nearest.z_m, _FLOOR_SIGMA * (apart_m + self._rig.vehicle.wheelbase_m))
             self._ego.mark_floor()
             pose = self._ego.odometry.at(pose.time_s)

@@ -58,7 +58,7 @@ class LevelBelief:
         shares = [
             (each.level == level) / (1 + each.is_between_floors(self._storey_m)) for each in self._hypotheses
         ]
-        return self._numbering * min(float(self._weights.sum(axis=1) @ shares), 1.0)
+        return self._numbering * self.best.well_counted * min(float(self._weights.sum(axis=1) @ shares), 1.0)
 
     @property
     def on_road(self) -> float:
@@ -74,7 +74,7 @@ class LevelBelief:
         levels: dict[int, float] = defaultdict(float)
         for weight, each in zip(self._weights.sum(axis=1).tolist(), self._hypotheses, strict=True):
             levels[each.level] += weight
-        return levels if self._numbering > SURE else None
+        return levels if self._numbering * self.best.well_counted > SURE else None
 
     def changed(self, stay: int) -> float:
         """The probability that the climb before this stay led to another level."""
@@ -143,7 +143,7 @@ class LevelBelief:
 
     def set_level(self, level: int) -> None:
         """The floors keep their heights, under their new numbers."""
-        best, self._numbering = self.best, 1.0
+        best, self._numbering = self.best.without_doubts(), 1.0
         self._regroup([(self._weights.sum(axis=0), best.renumbered(level - best.level))])
 
     def observe(self, levels: Mapping[int, float]) -> None:
@@ -158,7 +158,7 @@ class LevelBelief:
             ]
             own = own or [(self._weights.sum(axis=0), best.renumbered(level - best.level))]
             share = probability / sum(weights.sum() for weights, _ in own)
-            branches += [(share * weights, each) for weights, each in own]
+            branches += [(share * weights, each.without_doubts()) for weights, each in own]
         self._regroup(branches)
 
     def pass_gate(self, *, entering: bool) -> None:
@@ -170,14 +170,9 @@ class LevelBelief:
     def _branches(self, weights: Floats, each: Hypothesis, climb: Climb | None) -> list[Weighted]:
         step_m, (road, park, sloped) = STEP_SHARE * self._storey_m, weights.tolist()
         is_low = probability_within(-step_m, step_m, climb.rise_m, climb.sigma_m**2) if climb else 1.0
-        landed = each.on_landing() if climb and climb.landing else each
         each = replace(each, before=replace(each, before=None)) if is_low < 1 / 2 else each
         stays = np.array([road, park + sloped * max(is_low, SLOPING_SITE), 0]), each.staying()
-        ways = list(each.after(climb, self._storey_m)) if climb else []
-        if climb and (landing := climb.landing):
-            whole = landed.after(replace(climb, rise_m=climb.rise_m + landing.rise_m), self._storey_m)
-            ratio = sum(ratio for ratio, _ in ways) * landing.probability / (1 - landing.probability)
-            ways.append((ratio, max(whole, key=lambda way: way[0])[1]))
+        ways = each.after(climb, self._storey_m) if climb else ()
         return [stays, *((np.array([0, sloped * ratio, 0]), after) for ratio, after in ways)]
 
     def _levels_over_gate(self) -> Floats:

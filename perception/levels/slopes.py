@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import Floats
+from ...core.pose import Pose
 from ...core.rig import Rig
 from ..motion.ego_motion import EgoMotion
 from ..motion.odometry import OdometryPose
@@ -16,8 +18,9 @@ from ..scales import NOMINAL_MPS
 from ..traversal import SLOPED_DEG, STEEP_DEG
 from .floor import Floor, Mark
 from .measuring import Measured, measure
-from .storeys import STEP_SHARE, Landing
+from .storeys import STEP_SHARE
 from .stretch import BUMP_M, Stretch
+from .surroundings import is_narrow
 
 _STEP_M, _STANDING_S = 0.2, 0.5  # between two marks. Standing for this long counts for a metre of run-out.
 _LEAD_IN_M = 2.5  # the foot begins at most this far before the grade shows
@@ -25,8 +28,9 @@ _BLIND_DEG = 2.0  # a vaguer grade cannot tell a slope from an acceleration
 _GAP_S = 1.2  # a longer silence is a gap in the data
 _EASED_SHARE = 0.4  # of its grade; a slope that stays under this has ended
 _RUN_OUT_M = (5.0, 3.2)  # this much of floor shows it: after a gentle slope, and after a steep one
-_LANDING_M = 7.0  # level ground that is shorter, between two flights of one storey, is a landing
-_LONG_LANDING = ((_LANDING_M, 12.0), (0.4, 0.0))  # the chance that longer ground is one too
+# Level ground between two flights of a storey is a landing up to this long; and if it is as narrow as a lane.
+_LANDING_M = (7.0, 12.0)
+_IS_LANDING = (0.4, 0.0)  # the chances that ground just over those lengths is one all the same
 _LEAST_FLATNESS = 0.3  # a metre of a gentler slope, or across a sloped floor, counts for this much of floor
 _REFIT_SHARE = 0.1  # a slope is measured again when it has grown by this much
 
@@ -41,6 +45,7 @@ class SlopeDetector:
         self._flight: Stretch | None = None  # the slope before, while the ground after it may be a landing
         self._top, self._floor_from_m = OdometryPose(0.0), 0.0  # where that ended; and any slope
         self._landing_m = 0.0  # of that ground, up to the next mark
+        self._is_narrow: bool | None = None  # that ground, in every scan
         self._time_s, self._blind_m, self.slope_deg = math.inf, 0.0, 0.0
         self._begin(None)
 
@@ -51,7 +56,7 @@ class SlopeDetector:
     @property
     def is_on_floor(self) -> bool:
         """On level ground that is too long for a landing."""
-        return self._stretch is None and (self._flight is None or self._landing_m > _LANDING_M)
+        return self._stretch is None and (self._flight is None or not self._is_landing)
 
     @property
     def hidden_m(self) -> float:
@@ -60,10 +65,15 @@ class SlopeDetector:
 
     def doubt(self) -> None:
         """The latest metres count as a gap in the data."""
-        self._blind_m += _LANDING_M
+        self._blind_m += _LANDING_M[0]
 
-    def update(self, motion: Motion, pose: OdometryPose) -> Iterator[Measured]:
-        """The stretch, whenever there is news of it."""
+    def look_around(self, points: Floats, vehicle_from_lidar: Pose) -> None:
+        """Take in a scan, if the car may be on a landing."""
+        if not (self.is_sloped or self.is_on_floor) and self._is_narrow is not False:
+            self._is_narrow = is_narrow(points, vehicle_from_lidar)
+
+    def update(self, motion: Motion, pose: OdometryPose, flights_m: float = 0.0) -> Iterator[Measured]:
+        """The stretch, whenever there is news of it. `flights_m` is the rise, if it has a known landing."""
         step_s, self._time_s, last = max(motion.time_s - self._time_s, 0.0), motion.time_s, self._last
         if motion.grade_deg is None or step_s > _GAP_S:
             self._blind_m += step_s * (NOMINAL_MPS if motion.speed_mps is None else abs(motion.speed_mps))
@@ -79,7 +89,13 @@ class SlopeDetector:
         if self._stretch is None:
             self._on_floor(mark, is_first=last is None)
         if self._stretch:
-            yield from self._on_slope(self._stretch, mark, step_m, (step_m < _STEP_M) + _room_m(before, pose))
+            way_m = (step_m < _STEP_M) + _room_m(before, pose)
+            is_halfway = abs(abs(mark.height_m) - flights_m / 2) < flights_m / 4
+            yield from self._on_slope(self._stretch, mark, step_m, way_m * (not is_halfway))
+
+    @property
+    def _is_landing(self) -> bool:
+        return self._landing_m <= _LANDING_M[bool(self._is_narrow)]
 
     def _begin(self, stretch: Stretch | None) -> None:
         self._stretch, self._measured_m, self._steepest_deg, self._smooth_deg = stretch, -math.inf, 0.0, 0.0
@@ -140,15 +156,16 @@ class SlopeDetector:
         """A ramp that goes on from a landing, or is backed along, is one with the flight before it."""
         measured, flight = measure(stretch, self._floor, self._rig, last), self._flight
         if flight and flight.is_pitched_like(stretch) and measured.is_ramp:
-            if self._landing_m <= _LANDING_M:
+            if self._is_landing:
                 stretch = flight.continued_by(stretch)
                 measured = measure(stretch, self._floor, self._rig, last)._replace(is_resumed=True)
-            elif chance := float(np.interp(self._landing_m, *_LONG_LANDING)):
-                landing = Landing(chance, flight.marks[-1].height_m)
-                measured = measured._replace(climb=replace(measured.climb, landing=landing))
+            else:
+                doubt = float(np.interp(self._landing_m, _LANDING_M, _IS_LANDING))
+                measured = measured._replace(climb=replace(measured.climb, doubt=doubt))
         if last and (storeys := abs(measured.climb.rise_m) / self._rig.site.storey_m) > STEP_SHARE:
             is_flight = measured.is_ramp and storeys < 1 - STEP_SHARE
-            self._flight, self._top, self._landing_m = stretch if is_flight else None, last.pose, 0.0
+            self._flight, self._top = stretch if is_flight else None, last.pose
+            self._landing_m, self._is_narrow = 0.0, None
         return measured
 
     def _ease(self, mark: Mark, step_m: float, way_m: float) -> Mark:

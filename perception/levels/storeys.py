@@ -27,13 +27,6 @@ _MOST_STOREYS = 15
 _TAILS = 4  # the degrees of freedom of Student's t: buildings and sensors both have outliers
 
 
-class Landing(NamedTuple):
-    """What the level ground before a climb may have been, rather than a floor."""
-
-    probability: float
-    rise_m: float  # of the flight up to it
-
-
 @dataclass(frozen=True)
 class Climb:
     """The way from one stretch of level ground to the next."""
@@ -45,13 +38,14 @@ class Climb:
     floor_m: float = 0.0  # driven on the level before it
     is_measured: bool = False  # if not, the rise is a guess
     turns: float = 0.0  # a helix climbs about a storey in each
-    landing: Landing | None = None
+    doubt: float = 0.0  # the probability that the floor before it was only a landing
 
 
 class Storey(NamedTuple):
     rise_m: float
     variance_m2: float
     is_measured: bool
+    doubt: float = 0.0  # of the latest climb through it. No height can settle that.
 
 
 @dataclass(frozen=True)
@@ -70,12 +64,16 @@ class Hypothesis:
 
     @property
     def height_m(self) -> float | None:
-        level, height_m = self.datum
-        between = [self.storeys.get(each) for each in range(min(level, self.level), max(level, self.level))]
+        (level, height_m), between = self.datum, self._from_datum()
         rises_m = [each.rise_m for each in between if each and each.is_measured]
         if height_m is None or len(rises_m) < len(between):
             return None
         return height_m + math.copysign(sum(rises_m), self.level - level)
+
+    @property
+    def well_counted(self) -> float:
+        """The probability that no landing was counted on the way from the datum."""
+        return math.prod(1 - each.doubt for each in self._from_datum() if each)
 
     def is_between_floors(self, storey_m: float) -> bool:
         return abs(self.above_m) > STEP_SHARE * storey_m
@@ -84,6 +82,9 @@ class Hypothesis:
         storeys = {level + by: storey for level, storey in self.storeys.items()}
         levels, datum = tuple(each + by for each in self.levels), (self.datum[0] + by, self.datum[1])
         return Hypothesis(levels, storeys, datum, before=self.before and self.before.renumbered(by))
+
+    def without_doubts(self) -> Hypothesis:
+        return replace(self, storeys={key: each._replace(doubt=0.0) for key, each in self.storeys.items()})
 
     def on_landing(self) -> Hypothesis:
         """The latest climb has not ended after all."""
@@ -118,10 +119,13 @@ class Hypothesis:
             if (far_m := (ahead.rise_m if ahead else storey_m) - step_m) > step_m:
                 likelihood, between = within(*sorted((way * step_m, way * far_m)))
                 yield likelihood * (1.0 if ahead else _ASIDE), between
-            measured = Storey(way * height_m, variance_m2, climb.is_measured)
+            measured = Storey(way * height_m, variance_m2, climb.is_measured, climb.doubt)
             for prior, storeys in self._ways_on(way, measured, storey_m):
                 density, arrived = self._arriving(way, storeys, measured, step_m)
                 yield shape * prior * passes ** max(len(storeys) - turns, 0) * density, arrived
+
+    def _from_datum(self) -> list[Storey | None]:
+        return [self.storeys.get(each) for each in range(*sorted((self.datum[0], self.level)))]
 
     def _ways_on(self, way: int, measured: Storey, storey_m: float) -> Iterator[tuple[float, list[Storey]]]:
         """Each floor that a climb may end on, by the storeys up to it, with the prior of their kind."""
@@ -145,7 +149,7 @@ class Hypothesis:
         self, way: int, storeys: list[Storey], measured: Storey, step_m: float
     ) -> tuple[float, Hypothesis]:
         """The density of the measured rise if it spans these storeys, and their Kalman update by it."""
-        expected_m, expected_m2, known = np.sum(storeys, axis=0).tolist()
+        expected_m, expected_m2, known, _ = np.sum(storeys, axis=0).tolist()
         innovation_m, variance_m2 = measured.rise_m - expected_m, expected_m2 + measured.variance_m2
         # A storey's usual height tells which floor it is, and says less against a measured one.
         doubts_m2 = [each.variance_m2 * (1 if each.is_measured else _TAILS) for each in storeys]
@@ -155,6 +159,7 @@ class Hypothesis:
                 each.rise_m + innovation_m * gains[n],
                 doubts_m2[n] * measured.variance_m2 / (doubts_m2[n] + measured.variance_m2),
                 each.is_measured or measured.is_measured,
+                measured.doubt,
             )
             for n, each in enumerate(storeys)
         }

@@ -1,4 +1,4 @@
-"""The evidence for a car park against a road, as log likelihood ratios.
+"""The evidence for a car park against a road, as log likelihood ratios; and for a floor against a lane.
 
 Cars in a car park are slow, turn often and tightly, and drive on flat floors under a low ceiling. A road is
 fast or straight for long, undulates, and has the sky above it.
@@ -24,6 +24,9 @@ _OVERHEAD_M = (3.0, 14.0)  # the ranges at which a LiDAR's upper beams meet a ce
 _ABOVE_M, _DEEP_M = 0.12, 1.5  # a ceiling lies this far over the LiDAR, and shows at ranges this far apart
 _UPWARD = math.sin(math.radians(4.0))  # a flatter beam meets far houses, but no ceiling nearby
 _COVER_SHARE, _SKY_SHARE = 0.6, 0.2  # houses and trees pass for a little ceiling
+
+_GROUND_M = 0.12  # what counts as the ground at the car's height
+_BESIDE_M, _LEAST_BESIDE_M2 = (5.5, 20.0), 5  # outside any lane; and what a floor shows of itself there
 
 
 class Driving:
@@ -69,6 +72,21 @@ class Overhead:
             sample = points[:: len(points) // _SAMPLE | 1, :3] @ vehicle_from_lidar.rotation.T
             self._share = _cover(sample, vehicle_from_lidar.translation[2])
             self.looks_up = self.looks_up or _looks_up(sample)
+
+
+def open_ground_m2(plan_m: Floats, z_m: Floats) -> int:
+    """Of the ground at the height of zero, in these points. Walls meet that height too, and go on."""
+    cells, off = np.rint(plan_m) @ (1, 1j), np.abs(z_m) / _GROUND_M
+    return len(np.setdiff1d(cells[off < 1], cells[(off > 2) & (off < 6)]))
+
+
+def is_narrow(points: Floats, vehicle_from_lidar: Pose) -> bool:
+    """Whether the level ground under the car is a lane, and no floor."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        points = vehicle_from_lidar.apply(points[:, :3])
+    (x_m, y_m, _), (near_m, far_m) = np.abs(points).T, _BESIDE_M
+    beside = points[(x_m < y_m) & (y_m > near_m) & (y_m < far_m)]
+    return open_ground_m2(beside[:, :2], beside[:, 2]) < _LEAST_BESIDE_M2
 
 
 def _looks_up(sample: Floats) -> bool:

@@ -84,7 +84,7 @@ class End:
         return Figure(math.remainder(heading.value - math.degrees(pose.yaw_rad), 360.0), sigma_deg)
 
     def drift_m2(self, pose: OdometryPose) -> float:
-        return abs(pose.drift_m2 - self.seen.drift_m2)
+        return pose.drift_since_m2(self.seen)
 
     def covariance_from(self, pose: OdometryPose) -> Floats:
         return self.position.covariance + self.drift_m2(pose) * _DRIFT_SHAPE
@@ -121,9 +121,9 @@ class End:
         return along_m + lap_m * (along_m < -_BEFORE_M), (1 - math.hypot(sin, cos)) / curvature_per_m
 
     def _drift_to(self, pose: OdometryPose) -> None:
-        if (drift_m2 := pose.drift_m2 - self.seen.drift_m2) < 0 and pose.time_s < self.seen.time_s:
+        if pose.drift_m2 < self.seen.drift_m2 and pose.time_s < self.seen.time_s:
             return  # a late frame
-        self.seen, drift_m2 = pose, max(drift_m2, 0.0)
+        self.seen, drift_m2 = pose, self.drift_m2(pose) * (pose.drift_m2 > self.seen.drift_m2)
         self.position.loosen(drift_m2 * _DRIFT_SHAPE)
         self._headings = {
             k: each.loosened(drift_m2 * _TURN_DEG2_PER_M2) for k, each in self._headings.items()

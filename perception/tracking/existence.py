@@ -16,7 +16,7 @@ CERTAIN = 7.0  # log odds; no evidence is trusted beyond this
 _FRAME = 1.2  # what one of the first hits can add. A later hit adds a third of it, and a miss takes half.
 _RUN = {"lidar": 2.2, "camera": 0.8}  # what a run of hits adds to its best detection
 _REFUTED = 0.3
-_FELT = 0.75  # a slope under the car is listed sooner than a seen one
+_LIKELY = 0.75  # enough to list a slope under the car, and to keep a ramp that is left behind
 
 
 def log_odds_of(probability: float) -> float:
@@ -70,7 +70,11 @@ class Existence:
         """It replaces the earlier evidence of its kind."""
         self._evidence[kind] = log_ratio
         self.probability = probability_of(sum(self._evidence.values()))
-        self.is_confirmed |= self.probability >= (_FELT if kind == "drive" else SURE)
+        self.is_confirmed |= self.probability >= (_LIKELY if kind == "drive" else SURE)
+
+    def lapse(self) -> None:
+        """The car has driven on, so no frame will settle a doubt."""
+        self.is_confirmed, self._unchecked = self.is_confirmed and self.probability >= _LIKELY, None
 
     def refute(self) -> None:
         """The ground shows that it is not there."""

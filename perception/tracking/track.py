@@ -59,6 +59,7 @@ class Track:
         self.hits: dict[Sensor, OdometryPose] = {}  # where each sensor last found it
         self.sources: set[Source] = set()  # the sensors that have met it on this drive
         self.was_seen_inside = False  # a car park
+        self.has_landing = False  # then a scan shows one flight, and only a drive tells where the ends are
         self.passes: list[Pass] = []
         self.felt: tuple[End, Ramp] | None = None  # a part that was driven; it only fills gaps
         self.remembered: Ramp | None = None  # by an earlier drive, as from the first end

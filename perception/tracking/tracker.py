@@ -56,6 +56,15 @@ class Tracker:
         unsure = (track.hits.get("lidar") for track in self._tracks if not track.existence.is_confirmed)
         return any(pose and pose.time_s == self._frame_s["lidar"] for pose in unsure)
 
+    @property
+    def flights_m(self) -> float:
+        """The rise of the ramp under the car, if an earlier drive has found a landing in it."""
+        return (
+            abs(self.drive.track.value("rise_m") or 0.0)
+            if self.drive and self.drive.track.has_landing
+            else 0.0
+        )
+
     def add_frame(
         self, sensor: Sensor, ramps: Sequence[tuple[Ramp, float]], pose: OdometryPose, is_inside: bool = True
     ) -> None:
@@ -102,6 +111,11 @@ class Tracker:
         """Follow the car. Its wheels feel the ground too, and a road leaves other buildings' ramps behind."""
         wheelbase_m = self._rig.vehicle.wheelbase_m
         behind_m = pose.odom_from_vehicle.apply((-wheelbase_m, 0.0, 0.0))
+        for track in (each for each in self._tracks if each.hits and not (each.passes or each.remembered)):
+            if self._is_on_no_floor(track.ends[0].entry_m[2], pose):
+                track.existence.refute()
+            elif min(abs(pose.path_m - hit.path_m) for hit in track.hits.values()) > NEAR_M[1]:
+                track.existence.lapse()
         for track, end in self._near(pose, self.levels[-1]):
             over_m, slack_m = end.entry_m[2] - pose.z_m, _FLOOR_TILT * math.dist(end.entry_m, pose[1:4])
             if is_level and track.passes:  # the height has drifted if it lies off the car's floor
@@ -157,8 +171,10 @@ class Tracker:
         ending = {"left_s": traversal.left_s, "stay_after": floor.stay, "is_through": traversal.is_through}
         track.passes[-1] = replace(track.passes[-1], **ending)
         if far_end := traversal.far_end:
-            track.add(end, traversal.ramp, traversal.pose, "drive")
             other = track.other(end) or self._adopt(track, far_end, traversal.pose, floor)
+            if traversal.has_landing and not track.has_landing:  # what placed its ends was one flight
+                track.has_landing, end.source, other.source = True, "map", "map"
+            track.add(end, traversal.ramp, traversal.pose, "drive")
             other.add(far_end, traversal.pose, "imu", is_exit=True)
             other.floor, other.is_behind = floor, True
             for each in self._tracks:  # such as the flight after a landing
@@ -238,6 +254,8 @@ class Tracker:
         """None if a listed ramp explains the detection without being it."""
         if self.drive and is_underfoot(*self.drive[:2], ramp, pose, self._rig.ramp.angle_deg[1]):
             return None
+        if self._is_on_no_floor(pose.odom_from_vehicle.apply(ramp.entry_m)[2], pose):
+            return None
         level = (floor := self.floor_of(ramp, pose)).level(self.levels)
         if match := associate(self._tracks, ramp, pose, level, self.levels):
             match[1].floor = match[1].floor if match[0].passes or self.drive else floor
@@ -246,6 +264,14 @@ class Tracker:
             return None  # inside a helix, any piece of the other lane looks like a ramp
         met = (each for each in self._tracks if each.existence.is_listed and each.sources)
         return None if any(is_overlaid(each, ramp, pose) for each in met) else self._begin(ramp, pose, floor)
+
+    def _is_on_no_floor(self, z_m: float, pose: OdometryPose) -> bool:
+        """Whether this height lies between the floors of the ramp under the car, which has yet to end."""
+        if self.drive is None:
+            return False
+        end = self.drive.end
+        entry_m, car_m = (end.step * (each - end.entry_m[2]) for each in (z_m, pose.z_m))
+        return SAME_FLOOR_M < entry_m < max(self._rig.site.storey_m / 3, car_m - SAME_FLOOR_M)
 
     def _known(self, traversal: Traversal) -> tuple[Track, End] | None:
         """The tracked ramp that a traversal is of. The lane beside one that was driven has other figures."""
@@ -283,8 +309,8 @@ class Tracker:
             track.existence.miss(sensor, hidden(track.view(end, pose, self._rig.bumper_m), sensor, unseen_m))
 
     def _adds_to(self, track: Track, end: End, ramp: Ramp, pose: OdometryPose) -> bool:
-        """A falling ceiling, or a piece of a sloped floor, places an end worse than the drive over it did."""
-        is_vague = ramp.angle_deg is None or track.is_sloped_floor
+        """A falling ceiling, a flight or a piece of a sloped floor places an end worse than a drive."""
+        is_vague = ramp.angle_deg is None or track.is_sloped_floor or track.has_landing
         if is_vague and track.was_driven_whole and end.drift_m2(pose) < LOCATED_M2:
             return False
         along_m, across_m = end.offset_m(pose.odom_from_vehicle.apply((self._rig.vehicle.front_m, 0.0, 0.0)))

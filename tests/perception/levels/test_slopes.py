@@ -96,6 +96,23 @@ def test_a_short_floor_straight_between_two_flights_may_be_a_landing(level_m, is
     assert (last.level, last.level_confidence >= 0.9) == (2, is_sure)
 
 
+def test_the_doubt_of_a_long_landing_outlasts_later_climbs_and_ends_at_the_start():
+    def height(path_m):
+        starts_m = {15: 8, 34: 8, 70: 8, 110: -8, 145: -8, 164: -8}
+        return sum(ramp(angle_deg, 10, start_m)(path_m) for start_m, angle_deg in starts_m.items())
+
+    estimates = replay(roll(height, {0: 3, 65: 3})).estimates
+    found = [(estimates[n].level, estimates[n].level_confidence >= 0.9) for n in (320, 450, -1)]
+    assert found == [(3, False), (2, False), (0, True)]
+
+
+def test_a_known_landing_is_not_announced_as_a_floor():
+    speeds = {0: 3, 19: 3, 20: 0, 21: 0, 22: -3, 40: -3}
+    run = replay(roll(lambda s: ramp(8, 10)(s) + ramp(8, 10, 31)(s), speeds))
+    states = [state for state, _ in groupby(each.state == "on_ramp" for each in run.estimates[215:])]
+    assert (states, len(run.ramps), run.estimates[-1].level) == ([False, True, False], 1, 0)
+
+
 def test_the_rig_says_what_is_too_gentle():
     rig = RIG.updated({"ramp": {"angle_deg": [6, 15]}})
     assert replay(roll(ramp(4, 12), STEADY), rig).ramps == ()

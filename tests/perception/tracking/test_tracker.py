@@ -295,3 +295,35 @@ def test_a_ramp_that_the_drive_began_on_is_the_one_that_is_then_seen_from_its_to
         top = replace(seen(-6, angle_deg=-7.5), heading_deg=180.0)
         show(tracker, [top], OdometryPose(5 + step / 10, x_m=10.0, z_m=0.5, path_m=10.0))
     assert [each.ramp.angle_deg for each in tracker.ramp_map().ramps] == [pytest.approx(7.5)]
+
+
+@pytest.mark.parametrize(("confidence", "is_kept"), [(0.75, False), (0.999, True)])
+def test_a_ramp_that_is_left_behind_in_doubt_is_withdrawn(confidence, is_kept):
+    frames = [{"lidar": [seen(5 - step / 2, 9, confidence=confidence)] * (step < 8)} for step in range(45)]
+    assert len(mapped(frames[:25], speed_mps=5)) == 1
+    assert len(mapped(frames, speed_mps=5)) == is_kept
+
+
+@pytest.mark.parametrize(
+    ("entry_m", "car_m", "is_listed"), [(0.8, 0.3, False), (1.4, 0.3, True), (1.4, 2.2, False)]
+)
+def test_no_entry_lies_between_the_floors_of_the_ramp_under_the_car(entry_m, car_m, is_listed):
+    tracker = Tracker(Rig())
+    tracker.follow(Traversal(seen(2.6), OdometryPose(0.0), 0.0, is_ramp=True), 0.99)
+    for step in range(5):
+        show(
+            tracker,
+            [replace(seen(9), entry_m=(9, 12, entry_m - 0.3))],
+            OdometryPose(1 + step / 10, 5, z_m=0.3),
+        )
+    tracker.pass_by(place := OdometryPose(1.5, 6, z_m=car_m), is_level=False, on_road=0.0)
+    assert len(tracker.ramps(place)) == 1 + is_listed
+
+
+def test_a_ramp_with_a_landing_keeps_the_ends_that_the_drive_gave_it():
+    tracker, place = watch([{"lidar": [seen(5.5, length_m=10)]}] * 5)
+    drive_over(tracker, replace(whole(3, angle_deg=5, length_m=31, at=place), has_landing=True), 1)
+    tracker.levels = (0, 1, 0)
+    show(tracker, [seen(5.5, length_m=10)], place._replace(time_s=60))
+    (found,) = tracker.ramp_map().ramps
+    assert (found.odom_entry_m[0], found.ramp.length_m) == pytest.approx((3, 31), abs=0.1)
