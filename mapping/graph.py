@@ -1,15 +1,18 @@
 """A drive's poses with its loops closed: submaps are matched where they overlap, and GTSAM solves the graph.
 
 A match starts from the graph's own estimate and may change the height by only a fraction of a storey.
-So a floor is never taken for its twin above, however alike they look.
+So a floor is never taken for its twin above, however alike they look. Such twins do tell that their
+walls are parallel, which holds the heading where no loop closes, as up a helix.
 """
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from ..core import Pose
@@ -26,21 +29,23 @@ _MATCHED = 700  # points on walls, and as many on floors and ceilings
 _NEAR_M, _UPRIGHT = 14.0, (1, 1, 5)  # submaps overlap within this, where a height counts five times
 _RECENT, _EARLIER = 2, 2  # the partners of each submap: just before it, and from an earlier pass
 _GATES_M, _FAR_GATES_M = (0.5, 0.15, 0.08), (2.0, 1.0)
-_OVERLAP = 0.35  # of its walls must lie on the other's
+_OVERLAP = 0.35  # of its walls must lie on the other's; and of its ground, for a match to tell the height
 _DRIFT_SHARE, _STOREY_SHARE = 0.01, 0.25  # the most that a match may correct: of the loop, and in height
 # As twists: along x, y and z in metres, and about them in radians.
 _DRIFT_SIGMA = np.array([0.01, 0.01, 0.02, *np.radians([0.04, 0.04, 0.02])])  # of odometry, per √m
+_TURN_SHARE = 0.005  # and of each turn, by the gyro's scale
 _BLIND_SHARE = 0.05  # of the way through a gap in the scans: its sigma
 _MATCH_SIGMA = np.repeat([0.01, math.radians(0.04)], 3)  # at best
-_TILT_SIGMA_RAD = math.radians(1.0)  # one drive's tilts share their error, so each may say only this much
-_HUBER_SIGMAS = 3.0
+_TILT_SIGMA_RAD = math.radians(0.3)  # neighbours share their error, so each may say only this much
+_PARALLEL_RAD, _LEVEL_RAD = math.radians(0.15), math.radians(2.0)  # two storeys' walls; and a floor
+_HUBER_SIGMAS, _LOOSE = 3.0, 1e3  # the second is the variance of what a match does not tell
 
 
 def close_loops(
     passage: Passage, known: Surfels | None, fixes: Mapping[int, Pose], done: Callable[[float], None]
 ) -> Trajectory:
     """`fixes` are keyframes' poses in the `known` map, by index. With none, the start is the origin."""
-    journey, gtsam = passage.journey, require("gtsam", "map")
+    journey, storey_m, gtsam = passage.journey, passage.rig.site.storey_m, require("gtsam", "map")
     ways_m = _ways_m(journey)
     members = np.split(np.arange(len(ways_m)), np.flatnonzero(np.diff(ways_m // _SUBMAP_M)) + 1)
     middles = [int(each[len(each) // 2]) for each in members]
@@ -60,18 +65,22 @@ def close_loops(
         source = _sample(submap(node))
         for other in _partners(graph.poses, paths_m, on_site[on_site < node], node):
             start, loop_m = graph.poses[other].inverse() @ graph.poses[node], paths_m[node] - paths_m[other]
-            if match := _match(submap(other), source, start, loop_m, passage.rig.site.storey_m):
-                graph.join(other, node, match)
+            if match := _match(submap(other), source, start, loop_m, storey_m):
+                graph.join(other, node, match, has_height=_shares_ground(submap(other), source, match))
                 if loop_m > 2 * _NEAR_M:
                     graph.solve()
+        if (twin := _twin(graph.poses, on_site[on_site < node], node, storey_m)) is not None:
+            there, here = graph.poses[twin], graph.poses[node]
+            start = there.inverse() @ Pose(here.rotation, np.append(here.xyz_m[:2], there.xyz_m[2]))
+            if match := _match(submap(twin), source, start, paths_m[node] - paths_m[twin], storey_m):
+                graph.make_parallel(twin, node, match)
+                graph.solve()
         start = fixes.get(middles[node], graph.poses[node])
         unfixed_m = np.abs(fixed_m - paths_m[node]).min(initial=np.inf)
-        if known and (match := _match(known, source, start, unfixed_m, passage.rig.site.storey_m)):
-            # Walls go on through the storeys, so they also fit a floor that the map does not have.
-            ground_m = match.pose.apply(source.points[source.is_ground])
-            if known.nearest(ground_m, _LEAF_M).is_ground.sum() > _OVERLAP * len(ground_m):
-                graph.pin(node, match)
-                graph.solve()
+        match = _match(known, source, start, unfixed_m, storey_m) if known else None
+        if known and match and _shares_ground(known, source, match):
+            graph.pin(node, match)
+            graph.solve()
         done(node / len(middles))
     graph.solve()
     along_m = np.interp(journey.trajectory.times_s, [each.time_s for each in journey.keyframes], ways_m)
@@ -115,6 +124,22 @@ def _partners(poses: list[Pose], paths_m: Floats, others: np.ndarray, node: int)
     return [*near[is_recent][:_RECENT].tolist(), *near[~is_recent][:_EARLIER].tolist()]
 
 
+def _twin(poses: list[Pose], others: np.ndarray, node: int, storey_m: float) -> int | None:
+    """The nearest submap on a floor under this one's, or over it."""
+    level = [each for each in (*others.tolist(), node) if poses[each].rotation[2, 2] > math.cos(_LEVEL_RAD)]
+    offsets_m = {each: poses[each].translation - poses[node].translation for each in level * (node in level)}
+    twins = (
+        each for each, (x, y, z) in offsets_m.items() if abs(z) > storey_m / 2 and math.hypot(x, y) < _NEAR_M
+    )
+    return min(twins, key=lambda each: math.hypot(*offsets_m[each]), default=None)
+
+
+def _shares_ground(target: Surfels, source: Surfels, match: Alignment) -> bool:
+    """Walls go on through the storeys, so they also fit from another floor."""
+    ground_m = match.pose.apply(source.points[source.is_ground])
+    return bool(target.nearest(ground_m, _LEAF_M).is_ground.sum() > _OVERLAP * len(ground_m))
+
+
 def _match(target: Surfels, source: Surfels, start: Pose, loop_m: float, storey_m: float) -> Alignment | None:
     if not (len(target) and source.is_wall.any()):
         return None
@@ -150,10 +175,22 @@ class _Graph:
             if node:
                 variances = _DRIFT_SIGMA**2 * (paths_m[node] - paths_m[node - 1])
                 step = odometry[node - 1].inverse() @ pose
+                variances[-1] += (_TURN_SHARE * math.radians(step.rpy_deg[2])) ** 2
                 self._add(gtsam.BetweenFactorPose3, (node - 1, node), step, np.diag(1 / variances))
 
-    def join(self, first: int, second: int, match: Alignment) -> None:
-        self._add_match(self._gtsam.BetweenFactorPose3, (first, second), match)
+    def join(self, first: int, second: int, match: Alignment, *, has_height: bool) -> None:
+        up = self.poses[second].rotation[2]
+        loose = (
+            np.array(block_diag(np.outer(up, up), np.eye(3) - np.outer(up, up))) * _LOOSE * (not has_height)
+        )
+        self._add_match(self._gtsam.BetweenFactorPose3, (first, second), match, loose)
+
+    def make_parallel(self, first: int, second: int, match: Alignment) -> None:
+        """Only the heading counts: walls may be thinner or set back on another storey."""
+        apart = self.poses[first].inverse() @ self.poses[second]
+        turned = replace(match, pose=Pose(match.pose.rotation, apart.translation))
+        loose = np.diag([*[_LOOSE] * 5, _PARALLEL_RAD**2])
+        self._add_match(self._gtsam.BetweenFactorPose3, (first, second), turned, loose)
 
     def pin(self, node: int, match: Alignment) -> None:
         self._add_match(self._gtsam.PriorFactorPose3, (node,), match)
@@ -165,8 +202,10 @@ class _Graph:
         solved = gtsam.LevenbergMarquardtOptimizer(self._factors, start).optimize()
         self.poses = [Pose.from_matrix(solved.atPose3(node).matrix()) for node in range(len(self.poses))]
 
-    def _add_match(self, factor: Any, nodes: tuple[int, ...], match: Alignment) -> None:
-        covariance = np.linalg.inv(match.information + 1e-3 * np.eye(6)) + np.diag(_MATCH_SIGMA**2)
+    def _add_match(
+        self, factor: Any, nodes: tuple[int, ...], match: Alignment, loose: Floats | float = 0.0
+    ) -> None:
+        covariance = np.linalg.inv(match.information + 1e-3 * np.eye(6)) + np.diag(_MATCH_SIGMA**2) + loose
         self._add(factor, nodes, match.pose, np.linalg.inv(covariance), is_robust=True)
 
     def _add(

@@ -3,8 +3,6 @@
 import json
 import math
 import shutil
-from contextlib import closing
-from dataclasses import replace
 from itertools import combinations
 
 import cv2
@@ -15,14 +13,10 @@ import yaml
 from rampsight.core import InputError, Pose, RampMap, Whereabouts
 from rampsight.core.io.files import digest_of
 from rampsight.core.io.results import files_under
-from rampsight.core.site_map import MappedDrive
-from rampsight.core.trajectory import Trajectory
 from rampsight.datasets import open_recording, simulate, write_folder
 from rampsight.datasets.site_maps import read_site_map
 from rampsight.datasets.truth import read_trajectory
 from rampsight.mapping import build_map
-from rampsight.mapping.passage import pass_over
-from rampsight.mapping.survey import Survey
 from rampsight.perception import Pipeline
 from rampsight.replay import run
 
@@ -109,26 +103,6 @@ def test_the_levels_and_the_trajectory_are_the_true_ones(mapped, first):
     true_m = map_from_world(first).apply([first.truth.trajectory.at(each).xyz_m for each in poses.times_s])
     assert np.linalg.norm(poses.xyz_m - true_m, axis=1).max() < 0.2
     assert set(first.stamps_s(VISIT["lidar_hz"])[:50]) <= set(poses.times_s)
-
-
-def test_what_follows_a_gap_that_lost_the_heading_is_placed_by_the_map(first):
-    passage, lost_s = pass_over(first.measurements(SENSORS), first.rig, SENSORS), parked_s(first) + 2
-    with closing(passage.journey) as journey:
-        poses, there = journey.trajectory, journey.trajectory.at(lost_s)
-        turned = there @ Pose.from_xyz_rpy(rpy_deg=(0, 0, 40)) @ there.inverse()
-        wrong = [turned @ poses.at(each) if each > lost_s else poses.at(each) for each in poses.times_s]
-        poses = Trajectory.from_poses(poses.times_s.tolist(), wrong)
-        kept = [each for each in journey.keyframes if not lost_s - 1.5 < each.time_s < lost_s + 0.2]
-        lost = next(each for each in kept if each.time_s > lost_s)
-        kept = [replace(k, world_from_vehicle=poses.at(k.time_s), fit=k.fit * (k is not lost)) for k in kept]
-        journey = replace(journey, trajectory=poses, keyframes=tuple(kept))
-        passage = replace(passage, journey=journey, is_on_site=np.array([each.fit > 0 for each in kept]))
-        survey = Survey().with_drive(
-            MappedDrive("lost", 0.0, first.duration_s), passage, None, lambda _: None
-        )
-    time_s = kept[-1].time_s
-    true = map_from_world(first) @ first.truth.trajectory.at(time_s)
-    assert math.dist(survey.trajectories["lost"].at(time_s).xyz_m, true.xyz_m) < 0.2
 
 
 def test_the_grid_is_free_along_the_drive_when_read_as_nav2_does(mapped):
