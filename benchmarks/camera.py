@@ -21,14 +21,14 @@ import numpy as np
 from masks import summary
 from seeds import HELD_OUT
 
-from rampsight.core import Estimate, Image, Ramp, Rig
+from rampsight.core import Estimate, Image, Pose, Ramp, RampMap, Rig
 from rampsight.core.measurements import SENSORS as ALL_SENSORS
 from rampsight.core.measurements import Sensor
 from rampsight.datasets import Recording, open_recording, simulate
 from rampsight.datasets.labelled.scores import FALSE_RAMP_SHARE, Overlap
 from rampsight.datasets.simulation.styles import HELD_OUT_STYLES
 from rampsight.datasets.truth import SurveyedRamp, Truth
-from rampsight.evaluation.comparison.ground_truth import Known
+from rampsight.evaluation.comparison.ground_truth import SAME_FLOOR_M, Known
 from rampsight.evaluation.comparison.matching import Target, judge, pair_up, targets_at
 from rampsight.evaluation.comparison.measures import ON_RAMP
 from rampsight.evaluation.comparison.visit import VisitTally
@@ -103,7 +103,7 @@ def score_leg(
         use: Pipeline(rig, sensors=use.split(","), camera_detector=watched if use == CAMERA else None)
         for use in uses
     }
-    tallies = {use: VisitTally(truth, rig) for use in uses}
+    tallies, flawless = {use: VisitTally(truth, rig) for use in uses}, VisitTally(truth, rig)
     for measurement in takewhile(lambda each: each.time_s < leg.end_s, recording):
         time_s, mask = measurement.time_s, None
         if time_s < leg.start_s:
@@ -113,6 +113,8 @@ def score_leg(
             overlap = Overlap.of(mask.mask > 0, true.view(np.uint8))
             for group in ("masks", f"masks: {view_of(truth, rig, time_s, true)}"):
                 scores[uses[0]][group].append(overlap)
+            shown = tuple(ramp for ramp in ends_at(truth, rig, time_s) if shows(ramp, rig, true))
+            flawless.add(Estimate(time_s, "level", 0, None, None, {}, shown, Pose()))
         for use, pipeline in pipelines.items():
             estimate = pipeline.push(measurement, segmentation=mask)
             if estimate and measurement.sensor == use.split(",")[0]:
@@ -122,6 +124,24 @@ def score_leg(
             score_sighting(scores[CAMERA], watched.sightings.pop(), time_s, truth, rig)
     for use, pipeline in pipelines.items():
         scores[use][leg.direction] += tallies[use].finish(pipeline.ramp_map()).first_listed_m[leg.direction]
+    scores[uses[0]][f"in view: {leg.direction}"] += flawless.finish(RampMap()).first_listed_m[leg.direction]
+
+
+def ends_at(truth: Truth, rig: Rig, time_s: float) -> list[Ramp]:
+    vehicle_from_world = truth.trajectory.at(time_s).inverse()
+    ends = (end for each in truth.ramps for end in (each, each.from_far_end()))
+    return [end.seen_from(vehicle_from_world, rig.bumper_m, 0) for end in ends]
+
+
+def shows(ramp: Ramp, rig: Rig, mask: np.ndarray) -> bool:
+    """Whether the car is before this entry and on its floor, and a fifth of the line is in the picture."""
+    vehicle_from_entry = Pose.from_xyz_rpy(ramp.entry_m, (0, 0, ramp.heading_deg))
+    before_m, _, above_m = vehicle_from_entry.inverse().translation
+    line_m = vehicle_from_entry.apply(np.linspace((0, -0.5, 0), (0, 0.5, 0), 20) * ramp.width_m)
+    pixels, seen = rig.camera.intrinsics.project(rig.camera.vehicle_from_sensor.inverse().apply(line_m))
+    columns, rows = np.rint(pixels[seen]).astype(int).T
+    seen[seen] = cv2.dilate(mask.view(np.uint8), np.ones((5, 5)))[rows, columns] > 0
+    return before_m < 0 and abs(above_m) < SAME_FLOOR_M and seen.mean() >= 0.2
 
 
 def view_of(truth: Truth, rig: Rig, time_s: float, mask: np.ndarray) -> str:
@@ -170,9 +190,8 @@ def score_frame(scores: Scores, estimate: Estimate, truth: Truth, rig: Rig) -> N
 
 def score_sighting(scores: Scores, sighting: Sighting, time_s: float, truth: Truth, rig: Rig) -> None:
     """Before the tracker: whether it is real, and its errors in sigmas."""
-    vehicle_from_world, ramp = truth.trajectory.at(time_s).inverse(), sighting.ramp.from_bumper(rig.bumper_m)
-    ends = (end for each in truth.ramps for end in (each, each.from_far_end()))
-    targets = [Target(end.seen_from(vehicle_from_world, rig.bumper_m, 0), None) for end in ends]
+    ramp = sighting.ramp.from_bumper(rig.bumper_m)
+    targets = [Target(end, None) for end in ends_at(truth, rig, time_s)]
     true = next((targets[index].ramp for index in pair_up([ramp], targets)), None)
     scores["sightings"].append((sighting, true is not None))
     for name in ("distance_m", "heading_deg", "angle_deg", "width_m"):
@@ -251,6 +270,10 @@ def main() -> None:
     print("| At 15-30 m: found | First listed: up | down | Frames with a false ramp |")
     for (use, group), scores in sorted(totals.items()):
         print(f"| {use} | {group} | {row(scores)} |")
+    for group in ("visits", *LAYOUTS):
+        if scores := totals.get((options.use[0], group)):
+            up_m, down_m = (np.median(scores[f"in view: {way}"] or math.nan) for way in ("up", "down"))
+            print(f"{group}: the entry comes into view at {up_m:.1f} m (up) and {down_m:.1f} m (down)")
     for group in ("approaches", "visits"):
         for name, overlaps in sorted(totals[options.use[0], group].items()):
             if name.startswith("masks"):
