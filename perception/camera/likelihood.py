@@ -19,8 +19,9 @@ Finding: TypeAlias = Literal["sloped", "level", "nothing"] | None
 LOG_ODDS: dict[Kind, dict[Finding, float]] = {
     # A line also brings its own odds. Its network knew the horizon, and a helix's edges often look level.
     "foot": {"sloped": 2.0, "level": 0.0, "nothing": 1.0, None: 0.3},
-    # Most floors that end just end. Over a down-ramp's sliver, the edges are those of walls and railings.
-    "crest": {"sloped": 1.0, "level": 0.5, "nothing": 0.5, None: -0.5},
+    # A floor that ends with no ramp's surface beyond it mostly just ends.
+    # Over a down-ramp's sliver, the edges are those of walls and railings.
+    "crest": {"sloped": 2.0, "level": 1.5, "nothing": 1.5, None: -0.5},
     "mask": {"sloped": 2.8, "level": -3.5, "nothing": 0.0, None: 0.5},
 }
 _UNMEASURED_LOG_RATIO = -0.7  # a scan came with the picture, and still nothing has measured a slope

@@ -20,7 +20,8 @@ from .vanishing import Course
 _USUAL_WIDTH_M, _WIDTH_SIGMA_M = 4.5, 1.6  # from one narrow lane to two
 _HEIGHT_SIGMA_M = 0.03  # of the camera over the floor at the entry: load, tyres and drainage falls
 _BEND_M = 0.5  # no edge marks the entry on a ramp's rounded foot, however near it is
-_CREST_SHARE = 0.12  # of the range: from afar, a floor seems to end anywhere on a rounded crest or beside it
+_CREST_SHARE = 0.16  # of the range: from afar, a floor seems to end anywhere on a rounded crest or beside it
+_MOUTH_RAD = 0.08  # of bearing: seen along a floor's edge, a railing looks like the crest that follows it
 _FURTHEST_M = 60.0  # where a ray that misses the floor is taken to end
 _UNSEEN_M = 2.0  # the sigma, at least, of a corner that is out of the picture
 _BY_HEART_RAD = math.radians(1.1)  # a network learns the slopes of its own car parks, and is too sure of them
@@ -71,8 +72,11 @@ def place(
     range_m, height_m = math.dist(state[:2], camera_m[:2]), float(camera_m[2])
     shared_m = math.hypot(tilt_sigma_rad * (range_m**2 + height_m**2), _HEIGHT_SIGMA_M * range_m) / height_m
     shared_m = math.hypot(shared_m, _CREST_SHARE * range_m * (course.angle_rad < 0))
-    covariance[:2, :2] += _along((state[:2] - camera_m[:2]) / max(range_m, 1e-6), shared_m)
-    covariance[:2, :2] += _along(forward, _BEND_M)
+    sight = (state[:2] - camera_m[:2]) / max(range_m, 1e-6)
+    covariance[:2, :2] += _along(sight, shared_m) + _along(forward, _BEND_M)
+    if course.angle_rad < 0:
+        obliquity = abs(sight @ left) / max(abs(sight @ forward), _MOUTH_RAD)
+        covariance[:2, :2] += _along(left, _MOUTH_RAD * range_m * obliquity)
     if anchor:
         met_m, sigma_m = meeting(anchor, course, camera_m)
         row, along_m = np.append(forward, (0, 0))[None], met_m + forward @ camera_m[:2]

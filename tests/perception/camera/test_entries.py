@@ -79,6 +79,15 @@ def test_a_far_entry_is_less_likely_to_lie_where_it_seems_and_a_far_crest_least(
     assert crest.sigma.distance_m > 1.3 * far.sigma.distance_m
 
 
+def test_a_crest_is_vaguer_along_a_floors_edge_than_from_the_front_and_a_foot_is_not():
+    def sigma_m(angle_deg, heading_deg):
+        (ramp,) = CameraDetector(RIG).detect(with_lines(line((10, 4, 0), angle_deg, heading_deg)))
+        return np.hypot(*ramp.sigma.entry_m[:2])
+
+    assert sigma_m(-8, 90) > sigma_m(-8, 25) + 0.3
+    assert sigma_m(8, 90) == pytest.approx(sigma_m(8, 25), abs=0.1)
+
+
 def test_edges_that_look_level_do_not_refute_a_down_ramp():
     (crest,) = CameraDetector(RIG).detect(with_lines(line((9, 0, 0), -8)))
     assert Sighting(crest, "crest", "level").probability == Sighting(crest, "crest", "nothing").probability
