@@ -75,7 +75,7 @@ def place(
     sight = (state[:2] - camera_m[:2]) / max(range_m, 1e-6)
     covariance[:2, :2] += _along(sight, shared_m) + _along(forward, _BEND_M)
     if course.angle_rad < 0:
-        obliquity = abs(sight @ left) / max(abs(sight @ forward), _MOUTH_RAD)
+        obliquity = abs(float(sight @ left)) / max(abs(float(sight @ forward)), _MOUTH_RAD)
         covariance[:2, :2] += _along(left, _MOUTH_RAD * range_m * obliquity)
     if anchor:
         met_m, sigma_m = meeting(anchor, course, camera_m)
