@@ -41,6 +41,10 @@ def train(
     learning_rate: Annotated[
         float | None, typer.Option(help="At its highest; 0.0003, or 0.002 from ImageNet.")
     ] = None,
+    reach: Annotated[
+        float | None,
+        typer.Option(help="How far the kept weights go from the start's; 1, or less on a few drives."),
+    ] = None,
     checks: Annotated[int | None, typer.Option(help="How many validations; 10.")] = None,
     patience: Annotated[int | None, typer.Option(help="Stop after so many that are no better; 4.")] = None,
     seed: Annotated[int | None, typer.Option(help="For the split, weights and batches; 0.")] = None,
@@ -65,6 +69,7 @@ def train(
         size=size,
         batch=batch,
         learning_rate=learning_rate,
+        reach=reach,
         checks=checks,
         patience=patience,
         seed=seed,

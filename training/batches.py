@@ -21,7 +21,6 @@ RAMP_SHARE = 0.6  # of the frames drawn, however rare ramps are in the set
 ENTRY_SHARE = 0.3  # likewise: behind a U-turn an entry shows for a second, and would be unlearnt
 HARD_SHARE = 0.4  # of the others, once there are as many hard negatives as:
 ENOUGH_HARD = 40  # fewer would be learnt by heart
-REHEARSED_SHARE = 0.5  # of the views, in a run that rehearses
 CROP = (2 / 3, 5 / 7)  # of the width and height: a ramp with its walls and ceiling, for half of the work
 WHOLE_EVERY = 2  # steps: half a batch of whole frames, so that the network also knows what it will be given
 # A small network cannot fit every look. So late in a run, a share of the views keep that of their frame.
@@ -31,7 +30,12 @@ MANY_FRAMES = 5000  # the looks of fewer would be learnt by heart
 Order: TypeAlias = tuple[
     int, Sequence[int], float
 ]  # a step, the hard negatives, and how much of the run is done
-Batch: TypeAlias = tuple[View, Ints]  # with each frame's number among the negatives, or −1
+
+
+class Batch(NamedTuple):
+    views: View
+    negatives: Ints  # each frame's number among those with no ramp, or −1
+    rehearsed: int  # so many views, the first, are of simulated stills
 
 
 class _Draw(NamedTuple):
@@ -96,7 +100,8 @@ class Batches(Dataset):
         window, count = self._crop or self._whole, self._size
         if self._crop and (step + 1) % WHOLE_EVERY == 0:
             window, count = self._whole, (count + 1) // 2
-        draws = [self._draw(step, hard, rng) for _ in range(count)]
+        stills = [self._rehearsal.draw(step, rng) for _ in range(count // 2)] if self._rehearsal else []
+        draws = [*map(_Draw, stills), *(self._draw(hard, rng) for _ in range(count - len(stills)))]
         # The hardest negatives are level lanes. Drilled without the horizon, they can only be told from ramps
         # by the look of the set, and the network then takes any ramp that looks otherwise for level.
         views = [
@@ -109,11 +114,10 @@ class Batches(Dataset):
             )
             for each in draws
         ]
-        return View(*map(np.stack, zip(*views, strict=True))), np.array([each.negative for each in draws])
+        negatives = np.array([each.negative for each in draws])
+        return Batch(View(*map(np.stack, zip(*views, strict=True))), negatives, len(stills))
 
-    def _draw(self, step: int, hard: Sequence[int], rng: np.random.Generator) -> _Draw:
-        if self._rehearsal and rng.random() < REHEARSED_SHARE:
-            return _Draw(self._rehearsal.draw(step, rng))
+    def _draw(self, hard: Sequence[int], rng: np.random.Generator) -> _Draw:
         if self._entry_share and rng.random() < self._entry_share:
             return _Draw(self._cache[self._with_entry[rng.integers(len(self._with_entry))]])
         if rng.random() < self._ramp_share:

@@ -50,6 +50,7 @@ class History:
     fooled: list[list[int]] = field(
         default_factory=list
     )  # a recent step, and a negative that got a mask in it
+    keeps_last: bool = False  # the latest check counts as the best, whatever its merit
 
     def record(self, loss: float, fooled_by: list[int]) -> None:
         """Add a step."""
@@ -63,7 +64,7 @@ class History:
 
     @property
     def best(self) -> Check:
-        return max(self.checks, key=lambda check: check.merit)
+        return self.checks[-1] if self.keeps_last else max(self.checks, key=lambda check: check.merit)
 
     @property
     def checks_since_best(self) -> int:
@@ -84,4 +85,5 @@ class History:
             before = Check.from_json(
                 before if "scores" in before else {"step": 0, "elapsed_s": 0.0, "scores": before}
             )
-        return cls(content["losses"], checks, content["elapsed_s"], before, content.get("fooled", []))
+        fooled, keeps_last = content.get("fooled", []), content.get("keeps_last", False)
+        return cls(content["losses"], checks, content["elapsed_s"], before, fooled, keeps_last)

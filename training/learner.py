@@ -15,7 +15,7 @@ from ..models.card import ModelCard
 from ..models.cells import CELL_PX, ENTRY
 from ..models.geometric import GeometricNet
 from .augment import View
-from .losses import SAMPLE_PX, geometry_loss, ramp_loss
+from .losses import SAMPLE_PX, drift_loss, geometry_drift_loss, geometry_loss, ramp_loss
 from .optimiser import Optimiser
 from .processes import Processes
 
@@ -25,6 +25,8 @@ FINAL_RATE = 0.02  # of the highest
 MAX_GRADIENT_NORM = 2.0  # one badly labelled batch must not undo the run
 AVERAGE_STEPS = 100  # the most that the kept weights are averaged over
 PREDICTION_BATCH = 4
+
+_SAMPLED = np.s_[:, ::SAMPLE_PX, ::SAMPLE_PX]
 
 
 class Learner:
@@ -41,6 +43,7 @@ class Learner:
         processes: Processes,
         *,
         reach: float = 1.0,
+        rehearses: bool = False,
     ) -> None:
         self._card, self._device = card, processes.device
         self._network = network.to(self._device).train()
@@ -52,21 +55,29 @@ class Learner:
         self._learning_rate, self._uses_bfloat16 = learning_rate, processes.has_bfloat16
         dtype = torch.bfloat16 if self._uses_bfloat16 else torch.float32
         self._optimiser = Optimiser(network, architecture_named(card.architecture).backbone_rate, dtype)
-        self._start, self._reach = copy.deepcopy(network) if reach < 1 else network, reach
+        self._start, self._reach = copy.deepcopy(network) if reach < 1 or rehearses else network, reach
         triples = zip(*map(_tensors, (self.average, network, self._start)), strict=True)
         self._followed = [each for each in triples if each[0].is_floating_point()]
 
-    def learn(self, batch: View, step: int, share_done: float) -> tuple[float, Ints]:
-        """Take one step. Returns the loss before it, and how many pixels of each image were false."""
-        with torch.autocast("cpu", torch.bfloat16, enabled=self._uses_bfloat16):
-            logits, cells = self._outputs(self._synchronised, batch.rgb, batch.rays)
-        sampled = np.s_[:, ::SAMPLE_PX, ::SAMPLE_PX]
-        logits, wanted = logits[sampled].float(), torch.as_tensor(batch.labels[sampled], device=self._device)
-        loss, false_px = ramp_loss(logits, wanted), SAMPLE_PX**2 * _false_count(logits, wanted)
+    def learn(self, batch: View, step: int, share_done: float, rehearsed: int = 0) -> tuple[float, Ints]:
+        """Take one step. Returns the loss before it, and how many pixels of each image were false.
+
+        The first `rehearsed` views are held to what the first weights say of them, not to their labels.
+        """
+        logits, cells = self._sampled(self._synchronised, batch.rgb, batch.rays)
+        wanted = torch.as_tensor(batch.labels[_SAMPLED], device=self._device)
+        false_px, count = SAMPLE_PX**2 * _false_count(logits, wanted), len(logits)
+        loss = ramp_loss(logits[rehearsed:], wanted[rehearsed:])
         if cells is not None:
             targets = torch.as_tensor(batch.targets, device=self._device)
-            loss = loss + geometry_loss(cells, targets)
+            loss = loss + geometry_loss(cells[rehearsed:], targets[rehearsed:])
             false_px += CELL_PX**2 * _false_count(cells[:, ENTRY], targets[:, ENTRY])
+        if rehearsed:
+            with torch.no_grad():
+                earlier = self._sampled(self._start, batch.rgb[:rehearsed], batch.rays[:rehearsed])
+            assert cells is not None and earlier[1] is not None
+            drift = drift_loss(logits[:rehearsed], earlier[0])
+            loss = loss.lerp(drift + geometry_drift_loss(cells[:rehearsed], earlier[1]), rehearsed / count)
         self._network.zero_grad()
         loss.backward()
         if not nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRADIENT_NORM).isfinite():
@@ -97,6 +108,12 @@ class Learner:
     def _parts(self) -> dict[str, Any]:
         parts = {"network": self._network, "average": self.average, "optimiser": self._optimiser}
         return parts if self._start is self._network else parts | {"start": self._start}
+
+    def _sampled(self, network: nn.Module, images: Pixels, rays: Floats) -> tuple[Tensor, Tensor | None]:
+        """The logits of the pixels that are judged, and the cells."""
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._uses_bfloat16):
+            logits, cells = self._outputs(network, images, rays)
+        return logits[_SAMPLED].float(), cells
 
     def _outputs(self, network: nn.Module, images: Pixels, rays: Floats) -> tuple[Tensor, Tensor | None]:
         planes = torch.from_numpy(self._card.normalise(images)).to(

@@ -16,6 +16,8 @@ MISS_WEIGHT = 0.2  # pulls a missed ramp up about as hard as Dice pushes a false
 FLOOR_WEIGHT, ENTRY_WEIGHT = 0.5, 0.7
 UP_WEIGHT, SLOPE_WEIGHT, HEADING_WEIGHT, CORNER_WEIGHT = 0.3, 0.6, 0.25, 0.2
 DOUBT_WEIGHT = 0.03  # of each expected error
+DRIFT_WEIGHT = 2.0  # holds a rehearsed view about as hard as a label pulls
+LOG_DRIFT_WEIGHT = 0.1  # of a vote's logarithms, whose unit is a small change
 
 
 def ramp_loss(logits: Tensor, labels: Tensor, slack: float = DICE_SLACK_PX) -> Tensor:
@@ -53,6 +55,25 @@ def geometry_loss(said: Tensor, targets: Tensor) -> Tensor:
         + _laplace(misses[:, cells.CORNERS].abs(), votes[:, cells.CORNER_ERRORS], CORNER_WEIGHT).sum(1)
     )
     return FLOOR_WEIGHT * floor_loss + ENTRY_WEIGHT * entry_loss + vote_losses @ wanted[:, WEIGHT] / len(said)
+
+
+def drift_loss(logits: Tensor, earlier: Tensor, slack: float = DICE_SLACK_PX) -> Tensor:
+    """Least where a network says what it said earlier (Li and Hoiem 2016). Each image weighs the same."""
+    wanted = earlier.sigmoid()
+    entropies = functional.binary_cross_entropy_with_logits(logits, wanted, reduction="none")
+    return DRIFT_WEIGHT * (entropies.sum((1, 2)) / (wanted.sum((1, 2)) + 4 * slack)).mean()
+
+
+def geometry_drift_loss(said: Tensor, earlier: Tensor) -> Tensor:
+    """Likewise of the cells. A vote counts as far as its cell was taken for a part of an entry line."""
+    floor_loss = functional.binary_cross_entropy_with_logits(
+        said[:, cells.FLOOR], earlier[:, cells.FLOOR].sigmoid()
+    )
+    entry_loss = drift_loss(said[:, cells.ENTRY], earlier[:, cells.ENTRY], DICE_SLACK_CELLS)
+    trust, drifts = earlier[:, cells.ENTRY].sigmoid(), functional.huber_loss(said, earlier, reduction="none")
+    values, logs = drifts[:, cells.SLOPE : WEIGHT].sum(1), drifts[:, cells.UP] + drifts[:, WEIGHT:].sum(1)
+    votes = (trust * (DRIFT_WEIGHT * values + LOG_DRIFT_WEIGHT * logs)).sum((1, 2))
+    return FLOOR_WEIGHT * floor_loss + entry_loss + (votes / (trust.sum((1, 2)) + DICE_SLACK_CELLS)).mean()
 
 
 def _laplace(errors: Tensor, log_scales: Tensor, weight: float) -> Tensor:

@@ -1,6 +1,7 @@
 """Simulated stills for fine-tuning to go over, between the frames of a few drives.
 
 A drive has a handful of ramps. On those alone, a network learns where they lie and forgets all others.
+The stills' labels would be learnt by heart too, so the network is held to what it first said of them.
 """
 
 import logging
@@ -14,9 +15,9 @@ from ..models.card import ModelCard
 from .lessons import Lesson
 
 _FIRST_SEED = 120_000  # of places that the shipped model has not met
-_STEPS_PER_PLACE = 30  # rendering then takes about a sixth of a CPU's time
-_MOST_PLACES = 100  # some 1,400 stills
-_VIEWS = (Views.AISLES, Views.MIXED, Views.MIXED)
+_STEPS_PER_PLACE = 50  # rendering then takes about a seventh of a CPU's time
+_MOST_PLACES = 100  # some 1,500 stills
+_VIEWS = (Views.AISLES, Views.MIXED, Views.AISLES, Views.LANES)
 _PAINTED_SHARE = 0.3
 
 _log = logging.getLogger(__name__)

@@ -67,9 +67,8 @@ def _headlines(split: Split, history: History) -> list[Block]:
     if history.is_worse:
         facts.append(Text(WORSE, "warn"))
     if split.is_stretch:
-        note = (
-            "A stretch of the drive was held out, and chose the best step. Other car parks will score lower."
-        )
+        chose = "" if history.keeps_last else ", and chose the best step"
+        note = f"A stretch of the drive was held out{chose}. Other car parks will score lower."
         return [*facts, Text(note)]
     if split.held_out:
         return [*facts, Text("The validation drives were not trained on, but they chose the best step.")]

@@ -1,9 +1,9 @@
 """What a training run is asked to do."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from ..core.settings import Settings
 from ..models.card import SHIPPED_MODEL
@@ -25,6 +25,7 @@ class TrainingSettings(Settings):
     seed: NonNegativeInt = 0
     batch: PositiveInt = 8  # for each process
     learning_rate: PositiveFloat | None = None
+    reach: Annotated[float, Field(gt=0, le=1)] | None = None  # of the way to the trained weights
     steps: PositiveInt | None = None
     minutes: PositiveFloat | None = None  # with `steps`, whichever ends first
     checks: PositiveInt = 10  # validations, spread evenly over the run
@@ -69,5 +70,5 @@ class TrainingSettings(Settings):
     def fixed(self) -> dict[str, Any]:
         """What a resumed run must share with its first part. The budget and the machine may change."""
         return self.model_dump(
-            mode="json", include={"start_from", "seed", "batch", "learning_rate", "class_name"}
+            mode="json", include={"start_from", "seed", "batch", "learning_rate", "reach", "class_name"}
         )

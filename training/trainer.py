@@ -17,7 +17,7 @@ from ..core.io.files import write_json
 from ..core.io.results import ResultFolder, result_folder
 from ..core.jobs.progress import progress
 from ..datasets.labelled.scores import MaskScores, Overlap
-from ..models.card import ModelCard
+from ..models.card import EntryCalibration, ModelCard
 from ..models.weights import BEST_WEIGHTS, Trained, load_tensors, save_tensors
 from ..perception.camera.segmenter import without_weak_regions
 from ..reports.page import REPORT, is_page
@@ -118,13 +118,21 @@ class _Trainer:
         is_narrow = self._card.entries is not None and len(drives_of(split.training)) < MANY_DRIVES
         self._rehearses = is_careful and is_narrow and can_rehearse()
         reach = REHEARSED_REACH if self._rehearses else BLIND_REACH if is_careful and self._is_blind else 1.0
-        self._learner = Learner(network, self._card, settings.rate, processes, reach=reach)
+        self._learner = Learner(
+            network,
+            self._card,
+            settings.rate,
+            processes,
+            reach=settings.reach or reach,
+            rehearses=self._rehearses,
+        )
         self._identity = {
             **settings.fixed(),
             **self._card.model_dump(mode="json", include={"architecture", "width", "height"}),
             "set of frames": split.digest,
         }
-        self._history = self._resume(earlier) if earlier else History()
+        keeps_last = self._rehearses and split.is_stretch  # one ramp's scores are too noisy to choose a step
+        self._history = self._resume(earlier) if earlier else History(keeps_last=keeps_last)
         self._cache = FrameCache(self._card)
         self._saved_at_s, self._check_took_s = self._history.elapsed_s, 0.0
         if processes.leads:
@@ -137,9 +145,10 @@ class _Trainer:
         history, processes = self._history, self._processes
         began_s = time.monotonic() - history.elapsed_s
         batches, stop = self._batches(), self._stalled()
+        holds = self._card.entries != EntryCalibration()  # a start that is new to entries needs their labels
         while not stop and self._share_done() < 1:
-            batch, negatives = next(batches)
-            loss, false_px = self._learner.learn(batch, history.step, self._share_done())
+            views, negatives, rehearsed = next(batches)
+            loss, false_px = self._learner.learn(views, history.step, self._share_done(), rehearsed * holds)
             history.record(loss, negatives[(negatives >= 0) & (false_px > FOOLED_PX)].tolist())
             history.elapsed_s = processes.leaders(time.monotonic() - began_s)
             if processes.leads:
@@ -187,9 +196,8 @@ class _Trainer:
         return self._settings.share_done(self._history.step, self._history.elapsed_s)
 
     def _stalled(self) -> bool:
-        """A score that stalls is no sign of overfitting on frames that are trained on, or on one ramp."""
-        is_telling = self._split.held_out and not (self._split.is_stretch and self._rehearses)
-        return is_telling and self._history.checks_since_best >= self._settings.patience
+        """A score that stalls is no sign of overfitting on frames that are trained on."""
+        return self._split.held_out and self._history.checks_since_best >= self._settings.patience
 
     def _check_and_save(self) -> None:
         history, settings = self._history, self._settings

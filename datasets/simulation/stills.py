@@ -31,13 +31,14 @@ from .visits.visit import Visit
 
 # How often each kind of place is drawn. Level twins are rare, as in real car parks: where the horizon is
 # not known, nothing else can tell a level lane between kerbs from a ramp.
-_PLACES = {
+_LANES = {
     **{"up": 14, "angled": 5, "steep": 6, "gentle": 4, "helix": 10, "double": 2, "hidden": 1},
     **{"down": 9, "helix-down": 3, "pair": 7, "twin": 4},
     **{"level": 5, "corridor": 1, "stairs": 1, "wheelchair": 1, "dock": 1, "stairwell": 1, "bumps": 1},
-    **{"split-level": 11, "stacked": 6, "spiral": 6, "underground": 6, "sloped-floors": 1},
 }
+_PLACES = {**_LANES, "split-level": 11, "stacked": 6, "spiral": 6, "underground": 6, "sloped-floors": 1}
 _CAR_PARKS = {"split-level": 3, "stacked": 2, "spiral": 2, "underground": 2}
+_AISLES = _CAR_PARKS | {"split-level": 5, "spiral": 3}  # their entries show early, and from the side
 _PHOTOGRAPHED = {"up": 6, "steep": 2, "gentle": 2, "helix": 7, "down": 2, "level": 6, **_CAR_PARKS}
 _VIEWS, _VIEWS_OF_A_VISIT = 7, 22
 _PIXELS = 416 * 234  # a few more than the network takes
@@ -45,14 +46,20 @@ _AT_ENTRY_SHARE = 0.6  # of the views, where there is a ramp; the others are fro
 _OUTSIDE_SHARE = 0.45  # of the views, where there is a street
 _DOWNWARD_SHARE, _DOWNWARD_SHARE_OUTSIDE = 0.2, 0.5  # of those from the route
 _ROAD_SHARE, _STROLL_SHARE = 0.6, 0.5  # of the photos where there is a street, and of those indoors
+# On a roof no ceiling tells of a down-ramp, and each railing looks like its crest. So aisles have many.
+_ROOF_SHARE, _ROOF_SHARE_OF_AISLES = 0.25, 0.7
 _SAME_FLOOR_M = 0.25
 _LINE_POINTS = 25
 
 
 class Views(str, Enum):
     MIXED = "mixed"  # of every kind of place
-    AISLES = "aisles"  # from the route through a whole car park, as a ramp comes up
+    LANES = "lanes"  # of one ramp or a look-alike, at the end of a hall
+    AISLES = "aisles"  # from the route into a whole car park and out again, as a ramp comes up
     PHOTOS = "photos"  # tilted any way, and with no word of the horizon; so none shows a ramp's level twin
+
+
+_PLACES_OF = {Views.MIXED: _PLACES, Views.LANES: _LANES, Views.AISLES: _AISLES, Views.PHOTOS: _PHOTOGRAPHED}
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,12 +121,13 @@ class _Place:
             visit = Visit.draw(scenario, self._rig.vehicle, min(headroom_m, 2.4))
             self._scene, lanes = visit.build(self._rig), visit.ramps
             gate_m, first_m = visit.park.bounds.x0 - 6, visit.legs[0].points_m
-            self._route_m = max((leg.points_m[leg.points_m[:, 0] > gate_m] for leg in visit.legs), key=len)
+            ways_m = [leg.points_m[leg.points_m[:, 0] > gate_m] for leg in visit.legs if not leg.is_reverse]
+            self._routes_m = sorted(ways_m, key=len)[-1 - scenario.round_trip :]
             self._street_m = first_m[first_m[:, 0] < gate_m] if scenario.street_m else None
         else:
             layout = draw_layout(scenario, self._rig.vehicle.front_m, headroom_m)
             self._scene, lanes = build_garage(layout, scenario.random("garage")), layout.ramps
-            self._route_m, self._street_m = layout.route_m, None
+            self._routes_m, self._street_m = [layout.route_m], None
         ramps = {FIRST_RAMP + index: lane for index, lane in enumerate(lanes) if not lane.is_sloped_floor}
         self._masked = np.isin(self._scene.roles, list(ramps))
         self._ends = [_End(lane, way) for lane in ramps.values() for way in (1, -1)]
@@ -166,12 +174,17 @@ class _Place:
             pose = self._before_an_entry(rng, reach_m=12) if is_at_entry else None
         half_deg = math.degrees(math.atan(lens.height / 2 / lens.fy))
         rpy_deg = (rng.normal(0, 2), half_deg * rng.uniform(*tilts), 0.0)
-        return pose or _somewhere_on(self._route_m, rng), lens, rpy_deg
+        return pose or _somewhere_on(self._route_m(rng), rng), lens, rpy_deg
+
+    def _route_m(self, rng: Random) -> Floats:
+        """The way in, or the way out if there is one."""
+        return pick(rng, self._routes_m)
 
     def _anywhere(self, rng: Random) -> Pose | None:
         """On a floor, and facing a few metres of it."""
+        route_m = self._route_m(rng)
         for _ in range(30):
-            place_m = self._route_m[rng.integers(len(self._route_m))] + np.append(rng.normal(0, 4, 2), 0)
+            place_m = route_m[rng.integers(len(route_m))] + np.append(rng.normal(0, 4, 2), 0)
             pose = Pose.from_xyz_rpy(place_m, (0, 0, rng.uniform(0, 360)))
             if all(map(self._is_free, pose.apply([(0, 0, 0), (2, 0, 0), (4, 0, 0)]))):
                 return pose
@@ -180,13 +193,13 @@ class _Place:
     def _standpoint(self, rng: Random) -> tuple[Pose, float]:
         """And how likely a camera there is to look steeply down."""
         if self._views is Views.AISLES:
-            poses = [_somewhere_on(self._route_m, rng) for _ in range(6)]
+            poses = [_somewhere_on(self._route_m(rng), rng) for _ in range(6)]
             return next(filter(self._faces_an_entry, poses), poses[0]), 0.0
         if self._street_m is not None and rng.random() < _OUTSIDE_SHARE:
             return _somewhere_on(self._street_m, rng), _DOWNWARD_SHARE_OUTSIDE
         if self._ends and rng.random() < _AT_ENTRY_SHARE and (pose := self._before_an_entry(rng)):
             return pose, 0.0
-        return _somewhere_on(self._route_m, rng), _DOWNWARD_SHARE
+        return _somewhere_on(self._route_m(rng), rng), _DOWNWARD_SHARE
 
     def _faces_an_entry(self, plan_from_foot: Pose) -> bool:
         eye_m = plan_from_foot.apply((0, 0, self._rig.camera.vehicle_from_sensor.xyz_m[2]))
@@ -270,15 +283,15 @@ def _in_sight(scene: Scene, eye_m: Floats, points_m: Floats) -> Bools:
 
 
 def _draw_scenario(seed: int, views: Views, rng: Random) -> Scenario:
-    places = {Views.MIXED: _PLACES, Views.AISLES: _CAR_PARKS, Views.PHOTOS: _PHOTOGRAPHED}[views]
-    kind = pick(rng, [name for name, count in places.items() for _ in range(count)])
+    kind = pick(rng, [name for name, count in _PLACES_OF[views].items() for _ in range(count)])
     options: dict[str, Any] = {"seed": seed, "kind": kind, "restyle": True}
     if kind == "twin":
         options |= {"kind": pick(rng, ["up", "up", "angled", "helix"]), "laid_level": True}
     if Scenario(**options).is_visit:
-        options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < 0.25, "traffic": False}
+        roof_share = _ROOF_SHARE_OF_AISLES if views is Views.AISLES else _ROOF_SHARE
+        options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < roof_share, "traffic": False}
         street_m = pick(rng, [0, 120] if views is Views.PHOTOS else [0, 0, 0, 120])
-        return Scenario(**options, round_trip=False, street_m=street_m)
+        return Scenario(**options, round_trip=views is Views.AISLES, street_m=street_m)
     ceilings = ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS]
     options["ceiling"] = pick(rng, ceilings)
     return Scenario(**options, approach_m=rng.uniform(12, 24))

@@ -4,17 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from rampsight.datasets.labelled import read_set
 from rampsight.datasets.labelled.scores import MaskScores
 from rampsight.datasets.simulation.still_sets import write_stills
-from rampsight.models.architectures import new_card
+from rampsight.models import cells
+from rampsight.models.architectures import ARCHITECTURES, new_card
 from rampsight.models.card import SHIPPED_MODEL
 from rampsight.models.weights import Trained, read_weights
 from rampsight.training import batches, rehearsal
 from rampsight.training.entry_scores import EntryScores
-from rampsight.training.history import Check
+from rampsight.training.history import Check, History
+from rampsight.training.learner import Learner
 from rampsight.training.lessons import Lesson
+from rampsight.training.losses import drift_loss, geometry_drift_loss
+from rampsight.training.processes import Processes
 
 CARD = new_card("geometric", (96, 64))
 BLANK = Lesson(np.zeros((64, 96, 3), np.uint8), np.zeros((64, 96), np.uint8))
@@ -47,6 +52,8 @@ def test_a_few_drives_are_rehearsed_with_other_places_unless_a_rate_is_given(
     careful = moved(cli, folder, tmp_path / "careful")
     assert rehearsed
     assert careful.abs().max().item() == pytest.approx(0.75 * whole.abs().max().item(), rel=0.02)
+    told = moved(cli, folder, tmp_path / "told", "--learning-rate", 0.0003, "--reach", 0.4)
+    torch.testing.assert_close(told, 0.4 * whole, atol=1e-6, rtol=0)
 
 
 def test_with_no_ray_caster_it_says_so_and_still_learns(
@@ -61,9 +68,41 @@ def test_a_resumed_run_rehearses_the_same_stills(monkeypatch):
     monkeypatch.setattr(rehearsal, "_VIEWS", (rehearsal.Views.MIXED,))
     begun, resumed = rehearsal.Rehearsal(CARD), rehearsal.Rehearsal(CARD)
     first = begun.draw(0, np.random.default_rng(0))
-    later, again = (each.draw(30, np.random.default_rng(0)) for each in (begun, resumed))
+    later, again = (each.draw(50, np.random.default_rng(0)) for each in (begun, resumed))
     assert later.entries is not None and np.array_equal(later.rgb, again.rgb)
     assert not np.array_equal(later.rgb, first.rgb)
+
+
+def test_a_rehearsed_view_pulls_only_once_the_network_has_drifted():
+    earlier = torch.randn(2, cells.CHANNELS, 4, 6, generator=torch.Generator().manual_seed(0))
+    for drift in (0.0, 0.5, -0.5):
+        said = (earlier + drift).requires_grad_()
+        (drift_loss(said[:, 0], earlier[:, 0]) + geometry_drift_loss(said, earlier)).backward()
+        assert torch.all(said.grad * drift > 0) if drift else said.grad.abs().max() < 1e-7
+
+
+def test_the_labels_of_rehearsed_stills_are_not_learnt(folder, rehearsed):
+    views, _, count = batches.Batches(read_set(folder), CARD, 4, (0,), rehearses=True)[0, (), 0]
+
+    def loss(relabelled):
+        torch.manual_seed(0)
+        learner = Learner(
+            ARCHITECTURES["geometric"].blank(), CARD, 1e-3, Processes(torch.device("cpu")), rehearses=True
+        )
+        labels = views.labels.copy()
+        labels[relabelled] = 1
+        return learner.learn(views._replace(labels=labels), 0, 0.0, count)[0]
+
+    assert count == len(rehearsed) == 2
+    assert loss([]) == loss([0, 1]) != loss([2, 3])
+
+
+def test_one_held_out_ramp_does_not_choose_a_lucky_step_even_after_a_resume():
+    checks = [Check(step, 0.0, MaskScores(iou, iou, 0, 10)) for step, iou in ((1, 0.9), (2, 0.8))]
+    chosen, last = (
+        History.from_json(History([], checks, keeps_last=each).to_json()) for each in (False, True)
+    )
+    assert (chosen.best.step, last.best.step, last.checks_since_best) == (1, 2, 0)
 
 
 def test_an_entry_that_shows_in_few_frames_is_still_drawn_often(folder, monkeypatch):

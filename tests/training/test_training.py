@@ -48,11 +48,11 @@ def test_a_killed_run_resumes_to_the_same_weights(cli, toys, tmp_path, monkeypat
     cli(*command, tmp_path / "whole")
     learn, steps = Learner.learn, []
 
-    def dying(self, batch, step, share_done):
+    def dying(self, batch, step, *rest):
         steps.append(step)
         if len(steps) == 5:
             raise SystemExit(137)
-        return learn(self, batch, step, share_done)
+        return learn(self, batch, step, *rest)
 
     monkeypatch.setattr(Learner, "learn", dying)
     assert [cli(*command, tmp_path / "cut").status for _ in range(2)] == [137, 0]
