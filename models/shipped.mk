@@ -1,35 +1,32 @@
 # `make model`: the shipped model. Repeat the command to resume it; -j renders the sets in parallel.
 MODEL_DIR ?= out/model
-MODEL_STEPS ?= 13000
+MODEL_STEPS ?= 10000
 MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 
 # Each set of stills: its first seed, its number of places, and its options.
-STILLS_stills1 := 1000 130
-STILLS_stills2 := 2000 130
-STILLS_stills3 := 3000 130
-STILLS_stills4 := 4000 130
-STILLS_stills5 := 5000 130
-STILLS_aisles := 50000 80 --views aisles
-STILLS_photos := 60000 200 --views photos --painted 0.6
-STILLS_painted := 70000 160 --painted 0.6
-STILLS_painted-aisles := 80000 70 --views aisles --painted 0.4
+STILLS_lanes := 10000 320 --views lanes --painted 0.2
+STILLS_aisles := 20000 180 --views aisles --painted 0.15
+STILLS_mixed := 30000 120 --painted 0.3
+STILLS_photos := 40000 130 --views photos --painted 0.6
 STILLS_other-styles := 100000 50 --held-out-styles
+STILLS_other-aisles := 105000 20 --views aisles --held-out-styles
 STILLS_other-photos := 110000 30 --views photos --painted 0.6 --held-out-styles
-LEARNT := $(addprefix $(MODEL_DIR)/,stills1 stills2 stills3 stills4 stills5 aisles photos painted painted-aisles)
-# These choose the step and the thresholds, and calibrate the odds and the sigmas.
-HELD_OUT := $(addprefix $(MODEL_DIR)/,other-styles other-photos)
+LEARNT := $(addprefix $(MODEL_DIR)/,lanes aisles mixed photos)
+# These chose the reach and the thresholds, and calibrate the odds and the sigmas.
+HELD_OUT := $(addprefix $(MODEL_DIR)/,other-styles other-aisles other-photos)
 
 .PHONY: model model-tuning
 model: $(LEARNT:=.done) $(HELD_OUT:=.done) $(MODEL_DIR)/start.onnx
 	$(RAMPSIGHT) train $(LEARNT) $(HELD_OUT:%=--val %) --start-from $(MODEL_DIR)/start.onnx --out $(MODEL_DIR)/training \
-		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0009 --checks 8 --patience 8
-	$(RAMPSIGHT) export $(MODEL_DIR)/training --out $(MODEL_OUT) --threshold 0.5 --peak 0.95
+		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0007 --reach 0.6 --checks 1
+	$(RAMPSIGHT) export $(MODEL_DIR)/training --out $(MODEL_OUT) --threshold 0.5 --peak 0.98
 
-# `make model` at that commit makes it from the model of 6693a7a, and at 6693a7a from ImageNet's weights.
+# `make model` at that commit makes it from the model of 76304e9, there from that of 6693a7a, and there from
+# ImageNet's weights.
 $(MODEL_DIR)/start.onnx:
 	mkdir -p $(@D)
-	git show 76304e9:./models/ramp.onnx > $@.part && mv $@.part $@
+	git show 96b6243:./models/ramp.onnx > $@.part && mv $@.part $@
 
 $(MODEL_DIR)/%.done: | .venv/.dev
 	$(BIN)/python -m rampsight.datasets.simulation.still_sets $(basename $@) $(STILLS_$*)
@@ -41,7 +38,7 @@ TUNING_MINUTES ?= 10
 TUNING_STYLE ?= lamps
 TUNING_RIG ?= random
 TUNING_DIR = $(MODEL_DIR)/$(TUNING_STYLE)-$(TUNING_RIG)
-OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* --seed 203200 --way-back \
+OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* --seed 207600 --way-back \
 	--style $(TUNING_STYLE) --rig $(TUNING_DIR)/$*/drive/rig.yaml --use camera,imu,wheels --cache $(TUNING_DIR)/visits
 
 model-tuning: $(TUNING_LAYOUTS:%=tuned-for-%)

@@ -17,7 +17,10 @@ from ..models.card import ModelCard
 from ..models.cells import CELL_PX, Horizon
 
 WEIGHT = cells.CORNERS.stop  # the channel of a target that says how much each cell's vote counts
-REACH_M = 28.0  # from the camera: an entry further away is neither taught nor held against the network
+
+# From the camera: an entry further away is neither taught nor held against the network. A far crest cannot be
+# placed, and shows so little that a network which must find it takes every railing for one.
+_FOOT_REACH_M, _CREST_REACH_M = 28.0, 18.0
 
 _ON_LINE_PX, _NEAR_LINE_PX = 5.7, 11.0  # half a cell's diagonal, so that no line slips between the cells
 _SHORTEST_PX = 5.0  # of a line that shows
@@ -123,7 +126,7 @@ def _entry(ramp: RampGeometry, geometry: Geometry, horizon: Horizon) -> EntryLab
     pieces = [pair for line in ramp.entry_px for pair in pairwise(_thinned(line))]
     visible_px = (np.reshape(pieces, (-1, 2, 2)) + 0.5) * scale - 0.5
     is_taught = (
-        np.linalg.norm(corners_m.mean(axis=0)) < REACH_M
+        np.linalg.norm(corners_m.mean(axis=0)) < (_FOOT_REACH_M if ramp.angle_deg > 0 else _CREST_REACH_M)
         and np.linalg.norm(visible_px[:, 0] - visible_px[:, 1], axis=1).sum() > _SHORTEST_PX
     )
     return EntryLabel(

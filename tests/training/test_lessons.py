@@ -1,5 +1,7 @@
 """From the simulator's stills to a network's targets, and from those back to the ramps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -7,7 +9,7 @@ import torch
 from rampsight.core import Rig
 from rampsight.datasets.labelled import read_set
 from rampsight.datasets.simulation.still_sets import write_stills
-from rampsight.datasets.simulation.stills import Views, stills
+from rampsight.datasets.simulation.stills import Views, _Place, stills
 from rampsight.models import cells
 from rampsight.models.architectures import ARCHITECTURES, new_card
 from rampsight.models.card import EntryCalibration
@@ -111,3 +113,17 @@ def test_paint_changes_only_the_road_and_a_photo_tells_no_horizon():
     changed = (bare.rgb != painted.rgb).any(axis=2)
     assert changed.any() and not changed[(bare.labels == 0) & (bare.floor == 0)].any()
     assert np.array_equal(bare.labels, painted.labels) and painted.geometry is None
+
+
+def test_aisles_are_seen_on_the_way_up_and_on_the_way_down():
+    place = _Place(150_001, np.random.default_rng(0), Views.AISLES)
+    assert sorted(np.sign(way_m[-1, 2] - way_m[0, 2]) for way_m in place._routes_m) == [-1, 1]
+
+
+def test_a_crest_is_taught_only_from_nearer_than_a_foot(frames):
+    frame = frames[0]
+    (ramp,) = frame.geometry.ramps
+    far = {"left_m": ((24, 2, 0), (30, 2, 0)), "right_m": ((24, -2, 0), (30, -2, 0))}
+    ramps = tuple(ramp.model_copy(update=far | {"angle_deg": each}) for each in (8, -8))
+    lesson = Lesson.of(replace(frame, geometry=frame.geometry.model_copy(update={"ramps": ramps})), CARD)
+    assert [each.is_taught for each in lesson.entries] == [True, False]
