@@ -126,12 +126,12 @@ def _partners(poses: list[Pose], paths_m: Floats, others: np.ndarray, node: int)
 
 def _twin(poses: list[Pose], others: np.ndarray, node: int, storey_m: float) -> int | None:
     """The nearest submap on a floor under this one's, or over it."""
-    level = [each for each in (*others.tolist(), node) if poses[each].rotation[2, 2] > math.cos(_LEVEL_RAD)]
-    offsets_m = {each: poses[each].translation - poses[node].translation for each in level * (node in level)}
-    twins = (
-        each for each, (x, y, z) in offsets_m.items() if abs(z) > storey_m / 2 and math.hypot(x, y) < _NEAR_M
-    )
-    return min(twins, key=lambda each: math.hypot(*offsets_m[each]), default=None)
+    level = {each for each, pose in enumerate(poses) if pose.rotation[2, 2] > math.cos(_LEVEL_RAD)}
+    if node not in level:
+        return None
+    apart_m = {each: np.abs(poses[each].translation - poses[node].translation) for each in others.tolist()}
+    twins = [each for each, (x, y, z) in apart_m.items() if z > storey_m / 2 and math.hypot(x, y) < _NEAR_M]
+    return min(level.intersection(twins), key=lambda each: math.hypot(*apart_m[each]), default=None)
 
 
 def _shares_ground(target: Surfels, source: Surfels, match: Alignment) -> bool:
@@ -180,9 +180,8 @@ class _Graph:
 
     def join(self, first: int, second: int, match: Alignment, *, has_height: bool) -> None:
         up = self.poses[second].rotation[2]
-        loose = (
-            np.array(block_diag(np.outer(up, up), np.eye(3) - np.outer(up, up))) * _LOOSE * (not has_height)
-        )
+        height_and_tilt = np.array(block_diag(np.outer(up, up), np.eye(3) - np.outer(up, up)))
+        loose = 0.0 if has_height else _LOOSE * height_and_tilt
         self._add_match(self._gtsam.BetweenFactorPose3, (first, second), match, loose)
 
     def make_parallel(self, first: int, second: int, match: Alignment) -> None:

@@ -61,7 +61,7 @@ class Way:
     """Heights and grades are against the floor before it. `travel` is −1 in reverse, `direction` downhill."""
 
     def __init__(self, stretch: Stretch, wheelbase_m: float) -> None:
-        marks, self._has_foot, self._wheelbase_m = stretch.marks, stretch.has_foot, wheelbase_m
+        marks, self._wheelbase_m = stretch.marks, wheelbase_m
         rows = [(m.pose.path_m, m.pose.yaw_rad, m.motion.grade_deg, m.height_m, m.driven_m) for m in marks]
         paths_m, yaws_rad, grades_deg, heights_m, driven_m = np.array(rows).T
         paths_m, heights_m, offset_deg = (

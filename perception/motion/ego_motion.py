@@ -97,10 +97,8 @@ class EgoMotion:
     def _start(self, rig: Rig) -> None:
         self._rig, self._axes, self._batch, self._sources = rig, ImuAxes(rig.imu), Batch(), Sources()
         self._car = CarAiding(self.kalman, self.odometry, self._sources, rig)
-        self._wheels, self._output = (
-            self._car.wheels,
-            Output(self.kalman, self.odometry, self._car.suspension),
-        )
+        self._wheels = self._car.wheels
+        self._output = Output(self.kalman, self.odometry, self._car.suspension)
         self._reference = None if self._method == "kalman" else ReferencePitch(self._method, rig.imu)
         self._step: Kinematics | None = None
         self.imu: ImuPlace | None = None
@@ -340,9 +338,8 @@ class EgoMotion:
             kalman.widen(FORWARD, ANY_SPEED_MPS**2)
         self._unseen, drift_m2 = False, self.odometry.drift_m2
         first_mount = self.imu.first if self.imu else np.eye(3)
-        self._step = step = propagate(
-            kalman, imu, first_mount, is_watched=self._sources.silent_s("lidar") <= FRESH_S
-        )
+        is_watched = self._sources.silent_s("lidar") <= FRESH_S
+        self._step = step = propagate(kalman, imu, first_mount, is_watched=is_watched)
         kalman.remember(time_s, self._lag_s or MEMORY_S)
         has_imu = bool(step.has_force[0] and step.has_rate[1])
         self._car.fuse(step, has_imu=has_imu)

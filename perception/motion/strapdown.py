@@ -173,7 +173,7 @@ def _let_free_axes_change(
         is_free = ~np.append(has_rate, has_force[0])
         states, kept = slice(RATE.start, MOTION.stop), np.where(is_free, math.exp(-dt / _LASTS_S), 1.0)
         noise = np.append(_FREE_RATE_RPS, _FREE_MPS2) ** 2 * (1 - kept**2)
-        kept[:-1] **= not is_watched
+        kept[:-1] = 1.0 if is_watched else kept[:-1]
         kalman.replace(states, kalman.x[states] * kept, rows_of(states) * kept[:, None], np.diag(noise))
     if not has_force.all():
         kalman.widen(VELOCITY, ~has_force * (0, 1, 1) * _FREE_MPS2**2 * dt)

@@ -123,7 +123,7 @@ class End:
     def _drift_to(self, pose: OdometryPose) -> None:
         if pose.drift_m2 < self.seen.drift_m2 and pose.time_s < self.seen.time_s:
             return  # a late frame
-        self.seen, drift_m2 = pose, self.drift_m2(pose) * (pose.drift_m2 > self.seen.drift_m2)
+        self.seen, drift_m2 = pose, self.drift_m2(pose) if pose.drift_m2 > self.seen.drift_m2 else 0.0
         self.position.loosen(drift_m2 * _DRIFT_SHAPE)
         self._headings = {
             k: each.loosened(drift_m2 * _TURN_DEG2_PER_M2) for k, each in self._headings.items()

@@ -59,11 +59,8 @@ class Tracker:
     @property
     def flights_m(self) -> float:
         """The rise of the ramp under the car, if an earlier drive has found a landing in it."""
-        return (
-            abs(self.drive.track.value("rise_m") or 0.0)
-            if self.drive and self.drive.track.has_landing
-            else 0.0
-        )
+        track = self.drive and self.drive.track
+        return abs(track.value("rise_m") or 0.0) if track and track.has_landing else 0.0
 
     def add_frame(
         self, sensor: Sensor, ramps: Sequence[tuple[Ramp, float]], pose: OdometryPose, is_inside: bool = True
@@ -112,7 +109,8 @@ class Tracker:
         wheelbase_m = self._rig.vehicle.wheelbase_m
         behind_m = pose.odom_from_vehicle.apply((-wheelbase_m, 0.0, 0.0))
         for track in (each for each in self._tracks if each.hits and not (each.passes or each.remembered)):
-            if self._is_on_no_floor(track.ends[0].entry_m[2], pose):
+            end = track.ends[0]  # a helix may pass floors, whose ramps are known from an earlier stay
+            if end.floor.stay == len(self.levels) - 1 and self._is_on_no_floor(end.entry_m[2], pose):
                 track.existence.refute()
             elif min(abs(pose.path_m - hit.path_m) for hit in track.hits.values()) > NEAR_M[1]:
                 track.existence.lapse()

@@ -320,6 +320,14 @@ def test_no_entry_lies_between_the_floors_of_the_ramp_under_the_car(entry_m, car
     assert len(tracker.ramps(place)) == 1 + is_listed
 
 
+def test_a_helix_that_passes_a_known_floor_leaves_its_ramps_in_the_map():
+    tracker, place = watch([{"lidar": [seen(12, 9)]}] * 20)
+    tracker.levels, top = (0, 2), place._replace(time_s=60, z_m=5.6)
+    tracker.follow(Traversal(seen(2.6, angle_deg=-7), top, 60.0, is_ramp=True), 0.99)
+    tracker.pass_by(top._replace(z_m=-2.0), is_level=False, on_road=0.0)
+    assert len(tracker.ramp_map().ramps) == 2
+
+
 def test_a_ramp_with_a_landing_keeps_the_ends_that_the_drive_gave_it():
     tracker, place = watch([{"lidar": [seen(5.5, length_m=10)]}] * 5)
     drive_over(tracker, replace(whole(3, angle_deg=5, length_m=31, at=place), has_landing=True), 1)
