@@ -26,7 +26,7 @@ _UPWARD = math.sin(math.radians(4.0))  # a flatter beam meets far houses, but no
 _COVER_SHARE, _SKY_SHARE = 0.6, 0.2  # houses and trees pass for a little ceiling
 
 _GROUND_M = 0.12  # what counts as the ground at the car's height
-_BESIDE_M, _LEAST_BESIDE_M2 = (5.5, 20.0), 5  # outside any lane; and what a floor shows of itself there
+_BESIDE_M, _LEAST_BESIDE_M2 = (5.5, 20.0), 12  # outside any lane; and a stall: less may be a ledge
 
 
 class Driving:
