@@ -186,8 +186,14 @@ class SlopeDetector:
 
     def _foot(self, stretch: Stretch) -> int:
         """A ramp may lead off a sloping street or floor. This is the mark where it then begins, or else 0."""
-        slopes_deg, driven_m = np.array([(self._floor.slope_deg(m), m.driven_m) for m in stretch.marks]).T
-        is_gentle = slopes_deg / slopes_deg[-1] < 1 - _EASED_SHARE
+        floor, marks = self._floor, stretch.marks
+        rows = [(floor.slope_deg(m), floor.bank_deg(m), m.pose.yaw_rad, m.driven_m) for m in marks]
+        slopes_deg, banks_deg, yaws_rad, driven_m = np.array(rows).T
+        # A turn on a sloped floor changes the grade, and not the way uphill. A helix does the reverse.
+        uphill_deg = (slopes_deg + 1j * banks_deg) * np.exp(1j * yaws_rad)
+        is_gentle = (
+            np.maximum(slopes_deg / slopes_deg[-1], (uphill_deg / uphill_deg[-1]).real) < 1 - _EASED_SHARE
+        )
         foot_m = driven_m[is_gentle].max(initial=-math.inf) - 2 * _LEAD_IN_M
         return int(np.searchsorted(driven_m, foot_m)) if foot_m > stretch.onset.driven_m else 0
 

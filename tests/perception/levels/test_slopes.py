@@ -1,4 +1,4 @@
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 import pytest
@@ -220,3 +220,10 @@ def test_a_gentle_climb_is_told_from_a_hill_by_the_kinks_at_its_ends(curve_m, la
         return np.mean([ramp(4, 45, 40 + each)(path_m) for each in np.linspace(0, curve_m, 30)], axis=0)
 
     assert replay(roll(height, {0: 4, 33: 4})).estimates[-1].level == last_level
+
+
+def test_a_turn_on_a_sloped_floor_does_not_make_the_rest_of_it_a_ramp_of_its_own():
+    """The car turns about twice on the first floor, which its IMU's offset makes seem as steep as a ramp."""
+    drive = simulate(208_028, "sloped-floors", rig="random", unkind=True, imu_hz=100, wheels_hz=25)
+    measurements = takewhile(lambda each: each.time_s < 72, drive.measurements(["imu", "wheels"]))
+    assert replay(measurements, drive.given_rig).estimates[-1].level == drive.truth.level_at(72) == 1
