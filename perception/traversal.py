@@ -7,6 +7,7 @@ from .motion.odometry import OdometryPose
 
 SLOPED_DEG = 1.5  # above drainage falls, and below the gentlest sloped floor
 STEEP_DEG = 4.5  # no floor that cars park on is this steep
+STEP_SHARE = 1 / 3  # of a storey: a lower step leads to no other level
 HEADROOM_M = (1.9, 4.2)  # of a car park; a bridge or a tunnel is higher
 
 

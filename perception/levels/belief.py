@@ -15,7 +15,8 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.estimate import SURE, Surroundings
 from ...core.whereabouts import Whereabouts
-from .storeys import SLOPING_SITE, STEP_SHARE, Climb, Hypothesis, Storey, probability_within
+from ..traversal import STEP_SHARE
+from .storeys import SLOPING_SITE, Climb, Hypothesis, Storey, probability_within
 
 Weighted = tuple[Floats, Hypothesis]  # in each state
 
@@ -58,7 +59,7 @@ class LevelBelief:
         shares = [
             (each.level == level) / (1 + each.is_between_floors(self._storey_m)) for each in self._hypotheses
         ]
-        return self._numbering * self.best.well_counted * min(float(self._weights.sum(axis=1) @ shares), 1.0)
+        return self._well_numbered * min(float(self._weights.sum(axis=1) @ shares), 1.0)
 
     @property
     def on_road(self) -> float:
@@ -74,7 +75,7 @@ class LevelBelief:
         levels: dict[int, float] = defaultdict(float)
         for weight, each in zip(self._weights.sum(axis=1).tolist(), self._hypotheses, strict=True):
             levels[each.level] += weight
-        return levels if self._numbering * self.best.well_counted > SURE else None
+        return levels if self._well_numbered > SURE else None
 
     def changed(self, stay: int) -> float:
         """The probability that the climb before this stay led to another level."""
@@ -166,6 +167,11 @@ class LevelBelief:
         self._weights[:, (_SLOPE if self._is_sloped else _PARK) if entering else _ROAD] = weights
         self._gate_stay = len(self.best.levels) - 1
         self._conclude()
+
+    @property
+    def _well_numbered(self) -> float:
+        """The probability that the floors' numbers are right: that of the start, and the count since."""
+        return self._numbering * self.best.well_counted
 
     def _branches(self, weights: Floats, each: Hypothesis, climb: Climb | None) -> list[Weighted]:
         step_m, (road, park, sloped) = STEP_SHARE * self._storey_m, weights.tolist()

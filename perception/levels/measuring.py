@@ -9,10 +9,10 @@ import numpy as np
 from ...core.pose import as_vector
 from ...core.ramp import Ramp, Sigma
 from ...core.rig import Rig
-from ..traversal import SLOPED_DEG, STEEP_DEG, Traversal
+from ..traversal import SLOPED_DEG, STEEP_DEG, STEP_SHARE, Traversal
 from .floor import Floor, Mark
 from .profile import Slope
-from .storeys import STEP_SHARE, Climb
+from .storeys import Climb
 from .stretch import BUMP_M, UNEVEN_M, Stretch, Way
 
 # Log odds of a car park's slope against a road's. Streets are seldom steep, and seldom lie flat at both ends.

@@ -15,10 +15,9 @@ from ..motion.ego_motion import EgoMotion
 from ..motion.odometry import OdometryPose
 from ..motion.output import Motion
 from ..scales import NOMINAL_MPS
-from ..traversal import SLOPED_DEG, STEEP_DEG
+from ..traversal import SLOPED_DEG, STEEP_DEG, STEP_SHARE
 from .floor import Floor, Mark
 from .measuring import Measured, measure
-from .storeys import STEP_SHARE
 from .stretch import BUMP_M, Stretch
 from .surroundings import is_narrow
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-STEP_SHARE = 1 / 3  # of a storey: a lower step leads to no other level
+from ..traversal import STEP_SHARE
+
 SLOPING_SITE = 0.05  # the chance that a slope in a car park is only the lie of its land
 
 # The priors of a climb in a car park. Heights are in shares of `site.storey_m`.

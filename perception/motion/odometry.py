@@ -49,7 +49,7 @@ class OdometryPose(NamedTuple):
     pitch_rad: float = 0.0  # nose up
     yaw_rad: float = 0.0
     path_m: float = 0.0  # the odometer; it runs back in reverse
-    drift_m2: float = 0.0  # its growth between two poses is the variance of one against the other
+    drift_m2: float = 0.0  # a random walk: its growth between two poses is a variance
     swing_m: float = 0.0  # and the change of this is a sigma besides: a gyro's bias and scale keep adding up
 
     def drift_since_m2(self, other: "OdometryPose") -> float:

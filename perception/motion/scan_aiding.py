@@ -23,7 +23,7 @@ from .twists import pose_at
 
 _SURE_TILT_RAD = math.radians(0.15)  # walls can add nothing to this
 _NEW_WALLS_M, _VAGUE_TILT_RAD = 3.0, math.radians(0.5)  # they are looked at this often, unless it is vague
-_RELINEARISED = 2
+_RELINEARISED = 2  # times, at most
 _TURN_SINCE_MATCH = rows_of(YAW) - rows_of(MAP)[YAW]
 
 
@@ -93,9 +93,10 @@ class ScanAiding:
                 kalman.update(observation)
                 # A gap can leave the heading so far off that one linear step falls short.
                 for _ in range(_RELINEARISED * (step.span_s > FRESH_S)):
-                    if kalman.chi_square(observation := scan.observe(step, has_gyro)).max() > GATE:
-                        scan.give_way(step, has_gyro)
-                        kalman.update(observation)
+                    if kalman.chi_square(observation := scan.observe(step, has_gyro)).max() <= GATE:
+                        break
+                    scan.give_way(step, has_gyro)
+                    kalman.update(observation)
                 sources.hear("lidar", time_s)
         elif self._has_begun:  # the scan is lost
             sources.tally("scans", math.inf, SWEEP_S)

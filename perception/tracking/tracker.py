@@ -14,7 +14,7 @@ from ...core.ramp import Ramp
 from ...core.ramp_map import RampMap
 from ...core.rig import Rig
 from ..motion.odometry import OdometryPose
-from ..traversal import Traversal
+from ..traversal import STEP_SHARE, Traversal
 from .association import SAME_FLOOR_M, associate, is_overlaid, is_underfoot, other_end_of
 from .end import LOCATED_M2, End, Place, level_axes
 from .existence import CERTAIN, log_odds_of
@@ -269,7 +269,7 @@ class Tracker:
             return False
         end = self.drive.end
         entry_m, car_m = (end.step * (each - end.entry_m[2]) for each in (z_m, pose.z_m))
-        return SAME_FLOOR_M < entry_m < max(self._rig.site.storey_m / 3, car_m - SAME_FLOOR_M)
+        return SAME_FLOOR_M < entry_m < max(STEP_SHARE * self._rig.site.storey_m, car_m - SAME_FLOOR_M)
 
     def _known(self, traversal: Traversal) -> tuple[Track, End] | None:
         """The tracked ramp that a traversal is of. The lane beside one that was driven has other figures."""
