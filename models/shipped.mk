@@ -1,6 +1,6 @@
 # `make model`: the shipped model. Repeat the command to resume it; -j renders the sets in parallel.
 MODEL_DIR ?= out/model
-MODEL_STEPS ?= 10000
+MODEL_STEPS ?= 17000
 MODEL_OUT ?= models/ramp.onnx
 RAMPSIGHT ?= $(BIN)/rampsight
 
@@ -9,24 +9,27 @@ STILLS_lanes := 10000 320 --views lanes --painted 0.2
 STILLS_aisles := 20000 180 --views aisles --painted 0.15
 STILLS_mixed := 30000 120 --painted 0.3
 STILLS_photos := 40000 130 --views photos --painted 0.6
+STILLS_more-lanes := 50000 500 --views lanes --painted 0.2
+STILLS_traffic := 60000 220 --views traffic --painted 0.15
+STILLS_more-photos := 70000 110 --views photos --painted 0.6
 STILLS_other-styles := 100000 50 --held-out-styles
 STILLS_other-aisles := 105000 20 --views aisles --held-out-styles
 STILLS_other-photos := 110000 30 --views photos --painted 0.6 --held-out-styles
-LEARNT := $(addprefix $(MODEL_DIR)/,lanes aisles mixed photos)
-# These chose the reach and the thresholds, and calibrate the odds and the sigmas.
+LEARNT := $(addprefix $(MODEL_DIR)/,lanes aisles mixed photos more-lanes traffic more-photos)
+# These choose the step, chose the thresholds, and calibrate the odds and the sigmas.
 HELD_OUT := $(addprefix $(MODEL_DIR)/,other-styles other-aisles other-photos)
 
 .PHONY: model model-tuning
 model: $(LEARNT:=.done) $(HELD_OUT:=.done) $(MODEL_DIR)/start.onnx
 	$(RAMPSIGHT) train $(LEARNT) $(HELD_OUT:%=--val %) --start-from $(MODEL_DIR)/start.onnx --out $(MODEL_DIR)/training \
-		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0007 --reach 0.6 --checks 1
+		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0007 --reach 0.8 --checks 1
 	$(RAMPSIGHT) export $(MODEL_DIR)/training --out $(MODEL_OUT) --threshold 0.5 --peak 0.98
 
-# `make model` at that commit makes it from the model of 76304e9, there from that of 6693a7a, and there from
+# `make model` at that commit makes it from the model of 96b6243, and so on through 76304e9 and 6693a7a back to
 # ImageNet's weights.
 $(MODEL_DIR)/start.onnx:
 	mkdir -p $(@D)
-	git show 96b6243:./models/ramp.onnx > $@.part && mv $@.part $@
+	git show 7e662b7:./models/ramp.onnx > $@.part && mv $@.part $@
 
 $(MODEL_DIR)/%.done: | .venv/.dev
 	$(BIN)/python -m rampsight.datasets.simulation.still_sets $(basename $@) $(STILLS_$*)

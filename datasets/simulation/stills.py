@@ -48,6 +48,7 @@ _DOWNWARD_SHARE, _DOWNWARD_SHARE_OUTSIDE = 0.2, 0.5  # of those from the route
 _ROAD_SHARE, _STROLL_SHARE = 0.6, 0.5  # of the photos where there is a street, and of those indoors
 # On a roof no ceiling tells of a down-ramp, and each railing looks like its crest. So aisles have many.
 _ROOF_SHARE, _ROOF_SHARE_OF_AISLES = 0.25, 0.7
+_ON_SLOPE_SHARE, _FOLLOWING_SHARE = 0.3, 0.35  # of the views in traffic
 _SAME_FLOOR_M = 0.25
 _LINE_POINTS = 25
 
@@ -56,10 +57,17 @@ class Views(str, Enum):
     MIXED = "mixed"  # of every kind of place
     LANES = "lanes"  # of one ramp or a look-alike, at the end of a hall
     AISLES = "aisles"  # from the route into a whole car park and out again, as a ramp comes up
+    TRAFFIC = "traffic"  # from that route too, on its slopes and behind other cars, whose windows slope
     PHOTOS = "photos"  # tilted any way, and with no word of the horizon; so none shows a ramp's level twin
 
 
-_PLACES_OF = {Views.MIXED: _PLACES, Views.LANES: _LANES, Views.AISLES: _AISLES, Views.PHOTOS: _PHOTOGRAPHED}
+_PLACES_OF = {
+    Views.MIXED: _PLACES,
+    Views.LANES: _LANES,
+    Views.AISLES: _AISLES,
+    Views.TRAFFIC: _AISLES | {"spiral": 4},
+    Views.PHOTOS: _PHOTOGRAPHED,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +128,7 @@ class _Place:
         if scenario.is_visit:
             visit = Visit.draw(scenario, self._rig.vehicle, min(headroom_m, 2.4))
             self._scene, lanes = visit.build(self._rig), visit.ramps
+            self._movers = visit.movers
             gate_m, first_m = visit.park.bounds.x0 - 6, visit.legs[0].points_m
             ways_m = [leg.points_m[leg.points_m[:, 0] > gate_m] for leg in visit.legs if not leg.is_reverse]
             self._routes_m = sorted(ways_m, key=len)[-1 - scenario.round_trip :]
@@ -127,7 +136,7 @@ class _Place:
         else:
             layout = draw_layout(scenario, self._rig.vehicle.front_m, headroom_m)
             self._scene, lanes = build_garage(layout, scenario.random("garage")), layout.ramps
-            self._routes_m, self._street_m = [layout.route_m], None
+            self._routes_m, self._street_m, self._movers = [layout.route_m], None, []
         ramps = {FIRST_RAMP + index: lane for index, lane in enumerate(lanes) if not lane.is_sloped_floor}
         self._masked = np.isin(self._scene.roles, list(ramps))
         self._ends = [_End(lane, way) for lane in ramps.values() for way in (1, -1)]
@@ -141,13 +150,14 @@ class _Place:
         camera = Camera(
             scenario, lens, mount, self._scene, self._masked, sees_bonnet=sees_bonnet and not is_photo
         )
-        rgb, hits = camera.expose(self._scene.at([], plan_from_vehicle), plan_from_vehicle, rng)
+        scene = self._scene.at(self._traffic(plan_from_foot, rng), plan_from_vehicle)
+        rgb, hits = camera.expose(scene, plan_from_vehicle, rng)
         points_m = plan_from_vehicle.inverse().apply(hits.points_m).astype(np.float32).reshape(rgb.shape)
         roles = self._scene.roles[hits.faces].reshape(rgb.shape[:2])
         if painted and rng.random() < painted:
             rgb = marked(rgb, points_m, roles >= GROUND, rng)
         floor = (roles == GROUND) * np.where(np.abs(points_m[..., 2]) < _SAME_FLOOR_M, FLOOR, UNKNOWN)
-        ramps = [self._seen(end, plan_from_vehicle, mount, lens) for end in self._ends]
+        ramps = [_seen(end, scene, plan_from_vehicle, mount, lens) for end in self._ends]
         up = as_vector((plan_from_vehicle @ mount).rotation[2])
         geometry = Geometry(
             lens=lens, xyz_m=mount.xyz_m, rpy_deg=rpy_deg, up=up, ramps=tuple(filter(None, ramps))
@@ -156,6 +166,18 @@ class _Place:
             each.astype(np.uint8).reshape(rgb.shape[:2]) for each in (self._masked[hits.faces], floor)
         )
         return Still(rgb, labels, floor, None if is_photo else geometry)
+
+    def _traffic(self, plan_from_foot: Pose, rng: Random) -> list[Pose]:
+        """Where the other cars and the people are. Now and then a car is just ahead, turned any way."""
+        poses = [mover.pose_at(0.0) for mover in self._movers]
+        if poses and rng.random() < _FOLLOWING_SHARE:
+            ahead_m = plan_from_foot.apply((5 + 8 * rng.random() ** 2, rng.normal(0, 1.5), 0.8))
+            road = self._scene.cast(ahead_m, [(0, 0, -1)])
+            if self._scene.roles[road.faces[0]] >= GROUND and road.ranges_m[0] < 1.6:
+                turn = Pose.from_xyz_rpy(rpy_deg=(0, 0, pick(rng, [0, 0, 180, 90]) + rng.normal(0, 12)))
+                car = pick(rng, [index for index, mover in enumerate(self._movers) if mover.is_car])
+                poses[car] = Pose((plan_from_foot @ turn).rotation, road.points_m[0].astype(float))
+        return poses
 
     def _driver(self, rng: Random) -> tuple[Pose, Intrinsics, Vector]:
         """Where the camera stands, its lens, and its roll, pitch and yaw."""
@@ -192,11 +214,12 @@ class _Place:
 
     def _standpoint(self, rng: Random) -> tuple[Pose, float]:
         """And how likely a camera there is to look steeply down."""
-        if self._views is Views.AISLES:
+        if self._street_m is not None and self._views is not Views.AISLES and rng.random() < _OUTSIDE_SHARE:
+            return _somewhere_on(self._street_m, rng), _DOWNWARD_SHARE_OUTSIDE * (self._views is Views.MIXED)
+        if self._views in (Views.AISLES, Views.TRAFFIC):
             poses = [_somewhere_on(self._route_m(rng), rng) for _ in range(6)]
-            return next(filter(self._faces_an_entry, poses), poses[0]), 0.0
-        if self._street_m is not None and rng.random() < _OUTSIDE_SHARE:
-            return _somewhere_on(self._street_m, rng), _DOWNWARD_SHARE_OUTSIDE
+            wants_slope = self._views is Views.TRAFFIC and rng.random() < _ON_SLOPE_SHARE
+            return next(filter(_is_tilted if wants_slope else self._faces_an_entry, poses), poses[0]), 0.0
         if self._ends and rng.random() < _AT_ENTRY_SHARE and (pose := self._before_an_entry(rng)):
             return pose, 0.0
         return _somewhere_on(self._route_m(rng), rng), _DOWNWARD_SHARE
@@ -235,35 +258,42 @@ class _Place:
         is_on_floor = self._scene.roles[hits.faces[0]] == GROUND and abs(hits.ranges_m[0] - 0.6) < 0.03
         return bool(is_on_floor and np.all((hits.faces[1:] < 0) | (hits.ranges_m[1:] > 1.1)))
 
-    def _seen(self, end: _End, plan_from_vehicle: Pose, mount: Pose, lens: Intrinsics) -> RampGeometry | None:
-        """Only an entry on the car's floor, of which something shows."""
-        vehicle_from_plan, plan_from_camera = plan_from_vehicle.inverse(), plan_from_vehicle @ mount
-        entry = vehicle_from_plan @ end.plan_from_entry
-        if abs(entry.translation[2]) > _SAME_FLOOR_M or entry.rotation[2, 2] < math.cos(math.radians(2)):
-            return None
 
-        def pieces(points_m: Floats) -> tuple[Polyline, ...]:
-            pixels, shows = lens.project(plan_from_camera.inverse().apply(points_m))
-            shows &= _in_sight(self._scene, plan_from_camera.translation, points_m)
-            runs = np.split(np.arange(len(shows)), np.flatnonzero(np.diff(shows)) + 1)
-            return tuple(
-                tuple(map(tuple, pixels[run].tolist())) for run in runs if shows[run[0]] and len(run) > 1
-            )
+def _seen(
+    end: _End, scene: Scene, plan_from_vehicle: Pose, mount: Pose, lens: Intrinsics
+) -> RampGeometry | None:
+    """Only an entry on the car's floor, of which something shows."""
+    vehicle_from_plan, plan_from_camera = plan_from_vehicle.inverse(), plan_from_vehicle @ mount
+    entry = vehicle_from_plan @ end.plan_from_entry
+    if abs(entry.translation[2]) > _SAME_FLOOR_M or _is_tilted(entry):
+        return None
 
-        line_m, left_m, right_m = end.line_m(), end.edge_m(1), end.edge_m(-1)
-        left_m[0], right_m[0] = line_m[0], line_m[-1]
-        if not (entry_px := pieces(line_m)):
-            return None
-        return RampGeometry(
-            angle_deg=math.degrees(math.atan2(end.rise_m, np.ptp(end.lane.profile.span_m))),
-            heading_deg=entry.rpy_deg[2],
-            width_m=end.lane.width_m,
-            left_m=tuple(map(as_vector, vehicle_from_plan.apply(left_m))),
-            right_m=tuple(map(as_vector, vehicle_from_plan.apply(right_m))),
-            entry_px=entry_px,
-            left_px=pieces(left_m),
-            right_px=pieces(right_m),
+    def pieces(points_m: Floats) -> tuple[Polyline, ...]:
+        pixels, shows = lens.project(plan_from_camera.inverse().apply(points_m))
+        shows &= _in_sight(scene, plan_from_camera.translation, points_m)
+        runs = np.split(np.arange(len(shows)), np.flatnonzero(np.diff(shows)) + 1)
+        return tuple(
+            tuple(map(tuple, pixels[run].tolist())) for run in runs if shows[run[0]] and len(run) > 1
         )
+
+    line_m, left_m, right_m = end.line_m(), end.edge_m(1), end.edge_m(-1)
+    left_m[0], right_m[0] = line_m[0], line_m[-1]
+    if not (entry_px := pieces(line_m)):
+        return None
+    return RampGeometry(
+        angle_deg=math.degrees(math.atan2(end.rise_m, np.ptp(end.lane.profile.span_m))),
+        heading_deg=entry.rpy_deg[2],
+        width_m=end.lane.width_m,
+        left_m=tuple(map(as_vector, vehicle_from_plan.apply(left_m))),
+        right_m=tuple(map(as_vector, vehicle_from_plan.apply(right_m))),
+        entry_px=entry_px,
+        left_px=pieces(left_m),
+        right_px=pieces(right_m),
+    )
+
+
+def _is_tilted(pose: Pose) -> bool:
+    return bool(pose.rotation[2, 2] < math.cos(math.radians(2)))
 
 
 def _somewhere_on(route_m: Floats, rng: Random) -> Pose:
@@ -278,7 +308,7 @@ def _in_sight(scene: Scene, eye_m: Floats, points_m: Floats) -> Bools:
     """Of points on a road. A rounded foot buries the entry by some centimetres, so rays aim above them."""
     towards_m = np.add(points_m, (0, 0, 0.1)) - eye_m
     ranges_m = np.linalg.norm(towards_m, axis=1)
-    hits = scene.cast(eye_m, towards_m / ranges_m[:, None])
+    hits = scene.look(eye_m, towards_m / ranges_m[:, None], None)
     return (hits.faces < 0) | (hits.ranges_m > ranges_m - 0.2)
 
 
@@ -288,10 +318,11 @@ def _draw_scenario(seed: int, views: Views, rng: Random) -> Scenario:
     if kind == "twin":
         options |= {"kind": pick(rng, ["up", "up", "angled", "helix"]), "laid_level": True}
     if Scenario(**options).is_visit:
-        roof_share = _ROOF_SHARE_OF_AISLES if views is Views.AISLES else _ROOF_SHARE
-        options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < roof_share, "traffic": False}
+        is_driven = views in (Views.AISLES, Views.TRAFFIC)
+        roof_share = _ROOF_SHARE_OF_AISLES if is_driven else _ROOF_SHARE
+        options |= {"storeys": pick(rng, [1, 2]), "roof": rng.random() < roof_share}
         street_m = pick(rng, [0, 120] if views is Views.PHOTOS else [0, 0, 0, 120])
-        return Scenario(**options, round_trip=views is Views.AISLES, street_m=street_m)
+        return Scenario(**options, round_trip=is_driven, street_m=street_m, traffic=views is Views.TRAFFIC)
     ceilings = ["parallel", "stepped"] if "helix" in options["kind"] else ["parallel", *CEILINGS]
     options["ceiling"] = pick(rng, ceilings)
     return Scenario(**options, approach_m=rng.uniform(12, 24))
