@@ -40,6 +40,7 @@ _CIRCLING_M = 35.0  # a radius well over a helix's
 _BANK_RAD, _BANK_LASTS_M = math.radians(2.0), 40.0  # a lane runs up its slope, and not across it
 _PLUMB_RAD, _WALL_LASTS_M = math.radians(0.5), 8.0  # of a wall, as a moving LiDAR sees it
 _VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
+_WALL_LOG_ODDS = 2.0  # of a face that seems upright, against its being a car's
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
 
 
@@ -108,19 +109,25 @@ def ground(kalman: Kalman, step: Kinematics, suspension: Suspension, top_speed_m
 def walls(
     kalman: Kalman, rpy_rad: Floats, points: Floats, vehicle_from_lidar: Pose, driven_m: float
 ) -> Observation:
-    """The normal of an upright face is square to the vertical. Faces that lean unlike the rest count less."""
-    (a, b, _, ahead), (c, d, _, aside) = (
+    """The normal of an upright face is square to the vertical. Faces that lean unlike the rest count less.
+
+    A row of parked cars leans away from the LiDAR as evenly as a wall would if the LiDAR looked down.
+    """
+    (a, b, _, ahead, x_m), (c, d, _, aside, right_m) = (
         find_faces(points, frame @ vehicle_from_lidar) for frame in (Pose(), _QUARTER_TURN)
     )
+    to_lidar_m = np.append(vehicle_from_lidar.xyz_m[0] - x_m, -vehicle_from_lidar.xyz_m[1] - right_m)
     normals = np.hstack([[np.ones_like(a), -a, -b], [-c, -np.ones_like(c), -d]]).T
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    normals /= np.copysign(np.linalg.norm(normals, axis=1), to_lidar_m)[:, None]
     up = rotation_at(kalman.x[LIDAR_TURN]).T @ rotation_at(rpy_rad)[2]
     by_up = np.zeros((3, SIZE))
     by_up[:, ATTITUDE], by_up[:, LIDAR_TURN] = skew(up) @ turn_by_angles(rpy_rad), skew(up)
     leans, variances = normals @ up, np.append(ahead, aside) + _PLUMB_RAD**2
-    misfits = leans**2 / (variances + GATE / 2 * kalman.variance(normals @ by_up)) / 2
+    doubts = kalman.variance(normals @ by_up)
+    misfits = leans**2 / (variances + GATE / 2 * doubts) / 2
+    is_wall = np.exp(-np.logaddexp(0, leans.clip(0) ** 2 / (variances + doubts) / 2 - _WALL_LOG_ODDS))
     normals -= np.outer(leans, up)
-    weighted = normals.T * ((variances < _VAGUE_RAD**2) / variances / (1 + misfits) ** 2)
+    weighted = normals.T * (is_wall * (variances < _VAGUE_RAD**2) / variances / (1 + misfits) ** 2)
     information = weighted @ normals
     miss = -np.linalg.solve(information + np.eye(3), weighted @ leans)
     # All faces of a look share an error: each laser's range offset leans them alike.

@@ -23,7 +23,7 @@ _ENOUGH_POINTS = 12_000  # more only cost time
 def find_faces(points: Floats, frame_from_lidar: Pose) -> Floats:
     """The flat, upright faces ahead and behind.
 
-    The rows are a and b in x = a·y + b·z + c, the variance of z, and that of b as the fit has it.
+    The rows are a and b in x = a·y + b·z + c, the variance of z, that of b as the fit has it, and x.
     """
     share_bits = (1 << max((len(points) // _ENOUGH_POINTS).bit_length() - 1, 0)) - 1
     matrix = frame_from_lidar.matrix.astype(np.float32)
@@ -35,7 +35,7 @@ def find_faces(points: Floats, frame_from_lidar: Pose) -> Floats:
 
 def find_up(points: Floats, frame_from_lidar: Pose) -> Vector | None:
     """The vertical in that frame, taking roll as zero; None if the walls that face the car do not tell."""
-    _, leans, weights, _ = find_faces(points, frame_from_lidar)
+    _, leans, weights, _, _ = find_faces(points, frame_from_lidar)
     if len(leans) < _MIN_FACES:
         return None
     order = np.argsort(leans)
@@ -67,7 +67,7 @@ def _box_moments(points: Floats, m: Floats, share_bits: int) -> Floats:
 
 @kernel()
 def _faces(moments: Floats) -> Floats:
-    faces, count = np.empty((4, len(moments))), 0
+    faces, count = np.empty((5, len(moments))), 0
     for box in range(len(moments)):
         if moments[box, 0] < 6:
             continue
@@ -81,7 +81,7 @@ def _faces(moments: Floats) -> Floats:
         a, b = (xy * zz - xz * yz) / area, (xz * yy - xy * yz) / area
         miss_m2 = xx - a * xy - b * xz
         if abs(a) < _MAX_OBLIQUE and abs(b) < MAX_GRADIENT and miss_m2 < _FLAT_M**2:
-            faces[0, count], faces[1, count], faces[2, count] = a, b, zz
+            faces[0, count], faces[1, count], faces[2, count], faces[4, count] = a, b, zz, x / n
             faces[3, count] = (miss_m2 / (n - 3) + _NOISE_M**2 / n) * yy / area
             count += 1
     return faces[:, :count]
