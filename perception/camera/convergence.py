@@ -1,13 +1,14 @@
 """The direction in which a region's edges meet, and how sure it is that they do not meet by chance."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Floats
 from .edges import Edges
 from .outline import Outline
-from .vanishing import Course
+from .vanishing import Course, middle
 
 LEVEL_RAD = math.radians(2.0)  # less is a floor with a fall
 
@@ -20,6 +21,7 @@ _OVERSHOOT_RAD = math.radians(0.5)  # one sigma of a mask's top, over the horizo
 _SHARED_RAD = math.radians(0.3)  # what more edges do not remove: the body's pitch
 _BENT_RAD = math.radians(0.6)  # of all the edges alike, which matters where they meet at a narrow angle
 _ROUNDS = 4
+_STEP_RAD, _HEADINGS = math.radians(0.5), np.linspace(-2.5, 2.5, 41)  # of those weighed; the second in sigmas
 
 
 def converge(edges: Edges, outline: Outline, pictures: int = 1, told: Course | None = None) -> Course | None:
@@ -60,6 +62,21 @@ def converge(edges: Edges, outline: Outline, pictures: int = 1, told: Course | N
     certainty = 0.5 + 0.5 * math.tanh((odds[best] - rival) / 2)
     heading_sigma_rad, angle_sigma_rad = np.hypot(sigmas_rad, _SHARED_RAD).tolist()
     return Course(heading_rad, angle_rad, heading_sigma_rad, angle_sigma_rad, certainty)
+
+
+def sharpened(told: Course, edges: Edges, pictures: int, limits_deg: tuple[float, float]) -> Course:
+    """The network's course with the angle that the edges give, if it is a ramp's.
+
+    Every angle is weighed, so edges count although they may have met by chance, or a floor's outnumber them.
+    """
+    steps_rad = np.arange(math.radians(limits_deg[0]), math.radians(limits_deg[1]) + _STEP_RAD, _STEP_RAD)
+    turns, angles_rad = np.meshgrid(_HEADINGS, np.copysign(steps_rad, told.angle_rad))
+    headings_rad = told.heading_rad + turns * math.hypot(told.heading_sigma_rad, _CURVED_RAD)
+    likelihoods = _likelihoods(edges, np.column_stack([headings_rad.ravel(), angles_rad.ravel()]))[0]
+    odds = np.log(likelihoods).sum(axis=1).reshape(turns.shape) / math.sqrt(pictures)
+    odds -= 0.5 * (turns**2 + ((angles_rad - told.angle_rad) / told.angle_sigma_rad) ** 2)
+    angle_rad, spread_rad = middle(angles_rad[:, 0], np.exp(odds - odds.max()).sum(axis=1))
+    return replace(told, angle_rad=angle_rad, angle_sigma_rad=math.hypot(spread_rad, _SHARED_RAD))
 
 
 def _directions(courses: Floats) -> Floats:

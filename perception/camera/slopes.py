@@ -1,4 +1,4 @@
-"""Which way a region runs and how steeply, by all that came with its picture: edges, stereo and points."""
+"""Which way a region runs and how steeply, by edges, stereo, parallax and points."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,19 +9,21 @@ from ...core import Image, Intrinsics, Pose
 from ...core.arrays import Bools, Floats
 from ...core.rig import RampLimits
 from . import stereo, witnesses
-from .convergence import LEVEL_RAD, converge
-from .edges import find_edges
+from .convergence import LEVEL_RAD, converge, sharpened
+from .edges import Edges, find_edges
 from .lifting import Projection
 from .likelihood import Finding
 from .monocular import Anchor
 from .outline import Outline
-from .trail import Trail
-from .vanishing import Course, find_course
+from .parallax import by_parallax
+from .trail import Followed, Trail
+from .vanishing import Course, Gradient, find_course
 
 _SURE = 0.9  # of edges that meet
 _MEASURED_RAD = math.radians(2.0)  # a slope with a larger sigma has not been measured
 _FACED_COS = math.cos(math.radians(40))  # from further aside, railings and decks outvote its own edges
 _GATE = 3.0  # sigmas
+_RAISED = 4.0  # in its sigmas: a surface that lies so high is no floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,36 +55,75 @@ def slope_of(outline: Outline, view: View, limits: RampLimits, told: Course | No
     surface = _stereo_surface(outline, view)
     if surface and not _admits(limits, surface.gradient.angle_rad, surface.gradient.sigma):
         return None
-    height_m, met = float(view.floor_from_camera.translation[2]), edges_meet(outline, view, told)
+    followed = _followed(outline, view)
+    is_faced = not told or math.cos(told.heading_rad - outline.bearing_rad) > _FACED_COS
+    seen = _edges(outline, view, followed) if is_faced else None
+    met = seen and _meeting(*seen, outline, told)
     if met and surface and not surface.gradient.bears_out(met):  # they are not the lane's edges
-        met = None
-    if met and _admits(limits, met.angle_rad, met.angle_sigma_rad) and not _is_level(met, view.grade_rad):
-        course = _fused(told, met) if told else met
+        seen = met = None
+    is_sloped = (
+        met and _admits(limits, met.angle_rad, met.angle_sigma_rad) and not _is_level(met, view.grade_rad)
+    )
+    if told:
+        course = sharpened(told, *seen, limits.angle_deg) if seen else told
+        course = _with_heading(course, met) if met and is_sloped else course
     else:
-        course = told or find_course(outline, height_m, limits, surface and surface.gradient)
-        if not (surface and surface.gradient.sigma < _MEASURED_RAD):
-            return Slope(course, "level" if met else "nothing" if view.image else None)
-        if told:
-            angle_rad, sigma_rad = math.atan(surface.gradient.per_m @ told.forward), surface.gradient.sigma
-            course = _fused(told, Course(told.heading_rad, angle_rad, math.pi, sigma_rad, 1.0))
-    ring = witnesses.anchor_of(view.under(outline.region), course)
-    return Slope(course, "sloped", ring or (surface and surface.anchor))
+        height_m = float(view.floor_from_camera.translation[2])
+        course = (
+            met if met and is_sloped else find_course(outline, height_m, limits, surface and surface.gradient)
+        )
+    anchor = surface and surface.anchor
+    if surface and not is_sloped:
+        is_sloped = surface.gradient.sigma < _MEASURED_RAD
+        course = _with_angle(course, surface.gradient) if told and is_sloped else course
+    elif not surface and (found := _parallax(outline, view, followed, course)):
+        course, anchor = found
+        is_sloped = is_sloped or anchor.point_m[2] > _RAISED * anchor.sigma_m
+    if not is_sloped:
+        return Slope(
+            course, "level" if met else "nothing" if view.image else None, None if surface else anchor
+        )
+    return Slope(course, "sloped", witnesses.anchor_of(view.under(outline.region), course) or anchor)
 
 
-def edges_meet(outline: Outline, view: View, told: Course | None = None) -> Course | None:
-    """Where the edges of this picture, and of those before it, surely meet."""
-    if (image := view.image) is None or (
-        told and math.cos(told.heading_rad - outline.bearing_rad) < _FACED_COS
-    ):
+def edges_meet(outline: Outline, view: View) -> Course | None:
+    seen = _edges(outline, view, _followed(outline, view))
+    return seen and _meeting(*seen, outline, None)
+
+
+def _followed(outline: Outline, view: View) -> Followed | None:
+    if not (view.image and view.trail):
         return None
-    followed = view.trail and view.trail.follow(outline, view.floor_from_camera, view.floor_from_vehicle)
-    if followed is None:
-        course = converge(find_edges(image.rgb, outline, view.lens, view.floor_from_camera), outline, 1, told)
-    else:
-        if followed.is_due:
-            followed.add(find_edges(image.rgb, outline, view.lens, view.floor_from_camera))
-        course = converge(followed.edges, outline, followed.pictures, told)
+    followed, rgb = (
+        view.trail.follow(outline, view.floor_from_camera, view.floor_from_vehicle),
+        view.image.rgb,
+    )
+    if followed.is_due:
+        followed.add(rgb, find_edges(rgb, outline, view.lens, view.floor_from_camera))
+    return followed
+
+
+def _edges(outline: Outline, view: View, followed: Followed | None) -> tuple[Edges, int] | None:
+    """Those of this picture and of any before it, and the number of pictures."""
+    if followed:
+        return followed.edges, followed.pictures
+    return view.image and (find_edges(view.image.rgb, outline, view.lens, view.floor_from_camera), 1)
+
+
+def _meeting(edges: Edges, pictures: int, outline: Outline, told: Course | None) -> Course | None:
+    """Where they surely meet."""
+    course = converge(edges, outline, pictures, told)
     return course if course and course.certainty > _SURE and course.angle_sigma_rad < _MEASURED_RAD else None
+
+
+def _parallax(
+    outline: Outline, view: View, followed: Followed | None, course: Course
+) -> tuple[Course, Anchor] | None:
+    """A down-ramp shows too little of its surface."""
+    earlier = followed and followed.earlier(view.floor_from_vehicle.inverse() @ view.floor_from_camera)
+    if not (view.image and earlier and course.angle_rad > 0):
+        return None
+    return by_parallax(view.image.rgb, earlier, outline, course, view.lens, view.floor_from_camera)
 
 
 def _stereo_surface(outline: Outline, view: View) -> stereo.Surface | None:
@@ -94,18 +135,19 @@ def _stereo_surface(outline: Outline, view: View) -> stereo.Surface | None:
     return None
 
 
-def _fused(told: Course, measured: Course) -> Course:
+def _with_heading(course: Course, met: Course) -> Course:
     """A curved ramp's edges point past its entry's heading, so a heading that disagrees is left out."""
-    heading = _mean(
-        told.heading_rad, told.heading_sigma_rad, measured.heading_rad, measured.heading_sigma_rad
-    )
-    angle = _mean(told.angle_rad, told.angle_sigma_rad, measured.angle_rad, measured.angle_sigma_rad)
-    course = replace(told, angle_rad=angle[0], angle_sigma_rad=angle[1])
-    if abs(told.heading_rad - measured.heading_rad) > _GATE * math.hypot(
-        told.heading_sigma_rad, measured.heading_sigma_rad
-    ):
+    own, other = ((each.heading_rad, each.heading_sigma_rad) for each in (course, met))
+    if abs(own[0] - other[0]) > _GATE * math.hypot(own[1], other[1]):
         return course
-    return replace(course, heading_rad=heading[0], heading_sigma_rad=heading[1])
+    heading_rad, sigma_rad = _mean(*own, *other)
+    return replace(course, heading_rad=heading_rad, heading_sigma_rad=sigma_rad)
+
+
+def _with_angle(course: Course, gradient: Gradient) -> Course:
+    measured_rad = math.atan(gradient.per_m @ course.forward)
+    angle_rad, sigma_rad = _mean(course.angle_rad, course.angle_sigma_rad, measured_rad, gradient.sigma)
+    return replace(course, angle_rad=angle_rad, angle_sigma_rad=sigma_rad)
 
 
 def _mean(one: float, one_sigma: float, other: float, other_sigma: float) -> tuple[float, float]:

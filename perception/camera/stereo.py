@@ -7,7 +7,6 @@ kept as the vector whose product with a unit ray is the inverse range along it.
 import math
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from ...core import Intrinsics, Pose
@@ -24,8 +23,7 @@ _INDEPENDENT = 50  # stereo matching smooths, so a region holds only about this 
 _VAGUE = math.tan(math.radians(5))  # a fit with a larger sigma has found nothing to hold on to
 _RANGE_SHARE_PER_M = 0.002  # a tenth of a pixel of disparity, for a ZED 2i at 720p
 
-_MARKS, _MARKS_APART = 1000, 200  # neighbouring marks share their errors, so they count as the fewer
-_ROUNDS = 7
+_MARKS = 1000
 _UNLIKE = 0.5  # of the detail's variance: if more is left between the two pictures, they did not match
 _GUESSES_DEG = (0.0, 8.0)  # a level floor and a usual ramp, each through the region's foot
 
@@ -65,32 +63,17 @@ def from_pair(
     if len(marks.pixels) < 2 * _LEAST_PIXELS:
         return None
     rays = lens.rays(marks.pixels)
-    levers_px = lens.fx * right.baseline_m * (rays / rays[:, :1]) @ floor_from_camera.rotation.T
+    disparities_px = lens.fx * right.baseline_m * (rays / rays[:, :1]) @ floor_from_camera.rotation.T
+    levers_px = disparities_px[:, None] * [[-1], [0]]  # any plane is within 1/m of a guess
     guesses = [_guess(outline, floor_from_camera.translation[2], angle_deg) for angle_deg in _GUESSES_DEG]
-    furthest = marks.pixels - (2 * abs(levers_px @ guesses[0]).max(), 0)
-    patch = Patch.around(right.rgb, np.vstack([marks.pixels, furthest]), marks.zoom)
-    fits = (_fit(marks, patch, marks.zoom * levers_px, guess) for guess in guesses)
-    unlike, plane, covariance = min(fits, key=lambda fit: fit[0])
+    furthest = marks.pixels - (2 * abs(disparities_px @ guesses[0]).max(), 0)
+    patch = Patch.around(right.rgb, np.vstack([marks.pixels, furthest]), marks.patch.zoom)
+    fits = ((marks.aligned(patch, marks.pixels + levers_px @ each, levers_px), each) for each in guesses)
+    fit, guess = min(fits, key=lambda each: each[0].unlike)
     middle = floor_from_camera.rotation @ rays.mean(axis=0)
-    return _surface(plane, covariance, middle, floor_from_camera) if unlike < _UNLIKE else None
-
-
-def _fit(marks: Marks, right: Patch, levers_px: Floats, plane: Floats) -> tuple[float, Floats, Floats]:
-    """By Gauss-Newton: the share of the detail that stays unlike, the plane, and its covariance.
-
-    `levers_px` times the plane are the disparities.
-    """
-    slopes, (columns, rows) = marks.steps[:, None] * levers_px, right.inside(marks.pixels).T.copy()[:, None]
-    variance, inverse = 0.0, np.eye(3)
-    for _ in range(_ROUNDS):
-        moved = (columns - levers_px @ plane).astype(np.float32)
-        errors = cv2.remap(right.detail, moved, rows, cv2.INTER_LINEAR)[0] - marks.values
-        variance = (1.48 * float(np.median(np.abs(errors)))) ** 2 + 1e-6
-        weighted = slopes / (1 + errors**2 / (4 * variance))[:, None]  # a lamp's reflection lies deeper
-        inverse = np.linalg.pinv(weighted.T @ slopes)
-        plane = plane + inverse @ (weighted.T @ errors)
-    covariance = variance * inverse * max(len(slopes) / _MARKS_APART, 1.0)
-    return variance / (float(np.mean(marks.values**2)) + 1e-6), plane, covariance
+    if fit.unlike > _UNLIKE:
+        return None
+    return _surface(guess + fit.sigmas, fit.covariance, middle, floor_from_camera)
 
 
 def _guess(outline: Outline, height_m: float, angle_deg: float) -> Floats:

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core import Pose, Ramp
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Pixels
 from ..motion.odometry import OdometryPose
 from .edges import Edges
 from .outline import Outline
+from .parallax import Earlier
 
 _STEP_M, _STEP_S = 0.7, 1.0  # a picture from nearer than this, and sooner, shows nothing new
 _MEMORY_M, _MEMORY_S = 6.0, 8.0  # the gyro holds the attitude to a tenth of a degree for this long
 _MOST_SIGHTS = 8
+_BASELINE = (0.1, 0.4)  # the least and the best, of the range: a longer one changes how a surface looks
 _LOST_S = 1.5  # a region that has been gone for longer is a new one
 _MOUTH_M = 15.0  # of driving, for which the width of an entry is kept
 _RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
@@ -22,6 +24,7 @@ _RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
 @dataclass(frozen=True, eq=False)
 class _Sight:
     pose: OdometryPose
+    rgb: Pixels
     edges: Edges  # in the axes of the odom frame
 
 
@@ -48,10 +51,18 @@ class Followed:
         """Of all those pictures, in the floor's axes at the latest."""
         return Edges.joined([sight.edges for sight in self._sights]).turned(self.odom_from_floor.rotation.T)
 
-    def add(self, edges: Edges) -> None:
-        """Those of the latest picture, in the floor's axes."""
+    def earlier(self, vehicle_from_camera: Pose) -> Earlier | None:
+        """The picture that makes the best stereo pair with the latest."""
+        now = self.pose.odom_from_vehicle @ vehicle_from_camera
+        least_m, best_m = np.multiply(_BASELINE, math.dist(self.foot_m, now.translation))
+        sight = min(self._sights, key=lambda each: abs(abs(self.pose.path_m - each.pose.path_m) - best_m))
+        from_camera = (sight.pose.odom_from_vehicle @ vehicle_from_camera).inverse() @ now
+        return Earlier(sight.rgb, from_camera) if math.hypot(*from_camera.translation) > least_m else None
+
+    def add(self, rgb: Pixels, edges: Edges) -> None:
+        """The latest picture, and its edges in the floor's axes."""
         recent = [each for each in self._sights if _is_within(each.pose, self.pose, _MEMORY_M, _MEMORY_S)]
-        latest = _Sight(self.pose, edges.turned(self.odom_from_floor.rotation))
+        latest = _Sight(self.pose, rgb, edges.turned(self.odom_from_floor.rotation))
         self._sights = [*recent, latest][-_MOST_SIGHTS:]
 
 

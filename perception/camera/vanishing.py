@@ -77,8 +77,8 @@ def find_course(outline: Outline, height_m: float, limits: RampLimits, depth: Gr
         weights = weights * np.exp(-0.5 * np.minimum(squares, _FAR_OUT))
     upwards = float(weights[:, angles_rad > 0].sum() / weights.sum())
     weights = weights * ((angles_rad > 0) == (upwards > 0.5))
-    heading_rad, heading_sigma_rad = _middle(_HEADINGS_RAD[:, 0], weights.sum(axis=1))
-    angle_rad, angle_sigma_rad = _middle(angles_rad, weights.sum(axis=0))
+    heading_rad, heading_sigma_rad = middle(_HEADINGS_RAD[:, 0], weights.sum(axis=1))
+    angle_rad, angle_sigma_rad = middle(angles_rad, weights.sum(axis=0))
     angle_sigma_rad = math.hypot(angle_sigma_rad, _BORDER_RAD)
     return Course(heading_rad, angle_rad, heading_sigma_rad, angle_sigma_rad, max(upwards, 1 - upwards))
 
@@ -113,7 +113,7 @@ def _bell(off: Floats | float, variance: Floats | float) -> Floats:
     return np.exp(-0.5 * np.minimum(off**2 / variance, _FAR_OUT)) / np.sqrt(2 * np.pi * variance)
 
 
-def _middle(values: Floats, weights: Floats) -> tuple[float, float]:
+def middle(values: Floats, weights: Floats) -> tuple[float, float]:
     """The weighted mean, and the spread about it."""
     mean = float(np.average(values, weights=weights))
     return mean, math.sqrt(np.average((values - mean) ** 2, weights=weights))
