@@ -63,6 +63,7 @@ class Learner:
         """Take one step. Returns the loss before it, and how many pixels of each image were false.
 
         The first `rehearsed` views are held to what the first weights say of them, not to their labels.
+        The others then teach no slope: a few car parks have a few slopes, which would be learnt by heart.
         """
         logits, cells = self._sampled(self._synchronised, batch.rgb, batch.rays)
         wanted = torch.as_tensor(batch.labels[_SAMPLED], device=self._device)
@@ -70,7 +71,7 @@ class Learner:
         loss = ramp_loss(logits[rehearsed:], wanted[rehearsed:])
         if cells is not None:
             targets = torch.as_tensor(batch.targets, device=self._device)
-            loss = loss + geometry_loss(cells[rehearsed:], targets[rehearsed:])
+            loss = loss + geometry_loss(cells[rehearsed:], targets[rehearsed:], teaches_slope=not rehearsed)
             false_px += CELL_PX**2 * _false_count(cells[:, ENTRY], targets[:, ENTRY])
         if rehearsed:
             with torch.no_grad():

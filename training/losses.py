@@ -36,7 +36,7 @@ def ramp_loss(logits: Tensor, labels: Tensor, slack: float = DICE_SLACK_PX) -> T
     )
 
 
-def geometry_loss(said: Tensor, targets: Tensor) -> Tensor:
+def geometry_loss(said: Tensor, targets: Tensor, *, teaches_slope: bool = True) -> Tensor:
     """Of the floor, the entry lines and their votes. Both are (N, channels, rows, columns)."""
     floor = targets[:, cells.FLOOR]
     known = (floor != UNKNOWN).float()
@@ -50,7 +50,7 @@ def geometry_loss(said: Tensor, targets: Tensor) -> Tensor:
     )
     vote_losses = (
         UP_WEIGHT * up_loss
-        + _laplace(misses[:, cells.SLOPE].abs(), votes[:, cells.SLOPE_ERROR], SLOPE_WEIGHT)
+        + teaches_slope * _laplace(misses[:, cells.SLOPE].abs(), votes[:, cells.SLOPE_ERROR], SLOPE_WEIGHT)
         + _laplace(misses[:, cells.HEADING].norm(dim=1), votes[:, cells.HEADING_ERROR], HEADING_WEIGHT)
         + _laplace(misses[:, cells.CORNERS].abs(), votes[:, cells.CORNER_ERRORS], CORNER_WEIGHT).sum(1)
     )

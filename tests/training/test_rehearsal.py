@@ -97,6 +97,21 @@ def test_the_labels_of_rehearsed_stills_are_not_learnt(folder, rehearsed):
     assert loss([]) == loss([0, 1]) != loss([2, 3])
 
 
+@pytest.mark.parametrize("rehearses", [False, True])
+def test_a_few_car_parks_teach_no_slope(folder, rehearsed, rehearses):
+    views, _, count = batches.Batches(read_set(folder), CARD, 16, (0,), rehearses=rehearses)[0, (), 0]
+
+    def loss(steeper):
+        torch.manual_seed(0)
+        network, cpu = ARCHITECTURES["geometric"].blank(), Processes(torch.device("cpu"))
+        targets = views.targets.copy()
+        targets[:, cells.SLOPE] += steeper
+        learner = Learner(network, CARD, 1e-3, cpu, rehearses=rehearses)
+        return learner.learn(views._replace(targets=targets), 0, 0.0, count)[0]
+
+    assert views.targets[count:, -1].any() and (loss(0.0) == loss(1.0)) == rehearses
+
+
 def test_one_held_out_ramp_does_not_choose_a_lucky_step_even_after_a_resume():
     checks = [Check(step, 0.0, MaskScores(iou, iou, 0, 10)) for step, iou in ((1, 0.9), (2, 0.8))]
     chosen, last = (
