@@ -41,7 +41,7 @@ TUNING_MINUTES ?= 10
 TUNING_STYLE ?= lamps
 TUNING_RIG ?= random
 TUNING_DIR = $(MODEL_DIR)/$(TUNING_STYLE)-$(TUNING_RIG)
-OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* --seed 207600 --way-back \
+OTHER_VISITS = $(BIN)/python benchmarks/camera.py --approaches 0 --visits 3 --layouts $* --seed 209600 --way-back \
 	--style $(TUNING_STYLE) --rig $(TUNING_DIR)/$*/drive/rig.yaml --use camera,imu,wheels --cache $(TUNING_DIR)/visits
 
 model-tuning: $(TUNING_LAYOUTS:%=tuned-for-%)

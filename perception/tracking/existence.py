@@ -73,8 +73,15 @@ class Existence:
         self.is_confirmed |= self.probability >= (_LIKELY if kind == "drive" else SURE)
 
     def lapse(self) -> None:
-        """The car has driven on, so no frame will settle a doubt."""
-        self.is_confirmed, self._unchecked = self.is_confirmed and self.probability >= _LIKELY, None
+        """The car has driven on, so no frame will settle a doubt.
+
+        A glimpse from the side fools all of its pictures alike, so the best of them must be sure by itself.
+        """
+        is_pictured = self._at_hit.keys() == {"camera"}
+        if is_pictured:
+            self.weigh("camera", min(self._evidence["camera"], self._at_hit["camera"] - _RUN["camera"]))
+        self.is_confirmed &= self.probability >= (SURE if is_pictured else _LIKELY)
+        self._unchecked = None
 
     def refute(self) -> None:
         """The ground shows that it is not there."""

@@ -19,7 +19,7 @@ from .association import SAME_FLOOR_M, associate, is_overlaid, is_underfoot, oth
 from .end import LOCATED_M2, End, Place, level_axes
 from .existence import CERTAIN, log_odds_of
 from .prior import Prior
-from .sight import NEAR_M, hidden
+from .sight import NEAR_M, hidden, is_ahead
 from .track import Pass, Track
 
 _NEXT_FRAME_S = 0.6  # frames further apart than this cannot check each other
@@ -112,7 +112,7 @@ class Tracker:
             end = track.ends[0]  # a helix may pass floors, whose ramps are known from an earlier stay
             if end.floor.stay == len(self.levels) - 1 and self._is_on_no_floor(end.entry_m[2], pose):
                 track.existence.refute()
-            elif min(abs(pose.path_m - hit.path_m) for hit in track.hits.values()) > NEAR_M[1]:
+            elif self._is_passed(track, pose):
                 track.existence.lapse()
         for track, end in self._near(pose, self.levels[-1]):
             over_m, slack_m = end.entry_m[2] - pose.z_m, _FLOOR_TILT * math.dist(end.entry_m, pose[1:4])
@@ -298,6 +298,13 @@ class Tracker:
         self._tracks = [each for each in self._tracks if each is not twin]
         track.ends.append(end or End(far_end, pose, floor))
         return track.ends[-1]
+
+    def _is_passed(self, track: Track, pose: OdometryPose) -> bool:
+        """A LiDAR may find it again all around, and a camera only ahead."""
+        unseen_m = min(abs(pose.path_m - hit.path_m) for hit in track.hits.values())
+        if "lidar" in track.hits or not NEAR_M[0] < unseen_m < NEAR_M[1]:
+            return unseen_m >= NEAR_M[1]
+        return not is_ahead(track.view(track.ends[0], pose, self._rig.bumper_m))
 
     def _miss(self, track: Track, sensor: Sensor, pose: OdometryPose) -> None:
         end, hit = min(track.ends, key=lambda end: math.dist(end.entry_m, pose[1:4])), track.hits.get(sensor)

@@ -305,6 +305,16 @@ def test_a_ramp_that_is_left_behind_in_doubt_is_withdrawn(confidence, is_kept):
 
 
 @pytest.mark.parametrize(
+    ("y_m", "confidence", "is_kept"), [(6, 0.86, False), (6, 0.99, True), (0, 0.86, True)]
+)
+def test_a_cameras_glimpse_that_the_car_passes_by_must_be_sure_in_one_picture(y_m, confidence, is_kept):
+    glimpse = [seen(9.5 - step / 2, y_m, confidence=confidence, sources=("camera",)) for step in range(5)]
+    frames = [{"camera": glimpse[step : step + 1]} for step in range(19)]
+    assert len(mapped(frames[:8], speed_mps=5)) == 1
+    assert len(mapped(frames, speed_mps=5)) == is_kept
+
+
+@pytest.mark.parametrize(
     ("entry_m", "car_m", "is_listed"), [(0.8, 0.3, False), (1.4, 0.3, True), (1.4, 2.2, False)]
 )
 def test_no_entry_lies_between_the_floors_of_the_ramp_under_the_car(entry_m, car_m, is_listed):
