@@ -33,7 +33,7 @@ class Patch:
 
     @classmethod
     def around(cls, picture: Pixels, pixels: Floats, zoom: float) -> Patch:
-        """The part of a picture that holds these pixels."""
+        """The part of a grey or RGB picture that holds these pixels."""
         return cls._of(*_grey_around(picture, pixels, zoom), zoom)
 
     @classmethod
@@ -53,7 +53,7 @@ class Patch:
 
     def filled(self, picture: Pixels, pixels: Floats) -> Patch:
         """With another picture of its surface, where each of its own pixels lies at one of these."""
-        pixels = pixels.clip(0, np.subtract(picture.shape[1::-1], 1))
+        pixels = np.nan_to_num(pixels).clip(0, np.subtract(picture.shape[1::-1], 1))
         zoom = min(_FINER * self.zoom, 1.0)
         grey, first_px = _grey_around(picture, pixels, zoom)
         columns, rows = _inside(pixels, first_px, zoom).T.reshape(2, *self.detail.shape)
@@ -128,7 +128,7 @@ def _grey_around(picture: Pixels, pixels: Floats, zoom: float) -> tuple[Floats, 
     first = np.maximum(pixels.min(axis=0) - _MARGIN_PX / zoom, 0).astype(int)
     last = (pixels.max(axis=0) + _MARGIN_PX / zoom).astype(int)
     box = picture[first[1] : last[1], first[0] : last[0]]
-    grey = grey_of(box).astype(np.float32)
+    grey = (grey_of(box) if box.ndim == 3 else box).astype(np.float32)
     return np.asarray(
         cv2.resize(grey, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA), np.float32
     ), first

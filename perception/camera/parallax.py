@@ -30,7 +30,7 @@ _NUDGE = 0.1  # in sigmas, for derivatives
 
 @dataclass(frozen=True, eq=False)
 class Earlier:
-    rgb: Pixels
+    grey: Pixels
     from_camera: Pose  # the camera then, from the camera now
 
 
@@ -64,7 +64,7 @@ def by_parallax(
     moved = (rays[kept] + _NUDGE * rays[kept] @ np.linalg.solve(homography, each).T for each in nudges)
     levers_px = np.dstack([lens.project(each)[0] - marks.pixels for each in moved]) / _NUDGE
     then_px = lens.project(lens.rays(marks.patch.pixels) @ homography.T)[0]
-    fit = marks.aligned(marks.patch.filled(earlier.rgb, then_px), marks.pixels, levers_px)
+    fit = marks.aligned(marks.patch.filled(earlier.grey, then_px), marks.pixels, levers_px)
     plane, (height_share, angle_share, *_) = (
         plane + fit.sigmas[:3] @ changes,
         np.sqrt(fit.covariance.diagonal()),

@@ -9,6 +9,7 @@ from ...core import Pose, Ramp
 from ...core.arrays import Floats, Pixels
 from ..motion.odometry import OdometryPose
 from .edges import Edges
+from .marks import grey_of
 from .outline import Outline
 from .parallax import Earlier
 
@@ -24,7 +25,7 @@ _RANGE_RATIO = 1.7  # a poor mask's range is off by up to this factor
 @dataclass(frozen=True, eq=False)
 class _Sight:
     pose: OdometryPose
-    rgb: Pixels
+    grey: Pixels
     edges: Edges  # in the axes of the odom frame
 
 
@@ -57,12 +58,12 @@ class Followed:
         least_m, best_m = np.multiply(_BASELINE, math.dist(self.foot_m, now.translation))
         sight = min(self._sights, key=lambda each: abs(abs(self.pose.path_m - each.pose.path_m) - best_m))
         from_camera = (sight.pose.odom_from_vehicle @ vehicle_from_camera).inverse() @ now
-        return Earlier(sight.rgb, from_camera) if math.hypot(*from_camera.translation) > least_m else None
+        return Earlier(sight.grey, from_camera) if math.hypot(*from_camera.translation) > least_m else None
 
     def add(self, rgb: Pixels, edges: Edges) -> None:
         """The latest picture, and its edges in the floor's axes."""
         recent = [each for each in self._sights if _is_within(each.pose, self.pose, _MEMORY_M, _MEMORY_S)]
-        latest = _Sight(self.pose, rgb, edges.turned(self.odom_from_floor.rotation))
+        latest = _Sight(self.pose, grey_of(rgb), edges.turned(self.odom_from_floor.rotation))
         self._sights = [*recent, latest][-_MOST_SIGHTS:]
 
 

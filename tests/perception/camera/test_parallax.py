@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from masks import RIG, line, picture, view, with_lines
+from masks import LENS, RIG, line, picture, view, with_lines
 
 from rampsight.core import Image
 from rampsight.perception import CameraDetector
@@ -49,3 +49,28 @@ def test_pictures_that_show_no_parallax_leave_the_networks_word(kind):
     pictures = {"standing": [bare(9)] * 2, "blank": np.full_like(noise, 100), "noise": noise}[kind]
     ramp = approached(pictures, 1.2, step_m=0.0 if kind == "standing" else 3.0)
     assert ramp.entry_m[0] == pytest.approx(10.2, abs=0.15) and ramp.sigma.distance_m > 0.6
+
+
+def test_a_driver_may_fill_one_buffer_with_each_picture():
+    buffer = np.empty((360, 640, 3), np.uint8)
+    refilled = (np.copyto(buffer, bare(each)) or buffer for each in (12, 9))
+    assert approached(refilled, 1.2) == approached([bare(12), bare(9)], 1.2)
+
+
+def test_any_lens_motion_and_picture_give_finite_ramps():
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(25):
+        lens = rng.choice(
+            [{}, {"model": "fisheye", "distortion": [-0.03, 0, 0, 0]}, {"distortion": [-0.1, 0.01, 0, 0]}]
+        )
+        rig = RIG.updated({"camera": {"intrinsics": LENS | lens}})
+        detector, trail, entry_m = CameraDetector(rig), Trail(), (rng.uniform(6, 12), rng.normal(0, 2), 0)
+        seen = with_lines(line(entry_m), mask=view(entry_m, width_m=6)[0])
+        for step in range(4):
+            x_m, yaw_rad = rng.normal(0, (1.5, 0.1))
+            trail.move(OdometryPose(step / 2, x_m=x_m, yaw_rad=yaw_rad, path_m=1.5 * step))
+            rgb = rng.integers(0, 255, (*rng.choice([(36, 64), (360, 640)]), 3), np.uint8)
+            ramps = detector.detect(seen, image=Image(step / 2, rgb), trail=trail)
+            assert all(np.isfinite([*each.entry_m, *each.sigma.entry_m]).all() for each in ramps)
+            found += len(ramps)
+    assert found > 50
