@@ -4,8 +4,11 @@ No edge shows where on its rounded foot a ramp begins. But the car knows how far
 pictures are a stereo pair, and the slope that they show can be followed down to the floor.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -34,10 +37,19 @@ class Earlier:
     from_camera: Pose  # the camera then, from the camera now
 
 
+class Rise(NamedTuple):
+    angle_rad: float
+    angle_sigma_rad: float
+    anchor: Anchor
+
+    def moved(self, new_from_old: Pose) -> Rise:
+        return self._replace(anchor=replace(self.anchor, point_m=new_from_old.apply(self.anchor.point_m)))
+
+
 def by_parallax(
     rgb: Pixels, earlier: Earlier, outline: Outline, course: Course, lens: Intrinsics, floor_from_camera: Pose
-) -> tuple[Course, Anchor] | None:
-    """Of an up-ramp: a sharper course, and a point of its surface. None if too little shows in both.
+) -> Rise | None:
+    """Of an up-ramp, with the course's angle as its prior. None if too little shows in both pictures.
 
     A plane is kept as in `stereo`. The first guess runs along the course, through the region's foot.
     """
@@ -65,18 +77,13 @@ def by_parallax(
     levers_px = np.dstack([lens.project(each)[0] - marks.pixels for each in moved]) / _NUDGE
     then_px = lens.project(lens.rays(marks.patch.pixels) @ homography.T)[0]
     fit = marks.aligned(marks.patch.filled(earlier.grey, then_px), marks.pixels, levers_px)
-    plane, (height_share, angle_share, *_) = (
-        plane + fit.sigmas[:3] @ changes,
-        np.sqrt(fit.covariance.diagonal()),
-    )
+    plane = plane + fit.sigmas[:3] @ changes
+    height_share, angle_share = np.sqrt(fit.covariance.diagonal()[:2]).tolist()
     if fit.unlike > _UNLIKE or min(-plane[2], plane @ forward, plane @ middle_m) <= 0:
         return None
     point_m, angle_rad = middle_m / (plane @ middle_m), math.atan2(plane @ forward, -plane[2])
     sigma_m = math.hypot(height_share * height_sigma_m, _UNEVEN_M, PITCH_SIGMA_RAD / 2 * math.hypot(*point_m))
-    return (
-        replace(course, angle_rad=angle_rad, angle_sigma_rad=angle_share * course.angle_sigma_rad),
-        Anchor(camera_m + point_m, sigma_m),
-    )
+    return Rise(angle_rad, angle_share * course.angle_sigma_rad, Anchor(camera_m + point_m, sigma_m))
 
 
 def _changes(plane: Floats, middle_m: Floats, course: Course, height_sigma_m: float) -> Floats:

@@ -56,34 +56,13 @@ def slope_of(outline: Outline, view: View, limits: RampLimits, told: Course | No
     if surface and not _admits(limits, surface.gradient.angle_rad, surface.gradient.sigma):
         return None
     followed = _followed(outline, view)
-    is_faced = not told or math.cos(told.heading_rad - outline.bearing_rad) > _FACED_COS
-    seen = _edges(outline, view, followed) if is_faced else None
-    met = seen and _meeting(*seen, outline, told)
-    if met and surface and not surface.gradient.bears_out(met):  # they are not the lane's edges
-        seen = met = None
-    is_sloped = (
-        met and _admits(limits, met.angle_rad, met.angle_sigma_rad) and not _is_level(met, view.grade_rad)
-    )
-    if told:
-        course = sharpened(told, *seen, limits.angle_deg) if seen else told
-        course = _with_heading(course, met) if met and is_sloped else course
-    else:
-        height_m = float(view.floor_from_camera.translation[2])
-        course = (
-            met if met and is_sloped else find_course(outline, height_m, limits, surface and surface.gradient)
-        )
-    anchor = surface and surface.anchor
-    if surface and not is_sloped:
-        is_sloped = surface.gradient.sigma < _MEASURED_RAD
-        course = _with_angle(course, surface.gradient) if told and is_sloped else course
-    elif not surface and (found := _parallax(outline, view, followed, course)):
-        course, anchor = found
-        is_sloped = is_sloped or anchor.point_m[2] > _RAISED * anchor.sigma_m
-    if not is_sloped:
-        return Slope(
-            course, "level" if met else "nothing" if view.image else None, None if surface else anchor
-        )
-    return Slope(course, "sloped", witnesses.anchor_of(view.under(outline.region), course) or anchor)
+    slope = _by_edges(outline, view, limits, told, followed, surface and surface.gradient)
+    if surface:
+        slope = _with_stereo(slope, surface, is_told=told is not None)
+    elif followed and slope.course.angle_rad > 0:  # a down-ramp shows too little of its surface
+        slope = _with_parallax(slope, outline, view, followed)
+    ring = slope.finding == "sloped" and witnesses.anchor_of(view.under(outline.region), slope.course)
+    return replace(slope, anchor=ring) if ring else slope
 
 
 def edges_meet(outline: Outline, view: View) -> Course | None:
@@ -91,15 +70,56 @@ def edges_meet(outline: Outline, view: View) -> Course | None:
     return seen and _meeting(*seen, outline, None)
 
 
+def _by_edges(
+    outline: Outline,
+    view: View,
+    limits: RampLimits,
+    told: Course | None,
+    followed: Followed | None,
+    depth: Gradient | None,
+) -> Slope:
+    is_faced = not told or math.cos(told.heading_rad - outline.bearing_rad) > _FACED_COS
+    seen = _edges(outline, view, followed) if is_faced else None
+    met = seen and _meeting(*seen, outline, told)
+    if met and depth and not depth.bears_out(met):  # they are not the lane's edges
+        seen = met = None
+    course = sharpened(told, *seen, limits.angle_deg) if told and seen else told
+    if met and _admits(limits, met.angle_rad, met.angle_sigma_rad) and not _is_level(met, view.grade_rad):
+        return Slope(_with_heading(course, met) if course else met, "sloped")
+    course = course or find_course(outline, float(view.floor_from_camera.translation[2]), limits, depth)
+    return Slope(course, "level" if met else "nothing" if view.image else None)
+
+
+def _with_stereo(slope: Slope, surface: stereo.Surface, *, is_told: bool) -> Slope:
+    """A course from the mask's sides has weighed the gradient already."""
+    if slope.finding == "sloped":
+        return replace(slope, anchor=surface.anchor)
+    if surface.gradient.sigma >= _MEASURED_RAD:
+        return slope
+    course = _with_angle(slope.course, surface.gradient) if is_told else slope.course
+    return Slope(course, "sloped", surface.anchor)
+
+
+def _with_parallax(slope: Slope, outline: Outline, view: View, followed: Followed) -> Slope:
+    """It is measured for each picture that is kept, and holds until the next."""
+    if view.image and followed.is_kept:
+        camera, rgb = view.floor_from_camera, view.image.rgb
+        earlier = followed.earlier(view.floor_from_vehicle.inverse() @ camera)
+        rise = earlier and by_parallax(rgb, earlier, outline, slope.course, view.lens, camera)
+        followed.rise = rise and rise.moved(followed.odom_from_floor)
+    if followed.rise is None:
+        return slope
+    angle_rad, sigma_rad, anchor = followed.rise.moved(followed.odom_from_floor.inverse())
+    finding = "sloped" if anchor.point_m[2] > _RAISED * anchor.sigma_m else slope.finding
+    return Slope(replace(slope.course, angle_rad=angle_rad, angle_sigma_rad=sigma_rad), finding, anchor)
+
+
 def _followed(outline: Outline, view: View) -> Followed | None:
-    if not (view.image and view.trail):
+    if not ((image := view.image) and view.trail):
         return None
-    followed, rgb = (
-        view.trail.follow(outline, view.floor_from_camera, view.floor_from_vehicle),
-        view.image.rgb,
-    )
+    followed = view.trail.follow(outline, view.floor_from_camera, view.floor_from_vehicle)
     if followed.is_due:
-        followed.add(rgb, find_edges(rgb, outline, view.lens, view.floor_from_camera))
+        followed.add(image.rgb, find_edges(image.rgb, outline, view.lens, view.floor_from_camera))
     return followed
 
 
@@ -114,16 +134,6 @@ def _meeting(edges: Edges, pictures: int, outline: Outline, told: Course | None)
     """Where they surely meet."""
     course = converge(edges, outline, pictures, told)
     return course if course and course.certainty > _SURE and course.angle_sigma_rad < _MEASURED_RAD else None
-
-
-def _parallax(
-    outline: Outline, view: View, followed: Followed | None, course: Course
-) -> tuple[Course, Anchor] | None:
-    """A down-ramp shows too little of its surface."""
-    earlier = followed and followed.earlier(view.floor_from_vehicle.inverse() @ view.floor_from_camera)
-    if not (view.image and earlier and course.angle_rad > 0):
-        return None
-    return by_parallax(view.image.rgb, earlier, outline, course, view.lens, view.floor_from_camera)
 
 
 def _stereo_surface(outline: Outline, view: View) -> stereo.Surface | None:

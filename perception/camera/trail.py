@@ -11,7 +11,7 @@ from ..motion.odometry import OdometryPose
 from .edges import Edges
 from .marks import grey_of
 from .outline import Outline
-from .parallax import Earlier
+from .parallax import Earlier, Rise
 
 _STEP_M, _STEP_S = 0.7, 1.0  # a picture from nearer than this, and sooner, shows nothing new
 _MEMORY_M, _MEMORY_S = 6.0, 8.0  # the gyro holds the attitude to a tenth of a degree for this long
@@ -36,12 +36,18 @@ class Followed:
     pose: OdometryPose  # at the latest of them
     odom_from_floor: Pose
     foot_m: Floats  # in the odom frame
+    rise: Rise | None = None  # in the odom frame too
     _sights: list[_Sight] = field(default_factory=list)
 
     @property
     def is_due(self) -> bool:
         """Whether the latest picture is worth measuring."""
         return not self._sights or not _is_within(self._sights[-1].pose, self.pose, _STEP_M, _STEP_S)
+
+    @property
+    def is_kept(self) -> bool:
+        """Whether the latest picture has been added."""
+        return self._sights[-1].pose is self.pose
 
     @property
     def pictures(self) -> int:
