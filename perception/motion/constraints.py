@@ -40,7 +40,7 @@ _CIRCLING_M = 35.0  # a radius well over a helix's
 _BANK_RAD, _BANK_LASTS_M = math.radians(2.0), 40.0  # a lane runs up its slope, and not across it
 _PLUMB_RAD, _WALL_LASTS_M = math.radians(0.5), 8.0  # of a wall, as a moving LiDAR sees it
 _VAGUE_RAD = math.radians(1.3)  # a face that fits its plane so poorly is mostly a car's
-_WALL_LOG_ODDS = 2.0  # of a face that seems upright, against its being a car's
+_CAR_RAD, _CAR_SIGMA_RAD = math.radians(14), math.radians(3.5)  # by which a car's side leans in
 _QUARTER_TURN = Pose.from_xyz_rpy(rpy_deg=(0, 0, 90))
 
 
@@ -123,9 +123,8 @@ def walls(
     by_up = np.zeros((3, SIZE))
     by_up[:, ATTITUDE], by_up[:, LIDAR_TURN] = skew(up) @ turn_by_angles(rpy_rad), skew(up)
     leans, variances = normals @ up, np.append(ahead, aside) + _PLUMB_RAD**2
-    doubts = kalman.variance(normals @ by_up)
-    misfits = leans**2 / (variances + GATE / 2 * doubts) / 2
-    is_wall = np.exp(-np.logaddexp(0, leans.clip(0) ** 2 / (variances + doubts) / 2 - _WALL_LOG_ODDS))
+    misfits = leans**2 / (variances + GATE / 2 * kalman.variance(normals @ by_up)) / 2
+    is_wall = 1 / (1 + np.exp(_CAR_RAD * (leans - _CAR_RAD / 2) / _CAR_SIGMA_RAD**2))
     normals -= np.outer(leans, up)
     weighted = normals.T * (is_wall * (variances < _VAGUE_RAD**2) / variances / (1 + misfits) ** 2)
     information = weighted @ normals
