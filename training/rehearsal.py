@@ -9,8 +9,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from ..datasets.simulation.stills import Views, stills
+from ..datasets.simulation.stills import stills
 from ..datasets.simulation.styles import TRAINING_STYLES
+from ..datasets.simulation.viewpoints import Views
 from ..models.card import ModelCard
 from .lessons import Lesson
 

@@ -9,8 +9,9 @@ import typer
 
 from ...core.jobs.progress import progress
 from ..labelled import SetWriter
-from .stills import Views, stills
+from .stills import stills
 from .styles import HELD_OUT_STYLES, TRAINING_STYLES
+from .viewpoints import Views
 
 
 def write_stills(

@@ -9,7 +9,8 @@ import torch
 from rampsight.core import Rig
 from rampsight.datasets.labelled import read_set
 from rampsight.datasets.simulation.still_sets import write_stills
-from rampsight.datasets.simulation.stills import Views, _Place, stills
+from rampsight.datasets.simulation.stills import _Place, stills
+from rampsight.datasets.simulation.viewpoints import Views
 from rampsight.models import cells
 from rampsight.models.architectures import ARCHITECTURES, new_card
 from rampsight.models.card import EntryCalibration
@@ -117,7 +118,17 @@ def test_paint_changes_only_the_road_and_a_photo_tells_no_horizon():
 
 def test_aisles_are_seen_on_the_way_up_and_on_the_way_down():
     place = _Place(150_001, np.random.default_rng(0), Views.AISLES)
-    assert sorted(np.sign(way_m[-1, 2] - way_m[0, 2]) for way_m in place._routes_m) == [-1, 1]
+    assert sorted(np.sign(way_m[-1, 2] - way_m[0, 2]) for way_m in place._viewpoints.routes_m) == [-1, 1]
+
+
+def test_in_traffic_a_car_is_often_just_ahead_and_stands_on_the_road():
+    rng = np.random.default_rng(0)
+    place, gaps_m = _Place(60_000, rng, Views.TRAFFIC), []
+    for _ in range(60):
+        foot_from_plan = (foot := place._viewpoints.draw(rng)[0]).inverse()
+        places_m = foot_from_plan.apply([each.translation for each in place._traffic(foot, rng)])
+        gaps_m.append(np.linalg.norm((places_m - (8, 0, 0)) * (1, 1, 4), axis=1).min())
+    assert 0.15 < np.mean(np.less(gaps_m, 5)) < 0.6
 
 
 def test_a_crest_is_taught_only_from_nearer_than_a_foot(frames):
