@@ -16,13 +16,13 @@ STILLS_other-styles := 100000 50 --held-out-styles
 STILLS_other-aisles := 105000 20 --views aisles --held-out-styles
 STILLS_other-photos := 110000 30 --views photos --painted 0.6 --held-out-styles
 LEARNT := $(addprefix $(MODEL_DIR)/,lanes aisles mixed photos more-lanes traffic more-photos)
-# These choose the step, chose the thresholds, and calibrate the odds and the sigmas.
+# These chose the thresholds, and calibrate the odds and the sigmas.
 HELD_OUT := $(addprefix $(MODEL_DIR)/,other-styles other-aisles other-photos)
 
 .PHONY: model model-tuning
 model: $(LEARNT:=.done) $(HELD_OUT:=.done) $(MODEL_DIR)/start.onnx
 	$(RAMPSIGHT) train $(LEARNT) $(HELD_OUT:%=--val %) --start-from $(MODEL_DIR)/start.onnx --out $(MODEL_DIR)/training \
-		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0007 --reach 0.8 --checks 1
+		--steps $(MODEL_STEPS) --batch 16 --learning-rate 0.0007 --reach 0.3 --checks 1
 	$(RAMPSIGHT) export $(MODEL_DIR)/training --out $(MODEL_OUT) --threshold 0.5 --peak 0.98
 
 # `make model` at that commit makes it from the model of 96b6243, and so on through 76304e9 and 6693a7a back to
