@@ -16,12 +16,14 @@ _PAIRED = 20  # the likeliest edges propose the directions, two by two
 _STEEPEST_RAD = math.radians(40)  # stairs are found too, to be turned away
 _HEADING_RAD = math.radians(25)  # one sigma, about the car's own: a ramp in view mostly leads away from it
 _CURVED_RAD = math.radians(5)  # one sigma of the edges' heading against that of the entry
+_CURVED_SHARE = 0.3  # of all ramps
 _SLOPED_ODDS, _LEVEL_ODDS = -5.0, -3.0  # logarithms: any two edges meet somewhere, and any one on the horizon
 _OVERSHOOT_RAD = math.radians(0.5)  # one sigma of a mask's top, over the horizon of its own plane
 _SHARED_RAD = math.radians(0.3)  # what more edges do not remove: the body's pitch
 _BENT_RAD = math.radians(0.6)  # of all the edges alike, which matters where they meet at a narrow angle
 _ROUNDS = 4
-_STEP_RAD, _HEADINGS = math.radians(0.5), np.linspace(-2.5, 2.5, 41)  # of those weighed; the second in sigmas
+_STEP_RAD = math.radians(0.5)  # between the angles that are weighed
+_HEADINGS = np.linspace(-2.5, 2.5, 41)  # that are weighed with each, in sigmas
 
 
 def converge(edges: Edges, outline: Outline, pictures: int = 1, told: Course | None = None) -> Course | None:
@@ -68,14 +70,18 @@ def sharpened(told: Course, edges: Edges, pictures: int, limits_deg: tuple[float
     """The network's course with the angle that the edges give, if it is a ramp's.
 
     Every angle is weighed, so edges count although they may have met by chance, or a floor's outnumber them.
+    As far as they look level, they may be a curve's, which point lower than it climbs.
     """
-    steps_rad = np.arange(math.radians(limits_deg[0]), math.radians(limits_deg[1]) + _STEP_RAD, _STEP_RAD)
+    steps_rad = np.arange(0, math.radians(limits_deg[1]) + _STEP_RAD, _STEP_RAD)
     turns, angles_rad = np.meshgrid(_HEADINGS, np.copysign(steps_rad, told.angle_rad))
     headings_rad = told.heading_rad + turns * math.hypot(told.heading_sigma_rad, _CURVED_RAD)
     likelihoods = _likelihoods(edges, np.column_stack([headings_rad.ravel(), angles_rad.ravel()]))[0]
-    odds = np.log(likelihoods).sum(axis=1).reshape(turns.shape) / math.sqrt(pictures)
-    odds -= 0.5 * (turns**2 + ((angles_rad - told.angle_rad) / told.angle_sigma_rad) ** 2)
-    angle_rad, spread_rad = middle(angles_rad[:, 0], np.exp(odds - odds.max()).sum(axis=1))
+    odds = np.log(likelihoods).sum(axis=1).reshape(turns.shape) / math.sqrt(pictures) - turns**2 / 2
+    seen = np.exp(odds - odds.max()).sum(axis=1)
+    seen += _CURVED_SHARE * seen[steps_rad < LEVEL_RAD].mean()
+    expected = np.exp(-np.minimum(((angles_rad[:, 0] - told.angle_rad) / told.angle_sigma_rad) ** 2, 50) / 2)
+    is_ramp = steps_rad > math.radians(limits_deg[0]) - _STEP_RAD / 2
+    angle_rad, spread_rad = middle(angles_rad[is_ramp, 0], (seen * expected)[is_ramp])
     return replace(told, angle_rad=angle_rad, angle_sigma_rad=math.hypot(spread_rad, _SHARED_RAD))
 
 

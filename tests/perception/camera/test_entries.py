@@ -65,6 +65,12 @@ def test_edges_mend_the_angle_that_the_network_gave():
     assert mended.confidence > told.confidence
 
 
+def test_edges_that_look_level_leave_a_ramps_angle_open():
+    seen = with_lines(line((9, 0, 0), 8), mask=view((9, 0, 0))[0])
+    (ramp,) = CameraDetector(RIG).detect(seen, image=Image(0.0, picture(9, 1.5)))
+    assert ramp.angle_deg == pytest.approx(8, abs=1) and ramp.sigma.angle_deg > 1.5
+
+
 def test_the_confidence_follows_the_networks_calibrated_odds():
     found = [CameraDetector(RIG).detect(with_lines(line((9, 0, 0), log_odds=each))) for each in (-6, 0, 4)]
     assert not found[0] and found[1][0].confidence < 0.8 < found[2][0].confidence
